@@ -1,0 +1,27 @@
+"""What a cascade is. The definition needs only the liquidated share over time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from firesale.model.parameters import Parameters
+
+
+class Window(NamedTuple):
+    """A stretch of `cascade_window` × T, and the share of banks liquidated in it."""
+
+    start: float
+    loss: float
+
+    def is_cascade(self, p: Parameters) -> bool:
+        return self.loss >= p.cascade_share
+
+
+def worst_window(t: np.ndarray, liquidated: np.ndarray, p: Parameters) -> Window:
+    """The window that loses the most banks, with `liquidated` linear between its times."""
+    width = p.cascade_window * p.horizon
+    # The loss is piecewise linear in the start, so it peaks with an end of the window on a node.
+    starts = np.clip(np.concatenate([t, t - width]), 0, p.horizon - width)
+    losses = np.interp(starts + width, t, liquidated) - np.interp(starts, t, liquidated)
+    worst = np.argmax(losses)
+    return Window(float(starts[worst]), float(losses[worst]))

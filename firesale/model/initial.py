@@ -1,0 +1,24 @@
+"""How much of the Gaussian initial distribution lies in the acceptance region."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+_SCORES = np.linspace(-8, 8, 801)
+_WEIGHTS = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
+
+
+def share_above(levels: np.ndarray, mean: float, variance: float) -> np.ndarray:
+    """P(X > level) for a Gaussian X, which may be a point mass."""
+    if variance == 0:
+        return (mean > levels).astype(float)
+    scores = (levels - mean) / math.sqrt(2 * variance)
+    return np.array([math.erfc(score) / 2 for score in scores.tolist()])
+
+
+@lru_cache(maxsize=4096)
+def accepted_share(mean_q: float, var_q: float, mean_x: float, var_x: float, beta: float) -> float:
+    """P(X > β|Q|) for independent Gaussians X and Q."""
+    q = mean_q + math.sqrt(var_q) * _SCORES
+    return min(1.0, float(_WEIGHTS @ share_above(beta * np.abs(q), mean_x, var_x)))

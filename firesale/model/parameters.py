@@ -1,0 +1,168 @@
+"""The one flat set of names that serves Python, the command line, scenarios and sweep axes."""
+
+import contextlib
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from firesale.model.initial import accepted_share
+from firesale.model.validation import Strict, validate
+
+LEAST_ACCEPTED_SHARE = 0.01
+# Squares and products of parameters stay far from overflow.
+LARGEST = 1e50
+IDLE_ALPHA = "varying alpha does nothing when alpha_active and alpha_liq are both set"
+
+
+def _plain_number(value: Any) -> Any:
+    if getattr(value, "shape", None) == ():  # NumPy and xarray scalars
+        value = value.item()
+    if isinstance(value, str):  # so that a count may be written 1e3
+        with contextlib.suppress(ValueError):
+            value = int(value) if value.isdecimal() else float(value)
+    if isinstance(value, bool):
+        raise ValueError(f"should be a number, not {value}")
+    return value
+
+
+def _tame(value: float) -> float:
+    if value and not 1 / LARGEST <= abs(value) <= LARGEST:
+        raise ValueError(f"should be 0 or between {1 / LARGEST:g} and {LARGEST:g} in size")
+    return value + 0.0  # −0.0 and 0.0 are the same run
+
+
+Real = Annotated[float, BeforeValidator(_plain_number), AfterValidator(_tame)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(_plain_number), AfterValidator(_tame)]
+NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_plain_number), AfterValidator(_tame)]
+Share = Annotated[float, Field(gt=0, le=1), BeforeValidator(_plain_number)]
+Count = Annotated[int, Field(ge=0, le=10**15), BeforeValidator(_plain_number)]
+PositiveCount = Annotated[int, Field(ge=1, le=10**15), BeforeValidator(_plain_number)]
+Steps = Annotated[int, Field(ge=4, le=10**15), BeforeValidator(_plain_number)]
+
+
+class Values(Strict):
+    """What a user asked for, each value checked alone. None means that it follows from others."""
+
+    alpha: NonNegative = 1.0
+    alpha_active: NonNegative | None = None
+    alpha_liq: NonNegative | None = None
+    kappa: Positive = 20.0
+    mu_ex: Real = -1.6
+    gamma: NonNegative = 0.0
+    sigma_q: NonNegative = 1.4
+    sigma_s: NonNegative = 2.0
+    sigma_a: NonNegative = 0.1
+    beta: NonNegative = 3.0
+    c: NonNegative = 5.0
+    regulated: bool = True
+    horizon: Positive = 1.0
+    epsilon: Positive = 0.1
+    mean_q: Real = 5.0
+    mean_x: Real = 60.0
+    var_q: NonNegative = 0.1
+    var_x: NonNegative = 15.0
+    unwind_time: NonNegative = 0.0
+    cascade_share: Share = 0.1
+    cascade_window: Share = 0.01
+
+    scheme: Literal["monotone", "paper"] = "monotone"
+    refresh_drift: bool = False
+    resolution: Positive = 1.0
+    n_t: Steps | None = None
+    n_q: Steps | None = None
+    n_x: Steps | None = None
+    q_min: Real | None = None
+    q_max: Real | None = None
+    x_min: Real | None = None
+    x_max: Real | None = None
+    tolerance: Positive | None = None
+    max_iterations: PositiveCount = 100
+    snapshots: Count = 11
+    max_grid_points: PositiveCount = 200_000_000
+
+
+class Parameters(Values):
+    """Values that also make sense together."""
+
+    @property
+    def active_impact(self) -> float:
+        return self.alpha if self.alpha_active is None else self.alpha_active
+
+    @property
+    def liquidation_impact(self) -> float:
+        return self.alpha if self.alpha_liq is None else self.alpha_liq
+
+    @property
+    def stopping_tolerance(self) -> float:
+        if self.tolerance or self.scheme == "paper":
+            return self.tolerance or 1e-5
+        # A wrong expectation reaches the result through trading, by about this factor.
+        coupling = (
+            max(self.active_impact, self.liquidation_impact) * self.horizon / (2 * self.kappa)
+        )
+        return max(1e-5 / max(coupling, 0.02), 1e-5)
+
+    @property
+    def accepted_share(self) -> float:
+        """Share of the uncut Gaussian m₀ that lies in the acceptance region."""
+        if not self.regulated:
+            return 1.0
+        return accepted_share(self.mean_q, self.var_q, self.mean_x - self.c, self.var_x, self.beta)
+
+    def requirement(self, q: Any) -> Any:
+        """The capital β|q| + c that a bank must exceed; −∞ without regulation."""
+        return self.beta * np.abs(q) + (self.c if self.regulated else -np.inf)
+
+    def payoff_factor(self, t: Any) -> Any:
+        """k(t), the share of its equity that a bank liquidated at t keeps (paper, section 4.1)."""
+        late = t - self.horizon + self.epsilon
+        return (late + np.sqrt(0.0004 + late**2)) / (2 * self.epsilon)
+
+    def resolved(self) -> dict[str, Any]:
+        """All values, with the stand-ins filled in. The grid is left as it was asked for."""
+        active, liquidation = self.active_impact, self.liquidation_impact
+        return vars(self) | {
+            "alpha": active if active == liquidation else self.alpha,
+            "alpha_active": active,
+            "alpha_liq": liquidation,
+            "tolerance": self.stopping_tolerance,
+        }
+
+    def replace(self, **changes: Any) -> "Parameters":
+        return parse_parameters(vars(self) | changes)
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if self.regulated and self.gamma > 0:
+            raise ValueError(
+                "gamma > 0 needs regulated=false: with the constraint, a terminal penalty "
+                "would make banks seek liquidation"
+            )
+        if self.snapshots == 1:
+            raise ValueError("snapshots: keep 0 (no fields) or at least 2 (times 0 and T)")
+        if self.refresh_drift and self.scheme != "paper":
+            raise ValueError("refresh_drift applies to scheme=paper only")
+        if self.accepted_share < LEAST_ACCEPTED_SHARE:
+            raise ValueError(
+                f"mean_x={self.mean_x:g} puts the initial distribution almost wholly outside the "
+                f"acceptance region ({self.accepted_share:.2%} inside, {LEAST_ACCEPTED_SHARE:.0%} "
+                f"needed): beta*|mean_q| + c is {self.requirement(self.mean_q):g}"
+            )
+        return self
+
+
+NAMES = tuple(Parameters.model_fields)
+MODEL_NUMBERS = tuple(name for name in NAMES[: NAMES.index("scheme")] if name != "regulated")
+SWITCHES = ("regulated", "scheme", "refresh_drift")
+
+
+def parse_parameters(values: Mapping[str, Any]) -> Parameters:
+    return validate(Parameters, dict(values))
+
+
+def parameters_of(attributes: Mapping[str, Any]) -> Parameters:
+    """The parameters recorded in the attributes of a run."""
+    recorded = {name: attributes[name] for name in NAMES if name in attributes}
+    return parse_parameters({name: np.asarray(value).item() for name, value in recorded.items()})

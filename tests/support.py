@@ -1,0 +1,46 @@
+"""What several test modules share."""
+
+import functools
+import json
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import firesale
+
+ROOT = Path(__file__).parent.parent
+REFERENCES = json.loads((ROOT / "tests" / "references.json").read_text())
+SERIES = ("mu_bar", "mu_active", "mu_liq", "liquidated", "intensity", "inventory", "equity")
+CRITICAL = {"alpha": 1.25, "mean_x": 45}
+
+# A run that warns fails the test that asked for it.
+solved = functools.cache(lambda **parameters: firesale.solve(**parameters))
+
+
+def solved_roughly(**parameters):
+    """For grids that are coarse on purpose."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", firesale.AccuracyWarning)
+        return firesale.solve(**parameters)
+
+
+def final(run, name="liquidated"):
+    return float(run[name][-1])
+
+
+def active_mass(run):
+    return (run.m.sum(("q", "x")) * (run.q[1] - run.q[0]) * (run.x[1] - run.x[0])).values
+
+
+def snakemake_command(*arguments):
+    return [sys.executable, "-m", "snakemake", "-s", str(ROOT / "Snakefile"), *arguments]
+
+
+def snakemake(folder, *arguments, cores=2, check=True):
+    """Run the repository's workflow in `folder`, and return all that it printed."""
+    command = snakemake_command("--cores", str(cores), *arguments)
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=600)
+    output = done.stdout + done.stderr
+    assert (done.returncode == 0) == check, output
+    return output
