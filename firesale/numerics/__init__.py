@@ -1,0 +1,1 @@
+"""Grids, schemes and the solver that turns parameters into a run."""

@@ -1,0 +1,80 @@
+"""Names, units and attributes: a solution as an xarray.Dataset."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from firesale.labels import coordinates, labelled
+from firesale.model.cascade import Window
+from firesale.model.parameters import Parameters
+from firesale.numerics.grid import EDGES
+from firesale.numerics.solution import History, Solution
+from firesale.version import FORMAT_VERSION, __version__, solver_version
+
+
+def rate_of(total: np.ndarray, dt: float) -> np.ndarray:
+    """Second-order derivative. Its ends are limited, so a jump there keeps its sign and size."""
+    slopes = np.diff(total) / dt
+
+    def end(last: float, second: float, third: float) -> float:
+        bends = (last - second, second - third)
+        bend = min(bends, key=abs) if bends[0] * bends[1] > 0 else 0.0
+        return last + min(max(bend / 2, -abs(last)), abs(last))
+
+    middle = (slopes[1:] + slopes[:-1]) / 2
+    return np.concatenate([[end(*slopes[:3])], middle, [end(*slopes[:-4:-1])]])
+
+
+def series_of(p: Parameters, history: History, stride: int = 1) -> dict[str, np.ndarray]:
+    """The stored series, at every `stride`-th time step."""
+    dt = p.horizon * stride / (history.liquidated.size - 1)
+    active = rate_of(history.traded[::stride], dt)
+    liquidation = -rate_of(history.seized[::stride], dt)
+    return {
+        "mu_bar": active + liquidation,
+        "mu_active": active,
+        "mu_liq": liquidation,
+        "liquidated": history.liquidated[::stride],
+        "intensity": rate_of(history.liquidated[::stride], dt),
+        "inventory": history.inventory[::stride],
+        "equity": history.equity[::stride],
+        "stock": history.stock[::stride],
+        "price_impact": history.impact(p.active_impact, p.liquidation_impact)[::stride],
+    }
+
+
+def cascade_of(window: Window | None) -> dict[str, float]:
+    start, loss = window or (np.nan, np.nan)
+    return {"cascade_time": start, "cascade_size": loss}
+
+
+def attributes_of(values: dict[str, Any]) -> dict[str, Any]:
+    """NetCDF has no booleans and no None."""
+    return {
+        name: int(value) if isinstance(value, bool) else value
+        for name, value in values.items()
+        if value is not None
+    } | {"firesale_version": __version__, "format_version": FORMAT_VERSION}
+
+
+def to_dataset(p: Parameters, solution: Solution) -> xr.Dataset:
+    grid = solution.grid
+    variables = labelled(("t",), series_of(p, solution.history, grid.substeps))
+    variables |= labelled(("iteration",), {"residual": np.array(solution.residuals)})
+    scalars = {
+        "status": solution.status,
+        **cascade_of(solution.history.window if solution.status == "cascade" else None),
+        "value": solution.value,
+        "cut_share": 1 - p.accepted_share,
+        "grid_error": np.nan,
+    }
+    variables |= labelled((), scalars | solution.diagnostics)
+    axes = {"t": grid.t[:: grid.substeps], "iteration": np.arange(1, len(solution.residuals) + 1)}
+    if p.snapshots:
+        fields = {name: getattr(solution, name).transpose(0, 2, 1) for name in ("u", "m", "nu")}
+        variables = labelled(("snapshot", "q", "x"), fields) | variables
+        axes |= {"snapshot": grid.t[grid.snapshot_steps(p.snapshots)], "q": grid.q, "x": grid.x}
+    used = {name: getattr(grid, name) for name in ("n_t", "n_q", "n_x", *EDGES, "substeps")}
+    notes = {"solver_version": solver_version(), "warnings": "\n".join(solution.warnings)}
+    return xr.Dataset(variables, coordinates(axes), attributes_of(p.resolved() | used | notes))

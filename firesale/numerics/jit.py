@@ -1,0 +1,103 @@
+"""Compilation, with a cache that is shared safely and is never stale.
+
+Numba checks only the file of the function it loads, not the files of the functions inside it,
+and processes on different processors can race for one file name. So each state of the source and
+each processor has a cache folder of its own, and the first process to arrive compiles under a lock.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import filelock
+import llvmlite.binding
+import numba
+import platformdirs
+
+from firesale.version import source_digest
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No reassociation: sums keep their order, so results do not depend on vector width or alignment.
+# Kernels never allocate, so they need no reference counts, which would double the compile time.
+_OPTIONS = {
+    "error_model": "numpy",
+    "fastmath": {"contract", "nsz"},
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+_LOCK_WAIT_SECONDS = 300
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that other compiled functions call."""
+    return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def entry_point(function: Function) -> Function:
+    """Compile a function that Python calls, on first use and through the cache."""
+    compiled: Any = None
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        if compiled is None:
+            compiled = _load(function, arguments)
+        return compiled(*arguments)
+
+    return cast(Function, call)
+
+
+@functools.cache
+def cache_folder() -> Path | None:
+    """The first writable place for compiled kernels, or None. Never inside the installation."""
+    features = llvmlite.binding.get_host_cpu_features().flatten()
+    machine = f"{numba.__version__} {llvmlite.binding.get_host_cpu_name()} {features}"
+    name = f"{source_digest('numerics')}-{hashlib.sha256(machine.encode()).hexdigest()[:12]}"
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    for root in filter(None, [chosen, platformdirs.user_cache_dir(), ".snakemake"]):
+        folder = Path(root).absolute() / "firesale" / name
+        if root == ".snakemake" and not Path(root).is_dir():
+            continue
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+def _load(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    folder = cache_folder()
+    if folder is None or numba.config.DISABLE_JIT:
+        return kernel(function)
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = previous
+    signature = tuple(numba.typeof(argument) for argument in arguments)
+    with _best_effort_lock(folder / f"{function.__name__}.lock"):
+        try:
+            compiled.compile(signature)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            # A damaged cache or a full disk costs time, never a result.
+            for damaged in folder.glob(f"*/*.{function.__name__}-*"):
+                with contextlib.suppress(OSError):
+                    damaged.unlink()
+            return kernel(function)
+    return compiled
+
+
+@contextlib.contextmanager
+def _best_effort_lock(path: Path) -> Iterator[None]:
+    """The lock only saves work: where the file system has none, everyone compiles."""
+    with contextlib.ExitStack() as held:
+        with contextlib.suppress(OSError, NotImplementedError):
+            held.enter_context(filelock.FileLock(path, timeout=_LOCK_WAIT_SECONDS))
+        yield

@@ -1,0 +1,1 @@
+"""The default scheme: a Markov chain on the grid, with contagion settled going forward."""

@@ -1,0 +1,1 @@
+"""The finite differences and Picard iteration of the appendix of Frey and Traxler."""

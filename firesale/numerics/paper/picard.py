@@ -1,0 +1,166 @@
+"""Plain Picard iteration: values and densities from the last round's μ̄, until they settle."""
+
+import numpy as np
+
+from firesale.model.cascade import worst_window
+from firesale.model.parameters import Parameters
+from firesale.model.scales import Scales
+from firesale.numerics.grid import EDGES, Grid
+from firesale.numerics.initial import initial_mass
+from firesale.numerics.market import market_of
+from firesale.numerics.paper import forward
+from firesale.numerics.paper.backward import sweep_values
+from firesale.numerics.paper.grid import N_T
+from firesale.numerics.paper.stencil import Mesh
+from firesale.numerics.solution import History, Solution
+
+# A run has stalled when this many rounds have not taken a tenth off its best residual.
+STALL_ROUNDS = 15
+# Inner errors add up over the steps, so they must be far below the outer tolerance.
+INNER_TOLERANCE = 1e-3
+# Leaked mass moves the price too: warn at these shares of all banks, or of those liquidated.
+DEFECT_OF_ALL, DEFECT_OF_LIQUIDATED, NEGLIGIBLE_DEFECT = 0.01, 0.1, 1e-4
+
+
+class BlowUp(ArithmeticError):
+    """A round could not be finished."""
+
+
+class Iterate:
+    """u and m at every time step, overwritten round by round."""
+
+    def __init__(self, p: Parameters, grid: Grid) -> None:
+        self.p, self.grid = p, grid
+        q, x, inside = grid.q, grid.x, grid.inside(p)
+        requirement = p.requirement(q) if p.regulated else np.zeros(q.size)
+        self.mesh = Mesh(
+            q, x, inside.astype(float), requirement, (p.sigma_a**2 + (p.sigma_s * q) ** 2) / 2,
+            p.sigma_q**2 / 2, p.kappa, grid.dq, grid.dx, grid.dt,
+        )  # fmt: skip
+        around = np.pad(inside, 1, "edge")
+        neighbours = {0: around[:-2, 1:-1], -1: around[1:-1, :-2], 1: around[1:-1, 2:]}
+        faces = [
+            (j, i, side)
+            for side, near in neighbours.items()
+            for j, i in np.argwhere(inside & ~near)
+        ]
+        self.faces = np.array(faces, np.int64).reshape(-1, 3)
+        self.payoff_factor = p.payoff_factor(grid.t)
+        terminal = np.where(
+            inside, x[:, None] - p.gamma * q**2, self.payoff_factor[-1] * requirement
+        )
+        mass, _ = initial_mass(p, grid)
+        self.u = np.repeat(terminal[None], grid.steps + 1, axis=0)
+        # Stored densities only serve the error measure and the output, so single precision does.
+        density = (mass / (mass.sum() * grid.dq * grid.dx)).astype(np.float32)
+        self.m = np.repeat(density[None], grid.steps + 1, axis=0)
+
+    def advance(self, drift: np.ndarray) -> tuple[float, np.ndarray]:
+        """One round. Return the paper's error and the series, or raise BlowUp."""
+        p, (rows, columns) = self.p, self.mesh.inside.shape
+        work, matrix = np.zeros((3, rows + 2, columns + 2)), np.zeros((4, rows, columns))
+        u_sums, m_sums = np.zeros((3, columns)), np.zeros((6, columns))
+        series = np.zeros((self.grid.steps + 1, forward.SERIES))
+        inner = max(INNER_TOLERANCE * p.stopping_tolerance, 1e-13 * np.abs(self.u[-1]).max())
+        if not sweep_values(
+            self.mesh, drift, self.payoff_factor, inner, self.u, work[0], matrix, u_sums
+        ):
+            raise BlowUp("the HJB step broke down, as it does when D_x u reaches 0")
+        finished = forward.sweep_densities(
+            self.mesh, market_of(p), self.faces, drift, p.refresh_drift, self.u, self.m, work,
+            matrix[0], m_sums, series,
+        )  # fmt: skip
+        if not finished or not np.isfinite(series).all():
+            # Central differences stay stable while drift² × Δt is below the variance rate.
+            if np.abs(drift).max() ** 2 * self.grid.dt > p.sigma_s**2:
+                raise BlowUp("the density blew up under a drift that had outgrown the time step")
+            raise BlowUp("the density blew up")
+        return float(u_sums[2].sum() + m_sums[5].sum()) / (2 * self.u.size), series
+
+    def report(self, series: np.ndarray, status: str, residuals: list[float]) -> Solution:
+        p, grid = self.p, self.grid
+        liquidated = series[:, forward.OUTFLOW]
+        inventory, seized = series[:, forward.INVENTORY], series[:, forward.SEIZED]
+        history = History(
+            liquidated=liquidated,
+            inventory=inventory,
+            equity=series[:, forward.EQUITY],
+            traded=inventory - inventory[0] + seized,
+            seized=seized,
+            stock=series[:, forward.STOCK],
+            window=worst_window(grid.t, liquidated, p),
+        )
+        kept, cell = grid.snapshot_steps(p.snapshots), grid.dq * grid.dx
+        u, m = self.u[kept], self.m
+        with np.errstate(all="ignore"):
+            nu = np.gradient(u, grid.dq, axis=2) / (2 * p.kappa * np.gradient(u, grid.dx, axis=1))
+            nu = np.where(self.mesh.inside > 0, nu, 0.0).astype(np.float32)
+        edges = (m[:, :, 0], m[:, :, -1], m[:, 0], m[:, -1])
+        return Solution(
+            grid=grid,
+            status=status,
+            history=history,
+            residuals=residuals,
+            value=float((m[0] * self.u[0]).sum() * cell),
+            u=u,
+            m=m[kept].astype(float),
+            nu=nu,
+            edge_mass={
+                name: float(np.abs(edge).sum(axis=1).max() * cell)
+                for name, edge in zip(EDGES, edges, strict=True)
+            },
+            diagnostics={
+                "mass_defect": float(np.abs(series[:, forward.MASS] + liquidated - 1).max()),
+                "min_density": float(series[:, forward.LEAST_DENSITY].min()),
+            },
+        )
+
+
+def solve_paper(p: Parameters, scales: Scales, grid: Grid) -> Solution:
+    """A run that blows up keeps the last round that did not, or NaN if there is none."""
+    iterate = Iterate(p, grid)
+    drift = np.full(grid.steps, p.mu_ex)
+    residuals: list[float] = []
+    solution = iterate.report(np.full((grid.steps + 1, forward.SERIES), np.nan), "diverged", [])
+    for field in (solution.u, solution.m, solution.nu):
+        field.fill(np.nan)
+    solution.value = np.nan
+    while len(residuals) < p.max_iterations and not _stalled(residuals):
+        try:
+            error, series = iterate.advance(drift)
+        except BlowUp as cause:
+            residuals.append(np.inf)
+            solution.status, solution.residuals = "diverged", residuals
+            solution.warnings.append(f"in round {len(residuals)} {cause}")
+            break
+        residuals.append(error)
+        solution = iterate.report(series, "not_converged", residuals)
+        if error <= p.stopping_tolerance:
+            solution.status = "cascade" if solution.history.window.is_cascade(p) else "equilibrium"
+            break
+        impact = solution.history.impact(p.active_impact, p.liquidation_impact)
+        drift = p.mu_ex + np.diff(impact) / grid.dt
+    solution.warnings.extend(_doubts(p, scales, solution))
+    return solution
+
+
+def _stalled(residuals: list[float]) -> bool:
+    # The first residual compares with u = x, and says nothing about convergence.
+    earlier, recent = residuals[1:-STALL_ROUNDS], residuals[-STALL_ROUNDS:]
+    return bool(earlier) and min(recent) > 0.9 * min(earlier)
+
+
+def _doubts(p: Parameters, scales: Scales, solution: Solution) -> list[str]:
+    grid, doubts = solution.grid, []
+    if p.n_t is None and grid.n_t > max(4, round(N_T * p.resolution**2), p.snapshots - 1):
+        doubts.append(f"n_t was raised to {grid.n_t} to keep the explicit forward step stable")
+    if solution.settled:
+        defect = solution.diagnostics["mass_defect"]
+        allowed = min(DEFECT_OF_ALL, DEFECT_OF_LIQUIDATED * solution.history.liquidated[-1])
+        if defect > max(allowed, NEGLIGIBLE_DEFECT):
+            doubts.append(
+                f"the scheme gains or loses up to {defect:.2g} of all banks away from the boundary"
+            )
+        if grid.dq > scales.q_spread / 2 or grid.dx > scales.x_spread / 5:
+            doubts.append("the grid is too coarse for this model: raise n_q and n_x, or resolution")
+    return doubts

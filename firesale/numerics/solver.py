@@ -1,0 +1,47 @@
+"""Parameters in, a labelled run out."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from firesale.model.parameters import Parameters, parse_parameters
+from firesale.numerics.dataset import to_dataset
+from firesale.numerics.domain import solve_with_room
+from firesale.numerics.monotone.equilibrium import solve_monotone
+from firesale.numerics.paper.picard import solve_paper
+from firesale.numerics.solution import AccuracyWarning
+
+NOTICEABLE_SHARE = 2e-5
+
+
+def solve(**parameters: Any) -> xr.Dataset:
+    """Solve the game. Without arguments, this is the paper's scenario 2.
+
+    The names and defaults are in docs/configuration.md, the variables in docs/results.md. Check
+    `run.status`: only `equilibrium` is one. Anything the solver cannot vouch for is issued as an
+    `AccuracyWarning` and kept in `run.attrs["warnings"]`. Bad input raises a ValueError.
+    """
+    run = solve_quietly(parse_parameters(parameters))
+    for message in run.attrs["warnings"].splitlines():
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    return run
+
+
+def solve_quietly(p: Parameters) -> xr.Dataset:
+    """Like `solve`, but warnings are only recorded."""
+    solution = solve_with_room(p, solve_paper if p.scheme == "paper" else solve_monotone)
+    losses = np.diff(solution.history.liquidated)
+    if not solution.settled:
+        solution.warnings.append(
+            f"status {solution.status} after {len(solution.residuals)} rounds, with residual "
+            f"{solution.residuals[-1]:.2g} against tolerance={p.stopping_tolerance:.2g}: "
+            "the numbers are not an equilibrium"
+        )
+    elif solution.status == "equilibrium" and losses[0] == losses.max() > NOTICEABLE_SHARE:
+        solution.warnings.append(
+            "the initial distribution touches the boundary, so the intensity is unbounded at "
+            "t = 0 and its peak depends on n_t"
+        )
+    return to_dataset(p, solution)
