@@ -1,0 +1,1 @@
+"""Runs, cubes and tables on disk."""

@@ -1,0 +1,93 @@
+import errno
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import netCDF4
+import pytest
+import xarray as xr
+from support import solved
+
+import firesale
+from firesale.model.parameters import NAMES
+
+FORMAT_1 = Path(__file__).parent / "format_1"
+
+
+@pytest.fixture
+def stored(tmp_path):
+    firesale.save(solved(), tmp_path / "run.nc")
+    return tmp_path / "run.nc"
+
+
+def test_a_run_comes_back_unchanged_and_describes_itself(stored):
+    xr.testing.assert_identical(firesale.load(stored), solved())
+    with xr.open_dataset(stored) as run:
+        xr.testing.assert_identical(run, solved())
+        assert all({"long_name", "units"} <= set(run[name].attrs) for name in run.variables)
+        assert {*NAMES, "format_version", "firesale_version"} <= set(run.attrs)
+        assert run.u.dims == ("snapshot", "q", "x")
+
+
+@pytest.mark.parametrize("kept", [0, 10, 5000, -100_000, -1])
+def test_a_truncated_file_is_refused(stored, kept):
+    stored.write_bytes(stored.read_bytes()[:kept])
+    with pytest.raises(ValueError, match=r"run\.nc is truncated"):
+        firesale.load(stored)
+
+
+def test_a_newer_format_is_refused(stored):
+    with netCDF4.Dataset(stored, "a") as file:
+        file.format_version = 2
+    with pytest.raises(ValueError, match=r"format_version 2.*upgrade firesale"):
+        firesale.load(stored)
+
+
+def test_a_full_disk_is_named_and_the_old_file_survives(stored, monkeypatch):
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(OSError, match=r"cannot write .*run\.nc: the disk is full"):
+        firesale.save(solved(mean_x=70), stored)
+    assert list(stored.parent.iterdir()) == [stored]
+    assert firesale.load(stored).attrs["mean_x"] == 60
+
+
+def test_reading_needs_no_file_lock(stored):
+    fcntl = pytest.importorskip("fcntl")
+    with stored.open("rb") as held:
+        fcntl.flock(held, fcntl.LOCK_EX)  # HDF5 would now fail to take its own
+        code = f"import firesale; print(firesale.load({str(stored)!r}).status.item())"
+        assert subprocess.check_output([sys.executable, "-c", code], text=True) == "equilibrium\n"
+
+
+def test_format_1_opens_whole():
+    """These files were written once, by the first release. Never write them again."""
+    cube = firesale.load(FORMAT_1 / "sweeps" / "small.nc")
+    xr.testing.assert_identical(cube, xr.load_dataset(FORMAT_1 / "sweeps" / "small.nc"))
+    assert cube.attrs["format_version"] == 1
+    assert cube.status.sel(mean_x=45).values.tolist() == ["equilibrium", "cascade"]
+    for alpha in (0.5, 2):
+        point = cube.sel(alpha=alpha, mean_x=45)
+        run = firesale.open_run(cube, alpha=alpha, mean_x=45)
+        xr.testing.assert_identical(run, xr.load_dataset(run.encoding["source"]))
+        assert (run.liquidated == point.liquidated).all()
+        assert float(run.m[-1].integrate(["q", "x"]) + point.final_liquidated) == pytest.approx(1)
+        assert firesale.simulate(run, banks=5000, deviators=0).liquidated[-1] == pytest.approx(
+            float(point.final_liquidated), abs=0.03
+        )
+
+
+@pytest.mark.parametrize(
+    ("point", "message"),
+    [
+        ({}, "give a value for alpha"),
+        ({"alpha": 1}, "alpha=1 is not in"),
+        ({"alfa": 2}, "did you mean 'alpha'"),
+    ],
+)
+def test_a_point_must_be_one_of_the_cube(point, message):
+    with pytest.raises(ValueError, match=message):
+        firesale.open_run(FORMAT_1 / "sweeps" / "small.nc", **point)
