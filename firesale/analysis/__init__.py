@@ -1,0 +1,1 @@
+"""Questions put to the solver: onsets, and a finite system of banks as a check."""

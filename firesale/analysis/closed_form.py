@@ -1,0 +1,56 @@
+"""The unregulated equilibrium as a dataset."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from firesale.labels import coordinates, labelled
+from firesale.model import unregulated
+from firesale.model.parameters import parse_parameters
+from firesale.model.scales import scales_of
+from firesale.numerics.dataset import attributes_of
+
+
+def closed_form(
+    *,
+    t: ArrayLike | None = None,
+    q: ArrayLike | None = None,
+    x: ArrayLike | None = None,
+    **parameters: Any,
+) -> xr.Dataset:
+    """The exact equilibrium without capital constraints (paper, section 3).
+
+    Returns E, mu_bar, h0, h1 and h2 over `t`, u = x + h0 + h1·q − h2·q²/2 over (t, q, x), and
+    nu = (h1 − h2·q)/(2κ) over (t, q). Axes that are not given span the region where the banks are.
+    """
+    p = parse_parameters({"regulated": False} | parameters)
+    if p.regulated:
+        raise ValueError("regulated=true has no closed form; use firesale.solve")
+    scales = scales_of(p)
+    times = _axis("t", t, np.arange(101) * p.horizon / 100)
+    if times.min() < 0 or times.max() > p.horizon * (1 + 1e-12):
+        raise ValueError(f"t must lie between 0 and horizon={p.horizon:g}")
+    axes = {
+        "t": times,
+        "q": _axis("q", q, np.linspace(*scales.q_range, 51)),
+        "x": _axis("x", x, np.linspace(*scales.x_range, 51)),
+    }
+    level, rate = unregulated.mean_inventory(p, times)
+    h0, h1, h2 = (
+        term(p, times) for term in (unregulated.intercept, unregulated.slope, unregulated.curvature)
+    )
+    u_q = h1[:, None] - h2[:, None] * axes["q"]
+    excess = h0[:, None] + (h1[:, None] + u_q) / 2 * axes["q"]
+    variables = labelled(("t",), {"E": level, "mu_bar": rate, "h0": h0, "h1": h1, "h2": h2})
+    variables |= labelled(("t", "q", "x"), {"u": excess[..., None] + axes["x"]})
+    variables |= labelled(("t", "q"), {"nu": u_q / (2 * p.kappa)})
+    return xr.Dataset(variables, coordinates(axes), attributes_of(p.resolved()))
+
+
+def _axis(name: str, given: ArrayLike | None, default: np.ndarray) -> np.ndarray:
+    axis = default if given is None else np.atleast_1d(np.asarray(given, float))
+    if axis.ndim != 1 or axis.size == 0 or not np.isfinite(axis).all():
+        raise ValueError(f"{name} must be a finite number or a flat list of them")
+    return axis

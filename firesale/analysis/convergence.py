@@ -1,0 +1,42 @@
+"""Errors of unregulated runs against the closed form."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from firesale.analysis.closed_form import closed_form
+from firesale.labels import label_of
+from firesale.model.parameters import MODEL_NUMBERS, parameters_of
+from firesale.numerics.dataset import attributes_of
+
+
+def errors_of(run: xr.Dataset) -> dict[str, float]:
+    """Largest error of mean inventory over time, and mean errors of u and ν under m at time 0."""
+    p = parameters_of(run.attrs)
+    model = {name: getattr(p, name) for name in MODEL_NUMBERS}
+    path = closed_form(t=run.t, q=0, x=0, **model)
+    exact, start = closed_form(t=0, q=run.q, x=run.x, **model).isel(t=0), run.isel(snapshot=0)
+    weights = start.m / start.m.sum()
+    return {
+        "inventory": float(np.abs(run.inventory - path.E).max()),
+        "u": float((np.abs(start.u - exact.u) * weights).sum()),
+        "nu": float((np.abs(start.nu - exact.nu) * weights).sum()),
+    }
+
+
+def closed_form_errors(runs: Sequence[xr.Dataset]) -> xr.Dataset:
+    """The errors of each run, along the dimension `run`."""
+    errors = [errors_of(run) for run in runs]
+    variables = {
+        f"{name}_error": (
+            "run",
+            [row[name] for row in errors],
+            label_of(name) | {"long_name": f"error of {name}"},
+        )
+        for name in errors[0]
+    }
+    variables["scheme"] = ("run", [run.attrs["scheme"] for run in runs], label_of("scheme"))
+    variables["dq"] = ("run", [float(run.q[1] - run.q[0]) for run in runs], label_of("dq"))
+    model = {name: runs[0].attrs[name] for name in MODEL_NUMBERS}
+    return xr.Dataset(variables, attrs=attributes_of(model))

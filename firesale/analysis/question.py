@@ -1,0 +1,61 @@
+"""What an onset search is asked. It is checked without loading the solver."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import Field, field_validator
+
+from firesale.model.parameters import (
+    IDLE_ALPHA,
+    MODEL_NUMBERS,
+    NAMES,
+    Parameters,
+    Real,
+    parse_parameters,
+)
+from firesale.model.scales import scales_of
+from firesale.model.validation import Strict, unknown_name, validate
+from firesale.numerics.planning import plan_grid
+
+
+class Question(Strict):
+    parameter: str
+    bracket: tuple[Real, Real] | None = None
+    target: Annotated[Real, Field(gt=0, lt=1)] | None = None
+    rtol: Annotated[Real, Field(ge=1e-8, lt=1)] | None = None
+    grid_error: bool = False
+
+    @field_validator("parameter")
+    @classmethod
+    def _is_searchable(cls, name: str) -> str:
+        if name in NAMES and name not in MODEL_NUMBERS:
+            raise ValueError(f"{name} is a setting, not a number of the model")
+        if name not in MODEL_NUMBERS:
+            raise ValueError(unknown_name(name, MODEL_NUMBERS))
+        return name
+
+    @field_validator("bracket")
+    @classmethod
+    def _in_order(cls, ends: tuple[float, float] | None) -> tuple[float, float] | None:
+        if ends and ends[0] == ends[1]:
+            raise ValueError("its ends must differ")
+        return ends and (min(ends), max(ends))
+
+    def start(self, parameters: Mapping[str, Any]) -> Parameters:
+        """Where the search begins. Refuses one that cannot have an answer."""
+        ends = [{self.parameter: end} for end in self.bracket or ()] or [{}]
+        points = [parse_parameters({**parameters, **end}) for end in ends]
+        p = points[0]
+        if p.scheme != "monotone":
+            raise ValueError("scheme: an onset belongs to the model, and needs scheme=monotone")
+        if not p.regulated:
+            raise ValueError("regulated=false has no onset: without the constraint no bank fails")
+        if self.parameter == "alpha" and None not in (p.alpha_active, p.alpha_liq):
+            raise ValueError(IDLE_ALPHA)
+        for point in points:
+            plan_grid(point, scales_of(point))
+        return p
+
+
+def parse_question(values: Mapping[str, Any]) -> Question:
+    return validate(Question, dict(values))

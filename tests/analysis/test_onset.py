@@ -1,0 +1,82 @@
+import pytest
+from support import REFERENCES, final, solved, solved_roughly
+
+import firesale
+
+
+@pytest.mark.parametrize("case", REFERENCES["onset_alpha"])
+def test_reference_onsets(case):
+    found = firesale.onset("alpha", mean_x=case["mean_x"])
+    assert found.value == pytest.approx(case["alpha"], rel=0.03)
+    assert found.bracket[0] < found.value < found.bracket[1] <= 1.0101 * found.bracket[0]
+
+
+@pytest.mark.parametrize("mean_x", [35, 55, 75])
+def test_warm_and_cold_starts_agree(mean_x):
+    warm, cold = (firesale.onset("alpha", mean_x=mean_x, warm=warm) for warm in (True, False))
+    assert warm.value == pytest.approx(cold.value, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "side"),
+    [
+        ("alpha_liq", {"mean_x": 45}, "above"),
+        ("mean_x", {}, "below"),
+        ("unwind_time", {"mean_x": 34}, "below"),
+        ("mu_ex", {"mean_x": 45}, "below"),
+        ("beta", {}, "above"),
+    ],
+)
+def test_the_ends_of_the_bracket_are_what_solve_says(name, parameters, side):
+    found = firesale.onset(name, **parameters)
+    statuses = [solved_roughly(**parameters, **{name: end}).status.item() for end in found.bracket]
+    assert found.unsafe_side == side
+    assert statuses[:: 1 if side == "above" else -1] == ["equilibrium", "cascade"]
+
+
+def test_a_given_bracket_a_grid_error_and_progress():
+    lines = []
+    found = firesale.onset(
+        "alpha", bracket=(3, 0), mean_x=50, grid_error=True, progress=lines.append
+    )
+    rough = firesale.onset("alpha", mean_x=50, resolution=0.5, rtol=0.002)
+    assert found.value == pytest.approx(1.63, rel=0.01)
+    assert found.grid_error == pytest.approx(abs(rough.value - found.value), abs=0.005)
+    assert len(lines) == found.solves
+
+
+def test_least_capital_for_a_target():
+    found = firesale.onset("mean_x", target=0.05)
+    assert (
+        final(solved(mean_x=found.bracket[0])) > 0.05 >= final(solved(mean_x=found.value)) > 0.049
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "message"),
+    [
+        ("alpha", {"bracket": (0, 1)}, "from 0 to 1: no run cascades"),
+        ("alpha", {"bracket": (2, 3), "mean_x": 40}, "every run cascades"),
+        ("unwind_time", {}, "no run cascades"),
+        ("alpha", {"target": 0.001}, "no run meets the target"),
+    ],
+)
+def test_no_onset_in_range(name, arguments, message):
+    with pytest.raises(firesale.NoOnsetError, match=message):
+        firesale.onset(name, **arguments)
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "message"),
+    [
+        ("alhpa", {}, "did you mean 'alpha'"),
+        ("n_x", {}, "n_x is a setting"),
+        ("alpha", {"alpha_active": 1, "alpha_liq": 1}, "varying alpha does nothing"),
+        ("alpha", {"bracket": (-1, 2)}, "alpha: should be greater"),
+        ("alpha", {"target": 5}, "target"),
+        ("alpha", {"scheme": "paper"}, "scheme"),
+    ],
+)
+def test_bad_questions(name, arguments, message):
+    with pytest.raises(ValueError, match=message):
+        firesale.onset(name, **arguments)

@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+import xarray as xr
+from support import CRITICAL, SERIES, final, solved
+
+import firesale
+
+
+def test_scenario_2_from_disk_and_no_deviation_pays(tmp_path):
+    firesale.save(solved(), tmp_path / "run.nc")
+    with xr.open_dataset(tmp_path / "run.nc") as run:
+        banks = firesale.simulate(run, banks=100_000, seed=0)
+        assert set(SERIES) <= set(banks) and (banks.t == run.t).all()
+        assert final(banks) == pytest.approx(final(run), abs=3 * np.sqrt(0.0157 / 100_000))
+        assert final(banks, "equity") == pytest.approx(final(run, "equity"), abs=0.15)
+    assert banks.status == "no_cascade" and np.isnan(banks.cascade_time)
+    assert banks.gain.size == 5 and (banks.gain < 2 * banks.gain_error).all()
+
+
+def test_a_wrong_policy_is_found_out():
+    wrong = solved().assign(nu=3 * solved().nu)
+    banks = firesale.simulate(wrong, banks=10_000).sel(deviation="half as fast")
+    assert banks.gain > 4 * banks.gain_error
+
+
+def test_crossings_between_steps_are_counted():
+    run = solved(alpha=0, mean_x=45)
+    banks = firesale.simulate(run, banks=200_000, steps=100, deviators=0)
+    # Looking only at the ends of the steps would miss 0.011.
+    assert final(banks) == pytest.approx(final(run), abs=0.0025)
+
+
+def test_critical():
+    banks = firesale.simulate(solved(**CRITICAL), banks=400_000, seed=1, deviators=0)
+    # Contagion amplifies the sampling error to about 0.004.
+    assert final(banks) == pytest.approx(0.64354, abs=0.012)
+    assert banks.status == "no_cascade"
+
+
+def test_a_cascade():
+    run = solved(alpha=2, mean_x=48)
+    banks = firesale.simulate(run, deviators=0)
+    assert banks.status == "cascade"
+    assert float(banks.cascade_time) == pytest.approx(float(run.cascade_time), abs=0.02)
+    assert float(banks.cascade_size) == pytest.approx(float(run.cascade_size), abs=0.1)
+
+
+def test_unwinding():
+    run = solved(alpha=1.5, mean_x=45, unwind_time=0.1)
+    banks = firesale.simulate(run, banks=200_000, deviators=0)
+    assert final(banks) == pytest.approx(final(run), rel=0.025)
+    np.testing.assert_allclose(banks.stock, run.stock, atol=0.05 * float(run.stock.max()))
+
+
+def test_the_seed_decides():
+    one, same, other = (firesale.simulate(solved(), 500, seed) for seed in (1, 1, 2))
+    xr.testing.assert_identical(one, same)
+    assert final(one, "equity") != final(other, "equity")
+
+
+def test_refusals_and_doubts():
+    with pytest.raises(ValueError, match="banks"):
+        firesale.simulate(solved(), banks=0)
+    with pytest.raises(ValueError, match="snapshots"):
+        firesale.simulate(solved(snapshots=0))
+    with pytest.warns(firesale.AccuracyWarning, match="snapshots=3"):
+        firesale.simulate(solved(snapshots=3), banks=10)
