@@ -1,0 +1,1 @@
+"""Figures. They read datasets and never solve."""
