@@ -1,0 +1,21 @@
+# conda env create -f environment.yml && conda activate firesale
+# Then add the package itself, in a checkout: pip install --no-deps .
+name: firesale
+channels:
+  - conda-forge
+  - bioconda
+dependencies:
+  - python>=3.11
+  - filelock>=3.13
+  - matplotlib>=3.9
+  - netcdf4>=1.7
+  - numba>=0.61
+  - numpy>=2.0
+  - pandas>=2.2
+  - platformdirs>=4.2
+  - pydantic>=2.9
+  - pyyaml>=6
+  - snakemake>=9.27,<10
+  - snakemake-executor-plugin-slurm>=2.8
+  - xarray>=2025.1
+  - pip

@@ -1,0 +1,3 @@
+from firesale.cli import main
+
+raise SystemExit(main())

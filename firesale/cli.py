@@ -1,0 +1,160 @@
+"""The `firesale` command. Each subcommand imports only what it needs, to start quickly."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from firesale.version import __version__
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    # argparse cannot resume a list of NAME=VALUE after an option, so collect the rest by hand.
+    options, rest = parser.parse_known_args(arguments)
+    if rest and (not hasattr(options, "values") or any(word.startswith("-") for word in rest)):
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    try:
+        if hasattr(options, "values"):
+            options.values = _assignments([*options.values, *rest])
+        options.command(options)
+    except (ValueError, OSError) as error:
+        print(f"firesale: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="firesale",
+        description="Bank fire sales under capital constraints, as a mean field game.",
+    )
+    parser.add_argument("--version", action="version", version=f"firesale {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    added = {}
+    for command in (_solve, _show, _onset, _init, _check, _prune):
+        name = command.__name__.lstrip("_")
+        added[name] = commands.add_parser(name, help=command.__doc__, description=command.__doc__)
+        added[name].set_defaults(command=command)
+
+    added["onset"].add_argument("name", help="the parameter to vary, such as alpha")
+    for name in ("solve", "onset"):
+        added[name].add_argument(
+            "values", nargs="*", metavar="NAME=VALUE", help="such as alpha=1.25 mean_x=45"
+        )
+    added["solve"].add_argument(
+        "-o", "--output", type=Path, help="store the run in this NetCDF file"
+    )
+    added["show"].add_argument("file", type=Path, help="a run, sweep or frontier in NetCDF")
+    onset = added["onset"].add_argument
+    onset("--bracket", nargs=2, type=float, metavar=("LOW", "HIGH"), help="search only this range")
+    onset(
+        "--target", type=float, metavar="SHARE", help="find where failures pass this share instead"
+    )
+    onset("--rtol", type=float, help="relative width of the final bracket")
+    onset("--grid-error", action="store_true", help="also give the shift at half the resolution")
+    onset("--quiet", action="store_true", help="show no progress")
+    added["init"].add_argument("folder", type=Path, metavar="DIR")
+    default = Path("config.yaml")
+    added["check"].add_argument("config", nargs="?", type=Path, default=default)
+    added["prune"].add_argument(
+        "configs",
+        nargs="*",
+        type=Path,
+        default=[default],
+        metavar="CONFIG",
+        help="every config whose runs are to be kept (default: config.yaml)",
+    )
+    added["prune"].add_argument("--delete", action="store_true", help="remove the files listed")
+    return parser
+
+
+def _assignments(words: Sequence[str]) -> dict[str, str]:
+    values: dict[str, str] = {}
+    for word in words:
+        name, equals, value = word.partition("=")
+        if not equals:
+            raise ValueError(f"expected NAME=VALUE, not {word!r}")
+        if name in values:
+            raise ValueError(f"{name} is given twice")
+        values[name] = value
+    return values
+
+
+def _solve(options: argparse.Namespace) -> None:
+    """Solve the game and summarise the run."""
+    from firesale.model.parameters import parse_parameters
+
+    p = parse_parameters(options.values)  # a slip is reported before the solver loads
+
+    from firesale.numerics.solver import solve_quietly
+    from firesale.storage.netcdf import save
+    from firesale.summary import summarise
+
+    run = solve_quietly(p)
+    print(summarise(run))
+    if options.output:
+        save(run, options.output)
+
+
+def _show(options: argparse.Namespace) -> None:
+    """Summarise a stored result."""
+    from firesale.storage.netcdf import load
+    from firesale.summary import summarise
+
+    print(summarise(load(options.file)))
+
+
+def _onset(options: argparse.Namespace) -> None:
+    """Find the value of a parameter at which cascades begin or end."""
+    from firesale.analysis.onset import find_onset
+    from firesale.analysis.question import parse_question
+
+    asked = {name: getattr(options, name) for name in ("bracket", "target", "rtol", "grid_error")}
+    question = parse_question(asked | {"parameter": options.name})
+    progress = None if options.quiet else lambda text: print(text, file=sys.stderr)
+    found = find_onset(question, options.values, True, progress)
+    danger = "cascades" if found.target is None else f"failures exceed {found.target:g}"
+    low, high = found.bracket
+    print(
+        f"{found.name} = {found.value:.5g} (between {low:.5g} and {high:.5g}); "
+        f"{danger} {found.unsafe_side}"
+    )
+    if found.grid_error is not None:
+        print(f"grid error: it moves by {found.grid_error:.2g} at half the resolution")
+    for message in found.warnings:
+        print(f"warning: {message}")
+
+
+def _init(options: argparse.Namespace) -> None:
+    """Lay out the pipeline in a new project folder."""
+    from firesale.pipeline.template import lay_out
+
+    lay_out(options.folder)
+    print(f"Edit config.yaml in {options.folder}, then run there: snakemake --cores 16")
+    print("That needs firesale installed with its 'pipeline' extra.")
+
+
+def _check(options: argparse.Namespace) -> None:
+    """Validate a config file and say what it would solve."""
+    from firesale.pipeline.plan import make_plan
+
+    print(make_plan([options.config]).notice())
+
+
+def _prune(options: argparse.Namespace) -> None:
+    """List the stored runs that none of the given configs refers to."""
+    from firesale.pipeline.plan import make_plan
+    from firesale.pipeline.pruning import unused_files
+
+    unused = unused_files(make_plan([config]) for config in options.configs)
+    size = sum(path.stat().st_size for path in unused) / 1e6
+    for path in unused:
+        print(path)
+        if options.delete:
+            path.unlink()
+    configs = ", ".join(map(str, options.configs))
+    outcome = "deleted" if options.delete else "nothing deleted; --delete removes them"
+    print(f"{len(unused)} files, {size:.0f} MB, not used by {configs}: {outcome}", file=sys.stderr)

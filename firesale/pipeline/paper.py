@@ -1,0 +1,67 @@
+"""The runs behind the paper's figures and their companions. No config file can change them."""
+
+from typing import Any
+
+Cases = dict[str, dict[str, Any]]
+
+SCENARIOS: Cases = {
+    "scenario_1": {"mu_ex": 1.6},
+    "scenario_2": {},
+    "scenario_3": {"mean_x": 70},
+    "scenario_4": {"alpha_active": 0.8, "alpha_liq": 0.2},
+    "critical": {"alpha": 1.25, "mean_x": 45},
+    "critical_capital": {"alpha": 1.25, "mean_x": 55},
+    "critical_resolution": {"alpha_active": 1.0, "alpha_liq": 0.25, "mean_x": 45},
+}
+CASCADE = {"alpha": 1.5, "mean_x": 45}
+
+
+def _with_and_without(scenario: str) -> Cases:
+    parameters = SCENARIOS[scenario]
+    return {"regulated": parameters, "unregulated": parameters | {"regulated": False}}
+
+
+def _remedies() -> Cases:
+    doses: dict[str, list[float]] = {
+        "mean_x": [45 + n for n in range(16)],
+        "alpha_liq": [n / 10 for n in range(16)],
+        "unwind_time": [0, 0.005, 0.01, 0.02, 0.035, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5, 1, 2],
+    }
+    return {
+        f"{name}={dose}": CASCADE | {name: dose, "snapshots": 0}
+        for name, values in doses.items()
+        for dose in values
+    }
+
+
+# The runs that each figure reads, by their role in it.
+FIGURES: dict[str, Cases] = {
+    "figure_1": _with_and_without("scenario_1"),
+    "figure_2": _with_and_without("scenario_1"),
+    "figure_3": _with_and_without("scenario_2"),
+    "figure_4": _with_and_without("scenario_2"),
+    "figure_5": _with_and_without("scenario_3"),
+    "figure_6": {"before": SCENARIOS["scenario_2"], "after": SCENARIOS["scenario_4"]},
+    "critical_crisis": _with_and_without("critical"),
+    "critical_capital": _with_and_without("critical_capital"),
+    "critical_resolution": {
+        "before": SCENARIOS["critical"],
+        "after": SCENARIOS["critical_resolution"],
+    },
+    "remedies": _remedies(),
+}
+REFINEMENTS: Cases = {
+    f"{scheme} {resolution}": {
+        "regulated": False,
+        "mu_ex": 1.6,
+        "gamma": 3,
+        "snapshots": 2,
+        "scheme": scheme,
+        "resolution": resolution,
+        "tolerance": 1e-7,
+    }
+    for scheme, resolutions in (("monotone", (0.5, 0.7, 1, 1.4, 2)), ("paper", (0.36, 0.5, 0.7, 1)))
+    for resolution in resolutions
+}
+SIMULATIONS: Cases = {"scenario_2": {}, "critical": SCENARIOS["critical"], "cascade": CASCADE}
+REPETITIONS, BANKS, DEVIATORS = 12, 40_000, 4_000

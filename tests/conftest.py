@@ -1,0 +1,24 @@
+import pytest
+
+from firesale.pipeline.plan import make_plan
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    """An empty project folder, with a space in its name, as the working directory."""
+    folder = tmp_path / "my project"
+    folder.mkdir()
+    monkeypatch.chdir(folder)
+    return folder
+
+
+@pytest.fixture
+def plan(project):
+    """Plan from the text or bytes of a config file."""
+
+    def planned(content, *overrides):
+        file = project / "config.yaml"
+        file.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return make_plan([file], overrides)
+
+    return planned

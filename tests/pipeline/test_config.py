@@ -1,0 +1,134 @@
+import math
+
+import pytest
+from support import ROOT
+
+from firesale.pipeline.plan import make_plan
+
+CLEAN = """\
+# é
+parameters:
+  tolerance: 0.000001
+  n_t: 100
+scenarios:
+  no:
+    alpha: 1.0
+sweeps:
+  s:
+    axes:
+      alpha: [0.1, 0.2, 0.3]
+"""
+AXIS = "[0.1, 0.2, 0.3]"
+SAME = {
+    "exponents": CLEAN.replace("0.000001", "1e-6").replace("100", "1e2"),
+    "quoted": CLEAN.replace("0.000001", "'1e-6'").replace("0.2", '"0.2"'),
+    "integer": CLEAN.replace("1.0", "1"),
+    "rounding": CLEAN.replace("0.3]", "0.30000000000000004]"),
+    "step": CLEAN.replace(AXIS, "{start: 0.1, stop: 0.3, step: 0.1}"),
+    "downwards": CLEAN.replace(AXIS, "{start: 0.3, stop: 0.1, step: -0.1}"),
+    "num": CLEAN.replace(AXIS, "{start: 0.1, stop: 0.3, num: 3}"),
+    "unsorted": CLEAN.replace(AXIS, "[0.3, 0.1, 0.2, 0.10]"),
+    "tight": CLEAN.replace(AXIS, "[0.1,0.2,0.3]"),
+    "empty sections": CLEAN + "    parameters:\nfrontiers:\n",
+    "merge key": CLEAN.replace("    alpha: 1.0", "    <<: {alpha: 1.0}"),
+    "tabs": CLEAN.replace("  ", "\t").replace(": ", ":\t"),
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
+}
+
+
+@pytest.mark.parametrize("variant", SAME)
+def test_variants_give_the_clean_files_plan(plan, variant):
+    clean, found = plan(CLEAN), plan(SAME[variant])
+    assert list(found.tasks) == list(clean.tasks) and list(found.scenarios) == ["no"]
+    assert found.sweeps["s"].axes == {"alpha": [0.1, 0.2, 0.3]}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (AXIS, "[0,5, 1,0]", r"line 11: sweeps.s.axes.alpha: .*decimal comma"),
+        (AXIS, "[0,5]", "decimal comma"),
+        (AXIS, "[0,5,1,0]", "decimal comma"),
+        (AXIS, "[0,5; 1,0]", "alpha"),
+        (AXIS, "{start: 0,5, stop: 2, num: 2}", "alpha.start: .*decimal comma"),
+        ("1.0", "1,5", "scenarios.no: alpha: '1,5' has a comma"),
+        ("1.0", "1.0\n    alpha: 2", "line 8: scenarios.no.alpha: .*twice"),
+        ("  n_t", "\tn_t", "line 4: indented with a tab"),
+        ("1.0", "[1", "line 8.*not YAML"),
+        ("sweeps", "sweep", "did you mean 'sweeps'"),
+        ("axes", "axis", "sweeps.s: .*did you mean 'axes'"),
+        ("alpha: [", "alfa: [", "sweeps.s.axes: .*did you mean 'alpha'"),
+        ("n_t", "nt", "parameters: .*did you mean 'n_t'"),
+        ("parameters:\n  tolerance", "tolerance: 1\nparameters:\n  kappa", "put it under"),
+        ("1.0", ".nan", "alpha"),
+        ("1.0", "", "alpha"),
+        (AXIS, "[]", "alpha: has no values"),
+        (AXIS, "[1, -1]", "sweeps.s.axes: alpha: should be greater"),
+        (AXIS, "{start: 0, stop: 1}", "alpha: a range needs either step or num"),
+        (AXIS, "{start: 0, stop: 1, step: -1}", "never leads"),
+        (AXIS, "{start: 0, stop: 1, step: 1e-12}", "sweeps.s: .*max_runs=50000"),
+        (f"alpha: {AXIS}", "mean_x: [5, 60]", "sweeps.s at mean_x=5: .*outside the acceptance"),
+        (f"alpha: {AXIS}", "n_x: [100, 1e7]", "sweeps.s at n_x=10000000: .*max_grid_points"),
+        (f"alpha: {AXIS}", "scheme: [paper]", "scheme is not a number"),
+        (AXIS, f"{AXIS}\n    parameters: {{alpha: 1}}", "alpha is an axis, and is also fixed"),
+        ("n_t: 100", "alpha_liq: 1\n  alpha_active: 1", "varying alpha does nothing"),
+        ("  no:", "  a: {}\n  A:", "differ only in case"),
+        *(("  no:", f"  '{name}':", "scenarios.*: a name becomes part of file names")
+          for name in ("../x", "/x", "a b", "$(x)", "x;y", "=1+1", "$x$", "{x}", "-x", "a..b")),
+    ],
+)  # fmt: skip
+def test_faults_get_a_short_message(plan, old, new, message):
+    with pytest.raises(ValueError, match=message) as refusal:
+        plan(CLEAN.replace(old, new))
+    assert len(str(refusal.value)) < 400
+
+
+def test_overrides_merge_into_nested_keys(plan):
+    found = plan(CLEAN, "parameters={kappa: 1e1}", "sweeps={s: {axes: {alpha: [2]}}}", "scenarios=")
+    (task,) = found.tasks.values()
+    assert task.parameters == {"tolerance": 1e-6, "n_t": 100, "kappa": 10, "alpha": 2}
+    with pytest.raises(ValueError, match=r"--config parameters.*decimal comma"):
+        plan(CLEAN, "parameters={kappa: 1,5}")
+
+
+def test_an_empty_file_asks_for_nothing(plan):
+    assert not plan("").tasks
+
+
+def test_the_papers_figures_ignore_the_users_parameters(plan):
+    ours, theirs = plan("paper_figures: true"), plan("paper_figures: yes\nparameters: {kappa: 5}")
+    assert ours.studies and list(ours.tasks) == list(theirs.tasks)
+
+
+def test_a_run_shared_by_sweeps_has_one_writer(plan):
+    found = plan(
+        "sweeps: {a: {axes: {alpha: [1, 2]}}, b: {axes: {mean_x: [50, 60]}}}\nbatch_size: 1"
+    )
+    assert len(found.batches) == len(found.tasks) == 3
+    assert "3 runs" in found.notice() and "6 MB" in found.notice()
+
+
+def test_resources_grow_with_the_grid_the_batch_and_the_attempt(plan):
+    def batch(text):
+        return next(
+            iter(plan(f"batch_size: 1000\nsweeps: {{s: {{axes: {{{text}}}}}}}").batches.values())
+        )
+
+    small, fine, long = (
+        batch("alpha: 1"),
+        batch("resolution: 3"),
+        batch("alpha: {start: 0, stop: 1, num: 500}"),
+    )
+    assert fine.memory_mb(1) > small.memory_mb(1) + 400 and long.minutes(1) > small.minutes(1) + 5
+    assert small.memory_mb(2) > small.memory_mb(1) and small.minutes(2) > small.minutes(1)
+
+
+def test_the_shipped_config(project):
+    found = make_plan([ROOT / "config.yaml"])
+    assert all(
+        math.prod(map(len, found.sweeps[name].axes.values())) >= 300
+        for name in ("contagion", "resolution")
+    )
+    assert found.scenarios["critical"].file == found.studies["critical_crisis"]["regulated"].file
+    assert sum(task.disk_bytes for task in found.tasks.values()) < 0.8e9

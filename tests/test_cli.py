@@ -1,0 +1,50 @@
+import pytest
+from support import ROOT
+
+import firesale
+from firesale.cli import main
+
+
+def test_solve_then_show(project, capsys):
+    assert main(["solve", "alpha=2", "-o", "new folder/run.nc", "mean_x=4.8e1"]) == 0
+    printed = capsys.readouterr().out
+    assert "cascade" in printed and "alpha=2, mean_x=48" in printed
+    assert firesale.load("new folder/run.nc").status == "cascade"
+    assert main(["show", "new folder/run.nc"]) == 0
+    assert capsys.readouterr().out == printed
+
+
+def test_show_a_cube(capsys):
+    assert main(["show", str(ROOT / "tests/storage/format_1/sweeps/small.nc")]) == 0
+    assert "1 equilibrium, 1 cascade" in capsys.readouterr().out
+
+
+def test_onset_shows_progress(capsys):
+    assert main(["onset", "alpha", "--bracket", "1", "2", "mean_x=50"]) == 0
+    printed = capsys.readouterr()
+    assert printed.out.startswith("alpha = 1.6") and "full grid" in printed.err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("solve alhpa=1", "did you mean 'alpha'"),
+        ("solve alpha", "expected NAME=VALUE"),
+        ("solve alpha=1 alpha=2", "alpha is given twice"),
+        ("show missing.nc", "missing.nc"),
+        ("onset alpha --bracket 0 1 --quiet", "no onset"),
+        ("check", "cannot read config.yaml"),
+    ],
+)
+def test_errors_are_one_line(project, capsys, arguments, message):
+    assert main(arguments.split()) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+
+
+def test_init_copies_the_pipeline_and_overwrites_nothing(project, capsys):
+    assert main(["init", "study"]) == 0
+    assert (project / "study/Snakefile").read_bytes() == (ROOT / "Snakefile").read_bytes()
+    (project / "study/config.yaml").write_text("mine")
+    assert main(["init", "study"]) == 1
+    assert (project / "study/config.yaml").read_text() == "mine"
