@@ -1,3 +1,3 @@
-from firesale.cli import main
+from firesale.cli import console
 
-raise SystemExit(main())
+raise SystemExit(console())

@@ -1,11 +1,20 @@
 """The `firesale` command. Each subcommand imports only what it needs, to start quickly."""
 
 import argparse
+import gc
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from firesale.version import __version__
+
+
+def console() -> int:
+    # Imports make most of the objects, and collecting among them takes a tenth of a short command.
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

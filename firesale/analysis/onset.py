@@ -151,11 +151,11 @@ def _refine(
     """Bracket the onset on the full grid, in short steps from where the coarse grid has it."""
     safe_limit, unsafe_limit = sorted(limits, reverse=rough.unsafe < rough.safe)
     fine.paths = {rough.safe: coarse.paths[rough.safe]}
-    unsafe = fine(rough.safe)
-    if unsafe:
+    unsafe = fine(rough.middle)
+    if unsafe:  # the coarse path at the brink may lie past the full grid's stable equilibrium
         fine.paths = {value: path for value, path in coarse.paths.items() if value != rough.safe}
-    way = strides(rough.safe, 0.98 * width, safe_limit if unsafe else unsafe_limit)
-    return walk(fine, rough.safe, [way])
+    way = strides(rough.middle, 0.98 * width, safe_limit if unsafe else unsafe_limit)
+    return walk(fine, rough.middle, [way])
 
 
 def _no_onset(question: Question, tried: dict[float, bool], unsafe: bool | None) -> str:

@@ -9,7 +9,8 @@ from firesale.model.parameters import Parameters
 from firesale.model.unregulated import curvature, mean_inventory
 
 # Standard deviations kept on each side: about one bank in a million goes farther.
-REACH = 4.75
+# The richest banks are far from failing, so less of their tail will do.
+REACH, UPWARD_REACH = 4.75, 4.0
 _TIMES = np.linspace(0, 1, 17)
 
 
@@ -59,7 +60,7 @@ def scales_of(p: Parameters) -> Scales:
     spread = max(spread, np.ptp(mean_x) / 20, 1e-4 * (abs(p.mean_x) or 1))
     q_low, q_high = mean_q.min() - REACH * q_spread, mean_q.max() + REACH * q_spread
     tail = np.maximum(tail, spread / 2)
-    x_low, x_high = (mean_x - REACH * tail).min(), (mean_x + REACH * tail).max()
+    x_low, x_high = (mean_x - REACH * tail).min(), (mean_x + UPWARD_REACH * tail).max()
     speed = np.abs(trading).max() + reversion[-1] * (q_high - q_low)
 
     if x_low - spread < p.requirement(max(-q_low, q_high)):

@@ -28,7 +28,11 @@ def solve_monotone(p: Parameters, scales: Scales, grid: Grid) -> Solution:
     if fine is None or fine.status == "cascade":
         # The cascade to report is the one that surprises banks who expected no contagion.
         game = Game(p, scales, grid, p.snapshots)
-        fine, residuals = iterate(game, np.zeros(grid.steps + 1), p.max_iterations, hurry=False), []
+        forewarned = any(outcome.collapsed for outcome in (coarse, fine) if outcome)
+        fine = iterate(
+            game, np.zeros(grid.steps + 1), p.max_iterations, hurry=False, forewarned=forewarned
+        )
+        residuals = []
 
     solution = game.report(fine.round, fine.status, residuals + fine.residuals)
     solution.warnings.extend(coarseness(p, scales, grid))

@@ -9,7 +9,7 @@ from firesale.numerics.monotone.response import Game, Round
 LEAST_RELAXATION, MOST_RELAXATION = 0.2, 8.0
 # Cascades to see before giving up, and the factor by which the last must shrink to go on.
 PATIENCE, SHRINKING = 3, 0.97
-COLLAPSE = 0.5
+COLLAPSE = 0.5  # a cascade of this share of the banks is far from any doubt
 
 
 class Outcome(NamedTuple):
@@ -18,15 +18,20 @@ class Outcome(NamedTuple):
     status: str
     round: Round
     residuals: list[float]
+    collapsed: bool = False  # every cascade met on the way was a collapse
 
 
-def iterate(game: Game, expected: np.ndarray, rounds: int, hurry: bool) -> Outcome:
+def iterate(
+    game: Game, expected: np.ndarray, rounds: int, hurry: bool, forewarned: bool = False
+) -> Outcome:
     """Look for a cascade-free equilibrium, starting from this expected impact.
 
     Steps are damped where they oscillate. With `hurry` they are also lengthened where they creep,
     and a cascade that is met on the way no longer need be the one that takes banks by surprise.
+    `forewarned` says that another grid met only collapses, so that one more settles the matter.
     """
     p = game.p
+    collapse = max(COLLAPSE, 2 * p.cascade_share)
     residuals: list[float] = []
     losses: list[float] = []
     surprise: Round | None = None
@@ -41,12 +46,12 @@ def iterate(game: Game, expected: np.ndarray, rounds: int, hurry: bool) -> Outco
         window = played.history.window
         if window.is_cascade(p):
             # Iterates that crept up on a collapse would have met any equilibrium on their way.
-            hopeless = creeping and not losses and window.loss >= COLLAPSE
+            hopeless = (creeping or forewarned) and not losses and window.loss >= collapse
             hopeless |= len(losses) >= PATIENCE - 1 and window.loss > SHRINKING * min(losses)
             surprise = surprise or played
             losses.append(window.loss)
             if converged or hopeless:
-                return Outcome("cascade", surprise, residuals)
+                return Outcome("cascade", surprise, residuals, min(losses) >= collapse)
         elif converged:
             return Outcome("equilibrium", played, residuals)
         if last_miss is not None:

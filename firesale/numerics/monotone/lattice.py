@@ -66,7 +66,7 @@ def build_lattice(p: Parameters, scales: Scales, grid: Grid) -> Lattice:
     return Lattice(
         q=q,
         x=x,
-        live=live.astype(float),
+        live=live.astype(np.float32),  # read in most loops, which are bound by the cache
         requirement=requirement,
         x_variance=(p.sigma_a**2 + (p.sigma_s * q) ** 2) / grid.dx**2,
         lowest=lowest,

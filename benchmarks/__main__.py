@@ -1,0 +1,15 @@
+"""Print all measurements as a Markdown table. Name parts to run only those."""
+
+import sys
+import warnings
+from importlib import import_module
+
+from benchmarks.timing import use_cores
+from firesale import AccuracyWarning
+
+warnings.simplefilter("ignore", AccuracyWarning)  # some grids are coarse on purpose
+print("| Measurement | Result | Target |\n|---|---|---|")
+for part in sys.argv[1:] or ("speed", "scaling", "commands"):
+    use_cores(1)
+    for row in import_module(f"benchmarks.{part}").measure():
+        print(row, flush=True)

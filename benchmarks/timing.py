@@ -1,0 +1,55 @@
+"""Clocks, cores and child processes."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+ROOT = Path(__file__).parent.parent
+CORES = sorted(os.sched_getaffinity(0))
+
+
+class Row(NamedTuple):
+    what: str
+    value: float
+    unit: str
+    target: float | None = None
+
+    def __str__(self) -> str:
+        verdict = "met" if self.target is None or self.value <= self.target else "MISSED"
+        target = "" if self.target is None else f"at most {self.target:g}: {verdict}"
+        return f"| {self.what} | {self.value:.3g} {self.unit} | {target} |"
+
+
+def use_cores(count: int) -> None:
+    os.sched_setaffinity(0, CORES[:count])
+
+
+def race(work: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+    """Median warm seconds of each. They take turns, so a busy spell slows all of them alike."""
+    times: dict[str, list[float]] = {name: [] for name in work}
+    for _ in range(rounds + 1):
+        for name, function in work.items():
+            start = time.perf_counter()
+            function()
+            times[name].append(time.perf_counter() - start)
+    return {name: median(seconds[1:]) for name, seconds in times.items()}
+
+
+def python(*arguments: str, folder: Path = ROOT, **environment: str) -> tuple[float, str]:
+    """Seconds that a new interpreter takes, and its output."""
+    start = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, *arguments],
+        cwd=folder,
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+    )
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    return time.perf_counter() - start, done.stdout
