@@ -1,0 +1,92 @@
+"""The project's files agree with each other, and its documented code runs."""
+
+import re
+import shlex
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import yaml
+from support import ROOT, snakemake, solved
+
+import firesale
+from firesale.cli import main
+from firesale.model.parameters import NAMES
+from firesale.pipeline.config import Config
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def test_conda_and_pip_ask_for_the_same_packages():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    pip = [
+        f"python{project['requires-python']}",
+        "pip",
+        *project["dependencies"],
+        *extras["pipeline"],
+        *extras["slurm"],
+    ]
+    conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert {re.sub(r"\[.*\]", "", name).lower() for name in pip} == set(conda)
+
+
+def test_the_citation_has_the_packages_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == firesale.__version__
+
+
+@pytest.mark.parametrize(
+    ("code", "absent"),
+    [
+        ("firesale.solve()", {"snakemake", "matplotlib"}),
+        ("import firesale.pipeline.plan", {"snakemake", "numba", "xarray"}),
+        ("import firesale.figures.gallery", {"snakemake", "numba"}),
+    ],
+)
+def test_layers_do_not_import_what_they_do_not_need(code, absent):
+    command = [sys.executable, "-c", f"import sys, firesale; {code}; print(*sys.modules)"]
+    assert not absent & set(subprocess.check_output(command, text=True).split())
+
+
+def test_every_name_is_documented():
+    configuration, results = (
+        (ROOT / "docs" / page).read_text() for page in ("configuration.md", "results.md")
+    )
+    assert [
+        name for name in (*NAMES, *Config.model_fields) if f"`{name}`" not in configuration
+    ] == []
+    assert [name for name in solved().variables if f"`{name}`" not in results] == []
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/analysis.md"])
+def test_examples_run(project, page):
+    scope = {}
+    exec("\n".join(blocks(page, "python")), scope)
+    assert scope["run"].status == "equilibrium"
+    commands = [
+        line
+        for block in blocks(page, "sh")
+        for line in block.splitlines()
+        if line.startswith("firesale ")
+    ]
+    assert commands and all(main(shlex.split(line, comments=True)[1:]) == 0 for line in commands)
+
+
+def test_from_a_cube_to_a_density(project):
+    Path("config.yaml").write_text(
+        "sweeps: {contagion: {axes: {alpha: [1.25, 2], mean_x: [45, 60]}}}"
+    )
+    snakemake(project, "results/sweeps/contagion.nc")
+    scope = {}
+    exec("\n".join(blocks("docs/xarray.md", "python")), scope)
+    assert float(scope["survivors"]) == pytest.approx(1 - 0.64354, abs=0.006)
+
+
+def test_the_documented_config_is_valid(plan):
+    (example,) = blocks("docs/configuration.md", "yaml")
+    found = plan(example)
+    assert found.scenarios and found.sweeps and found.frontiers
