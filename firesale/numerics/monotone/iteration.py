@@ -77,7 +77,7 @@ def _relaxation(miss: np.ndarray, last_miss: np.ndarray, last: float, hurry: boo
     if not (hurry and one_mode and last == 1):
         return 1.0
     # A negative secant means that the miss is growing again: the bottleneck lies behind us.
-    return min(secant, MOST_RELAXATION) if secant > 0 else 2.0
+    return min(secant, MOST_RELAXATION) if secant > 0 else MOST_RELAXATION / 2
 
 
 def resample(path: np.ndarray, steps: int) -> np.ndarray:
