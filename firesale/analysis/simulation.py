@@ -55,7 +55,7 @@ def simulate(
     )
     doubts = _check_run(run)
     p, intervals = parameters_of(run.attrs), run.sizes["t"] - 1
-    stride = math.ceil(settings.steps / intervals)
+    stride = math.ceil(max(settings.steps, 1 / p.cascade_window) / intervals)
     history, gains = _play(p, Policy(run, p), settings, stride * intervals)
 
     cascade = history.window.is_cascade(p)

@@ -65,7 +65,7 @@ class Values(Strict):
     var_x: NonNegative = 15.0
     unwind_time: NonNegative = 0.0
     cascade_share: Share = 0.1
-    cascade_window: Share = 0.01
+    cascade_window: Annotated[Share, Field(ge=0.001)] = 0.01  # the solver resolves none shorter
 
     scheme: Literal["monotone", "paper"] = "monotone"
     refresh_drift: bool = False
@@ -159,7 +159,10 @@ SWITCHES = ("regulated", "scheme", "refresh_drift")
 
 
 def parse_parameters(values: Mapping[str, Any]) -> Parameters:
-    return validate(Parameters, dict(values))
+    p = validate(Parameters, dict(values))
+    if "snapshots" not in values and p.n_t and p.n_t < p.snapshots:
+        return p.model_copy(update={"snapshots": p.n_t + 1})
+    return p
 
 
 def parameters_of(attributes: Mapping[str, Any]) -> Parameters:

@@ -24,6 +24,7 @@ from firesale.storage.layout import run_id
         ({"scheme": "fast"}, "scheme: should be 'monotone' or 'paper'"),
         ({"snapshots": 1}, "snapshots"),
         ({"snapshots": 50, "n_t": 40}, "snapshots=50"),
+        ({"cascade_window": 1e-9}, "cascade_window: should be greater"),
         ({"gamma": 3}, "gamma > 0 needs regulated=false"),
         ({"mean_x": 5}, "mean_x=5 puts the initial distribution almost wholly outside"),
         ({"q_min": 3, "q_max": 2}, "q_min=3 must be below q_max=2"),

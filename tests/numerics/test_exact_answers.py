@@ -37,6 +37,11 @@ def test_unregulated_closed_form(parameters):
     assert errors["inventory"] < 3e-3 and errors["nu"] < 3e-3 and errors["u"] < 0.03
 
 
+def test_a_heavy_penalty_with_its_fast_trading():
+    run = solved_roughly(regulated=False, gamma=20, resolution=0.5)
+    assert run.status == "equilibrium" and errors_of(run)["inventory"] < 0.025
+
+
 def test_second_order_against_the_closed_form():
     coarse, fine = (
         errors_of(solved_roughly(**UNREGULATED[-1], resolution=resolution, tolerance=1e-8))

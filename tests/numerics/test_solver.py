@@ -42,7 +42,7 @@ def test_a_users_grid_is_kept_though_the_boundary_cuts_its_cells():
         ({"q_max": 7}, "too small.*q_max=7"),
         ({"n_q": 10}, "too coarse.*n_q=10"),
         ({"n_x": 20}, "too coarse.*n_x=20"),
-        ({"n_t": 10}, "too coarse.*n_t=10"),
+        ({"n_t": 8}, "too coarse.*n_t=8"),
         ({"alpha": 4.35}, "too coarse: liquidated may be off"),
         ({"max_iterations": 1}, "not_converged"),
     ],

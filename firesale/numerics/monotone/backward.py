@@ -63,7 +63,8 @@ def _rate_at(
 def best_rate(lattice: Lattice, excess: np.ndarray, payoff_factor: float, nu: np.ndarray) -> None:
     """ν = u_q / (2κ u_x), within the speed limit."""
     rows, columns = excess.shape
-    per_q, per_x = 0.5 / lattice.dq, 0.5 / lattice.dx
+    # With no boundary on the grid u_x is exactly 1, and fast trading would amplify its rounding.
+    per_q, per_x = 0.5 / lattice.dq, 0.5 / lattice.dx * lattice.has_boundary
     kappa, limit, live = lattice.kappa, lattice.speed_limit, lattice.live
     for j in range(1, rows - 1):
         for i in range(columns - 2):

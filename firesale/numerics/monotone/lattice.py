@@ -27,6 +27,7 @@ class Lattice(NamedTuple):
     cut_nodes: np.ndarray  # (row, column) of live nodes with a neighbour in q outside
     cut_gaps: np.ndarray  # their cells to the boundary (left, right); 0 if it is not that near
     open_edges: np.ndarray  # by row, whether the (left, right) ghost is in the acceptance region
+    has_boundary: bool
     dq: float
     dx: float
     dt: float
@@ -74,6 +75,7 @@ def build_lattice(p: Parameters, scales: Scales, grid: Grid) -> Lattice:
         cut_nodes=np.stack([rows, columns], axis=-1),
         cut_gaps=np.where(sides[rows, columns], np.minimum(room, 1.0), 0.0),
         open_edges=np.ascontiguousarray(inside[:, [0, -1]]),
+        has_boundary=not inside.all(),
         dq=grid.dq,
         dx=grid.dx,
         dt=grid.dt,
