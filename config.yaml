@@ -27,12 +27,11 @@ sweeps:
       mean_x: {start: 35, stop: 55, step: 2.5}
       alpha_active: [0, 1, 4]
     parameters: {snapshots: 5}
-  # Where the paper's own algorithm converges. That depends on the domain, which it leaves open.
+  # Where the paper's own algorithm converges.
   picard:
     axes:
-      alpha: [0.4, 0.8, 1.1, 1.3, 1.6, 2, 2.5, 3.4, 4.3, 5]
+      alpha: [0.25, 0.55, 0.85, 1.1, 1.3, 1.6, 2, 2.5, 3.4, 4.3, 5]
       mean_x: {start: 35, stop: 70, step: 5}
-      q_min: [-5, -2]
     parameters: {scheme: paper, snapshots: 2}
   picard_liquidation:
     axes:

@@ -44,6 +44,18 @@ def matching_frontier(
     return None
 
 
+def on_safe_side(frontier: xr.Dataset, points: xr.Dataset) -> xr.DataArray:
+    """Where an equilibrium exists, for points in the frontier's own plane or line."""
+    onset = frontier.onset
+    for name in map(str, frontier.onset.dims):
+        values = np.interp(points[name], frontier[name], onset, left=np.nan, right=np.nan)
+        onset = points[name].copy(data=values)
+    searched, sides = points[frontier.attrs["parameter"]], np.unique(frontier.unsafe_side)
+    if "above" in sides and "below" not in sides:
+        return searched < onset
+    return (searched > onset) & ("above" not in sides)
+
+
 def frontier_figure(name: str, frontier: xr.Dataset) -> Figure:
     figure, ((axes,),) = panels(1, 1, (5.6, 3.6))
     along, *others = map(str, frontier.onset.dims)

@@ -18,10 +18,11 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from firesale.figures.frontiers import matching_frontier, shared_parameters
+from firesale.figures.frontiers import matching_frontier, on_safe_side, shared_parameters
 from firesale.figures.style import (
     BLUE,
     FAILURES,
+    SKY,
     VERMILLION,
     describe,
     legend_below,
@@ -88,7 +89,7 @@ def sweep_figure(name: str, cube: xr.Dataset, frontiers: Sequence[xr.Dataset]) -
     subject = "the paper's Picard iteration" if picard else "failures and cascades"
     left_out = f", {len(shown)} of {len(places)} panels" if len(shown) < len(places) else ""
     figure.suptitle(titled(f"{name}: {subject}{left_out}", shared_parameters(cube)))
-    legend_below(figure, 3 if len(shown) == 1 else 5)
+    legend_below(figure, 2 if picard else 4)
     return figure
 
 
@@ -97,7 +98,14 @@ def _settled(part: xr.Dataset, picard: bool) -> np.ndarray:
     return values.where(part.status.isin(["equilibrium", "cascade"])).values
 
 
-def _mark_doubts(axes: Axes, part: xr.Dataset, x: np.ndarray, y: np.ndarray, picard: bool) -> None:
+def _mark_doubts(
+    axes: Axes,
+    part: xr.Dataset,
+    x: np.ndarray,
+    y: np.ndarray,
+    frontier: xr.Dataset | None,
+    picard: bool,
+) -> None:
     status = part.status.values
     for kind, (label, marker) in _UNSETTLED.items():
         if (where := status == kind).any():
@@ -105,7 +113,15 @@ def _mark_doubts(axes: Axes, part: xr.Dataset, x: np.ndarray, y: np.ndarray, pic
             axes.plot(
                 x[where], y[where], marker, color="k", mec="white", mew=0.5, ms=7, label=label
             )
-    warned = (part.warnings.values != "") & ~np.isin(status, list(_UNSETTLED))
+    failed = np.isin(status, list(_UNSETTLED))
+    if frontier is not None:
+        needless = failed & on_safe_side(frontier, part).transpose(*part.status.dims).values
+        if needless.any():
+            ring: dict[str, Any] = {"mfc": "none", "mec": SKY, "mew": 2, "ms": 14}
+            axes.plot(
+                x[needless], y[needless], "o", label="fails, yet an equilibrium exists", **ring
+            )
+    warned = (part.warnings.values != "") & ~failed
     if warned.any():
         axes.plot(
             x[warned], y[warned], "o", color="white", mec="k", mew=0.6, ms=3.5, label="solver warns"
@@ -120,7 +136,9 @@ def _line(
     cascade = part.status.values == "cascade"
     if cascade.any():
         axes.plot(x[cascade], values[cascade], "D", color=VERMILLION, ms=7, label="cascade")
-    _mark_doubts(axes, part, x, part.iterations.values if picard else np.nan_to_num(values), picard)
+    _mark_doubts(
+        axes, part, x, part.iterations.values if picard else np.nan_to_num(values), frontier, picard
+    )
     if frontier is not None:
         onsets = [float(frontier.onset)]
     else:
@@ -186,7 +204,7 @@ def _map(
             axes.contour(x, y, cascade, [0.5], colors=VERMILLION, linestyles="--")
             axes.plot([], [], "--", color=VERMILLION, label="onset, between points")
     across, up = np.meshgrid(x, y)
-    _mark_doubts(axes, part, across, up, picard)
+    _mark_doubts(axes, part, across, up, frontier, picard)
 
 
 def _draw_frontier(

@@ -47,6 +47,11 @@ def test_a_map_draws_the_frontier_in_place_of_a_staircase():
     assert legend(without) == {"cascade", "onset, between points", "diverged"}
 
 
+def test_a_failure_is_ringed_where_an_equilibrium_exists():
+    sweep = cube({"alpha": [0.5, 1], "mean_x": [40, 50]}, "paper")
+    assert "fails, yet an equilibrium exists" in legend(sweep_figure("s", sweep, [frontier({})]))
+
+
 def test_layout_follows_the_axes():
     line = sweep_figure("s", cube({"kappa": [5], "alpha": [0, 1, 2]}), [])
     assert len(line.axes) == 1 and line.axes[0].get_xlabel() == r"$\alpha$"
