@@ -1,5 +1,5 @@
 PYTHON ?= python3
-CORES ?= 16
+CORES ?= all
 BIN := .venv/bin
 READY := .venv/.ready
 

@@ -43,7 +43,7 @@ class Question(Strict):
 
     def start(self, parameters: Mapping[str, Any]) -> Parameters:
         """Where the search begins. Refuses one that cannot have an answer."""
-        ends = [{self.parameter: end} for end in self.bracket or ()] or [{}]
+        ends = [{self.parameter: end} for end in self.bracket or ()] or [self._guess(parameters)]
         points = [parse_parameters({**parameters, **end}) for end in ends]
         p = points[0]
         if p.scheme != "monotone":
@@ -55,6 +55,16 @@ class Question(Strict):
         for point in points:
             plan_grid(point, scales_of(point))
         return p
+
+    def _guess(self, parameters: Mapping[str, Any]) -> dict[str, float]:
+        """A first value in the user's units, since the default may be far off in them."""
+        if self.parameter in parameters or self.parameter not in ("alpha", "mean_x"):
+            return {}
+        free = parse_parameters({**parameters, "alpha": 0, "regulated": False})
+        scales = scales_of(free)
+        if self.parameter == "alpha":
+            return {"alpha": 2 * scales.price / scales.position}
+        return {"mean_x": free.beta * abs(free.mean_q) + free.c + 3.5 * scales.x_spread}
 
 
 def parse_question(values: Mapping[str, Any]) -> Question:

@@ -45,6 +45,24 @@ def test_a_given_bracket_a_grid_error_and_progress():
     assert len(lines) == found.solves
 
 
+@pytest.mark.parametrize("name", ["alpha", "mean_x"])
+def test_a_bracket_is_found_in_any_money_unit(name):
+    money = {
+        "alpha": 1,
+        "mean_x": 50,
+        "kappa": 20,
+        "mu_ex": -1.6,
+        "sigma_s": 2,
+        "sigma_a": 0.1,
+        "beta": 3,
+        "c": 5,
+    }
+    del money[name]
+    scaled = {key: 1000 * value for key, value in money.items()}
+    expected = 1000 * firesale.onset(name, **money).value
+    assert firesale.onset(name, **scaled, var_x=15e6).value == pytest.approx(expected)
+
+
 def test_least_capital_for_a_target():
     found = firesale.onset("mean_x", target=0.05)
     assert (
