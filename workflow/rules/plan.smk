@@ -4,6 +4,7 @@ import re
 import sys
 from pathlib import Path
 
+from firesale.pipeline.interpreter import call_by_name_if_needed
 from firesale.pipeline.plan import make_plan
 from firesale.version import source_digest
 
@@ -20,6 +21,8 @@ except ValueError as error:
     sys.exit(f"firesale: the config is not valid.\n{error}")
 if workflow.is_main_process:
     print(PLAN.notice(), file=sys.stderr)
+
+call_by_name_if_needed()
 
 ENVIRONMENT = str(Path(workflow.basedir) / "environment.yml")
 # As a rule's parameter, a digest reruns the rule when that part of the package changes.
