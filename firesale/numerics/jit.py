@@ -36,7 +36,16 @@ _LOCK_WAIT_SECONDS = 300
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that other compiled functions call."""
+    """Compile a function that only compiled functions may call.
+
+    Leaving out the wrapper that would unpack Python's arguments saves much of the compile time. To
+    call a kernel from Python, use `uncached(kernel.py_func)`.
+    """
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def uncached(function: Function) -> Function:
+    """Compile a function that Python calls, anew in each process."""
     return cast(Function, numba.njit(**_OPTIONS)(function))
 
 
@@ -75,7 +84,7 @@ def cache_folder() -> Path | None:
 def _load(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     folder = cache_folder()
     if folder is None or numba.config.DISABLE_JIT:
-        return kernel(function)
+        return uncached(function)
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
@@ -90,7 +99,7 @@ def _load(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
             for damaged in folder.glob(f"*/*.{function.__name__}-*"):
                 with contextlib.suppress(OSError):
                     damaged.unlink()
-            return kernel(function)
+            return uncached(function)
     return compiled
 
 

@@ -7,8 +7,16 @@ from firesale.model.parameters import parse_parameters
 from firesale.model.scales import scales_of
 from firesale.numerics.grid import Grid
 from firesale.numerics.initial import gaussian_weights
+from firesale.numerics.jit import uncached
 from firesale.numerics.monotone import equity_step, inventory_step
 from firesale.numerics.monotone.lattice import build_lattice
+
+prepare_equity = uncached(equity_step.prepare_equity.py_func)
+equity_backward = uncached(equity_step.equity_backward.py_func)
+equity_forward = uncached(equity_step.equity_forward.py_func)
+prepare_inventory = uncached(inventory_step.prepare_inventory.py_func)
+inventory_backward = uncached(inventory_step.inventory_backward.py_func)
+inventory_forward = uncached(inventory_step.inventory_forward.py_func)
 
 P = parse_parameters({})
 LATTICE = build_lattice(P, scales_of(P), Grid(1.0, 20, 13, 23, -3.1, 9.4, 2.3, 41.0))
@@ -24,10 +32,10 @@ def random_state(seed):
 def test_equity_step_against_dense_matrices(duration, move):
     mass, u, nu = random_state(0)
     step = equity_step.new_equity_step(LATTICE)
-    equity_step.prepare_equity(LATTICE, nu, float(duration), move, step)
+    prepare_equity(LATTICE, nu, float(duration), move, step)
     moved, brink, excess = mass.copy(), np.zeros(LATTICE.q.size), u.copy()
-    equity_step.equity_backward(LATTICE, step, excess, 1.0)
-    lost, _ = equity_step.equity_forward(LATTICE, step, moved, brink)
+    equity_backward(LATTICE, step, excess, 1.0)
+    lost, _ = equity_forward(LATTICE, step, moved, brink)
     assert moved.sum() + brink.sum() + lost == pytest.approx(mass.sum(), rel=1e-13)
 
     for i in np.flatnonzero(LATTICE.lowest):
@@ -50,17 +58,17 @@ def test_inventory_steps_are_transposes(seed):
     mass, excess, nu = random_state(seed)
     mass[:, [1, -2]] = 0  # at the outer edges mass reflects, while u is extrapolated
     step = inventory_step.new_inventory_step(LATTICE)
-    inventory_step.prepare_inventory(LATTICE, nu, step)
+    prepare_inventory(LATTICE, nu, step)
     moved, earlier = mass.copy(), excess.copy()
-    lost, _, _ = inventory_step.inventory_forward(LATTICE, step, moved)
-    inventory_step.inventory_backward(LATTICE, step, earlier, 1.0)
+    lost, _, _ = inventory_forward(LATTICE, step, moved)
+    inventory_backward(LATTICE, step, earlier, 1.0)
     assert lost > 0 and moved.min() >= 0
     assert moved.sum() + lost == pytest.approx(mass.sum(), rel=1e-13)
     assert (mass * earlier).sum() == pytest.approx((moved * excess).sum(), rel=1e-13)
 
     mass[tuple(LATTICE.cut_nodes.T)] = 0  # the nearest of these run on a slower clock
     expected = (mass * nu).sum() * LATTICE.dt
-    assert inventory_step.inventory_forward(LATTICE, step, mass)[2] == pytest.approx(expected)
+    assert inventory_forward(LATTICE, step, mass)[2] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("mean", [5, 5.1])
