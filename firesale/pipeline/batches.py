@@ -14,7 +14,7 @@ from firesale.analysis.question import parse_question
 from firesale.model.parameters import parse_parameters
 from firesale.pipeline.tasks import Task
 from firesale.storage.atomic import StorageError, write_bytes
-from firesale.storage.netcdf import peek, save
+from firesale.storage.netcdf import peek, save_run
 
 PROGRESS_SECONDS = 10
 
@@ -70,7 +70,7 @@ def _solve(task: Task) -> str:
     from firesale.numerics.solver import solve_quietly
 
     run, path = solve_quietly(parse_parameters(task.parameters)), Path(task.file)
-    save(run.assign_attrs(run_id=path.stem), path)
+    save_run(run.assign_attrs(run_id=path.stem), path)
     return "; ".join([run.status.item(), *run.attrs["warnings"].splitlines()])
 
 

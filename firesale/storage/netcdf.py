@@ -4,8 +4,9 @@ import contextlib
 import mmap
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import netCDF4
 import xarray as xr
@@ -17,18 +18,45 @@ from firesale.version import FORMAT_VERSION
 def save(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """Write a run, or any other result, as NetCDF-4. The file appears whole or not at all."""
     encoding = {name: {"_FillValue": None} for name in dataset.coords}
+    _publish(
+        lambda draft: dataset.to_netcdf(draft, engine="netcdf4", encoding=encoding), Path(path)
+    )
+
+
+def save_run(run: xr.Dataset, path: Path) -> None:
+    """Like `save` for a run fresh from the solver, in half the time.
+
+    xarray alternates between defining and filling variables, which takes as long as a solve.
+    """
+
+    def write(draft: Path) -> None:
+        with netCDF4.Dataset(draft, "w") as file:
+            file.setncatts(run.attrs)
+            for dimension, size in run.sizes.items():
+                file.createDimension(str(dimension), size)
+            for name, variable in run.variables.items():
+                kind: Any = str if variable.dtype.kind == "U" else variable.dtype
+                dimensions = tuple(map(str, variable.dims))
+                file.createVariable(str(name), kind, dimensions).setncatts(variable.attrs)
+            for name, variable in run.variables.items():
+                file[str(name)][...] = variable.values
+
+    _publish(write, path)
+
+
+def _publish(write: Callable[[Path], object], path: Path) -> None:
     try:
         # HDF5 writes to local scratch space, so the destination sees only a plain write.
         with tempfile.TemporaryDirectory(prefix="firesale-") as scratch:
             draft = Path(scratch) / "draft.nc"
-            dataset.to_netcdf(draft, engine="netcdf4", encoding=encoding)
+            write(draft)
             content = draft.read_bytes()
     except (OSError, RuntimeError) as error:
         raise StorageError(
             f"cannot write {path}: the disk that holds temporary files (TMPDIR) is full or not "
             f"writable ({error})"
         ) from error
-    write_bytes(Path(path), content)
+    write_bytes(path, content)
 
 
 def load(path: str | os.PathLike[str]) -> xr.Dataset:

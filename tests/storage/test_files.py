@@ -11,6 +11,7 @@ from support import solved
 
 import firesale
 from firesale.model.parameters import NAMES
+from firesale.storage.netcdf import save_run
 
 FORMAT_1 = Path(__file__).parent / "format_1"
 
@@ -21,7 +22,9 @@ def stored(tmp_path):
     return tmp_path / "run.nc"
 
 
-def test_a_run_comes_back_unchanged_and_describes_itself(stored):
+@pytest.mark.parametrize("write", [firesale.save, save_run])
+def test_a_run_comes_back_unchanged_and_describes_itself(stored, write):
+    write(solved(), stored)
     xr.testing.assert_identical(firesale.load(stored), solved())
     with xr.open_dataset(stored) as run:
         xr.testing.assert_identical(run, solved())
