@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from firesale.figures import checks
 from firesale.figures.fields import densities, sections
 from firesale.figures.frontiers import frontier_figure
-from firesale.figures.maps import sweep_figure
 from firesale.figures.remedies import remedies
 from firesale.figures.series import intensities, summary
 from firesale.figures.style import render
+from firesale.figures.sweeps import sweep_figure
 from firesale.storage.netcdf import load
 
 Results = Mapping[str, xr.Dataset]

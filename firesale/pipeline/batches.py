@@ -71,7 +71,7 @@ def _solve(task: Task) -> str:
 
     run, path = solve_quietly(parse_parameters(task.parameters)), Path(task.file)
     save_run(run.assign_attrs(run_id=path.stem), path)
-    return "; ".join([run.status.item(), *run.attrs["warnings"].splitlines()])
+    return run.status.item() + (", with warnings" if run.attrs["warnings"] else "")
 
 
 def _search(task: Task, progress: Callable[[str], None]) -> str:

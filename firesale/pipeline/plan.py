@@ -12,15 +12,8 @@ from firesale.analysis.question import Question
 from firesale.model.parameters import IDLE_ALPHA
 from firesale.pipeline import paper
 from firesale.pipeline.config import Config, Frontier, Sweep, axis_size, axis_values, load_config
-from firesale.pipeline.tasks import (
-    JOB_MB,
-    JOB_MINUTES,
-    Task,
-    audit_receipts,
-    make_batches,
-    make_task,
-    stored_sizes,
-)
+from firesale.pipeline.receipts import audit_receipts, stored_sizes
+from firesale.pipeline.tasks import JOB_MB, JOB_MINUTES, Task, make_batches, make_task
 from firesale.storage.layout import RESULTS
 
 

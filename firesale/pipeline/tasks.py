@@ -1,24 +1,21 @@
 """The units of work, runs and onset searches, and their grouping into jobs."""
 
-import json
 import math
-import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from firesale.analysis.question import Question
 from firesale.model.parameters import parse_parameters
 from firesale.model.scales import scales_of
 from firesale.numerics.planning import plan_grid
-from firesale.storage.layout import RECEIPTS, RUNS, SEARCHES, fingerprint, run_id
+from firesale.storage.layout import RUNS, SEARCHES, fingerprint, run_id
 from firesale.version import source_digest
 
 # Typical costs by node and time step, over all rounds, and of a job before it solves anything.
-SECONDS_PER_POINT = {"monotone": 1e-7, "paper": 3e-7}
+SECONDS_PER_POINT = {"monotone": 6e-8, "paper": 3e-7}
 BYTES_PER_POINT = {"monotone": 6, "paper": 13}
-SOLVES_PER_SEARCH = 6
+SECONDS_PER_FILE, SOLVES_PER_SEARCH = 0.02, 6
 BYTES_PER_SNAPSHOT_NODE, BYTES_PER_STEP, BYTES_PER_FILE = 20, 80, 35_000
 JOB_MB, JOB_MINUTES, SLOWEST = 500, 5, 10
 # A job should outlast its start-up several times over, yet leave work for every core.
@@ -46,10 +43,8 @@ def make_task(label: str, parameters: dict[str, Any], question: Question | None 
         grid = plan_grid(p, scales_of(p))
     except ValueError as error:
         raise ValueError(f"{label}: {error}") from None
-    seconds, memory = (
-        grid.points * SECONDS_PER_POINT[p.scheme],
-        grid.points * BYTES_PER_POINT[p.scheme],
-    )
+    seconds = SECONDS_PER_FILE + grid.points * SECONDS_PER_POINT[p.scheme]
+    memory = grid.points * BYTES_PER_POINT[p.scheme]
     if question is None:
         fields = p.snapshots * grid.nodes * BYTES_PER_SNAPSHOT_NODE
         series = grid.n_t * BYTES_PER_STEP
@@ -124,48 +119,3 @@ def make_batches(groups: Iterable[Iterable[Task]], size: int | None) -> Iterator
             yield Batch(fingerprint([task.file for task in tasks]), tasks)
 
 
-def stored_sizes() -> dict[str, int]:
-    return {
-        f"{folder.as_posix()}/{entry.name}": entry.stat().st_size
-        for folder in (RUNS, SEARCHES)
-        if folder.is_dir()
-        for entry in os.scandir(folder)
-        # Other jobs' partial files may vanish between the listing and the look.
-        if not entry.name.startswith(".")
-    }
-
-
-def audit_receipts(
-    batches: Iterable[Batch], sizes: Mapping[str, int]
-) -> tuple[dict[str, str], set[str]]:
-    """The receipt to ask Snakemake for, by batch, and the files that were damaged after writing.
-
-    A receipt lists the sizes of its batch's files. When one no longer matches, we ask for the next
-    receipt in sequence, which reruns the batch and all that depends on it. Planning writes nothing.
-    """
-    latest: dict[str, int] = {}
-    for path in RECEIPTS.glob("[0-9a-f]*.*.json"):
-        name, digits = path.name.split(".")[:2]
-        if digits.isdecimal():
-            latest[name] = max(latest.get(name, 0), int(digits))
-    receipts, damaged = {}, set()
-    for batch in batches:
-        number = latest.get(batch.name, 0)
-        if batch.name in latest:
-            try:
-                promised = json.loads(Path(_receipt(batch, number)).read_bytes())
-            except (OSError, ValueError):
-                promised = {}
-            wrong = {
-                task.file
-                for task in batch.tasks
-                if promised.get(task.file, -1) != sizes.get(task.file)
-            }
-            damaged |= wrong
-            number += bool(wrong)
-        receipts[batch.name] = _receipt(batch, number)
-    return receipts, damaged
-
-
-def _receipt(batch: Batch, number: int) -> str:
-    return f"{RECEIPTS.as_posix()}/{batch.name}.{number}.json"

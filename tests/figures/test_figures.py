@@ -8,7 +8,7 @@ import firesale
 from firesale.analysis.convergence import closed_form_errors
 from firesale.figures.frontiers import matching_frontier
 from firesale.figures.gallery import draw
-from firesale.figures.maps import sweep_figure
+from firesale.figures.sweeps import sweep_figure
 from firesale.pipeline import jobs, paper
 from firesale.storage.cubes import stack_points
 
