@@ -117,5 +117,3 @@ def make_batches(groups: Iterable[Iterable[Task]], size: int | None) -> Iterator
         for first in range(0, len(fresh), count):
             tasks = fresh[first : first + count]
             yield Batch(fingerprint([task.file for task in tasks]), tasks)
-
-

@@ -118,7 +118,7 @@ def test_resources_grow_with_the_grid_the_batch_and_the_attempt(plan):
     small, fine, long = (
         batch("alpha: 1"),
         batch("resolution: 3"),
-        batch("alpha: {start: 0, stop: 1, num: 500}"),
+        batch("alpha: {start: 0, stop: 1, num: 1000}"),
     )
     assert fine.memory_mb(1) > small.memory_mb(1) + 400 and long.minutes(1) > small.minutes(1) + 5
     assert small.memory_mb(2) > small.memory_mb(1) and small.minutes(2) > small.minutes(1)
