@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
-from firesale.figures.marks import ONSET, is_geometric, mark_doubts, settled_values
+from firesale.figures.marks import ONSET, ROUGH_ONSET, is_geometric, mark_doubts, settled_values
 from firesale.figures.style import VERMILLION, symbol
 
 LEAST_SHARE = 1e-3
@@ -48,7 +48,7 @@ def draw_map(
         axes.fill([], [], label="cascade", **_HATCH)
         if frontier is None and not cascade.all():
             axes.contour(x, y, cascade, [0.5], colors=VERMILLION, linestyles="--")
-            axes.plot([], [], "--", color=VERMILLION, label="onset, between points")
+            axes.plot([], [], **ROUGH_ONSET)
     across, up = np.meshgrid(x, y)
     mark_doubts(axes, part, across, up, frontier, picard)
 

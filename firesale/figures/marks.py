@@ -17,6 +17,7 @@ ONSET: dict[str, Any] = {
     "label": "cascade onset",
     "path_effects": [patheffects.withStroke(linewidth=3.6, foreground="white")],
 }
+ROUGH_ONSET: dict[str, Any] = {"color": VERMILLION, "ls": "--", "label": "onset, between points"}
 _UNSETTLED = {"not_converged": ("stalled", "s"), "diverged": ("blown up", "X")}
 
 

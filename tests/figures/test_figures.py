@@ -55,6 +55,7 @@ def test_a_failure_is_ringed_where_an_equilibrium_exists():
 def test_layout_follows_the_axes():
     line = sweep_figure("s", cube({"kappa": [5], "alpha": [0, 1, 2]}), [])
     assert len(line.axes) == 1 and line.axes[0].get_xlabel() == r"$\alpha$"
+    assert "onset, between points" in legend(line)
     maps = sweep_figure(
         "s", cube({"alpha": [1, 2], "mean_x": [40, 50], "kappa": [1, 2, 3, 4]}, "paper"), []
     )
