@@ -1,6 +1,7 @@
 """The long name and unit of every variable. The model fixes no currency and no calendar."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 SERIES = (
@@ -101,3 +102,8 @@ def labelled(dimensions: tuple[str, ...], arrays: Mapping[str, Any]) -> dict[str
 
 def coordinates(axes: Mapping[str, Any]) -> dict[str, Any]:
     return {name: ((name,), values, label_of(name)) for name, values in axes.items()}
+
+
+def points_of(axes: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
+    """Every combination of the axes' values, running through the last axis fastest."""
+    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]

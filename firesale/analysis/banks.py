@@ -59,6 +59,7 @@ class Banks:
         p = self.p
         q = self.q + nu * dt + p.sigma_q * math.sqrt(dt) * shocks.inventory
         held = (self.q + q) / 2
+        # Written out, not shared with the solver, so that a slip in either would show.
         variance = p.sigma_a**2 + (p.sigma_s * held) ** 2
         x = (
             self.x

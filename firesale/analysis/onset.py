@@ -11,6 +11,7 @@ from firesale.analysis.bracketing import Bracket, narrow, strides, walk
 from firesale.analysis.question import Question, parse_question
 from firesale.analysis.trials import Trials
 from firesale.model.scales import scales_of
+from firesale.numerics.monotone.grid import can_halve
 from firesale.numerics.planning import plan_grid
 from firesale.numerics.solution import AccuracyWarning
 
@@ -98,9 +99,7 @@ def find_onset(
 
     grid = plan_grid(p, scales_of(p))
     most_points = np.inf if question.bracket else MOST_GROWTH * grid.points
-    coarse = Trials(
-        p, name, question.target, min(grid.n_q, grid.n_x) >= 8, warm, progress, most_points
-    )
+    coarse = Trials(p, name, question.target, can_halve(grid), warm, progress, most_points)
     fine = Trials(p, name, question.target, False, warm, progress, most_points)
     ways = [[question.bracket[1]]] if question.bracket else _ways(name, start, scale, coarse(start))
 

@@ -16,7 +16,7 @@ from firesale.model.cascade import worst_window
 from firesale.model.parameters import Count, Parameters, PositiveCount, parameters_of
 from firesale.model.validation import Strict, validate
 from firesale.numerics.dataset import attributes_of, cascade_of, series_of
-from firesale.numerics.solution import AccuracyWarning, History
+from firesale.numerics.solution import SETTLED, AccuracyWarning, History
 
 # Rules to follow in place of the policy's rate, given a nudge of half its typical size.
 DEVIATIONS: dict[str, Callable[[np.ndarray, float], np.ndarray]] = {
@@ -85,7 +85,7 @@ def _check_run(run: xr.Dataset) -> list[str]:
     if not np.isfinite(run.nu.values).all():
         raise ValueError(f"run has no finite policy nu: its status is {run.status.item()}")
     doubts = []
-    if run.status.item() not in ("equilibrium", "cascade"):
+    if run.status.item() not in SETTLED:
         doubts.append(f"the policy comes from a run with status {run.status.item()}")
     if run.sizes["snapshot"] < FEWEST_SNAPSHOTS:
         doubts.append(f"the policy is known at only snapshots={run.sizes['snapshot']} times")

@@ -40,7 +40,7 @@ class Trials:
                     return None
             except ValueError:
                 return None
-            self._judge(value, solve_with_room(p, self._settle))
+            self._judge(value, p, solve_with_room(p, self._settle))
         return self.unsafe[value]
 
     def _settle(self, p: Parameters, scales: Scales, grid: Grid) -> Solution:
@@ -66,7 +66,7 @@ class Trials:
             return np.zeros(steps + 1)
         return resample(self.paths[min(usable, key=lambda known: abs(known - value))], steps)
 
-    def _judge(self, value: float, solution: Solution) -> None:
+    def _judge(self, value: float, p: Parameters, solution: Solution) -> None:
         share = solution.history.liquidated[-1]
         too_many = self.target is not None and share > self.target
         self.unsafe[value] = bool(solution.status != "equilibrium" or too_many)
@@ -77,8 +77,7 @@ class Trials:
                 "counted as beyond the onset; raise max_iterations"
             )
         if not self.unsafe[value]:
-            p = self.base.replace(**{self.name: value})
-            self.paths[value] = solution.history.impact(p.active_impact, p.liquidation_impact)
+            self.paths[value] = solution.history.impact(p)
         if self.progress:
             self.progress(
                 f"{'coarse' if self.coarse else 'full'} grid, {self.name} = {value:.5g}: "

@@ -11,6 +11,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from firesale.figures.style import VERMILLION, describe, panels, symbol, titled
+from firesale.labels import points_of
 from firesale.model.parameters import MODEL_NUMBERS, Parameters
 
 
@@ -37,8 +38,7 @@ def matching_frontier(
         if searched not in probe or not set(probe) - {searched} <= set(frontier.dims):
             continue
         others = [str(name) for name in frontier.dims if name not in probe]
-        for values in itertools.product(*(frontier[name].values.tolist() for name in others)):
-            place = dict(zip(others, values, strict=True))
+        for place in points_of({name: frontier[name].values.tolist() for name in others}):
             if _model(shared_parameters(frontier) | place | probe) == wanted:
                 return frontier.sel(place)
     return None
@@ -59,10 +59,7 @@ def on_safe_side(frontier: xr.Dataset, points: xr.Dataset) -> xr.DataArray:
 def frontier_figure(name: str, frontier: xr.Dataset) -> Figure:
     figure, ((axes,),) = panels(1, 1, (5.6, 3.6))
     along, *others = map(str, frontier.onset.dims)
-    places = [
-        dict(zip(others, values, strict=True))
-        for values in itertools.product(*(frontier[other].values for other in others))
-    ]
+    places = points_of({other: frontier[other].values for other in others})
     colours = mpl.colormaps["viridis"](np.linspace(0, 0.8, len(places))) if others else [VERMILLION]
     for place, colour, marker in zip(places, colours, itertools.cycle("osD^v"), strict=False):
         line = frontier.sel(place)

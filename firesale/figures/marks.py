@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from firesale.figures.frontiers import on_safe_side
 from firesale.figures.style import SKY, VERMILLION
+from firesale.numerics.solution import SETTLED
 
 ROUNDS = "Picard rounds"
 ONSET: dict[str, Any] = {
@@ -23,7 +24,7 @@ _UNSETTLED = {"not_converged": ("stalled", "s"), "diverged": ("blown up", "X")}
 
 def settled_values(part: xr.Dataset, picard: bool) -> np.ndarray:
     values = part.iterations if picard else part.final_liquidated
-    return values.where(part.status.isin(["equilibrium", "cascade"])).values
+    return values.where(part.status.isin(SETTLED)).values
 
 
 def mark_doubts(

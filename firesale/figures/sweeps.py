@@ -4,7 +4,6 @@ Sweeps of the default scheme show failures and cascades. Sweeps of the paper's s
 Picard iteration fared.
 """
 
-import itertools
 import math
 from collections.abc import Sequence
 
@@ -18,6 +17,7 @@ from firesale.figures.lines import draw_line
 from firesale.figures.maps import LEAST_SHARE, draw_map
 from firesale.figures.marks import ROUNDS
 from firesale.figures.style import FAILURES, describe, legend_below, panels, titled
+from firesale.labels import points_of
 
 MOST_PANELS, PANELS_PER_ROW = 12, 3
 
@@ -27,10 +27,7 @@ def sweep_figure(name: str, cube: xr.Dataset, frontiers: Sequence[xr.Dataset]) -
     axes_names = [str(axis) for axis in cube.status.dims]
     free = [axis for axis in axes_names if cube.sizes[axis] > 1][:2] or axes_names[:1]
     others = [axis for axis in axes_names if axis not in free]
-    places = [
-        dict(zip(others, values, strict=True))
-        for values in itertools.product(*(cube[axis].values.tolist() for axis in others))
-    ]
+    places = points_of({axis: cube[axis].values.tolist() for axis in others})
     shown = [
         places[n]
         for n in np.linspace(0, len(places) - 1, min(len(places), MOST_PANELS)).astype(int)

@@ -115,6 +115,10 @@ class Parameters(Values):
         """The capital β|q| + c that a bank must exceed; −∞ without regulation."""
         return self.beta * np.abs(q) + (self.c if self.regulated else -np.inf)
 
+    def equity_variance(self, q: Any) -> Any:
+        """σ_A² + σ_S²q², the variance that equity gains in a unit of time."""
+        return self.sigma_a**2 + (self.sigma_s * q) ** 2
+
     def payoff_factor(self, t: Any) -> Any:
         """k(t), the share of its equity that a bank liquidated at t keeps (paper, section 4.1)."""
         late = t - self.horizon + self.epsilon

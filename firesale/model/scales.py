@@ -50,7 +50,7 @@ def scales_of(p: Parameters) -> Scales:
     exposure = np.abs(price_drift) + 2 * p.kappa * np.abs(trading) * reversion
     exposure += 2 * p.kappa * reversion**2 * np.sqrt(var_q)
     dispersal = integral(exposure * np.sqrt(var_q)) ** 2
-    tail = np.sqrt(p.var_x + integral(p.sigma_a**2 + (p.sigma_s * large_position) ** 2) + dispersal)
+    tail = np.sqrt(p.var_x + integral(p.equity_variance(large_position)) + dispersal)
     noise = integral(p.sigma_a**2 + p.sigma_s**2 * (mean_q**2 + var_q))[-1] + dispersal[-1]
     noise += p.regulated * (p.beta * p.sigma_q) ** 2 * p.horizon
     spread = math.sqrt(noise + p.var_x + p.regulated * p.beta**2 * p.var_q)

@@ -40,7 +40,7 @@ def series_of(p: Parameters, history: History, stride: int = 1) -> dict[str, np.
         "inventory": history.inventory[::stride],
         "equity": history.equity[::stride],
         "stock": history.stock[::stride],
-        "price_impact": history.impact(p.active_impact, p.liquidation_impact)[::stride],
+        "price_impact": history.impact(p)[::stride],
     }
 
 

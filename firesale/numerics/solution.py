@@ -5,7 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from firesale.model.cascade import Window
+from firesale.model.parameters import Parameters
 from firesale.numerics.grid import Grid
+
+# The statuses whose numbers are an answer.
+SETTLED = ("equilibrium", "cascade")
 
 
 class AccuracyWarning(UserWarning):
@@ -24,9 +28,9 @@ class History:
     stock: np.ndarray  # the part of it not yet sold
     window: Window
 
-    def impact(self, alpha_active: float, alpha_liq: float) -> np.ndarray:
+    def impact(self, p: Parameters) -> np.ndarray:
         """The price move due to banks so far."""
-        return alpha_active * self.traded - alpha_liq * (self.seized - self.stock)
+        return p.active_impact * self.traded - p.liquidation_impact * (self.seized - self.stock)
 
 
 @dataclass
@@ -47,4 +51,4 @@ class Solution:
 
     @property
     def settled(self) -> bool:
-        return self.status in ("equilibrium", "cascade")
+        return self.status in SETTLED

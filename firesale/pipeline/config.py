@@ -81,8 +81,8 @@ def _axes(axes: Any) -> dict[str, Range | list[Any]]:
             except ValueError as error:
                 raise ValueError(f"{name}: {error}") from None
         else:
-            checked[name] = values if isinstance(values, list) else [values]
-            if not checked[name] or None in (values if isinstance(values, list) else [values]):
+            checked[name] = listed = values if isinstance(values, list) else [values]
+            if not listed or None in listed:
                 raise ValueError(f"{name}: has no values, or an empty one")
     return checked
 
@@ -100,7 +100,7 @@ def axis_values(name: str, axis: Range | list[Any]) -> list[Any]:
 Name = Annotated[str, AfterValidator(_safe_name)]
 Layer = Annotated[dict[str, Any], BeforeValidator(_typed)]
 Axes = Annotated[dict[str, Any], BeforeValidator(_axes)]
-_EMPTY_IS_NONE = BeforeValidator(lambda section: {} if section in (None, []) else section)
+_MAY_BE_EMPTY = BeforeValidator(lambda section: {} if section in (None, []) else section)
 
 
 class Sweep(Strict):
@@ -115,9 +115,9 @@ class Frontier(Question):
 
 class Config(Strict):
     parameters: Layer = {}
-    scenarios: Annotated[dict[Name, Layer], _EMPTY_IS_NONE] = {}
-    sweeps: Annotated[dict[Name, Sweep], _EMPTY_IS_NONE] = {}
-    frontiers: Annotated[dict[Name, Frontier], _EMPTY_IS_NONE] = {}
+    scenarios: Annotated[dict[Name, Layer], _MAY_BE_EMPTY] = {}
+    sweeps: Annotated[dict[Name, Sweep], _MAY_BE_EMPTY] = {}
+    frontiers: Annotated[dict[Name, Frontier], _MAY_BE_EMPTY] = {}
     paper_figures: bool = False
     batch_size: PositiveCount | None = None
     max_runs: PositiveCount = 50_000

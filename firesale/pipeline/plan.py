@@ -1,6 +1,5 @@
 """Everything the workflow needs to know before its first job. It reads results but writes none."""
 
-import itertools
 import math
 import shutil
 from collections.abc import Iterable, Sequence
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from firesale.analysis.question import Question
+from firesale.labels import points_of
 from firesale.model.parameters import IDLE_ALPHA
 from firesale.pipeline import paper
 from firesale.pipeline.config import Config, Frontier, Sweep, axis_size, axis_values, load_config
@@ -91,8 +91,7 @@ class Plan:
         shared = self.config.parameters | own.parameters
         shared = {name: value for name, value in shared.items() if name not in axes}
         tasks = []
-        for values in itertools.product(*axes.values()):
-            point = dict(zip(axes, values, strict=True))
+        for point in points_of(axes):
             label = ", ".join(f"{name}={value:.12g}" for name, value in point.items())
             tasks.append(make_task(f"{where} at {label}", shared | point, question))
         return Points(axes, shared, tasks)

@@ -12,10 +12,11 @@ import xarray as xr
 
 from firesale.labels import SERIES, coordinates, labelled
 from firesale.model.validation import unknown_name
+from firesale.numerics.dataset import attributes_of
 from firesale.storage.atomic import write_bytes
 from firesale.storage.layout import RUNS
 from firesale.storage.netcdf import check_format, load, peek
-from firesale.version import FORMAT_VERSION, __version__
+from firesale.version import FORMAT_VERSION
 
 _SCALARS = ("status", "cascade_time", "cascade_size", "value", "cut_share", "grid_error")
 _PAPER_SCALARS = ("mass_defect", "min_density")
@@ -29,11 +30,7 @@ def stack_points(
     """One variable for each entry of the rows, which run through the last axis fastest."""
     shape = tuple(len(values) for values in axes.values())
     columns = {name: np.array([row[name] for row in rows]).reshape(shape) for name in rows[0]}
-    attributes = {
-        "parameters": json.dumps(shared, sort_keys=True),
-        "firesale_version": __version__,
-        "format_version": FORMAT_VERSION,
-    }
+    attributes = attributes_of({"parameters": json.dumps(shared, sort_keys=True)})
     return xr.Dataset(labelled(tuple(axes), columns), coordinates(axes), attributes)
 
 

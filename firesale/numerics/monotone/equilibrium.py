@@ -5,7 +5,7 @@ import numpy as np
 from firesale.model.parameters import Parameters
 from firesale.model.scales import Scales
 from firesale.numerics.grid import Grid
-from firesale.numerics.monotone.grid import STEPS, halve, preferred_spacing
+from firesale.numerics.monotone.grid import STEPS, can_halve, halve, preferred_spacing
 from firesale.numerics.monotone.iteration import Outcome, iterate, resample
 from firesale.numerics.monotone.response import Game
 from firesale.numerics.solution import Solution
@@ -48,7 +48,7 @@ def solve_monotone(p: Parameters, scales: Scales, grid: Grid) -> Solution:
 
 
 def _solve_coarse(p: Parameters, scales: Scales, grid: Grid) -> Outcome | None:
-    if min(grid.n_q, grid.n_x) < 8 or p.max_iterations < 2:
+    if not can_halve(grid) or p.max_iterations < 2:
         return None
     half = halve(p, scales, grid)
     try:
@@ -76,7 +76,7 @@ def _compare_grids(
         return ["the grid error is unknown: n_q, n_x or max_iterations is too low to estimate it"]
     ours, theirs, grid = fine.history, coarse.round.history, fine.grid
     # Halving multiplies a second-order error by 4, and by 2 that of upwinding, as in a cascade.
-    noise = p.sigma_a**2 + (p.sigma_s * scales.position) ** 2
+    noise = p.equity_variance(scales.position)
     q_noise = max(p.sigma_q**2, 1e-3 * scales.q_spread**2 / p.horizon)
     upwind = scales.x_drift * grid.dx > noise or scales.trading * grid.dq > q_noise
     growth = 1 if upwind or fine.status == "cascade" else 3

@@ -23,7 +23,7 @@ def preferred_spacing(p: Parameters, scales: Scales) -> tuple[float, float]:
     dx = min(scales.x_spread, 1.5 * scales.x_noise) / CELLS_PER_X_SPREAD
     if scales.x_drift > 0:
         # Upwinding adds variance |drift|·Δx a unit of time: hide it in the noise, or keep it small.
-        noise = p.sigma_a**2 + (p.sigma_s * scales.position) ** 2
+        noise = p.equity_variance(scales.position)
         dx = min(dx, max(noise / 2, 0.005 * scales.x_spread**2 / p.horizon) / scales.x_drift)
     dq = max(dq, (scales.q_range[1] - scales.q_range[0]) / MOST_Q_CELLS)
     dx = max(dx, (scales.x_range[1] - scales.x_range[0]) / MOST_X_CELLS)
@@ -78,6 +78,10 @@ def choose_grid(p: Parameters, scales: Scales) -> Grid:
     steps = max(steps, needed, 2.8 * p.horizon * (p.sigma_q / grid.dq) ** 2, p.snapshots - 1, 4)
     unit = 20 if steps > STEPS else 1
     return replace(grid, n_t=unit * round_up(steps / unit))
+
+
+def can_halve(grid: Grid) -> bool:
+    return min(grid.n_q, grid.n_x) >= 8
 
 
 def halve(p: Parameters, scales: Scales, grid: Grid) -> Grid:

@@ -42,7 +42,7 @@ def _equity_substeps(p: Parameters, scales: Scales, grid: Grid, cut: bool) -> in
     """Keep the variance of a step in x, in cells², where staying monotone costs little accuracy."""
 
     def variance(position: float) -> float:
-        return (p.sigma_a**2 + (p.sigma_s * position) ** 2) * grid.dt / 2 / grid.dx**2
+        return p.equity_variance(position) * grid.dt / 2 / grid.dx**2
 
     typical = variance(scales.position + scales.q_spread / 2) / (0.5 if cut else 5 / 3)
     extreme = variance(scales.position + 2 * scales.q_spread) / 4
@@ -69,7 +69,7 @@ def build_lattice(p: Parameters, scales: Scales, grid: Grid) -> Lattice:
         x=x,
         live=live.astype(np.float32),  # read in most loops, which are bound by the cache
         requirement=requirement,
-        x_variance=(p.sigma_a**2 + (p.sigma_s * q) ** 2) / grid.dx**2,
+        x_variance=p.equity_variance(q) / grid.dx**2,
         lowest=lowest,
         gap=gap,
         cut_nodes=np.stack([rows, columns], axis=-1),

@@ -52,7 +52,7 @@ class Game:
     def play(self, expected_impact: np.ndarray) -> Round:
         p, lattice, steps = self.p, self.lattice, self.grid.steps
         excesses, masses = np.empty((2, self.snapshot_steps.size, *self.mass.shape))
-        at_boundary = (self.payoff_factor[-1] - 1) * lattice.requirement * p.regulated
+        at_boundary = (self.payoff_factor[-1] - 1) * lattice.requirement
         excess = at_boundary * (1 - lattice.live) - p.gamma * lattice.q**2
         nu = np.clip(-p.gamma / p.kappa * lattice.q, -lattice.speed_limit, lattice.speed_limit)
         nu = nu * lattice.live
@@ -85,7 +85,7 @@ class Game:
         )
         value = float((self.mass * (excess + lattice.x[:, None])).sum())
         value += self.payoff_factor[0] * float(self.brink @ lattice.requirement)
-        impact = history.impact(p.active_impact, p.liquidation_impact)
+        impact = history.impact(p)
         rates = self.policy[self.snapshot_steps]
         return Round(history, impact, series, value, excesses, masses, rates)
 

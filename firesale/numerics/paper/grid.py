@@ -11,10 +11,14 @@ N_T, N_Q, N_X = 1000, 50, 150
 _MARGIN = 0.9
 
 
+def usual_steps(p: Parameters) -> int:
+    return max(4, round(N_T * p.resolution**2))
+
+
 def stable_steps(p: Parameters, grid: Grid) -> float:
     """The fewest time steps at which the forward step is stable before any contagion."""
     largest = grid.largest_position
-    x_variance = p.sigma_a**2 + (p.sigma_s * largest) ** 2
+    x_variance = p.equity_variance(largest)
     diffusion = x_variance / grid.dx**2 + (p.sigma_q / grid.dq) ** 2
     # Central differences amplify a drift, unless noise damps it or the growth stays below e.
     drift = (largest * p.mu_ex) ** 2
@@ -24,7 +28,7 @@ def stable_steps(p: Parameters, grid: Grid) -> float:
 
 def choose_grid(p: Parameters, scales: Scales) -> Grid:
     """Raises rather than let an unstable step look like a failure of Picard iteration."""
-    n_t = p.n_t or max(4, round(N_T * p.resolution**2))
+    n_t = p.n_t or usual_steps(p)
     n_q = p.n_q or max(4, round(N_Q * p.resolution))
     n_x = p.n_x or max(4, round(N_X * p.resolution))
     given = (p.q_min, p.q_max, p.x_min, p.x_max)

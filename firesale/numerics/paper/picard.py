@@ -10,7 +10,7 @@ from firesale.numerics.initial import initial_mass
 from firesale.numerics.market import market_of
 from firesale.numerics.paper import forward
 from firesale.numerics.paper.backward import sweep_values
-from firesale.numerics.paper.grid import N_T
+from firesale.numerics.paper.grid import usual_steps
 from firesale.numerics.paper.stencil import Mesh
 from firesale.numerics.solution import History, Solution
 
@@ -34,7 +34,7 @@ class Iterate:
         q, x, inside = grid.q, grid.x, grid.inside(p)
         requirement = p.requirement(q) if p.regulated else np.zeros(q.size)
         self.mesh = Mesh(
-            q, x, inside.astype(float), requirement, (p.sigma_a**2 + (p.sigma_s * q) ** 2) / 2,
+            q, x, inside.astype(float), requirement, p.equity_variance(q) / 2,
             p.sigma_q**2 / 2, p.kappa, grid.dq, grid.dx, grid.dt,
         )  # fmt: skip
         around = np.pad(inside, 1, "edge")
@@ -138,7 +138,7 @@ def solve_paper(p: Parameters, scales: Scales, grid: Grid) -> Solution:
         if error <= p.stopping_tolerance:
             solution.status = "cascade" if solution.history.window.is_cascade(p) else "equilibrium"
             break
-        impact = solution.history.impact(p.active_impact, p.liquidation_impact)
+        impact = solution.history.impact(p)
         drift = p.mu_ex + np.diff(impact) / grid.dt
     solution.warnings.extend(_doubts(p, scales, solution))
     return solution
@@ -152,7 +152,7 @@ def _stalled(residuals: list[float]) -> bool:
 
 def _doubts(p: Parameters, scales: Scales, solution: Solution) -> list[str]:
     grid, doubts = solution.grid, []
-    if p.n_t is None and grid.n_t > max(4, round(N_T * p.resolution**2), p.snapshots - 1):
+    if p.n_t is None and grid.n_t > max(usual_steps(p), p.snapshots - 1):
         doubts.append(f"n_t was raised to {grid.n_t} to keep the explicit forward step stable")
     if solution.settled:
         defect = solution.diagnostics["mass_defect"]
