@@ -14,8 +14,9 @@ dependencies:
   - pandas>=2.2
   - platformdirs>=4.2
   - pydantic>=2.9
-  - pyyaml>=6
+  - pyyaml>=6.0.1
   - snakemake>=9.27,<10
   - snakemake-executor-plugin-slurm>=2.8
+  - tqdm>=4.66
   - xarray>=2025.1
   - pip

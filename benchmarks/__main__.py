@@ -9,7 +9,7 @@ from firesale import AccuracyWarning
 
 warnings.simplefilter("ignore", AccuracyWarning)  # some grids are coarse on purpose
 print("| Measurement | Result | Target |\n|---|---|---|")
-for part in sys.argv[1:] or ("speed", "scaling", "commands"):
+for part in sys.argv[1:] or ("speed", "scaling", "commands", "accuracy"):
     use_cores(1)
     for row in import_module(f"benchmarks.{part}").measure():
         print(row, flush=True)

@@ -63,7 +63,7 @@ def _parser() -> argparse.ArgumentParser:
         "--target", type=float, metavar="SHARE", help="find where failures pass this share instead"
     )
     onset("--rtol", type=float, help="relative width of the final bracket")
-    onset("--grid-error", action="store_true", help="also give the shift at half the resolution")
+    onset("--grid-error", action="store_true", help="the same as --rtol 0.002")
     onset("--quiet", action="store_true", help="show no progress")
     added["init"].add_argument("folder", type=Path, metavar="DIR")
     default = Path("config.yaml")
@@ -131,8 +131,7 @@ def _onset(options: argparse.Namespace) -> None:
         f"{found.name} = {found.value:.5g} (between {low:.5g} and {high:.5g}); "
         f"{danger} {found.unsafe_side}"
     )
-    if found.grid_error is not None:
-        print(f"grid error: it moves by {found.grid_error:.2g} at half the resolution")
+    print(f"grid error: at most {found.grid_error:.2g}")
     for message in found.warnings:
         print(f"warning: {message}")
 

@@ -54,7 +54,7 @@ def _run(run: xr.Dataset) -> list[tuple[str, str]]:
         rows.append(
             ("cascade", f"{run.cascade_size:.1%} of banks, from t = {run.cascade_time:.3g}")
         )
-    error = f" (grid error about {run.grid_error:.1g})" if run.grid_error.notnull() else ""
+    error = f" (grid error at most {run.grid_error:.2g})" if run.grid_error.notnull() else ""
     rows += [
         ("liquidated", f"{run.liquidated[-1]:.4g} of all banks by t = {a['horizon']:g}{error}"),
         ("intensity", f"peaks at {run.intensity[peak]:.4g}, at t = {run.t[peak]:.3g}"),

@@ -80,7 +80,7 @@ class Banks:
     def commit(self, move: Move, impact: float, failed: np.ndarray, t: float) -> None:
         if failed.any():
             owed = self.p.requirement(move.q_at_failure[failed])
-            self.salvage[failed] = self.p.payoff_factor(t) * owed
+            self.salvage[failed] = self.p.capped_payoff_factor(t) * owed
         self.active &= ~failed
         self.q, self.x = move.q, move.x + move.exposure * impact
 

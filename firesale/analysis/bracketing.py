@@ -12,14 +12,6 @@ class Bracket(NamedTuple):
     safe: float
     unsafe: float
 
-    @property
-    def middle(self) -> float:
-        return (self.safe + self.unsafe) / 2
-
-    @property
-    def width(self) -> float:
-        return abs(self.unsafe - self.safe)
-
 
 def walk(verdict: Verdict, start: float, ways: Iterable[Iterable[float]]) -> Bracket | None:
     """Follow the ways out from `start` in turn, until one meets the other answer."""
@@ -44,14 +36,3 @@ def strides(start: float, step: float, limit: float) -> Iterator[float]:
         step, count = step * (2 if count >= 3 else 1), count + 1
         value = min(value + step, limit) if limit > start else max(value - step, limit)
         yield value
-
-
-def narrow(verdict: Verdict, bracket: Bracket, width: Callable[[float], float]) -> Bracket:
-    """Bisect until the bracket is no wider than `width` of its middle."""
-    while bracket.width > width(bracket.middle):
-        middle = bracket.middle
-        unsafe = verdict(middle)
-        if unsafe is None:
-            raise ValueError(f"cannot solve at {middle:g}, between two values that could be solved")
-        bracket = Bracket(bracket.safe, middle) if unsafe else Bracket(middle, bracket.unsafe)
-    return bracket

@@ -1,17 +1,22 @@
 """The value of one parameter at which cascades begin, or at which failures pass a target."""
 
+import functools
+import math
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from firesale.analysis.bracketing import Bracket, narrow, strides, walk
+from firesale.analysis.bracketing import Bracket, strides, walk
 from firesale.analysis.question import Question, parse_question
 from firesale.analysis.trials import Trials
-from firesale.model.scales import scales_of
-from firesale.numerics.monotone.grid import can_halve
+from firesale.model.parameters import Parameters
+from firesale.numerics.budget import OutOfWork, budget_of
+from firesale.numerics.monotone.continuation import Branch
+from firesale.numerics.monotone.errors import RATIO, error_bound
+from firesale.numerics.monotone.ladder import levels, solve_monotone
+from firesale.numerics.monotone.report import remedy
+from firesale.numerics.monotone.room import NoRoom, Room
 from firesale.numerics.planning import plan_grid
 from firesale.numerics.solution import AccuracyWarning
 
@@ -20,7 +25,11 @@ RISK = {"alpha": 1, "alpha_active": 1, "alpha_liq": 1, "c": 1, "mean_x": -1, "un
 SIGNED = ("mu_ex", "mean_q")
 FACTORS = (1.5, 3, 6, 12, 24, 48, 96, 192)
 MOST_GROWTH = 10  # of the grid, while looking for a bracket
-MOST_GRID_SHIFT = 0.09  # at second order, this shift from halving the grid means an error of 3%
+FINEST_RTOL = 0.002  # a narrower bracket refines the grid no further; a smaller `accuracy` does
+# On each grid the onset is located to this share of the error allowed, so that the differences
+# between grids are their own.
+OF_THE_ERROR = 1 / 6
+FIRST_SHIFT = 7.9  # such widths between the two lowest rungs, as a rule: four halvings
 
 
 class NoOnsetError(ValueError):
@@ -33,7 +42,7 @@ class Onset:
 
     `value` is the middle of `bracket`, or, with a target, the end that meets the target.
     `unsafe_side` says whether the cascades or the excess failures lie "above" or "below" it.
-    `grid_error` is the shift of the onset at half the resolution, if it was asked for.
+    `grid_error` bounds the distance of `value` from the onset of the model itself.
     """
 
     name: str
@@ -41,7 +50,7 @@ class Onset:
     bracket: tuple[float, float]
     unsafe_side: str
     target: float | None
-    grid_error: float | None
+    grid_error: float
     solves: int
     warnings: tuple[str, ...]
 
@@ -62,6 +71,7 @@ def onset(
     With `target`, a share of banks, find where failures pass it: `onset("mean_x", target=0.05)` is
     the least capital that keeps them under 5%. The search starts from the parameter's own value
     unless a `bracket` is given, and narrows to a relative width `rtol` (1%; 0.1% with a target).
+    Grids are refined until the error is half of `rtol` or of `accuracy`, whichever is less.
     `warm=False` starts every trial from no expected contagion. `progress` is called with a line
     of text for each trial. Raises NoOnsetError if the outcome never changes.
     """
@@ -86,51 +96,119 @@ def find_onset(
     warm: bool,
     progress: Callable[[str], None] | None,
 ) -> Onset:
-    """Search on the grid of half the resolution, where rounds are cheap, and finish on the full."""
+    """Follow the calm equilibrium to its end, on each rung of the ladder from the last one's."""
     p = question.start(parameters)
     name, start = question.parameter, p.resolved()[question.parameter]
     scale = abs(start) or (p.horizon / 10 if name == "unwind_time" else 1.0)
     rtol = question.rtol or (0.01 if question.target is None else 0.001)
-    if question.grid_error:  # the brackets must be narrower than the shift that they measure
-        rtol = min(rtol, 0.002)
+    rtol = min(rtol, FINEST_RTOL) if question.grid_error else rtol
+    allowed = min(max(rtol, FINEST_RTOL), p.accuracy) / 2
+
+    def size(value: float) -> float:
+        return max(abs(value), scale / 1000)  # an onset at 0 has no relative width
 
     def width(value: float) -> float:
-        return rtol * max(abs(value), scale / 1000)
+        return min(OF_THE_ERROR * allowed, rtol) * size(value)
 
-    grid = plan_grid(p, scales_of(p))
-    most_points = np.inf if question.bracket else MOST_GROWTH * grid.points
-    coarse = Trials(p, name, question.target, can_halve(grid), warm, progress, most_points)
-    fine = Trials(p, name, question.target, False, warm, progress, most_points)
-    ways = [[question.bracket[1]]] if question.bracket else _ways(name, start, scale, coarse(start))
+    most_points = math.inf if question.bracket else MOST_GROWTH * plan_grid(p).points
+    onsets: list[float] = []
+    branch, limit = Branch([], []), None
+    with budget_of(p) as budget:
+        trials = Trials(p, name, question.target, Room(budget), progress, most_points)
+        for level in levels(p):
+            trials.climb_to(level)
+            try:
+                branch = _locate(question, trials, branch, warm, width, (start, scale))
+            except (OutOfWork, NoRoom) as cause:
+                limit = "max_work" if isinstance(cause, OutOfWork) else "max_grid_points"
+                break
+            if not branch.lost:
+                # The grids may differ on an onset just inside the user's bracket.
+                if level >= 1 or not question.bracket:
+                    raise NoOnsetError(_no_onset(question, trials.unsafe, start))
+                continue
+            found = Bracket(*branch.ends)
+            doubts = trials.doubts[found.safe] + trials.doubts[found.unsafe]
+            onsets.append(sum(found) / 2)
+            error = error_bound(onsets) + abs(found.unsafe - found.safe) / 2
+            if level >= 1 and error <= allowed * size(onsets[-1]):
+                break
+            branch = branch.around(*_forecast(onsets, width(onsets[-1])))
+    if not onsets:
+        raise NoOnsetError(f"no onset for {name} was found before {remedy(p, limit)}")
 
-    rough = walk(coarse, start, ways)
-    if rough:
-        rough = narrow(coarse, rough, width)
-        ends = [start, *(value for way in ways for value in way)]
-        found = _refine(fine, coarse, rough, width(rough.middle), (min(ends), max(ends)))
-    else:
-        # The grids may differ on an onset just inside the user's bracket.
-        found = walk(fine, start, ways) if question.bracket else None
-    if found is None:
-        raise NoOnsetError(_no_onset(question, coarse.unsafe | fine.unsafe, coarse(start)))
-    found = narrow(fine, found, width)
-
-    shift = abs(found.middle - rough.middle) if rough else np.nan
-    doubts = list(dict.fromkeys(fine.doubts[found.safe] + fine.doubts[found.unsafe]))
-    if not shift <= MOST_GRID_SHIFT * abs(found.middle) + found.width:
-        doubts.append(
-            f"the onset of {name} differs widely at half the resolution; raise resolution"
-        )
+    if limit or not error <= allowed * size(onsets[-1]):
+        doubts.append(f"the onset of {name} may be off by {error:.2g}; {remedy(p, limit)}")
+    lowest, highest = question.bracket or (-math.inf if name in SIGNED else 0.0, math.inf)
+    # Just under `rtol`, so that rounding cannot carry the width past it.
+    half = math.copysign(0.495 * rtol * size(onsets[-1]), found.unsafe - found.safe)
+    found = Bracket(*(min(max(onsets[-1] + end, lowest), highest) for end in (-half, half)))
+    if question.target is not None and not limit:
+        found = _as_solved(p, name, question.target, found, (lowest, highest))
+    value = sum(found) / 2 if question.target is None else found.safe
     return Onset(
         name=name,
-        value=found.middle if question.target is None else found.safe,
+        value=value,
         bracket=(min(found), max(found)),
         unsafe_side="above" if found.unsafe > found.safe else "below",
         target=question.target,
-        grid_error=shift if question.grid_error else None,
-        solves=len(coarse.unsafe) + len(fine.unsafe),
-        warnings=tuple(doubts),
+        grid_error=error + abs(value - onsets[-1]) if math.isfinite(error) else math.nan,
+        solves=trials.count,
+        warnings=tuple(dict.fromkeys(doubts)),
     )
+
+
+def _forecast(onsets: list[float], width: float) -> tuple[float, float]:
+    """Where second order puts the next rung's onset, and how far off that may be."""
+    if len(onsets) == 1:
+        return onsets[0], FIRST_SHIFT * width
+    shift = (onsets[-1] - onsets[-2]) / RATIO**2
+    return onsets[-1] + shift, max(abs(shift) / 2, 0.99 * width)
+
+
+def _locate(
+    question: Question,
+    trials: Trials,
+    branch: Branch,
+    warm: bool,
+    width: Callable[[float], float],
+    origin: tuple[float, float],
+) -> Branch:
+    """The branch on the current rung. Nothing of it is lost if there is no onset."""
+    trial = trials.warm if warm else trials.cold
+    branch.follow(trial, width)
+    if branch.calm and branch.lost:
+        return branch
+    start, scale = origin
+    if question.bracket:
+        ways = [[question.bracket[1]]]
+    else:
+        ways = _ways(question.parameter, start, scale, trials.is_unsafe(start))
+    if not (ends := walk(trials.is_unsafe, start, ways)):
+        return Branch([], [])
+    branch = Branch([(ends.safe, trials.paths[ends.safe])], [ends.unsafe])
+    branch.follow(trial, width)
+    # If the branch runs on to a value that a cold start lost, the onset is taken to lie there.
+    return branch if branch.calm and branch.lost else Branch(branch.calm[:-1], [ends.unsafe])
+
+
+def _as_solved(
+    p: Parameters, name: str, target: float, found: Bracket, limits: tuple[float, float]
+) -> Bracket:
+    """Slide the bracket to where `solve` itself passes the target, on the grid that it chooses."""
+
+    @functools.cache
+    def is_unsafe(value: float) -> bool:
+        solution = solve_monotone(p.replace(**{name: value}, snapshots=0))
+        return solution.status != "equilibrium" or solution.history.liquidated[-1] > target
+
+    step = abs(found.unsafe - found.safe)
+    upwards = (found.unsafe > found.safe) != is_unsafe(found.safe)
+    slid = walk(is_unsafe, found.safe, [strides(found.safe, step, limits[int(upwards)])]) or found
+    while abs(slid.unsafe - slid.safe) > 1.001 * step:
+        middle = sum(slid) / 2
+        slid = Bracket(slid.safe, middle) if is_unsafe(middle) else Bracket(middle, slid.unsafe)
+    return slid
 
 
 def _ways(name: str, start: float, scale: float, unsafe: bool | None) -> list[list[float]]:
@@ -144,20 +222,8 @@ def _ways(name: str, start: float, scale: float, unsafe: bool | None) -> list[li
     return {1: [up], -1: [down], 0: [up, down]}[direction]
 
 
-def _refine(
-    fine: Trials, coarse: Trials, rough: Bracket, width: float, limits: Iterable[float]
-) -> Bracket | None:
-    """Bracket the onset on the full grid, in short steps from where the coarse grid has it."""
-    safe_limit, unsafe_limit = sorted(limits, reverse=rough.unsafe < rough.safe)
-    fine.paths = {rough.safe: coarse.paths[rough.safe]}
-    unsafe = fine(rough.middle)
-    if unsafe:  # the coarse path at the brink may lie past the full grid's stable equilibrium
-        fine.paths = {value: path for value, path in coarse.paths.items() if value != rough.safe}
-    way = strides(rough.middle, 0.98 * width, safe_limit if unsafe else unsafe_limit)
-    return walk(fine, rough.middle, [way])
-
-
-def _no_onset(question: Question, tried: dict[float, bool], unsafe: bool | None) -> str:
+def _no_onset(question: Question, tried: dict[float, bool], start: float) -> str:
+    unsafe = tried[start]
     if question.target is None:
         outcome = "every run cascades" if unsafe else "no run cascades"
     else:

@@ -53,7 +53,7 @@ class Question(Strict):
         if self.parameter == "alpha" and None not in (p.alpha_active, p.alpha_liq):
             raise ValueError(IDLE_ALPHA)
         for point in points:
-            plan_grid(point, scales_of(point))
+            plan_grid(point)
         return p
 
     def _guess(self, parameters: Mapping[str, Any]) -> dict[str, float]:

@@ -1,85 +1,84 @@
-"""Solve along one parameter, only as far as a verdict needs, starting from earlier solutions."""
+"""Solve along one parameter on one rung of the ladder, only as far as a verdict needs."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from firesale.model.parameters import Parameters
-from firesale.model.scales import Scales, scales_of
-from firesale.numerics.domain import solve_with_room
-from firesale.numerics.grid import Grid
-from firesale.numerics.monotone.equilibrium import coarseness
-from firesale.numerics.monotone.grid import halve
-from firesale.numerics.monotone.iteration import iterate, resample
-from firesale.numerics.monotone.response import Game
+from firesale.numerics.monotone.anderson import Path, settle
+from firesale.numerics.monotone.game import Game
+from firesale.numerics.monotone.ladder import with_room
+from firesale.numerics.monotone.report import grid_doubts
+from firesale.numerics.monotone.room import NoRoom, Room
+from firesale.numerics.monotone.verdict import Verdict, judge, new_branch
 from firesale.numerics.planning import plan_grid
-from firesale.numerics.solution import Solution
+
+_STATUS = {"calm": "equilibrium", "lost": "cascade", "unfinished": "not_converged"}
 
 
 @dataclass
 class Trials:
-    """The verdicts on one grid: the run's own, or that of half the resolution."""
+    """A value is safe if it has a calm equilibrium, and that meets the target if there is one."""
 
     base: Parameters
     name: str
     target: float | None
-    coarse: bool
-    warm: bool
+    room: Room
     progress: Callable[[str], None] | None
-    most_points: float = np.inf
+    most_points: float  # of a grid, beyond which the search for a bracket turns back
+    level: float = 1.0
+    count: int = 0
+    # Of the current rung:
     unsafe: dict[float, bool] = field(default_factory=dict)
+    paths: dict[float, Path | None] = field(default_factory=dict)
     doubts: dict[float, list[str]] = field(default_factory=dict)
-    paths: dict[float, np.ndarray] = field(default_factory=dict)  # impact at the safe values
 
-    def __call__(self, value: float) -> bool | None:
+    def climb_to(self, level: float) -> None:
+        self.level, self.unsafe, self.paths, self.doubts = level, {}, {}, {}
+
+    def is_unsafe(self, value: float) -> bool | None:
+        """From scratch, as `solve` would tell on this rung. None where it cannot be tried."""
         if value not in self.unsafe:
             try:
-                p = self.base.replace(**{self.name: value})
-                if plan_grid(p, scales_of(p)).points > self.most_points:
+                if plan_grid(self._at(value)).points > self.most_points:
                     return None
-            except ValueError:
+                self.cold(value, None)
+            except (ValueError, NoRoom):
                 return None
-            self._judge(value, p, solve_with_room(p, self._settle))
         return self.unsafe[value]
 
-    def _settle(self, p: Parameters, scales: Scales, grid: Grid) -> Solution:
-        doubts = coarseness(p, scales, grid)
-        grid = halve(p, scales, grid) if self.coarse else grid
-        game = Game(p, scales, grid, snapshots=0)
-        outcome = iterate(
-            game, self._start(getattr(p, self.name), grid.steps), p.max_iterations, hurry=self.warm
-        )
-        solution = game.report(outcome.round, outcome.status, outcome.residuals)
-        solution.warnings.extend(doubts)
-        return solution
+    def cold(self, value: float, start: Path | None) -> Path | None:
+        """By continuation in the strength of the price impact; `start` is ignored."""
+        return self._try(value, lambda game: judge(game, new_branch()))
 
-    def _start(self, value: float, steps: int) -> np.ndarray:
-        """The nearest safe path that no unsafe value separates from this one."""
-        bad = [known for known, unsafe in self.unsafe.items() if unsafe]
-        usable = [
-            known
-            for known in self.paths
-            if not any(min(value, other) < known < max(value, other) for other in bad)
-        ]
-        if not self.warm or not usable:
-            return np.zeros(steps + 1)
-        return resample(self.paths[min(usable, key=lambda known: abs(known - value))], steps)
+    def warm(self, value: float, start: Path | None) -> Path | None:
+        """From a neighbour's equilibrium."""
 
-    def _judge(self, value: float, p: Parameters, solution: Solution) -> None:
-        share = solution.history.liquidated[-1]
-        too_many = self.target is not None and share > self.target
-        self.unsafe[value] = bool(solution.status != "equilibrium" or too_many)
-        self.doubts[value] = solution.warnings
-        if not solution.settled:
+        def decide(game: Game) -> Verdict:
+            attempt = settle(game, start, 1.0, game.p.stopping_tolerance)
+            return Verdict(game, _STATUS[attempt.outcome], *attempt[1:])
+
+        return self._try(value, decide)
+
+    def _at(self, value: float) -> Parameters:
+        return self.base.replace(**{self.name: value}, snapshots=0)
+
+    def _try(self, value: float, decide: Callable[[Game], Verdict]) -> Path | None:
+        verdict = with_room(self._at(value), self.level, self.room, decide)
+        share, calm = verdict.round.liquidated, verdict.status == "equilibrium"
+        safe = calm and (self.target is None or share <= self.target)
+        self.count += 1
+        self.unsafe[value] = not safe
+        self.paths[value] = verdict.found if safe else None
+        self.doubts[value] = grid_doubts(verdict) if safe else []
+        if verdict.status not in ("equilibrium", "cascade"):
             self.doubts[value].append(
-                f"the solver ended as {solution.status} at {self.name}={value:.5g}, which was "
+                f"the solver ended as {verdict.status} at {self.name}={value:.5g}, which was "
                 "counted as beyond the onset; raise max_iterations"
             )
-        if not self.unsafe[value]:
-            self.paths[value] = solution.history.impact(p)
         if self.progress:
             self.progress(
-                f"{'coarse' if self.coarse else 'full'} grid, {self.name} = {value:.5g}: "
-                f"{solution.status}, {share:.2%} liquidated"
+                f"{'coarse' if self.level < 1 else 'full'} grid "
+                f"(resolution {verdict.game.grid.resolution:.2g}), {self.name} = {value:.5g}: "
+                f"{verdict.status}, {share:.2%} liquidated"
             )
+        return self.paths[value]

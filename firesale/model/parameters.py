@@ -13,6 +13,7 @@ from firesale.model.validation import Strict, validate
 LEAST_ACCEPTED_SHARE = 0.01
 # Squares and products of parameters stay far from overflow.
 LARGEST = 1e50
+RAMP_ROUNDING = 0.02  # of the corner of k(t), in units of time, as the paper has it
 IDLE_ALPHA = "varying alpha does nothing when alpha_active and alpha_liq are both set"
 
 
@@ -69,7 +70,8 @@ class Values(Strict):
 
     scheme: Literal["monotone", "paper"] = "monotone"
     refresh_drift: bool = False
-    resolution: Positive = 1.0
+    accuracy: Annotated[Share, Field(ge=1e-6)] = 0.01
+    resolution: Positive | None = None
     n_t: Steps | None = None
     n_q: Steps | None = None
     n_x: Steps | None = None
@@ -81,6 +83,7 @@ class Values(Strict):
     max_iterations: PositiveCount = 100
     snapshots: Count = 11
     max_grid_points: PositiveCount = 200_000_000
+    max_work: PositiveCount | None = None
 
 
 class Parameters(Values):
@@ -102,7 +105,17 @@ class Parameters(Values):
         coupling = (
             max(self.active_impact, self.liquidation_impact) * self.horizon / (2 * self.kappa)
         )
-        return max(1e-5 / max(coupling, 0.02), 1e-5)
+        return self.accuracy / 1000 / min(max(coupling, 0.1), 1)
+
+    @property
+    def refines(self) -> bool:
+        """Whether the number of steps is left to the solver."""
+        return not (self.resolution or self.n_t or self.n_q or self.n_x)
+
+    @property
+    def ramp_time(self) -> float:
+        """The time over which k(t) rises."""
+        return max(self.epsilon, RAMP_ROUNDING)
 
     @property
     def accepted_share(self) -> float:
@@ -122,7 +135,11 @@ class Parameters(Values):
     def payoff_factor(self, t: Any) -> Any:
         """k(t), the share of its equity that a bank liquidated at t keeps (paper, section 4.1)."""
         late = t - self.horizon + self.epsilon
-        return (late + np.sqrt(0.0004 + late**2)) / (2 * self.epsilon)
+        return (late + np.hypot(RAMP_ROUNDING, late)) / (2 * self.epsilon)
+
+    def capped_payoff_factor(self, t: Any) -> Any:
+        """min(k(t), 1). As printed, k(T) > 1 would pay banks to fail in the last instant."""
+        return np.minimum(self.payoff_factor(t), 1.0)
 
     def resolved(self) -> dict[str, Any]:
         """All values, with the stand-ins filled in. The grid is left as it was asked for."""

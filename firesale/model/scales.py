@@ -1,7 +1,11 @@
-"""How far and how fast banks can move. Grids follow from these, so they need no units."""
+"""How far and how fast banks can move. Grids follow from these, so they need no units.
+
+They are first guesses: the solver widens what banks reach, and refines what is too coarse.
+"""
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,6 +15,15 @@ from firesale.model.unregulated import curvature, mean_inventory
 # Standard deviations kept on each side: about one bank in a million goes farther.
 # The richest banks are far from failing, so less of their tail will do.
 REACH, UPWARD_REACH = 4.75, 4.0
+# Without the constraint, expected sales feed on themselves by the factor exp(αT/2κ). With it, banks
+# fail long before that factor is large, so the guess follows the exponent only this far.
+MOST_GUESSED_FEEDBACK = 2.0
+MOST_FEEDBACK = 700.0  # exp() of more overflows
+# Where there is no noise, a spread is taken to be this share of the way that the mean travels, or
+# if that stays put, of its size. Any small numbers would do: they only keep a grid possible.
+OF_TRAVEL, OF_INVENTORY, OF_EQUITY = 1 / 20, 1e-3, 1e-4
+# A bank that burnt this many spreads of equity in trading costs would be sure to fail.
+RUINOUS_SPREADS = 9
 _TIMES = np.linspace(0, 1, 17)
 
 
@@ -21,9 +34,11 @@ class Scales:
     q_spread: float  # standard deviation of inventory
     x_spread: float  # of the distance to the boundary, or of equity without one
     x_noise: float  # the part of x_spread that is not there at the start
+    distances: tuple[float, float]  # from the boundary at the start: of the nearest banks, typical
+    margin: float  # mean distance at the horizon in x_spreads, if there were no contagion
     position: float  # typical |q|
     x_drift: float  # typical |drift| of equity, before contagion from failures
-    trading: float  # typical |ν| where it is largest
+    contagion: float  # what a typical bank would lose if all the others failed
     speed_limit: float  # cap on |ν|
 
     @property
@@ -32,8 +47,17 @@ class Scales:
         return self.x_spread / self.position
 
 
+def _tamed(p: Parameters) -> Parameters:
+    feedback = p.active_impact * p.horizon / (2 * p.kappa)
+    if not p.regulated or not MOST_GUESSED_FEEDBACK < feedback < MOST_FEEDBACK:
+        return p
+    return p.model_copy(update={"alpha_active": p.active_impact * MOST_GUESSED_FEEDBACK / feedback})
+
+
+@lru_cache(maxsize=16)  # a solve asks once for each grid
 def scales_of(p: Parameters) -> Scales:
     """Estimate the scales from the unregulated equilibrium, with room for fire sales."""
+    p = _tamed(p)
     t = p.horizon * _TIMES
 
     def integral(rate: np.ndarray) -> np.ndarray:
@@ -53,33 +77,44 @@ def scales_of(p: Parameters) -> Scales:
     tail = np.sqrt(p.var_x + integral(p.equity_variance(large_position)) + dispersal)
     noise = integral(p.sigma_a**2 + p.sigma_s**2 * (mean_q**2 + var_q))[-1] + dispersal[-1]
     noise += p.regulated * (p.beta * p.sigma_q) ** 2 * p.horizon
-    spread = math.sqrt(noise + p.var_x + p.regulated * p.beta**2 * p.var_q)
+    initial = p.var_x + p.regulated * p.beta**2 * p.var_q
 
-    # The floors keep a grid possible when there is no randomness at all.
-    q_spread = max(math.sqrt(var_q[-1]), np.ptp(mean_q) / 20, 1e-3 * (abs(p.mean_q) or 1))
-    spread = max(spread, np.ptp(mean_x) / 20, 1e-4 * (abs(p.mean_x) or 1))
+    q_spread = max(
+        math.sqrt(var_q[-1]), OF_TRAVEL * np.ptp(mean_q), OF_INVENTORY * (abs(p.mean_q) or 1)
+    )
+    spread = max(
+        math.sqrt(noise + initial), OF_TRAVEL * np.ptp(mean_x), OF_EQUITY * (abs(p.mean_x) or 1)
+    )
     q_low, q_high = mean_q.min() - REACH * q_spread, mean_q.max() + REACH * q_spread
-    tail = np.maximum(tail, spread / 2)
+    tail = np.maximum(tail, spread / 2)  # the start needs room too
     x_low, x_high = (mean_x - REACH * tail).min(), (mean_x + UPWARD_REACH * tail).max()
     speed = np.abs(trading).max() + reversion[-1] * (q_high - q_low)
 
+    # Of what is seized, at most this share is sold by the horizon.
+    sold = -math.expm1(-p.horizon / p.unwind_time) if p.unwind_time else 1.0
+    selling_impact = p.liquidation_impact * sold
     if x_low - spread < p.requirement(max(-q_low, q_high)):
         # Banks at the boundary sell at β/(2κ), and all sell ahead of a crash that they expect.
-        selling = (p.beta + p.liquidation_impact * abs(p.mean_q)) / (2 * p.kappa)
+        selling = (p.beta + selling_impact * abs(p.mean_q)) / (2 * p.kappa)
         retreat = min(selling * p.horizon, abs(p.mean_q))
         q_low, q_high = q_low - retreat * (p.mean_q > 0), q_high + retreat * (p.mean_q < 0)
         x_low = p.requirement(max(q_low, -q_high, 0))
+        # Survivors of a start beside the boundary are those whom the noise has carried away.
         x_high = max(x_high, p.requirement(p.mean_q) + REACH * tail[-1] / 2)
         speed += p.beta / (2 * p.kappa)
+    distance = p.mean_x - p.beta * abs(p.mean_q) - p.c
+    position = float(max(np.abs(mean_q).max(), q_spread))
     return Scales(
         q_range=(float(q_low), float(q_high)),
         x_range=(float(x_low), float(x_high)),
         q_spread=float(q_spread),
         x_spread=float(spread),
-        x_noise=max(math.sqrt(noise), spread / 20),
-        position=float(max(np.abs(mean_q).max(), q_spread)),
+        x_noise=max(math.sqrt(noise), OF_TRAVEL * spread),
+        distances=(max(distance - UPWARD_REACH * math.sqrt(initial), 0), max(distance, 0)),
+        margin=float(mean_x[-1] - p.requirement(mean_q[-1])) / spread,
+        position=position,
         x_drift=float(np.abs(x_drift).mean()),
-        trading=float(speed),
-        # The second term is the speed at which a bank would burn nine spreads by the horizon.
-        speed_limit=float(2 * speed + 3 * math.sqrt(spread / (p.kappa * p.horizon))),
+        contagion=float(selling_impact * position**2),
+        # Twice the fastest trading that is called for, and then the speed that would ruin a bank.
+        speed_limit=float(2 * speed + math.sqrt(RUINOUS_SPREADS * spread / (p.kappa * p.horizon))),
     )

@@ -60,7 +60,7 @@ def attributes_of(values: dict[str, Any]) -> dict[str, Any]:
 
 def to_dataset(p: Parameters, solution: Solution) -> xr.Dataset:
     grid = solution.grid
-    variables = labelled(("t",), series_of(p, solution.history, grid.substeps))
+    variables = labelled(("t",), series_of(p, solution.history))
     variables |= labelled(("iteration",), {"residual": np.array(solution.residuals)})
     scalars = {
         "status": solution.status,
@@ -68,13 +68,17 @@ def to_dataset(p: Parameters, solution: Solution) -> xr.Dataset:
         "value": solution.value,
         "cut_share": 1 - p.accepted_share,
         "grid_error": np.nan,
+        "cascade_time_error": np.nan,
     }
     variables |= labelled((), scalars | solution.diagnostics)
-    axes = {"t": grid.t[:: grid.substeps], "iteration": np.arange(1, len(solution.residuals) + 1)}
+    axes = {"t": grid.t, "iteration": np.arange(1, len(solution.residuals) + 1)}
     if p.snapshots:
         fields = {name: getattr(solution, name).transpose(0, 2, 1) for name in ("u", "m", "nu")}
         variables = labelled(("snapshot", "q", "x"), fields) | variables
         axes |= {"snapshot": grid.t[grid.snapshot_steps(p.snapshots)], "q": grid.q, "x": grid.x}
-    used = {name: getattr(grid, name) for name in ("n_t", "n_q", "n_x", *EDGES, "substeps")}
+    used = {
+        name: getattr(grid, name)
+        for name in ("n_t", "n_q", "n_x", *EDGES, "substeps", "resolution")
+    }
     notes = {"solver_version": solver_version(), "warnings": "\n".join(solution.warnings)}
     return xr.Dataset(variables, coordinates(axes), attributes_of(p.resolved() | used | notes))

@@ -1,4 +1,4 @@
-"""A uniform grid in time, inventory and equity."""
+"""The domain, and the steps in time, inventory and equity on which a run is stored."""
 
 import math
 from dataclasses import dataclass
@@ -20,18 +20,20 @@ class Grid:
     """n counts steps, so an axis has n + 1 nodes."""
 
     horizon: float
-    n_t: int
+    n_t: int  # stored
+    steps: int  # taken
     n_q: int
     n_x: int
     q_min: float
     q_max: float
     x_min: float
     x_max: float
-    substeps: int = 1  # steps taken for each one stored, where n_t alone would be unstable
+    stride: int = 1  # steps for each field that a round keeps in memory
+    resolution: float = 1.0
 
     @property
-    def steps(self) -> int:
-        return self.n_t * self.substeps
+    def substeps(self) -> int:
+        return math.ceil(self.steps / self.n_t)
 
     @property
     def dt(self) -> float:
@@ -48,7 +50,7 @@ class Grid:
     @property
     def t(self) -> np.ndarray:
         # Dividing last makes 0.3 the float that a user types.
-        return np.append(np.arange(self.steps) * self.horizon / self.steps, self.horizon)
+        return np.append(np.arange(self.n_t) * self.horizon / self.n_t, self.horizon)
 
     @property
     def q(self) -> np.ndarray:
@@ -68,15 +70,25 @@ class Grid:
 
     @property
     def points(self) -> int:
+        """The work of a round."""
         return self.nodes * (self.steps + 1)
+
+    @property
+    def kept_points(self) -> int:
+        return self.nodes * (self.steps // self.stride + 1)
 
     def snapshot_steps(self, snapshots: int) -> np.ndarray:
         """The stored steps nearest to evenly spaced times."""
-        return np.round(np.linspace(0, self.n_t, snapshots)).astype(np.int64) * self.substeps
+        return np.round(np.linspace(0, self.n_t, snapshots)).astype(np.int64)
 
     def inside(self, p: Parameters) -> np.ndarray:
         """Nodes of the open acceptance region, indexed [x, q]. Rounding puts none on the brink."""
         return self.x[:, None] > p.requirement(self.q) + 1e-6 * self.dx
+
+
+def memory_points(p: Parameters, grid: Grid) -> int:
+    """A snapshot of three fields takes the memory of about ten steps' policy."""
+    return grid.kept_points + 10 * p.snapshots * grid.nodes
 
 
 def check_grid(p: Parameters, grid: Grid) -> None:
@@ -93,9 +105,7 @@ def check_grid(p: Parameters, grid: Grid) -> None:
             )
     if p.snapshots > grid.n_t + 1:
         raise ValueError(f"snapshots={p.snapshots} is more than the {grid.n_t + 1} times of n_t")
-    # A snapshot of three fields takes the memory of about ten steps' policy.
-    size = grid.points + 10 * p.snapshots * grid.nodes
-    if size > p.max_grid_points:
+    if (size := memory_points(p, grid)) > p.max_grid_points:
         raise ValueError(
             f"the grid (n_t={grid.steps}, n_q={grid.n_q}, n_x={grid.n_x}, snapshots={p.snapshots}) "
             f"counts as {size:.3g} points, past the limit max_grid_points={p.max_grid_points}; "

@@ -41,7 +41,9 @@ def kernel(function: Function) -> Function:
     Leaving out the wrapper that would unpack Python's arguments saves much of the compile time. To
     call a kernel from Python, use `uncached(kernel.py_func)`.
     """
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(
+        Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    )
 
 
 def uncached(function: Function) -> Function:

@@ -10,6 +10,8 @@ from firesale.numerics.grid import Grid
 
 # The statuses whose numbers are an answer.
 SETTLED = ("equilibrium", "cascade")
+# Mass beside an outer edge that can be neglected. The richest banks matter least.
+EDGE_LIMITS = {"q_min": 1e-4, "q_max": 1e-4, "x_min": 1e-4, "x_max": 1e-3}
 
 
 class AccuracyWarning(UserWarning):
@@ -18,7 +20,7 @@ class AccuracyWarning(UserWarning):
 
 @dataclass(frozen=True)
 class History:
-    """The system at every time step. Flows are cumulative, so they stay bounded in a cascade."""
+    """The system at evenly spaced times. Flows are cumulative, so they stay bounded."""
 
     liquidated: np.ndarray
     inventory: np.ndarray
@@ -45,10 +47,18 @@ class Solution:
     u: np.ndarray
     m: np.ndarray
     nu: np.ndarray
-    edge_mass: dict[str, float]  # most mass ever beside each outer edge
     diagnostics: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
     @property
     def settled(self) -> bool:
         return self.status in SETTLED
+
+
+def edge_doubts(grid: Grid, edge_mass: dict[str, float]) -> list[str]:
+    return [
+        f"the grid is too small: up to {mass:.2g} of the banks are at its "
+        f"edge {edge}={getattr(grid, edge):g}; move {edge} outwards"
+        for edge, mass in edge_mass.items()
+        if mass > EDGE_LIMITS[edge]
+    ]

@@ -8,9 +8,9 @@ import xarray as xr
 
 from firesale.model.parameters import Parameters, parse_parameters
 from firesale.numerics.dataset import to_dataset
-from firesale.numerics.domain import solve_with_room
-from firesale.numerics.monotone.equilibrium import solve_monotone
+from firesale.numerics.monotone.ladder import solve_monotone
 from firesale.numerics.paper.picard import solve_paper
+from firesale.numerics.planning import plan_grid
 from firesale.numerics.solution import AccuracyWarning
 
 NOTICEABLE_SHARE = 2e-5
@@ -31,7 +31,8 @@ def solve(**parameters: Any) -> xr.Dataset:
 
 def solve_quietly(p: Parameters) -> xr.Dataset:
     """Like `solve`, but warnings are only recorded."""
-    solution = solve_with_room(p, solve_paper if p.scheme == "paper" else solve_monotone)
+    grid = plan_grid(p)
+    solution = solve_paper(p, grid) if p.scheme == "paper" else solve_monotone(p)
     losses = np.diff(solution.history.liquidated)
     if not solution.settled:
         solution.warnings.append(

@@ -37,7 +37,7 @@ def gather_frontier(
         + ("cascades begin or end" if target is None else f"failures pass {target:g}"),
         "bracket_low": "lower end of the bracket",
         "bracket_high": "upper end of the bracket",
-        "grid_error": "shift of the onset at half the resolution, if asked for",
+        "grid_error": "bound on the error of the onset",
     }
     frontier = stack_points(
         recipe["axes"], [row(name) for name in recipe["files"]], recipe["shared"]

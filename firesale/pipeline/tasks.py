@@ -7,7 +7,6 @@ from typing import Any
 
 from firesale.analysis.question import Question
 from firesale.model.parameters import parse_parameters
-from firesale.model.scales import scales_of
 from firesale.numerics.planning import plan_grid
 from firesale.storage.layout import RUNS, SEARCHES, fingerprint, run_id
 from firesale.version import source_digest
@@ -40,7 +39,7 @@ def make_task(label: str, parameters: dict[str, Any], question: Question | None 
     """Check the parameters and their grid, naming the point in any error."""
     try:
         p = question.start(parameters) if question else parse_parameters(parameters)
-        grid = plan_grid(p, scales_of(p))
+        grid = plan_grid(p)
     except ValueError as error:
         raise ValueError(f"{label}: {error}") from None
     seconds = SECONDS_PER_FILE + grid.points * SECONDS_PER_POINT[p.scheme]

@@ -18,7 +18,15 @@ from firesale.storage.layout import RUNS
 from firesale.storage.netcdf import check_format, load, peek
 from firesale.version import FORMAT_VERSION
 
-_SCALARS = ("status", "cascade_time", "cascade_size", "value", "cut_share", "grid_error")
+_SCALARS = (
+    "status",
+    "cascade_time",
+    "cascade_size",
+    "value",
+    "cut_share",
+    "grid_error",
+    "cascade_time_error",
+)
 _PAPER_SCALARS = ("mass_defect", "min_density")
 
 

@@ -39,10 +39,29 @@ def test_a_given_bracket_a_grid_error_and_progress():
     found = firesale.onset(
         "alpha", bracket=(3, 0), mean_x=50, grid_error=True, progress=lines.append
     )
-    rough = firesale.onset("alpha", mean_x=50, resolution=0.5, rtol=0.002)
-    assert found.value == pytest.approx(1.63, rel=0.01)
-    assert found.grid_error == pytest.approx(abs(rough.value - found.value), abs=0.005)
+    rough = firesale.onset("alpha", mean_x=50)
+    assert found.value == pytest.approx(1.63, abs=0.005)
+    assert found.grid_error < 0.001 * found.value < rough.grid_error
+    assert abs(rough.value - found.value) < rough.grid_error
     assert len(lines) == found.solves
+
+
+def test_fast_traders_have_an_onset_to_two_per_mille_and_no_band_without_a_verdict():
+    fast = {"kappa": 4, "mean_x": 58}
+    found = firesale.onset("alpha", **fast, rtol=0.002)
+    assert found.bracket[1] - found.bracket[0] <= 0.002 * found.value
+    assert found.grid_error < 0.001 * found.value
+    statuses = [
+        solved_roughly(**fast, alpha=found.value * (1 + shift), resolution=1.5).status.item()
+        for shift in (-0.005, -0.002, 0.002, 0.005)
+    ]
+    assert statuses == ["equilibrium"] * 2 + ["cascade"] * 2
+
+
+def test_a_search_that_runs_out_of_work_says_so():
+    with pytest.warns(firesale.AccuracyWarning, match="max_work"):
+        found = firesale.onset("alpha", mean_x=50, max_work=10**7)
+    assert found.value == pytest.approx(1.63, rel=0.03)
 
 
 @pytest.mark.parametrize("name", ["alpha", "mean_x"])

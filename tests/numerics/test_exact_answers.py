@@ -51,7 +51,7 @@ def test_second_order_against_the_closed_form():
 
 
 def test_first_passage_from_a_point():
-    run = solved(**FROZEN, sigma_q=0, var_q=0, var_x=0, mean_x=45)
+    run = solved(**FROZEN, sigma_q=0, var_q=0, var_x=0, mean_x=45, resolution=3)
     t = np.array([0.5, 0.75, 1])
     np.testing.assert_allclose(run.liquidated.sel(t=t), first_passage(25, -8, 100.01, t), rtol=0.01)
 

@@ -43,7 +43,10 @@ def test_a_users_grid_is_kept_though_the_boundary_cuts_its_cells():
         ({"n_q": 10}, "too coarse.*n_q=10"),
         ({"n_x": 20}, "too coarse.*n_x=20"),
         ({"n_t": 8}, "too coarse.*n_t=8"),
-        ({"alpha": 4.35}, "too coarse: liquidated may be off"),
+        ({"alpha": 4.35, "resolution": 0.7}, "too coarse: liquidated may be off.*raise resolution"),
+        ({"accuracy": 1e-4, "max_work": 1e7}, r"may be off.*max_work=1e\+07"),
+        ({"accuracy": 1e-4, "max_grid_points": 2e6}, r"may be off.*max_grid_points=2e\+06"),
+        ({"max_work": 1}, "max_work=1,"),
         ({"max_iterations": 1}, "not_converged"),
     ],
 )
@@ -63,8 +66,8 @@ def test_an_outer_edge_does_not_liquidate():
 
 def test_a_cascade_in_the_first_round_does_not_decide_the_status():
     parameters = {"alpha": 1.27, "mean_x": 44}
-    first_round = solved_roughly(**parameters, max_iterations=1)
-    assert first_round.liquidated.diff("t").max() > 0.1
+    first_round = solved_roughly(**parameters, max_iterations=1, n_t=400)
+    assert (first_round.liquidated - first_round.liquidated.shift(t=4)).max() > 0.1
     assert first_round.status == "not_converged"
     assert solved(**parameters).status == "equilibrium"
 

@@ -106,7 +106,7 @@ def test_a_run_shared_by_sweeps_has_one_writer(plan):
         "sweeps: {a: {axes: {alpha: [1, 2]}}, b: {axes: {mean_x: [50, 60]}}}\nbatch_size: 1"
     )
     assert len(found.batches) == len(found.tasks) == 3
-    assert "3 runs" in found.notice() and "6 MB" in found.notice()
+    assert "3 runs" in found.notice() and "4 MB" in found.notice()
 
 
 def test_resources_grow_with_the_grid_the_batch_and_the_attempt(plan):
@@ -117,7 +117,7 @@ def test_resources_grow_with_the_grid_the_batch_and_the_attempt(plan):
 
     small, fine, long = (
         batch("alpha: 1"),
-        batch("resolution: 3"),
+        batch("resolution: 5"),
         batch("alpha: {start: 0, stop: 1, num: 1000}"),
     )
     assert fine.memory_mb(1) > small.memory_mb(1) + 400 and long.minutes(1) > small.minutes(1) + 5

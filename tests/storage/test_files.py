@@ -10,7 +10,7 @@ import xarray as xr
 from support import solved
 
 import firesale
-from firesale.model.parameters import NAMES
+from firesale.model.parameters import NAMES, Parameters
 from firesale.storage.netcdf import save_run
 
 FORMAT_1 = Path(__file__).parent / "format_1"
@@ -29,7 +29,9 @@ def test_a_run_comes_back_unchanged_and_describes_itself(stored, write):
     with xr.open_dataset(stored) as run:
         xr.testing.assert_identical(run, solved())
         assert all({"long_name", "units"} <= set(run[name].attrs) for name in run.variables)
-        assert {*NAMES, "format_version", "firesale_version"} <= set(run.attrs)
+        unset = {name for name, value in Parameters().resolved().items() if value is None}
+        assert {*NAMES, "format_version", "firesale_version"} - unset <= set(run.attrs)
+        assert {"resolution", "n_t", "n_q", "n_x", "q_min", "x_max"} <= set(run.attrs)
         assert run.u.dims == ("snapshot", "q", "x")
 
 

@@ -1,119 +1,186 @@
 """The HJB equation, from the horizon back to 0, for a price path that banks expect.
 
-The unknown is the excess u − x. The node under each column's lowest live node holds the excess at
-the boundary, (k(t) − 1)(β|q| + c).
+The unknown is the excess u − x, which is flat in d far from the boundary. It earns the drift of
+equity, q·b − κν², and is (k(t) − 1)(β|q| + c) on the boundary.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from firesale.numerics.jit import entry_point, kernel
-from firesale.numerics.monotone.equity_step import EquityStep, equity_backward, prepare_equity
-from firesale.numerics.monotone.inventory_step import (
-    InventoryStep,
-    inventory_backward,
-    prepare_inventory,
+from firesale.numerics.lanes import LANES, filled, load, store
+from firesale.numerics.monotone.jumps import jump_values
+from firesale.numerics.monotone.lattice import GHOSTS, Lattice
+from firesale.numerics.monotone.stencils import (
+    DUST,
+    Five,
+    apply,
+    around,
+    first_difference,
+    fourth_difference,
+    jump_rates,
+    lanes_at,
+    magnitude,
+    slope_weights,
 )
-from firesale.numerics.monotone.lattice import Lattice, copy_field
+from firesale.numerics.monotone.stepping import (
+    Workspace,
+    bdf2_weights,
+    begin_step,
+    blend,
+    copy_field,
+)
 
-# u_x is about 0 for doomed banks, and can be below 0 beside the boundary because k(T) > 1.
+# u_x is about 0 for doomed banks, and errors must not give it the wrong sign. A larger floor would
+# slow their trading, which shows in the onset where κ is small.
 LEAST_MARGINAL_VALUE = 1e-6
+STEEPEST = 2.0  # leaves alone what falls by up to a factor e from one column to the next
+
+
+class Outlook(NamedTuple):
+    """What banks expect, at each time. The moves and jumps lead from one time to the next."""
+
+    t: np.ndarray
+    slots: np.ndarray  # of the last stored time that is not later
+    moves: np.ndarray  # of the price, as far as a step can carry them
+    jumps: np.ndarray  # the rest
+    payoff_factor: np.ndarray
+    far_slope: np.ndarray  # h₁ and h₂: far from the boundary, u_q = h₁ − h₂q
+    far_curvature: np.ndarray
+
+
+class Plans(NamedTuple):
+    """What the pass leaves behind."""
+
+    policy: np.ndarray  # [time, d, q]
+    snapshot_times: np.ndarray
+    excess: np.ndarray  # [snapshot, d, q]
 
 
 @kernel
-def fill_ghosts(lattice: Lattice, excess: np.ndarray, curvature: float) -> None:
-    """Continue u as it is far from the boundary: u_x = 1 and u_qq = −h₂."""
-    rows, columns = excess.shape
-    bend = curvature * lattice.dq * lattice.dq
-    for i in range(columns):
-        excess[rows - 1, i] = excess[rows - 2, i]
-        if lattice.gap[i] == 0:
-            excess[0, i] = excess[1, i]
-    for j in range(rows):
-        for ghost, inward in ((0, 1), (columns - 1, -1)):
-            near, far = ghost + inward, ghost + 2 * inward
-            excess[j, ghost] = 2 * excess[j, near] - excess[j, far] - bend
+def fill_ghosts(lattice: Lattice, field: np.ndarray, slope: float, curvature: float) -> None:
+    """Continue each row so that banks at an edge trade as they would far from the boundary.
+
+    There u_q = (slope − curvature·q)·u_x. Extrapolating a row's own slope would pay banks for
+    trading off the grid, and ever more so. u_x is kept within [0, 1] for the same reason.
+    """
+    columns, d = lattice.columns, lattice.rows.d
+    for n in range(2 * GHOSTS):
+        edge = GHOSTS if n < GHOSTS else lattice.right
+        ghost = n if n < GHOSTS else edge + 1 + n - GHOSTS
+        offset, tilt = lattice.ghost_offsets[n], columns.tilt[edge]
+        far = slope - curvature * (columns.q[edge] + offset / 2)
+        for j in range(lattice.top + 1):
+            row = min(j, lattice.top - 1)
+            rise = (field[row + 1, edge] - field[row, edge]) / (d[row + 1] - d[row])
+            u_x = min(max(1 + rise, 0.0), 1.0) if lattice.bounded else 1.0
+            field[j, ghost] = field[j, edge] + offset * (u_x * (far + tilt) - tilt)
 
 
 @kernel
-def _trading_rate(u_q: float, u_x: float, kappa: float, limit: float) -> float:
-    return min(max(u_q / (2 * kappa * max(u_x, LEAST_MARGINAL_VALUE)), -limit), limit)
+def _tamed(lattice: Lattice, field: np.ndarray, j: int, i: int, paid: float) -> Five:
+    """`around`, with the outer two moved so that no third difference passes `STEEPEST` × u.
+
+    Among doomed banks u falls exponentially, and faster than the columns resolve. Five-point
+    stencils would make it oscillate there, and ν, a ratio of its slopes, would be noise.
+    """
+    near = around(field, j, i)
+    if not paid:
+        return near
+    u = near[2] + load(lattice.columns.base, (i,)) + lattice.rows.d[j]
+    most = STEEPEST * magnitude(u)
+    left, right = near[3] + 3.0 * (near[1] - near[2]), near[1] + 3.0 * (near[3] - near[2])
+    far_left = min(max(near[0], left - most), left + most)
+    return far_left, near[1], near[2], near[3], min(max(near[4], right - most), right + most)
 
 
 @kernel
-def _slope(before: float, here: float, after: float, back: float, ahead: float) -> float:
-    """Second-order derivative from values `back` and `ahead` cells away."""
-    return ((after - here) * back / ahead + (here - before) * ahead / back) / (back + ahead)
-
-
-@kernel
-def _rate_at(
-    lattice: Lattice, excess: np.ndarray, j: int, i: int, left: float, right: float, payoff: float
-) -> float:
-    """ν at a node that may touch the boundary, `left` and `right` cells away where not 0."""
-    at_boundary = (payoff - 1) * lattice.x[j]
-    before = at_boundary if left > 0 else excess[j, i - 1]
-    after = at_boundary if right > 0 else excess[j, i + 1]
-    u_q = _slope(before, excess[j, i], after, left or 1.0, right or 1.0) / lattice.dq
-    gap = (lattice.gap[i] or 1.0) if j == lattice.lowest[i] else 1.0
-    u_x = 1 + _slope(excess[j - 1, i], excess[j, i], excess[j + 1, i], gap, 1.0) / lattice.dx
-    return _trading_rate(u_q, u_x, lattice.kappa, lattice.speed_limit)
-
-
-@kernel
-def best_rate(lattice: Lattice, excess: np.ndarray, payoff_factor: float, nu: np.ndarray) -> None:
+def best_rates(lattice: Lattice, excess: np.ndarray, nu: np.ndarray) -> None:
     """ν = u_q / (2κ u_x), within the speed limit."""
-    rows, columns = excess.shape
     # With no boundary on the grid u_x is exactly 1, and fast trading would amplify its rounding.
-    per_q, per_x = 0.5 / lattice.dq, 0.5 / lattice.dx * lattice.has_boundary
-    kappa, limit, live = lattice.kappa, lattice.speed_limit, lattice.live
-    for j in range(1, rows - 1):
-        for i in range(columns - 2):
-            u_q = (excess[j, i + 2] - excess[j, i]) * per_q
-            u_x = 1 + (excess[j + 1, i + 1] - excess[j - 1, i + 1]) * per_x
-            nu[j, i + 1] = _trading_rate(u_q, u_x, kappa, limit) * live[j, i + 1]
-    for i in range(columns):
-        if lattice.gap[i] > 0:
-            j = lattice.lowest[i]
-            nu[j, i] = _rate_at(lattice, excess, j, i, 0.0, 0.0, payoff_factor)
-    for n in range(lattice.cut_nodes.shape[0]):
-        j, i = lattice.cut_nodes[n, 0], lattice.cut_nodes[n, 1]
-        left, right = lattice.cut_gaps[n, 0], lattice.cut_gaps[n, 1]
-        nu[j, i] = _rate_at(lattice, excess, j, i, left, right, payoff_factor)
+    felt, limit = 1.0 if lattice.bounded else 0.0, lattice.speed_limit
+    for j in range(1, lattice.top + 1):
+        from_below, from_above = slope_weights(lattice.rows, j)
+        for i in range(0, excess.shape[1], LANES):
+            own, here = lanes_at(lattice.columns, i), _tamed(lattice, excess, j, i, 1.0)
+            slope = from_above * (load(excess, (j + 1, i)) - here[2])
+            slope = slope + from_below * (here[2] - load(excess, (j - 1, i)))
+            u_q = first_difference(here) * own.per_dq - own.tilt * slope
+            u_x = max(1.0 + felt * slope, LEAST_MARGINAL_VALUE)
+            store(nu, (j, i), min(max(u_q / (2 * lattice.kappa * u_x), -limit), limit))
+
+
+@kernel
+def step_backward(
+    lattice: Lattice,
+    space: Workspace,
+    nu: np.ndarray,
+    duration: float,
+    move: float,
+    paid: float,
+    new: np.ndarray,
+) -> None:
+    """Add the explicit terms of `space.guess` to `new`, and solve along d by Thomas's algorithm.
+
+    `paid` is 1 for u − x, which earns the drift of equity, and 0 for the mean of a mere payoff.
+    """
+    guess, factors = space.guess, space.factors
+    diffusion, cross = lattice.columns.diffusion, lattice.columns.cross
+    for i in range(0, new.shape[1], LANES):
+        own, here = lanes_at(lattice.columns, i), _tamed(lattice, guess, 1, i, paid)
+        sheared_lower, sheared = apply(cross, i, around(guess, 0, i)), apply(cross, i, here)
+        solved, factor = load(new, (0, i)), filled(0.0)
+        for j in range(1, lattice.top + 1):
+            upper, rate = _tamed(lattice, guess, j + 1, i, paid), load(nu, (j, i))
+            sheared_upper = apply(cross, i, upper)
+            from_below, from_above = slope_weights(lattice.rows, j)
+            trading = rate * first_difference(here) - magnitude(rate) * fourth_difference(here)
+            noise = from_above * (sheared_upper - sheared) + from_below * (sheared - sheared_lower)
+            explicit = trading * own.per_dq + (noise + apply(diffusion, i, here))
+            earned = own.q * (paid * move) - (paid * duration * lattice.kappa) * rate * rate
+            known = load(new, (j, i)) + (earned + DUST) + duration * explicit
+
+            down, up = jump_rates(lattice, own, j, rate, duration, move)
+            pivot = 1.0 / (1.0 + up + down - down * factor)
+            solved, factor = (known + down * solved) * pivot, up * pivot
+            store(new, (j, i), solved)
+            store(factors, (j, i), factor)
+            here, sheared_lower, sheared = upper, sheared, sheared_upper
+    for j in range(lattice.top - 1, 0, -1):
+        for i in range(0, new.shape[1], LANES):
+            store(new, (j, i), load(new, (j, i)) + load(factors, (j, i)) * load(new, (j + 1, i)))
 
 
 @entry_point
-def sweep_backward(
-    lattice: Lattice,
-    equity: EquityStep,
-    inventory: InventoryStep,
-    price_moves: np.ndarray,
-    half_step_parts: np.ndarray,
-    payoff_factor: np.ndarray,
-    curvature: np.ndarray,
-    slots: np.ndarray,
-    excess: np.ndarray,
-    nu: np.ndarray,
-    policy: np.ndarray,
-    snapshots: np.ndarray,
-) -> None:
-    """From the terminal `excess`, fill `policy` at every step and `snapshots` where slots ≥ 0."""
-    steps = price_moves.size
-    for n in range(steps, -1, -1):
-        fill_ghosts(lattice, excess, curvature[n])
-        if n < steps:  # at the horizon ν is known, and u jumps at the boundary
-            best_rate(lattice, excess, payoff_factor[n], nu)
-        copy_field(nu, policy[n])
-        if slots[n] >= 0:
-            copy_field(excess, snapshots[slots[n]])
-        if n == 0:
-            break
-        half_move, parts = price_moves[n - 1] / 2, half_step_parts[n - 1]
-        prepare_equity(lattice, nu, lattice.dt / (2 * parts), half_move / parts, equity)
-        prepare_inventory(lattice, nu, inventory)
-        fall = (payoff_factor[n] - payoff_factor[n - 1]) / (2 * parts)
-        for part in range(1, 2 * parts + 1):
-            factor = payoff_factor[n] - part * fall
-            equity_backward(lattice, equity, excess, factor)
-            if part == parts:
-                fill_ghosts(lattice, excess, curvature[n])
-                inventory_backward(lattice, inventory, excess, factor)
+def sweep_backward(lattice: Lattice, space: Workspace, outlook: Outlook, plans: Plans) -> None:
+    """From the terminal excess in `space.now` and `space.last`, leave that of time 0 in `now`.
+
+    A step trades at the best rate of the time before it. Since that rate is a maximum, the lag
+    costs only its square.
+    """
+    now, last, t, base = space.now, space.last, outlook.t, lattice.columns.base
+    snapshot = plans.snapshot_times.size - 1
+    ratio = last_move = 0.0
+    for n in range(t.size - 2, -1, -1):
+        step, nu = t[n + 1] - t[n], plans.policy[outlook.slots[n + 1]]
+        if outlook.jumps[n] != 0:
+            jump_values(lattice, outlook.jumps[n], 1.0, now, space.guess)
+            copy_field(space.guess, now)
+            ratio = 0.0
+        if ratio == 0:
+            fill_ghosts(lattice, now, outlook.far_slope[n + 1], outlook.far_curvature[n + 1])
+        memory, duration = bdf2_weights(step, ratio)
+        begin_step(now, last, ratio, memory, space.guess)
+        for i in range(base.size if lattice.bounded else 0):
+            last[0, i] = (outlook.payoff_factor[n] - 1) * base[i]
+        move = outlook.moves[n] - memory * last_move
+        step_backward(lattice, space, nu, duration, move, 1.0, last)
+        now, last, last_move = last, now, outlook.moves[n]
+        fill_ghosts(lattice, now, outlook.far_slope[n], outlook.far_curvature[n])
+        best_rates(lattice, now, plans.policy[outlook.slots[n]])
+        ratio = (t[n] - t[n - 1]) / step
+        while snapshot >= 0 and plans.snapshot_times[snapshot] >= t[n]:
+            blend(now, last, (plans.snapshot_times[snapshot] - t[n]) / step, plans.excess[snapshot])
+            snapshot -= 1
+    copy_field(now, space.now)

@@ -1,168 +1,232 @@
 """The forward equation under a given policy, with contagion settled as it arises.
 
-Each step in equity moves the price by the impact predicted from the step before, plus whatever
-earlier predictions missed. When that debt is large it is paid with the clock stopped, which may
-liquidate more banks: a cascade.
+Row 0 keeps the banks that have failed, by their inventory at that time. So the price impact is a
+linear function of the mass, and is extrapolated like the other explicit terms. Steps shrink when
+the price moves fast. What even the shortest cannot carry is a jump: the least that is consistent
+with the failures it causes.
 """
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
 from firesale.numerics.jit import entry_point, kernel
+from firesale.numerics.lanes import LANES, filled, load, store
 from firesale.numerics.market import Market, stock_after
-from firesale.numerics.monotone.equity_step import EquityStep, equity_forward, prepare_equity
-from firesale.numerics.monotone.inventory_step import (
-    InventoryStep,
-    inventory_forward,
-    prepare_inventory,
+from firesale.numerics.monotone.jumps import assets_caught, jump_mass
+from firesale.numerics.monotone.lattice import GHOSTS, Lattice
+from firesale.numerics.monotone.stencils import (
+    DUST,
+    apply,
+    around,
+    first_difference,
+    fourth_difference,
+    jump_rates,
+    lanes_at,
+    magnitude,
+    slope_weights,
 )
-from firesale.numerics.monotone.lattice import Lattice, copy_field
+from firesale.numerics.monotone.stepping import (
+    Workspace,
+    bdf2_weights,
+    begin_step,
+    blend,
+    copy_field,
+)
 
-TICKS = 32  # a half step is cut no finer than this when the price moves fast
-# Columns of the series. EDGE_MASS is the first of four, one for each outer edge.
-LIQUIDATED, SEIZED, STOCK, INVENTORY, EQUITY, CAPPED, EDGE_MASS = range(7)
-SERIES = EDGE_MASS + 4
-# Entries of the ledger, and its length.
-_BANKS, _ASSETS, _STOCK, _DEBT, _RATE, LEDGER = range(6)
+SHORTEST = 1 / 32  # of a planned step: times a cascade far more finely than its window
+MOST_GROWTH = 1.5  # from one step to the next; BDF2 is stable up to 1 + √2
+FIRST_PART = 1 / 12  # the first step is of first order only, so it is short
+JUMP_ROUNDS = 500  # a jump that has not settled by then goes on after the next step
+
+# One entry for each step taken.
+RECORD = np.dtype(
+    [
+        (name, np.float64)
+        for name in (
+            "t", "liquidated", "seized", "stock", "inventory", "equity", "impact", "capped",
+            "q_min", "q_max", "x_min", "x_max",
+        )
+    ]
+)  # fmt: skip
+
+
+class Course(NamedTuple):
+    """What the pass follows, and where it leaves its snapshots."""
+
+    t: np.ndarray  # the planned times
+    stride: int
+    policy: np.ndarray
+    price_limit: float  # the most that the price should move in a step
+    window: float
+    fatal_loss: float  # the pass stops once it has lost this share of banks within the window
+    snapshot_times: np.ndarray
+    mass: np.ndarray  # [snapshot, d, q]
 
 
 @kernel
-def _book(
-    market: Market, ledger: np.ndarray, banks: float, assets: float, traded: float, duration: float
-) -> float:
-    """Enter liquidations and trades in the ledger, and return their price impact."""
-    stock = stock_after(ledger[_STOCK], assets, duration, market.unwind_time)
-    impact = market.alpha_active * traded - market.alpha_liq * (ledger[_STOCK] + assets - stock)
-    ledger[_BANKS] += banks
-    ledger[_ASSETS] += assets
-    ledger[_STOCK] = stock
-    ledger[_DEBT] += impact
-    return impact
+def prepare_trades(lattice: Lattice, space: Workspace, policy: np.ndarray, place: float) -> None:
+    """ν at a `place` on the axis of stored times, and what it carries of `space.guess`.
 
-
-@kernel
-def _half_step(
-    lattice: Lattice,
-    market: Market,
-    step: EquityStep,
-    nu: np.ndarray,
-    mass: np.ndarray,
-    brink: np.ndarray,
-    ledger: np.ndarray,
-    flows: tuple[float, float, float],
-    planned: int,
-    record: np.ndarray,
-) -> int:
-    """Advance in equity by dt/2, booking `flows` (banks, assets, trades) evenly along the way.
-
-    Take `planned` parts, or more if the price moves fast, and return how many.
+    Row 2 of `space.sums` gets the mass that trades at the cap.
     """
-    limit, tick = lattice.price_limit, lattice.dt / (2 * TICKS)
-    done, taken, counted = 0, 0, ledger[_BANKS]
-    while done < TICKS or abs(ledger[_DEBT]) > limit / 2:
-        if abs(ledger[_DEBT]) > limit / 2:
-            # Large debts are paid in large parts, so that any α ends in few steps.
-            most = max(limit, abs(ledger[_DEBT]) / 64)
-            ticks, paid = 0, min(max(ledger[_DEBT], -most), most)
-        else:
-            left = TICKS - done
-            parts = min(abs(ledger[_RATE] + market.mu_ex) * left * tick / limit, left)
-            ticks = left // max(math.ceil(parts), planned - taken, 1)
-            paid = ledger[_DEBT] + min(max(ledger[_RATE] * ticks * tick, -limit), limit)
-        duration, share = ticks * tick, ticks / TICKS
-        prepare_equity(lattice, nu, duration, paid + market.mu_ex * duration, step)
-        banks, assets = equity_forward(lattice, step, mass, brink)
-        banks, assets = banks + share * flows[0], assets + share * flows[1]
-        impact = _book(market, ledger, banks, assets, share * flows[2], duration)
-        ledger[_DEBT] -= paid
-        if ticks:
-            ledger[_RATE] = impact / duration
-            for n in range(ticks):
-                record[done + n] = counted + (ledger[_BANKS] - counted) * (n + 1) / ticks
-            done, taken, counted = done + ticks, taken + 1, ledger[_BANKS]
-    record[TICKS - 1] = ledger[_BANKS]
-    return taken
+    first, fast = min(int(place), policy.shape[0] - 2), 0.99 * lattice.speed_limit
+    for i in range(0, space.nu.shape[1], LANES):
+        per_dq, capped = load(lattice.columns.per_dq, (i,)), filled(0.0)
+        store(space.guess, (0, i), 0.0)  # those who have failed move no more
+        for j in range(1, lattice.top + 1):
+            early = load(policy, (first, j, i))
+            nu = early + (place - first) * (load(policy, (first + 1, j, i)) - early)
+            speed, mass = magnitude(nu), load(space.guess, (j, i))
+            store(space.nu, (j, i), nu)
+            store(space.carried, (j, i), mass * per_dq * nu)
+            store(space.damped, (j, i), mass * per_dq * speed)
+            capped = capped + mass * (fast < speed)
+        store(space.sums, (2, i), capped)
 
 
 @kernel
-def _measure(
-    lattice: Lattice,
-    mass: np.ndarray,
-    brink: np.ndarray,
-    nu: np.ndarray,
-    sums: np.ndarray,
-    out: np.ndarray,
+def _add_explicit(lattice: Lattice, space: Workspace, duration: float, new: np.ndarray) -> None:
+    diffusion, cross = lattice.columns.diffusion_from, lattice.columns.cross_from
+    for i in range(0, new.shape[1], LANES):
+        rising = through_floor = filled(0.0)  # flows upwards, from the cross term
+        here = around(space.guess, 0, i)
+        for j in range(lattice.top + 1):
+            upper = around(space.guess, j + 1, i)
+            sheared = apply(cross, i, upper)
+            from_below, from_above = slope_weights(lattice.rows, j + 1)
+            trading = first_difference(around(space.carried, j, i))
+            trading = trading + fourth_difference(around(space.damped, j, i))
+            through_top = rising + from_below * sheared
+            flow = apply(diffusion, i, here) - trading + (through_floor - through_top)
+            store(new, (j, i), load(new, (j, i)) + duration * flow)
+            here, rising, through_floor = upper, from_above * sheared, through_top
+    for j in range(lattice.top + 1):  # the outer edges reflect
+        for n in range(1, GHOSTS + 1):
+            new[j, GHOSTS] += new[j, GHOSTS - n]
+            new[j, lattice.right] += new[j, lattice.right + n]
+            new[j, GHOSTS - n] = new[j, lattice.right + n] = 0.0
+
+
+@kernel
+def step_forward(
+    lattice: Lattice, space: Workspace, duration: float, move: float, new: np.ndarray
 ) -> None:
-    """Moments of `mass`, summed by column first so that the loop vectorises."""
-    rows, columns = mass.shape
-    banks, equity, capped = sums[0], sums[1], sums[2]
-    fast = 0.99 * lattice.speed_limit
-    for i in range(columns):
-        banks[i], equity[i], capped[i] = brink[i], brink[i] * lattice.x[lattice.lowest[i]], 0.0
-    for j in range(1, rows - 1):
-        x = lattice.x[j]
-        for i in range(columns):
-            banks[i] += mass[j, i]
-            equity[i] += mass[j, i] * x
-            capped[i] += mass[j, i] * (abs(nu[j, i]) > fast)
-    for n in range(INVENTORY, SERIES):
-        out[n] = 0.0
-    for i in range(columns):
-        out[INVENTORY] += banks[i] * lattice.q[i]
-        out[EQUITY] += equity[i]
-        out[CAPPED] += capped[i]
-        out[EDGE_MASS + 2] += mass[1, i] * (lattice.gap[i] == 0)
-        out[EDGE_MASS + 3] += mass[rows - 2, i]
-    out[EDGE_MASS], out[EDGE_MASS + 1] = banks[1], banks[columns - 2]
+    """The transpose of the backward step."""
+    _add_explicit(lattice, space, duration, new)
+    for i in range(0, new.shape[1], LANES):
+        own = lanes_at(lattice.columns, i)
+        rising, lower_pivot, returns = filled(0.0), filled(1.0), filled(0.0)
+        for j in range(1, lattice.top + 1):
+            down, up = jump_rates(lattice, own, j, load(space.nu, (j, i)), duration, move)
+            pivot = 1.0 / (1.0 + up + down - down * returns)
+            solved = (load(new, (j, i)) + DUST * own.per_dq + rising) * pivot
+            store(new, (j, i), solved)
+            store(space.factors, (j, i), down * lower_pivot)
+            rising, lower_pivot, returns = up * solved, pivot, up * pivot
+    for j in range(lattice.top, 0, -1):
+        for i in range(0, new.shape[1], LANES):
+            fallen = load(space.factors, (j, i)) * load(new, (j, i))
+            store(new, (j - 1, i), load(new, (j - 1, i)) + fallen)
+
+
+@kernel
+def _measure(lattice: Lattice, sums: np.ndarray, mass: np.ndarray, entry: np.ndarray) -> None:
+    q, base = lattice.columns.q, lattice.columns.base
+    for i in range(0, q.size, LANES):
+        banks = distance = filled(0.0)
+        for j in range(1, lattice.top + 1):
+            here = load(mass, (j, i))
+            banks, distance = banks + here, distance + here * lattice.rows.d[j]
+        store(sums, (0, i), banks)
+        store(sums, (1, i), distance)
+    liquidated = seized = inventory = equity = capped = lowest = highest = 0.0
+    for i in range(GHOSTS, lattice.right + 1):
+        liquidated += mass[0, i]
+        seized += mass[0, i] * q[i]
+        inventory += sums[0, i] * q[i]
+        equity += sums[1, i] + sums[0, i] * base[i]
+        capped += sums[2, i]
+        lowest += mass[1, i]
+        highest += mass[lattice.top, i]
+    entry["liquidated"], entry["seized"] = liquidated, seized
+    entry["inventory"], entry["equity"], entry["capped"] = inventory, equity, capped
+    entry["q_min"], entry["q_max"] = abs(sums[0, GHOSTS]), abs(sums[0, lattice.right])
+    entry["x_min"], entry["x_max"] = 0.0 if lattice.bounded else lowest, highest
+
+
+@kernel
+def _book(market: Market, record: np.ndarray, n: int, duration: float) -> None:
+    """The stock and the price impact of entry n, from what was seized and traded since the last."""
+    entry, before = record[n], record[n - 1]
+    seized = entry["seized"] - before["seized"]
+    traded = entry["inventory"] - before["inventory"] + seized
+    entry["stock"] = stock_after(before["stock"], seized, duration, market.unwind_time)
+    sold = before["stock"] + seized - entry["stock"]
+    entry["impact"] = before["impact"] + market.alpha_active * traded - market.alpha_liq * sold
+
+
+@kernel
+def _least_jump(lattice: Lattice, mass: np.ndarray, debt: float, per_asset: float) -> float:
+    """From below: the jump that pays the debt and the impact of the failures that it brings."""
+    jump = debt
+    for _ in range(JUMP_ROUNDS):
+        jump, last = debt - per_asset * assets_caught(lattice, jump, mass), jump
+        if abs(jump - last) <= 1e-6 * abs(jump):
+            break
+    return jump
 
 
 @entry_point
 def sweep_forward(
-    lattice: Lattice,
-    equity: EquityStep,
-    inventory: InventoryStep,
-    market: Market,
-    policy: np.ndarray,
-    parts: np.ndarray,
-    slots: np.ndarray,
-    mass: np.ndarray,
-    brink: np.ndarray,
-    nu: np.ndarray,
-    ledger: np.ndarray,
-    series: np.ndarray,
-    record: np.ndarray,
-    snapshots: np.ndarray,
-) -> None:
-    """From the initial `mass`, fill `series` by step, and `record` with failures by tick.
+    lattice: Lattice, space: Workspace, market: Market, course: Course, record: np.ndarray
+) -> int:
+    """From the mass in `space.now` and `space.last`, and `record[0]`, fill the record.
 
-    A step is half a step in equity, one in inventory, and another half in equity. The flows of
-    the middle one are spread over both halves: the first half assumes those of the step before.
+    Return the number of its entries, and leave the final mass in `space.now`.
     """
-    steps, (rows, columns) = policy.shape[0] - 1, mass.shape
-    assumed = (0.0, 0.0, 0.0)
-    for n in range(steps + 1):
-        now = series[n]
-        _measure(lattice, mass, brink, nu, equity.columns, now)
-        now[LIQUIDATED], now[SEIZED], now[STOCK] = ledger[_BANKS], ledger[_ASSETS], ledger[_STOCK]
-        if slots[n] >= 0:
-            copy_field(mass, snapshots[slots[n]])
-            for i in range(columns):
-                snapshots[slots[n], lattice.lowest[i], i] += brink[i]
-        if n == steps:
+    now, last, t, limit = space.now, space.last, course.t, course.price_limit
+    planned, n, snapshot, opened = t.size - 1, 0, 0, 0
+    # `place` counts planned steps. `felt` is the impact that has reached the banks' equity.
+    place = ratio = last_move = felt = trend = 0.0
+    part, last_step = FIRST_PART, 1.0
+    while place < planned:
+        entry = record[n]
+        index = int(place)
+        usual = t[index + 1] - t[index]
+        pace = abs(trend) * usual / last_step
+        part = min(max(limit / max(pace, limit), SHORTEST), MOST_GROWTH * part)
+        place = place + part if place + part < planned - SHORTEST / 4 else float(planned)
+        index = min(int(place), planned - 1)
+        time = t[index] + (place - index) * (t[index + 1] - t[index])
+        step = time - entry["t"]
+        ratio = step / last_step if n else 0.0
+
+        debt = entry["impact"] - felt
+        if abs(debt) > 2 * limit:
+            at_once = 1 - stock_after(0.0, 1.0, SHORTEST * usual, market.unwind_time)
+            jump = _least_jump(lattice, now, debt, market.alpha_liq * at_once)
+            jump_mass(lattice, jump, now, space.guess)
+            copy_field(space.guess, now)
+            felt, ratio, debt = felt + jump, 0.0, 0.0
+        owed = debt + ratio * trend
+        memory, duration = bdf2_weights(step, ratio)
+        move = owed + market.mu_ex * step
+        begin_step(now, last, ratio, memory, space.guess)
+        prepare_trades(lattice, space, course.policy, place / course.stride)
+        step_forward(lattice, space, duration, move - memory * last_move, last)
+        now, last, last_move, last_step, n = last, now, move, step, n + 1
+        record[n]["t"] = time
+        _measure(lattice, space.sums, now, record[n])
+        _book(market, record, n, step)
+        trend = record[n]["impact"] - (felt + debt)
+        felt += owed
+        while snapshot < course.snapshot_times.size and course.snapshot_times[snapshot] <= time:
+            blend(now, last, (time - course.snapshot_times[snapshot]) / step, course.mass[snapshot])
+            snapshot += 1
+        while record[opened]["t"] < time - course.window:
+            opened += 1
+        if record[n]["liquidated"] - record[opened]["liquidated"] > course.fatal_loss:
             break
-        start, end = policy[n], policy[n + 1]
-        for j in range(rows):
-            for i in range(columns):
-                nu[j, i] = 0.5 * (start[j, i] + end[j, i])
-        first, second = 2 * n, 2 * n + 1
-        parts[first] = _half_step(
-            lattice, market, equity, nu, mass, brink, ledger, assumed, parts[first], record[first]
-        )
-        prepare_inventory(lattice, nu, inventory)
-        banks, assets, traded = inventory_forward(lattice, inventory, mass)
-        rest = (banks - assumed[0], assets - assumed[1], traded - assumed[2])
-        parts[second] = _half_step(
-            lattice, market, equity, nu, mass, brink, ledger, rest, parts[second], record[second]
-        )
-        assumed = (banks / 2, assets / 2, traded / 2)
+    copy_field(now, space.now)
+    return n + 1

@@ -1,4 +1,8 @@
-"""Domain and resolution of the monotone scheme, from the scales of the model."""
+"""The grid of the default scheme, from the scales of the model.
+
+The counts here are those of resolution 1. They were chosen on the random models of
+benchmarks/accuracy.py, so that time, inventory and distance each bring a like share of the error.
+"""
 
 import math
 from dataclasses import replace
@@ -6,94 +10,134 @@ from dataclasses import replace
 from firesale.model.parameters import Parameters
 from firesale.model.scales import Scales
 from firesale.numerics.grid import Grid, round_up
+from firesale.numerics.monotone.spacing import Focus, Grading
 
-STEPS = 100
-CELLS_PER_X_SPREAD = 15
-# Beyond these, a degenerate model gets a coarser grid and the grid error says what that costs.
-MOST_Q_CELLS, MOST_X_CELLS, MOST_STEPS = 300, 1200, 1000
-
-
-def preferred_spacing(p: Parameters, scales: Scales) -> tuple[float, float]:
-    """Δq and Δx at resolution 1."""
-    # σ_Q²Δt = Δq²/3 makes the explicit step in q fourth order.
-    dq = scales.q_spread * math.sqrt(3 / STEPS)
-    if p.regulated and p.beta > 0 and p.sigma_q > 0:
-        # Cut cells in q are second order only, which shows where q brings most of the risk.
-        dq = min(dq, scales.x_spread / (12 * p.beta))
-    dx = min(scales.x_spread, 1.5 * scales.x_noise) / CELLS_PER_X_SPREAD
-    if scales.x_drift > 0:
-        # Upwinding adds variance |drift|·Δx a unit of time: hide it in the noise, or keep it small.
-        noise = p.equity_variance(scales.position)
-        dx = min(dx, max(noise / 2, 0.005 * scales.x_spread**2 / p.horizon) / scales.x_drift)
-    dq = max(dq, (scales.q_range[1] - scales.q_range[0]) / MOST_Q_CELLS)
-    dx = max(dx, (scales.x_range[1] - scales.x_range[0]) / MOST_X_CELLS)
-    # Nodes at 0 and at E[Q₀], and the boundary through nodes, where that is cheap.
-    if abs(p.mean_q) >= 2 * dq:
-        dq = abs(p.mean_q) / round(abs(p.mean_q) / dq + 1e-7)
-    if p.regulated and p.beta * dq > 0.7 * dx:
-        dx = p.beta * dq / round_up(p.beta * dq / dx - 0.25)
-    elif p.regulated and p.var_x < dx**2 / 4:
-        # Between two nodes, so narrow a start would have too much variance.
-        distance = p.mean_x - float(p.requirement(p.mean_q))
-        dx = distance / round_up(distance / dx) if distance > dx else dx
-    return dq, dx
+STORED_STEPS = 100
+EVEN_STEPS = 40
+STEPS_PER_FOLD = 8  # more steps, for each factor e by which a quick start or end draws nearer
+CELLS_PER_Q_SPREAD = 3.5
+CELLS_PER_X_NOISE = 24
+# The counts suit a `Scales.margin` at which 1% or 2% of banks fail. Past the second, too few do for
+# their relative error to count.
+USUAL_MARGIN, RAREST_MARGIN = 2.6, 4.0
+Q_EXPONENT = 2 / 3  # n_q grows as this power of the resolution, since q has the higher order
+CELLS_PER_FOLD = 4  # more cells, for each factor e by which the boundary draws nearer
+NEAR_CASCADE = 0.5  # of its pace. Wider cells would let such a spike run away too early
+# Extrapolated explicit terms are stable up to σ_Q²Δt/Δq² = 3/8 and |ν|Δt/Δq = 0.46, each alone.
+DIFFUSION_NUMBER, COURANT_NUMBER = 0.35, 0.45
+# These bound the first grid of a degenerate model. Refinement goes on from there if it must.
+MOST_Q_CELLS, MOST_CELLS_PER_DEPTH, MOST_CROSSINGS = 64, 200, 25
+THINNEST_LAYER = 100  # parts of the noise
+FEWEST_CELLS = 4  # a cubic and a five-point stencil need them
+POLICY_TIMES = 100  # the policy is kept at about this many times, however many steps there are
 
 
-def _axis(
-    name: str, p: Parameters, reach: tuple[float, float], anchor: float, spacing: float
-) -> tuple[int, float, float]:
-    """Steps and ends of an axis. Free ends lie whole cells from the anchor, beyond the reach."""
-    low, high, steps = (getattr(p, key) for key in (f"{name}_min", f"{name}_max", f"n_{name}"))
-    if low is None:
-        low = anchor - spacing * round_up((anchor - reach[0]) / spacing + 1)
-    if high is None:
-        high = anchor + spacing * round_up((reach[1] - anchor) / spacing + 1)
-    return steps or max(4, round_up((high - low) / spacing)), low, high
+def is_bounded(p: Parameters, grid: Grid) -> bool:
+    """Whether the boundary runs through the grid."""
+    return bool(p.requirement(grid.largest_position) >= grid.x_min)
 
 
-def _anchors(p: Parameters) -> tuple[float, float]:
-    return p.mean_q, float(p.requirement(p.mean_q)) if p.regulated else p.mean_x
+def rarity(scales: Scales) -> float:
+    """More steps in time and distance where failures are rare: the tail of a density is steep."""
+    return min(max(scales.margin / USUAL_MARGIN, 1), RAREST_MARGIN / USUAL_MARGIN) ** 1.5
 
 
-def _stable_steps(p: Parameters, scales: Scales, dq: float) -> float:
-    """Time steps that keep the explicit step in q monotone at any allowed trading rate."""
-    return p.horizon * max(2 * (p.sigma_q / dq) ** 2, scales.speed_limit / (0.7 * dq))
+def distance_axis(p: Parameters, scales: Scales, grid: Grid) -> tuple[Grading, float]:
+    """Cells for a unit of distance, and the distance at which every column has passed `x_max`.
+
+    They are even up to the depth from which banks come, and grow in proportion beyond it.
+    """
+    variance = scales.x_noise**2 / p.horizon
+    # Where drift outruns noise within a cell, upwinding would add variance.
+    density = max(
+        CELLS_PER_X_NOISE * rarity(scales) / scales.x_noise, 2 * scales.x_drift / variance
+    )
+    if not is_bounded(p, grid):
+        top = grid.x_max - grid.x_min
+        return Grading(min(density / 2, MOST_CELLS_PER_DEPTH / top)), top
+    depth = max(scales.distances[1], scales.x_noise)
+    # A drift leaves a layer at the boundary, as thin as variance / drift. The fastest drifts come
+    # from selling at β/(2κ), and from failures at a pace not far from a cascade's.
+    pace = NEAR_CASCADE * p.cascade_share / (p.cascade_window * p.horizon)
+    drift = max(p.beta**2 / (2 * p.kappa), scales.contagion * pace)
+    layer = variance / max(drift, variance / scales.x_noise)
+    foci = [
+        Focus(0, depth, min(density * depth, MOST_CELLS_PER_DEPTH)),
+        Focus(0, max(layer, scales.x_noise / THINNEST_LAYER), CELLS_PER_FOLD),
+    ]
+    return Grading(0, foci), grid.x_max - float(p.requirement(max(grid.q_min, -grid.q_max, 0)))
 
 
-def choose_grid(p: Parameters, scales: Scales) -> Grid:
-    """What the user set, and the rest from the model."""
-    dq, dx = preferred_spacing(p, scales)
-    q_anchor, x_anchor = _anchors(p)
-    n_q, q_min, q_max = _axis("q", p, scales.q_range, q_anchor, dq / p.resolution)
-    n_x, x_min, x_max = _axis("x", p, scales.x_range, x_anchor, dx / p.resolution)
-    grid = Grid(p.horizon, p.n_t or 4, n_q, n_x, q_min, q_max, x_min, x_max)
-    if grid.dq <= 0:
+def time_axis(p: Parameters, scales: Scales) -> Grading:
+    """Steps for a unit of time: more on the ramp of k(t), and if banks start at the boundary."""
+    even = EVEN_STEPS * rarity(scales) / p.horizon
+    if not p.regulated:
+        return Grading(even, [Focus(p.horizon, p.kappa / p.gamma, EVEN_STEPS)] if p.gamma else [])
+    # Few banks fail before the noise has spread over a third of their distance.
+    first_failures = p.horizon * max((scales.distances[0] / (3 * scales.x_noise)) ** 2, 1e-3)
+    foci = [Focus(p.horizon, p.ramp_time, STEPS_PER_FOLD), Focus(0, first_failures, STEPS_PER_FOLD)]
+    return Grading(even, foci)
+
+
+def affordable(p: Parameters, scales: Scales) -> Scales:
+    """With a cap on ν that a bounded number of explicit steps can carry."""
+    fastest = MOST_CROSSINGS * (scales.q_range[1] - scales.q_range[0]) / p.horizon
+    return replace(scales, speed_limit=min(scales.speed_limit, fastest))
+
+
+def usual_counts(p: Parameters, scales: Scales, grid: Grid) -> dict[str, float]:
+    """The steps along each axis of this domain at resolution 1."""
+    grading, top = distance_axis(p, scales, grid)
+    spreads = (grid.q_max - grid.q_min) / scales.q_spread
+    return {
+        "n_t": time_axis(p, scales).cells(0, p.horizon),
+        "n_q": min(CELLS_PER_Q_SPREAD * spreads, MOST_Q_CELLS),
+        "n_x": grading.cells(0, top),
+    }
+
+
+def choose_grid(p: Parameters, scales: Scales, level: float = 1.0) -> Grid:
+    """What the user set, and the rest from the model, with `level` times as many of all steps."""
+    resolution = level * (p.resolution or 1)
+    grid = _domain(p, scales)
+    if grid.dq <= 0 or grid.dx <= 0:
         return grid  # check_grid refuses it by name
-    needed = _stable_steps(p, scales, grid.dq)
-    if p.n_t:
-        return replace(grid, substeps=max(1, round_up(needed / p.n_t)))
-    # Resolve the ramp of k(t), and the pull of γ on inventory.
-    quickest = max(2 * p.regulated / p.epsilon, 40 * p.gamma / p.kappa)
-    steps = min(max(STEPS, quickest * p.horizon), MOST_STEPS) * p.resolution**2
-    steps = max(steps, needed, 2.8 * p.horizon * (p.sigma_q / grid.dq) ** 2, p.snapshots - 1, 4)
-    unit = 20 if steps > STEPS else 1
-    return replace(grid, n_t=unit * round_up(steps / unit))
+    usual = usual_counts(p, scales, grid)
+
+    def count(name: str, exponent: float = 1) -> int:
+        own = getattr(p, name)
+        scaled = own * level**exponent if own else usual[name] * resolution**exponent
+        return max(round(scaled), FEWEST_CELLS)
+
+    steps, n_q, n_x = count("n_t"), count("n_q", Q_EXPONENT), count("n_x")
+    grid = _through_zero(p, replace(grid, n_q=n_q, n_x=n_x))
+
+    per_time = (p.sigma_q / grid.dq) ** 2 / DIFFUSION_NUMBER
+    per_time += scales.speed_limit / grid.dq / COURANT_NUMBER
+    stable = per_time * usual["n_t"] / time_axis(p, scales).even  # where the steps are longest
+    # A user's n_t is kept by taking whole substeps.
+    unit = steps if p.n_t else max(round(stable / (POLICY_TIMES * resolution)), 1)
+    return replace(
+        grid,
+        n_t=p.n_t or max(STORED_STEPS * round_up(p.resolution or 1), p.snapshots - 1),
+        steps=unit * round_up(max(steps, stable) / unit),
+        stride=1 if p.n_t else unit,
+        resolution=resolution,
+    )
 
 
-def can_halve(grid: Grid) -> bool:
-    return min(grid.n_q, grid.n_x) >= 8
+def _domain(p: Parameters, scales: Scales) -> Grid:
+    reach = (*scales.q_range, *scales.x_range)
+    given = (p.q_min, p.q_max, p.x_min, p.x_max)
+    q_min, q_max, x_min, x_max = (
+        ours if own is None else own for own, ours in zip(given, reach, strict=True)
+    )
+    return Grid(p.horizon, 1, 1, 1, 1, q_min, q_max, x_min, x_max)  # no counts yet
 
 
-def halve(p: Parameters, scales: Scales, grid: Grid) -> Grid:
-    """Every second node, through the same anchors, and about a quarter of the time steps."""
-
-    def every_second(n: int, low: float, step: float, anchor: float) -> tuple[int, float, float]:
-        extra = round((anchor - low) / step) % 2
-        cells, start = (n + extra + 1) // 2, low - extra * step
-        return cells, start, start + 2 * cells * step
-
-    q_anchor, x_anchor = _anchors(p)
-    n_q, q_min, q_max = every_second(grid.n_q, grid.q_min, grid.dq, q_anchor)
-    n_x, x_min, x_max = every_second(grid.n_x, grid.x_min, grid.dx, x_anchor)
-    n_t = round_up(max(4, grid.steps / 4, _stable_steps(p, scales, 2 * grid.dq)))
-    return Grid(p.horizon, n_t, n_q, n_x, q_min, q_max, x_min, x_max)
+def _through_zero(p: Parameters, grid: Grid) -> Grid:
+    """Slide free edges by up to half a cell, so that the kink of the boundary lies on a column."""
+    if p.q_min is not None or p.q_max is not None or not grid.q_min < 0 < grid.q_max:
+        return grid
+    slide = math.remainder(grid.q_min, grid.dq)
+    return replace(grid, q_min=grid.q_min - slide, q_max=grid.q_max - slide)

@@ -1,7 +1,9 @@
-"""The grid as the kernels see it: which nodes hold banks, and how far each is from the boundary.
+"""The grid as the kernels see it: inventory q across, and distance d to the boundary upwards.
 
-Fields are indexed [x, q], so that solves along x run side by side across q. The outermost nodes
-are ghosts: they carry values for the stencils and never any mass.
+With d = x − β|q| − c the boundary is row 0 in every column, so no cell is ever cut. Where it is
+out of reach, d is x less the grid's lowest x. Fields are indexed [d, q], so that solves along d run
+side by side across q. For the stencils they have `GHOSTS` more columns on each side and one more
+row on top, and they are padded to whole lanes. Outside the grid proper, every coefficient is 0.
 """
 
 from typing import NamedTuple
@@ -10,86 +12,135 @@ import numpy as np
 
 from firesale.model.parameters import Parameters
 from firesale.model.scales import Scales
-from firesale.numerics.grid import Grid, round_up
-from firesale.numerics.jit import kernel
+from firesale.numerics.grid import Grid
+from firesale.numerics.lanes import LANES
+from firesale.numerics.monotone.grid import distance_axis, is_bounded
 
-MOST_EQUITY_SUBSTEPS = 8
+GHOSTS = 2
+# Five-point differences: first and second derivative to fourth order, and the upwind bias.
+_FIRST = np.array([1, -8, 0, 8, -1]) / 12
+_SECOND = np.array([-1, 16, -30, 16, -1]) / 12
+_FOURTH = np.array([1, -4, 6, -4, 1]) / 12
+
+
+class Columns(NamedTuple):
+    """The stencils are indexed [neighbour, column]."""
+
+    q: np.ndarray
+    base: np.ndarray  # x at d = 0
+    per_dq: np.ndarray
+    tilt: np.ndarray  # slope of `base` in q
+    bend: np.ndarray  # its fourth difference over Δq, for the upwind bias; nil off q = 0
+    variance: np.ndarray  # of d, for a unit of time
+    kink: np.ndarray  # drift of d from noise in q across q = 0; nil elsewhere
+    diffusion: np.ndarray  # stencil of ½σ_Q²∂_qq
+    cross: np.ndarray  # stencil on ∂_d: noise in q moves d too
+    diffusion_from: np.ndarray  # their transposes
+    cross_from: np.ndarray
+
+
+class Rows(NamedTuple):
+    """Jump rates are (variance ∓ drift × the opposite gap) × weight."""
+
+    d: np.ndarray
+    gap_below: np.ndarray
+    gap_above: np.ndarray
+    down_weight: np.ndarray  # 0 at a lower edge that reflects
+    up_weight: np.ndarray  # 0 at the upper edge, which always does
 
 
 class Lattice(NamedTuple):
-    q: np.ndarray
-    x: np.ndarray
-    live: np.ndarray  # 1 on inner nodes of the acceptance region, else 0
-    requirement: np.ndarray  # by column
-    x_variance: np.ndarray  # by column, in cells² a unit of time
-    lowest: np.ndarray  # row of a column's lowest live node; 0 if it has none
-    gap: np.ndarray  # cells from that node down to the boundary; 0 if the grid ends first
-    cut_nodes: np.ndarray  # (row, column) of live nodes with a neighbour in q outside
-    cut_gaps: np.ndarray  # their cells to the boundary (left, right); 0 if it is not that near
-    open_edges: np.ndarray  # by row, whether the (left, right) ghost is in the acceptance region
-    has_boundary: bool
-    dq: float
-    dx: float
-    dt: float
-    q_variance: float  # in cells² a step
+    columns: Columns
+    rows: Rows
+    top: int  # the highest row
+    right: int  # the last column; the first is `GHOSTS`
+    ghost_offsets: np.ndarray  # q of the ghosts less that of their edge, from left to right
+    bounded: bool
     kappa: float
     speed_limit: float
-    price_limit: float  # the price move that shifts the largest position by one cell
-    equity_substeps: int  # steps in x for each half step
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows.d.size, self.columns.q.size
 
-def _equity_substeps(p: Parameters, scales: Scales, grid: Grid, cut: bool) -> int:
-    """Keep the variance of a step in x, in cells², where staying monotone costs little accuracy."""
+    @property
+    def across(self) -> slice:
+        return slice(GHOSTS, self.right + 1)
 
-    def variance(position: float) -> float:
-        return p.equity_variance(position) * grid.dt / 2 / grid.dx**2
+    @property
+    def q(self) -> np.ndarray:
+        return self.columns.q[self.across]
 
-    typical = variance(scales.position + scales.q_spread / 2) / (0.5 if cut else 5 / 3)
-    extreme = variance(scales.position + 2 * scales.q_spread) / 4
-    return min(max(round_up(typical), round_up(extreme), 1), MOST_EQUITY_SUBSTEPS)
+    @property
+    def d(self) -> np.ndarray:
+        return self.rows.d[:-1]
 
 
 def build_lattice(p: Parameters, scales: Scales, grid: Grid) -> Lattice:
-    q, x = grid.q, grid.x
-    inside = grid.inside(p)
-    live = np.zeros(inside.shape, bool)
-    live[1:-1, 1:-1] = inside[1:-1, 1:-1]
-    requirement = p.requirement(q) if p.regulated else np.zeros(q.size)
-    lowest = live.argmax(axis=0)
-    bounded = (lowest > 0) & ~inside[0]
-
-    sides = np.stack([np.roll(~inside, 1, axis=1), np.roll(~inside, -1, axis=1)], axis=-1)
-    rows, columns = np.nonzero(live & (sides[..., 0] | sides[..., 1]))
-    allowed = (x[rows] - p.c) / (p.beta or 1)  # without β no node is cut
-    room = np.stack([allowed + q[columns], allowed - q[columns]], axis=-1) / grid.dq
-
-    gap = np.where(bounded, (x[lowest] - requirement) / grid.dx, 0.0)
+    bounded = is_bounded(p, grid)
+    inner = grid.q
+    outward = np.arange(1, GHOSTS + 1)
+    left, right = (inner[0] - inner[1]) * outward[::-1], (inner[-1] - inner[-2]) * outward
+    q = np.concatenate([inner[0] + left, inner, inner[-1] + right])
+    base = p.requirement(q) if bounded else np.full(q.size, grid.x_min)
+    grading, top = distance_axis(p, scales, grid)
     return Lattice(
-        q=q,
-        x=x,
-        live=live.astype(np.float32),  # read in most loops, which are bound by the cache
-        requirement=requirement,
-        x_variance=p.equity_variance(q) / grid.dx**2,
-        lowest=lowest,
-        gap=gap,
-        cut_nodes=np.stack([rows, columns], axis=-1),
-        cut_gaps=np.where(sides[rows, columns], np.minimum(room, 1.0), 0.0),
-        open_edges=np.ascontiguousarray(inside[:, [0, -1]]),
-        has_boundary=not inside.all(),
-        dq=grid.dq,
-        dx=grid.dx,
-        dt=grid.dt,
-        q_variance=p.sigma_q**2 * grid.dt / grid.dq**2,
+        columns=_columns(p, q, base),
+        rows=_rows(grading.nodes(0, top, grid.n_x), bounded),
+        top=grid.n_x,
+        right=GHOSTS + grid.n_q,
+        ghost_offsets=np.concatenate([left, right]),
+        bounded=bounded,
         kappa=p.kappa,
         speed_limit=scales.speed_limit,
-        price_limit=grid.dx / grid.largest_position,
-        equity_substeps=_equity_substeps(p, scales, grid, cut=bool((gap[bounded] < 0.99).any())),
     )
 
 
-@kernel
-def copy_field(source: np.ndarray, target: np.ndarray) -> None:
-    """Slice assignment takes numba seconds to compile, and runs slower."""
-    for j in range(source.shape[0]):
-        for i in range(source.shape[1]):
-            target[j, i] = source[j, i]
+def _columns(p: Parameters, q: np.ndarray, base: np.ndarray) -> Columns:
+    """Differences in q at fixed x, where u is smooth, rewritten by Taylor's formula in d.
+
+    A neighbour whose base is higher by r has u(d − r) = u − r·u_d + r²·u_dd/2. Since r is taken
+    from the boundary itself, its kink at q = 0 needs no case of its own.
+    """
+    around = np.arange(q.size - 2 * GHOSTS) + np.arange(2 * GHOSTS + 1)[:, None]
+    own, width = slice(GHOSTS, q.size - GHOSTS), LANES * -(-q.size // LANES)
+    offset, rise = q[around] - q[own], base[around] - base[own]
+    dq = _FIRST @ offset
+    first = _FIRST[:, None] / dq
+    diffusion = p.sigma_q**2 / 2 * (_SECOND[:, None] - (_SECOND @ offset) * first) / dq**2
+    cross = -diffusion * rise
+    kink = cross.sum(axis=0)
+    cross[GHOSTS] = -kink
+
+    def padded(values: np.ndarray) -> np.ndarray:
+        wide = np.zeros((*values.shape[:-1], width))
+        wide[..., own] = values
+        return wide
+
+    def transposed(stencil: np.ndarray) -> np.ndarray:
+        wide = np.zeros((len(stencil), width))
+        wide[np.arange(len(stencil))[::-1, None], around] = stencil
+        return wide
+
+    return Columns(
+        q=padded(q[own]),
+        base=padded(base[own]),
+        per_dq=padded(1 / dq),
+        tilt=padded((first * rise).sum(axis=0)),
+        bend=padded(_FOURTH @ rise / dq),
+        variance=padded(p.equity_variance(q[own]) + (diffusion * rise**2).sum(axis=0)),
+        kink=padded(kink),
+        diffusion=padded(diffusion),
+        cross=padded(cross),
+        diffusion_from=transposed(diffusion),
+        cross_from=transposed(cross),
+    )
+
+
+def _rows(d: np.ndarray, bounded: bool) -> Rows:
+    gaps = np.diff(d)
+    below, above = gaps[[0, *range(gaps.size), -1]], gaps[[*range(gaps.size), -1, -1]]
+    down, up = 1 / (below * (below + above)), 1 / (above * (below + above))
+    down[[0, -1]] = up[[0, -2, -1]] = 0
+    down[1] *= bounded
+    return Rows(np.append(d, d[-1]), below, above, down, up)

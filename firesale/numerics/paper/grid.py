@@ -12,7 +12,7 @@ _MARGIN = 0.9
 
 
 def usual_steps(p: Parameters) -> int:
-    return max(4, round(N_T * p.resolution**2))
+    return max(4, round(N_T * (p.resolution or 1) ** 2))
 
 
 def stable_steps(p: Parameters, grid: Grid) -> float:
@@ -28,9 +28,9 @@ def stable_steps(p: Parameters, grid: Grid) -> float:
 
 def choose_grid(p: Parameters, scales: Scales) -> Grid:
     """Raises rather than let an unstable step look like a failure of Picard iteration."""
-    n_t = p.n_t or usual_steps(p)
-    n_q = p.n_q or max(4, round(N_Q * p.resolution))
-    n_x = p.n_x or max(4, round(N_X * p.resolution))
+    n_t, resolution = p.n_t or usual_steps(p), p.resolution or 1.0
+    n_q = p.n_q or max(4, round(N_Q * resolution))
+    n_x = p.n_x or max(4, round(N_X * resolution))
     given = (p.q_min, p.q_max, p.x_min, p.x_max)
     q_low, q_high = scales.q_range
     if p.regulated and q_low < 0 < q_high:
@@ -40,7 +40,7 @@ def choose_grid(p: Parameters, scales: Scales) -> Grid:
     q_min, q_max, x_min, x_max = (
         own if own is not None else ours for own, ours in zip(given, reach, strict=True)
     )
-    grid = Grid(p.horizon, n_t, n_q, n_x, q_min, q_max, x_min, x_max)
+    grid = Grid(p.horizon, n_t, n_t, n_q, n_x, q_min, q_max, x_min, x_max, resolution=resolution)
     if grid.dq <= 0 or grid.dx <= 0:
         return grid  # check_grid refuses it by name
     room = _MARGIN * n_t / p.horizon - (p.sigma_q / grid.dq) ** 2
@@ -51,7 +51,8 @@ def choose_grid(p: Parameters, scales: Scales) -> Grid:
     needed = round_up(stable_steps(p, grid))
     if p.n_t is None:
         steps = n_t if needed <= n_t else 100 * round_up(needed / _MARGIN / 100)
-        return replace(grid, n_t=max(steps, p.snapshots - 1))
+        steps = max(steps, p.snapshots - 1)
+        return replace(grid, n_t=steps, steps=steps)
     if needed > n_t:
         raise ValueError(
             f"n_t={n_t} makes the explicit forward step of scheme=paper unstable on this domain, "

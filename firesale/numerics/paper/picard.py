@@ -4,7 +4,7 @@ import numpy as np
 
 from firesale.model.cascade import worst_window
 from firesale.model.parameters import Parameters
-from firesale.model.scales import Scales
+from firesale.model.scales import Scales, scales_of
 from firesale.numerics.grid import EDGES, Grid
 from firesale.numerics.initial import initial_mass
 from firesale.numerics.market import market_of
@@ -12,7 +12,7 @@ from firesale.numerics.paper import forward
 from firesale.numerics.paper.backward import sweep_values
 from firesale.numerics.paper.grid import usual_steps
 from firesale.numerics.paper.stencil import Mesh
-from firesale.numerics.solution import History, Solution
+from firesale.numerics.solution import History, Solution, edge_doubts
 
 # A run has stalled when this many rounds have not taken a tenth off its best residual.
 STALL_ROUNDS = 15
@@ -95,7 +95,6 @@ class Iterate:
         with np.errstate(all="ignore"):
             nu = np.gradient(u, grid.dq, axis=2) / (2 * p.kappa * np.gradient(u, grid.dx, axis=1))
             nu = np.where(self.mesh.inside > 0, nu, 0.0).astype(np.float32)
-        edges = (m[:, :, 0], m[:, :, -1], m[:, 0], m[:, -1])
         return Solution(
             grid=grid,
             status=status,
@@ -105,18 +104,23 @@ class Iterate:
             u=u,
             m=m[kept].astype(float),
             nu=nu,
-            edge_mass={
-                name: float(np.abs(edge).sum(axis=1).max() * cell)
-                for name, edge in zip(EDGES, edges, strict=True)
-            },
             diagnostics={
                 "mass_defect": float(np.abs(series[:, forward.MASS] + liquidated - 1).max()),
                 "min_density": float(series[:, forward.LEAST_DENSITY].min()),
             },
         )
 
+    def edge_mass(self) -> dict[str, float]:
+        """The most mass that is ever beside each outer edge."""
+        m, cell = self.m, self.grid.dq * self.grid.dx
+        edges = (m[:, :, 0], m[:, :, -1], m[:, 0], m[:, -1])
+        return {
+            name: float(np.abs(edge).sum(axis=1).max() * cell)
+            for name, edge in zip(EDGES, edges, strict=True)
+        }
 
-def solve_paper(p: Parameters, scales: Scales, grid: Grid) -> Solution:
+
+def solve_paper(p: Parameters, grid: Grid) -> Solution:
     """A run that blows up keeps the last round that did not, or NaN if there is none."""
     iterate = Iterate(p, grid)
     drift = np.full(grid.steps, p.mu_ex)
@@ -140,7 +144,9 @@ def solve_paper(p: Parameters, scales: Scales, grid: Grid) -> Solution:
             break
         impact = solution.history.impact(p)
         drift = p.mu_ex + np.diff(impact) / grid.dt
-    solution.warnings.extend(_doubts(p, scales, solution))
+    solution.warnings.extend(_doubts(p, scales_of(p), solution))
+    if solution.settled:
+        solution.warnings.extend(edge_doubts(grid, iterate.edge_mass()))
     return solution
 
 

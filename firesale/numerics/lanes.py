@@ -1,0 +1,107 @@
+"""`LANES` numbers side by side, as one value in compiled code.
+
+Rows of the lattice are too short for LLVM's own loop vectoriser, which spends them on checks and
+remainders. With this type a kernel reads like scalar code and handles `LANES` columns at once. It
+knows +, −, ×, ÷, < (as 0 or 1), max and min, also with plain numbers. Nothing checks bounds.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 8  # one register of AVX-512; LLVM splits it for narrower machines
+Lanes = Any  # for annotations
+
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_FLAGS = ("contract", "nsz")  # as in jit.py
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+_lanes = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+def _widened(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if kind == _lanes:
+        return value
+    number = context.cast(builder, value, kind, types.float64)
+    first = builder.insert_element(_VECTOR(ir.Undefined), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
+def _address(context: Any, builder: Any, kinds: Any, values: Any) -> tuple[Any, Any]:
+    """A pointer to the lanes that start at array[index], and their type in memory."""
+    array = context.make_array(kinds[0])(context, builder, values[0])
+    index = [
+        context.cast(builder, part, kind, types.intp)
+        for part, kind in zip(cgutils.unpack_tuple(builder, values[1]), kinds[1], strict=True)
+    ]
+    stored = ir.VectorType(context.get_data_type(kinds[0].dtype), LANES)
+    pointer = cgutils.get_item_pointer(context, builder, kinds[0], array, index)
+    return builder.bitcast(pointer, stored.as_pointer()), stored
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """From a C-ordered array of floats, along its last axis. `index` is a tuple."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer, stored = _address(context, builder, signature.args, values)
+        loaded = builder.load(pointer, align=4)
+        return loaded if stored == _VECTOR else builder.fpext(loaded, _VECTOR)
+
+    return _lanes(array, index), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        pointer, stored = _address(context, builder, signature.args, values)
+        lanes = _widened(context, builder, values[2], signature.args[2])
+        builder.store(lanes if stored == _VECTOR else builder.fptrunc(lanes, stored), pointer, 4)
+
+    return types.void(array, index, value), generate
+
+
+@intrinsic
+def filled(_: Any, number: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _widened(context, builder, values[0], signature.args[0])
+
+    return _lanes(number), generate
+
+
+def _define(function: Callable[..., Any], emit: Callable[[Any, Any, Any], Any]) -> None:
+    @type_callable(function)
+    def _(context: Any) -> Any:
+        return lambda left, right: _lanes if _lanes in (left, right) else None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        return emit(builder, *(_widened(context, builder, *pair) for pair in pairs))
+
+    for kinds in ((_lanes, _lanes), (_lanes, types.Number), (types.Number, _lanes)):
+        lower_builtin(function, *kinds)(generate)
+
+
+_define(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=_FLAGS))
+_define(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=_FLAGS))
+_define(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=_FLAGS))
+_define(operator.truediv, lambda builder, a, b: builder.fdiv(a, b, flags=_FLAGS))
+_define(operator.lt, lambda builder, a, b: builder.uitofp(builder.fcmp_ordered("<", a, b), _VECTOR))
+_define(max, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+_define(min, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))

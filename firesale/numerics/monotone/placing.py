@@ -1,0 +1,80 @@
+"""The banks at time 0 as weighted points, and the way between points and the lattice."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from firesale.model.initial import share_above
+from firesale.model.parameters import Parameters
+from firesale.numerics.monotone.cubics import exchange
+from firesale.numerics.monotone.lattice import GHOSTS, Lattice
+
+# The midpoint rule on this many standard deviations each way has a Gaussian's moments to 1e-7.
+SCORES, FEWEST_POINTS = 6, 16
+POINTS_PER_CELL = 2
+
+
+class Points(NamedTuple):
+    q: np.ndarray
+    x: np.ndarray
+    share: np.ndarray
+
+
+def _midpoints(spread: float, spacing: float, most: int) -> np.ndarray:
+    """From 0 to 1, to cover a Gaussian with this spread on cells of this spacing."""
+    cells = min(2 * SCORES * spread / spacing, most)
+    count = max(math.ceil(POINTS_PER_CELL * cells), FEWEST_POINTS) if spread else 1
+    return (np.arange(count) + 0.5) / count
+
+
+def gaussian_points(p: Parameters, lattice: Lattice) -> Points:
+    """A quadrature of the Gaussian that is cut to the acceptance region, along the cut."""
+    d = lattice.d
+    q_spread, x_spread = math.sqrt(p.var_q), math.sqrt(p.var_x)
+    # A narrow spread of equity makes the cut a step in q, which must be resolved as well.
+    dq = min(lattice.q[1] - lattice.q[0], max(d[1], x_spread) / p.beta if p.beta else np.inf)
+    scores = SCORES * (2 * _midpoints(q_spread, dq, d.size) - 1)
+    q = p.mean_q + q_spread * scores
+    requirement = p.requirement(q)
+    by_column = np.exp(-(scores**2) / 2) * share_above(requirement, p.mean_x, p.var_x)
+
+    lowest = np.clip((requirement - p.mean_x) / (x_spread or 1), -SCORES, SCORES)[:, None]
+    scores = lowest + (SCORES - lowest) * _midpoints(x_spread, d[1], d.size)
+    within = np.exp(-(scores**2) / 2)
+    share = within * (by_column / by_column.sum() / within.sum(axis=1))[:, None]
+    return Points(
+        np.repeat(q, scores.shape[1]), (p.mean_x + x_spread * scores).ravel(), share.ravel()
+    )
+
+
+def spread_over(p: Parameters, lattice: Lattice, points: Points) -> np.ndarray:
+    """The points' mass on the nodes, by the transpose of cubic interpolation.
+
+    Any cubic in q and d thus has the same mean over the nodes as over the points, however narrow
+    their distribution. The price is that a few weights are negative.
+    """
+    mass = np.zeros(lattice.shape)
+    _exchange(p, lattice, points, points.share, mass, spread=True)
+    return mass
+
+
+def _exchange(
+    p: Parameters,
+    lattice: Lattice,
+    points: Points,
+    values: np.ndarray,
+    field: np.ndarray,
+    spread: bool,
+) -> None:
+    first, q = 0 if lattice.bounded else 1, lattice.q
+    d = points.x - (p.requirement(points.q) if lattice.bounded else lattice.columns.base[GHOSTS])
+    sides = [(slice(None), np.full(d.size, True))]
+    # At fixed d, u has the kink of the boundary, which no cubic should reach across.
+    kink = int(np.abs(q).argmin())
+    if lattice.bounded and 3 <= kink < q.size - 3 and abs(q[kink]) < 1e-9 * (q[-1] - q[0]):
+        sides = [(slice(kink + 1), points.q < 0), (slice(kink, None), points.q >= 0)]
+    for columns, own in sides:
+        part, nodes = values[own], field[first:, lattice.across][:, columns]
+        exchange((lattice.d[first:], q[columns]), (d[own], points.q[own]), part, nodes, spread)
+        values[own] = part
