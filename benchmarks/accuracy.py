@@ -17,7 +17,8 @@ from firesale.numerics.monotone.errors import LEAST_SHARE
 
 MODELS = 300
 FINER = (2, 3)  # times the resolution at which the default solve stopped
-MOST_WORK = 10**10  # for one of these; a model that needs more is not compared
+# For one of these. A model that needs more work is not compared.
+LIMITS = {"max_work": 10**10, "max_grid_points": 10**10}
 PLOT = ROOT / "docs/figures/accuracy.png"
 HARMLESS = "touches the boundary"  # a property of the model, not of the grid
 
@@ -31,7 +32,7 @@ def compare(seed: int) -> dict[str, object]:
         run = firesale.solve(**model)
         seconds = time.perf_counter() - start
         wanted = [factor * run.attrs["resolution"] for factor in FINER]
-        finer = [firesale.solve(**model, resolution=r, max_work=MOST_WORK) for r in wanted]
+        finer = [firesale.solve(**model, resolution=r, **LIMITS) for r in wanted]
     fine, finest = (float(each.liquidated[-1]) for each in finer)
     reached = np.allclose([each.attrs["resolution"] for each in finer], wanted)
     reference = finest + (finest - fine) / ((FINER[1] / FINER[0]) ** 2 - 1) if reached else np.nan
