@@ -1,14 +1,20 @@
-# Solve the scenarios, sweeps and frontiers of a config file, and draw them.
+# Solve the scenarios, sweeps and frontiers of a config, and draw them.
+#
+# The config is checked and planned once, here. Each job then gets an order: a file that holds all
+# that it needs. Only results that are missing, or were made from something else, get one.
 
 from snakemake.utils import min_version
 
+from firesale.pipeline.invocation import open_orders
+
 min_version("9.27")
 
+ORDERS = open_orders(workflow, config)
+RESULTS = ORDERS.results
 
-include: "workflow/rules/plan.smk"
-include: "workflow/rules/solve.smk"
-include: "workflow/rules/gather.smk"
-include: "workflow/rules/draw.smk"
+
+envvars:
+    "FIRESALE_PLAN",
 
 
 report: "workflow/report/workflow.rst"
@@ -18,11 +24,9 @@ rule all:
     """Everything that the config asks for."""
     default_target: True
     input:
-        PLAN.receipts.values(),
-        expand(rules.copy_scenario.output, name=PLAN.scenarios),
-        expand(rules.gather_sweep.output, name=PLAN.sweeps),
-        expand(rules.gather_frontier.output, name=PLAN.frontiers),
-        expand(rules.draw_scenario.output, name=PLAN.scenarios),
-        expand(rules.draw_sweep.output, name=PLAN.sweeps),
-        expand(rules.draw_frontier.output, name=PLAN.frontiers),
-        expand(rules.draw_paper.output, name=PLAN.studies),
+        ORDERS.targets,
+
+
+include: "workflow/rules/solve.smk"
+include: "workflow/rules/gather.smk"
+include: "workflow/rules/draw.smk"

@@ -6,7 +6,6 @@ channels:
   - bioconda
 dependencies:
   - python>=3.11
-  - filelock>=3.13
   - matplotlib>=3.9
   - netcdf4>=1.7
   - numba>=0.61

@@ -72,7 +72,7 @@ def measure() -> Iterator[Row]:
     yield Row("`cascade_time_error` covers the error of the time in", covered, "%")
     for name, share in (("median", 0.5), ("99th percentile", 0.99), ("longest", 1)):
         yield Row(f"time of a solve, {name}", study.seconds.quantile(share), "s")
-    render(lambda: _plot(compared), [str(PLOT)])
+    PLOT.write_bytes(*render(lambda: _plot(compared), ["png"]))
 
 
 def _plot(study: pd.DataFrame) -> Figure:

@@ -39,7 +39,9 @@ def measure() -> Iterator[Row]:
     curves = {
         (name, scheme): _work_and_error(name, scheme) for name in SHOWN for scheme in RESOLUTIONS
     }
-    render(lambda: _plot(curves, {name: seconds[name] for name in sweeps}), [str(PLOT)])
+    PLOT.write_bytes(
+        *render(lambda: _plot(curves, {name: seconds[name] for name in sweeps}), ["png"])
+    )
 
 
 def _work_and_error(name: str, scheme: str) -> list[tuple[float, float]]:

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from firesale.analysis.simulation import simulate
     from firesale.numerics.solution import AccuracyWarning
     from firesale.numerics.solver import solve
-    from firesale.storage.cubes import open_run
+    from firesale.storage.cubes import join
+    from firesale.storage.lookup import open_run
     from firesale.storage.netcdf import load, save
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "NoOnsetError",
     "__version__",
     "closed_form",
+    "join",
     "load",
     "onset",
     "open_run",
@@ -35,9 +37,10 @@ _HOMES = {
     "AccuracyWarning": "numerics.solution",
     "NoOnsetError": "analysis.onset",
     "closed_form": "analysis.closed_form",
+    "join": "storage.cubes",
     "load": "storage.netcdf",
     "onset": "analysis.onset",
-    "open_run": "storage.cubes",
+    "open_run": "storage.lookup",
     "save": "storage.netcdf",
     "simulate": "analysis.simulation",
     "solve": "numerics.solver",

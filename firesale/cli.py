@@ -1,6 +1,7 @@
 """The `firesale` command. Each subcommand imports only what it needs, to start quickly."""
 
 import argparse
+import contextlib
 import gc
 import sys
 from collections.abc import Sequence
@@ -66,16 +67,18 @@ def _parser() -> argparse.ArgumentParser:
     onset("--grid-error", action="store_true", help="the same as --rtol 0.002")
     onset("--quiet", action="store_true", help="show no progress")
     added["init"].add_argument("folder", type=Path, metavar="DIR")
-    default = Path("config.yaml")
-    added["check"].add_argument("config", nargs="?", type=Path, default=default)
-    added["prune"].add_argument(
-        "configs",
-        nargs="*",
-        type=Path,
-        default=[default],
-        metavar="CONFIG",
-        help="every config whose runs are to be kept (default: config.yaml)",
+    added["init"].add_argument(
+        "--update", action="store_true", help="bring the rules of an existing project up to date"
     )
+    for name, purpose in (("check", "merged in order"), ("prune", "whose runs are to be kept")):
+        added[name].add_argument(
+            "configs",
+            nargs="*",
+            type=Path,
+            default=[Path("config.yaml")],
+            metavar="CONFIG",
+            help=f"config files, {purpose} (default: config.yaml)",
+        )
     added["prune"].add_argument("--delete", action="store_true", help="remove the files listed")
     return parser
 
@@ -138,31 +141,46 @@ def _onset(options: argparse.Namespace) -> None:
 
 def _init(options: argparse.Namespace) -> None:
     """Lay out the pipeline in a new project folder."""
-    from firesale.pipeline.template import lay_out
+    from firesale.pipeline.template import lay_out, update
 
+    if options.update:
+        print(f"The rules are up to date. The old ones are in {update(options.folder)}.")
+        return
     lay_out(options.folder)
     print(f"Edit config.yaml in {options.folder}, then run there: snakemake --cores 16")
     print("That needs firesale installed with its 'pipeline' extra.")
 
 
 def _check(options: argparse.Namespace) -> None:
-    """Validate a config file and say what it would solve."""
-    from firesale.pipeline.plan import make_plan
+    """Validate a config and say what it would solve."""
+    from firesale.pipeline.config import load_config
+    from firesale.pipeline.plan import Plan
 
-    print(make_plan([options.config]).notice())
+    print(Plan(load_config(options.configs)).notice())
 
 
 def _prune(options: argparse.Namespace) -> None:
-    """List the stored runs that none of the given configs refers to."""
-    from firesale.pipeline.plan import make_plan
-    from firesale.pipeline.pruning import unused_files
+    """List the stored runs to which neither the given configs nor any stored result refers."""
+    from firesale.locks import alone
+    from firesale.pipeline.pruning import readings, unused_files
+    from firesale.storage.atomic import clear_partials
 
-    unused = unused_files(make_plan([config]) for config in options.configs)
-    size = sum(path.stat().st_size for path in unused) / 1e6
-    for path in unused:
-        print(path)
-        if options.delete:
-            path.unlink()
-    configs = ", ".join(map(str, options.configs))
+    configs = readings(options.configs)
+    results = Path(configs[0].results_dir)
+    deleting = options.delete and results.is_dir()
+    with alone(results) if deleting else contextlib.nullcontext():
+        unused = unused_files(results, configs)
+        size = sum(path.stat().st_size for path in unused) / 1e6
+        for path in unused:
+            print(path)
+            if deleting:
+                path.unlink()
+        if deleting:
+            clear_partials(results)
+    named = ", ".join(map(str, options.configs))
     outcome = "deleted" if options.delete else "nothing deleted; --delete removes them"
-    print(f"{len(unused)} files, {size:.0f} MB, not used by {configs}: {outcome}", file=sys.stderr)
+    print(
+        f"{len(unused)} files, {size:.0f} MB, used neither by {named} nor by any result in "
+        f"{results}: {outcome}",
+        file=sys.stderr,
+    )

@@ -4,6 +4,8 @@ import itertools
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 SERIES = (
     "mu_bar", "mu_active", "mu_liq", "liquidated", "intensity", "inventory", "equity", "stock",
     "price_impact",
@@ -96,13 +98,23 @@ def label_of(name: str) -> dict[str, str]:
     return {"long_name": long_name, "units": units}
 
 
+def text_encoding(name: object) -> dict[str, str]:
+    """Characters, since xarray cuts NetCDF's strings to the width of the first file it has read."""
+    return {"dtype": "S1", "char_dim_name": f"{name}_length"}
+
+
+def _variable(name: str, dimensions: tuple[str, ...], values: Any) -> tuple[Any, ...]:
+    is_text = np.asarray(values).dtype.kind == "U"
+    return dimensions, values, label_of(name), text_encoding(name) if is_text else {}
+
+
 def labelled(dimensions: tuple[str, ...], arrays: Mapping[str, Any]) -> dict[str, Any]:
     """Variables in the form that xarray.Dataset takes."""
-    return {name: (dimensions, values, label_of(name)) for name, values in arrays.items()}
+    return {name: _variable(name, dimensions, values) for name, values in arrays.items()}
 
 
 def coordinates(axes: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: ((name,), values, label_of(name)) for name, values in axes.items()}
+    return {name: _variable(name, (name,), values) for name, values in axes.items()}
 
 
 def points_of(axes: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:

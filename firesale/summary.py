@@ -4,9 +4,11 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from firesale.model.parameters import MODEL_NUMBERS, Parameters
+from firesale.numerics.grid import EDGES
 
 
 def changed_parameters(attributes: Mapping[str, Any]) -> dict[str, float]:
@@ -28,15 +30,32 @@ def changed_parameters(attributes: Mapping[str, Any]) -> dict[str, float]:
 
 
 def summarise(result: xr.Dataset) -> str:
-    if "iteration" in result.dims:
+    """Whatever is no longer a whole run, nor a cube or a frontier, is shown as xarray shows it."""
+    if _is_whole_run(result):
         rows = _run(result)
-    elif "run_file" in result:
+    elif "status" in result and ("final_liquidated" in result or result.status.dims):
         rows = _cube(result)
-    elif "onset" in result:
+    elif "onset" in result and result.onset.dims:
         return result.to_dataframe().to_string()
     else:
         return str(result)
     return "\n".join(f"{name:<13}{text}" for name, text in rows)
+
+
+def _is_whole_run(result: xr.Dataset) -> bool:
+    dimensions = {
+        **dict.fromkeys(("liquidated", "intensity", "inventory", "equity", "t"), ("t",)),
+        **dict.fromkeys(("status", "cascade_time", "cascade_size", "grid_error", "cut_share"), ()),
+        "residual": ("iteration",),
+    }
+    settings = {"regulated", "horizon", "scheme", "n_t", "n_q", "n_x", "warnings", *EDGES}
+    return (
+        all(name in result and result[name].dims == own for name, own in dimensions.items())
+        and settings <= result.attrs.keys()
+        and np.array_equal(
+            result.t.values[:: max(result.t.size - 1, 1)], [0, result.attrs["horizon"]]
+        )
+    )
 
 
 def _run(run: xr.Dataset) -> list[tuple[str, str]]:
@@ -72,14 +91,26 @@ def _run(run: xr.Dataset) -> list[tuple[str, str]]:
 
 
 def _cube(cube: xr.Dataset) -> list[tuple[str, str]]:
+    counts = Counter(status or "masked" for status in cube.status.values.ravel().tolist())
     rows = [("sweep", f"{cube.status.size} points")]
-    for name in cube.status.dims:
-        axis = cube[name].values
-        rows.append(("axis", f"{name}: {axis.size} values from {axis[0]:g} to {axis[-1]:g}"))
-    counts = Counter(cube.status.values.ravel().tolist())
-    return [
-        *rows,
-        ("status", ", ".join(f"{count} {status}" for status, count in counts.most_common())),
-        ("liquidated", f"{cube.final_liquidated.min():.4g} to {cube.final_liquidated.max():.4g}"),
-        ("warnings", f"at {int((cube.warnings != '').sum())} points"),
-    ]
+    for name, axis in cube.status.coords.items():
+        values = np.unique(axis.values)
+        ends = (
+            [f"{end:g}" if values.dtype.kind in "fiu" else end for end in values[[0, -1]]]
+            if values.size
+            else []
+        )
+        span = (
+            f"{values.size} values from {ends[0]} to {ends[1]}"
+            if values.size > 1
+            else "".join(ends[:1])
+        )
+        rows.append(("axis", f"{name}: {span or 'no values'}"))
+    rows.append(
+        ("status", ", ".join(f"{count} {status}" for status, count in counts.most_common()))
+    )
+    if "final_liquidated" in cube and (shares := cube.final_liquidated).notnull().any():
+        rows.append(("liquidated", f"{shares.min():.4g} to {shares.max():.4g}"))
+    if "warnings" in cube:
+        rows.append(("warnings", f"at {int((cube.warnings != '').sum())} points"))
+    return rows

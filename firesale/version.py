@@ -5,7 +5,7 @@ from functools import cache
 from pathlib import Path
 
 __version__ = "0.1.0"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @cache

@@ -1,6 +1,7 @@
 import pytest
 
-from firesale.pipeline.plan import make_plan
+from firesale.pipeline.config import load_config
+from firesale.pipeline.plan import Plan
 
 
 @pytest.fixture
@@ -19,6 +20,6 @@ def plan(project):
     def planned(content, *overrides):
         file = project / "config.yaml"
         file.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return make_plan([file], overrides)
+        return Plan(load_config([file], overrides))
 
     return planned

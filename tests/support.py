@@ -1,13 +1,17 @@
 """What several test modules share."""
 
 import functools
+import io
 import json
 import subprocess
 import sys
+import tempfile
 import warnings
 from pathlib import Path
 
 import firesale
+from firesale.pipeline.jobs import carry_out
+from firesale.pipeline.orders import write_orders
 
 ROOT = Path(__file__).parent.parent
 REFERENCES = json.loads((ROOT / "tests" / "references.json").read_text())
@@ -44,3 +48,17 @@ def snakemake(folder, *arguments, cores=2, check=True):
     output = done.stdout + done.stderr
     assert (done.returncode == 0) == check, output
     return output
+
+
+def product(plan, rule, name):
+    return next(own for own in plan.products if (own.rule, own.name) == (rule, name))
+
+
+def carry_out_plan(plan, rules=("solve_batch", "copy", "gather"), order=1):
+    """Do the jobs that are due, of the rules that start with these words, without Snakemake."""
+    with tempfile.TemporaryDirectory() as folder:
+        write_orders(plan, Path(folder), str(plan.results), offer_all=False)
+        jobs = [("solve_batch", batch.name) for batch in plan.batches[::order]]
+        for rule, name in jobs + [(own.rule, own.name) for own in plan.pending]:
+            if rule.startswith(rules):
+                carry_out(f"{folder}/{rule}/{name}.json", io.StringIO())

@@ -44,6 +44,7 @@ def test_the_citation_has_the_packages_version():
     [
         ("firesale.solve()", {"snakemake", "matplotlib"}),
         ("import firesale.pipeline.plan", {"snakemake", "numba", "xarray"}),
+        ("import firesale.pipeline.invocation", {"snakemake", "numpy", "pydantic"}),
         ("import firesale.figures.gallery", {"snakemake", "numba"}),
     ],
 )
@@ -89,4 +90,4 @@ def test_from_a_cube_to_a_density(project):
 def test_the_documented_config_is_valid(plan):
     (example,) = blocks("docs/configuration.md", "yaml")
     found = plan(example)
-    assert found.scenarios and found.sweeps and found.frontiers
+    assert found.config.scenarios and found.config.sweeps and found.config.frontiers

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from firesale.analysis.closed_form import closed_form
-from firesale.labels import label_of
+from firesale.labels import label_of, labelled
 from firesale.model.parameters import MODEL_NUMBERS, parameters_of
 from firesale.numerics.dataset import attributes_of
 
@@ -36,7 +36,7 @@ def closed_form_errors(runs: Sequence[xr.Dataset]) -> xr.Dataset:
         )
         for name in errors[0]
     }
-    variables["scheme"] = ("run", [run.attrs["scheme"] for run in runs], label_of("scheme"))
-    variables["dq"] = ("run", [float(run.q[1] - run.q[0]) for run in runs], label_of("dq"))
+    grids = {name: [run.attrs[name] for run in runs] for name in ("scheme", "resolution")}
+    variables |= labelled(("run",), grids | {"dq": [float(run.q[1] - run.q[0]) for run in runs]})
     model = {name: runs[0].attrs[name] for name in MODEL_NUMBERS}
     return xr.Dataset(variables, attrs=attributes_of(model))

@@ -61,11 +61,8 @@ def simulate(
     cascade = history.window.is_cascade(p)
     variables = labelled(("t",), series_of(p, history, stride))
     variables |= labelled((), cascade_of(history.window if cascade else None))
-    variables["status"] = (
-        (),
-        "cascade" if cascade else "no_cascade",
-        {"long_name": "cascade or no_cascade", "units": "1"},
-    )
+    variables |= labelled((), {"status": "cascade" if cascade else "no_cascade"})
+    variables["status"][2]["long_name"] = "cascade or no_cascade"
     axes = {"t": run.t.values}
     if gains.shape[1] > 1:
         errors = gains.std(axis=1, ddof=1) / math.sqrt(gains.shape[1])

@@ -32,12 +32,17 @@ def convergence(errors: xr.Dataset) -> Figure:
     for axes, (name, title) in zip(row, _ERRORS.items(), strict=True):
         for scheme, (colour, line) in _SCHEMES.items():
             own = errors.isel(run=errors.scheme.values == scheme)
-            order = np.polyfit(np.log(own.dq), np.log(own[name]), 1)[0]
+            order = -np.polyfit(np.log(own.resolution), np.log(own[name]), 1)[0]
             axes.loglog(
-                own.dq, own[name], line, color=colour, ms=4, label=f"{scheme}: order {order:.1f}"
+                own.resolution,
+                own[name],
+                line,
+                color=colour,
+                ms=4,
+                label=f"{scheme}: order {order:.1f}",
             )
-        axes.set(title=title, xlabel=r"grid spacing $\Delta q$")
-        axes.set_xticks([0.125, 0.25, 0.5], ["0.125", "0.25", "0.5"])
+        axes.set(title=title, xlabel="resolution")
+        axes.set_xticks([0.5, 1, 2], ["0.5", "1", "2"])
         axes.xaxis.set_minor_formatter(NullFormatter())
         axes.legend(loc="best")
     figure.suptitle(titled("Unregulated game: numerical against closed form", errors.attrs))

@@ -1,4 +1,4 @@
-"""From the files that a figure job is given to the figure that it saves."""
+"""From the results that a figure job is given to the figure that it saves."""
 
 from collections.abc import Callable, Mapping, Sequence
 
@@ -12,7 +12,6 @@ from firesale.figures.remedies import remedies
 from firesale.figures.series import intensities, summary
 from firesale.figures.style import render
 from firesale.figures.sweeps import sweep_figure
-from firesale.storage.netcdf import load
 
 Results = Mapping[str, xr.Dataset]
 
@@ -44,9 +43,8 @@ def _under(prefix: str, results: Results) -> Results:
     }
 
 
-def draw(kind: str, name: str, files: Mapping[str, str], outputs: Sequence[str]) -> None:
-    """`files` maps the role of each dataset in the figure to its file."""
-    results = {role: load(file) for role, file in files.items()}
+def draw(kind: str, name: str, results: Results, formats: Sequence[str]) -> list[bytes]:
+    """`results` are keyed by their role in the figure."""
     drawers: dict[str, Callable[[], Figure]] = {
         "scenario": lambda: summary(name, results["run"]),
         "sweep": lambda: sweep_figure(
@@ -55,4 +53,4 @@ def draw(kind: str, name: str, files: Mapping[str, str], outputs: Sequence[str])
         "frontier": lambda: frontier_figure(name, results["frontier"]),
         "paper": lambda: _FIXED[name](results),
     }
-    render(drawers[kind], outputs)
+    return render(drawers[kind], formats)

@@ -2,13 +2,11 @@
 
 import io
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from firesale.storage.atomic import write_bytes
 from firesale.summary import changed_parameters
 
 # Okabe and Ito's colours, which people with colour blindness can tell apart.
@@ -101,14 +99,16 @@ def legend_below(figure: Figure, columns: int = 4) -> None:
         figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
 
 
-def render(draw: Callable[[], Figure], files: Sequence[str]) -> None:
-    """Draw in the house style, whatever the user's own settings, and save by file extension."""
+def render(draw: Callable[[], Figure], formats: Sequence[str]) -> list[bytes]:
+    """Draw in the house style, whatever the user's own settings, in each format."""
+    contents = []
     with mpl.rc_context():
         mpl.rcdefaults()
         mpl.rcParams.update(_SETTINGS)
         figure = draw()
-        for file in map(Path, files):
+        for kind in formats:
             content = io.BytesIO()
-            undated = {"CreationDate": None} if file.suffix == ".pdf" else {}
-            figure.savefig(content, format=file.suffix[1:], metadata=undated)
-            write_bytes(file, content.getvalue())
+            undated = {"CreationDate": None} if kind == "pdf" else None
+            figure.savefig(content, format=kind, metadata=undated)
+            contents.append(content.getvalue())
+    return contents

@@ -11,15 +11,15 @@ import hashlib
 import os
 import pickle
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import filelock
 import llvmlite.binding
 import numba
 import platformdirs
 
+from firesale.locks import in_turn
 from firesale.version import source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -32,7 +32,6 @@ _OPTIONS = {
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }
-_LOCK_WAIT_SECONDS = 300
 
 
 def kernel(function: Function) -> Function:
@@ -93,7 +92,7 @@ def _load(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     finally:
         numba.config.CACHE_DIR = previous
     signature = tuple(numba.typeof(argument) for argument in arguments)
-    with _best_effort_lock(folder / f"{function.__name__}.lock"):
+    with in_turn(folder / f"{function.__name__}.lock"):
         try:
             compiled.compile(signature)
         except (OSError, EOFError, pickle.UnpicklingError):
@@ -103,12 +102,3 @@ def _load(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
                     damaged.unlink()
             return uncached(function)
     return compiled
-
-
-@contextlib.contextmanager
-def _best_effort_lock(path: Path) -> Iterator[None]:
-    """The lock only saves work: where the file system has none, everyone compiles."""
-    with contextlib.ExitStack() as held:
-        with contextlib.suppress(OSError, NotImplementedError):
-            held.enter_context(filelock.FileLock(path, timeout=_LOCK_WAIT_SECONDS))
-        yield

@@ -1,7 +1,7 @@
 """The schema of config.yaml, and how files and overrides combine."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -12,6 +12,7 @@ from firesale.analysis.question import Question
 from firesale.model.parameters import NAMES, SWITCHES, PositiveCount, Real, Values
 from firesale.model.validation import Strict, unknown_name, validate
 from firesale.pipeline.reading import parse, read_file
+from firesale.storage.layout import DEFAULT_RESULTS
 
 
 def tidy(value: Any) -> Any:
@@ -28,6 +29,17 @@ def _safe_name(name: str) -> str:
     return name
 
 
+def _folder(path: Any) -> str:
+    if isinstance(path, dict | list | None) or not str(path).strip():
+        raise ValueError(f"should name a folder, not {path!r}")
+    if re.search(r"[{}<>]", str(path)):
+        raise ValueError("Snakemake reads { } and < > in a path as its own; choose another name")
+    folder = Path(str(path).strip()).expanduser()
+    if folder.is_file():
+        raise ValueError(f"{path} is a file, not a folder")
+    return folder.as_posix()
+
+
 def _typed(values: Any) -> dict[str, Any]:
     """Check each parameter on its own. They are checked together once all layers are merged."""
     if not isinstance(values, dict | None):
@@ -37,7 +49,7 @@ def _typed(values: Any) -> dict[str, Any]:
 
 
 class Range(Strict):
-    """Both ends are included. Decimal arithmetic gives the values that a user would type."""
+    """Both ends are included, if the step allows. Decimals give the values a user would type."""
 
     start: Real
     stop: Real
@@ -118,6 +130,7 @@ class Config(Strict):
     scenarios: Annotated[dict[Name, Layer], _MAY_BE_EMPTY] = {}
     sweeps: Annotated[dict[Name, Sweep], _MAY_BE_EMPTY] = {}
     frontiers: Annotated[dict[Name, Frontier], _MAY_BE_EMPTY] = {}
+    results_dir: Annotated[str, BeforeValidator(_folder)] = DEFAULT_RESULTS
     paper_figures: bool = False
     batch_size: PositiveCount | None = None
     max_runs: PositiveCount = 50_000
@@ -131,22 +144,47 @@ class Config(Strict):
         return self
 
 
-def load_config(files: Sequence[Path], overrides: Iterable[str] = ()) -> Config:
-    """Merge the files in order, then the `key=value` overrides. No file is added by default."""
-    layers = [_override(entry) for entry in overrides]
-    chosen = [layer.pop("file") for layer in layers if "file" in layer]
+def read_layers(
+    files: Sequence[Path], overrides: Iterable[str], *more: dict[str, Any]
+) -> tuple[list[dict[str, Any]], list[Path]]:
+    """The files in order, then those that `file=` names, then the other `key=value` overrides.
+
+    Also returns the files that were read.
+    """
+    layers = [*map(_override, overrides), *more]
+    named = [*files, *(Path(layer.pop("file")) for layer in layers if "file" in layer)]
+    return [*map(read_file, named), *layers], named
+
+
+def build_config(layers: Iterable[dict[str, Any]]) -> Config:
     merged: dict[str, Any] = {}
-    for layer in [*(read_file(Path(str(file))) for file in chosen or files), *layers]:
+    for layer in layers:
         merged = _merge(merged, layer)
     if misplaced := next((key for key in merged if key in NAMES), None):
         raise ValueError(f"{misplaced} is a parameter: put it under 'parameters'")
-    return validate(Config, merged)
+    # Keys that start with x- only hold anchors.
+    return validate(Config, {key: merged[key] for key in merged if not key.startswith("x-")})
+
+
+def load_config(files: Sequence[Path], overrides: Iterable[str] = ()) -> Config:
+    return build_config(read_layers(files, overrides)[0])
+
+
+def short_ranges(config: Config) -> Iterator[str]:
+    """A line for each range whose steps do not land on its stop."""
+    sections = {f"sweeps.{name}.axes": own.axes for name, own in config.sweeps.items()}
+    sections |= {f"frontiers.{name}.along": own.along for name, own in config.frontiers.items()}
+    for where, axes in sections.items():
+        for name, axis in axes.items():
+            if isinstance(axis, Range) and tidy(last := axis.values()[-1]) != tidy(axis.stop):
+                cause = f"step={axis.step:g} does not divide the range" if axis.step else "num=1"
+                yield f"{where}.{name} ends at {last:g}, not at stop={axis.stop:g}: {cause}"
 
 
 def _override(entry: str) -> dict[str, Any]:
     key, _, value = entry.partition("=")
     try:
-        return {key: value if key == "file" else parse(value, key)}
+        return {key: value if key in ("file", "results_dir") else parse(value, key)}
     except ValueError as error:
         raise ValueError(f"--config {key}, {error}") from None
 

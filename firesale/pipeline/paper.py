@@ -64,4 +64,4 @@ REFINEMENTS: Cases = {
     for resolution in resolutions
 }
 SIMULATIONS: Cases = {"scenario_2": {}, "critical": SCENARIOS["critical"], "cascade": CASCADE}
-REPETITIONS, BANKS, DEVIATORS = 12, 40_000, 4_000
+SYSTEMS = {"repetitions": 12, "banks": 40_000, "deviators": 4_000}

@@ -1,162 +1,85 @@
-"""Everything the workflow needs to know before its first job. It reads results but writes none."""
+"""A config against what is stored: what is still to be made. Planning writes nothing."""
 
 import math
 import shutil
-from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import NoReturn
 
-from firesale.analysis.question import Question
-from firesale.labels import points_of
-from firesale.model.parameters import IDLE_ALPHA
-from firesale.pipeline import paper
-from firesale.pipeline.config import Config, Frontier, Sweep, axis_size, axis_values, load_config
-from firesale.pipeline.receipts import audit_receipts, stored_sizes
-from firesale.pipeline.tasks import JOB_MB, JOB_MINUTES, Task, make_batches, make_task
-from firesale.storage.layout import RESULTS
-
-
-@dataclass(frozen=True)
-class Points:
-    """The points of a sweep or frontier, running through the last axis fastest."""
-
-    axes: dict[str, list[Any]]
-    shared: dict[str, Any]
-    tasks: list[Task]
-
-    def recipe(self) -> dict[str, Any]:
-        return {
-            "axes": self.axes,
-            "shared": self.shared,
-            "files": [task.file for task in self.tasks],
-        }
-
-    def memory_mb(self, attempt: int) -> int:
-        """To gather the cube, which holds every point's series about three times over."""
-        return attempt * (JOB_MB + math.ceil(3e-6 * sum(task.series_bytes for task in self.tasks)))
-
-    def minutes(self, attempt: int) -> int:
-        return attempt * (JOB_MINUTES + len(self.tasks) // 500)
+from firesale.pipeline.config import Config, short_ranges
+from firesale.pipeline.products import Product, products_of
+from firesale.pipeline.tasks import Task, cost_of, make_batches
+from firesale.storage.seals import is_current
 
 
 class Plan:
-    def __init__(self, config: Config) -> None:
-        self.config = config
-        _check_size(config)
-        self.scenarios = {
-            name: make_task(f"scenarios.{name}", config.parameters | own)
-            for name, own in config.scenarios.items()
-        }
-        self.sweeps = {
-            name: self._points(f"sweeps.{name}", own) for name, own in config.sweeps.items()
-        }
-        self.frontiers = {
-            name: self._points(f"frontiers.{name}", own) for name, own in config.frontiers.items()
-        }
-        fixed = paper.FIGURES | {"convergence": paper.REFINEMENTS, "simulation": paper.SIMULATIONS}
-        self.studies = {
-            name: {role: make_task(f"{name} ({role})", values) for role, values in cases.items()}
-            for name, cases in (fixed.items() if config.paper_figures else ())
-        }
-        groups = [
-            [
-                *self.scenarios.values(),
-                *(task for study in self.studies.values() for task in study.values()),
-            ],
-            *(points.tasks for points in (*self.sweeps.values(), *self.frontiers.values())),
-        ]
-        self.batches = {batch.name: batch for batch in make_batches(groups, config.batch_size)}
-        self.tasks = {task.file: task for batch in self.batches.values() for task in batch.tasks}
-        sizes = stored_sizes()
-        self.receipts, damaged = audit_receipts(self.batches.values(), sizes)
-        self.missing = [
-            task for file, task in self.tasks.items() if file not in sizes or file in damaged
-        ]
-        self._receipt_of = {
-            task.file: self.receipts[name]
-            for name, batch in self.batches.items()
-            for task in batch.tasks
-        }
+    """`results` is the folder. With `afresh`, nothing that is stored counts."""
 
-    def _points(self, where: str, own: Sweep | Frontier) -> Points:
-        question, key, given = (
-            (own, "along", own.along) if isinstance(own, Frontier) else (None, "axes", own.axes)
+    def __init__(self, config: Config, results: Path | None = None, afresh: bool = False) -> None:
+        self.config, self.results = config, results or Path(config.results_dir)
+        self.afresh = afresh
+        self.products = products_of(config, self.results.as_posix())
+        self.tasks = {task.id: task for product in self.products for task in product.tasks}
+        self.costs = {
+            name: cost_of(task)
+            for name, task in self.tasks.items()
+            if afresh or not is_current([f"{self.results}/{task.file}"], name)
+        }
+        self.pending = [product for product in self.products if afresh or self._is_due(product)]
+        # Sweeps and frontiers get batches of their own, so that each can be asked for alone.
+        gathered = [own for own in self.products if own.rule.startswith("gather")]
+        single = [task for own in self.products if own not in gathered for task in own.tasks]
+        groups = [single, *(list(own.tasks) for own in gathered)]
+        self.batches = list(make_batches(groups, self.costs, config.batch_size))
+
+    @property
+    def missing(self) -> list[Task]:
+        return [self.tasks[name] for name in self.costs]
+
+    def _is_due(self, product: Product) -> bool:
+        """It is stale, or it refers to a run that is gone."""
+        return any(task.id in self.costs for task in product.tasks) or not is_current(
+            [self.results / file for file in product.files], product.made_from
         )
-        try:
-            axes = {name: axis_values(name, axis) for name, axis in given.items()}
-            _check_axes(axes, own.parameters, self.config.parameters, question)
-        except ValueError as error:
-            raise ValueError(f"{where}.{key}: {error}") from None
-        shared = self.config.parameters | own.parameters
-        shared = {name: value for name, value in shared.items() if name not in axes}
-        tasks = []
-        for point in points_of(axes):
-            label = ", ".join(f"{name}={value:.12g}" for name, value in point.items())
-            tasks.append(make_task(f"{where} at {label}", shared | point, question))
-        return Points(axes, shared, tasks)
-
-    def receipts_for(self, tasks: Iterable[Task]) -> list[str]:
-        return sorted({self._receipt_of[task.file] for task in tasks})
-
-    def orders(self, batch: str) -> list[dict[str, Any]]:
-        """A batch's tasks as plain data, for its job."""
-        return [asdict(task) for task in self.batches[batch].tasks]
-
-    def frontiers_for(self, sweep: str) -> list[str]:
-        """Cascade frontiers of one of the sweep's axes. The figure draws those that fit it."""
-        return [
-            name
-            for name, frontier in self.config.frontiers.items()
-            if frontier.parameter in self.sweeps[sweep].axes and frontier.target is None
-        ]
 
     def notice(self) -> str:
+        lines = [self._work(), *short_ranges(self.config)]
+        ours = {file for product in self.products for file in product.files}
+        others = sorted(
+            name
+            for kind in ("scenarios", "sweeps", "frontiers")
+            for path in (self.results / kind).glob("*.nc")
+            if (name := f"{kind}/{path.name}") not in ours
+        )
+        if others:
+            listed = ", ".join(others[:5]) + ", ..." * (len(others) > 5)
+            lines.append(
+                f"{self.results} also holds what this config does not keep current: {listed}"
+            )
+        return "\n".join(f"firesale: {line}" for line in lines)
+
+    def _work(self) -> str:
         def count(tasks: Iterable[Task]) -> str:
             kinds = [task.question is None for task in tasks]
             return f"{sum(kinds)} runs and {len(kinds) - sum(kinds)} onset searches"
 
         if not self.tasks:
-            return "firesale: the config names no scenarios, sweeps or frontiers"
-        needed = sum(task.disk_bytes for task in self.missing)
-        free = shutil.disk_usage(RESULTS if RESULTS.exists() else Path()).free
-        text = f"firesale: {count(self.tasks.values())} in all. "
-        if not self.missing:
+            return "the config names no scenarios, sweeps or frontiers"
+        text = f"{count(self.tasks.values())} in all. "
+        if not self.costs:
             return text + "All are stored."
+        needed = sum(cost.disk_bytes for cost in self.costs.values())
+        folder = self.results.absolute()
+        free = shutil.disk_usage(next(path for path in (folder, *folder.parents) if path.exists()))
         text += f"To solve: {count(self.missing)}, about {math.ceil(needed / 1e6)} MB of disk."
-        if needed > free:
-            text += f" ONLY {free // 10**6} MB ARE FREE: lower snapshots, or make room."
+        if needed > free.free:
+            text += f" ONLY {free.free // 10**6} MB ARE FREE: lower snapshots, or make room."
         return text
 
 
-def make_plan(files: Sequence[Path], overrides: Iterable[str] = ()) -> Plan:
-    """Raises a ValueError that names the key, if anything in the config is wrong."""
-    return Plan(load_config(files, overrides))
-
-
-def _check_size(config: Config) -> None:
-    """Count before anything is expanded, so that a slip in a step is refused at once."""
-    axes = {f"sweeps.{name}": own.axes for name, own in config.sweeps.items()}
-    axes |= {f"frontiers.{name}": own.along for name, own in config.frontiers.items()}
-    sizes = {name: math.prod(map(axis_size, own.values())) for name, own in axes.items()}
-    total = sum(sizes.values()) + len(config.scenarios)
-    if total > config.max_runs:
-        largest = max(sizes, key=lambda name: sizes[name], default="scenarios")
-        raise ValueError(
-            f"{largest}: the config has {total} points in all, past the limit "
-            f"max_runs={config.max_runs}; use fewer points or raise that limit"
-        )
-
-
-def _check_axes(
-    axes: dict[str, Any], own: dict[str, Any], shared: dict[str, Any], question: Question | None
-) -> None:
-    if both := next((name for name in axes if name in own), None):
-        raise ValueError(f"{both} is an axis, and is also fixed under its parameters")
-    if question and question.parameter in axes:
-        raise ValueError(f"{question.parameter} is searched for, so it cannot be an axis too")
-    given = {name for name, value in (shared | own | axes).items() if value is not None}
-    if question:
-        given.add(question.parameter)
-    if "alpha" in axes and {"alpha_active", "alpha_liq"} <= given:
-        raise ValueError(IDLE_ALPHA)
+def make_plan(*_: object) -> NoReturn:
+    """Workflows that `firesale init` laid out with format 1 call this, and print its message."""
+    raise ValueError(
+        "This folder's workflow is from an earlier firesale. Run `firesale init --update .` in it, "
+        "which keeps the config, the profiles and the results."
+    )

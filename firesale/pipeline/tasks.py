@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from firesale.analysis.question import Question
 from firesale.model.parameters import parse_parameters
@@ -11,108 +10,99 @@ from firesale.numerics.planning import plan_grid
 from firesale.storage.layout import RUNS, SEARCHES, fingerprint, run_id
 from firesale.version import source_digest
 
-# Typical costs by node and time step, over all rounds, and of a job before it solves anything.
-SECONDS_PER_POINT = {"monotone": 6e-8, "paper": 3e-7}
+# Typical costs for a point of the planned grid, over all rounds and all grids of the ladder.
+SECONDS_PER_POINT = {"monotone": 8e-8, "paper": 3e-7}
 BYTES_PER_POINT = {"monotone": 6, "paper": 13}
-SECONDS_PER_FILE, SOLVES_PER_SEARCH = 0.02, 6
+LADDER_GROWTH = 30  # of the memory, in three more rungs; a retry covers the rare fourth
+SECONDS_PER_FILE, SOLVES_PER_SEARCH = 0.01, 20
 BYTES_PER_SNAPSHOT_NODE, BYTES_PER_STEP, BYTES_PER_FILE = 20, 80, 35_000
-JOB_MB, JOB_MINUTES, SLOWEST = 500, 5, 10
+# A job that compiles peaks at about half this memory. It may be `SLOWEST` times slower than usual.
+JOB_MB, JOB_MINUTES, SLOWEST = 1000, 5, 10
 # A job should outlast its start-up several times over, yet leave work for every core.
-BATCH_SECONDS, MOST_BATCHES = 8.0, 200
+BATCH_SECONDS, MOST_BATCHES = 10.0, 200
 
 
-@dataclass(frozen=True)
-class Task:
-    """One file to be made. With a `question` it is a search; without, a run."""
+class Task(NamedTuple):
+    """One file to be made, named by what it is made from. With a `question` it is a search."""
 
-    file: str
+    id: str
     label: str
     parameters: dict[str, Any]
     question: dict[str, Any] | None
+
+    @property
+    def file(self) -> str:
+        """Within the results folder."""
+        return f"{SEARCHES}/{self.id}.json" if self.question else f"{RUNS}/{self.id}.nc"
+
+
+class Cost(NamedTuple):
     seconds: float
     memory_bytes: int
     disk_bytes: int
-    series_bytes: int = 0
 
 
 def make_task(label: str, parameters: dict[str, Any], question: Question | None = None) -> Task:
-    """Check the parameters and their grid, naming the point in any error."""
+    """Check the parameters, naming the point in any error."""
     try:
         p = question.start(parameters) if question else parse_parameters(parameters)
-        grid = plan_grid(p)
     except ValueError as error:
         raise ValueError(f"{label}: {error}") from None
-    seconds = SECONDS_PER_FILE + grid.points * SECONDS_PER_POINT[p.scheme]
-    memory = grid.points * BYTES_PER_POINT[p.scheme]
     if question is None:
-        fields = p.snapshots * grid.nodes * BYTES_PER_SNAPSHOT_NODE
-        series = grid.n_t * BYTES_PER_STEP
-        disk = fields + series + BYTES_PER_FILE
-        return Task(
-            f"{RUNS.as_posix()}/{run_id(p)}.nc",
-            label,
-            parameters,
-            None,
-            seconds,
-            memory + 6 * fields,
-            disk,
-            series,
-        )
+        return Task(run_id(p), label, parameters, None)
     asked = {name: getattr(question, name) for name in Question.model_fields}
     # Whether alpha_liq follows alpha matters to a search, though not to the run it starts from.
-    name = fingerprint(
-        [
-            run_id(p),
-            p.alpha_active is None,
-            p.alpha_liq is None,
-            p.tolerance,
-            asked,
-            source_digest("analysis"),
-        ]
-    )
-    return Task(
-        f"{SEARCHES.as_posix()}/{name}.json",
-        label,
-        parameters,
-        asked,
-        seconds * SOLVES_PER_SEARCH,
-        4 * memory,
-        4096,
-    )
+    follows = [p.alpha_active is None, p.alpha_liq is None, p.tolerance]
+    name = fingerprint([run_id(p), follows, asked, source_digest("analysis")])
+    return Task(name, label, parameters, asked)
 
 
-@dataclass(frozen=True)
-class Batch:
-    """The tasks of one job. Its only output is a receipt: Snakemake deletes a failed job's."""
+def cost_of(task: Task) -> Cost:
+    """Also checks the task's grid."""
+    try:
+        start = Question(**task.question).start if task.question else parse_parameters
+        p = start(task.parameters)
+        grid = plan_grid(p)
+    except ValueError as error:
+        raise ValueError(f"{task.label}: {error}") from None
+    seconds = SECONDS_PER_FILE + grid.points * SECONDS_PER_POINT[p.scheme]
+    growth = LADDER_GROWTH if p.refines and p.scheme == "monotone" else 1
+    memory = growth * grid.kept_points * BYTES_PER_POINT[p.scheme]
+    if task.question:
+        return Cost(seconds * SOLVES_PER_SEARCH, 2 * memory, 4096)
+    fields = p.snapshots * grid.nodes * BYTES_PER_SNAPSHOT_NODE
+    return Cost(seconds, memory + 6 * fields, fields + grid.n_t * BYTES_PER_STEP + BYTES_PER_FILE)
+
+
+class Batch(NamedTuple):
+    """The tasks of one job."""
 
     name: str
     tasks: list[Task]
-
-    def memory_mb(self, attempt: int) -> int:
-        return attempt * (
-            JOB_MB + math.ceil(1.5e-6 * max(task.memory_bytes for task in self.tasks))
-        )
-
-    def minutes(self, attempt: int) -> int:
-        seconds = SLOWEST * sum(task.seconds for task in self.tasks)
-        return attempt * (JOB_MINUTES + math.ceil(seconds / 60))
+    memory_mb: int
+    minutes: int
 
 
-def make_batches(groups: Iterable[Iterable[Task]], size: int | None) -> Iterator[Batch]:
-    """Every file goes to exactly one batch, and no batch spans two groups.
+def make_batches(
+    groups: Iterable[list[Task]], costs: dict[str, Cost], size: int | None
+) -> Iterator[Batch]:
+    """Every task with a cost goes to exactly one batch, and no batch spans two groups.
 
-    Batches depend on the config alone, never on what is stored: a cluster job plans them again.
+    Neighbours are dealt to different batches, since slow points lie together, beside the onset.
     """
-    seen: set[str] = set()
+    left = set(costs)
     for group in groups:
-        fresh = list({task.file: task for task in group if task.file not in seen}.values())
-        seen.update(task.file for task in fresh)
-        total = sum(task.seconds for task in fresh)
-        count = (
-            size
-            or math.ceil(len(fresh) / min(math.ceil(total / BATCH_SECONDS) or 1, MOST_BATCHES))
-            or 1
-        )
-        for first in range(0, len(fresh), count):
-            tasks = fresh[first : first + count]
-            yield Batch(fingerprint([task.file for task in tasks]), tasks)
+        fresh = list({task.id: task for task in group if task.id in left}.values())
+        left.difference_update(task.id for task in fresh)
+        total = sum(costs[task.id].seconds for task in fresh)
+        by_time = min(math.ceil(total / BATCH_SECONDS), MOST_BATCHES, len(fresh))
+        count = math.ceil(len(fresh) / size) if size else by_time
+        for first in range(count):
+            tasks = fresh[first::count]
+            own = [costs[task.id] for task in tasks]
+            yield Batch(
+                name=fingerprint([task.id for task in tasks]),
+                tasks=tasks,
+                memory_mb=JOB_MB + math.ceil(1.5e-6 * max(cost.memory_bytes for cost in own)),
+                minutes=JOB_MINUTES + math.ceil(SLOWEST * sum(cost.seconds for cost in own) / 60),
+            )

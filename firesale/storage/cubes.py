@@ -1,33 +1,58 @@
-"""A sweep as one labelled dataset, and the way from a point of it back to its run."""
+"""Many runs as one labelled dataset."""
 
 import json
-import os
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from firesale.labels import SERIES, coordinates, labelled
+from firesale.labels import SERIES, coordinates, labelled, points_of
+from firesale.model.parameters import MODEL_NUMBERS, NAMES
 from firesale.model.validation import unknown_name
 from firesale.numerics.dataset import attributes_of
-from firesale.storage.atomic import write_bytes
-from firesale.storage.layout import RUNS
-from firesale.storage.netcdf import check_format, load, peek
-from firesale.version import FORMAT_VERSION
+from firesale.storage.netcdf import peek
 
-_SCALARS = (
-    "status",
-    "cascade_time",
-    "cascade_size",
-    "value",
-    "cut_share",
-    "grid_error",
-    "cascade_time_error",
-)
-_PAPER_SCALARS = ("mass_defect", "min_density")
+
+class Digest(NamedTuple):
+    """What a cube keeps of a run."""
+
+    row: dict[str, Any]
+    t: np.ndarray
+    series: np.ndarray  # in the order of SERIES
+    settings: dict[str, Any]
+
+
+def _digest(
+    read: Callable[[str], np.ndarray], scalars: Iterable[str], attributes: Mapping[str, Any]
+) -> Digest:
+    t, series, residual = read("t"), {name: read(name) for name in SERIES}, read("residual")
+    settings = {name: value for name, value in attributes.items() if name != "run_id"}
+    peak = series["intensity"].argmax()
+    row = {name: np.asarray(read(name)).item() for name in scalars}
+    row |= {f"final_{name}": series[name][-1] for name in ("liquidated", "inventory", "equity")}
+    row |= {
+        "peak_intensity": series["intensity"][peak],
+        "peak_time": t[peak] if np.isfinite(series["intensity"][peak]) else np.nan,
+        "iterations": residual.size,
+        "residual": residual[-1],
+        "warnings": settings.pop("warnings").replace("\n", " | "),
+    }
+    return Digest(row, t, np.array(list(series.values())), settings)
+
+
+def digest_of(run: xr.Dataset) -> Digest:
+    scalars = [str(name) for name, variable in run.data_vars.items() if not variable.dims]
+    return _digest(lambda name: run.variables[name].values, scalars, run.attrs)
+
+
+def read_digest(path: Path) -> Digest:
+    """The fields are never read."""
+    with peek(path) as run:
+        scalars = ["status", *(name for name, own in run.variables.items() if not own.dimensions)]
+        return _digest(lambda name: run[name][...], scalars, vars(run))
 
 
 def stack_points(
@@ -37,96 +62,80 @@ def stack_points(
 ) -> xr.Dataset:
     """One variable for each entry of the rows, which run through the last axis fastest."""
     shape = tuple(len(values) for values in axes.values())
-    columns = {name: np.array([row[name] for row in rows]).reshape(shape) for name in rows[0]}
+    columns = {
+        name: np.array([row.get(name, np.nan) for row in rows]).reshape(shape)
+        for name in dict.fromkeys(name for row in rows for name in row)
+    }
     attributes = attributes_of({"parameters": json.dumps(shared, sort_keys=True)})
     return xr.Dataset(labelled(tuple(axes), columns), coordinates(axes), attributes)
 
 
 def build_cube(
-    axes: Mapping[str, Sequence[float]], run_files: Sequence[str], shared: Mapping[str, Any]
+    axes: Mapping[str, Sequence[float]], digests: Iterable[Digest], shared: Mapping[str, Any]
 ) -> xr.Dataset:
-    """Summaries and series of the runs. Their fields are never read."""
-    rows, times, series, settings = zip(*(_read_point(name) for name in run_files), strict=True)
+    """Summaries and series of the runs, which run through the last axis fastest."""
+    rows, times, series = [], [], []
+    common: dict[str, Any] | None = None
+    for row, t, values, settings in digests:
+        rows.append(row)
+        times.append(t)
+        series.append(values)
+        kept = settings if common is None else common
+        common = {name: value for name, value in kept.items() if settings.get(name) == value}
     cube = stack_points(axes, rows, shared)
-    common = {
-        name: value
-        for name, value in settings[0].items()
-        if all(other.get(name) == value for other in settings)
-    }
-    cube.attrs = common | cube.attrs
+    cube.attrs = (common or {}) | cube.attrs
 
     # Runs with another n_t than most are interpolated; with horizons that differ, time is a share.
     size = Counter(t.size for t in times).most_common(1)[0][0]
     clock = next(t for t in times if t.size == size)
-    name = "t" if "horizon" in common else "t_fraction"
+    name = "t" if "horizon" in cube.attrs else "t_fraction"
+    stacked = np.empty((len(SERIES), len(rows), size))
+    for n, t in enumerate(times):
+        own, series[n] = series[n], stacked[:0]  # freed one by one, so the peak is one copy
+        if t.size != size:
+            own = np.array([np.interp(clock / clock[-1], t / t[-1], path) for path in own])
+        stacked[:, n] = own
+    paths = stacked.reshape(len(SERIES), *cube.status.shape, size)
+    cube.update(labelled((*axes, name), dict(zip(SERIES, paths, strict=True))))
     axis = clock if name == "t" else np.arange(size) / (size - 1)
-    shape = (*cube.status.shape, size)
-    for variable in SERIES:
-        values = [
-            own[variable]
-            if t.size == size
-            else np.interp(clock / clock[-1], t / t[-1], own[variable])
-            for t, own in zip(times, series, strict=True)
-        ]
-        cube.update(labelled((*axes, name), {variable: np.reshape(values, shape)}))
     return cube.assign_coords(coordinates({name: axis}))
 
 
-def _read_point(
-    run_file: str,
-) -> tuple[dict[str, Any], np.ndarray, dict[str, np.ndarray], dict[str, Any]]:
-    with peek(Path(run_file)) as run:
-        t, series = run["t"][:], {name: run[name][:] for name in SERIES}
-        scalars = _SCALARS + _PAPER_SCALARS * (run.scheme == "paper")
-        row = {name: np.asarray(run[name][...]).item() for name in scalars}
-        residual, settings = run["residual"][:], dict(vars(run))
-    peak = series["intensity"].argmax()
-    row |= {f"final_{name}": series[name][-1] for name in ("liquidated", "inventory", "equity")}
-    row |= {
-        "peak_intensity": series["intensity"][peak],
-        "peak_time": t[peak] if np.isfinite(series["intensity"][peak]) else np.nan,
-        "iterations": residual.size,
-        "residual": residual[-1],
-        "warnings": settings.pop("warnings").replace("\n", " | "),
-        "run_file": run_file,
+def join(runs: Iterable[xr.Dataset], *axes: str) -> xr.Dataset:
+    """Runs as a cube over the parameters named, or else over those in which they differ.
+
+    Unlike `xarray.concat`, this gives coordinates, keeps only the attributes that all runs share,
+    and leaves out the fields, whose grids differ.
+    """
+    digests = [digest_of(run) for run in runs]
+    if not digests:
+        raise ValueError("runs: there are none to join")
+    if unknown := [name for name in axes if name not in NAMES]:
+        raise ValueError(unknown_name(unknown[0], NAMES))
+    settings = [digest.settings for digest in digests]
+    if not axes:
+        varied = [name for name in MODEL_NUMBERS if len({own.get(name) for own in settings}) > 1]
+        one_alpha = all(own["alpha_active"] == own["alpha_liq"] for own in settings)
+        hidden = ("alpha_active", "alpha_liq") if one_alpha else ("alpha",)
+        axes = tuple(name for name in varied if name not in hidden)
+    by_place = {tuple(own.settings[name] for name in axes): own for own in digests}
+    values = {name: sorted({own[name] for own in settings}) for name in axes}
+    places = [tuple(point.values()) for point in points_of(values)]
+    if not axes or not len(digests) == len(by_place) == len(places):
+        raise ValueError(
+            f"the {len(digests)} runs are not one for each combination of "
+            f"{' and '.join(axes) or 'any parameters'}: name the axes that tell them apart"
+        )
+    shared = {
+        name: np.asarray(value).item()
+        for name, value in settings[0].items()
+        if name in MODEL_NUMBERS and all(own.get(name) == value for own in settings)
     }
-    del settings["run_id"]
-    return row, t, series, settings
+    return build_cube(values, (by_place[place] for place in places), shared)
 
 
-def save_table(dataset: xr.Dataset, path: Path) -> None:
+def encode_table(dataset: xr.Dataset) -> bytes:
     """One CSV row for each point, without the series."""
     points = dataset.drop_dims(["t", "t_fraction"], errors="ignore")
     order = next(iter(points.data_vars.values())).dims
-    write_bytes(path, points.to_dataframe(order).to_csv(lineterminator="\n").encode())
-
-
-def open_run(cube: xr.Dataset | str | os.PathLike[str], /, **point: float) -> xr.Dataset:
-    """The full run behind a point of a cube: `open_run(cube, alpha=1.25, mean_x=45)`.
-
-    `cube` is a sweep's file, the dataset opened from it, or a selection of that.
-    """
-    sweep = cube if isinstance(cube, xr.Dataset) else load(cube)
-    source = sweep.encoding.get("source")
-    if "run_file" not in sweep:
-        raise ValueError(
-            f"{source or 'the dataset'} is not the cube of a sweep: it has no run_file"
-        )
-    check_format(sweep.attrs.get("format_version", FORMAT_VERSION), source or "the cube")
-    files = sweep.run_file
-    for name, value in point.items():
-        if name not in files.dims:
-            raise ValueError(unknown_name(name, map(str, files.dims), "axis"))
-        matches = np.flatnonzero(np.isclose(files[name].values, value, rtol=1e-9, atol=0))
-        if not matches.size:
-            raise ValueError(f"{name}={value} is not in the sweep, which has {files[name].values}")
-        files = files.isel({name: matches[0]})
-    if files.size != 1:
-        open_axes = [str(name) for name, size in files.sizes.items() if size > 1]
-        raise ValueError(f"give a value for {' and '.join(open_axes)} to pick one run")
-    stored = Path(files.item())
-    # Look beside the cube first, so that a results folder can be moved or renamed.
-    beside = Path(source).parent.parent / RUNS.name / stored.name if source else stored
-    if not beside.exists() and not stored.exists():
-        raise FileNotFoundError(f"the run {beside} is missing; run the pipeline to solve it again")
-    return load(beside if beside.exists() else stored)
+    return points.to_dataframe(order).to_csv(lineterminator="\n").encode()

@@ -1,23 +1,24 @@
-"""Where results live, relative to the project folder, and how they get their names."""
+"""Where results live, relative to the results folder, and how they get their names."""
 
 import hashlib
 import json
-from pathlib import Path
 from typing import Any
 
 from firesale.model.parameters import Parameters
 from firesale.version import FORMAT_VERSION, solver_version
 
-RESULTS = Path("results")
-RUNS, SEARCHES, RECEIPTS = RESULTS / "runs", RESULTS / "searches", RESULTS / "batches"
+DEFAULT_RESULTS = "results"
+RUNS, SEARCHES = "runs", "searches"
+ID = "[0-9a-f]{20}"
 
 
 def fingerprint(content: Any) -> str:
+    """Blind to the order of keys, but not to that of lists."""
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:20]
 
 
 def run_id(p: Parameters) -> str:
     """The same for all spellings of the same run, and different for any other."""
     values = p.resolved()
-    del values["alpha"], values["max_grid_points"]  # neither can change a number
+    del values["alpha"]  # its two parts stand for it
     return fingerprint([values, solver_version(), FORMAT_VERSION])

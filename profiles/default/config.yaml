@@ -2,7 +2,9 @@
 
 # A point that fails does not keep the other batches from being solved.
 keep-going: true
-# After a kill, the same command carries on. Every file is written atomically, so a lock on the
-# folder would protect nothing, and a stale one would have to be removed by hand.
+# After a kill, the same command carries on. firesale holds a lock of its own on the results, which
+# dies with its process; Snakemake's would have to be removed by hand.
 rerun-incomplete: true
 nolock: true
+# Results say themselves whether they are current, so Snakemake's records are not asked.
+rerun-triggers: [mtime]

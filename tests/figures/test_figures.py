@@ -1,15 +1,12 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
-from support import solved, solved_roughly
+from matplotlib.image import imread
+from support import carry_out_plan, solved_roughly
 
-import firesale
-from firesale.analysis.convergence import closed_form_errors
 from firesale.figures.frontiers import matching_frontier
 from firesale.figures.gallery import draw
 from firesale.figures.sweeps import sweep_figure
-from firesale.pipeline import jobs, paper
+from firesale.pipeline import paper
 from firesale.storage.cubes import stack_points
 
 
@@ -65,35 +62,25 @@ def test_layout_follows_the_axes():
     assert "blown up" in legend(maps)
 
 
-def stored(role, dataset):
-    file = f"{role.replace('/', ' ')}.nc"
-    firesale.save(dataset, file)
-    return file
-
-
-def assert_draws(name, files):
-    draw("paper", name, files, ["out.png", "out.pdf"])
-    assert Path("out.png").stat().st_size > 30_000
-    assert Path("out.pdf").read_bytes().startswith(b"%PDF")
+def assert_draws(name, results):
+    png, pdf = draw("paper", name, results, ["png", "pdf"])
+    assert len(png) > 30_000 and pdf.startswith(b"%PDF")
 
 
 @pytest.mark.parametrize("name", paper.FIGURES)
-def test_the_papers_figures(project, name):
+def test_the_papers_figures(name):
     cases = paper.FIGURES[name].items()
     assert_draws(
-        name,
-        {role: stored(role, solved_roughly(**values, resolution=0.5)) for role, values in cases},
+        name, {role: solved_roughly(**values | {"resolution": 0.5}) for role, values in cases}
     )
 
 
-def test_the_checks(project, monkeypatch):
-    runs = [
-        solved_roughly(**values)
-        for values in paper.REFINEMENTS.values()
-        if values["resolution"] < 1
-    ]
-    assert_draws("convergence", {"errors": stored("errors", closed_form_errors(runs))})
-    monkeypatch.setattr(paper, "BANKS", 200)
-    monkeypatch.setattr(paper, "REPETITIONS", 2)
-    jobs.simulate_banks(stored("run", solved()), "banks.nc")
-    assert_draws("simulation", {"run/a": "run.nc", "banks/a": "banks.nc"})
+def test_the_checks(plan, monkeypatch):
+    rough = {role: own for role, own in paper.REFINEMENTS.items() if own["resolution"] < 1}
+    monkeypatch.setattr(paper, "FIGURES", {})
+    monkeypatch.setattr(paper, "REFINEMENTS", rough)
+    monkeypatch.setattr(paper, "SYSTEMS", {"repetitions": 2, "banks": 200})
+    carry_out_plan(plan("paper_figures: true"), rules=("",))
+    assert not plan("paper_figures: true").pending
+    for name in ("convergence", "simulation"):
+        assert imread(f"results/figures/{name}.png").std() > 0.05

@@ -1,9 +1,8 @@
-import math
-
 import pytest
-from support import ROOT
+from support import ROOT, product
 
-from firesale.pipeline.plan import make_plan
+from firesale.pipeline.config import load_config
+from firesale.pipeline.plan import Plan
 
 CLEAN = """\
 # é
@@ -31,6 +30,10 @@ SAME = {
     "tight": CLEAN.replace(AXIS, "[0.1,0.2,0.3]"),
     "empty sections": CLEAN + "    parameters:\nfrontiers:\n",
     "merge key": CLEAN.replace("    alpha: 1.0", "    <<: {alpha: 1.0}"),
+    "anchor": "x-shared: &a {alpha: 1.0}\n" + CLEAN.replace("    alpha: 1.0", "    <<: *a"),
+    "swapped keys": CLEAN.replace(
+        "  tolerance: 0.000001\n  n_t: 100", "  n_t: 100\n  tolerance: 1e-6"
+    ),
     "tabs": CLEAN.replace("  ", "\t").replace(": ", ":\t"),
     "crlf": CLEAN.replace("\n", "\r\n"),
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
@@ -40,8 +43,9 @@ SAME = {
 @pytest.mark.parametrize("variant", SAME)
 def test_variants_give_the_clean_files_plan(plan, variant):
     clean, found = plan(CLEAN), plan(SAME[variant])
-    assert list(found.tasks) == list(clean.tasks) and list(found.scenarios) == ["no"]
-    assert found.sweeps["s"].axes == {"alpha": [0.1, 0.2, 0.3]}
+    assert list(found.tasks) == list(clean.tasks) and product(found, "copy_scenario", "no")
+    assert product(found, "gather_sweep", "s").settings["axes"] == [("alpha", [0.1, 0.2, 0.3])]
+    assert [own.made_from for own in found.products] == [own.made_from for own in clean.products]
 
 
 @pytest.mark.parametrize(
@@ -73,6 +77,8 @@ def test_variants_give_the_clean_files_plan(plan, variant):
         (f"alpha: {AXIS}", "scheme: [paper]", "scheme is not a number"),
         (AXIS, f"{AXIS}\n    parameters: {{alpha: 1}}", "alpha is an axis, and is also fixed"),
         ("n_t: 100", "alpha_liq: 1\n  alpha_active: 1", "varying alpha does nothing"),
+        ("sweeps:", "results_dir: [a]\nsweeps:", "results_dir: should name a folder"),
+        ("sweeps:", "results_dir: config.yaml\nsweeps:", "results_dir: config.yaml is a file"),
         ("  no:", "  a: {}\n  A:", "differ only in case"),
         *(("  no:", f"  '{name}':", "scenarios.*: a name becomes part of file names")
           for name in ("../x", "/x", "a b", "$(x)", "x;y", "=1+1", "$x$", "{x}", "-x", "a..b")),
@@ -98,7 +104,7 @@ def test_an_empty_file_asks_for_nothing(plan):
 
 def test_the_papers_figures_ignore_the_users_parameters(plan):
     ours, theirs = plan("paper_figures: true"), plan("paper_figures: yes\nparameters: {kappa: 5}")
-    assert ours.studies and list(ours.tasks) == list(theirs.tasks)
+    assert ours.products and list(ours.tasks) == list(theirs.tasks)
 
 
 def test_a_run_shared_by_sweeps_has_one_writer(plan):
@@ -109,26 +115,29 @@ def test_a_run_shared_by_sweeps_has_one_writer(plan):
     assert "3 runs" in found.notice() and "4 MB" in found.notice()
 
 
-def test_resources_grow_with_the_grid_the_batch_and_the_attempt(plan):
+def test_resources_grow_with_the_grid_and_the_batch_and_leave_room_to_compile(plan):
     def batch(text):
-        return next(
-            iter(plan(f"batch_size: 1000\nsweeps: {{s: {{axes: {{{text}}}}}}}").batches.values())
-        )
+        return plan(f"batch_size: 1000\nsweeps: {{s: {{axes: {{{text}}}}}}}").batches[0]
 
-    small, fine, long = (
-        batch("alpha: 1"),
-        batch("resolution: 5"),
-        batch("alpha: {start: 0, stop: 1, num: 1000}"),
-    )
-    assert fine.memory_mb(1) > small.memory_mb(1) + 400 and long.minutes(1) > small.minutes(1) + 5
-    assert small.memory_mb(2) > small.memory_mb(1) and small.minutes(2) > small.minutes(1)
+    small, fine = batch("alpha: 1"), batch("resolution: 6")
+    long = batch("alpha: {start: 0, stop: 1, num: 1000}")
+    assert fine.memory_mb > small.memory_mb + 400 and long.minutes > small.minutes + 5
+    assert small.memory_mb >= 1000
+
+
+def test_a_range_that_misses_its_stop_is_noticed(plan):
+    found = plan("sweeps: {s: {axes: {alpha: {start: 0, stop: 1, step: 0.3}}}}")
+    assert product(found, "gather_sweep", "s").settings["axes"] == [("alpha", [0, 0.3, 0.6, 0.9])]
+    assert "sweeps.s.axes.alpha ends at 0.9, not at stop=1" in found.notice()
+    assert "ends at" not in plan(CLEAN.replace(AXIS, "{start: 0, stop: 1, step: 0.1}")).notice()
 
 
 def test_the_shipped_config(project):
-    found = make_plan([ROOT / "config.yaml"])
+    found = Plan(load_config([ROOT / "config.yaml"]))
     assert all(
-        math.prod(map(len, found.sweeps[name].axes.values())) >= 300
+        len(product(found, "gather_sweep", name).tasks) >= 300
         for name in ("contagion", "resolution")
     )
-    assert found.scenarios["critical"].file == found.studies["critical_crisis"]["regulated"].file
-    assert sum(task.disk_bytes for task in found.tasks.values()) < 0.8e9
+    critical = product(found, "copy_scenario", "critical").tasks[0]
+    assert critical.id == product(found, "draw_paper", "critical_crisis").tasks[0].id
+    assert sum(cost.disk_bytes for cost in found.costs.values()) < 0.8e9

@@ -1,36 +1,34 @@
 """The jobs, without Snakemake around them."""
 
-import io
+import os
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from support import carry_out_plan
 
 import firesale
 from firesale.cli import main
 from firesale.figures.gallery import draw
 from firesale.numerics import solver
-from firesale.pipeline.batches import run_batch
-from firesale.pipeline.jobs import gather_frontier, gather_sweep
 
 SWEEP = "parameters: {snapshots: 2}\nsweeps: {s: {axes: {alpha: [0.3, 1, 2], mean_x: [45, 60]}}}\n"
 CUBE, TABLE = "results/sweeps/s.nc", "results/sweeps/s.csv"
 
 
-def solve_all(plan, order=1):
-    for name in list(plan.batches)[::order]:
-        run_batch(plan.orders(name)[::order], plan.receipts[name], io.StringIO())
-
-
-def gathered(plan):
-    gather_sweep(plan.sweeps["s"].recipe(), CUBE, TABLE)
+def gathered(plan, order=1):
+    carry_out_plan(plan, order=order)
     return xr.load_dataset(CUBE)
 
 
+def due(plan):
+    return [own.rule for own in plan.pending]
+
+
 def test_cube_table_and_runs_agree(plan):
-    solve_all(plan(SWEEP))
     cube, table = gathered(plan(SWEEP)), pd.read_csv(TABLE, index_col=["alpha", "mean_x"])
     direct = firesale.solve(alpha=2, mean_x=45, snapshots=2)
     point = cube.sel(alpha=2, mean_x=45)
@@ -42,11 +40,47 @@ def test_cube_table_and_runs_agree(plan):
 
 
 def test_results_do_not_depend_on_batch_size_or_order(plan):
-    solve_all(plan(SWEEP))
     expected = gathered(plan(SWEEP))
     Path("results").rename("first")
-    solve_all(plan(SWEEP + "batch_size: 4"), order=-1)
-    xr.testing.assert_identical(gathered(plan(SWEEP)), expected)
+    xr.testing.assert_identical(gathered(plan(SWEEP + "batch_size: 4"), order=-1), expected)
+
+
+def test_only_what_a_file_says_makes_it_current(plan):
+    carry_out_plan(plan(SWEEP), rules=("",))
+    shutil.copytree("results", "kept")
+    for number, path in enumerate(sorted(Path("results").rglob("*"))):
+        os.utime(path, (number, number))
+    assert due(plan(SWEEP)) == []
+
+    def cut(path):
+        Path(path).write_bytes(Path(path).read_bytes()[:-1])
+
+    first, second = sorted(Path("results/runs").iterdir())[:2]
+    for harm, rule in (
+        (lambda: cut(CUBE), "gather_sweep"),
+        (lambda: cut(TABLE), "gather_sweep"),
+        (lambda: firesale.save(firesale.load(CUBE).isel(alpha=[0]), CUBE), "gather_sweep"),
+        (lambda: shutil.copy(first, second), "gather_sweep"),
+        (lambda: cut("results/figures/map_s.png"), "draw_sweep"),
+        (lambda: Path("results/figures/map_s.pdf").write_bytes(b"%PDF"), "draw_sweep"),
+    ):
+        harm()
+        assert due(plan(SWEEP)) == [rule]
+        shutil.copytree("kept", "results", dirs_exist_ok=True)
+    assert due(plan(SWEEP.replace("45", "46"))) == ["gather_sweep", "draw_sweep"]
+    assert "does not keep current: sweeps/s.nc" in plan("").notice()
+
+
+def test_results_can_be_merged_and_moved(plan):
+    for folder, alphas in (("here", "0.3, 1"), ("there", "2")):
+        carry_out_plan(plan(SWEEP.replace("0.3, 1, 2", alphas) + f"results_dir: {folder}"))
+        shutil.copytree(folder, "both", dirs_exist_ok=True, copy_function=shutil.copyfile)
+    merged = plan(SWEEP + "results_dir: both")
+    assert not merged.missing and "gather_sweep" in due(merged)
+    carry_out_plan(merged)
+    assert xr.load_dataset(xr.load_dataset("both/sweeps/s.nc").run_file[0, 0].item()).status
+    Path("both").rename("moved")
+    assert "moved" in firesale.open_run("moved/sweeps/s.nc", alpha=2, mean_x=60).encoding["source"]
 
 
 def test_an_exception_names_its_point_and_keeps_the_neighbours(plan, monkeypatch):
@@ -55,37 +89,51 @@ def test_an_exception_names_its_point_and_keeps_the_neighbours(plan, monkeypatch
 
     monkeypatch.setattr(solver, "solve_quietly", failing)
     with pytest.raises(RuntimeError, match=r"sweeps\.s at alpha=1, mean_x=45 failed with ZeroDiv"):
-        solve_all(plan(SWEEP))
+        carry_out_plan(plan(SWEEP))
     assert [task.label for task in plan(SWEEP).missing] == ["sweeps.s at alpha=1, mean_x=45"]
 
 
 def test_unsettled_runs_and_different_clocks_fit_in_a_cube(plan):
-    found = plan("sweeps: {s: {axes: {horizon: [1, 2], n_t: [50, 100], max_iterations: [1, 50]}}}")
-    solve_all(found)
-    cube = gathered(found)
+    axes = "{horizon: [1, 2], n_t: [50, 100], max_iterations: [1, 50]}"
+    cube = gathered(plan(f"sweeps: {{s: {{axes: {axes}}}}}"))
     assert (cube.status.sel(max_iterations=1) == "not_converged").all()
     np.testing.assert_array_equal(cube.liquidated.sel(t_fraction=1), cube.final_liquidated)
-    draw("sweep", "s", {"cube": CUBE}, ["map.png"])
-    assert Path("map.png").read_bytes().startswith(b"\x89PNG")
+    assert draw("sweep", "s", {"cube": cube}, ["png"])[0].startswith(b"\x89PNG")
 
 
 def test_a_frontier_keeps_the_points_without_an_onset(plan):
-    found = plan("frontiers: {f: {parameter: alpha, bracket: [0, 2], along: {mean_x: [40, 60]}}}")
-    solve_all(found)
-    gather_frontier(found.frontiers["f"].recipe(), "alpha", None, "f.nc", "f.csv")
-    table = pd.read_csv("f.csv", index_col="mean_x")
-    assert table.onset[40] == pytest.approx(1.11, rel=0.03)
+    config = "frontiers: {f: {parameter: alpha, bracket: [0, 2], along: {mean_x: [40, 60]}}}"
+    carry_out_plan(plan(config))
+    table = pd.read_csv("results/frontiers/f.csv", index_col="mean_x")
+    assert table.onset[40] == pytest.approx(1.11, rel=0.03) and table.grid_error[40] < 0.01
     assert np.isnan(table.onset[60]) and "no onset" in table.warnings[60]
+    plan("")
+    assert main(["prune", "--delete"]) == 0 and not plan(config).missing
+
+
+def stored_runs():
+    return len(list(Path("results/runs").iterdir()))
 
 
 def test_pruning_lists_first_and_deletes_only_on_request(plan, capsys):
-    solve_all(plan(SWEEP))
+    carry_out_plan(plan(SWEEP))
     Path("results/runs/mine.nc").touch()
     Path("other.yaml").write_text(SWEEP.replace("0.3, 1, 2", "2"))
-    kept = plan(SWEEP.replace("0.3, 1, 2", "1"))
+    carry_out_plan(plan(SWEEP.replace("0.3, 1, 2", "1")))
     assert main(["prune"]) == 0
-    assert capsys.readouterr().out.count("results/runs/") == 4
-    assert len(list(Path("results/runs").iterdir())) == 7
+    assert capsys.readouterr().out.count("results/runs/") == 4 and stored_runs() == 7
     assert main(["prune", "config.yaml", "other.yaml", "--delete"]) == 0
-    assert len(list(Path("results/runs").iterdir())) == 5
-    assert all(Path(file).exists() for file in kept.tasks)
+    assert stored_runs() == 5 and not plan(SWEEP.replace("0.3, 1, 2", "1, 2")).missing
+
+
+def test_pruning_keeps_the_runs_of_layered_configs_and_of_all_stored_results(plan):
+    Path("thin.yaml").write_text("parameters: {kappa: 10}")
+    carry_out_plan(plan(SWEEP + "scenarios: {one: {}}", "file=thin.yaml"), rules=("solve",))
+    assert main(["prune", "config.yaml", "thin.yaml", "--delete"]) == 0 and stored_runs() == 6
+
+    carry_out_plan(plan(SWEEP + "scenarios: {one: {mean_x: 70}}", "file=thin.yaml"))
+    own = xr.load_dataset(CUBE).drop_attrs()
+    own.to_netcdf("results/mine.nc", encoding={"run_file": {"zlib": True, "dtype": "S1"}})
+    shutil.rmtree("results/sweeps")
+    plan("")
+    assert main(["prune", "--delete"]) == 0 and stored_runs() == 7

@@ -4,13 +4,18 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 
+import pytest
 import xarray as xr
 from support import ROOT, snakemake, snakemake_command
 
 import firesale
+from firesale.cli import main
+from firesale.locks import alone
+from firesale.pipeline.plan import make_plan
 
 CONFIG = """\
 parameters: {snapshots: 2}
@@ -82,7 +87,7 @@ def test_an_edit_to_a_figure_solves_nothing_and_one_to_the_numerics_everything(
 
     jobs = jobs_after_editing("figures/style.py")
     assert "draw_scenario" in jobs and "solve_batch" not in jobs
-    assert "To solve: 1 runs" in jobs_after_editing("numerics/monotone/equity_step.py")
+    assert "To solve: 1 runs" in jobs_after_editing("numerics/monotone/forward.py")
 
 
 def test_a_killed_sweep_carries_on(project, tmp_path):
@@ -101,7 +106,7 @@ def test_a_killed_sweep_carries_on(project, tmp_path):
     Path("results/runs/.0123.nc.4567.partial").write_bytes(b"\x89HDF")
 
     snakemake(project, CUBE)
-    assert finished.items() <= stamps().items()
+    assert finished.items() <= stamps().items() and not list(Path("results").rglob("*.partial"))
     shutil.copy("config.yaml", tmp_path)
     snakemake(tmp_path, CUBE, "--config", "batch_size=60", cores=1)
     xr.testing.assert_identical(xr.load_dataset(CUBE), xr.load_dataset(tmp_path / CUBE))
@@ -112,3 +117,96 @@ def test_a_bad_config_stops_before_any_job_without_a_traceback(project):
     output = snakemake(project, "--config", "file=odd.yaml", check=False)
     assert "sweeps.s.axes.alpha" in output and "decimal comma" in output
     assert "Traceback" not in output and not Path("results").exists()
+
+
+LINE = "parameters: {{snapshots: 0, mean_x: {}}}\nsweeps: {{s: {{axes: {{alpha: [0.5, 1]}}}}}}\n"
+
+
+def test_a_copied_project_follows_its_config_whatever_the_times_of_its_files(project):
+    for mean_x in (60, 48):
+        Path("config.yaml").write_text(LINE.format(mean_x))
+        snakemake(project)
+    picture, before = Path("results/figures/map_s.png").read_bytes(), stamps()
+    shutil.rmtree(".snakemake")
+    for path in Path("results").glob("[sf]*/*"):
+        os.utime(path, (time.time() + 10**6,) * 2)
+    assert "Nothing to be done" in snakemake(project)
+
+    Path("config.yaml").write_text(LINE.format(60))
+    assert "not current" in snakemake(project, "--report", "report.html", check=False)
+    assert "solve_batch" not in snakemake(project) and stamps() == before
+    assert xr.load_dataset(CUBE).final_liquidated[1] == pytest.approx(0.01569, rel=0.01)
+    assert Path("results/figures/map_s.png").read_bytes() != picture
+
+    snakemake(project, CUBE, "-pF")
+    assert len(before.items() - stamps().items()) == 2
+
+
+def test_every_way_to_give_a_config_counts(project):
+    Path("config.yaml").write_text("scenarios: {unread: {}}")
+    Path("a.yaml").write_text("sweeps: {a: {axes: {alpha: [1, 2]}}}\nscenarios: {gone: {kappa: 1}}")
+    Path("b.yaml").write_text("sweeps: {b: {axes: {alpha: [3, 4]}}}")
+    Path("c.yaml").write_text("sweeps: {c: {axes: {alpha: [5]}}}")
+    output = snakemake(
+        project, "-n", "--configfile", "b.yaml", "--configfile", "c.yaml",
+        "--config", "file=a.yaml", "results_dir=my out", "--config", "scenarios=",
+    )  # fmt: skip
+    assert "5 runs" in output and "my out/sweeps/a.nc" in output and not Path("my out").exists()
+    assert f"read {project}/b.yaml, {project}/c.yaml, {project}/a.yaml and --config" in output
+
+    output = snakemake(project, "-n", "-d", "out", "--quiet", "rules")
+    assert f"firesale: read {ROOT}/config.yaml" in output
+    output = snakemake(
+        project, "-n", "-d", "out", "--configfile", "b.yaml", "--configfile", "c.yaml"
+    )
+    assert "3 runs" in output
+
+
+def test_as_a_module_twice(project):
+    Path("config.yaml").write_text("scenarios: {unread: {}}")
+    Path("Snakefile").write_text(
+        f"""
+module thick:
+    snakefile: {str(ROOT / "Snakefile")!r}
+    config: {{"scenarios": {{"base": {{"snapshots": 0}}}}, "results_dir": "thick"}}
+module thin:
+    snakefile: {str(ROOT / "Snakefile")!r}
+    config: {{"scenarios": {{"base": {{"mean_x": 45, "snapshots": 0}}}}}}
+    prefix: "thin"
+use rule * from thick as thick_*
+use rule * from thin as thin_*
+rule all:
+    default_target: True
+    input: "thick/scenarios/base.nc", "thin/results/figures/summary_base.png"
+"""
+    )
+    command = [sys.executable, "-m", "snakemake", "--cores", "2"]
+    first, second = (subprocess.run(command, capture_output=True, text=True) for _ in range(2))
+    assert first.returncode == 0, first.stderr
+    assert firesale.load("thick/scenarios/base.nc").attrs["mean_x"] == 60
+    assert firesale.load("thin/results/scenarios/base.nc").attrs["mean_x"] == 45
+    assert "Nothing to be done" in second.stderr and not Path("results").exists()
+
+
+def test_a_second_pipeline_is_refused_but_may_look(project):
+    Path("config.yaml").write_text(LINE.format(60))
+    with alone(Path("results")):
+        assert "another pipeline" in snakemake(project, check=False)
+        assert "To solve: 2 runs" in snakemake(project, "-n")
+        assert main(["prune", "--delete"]) == 1
+
+
+def test_a_project_of_an_earlier_release_is_told_how_to_update(project):
+    with pytest.raises(ValueError, match="firesale init --update"):
+        make_plan([Path("config.yaml")], [])
+    assert main(["init", "."]) == 0
+    for name in ("Snakefile", "config.yaml", "workflow/profiles/slurm/config.yaml"):
+        Path(name).write_text("mine")
+    assert main(["init", "--update", "."]) == 0
+    assert Path("Snakefile").read_text() == (ROOT / "Snakefile").read_text()
+    kept = (
+        "config.yaml",
+        "workflow/profiles/slurm/config.yaml",
+        "workflow/before-update-1/Snakefile",
+    )
+    assert all(Path(name).read_text() == "mine" for name in kept)

@@ -2,6 +2,8 @@ import errno
 import os
 import subprocess
 import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import netCDF4
@@ -11,9 +13,9 @@ from support import solved
 
 import firesale
 from firesale.model.parameters import NAMES, Parameters
-from firesale.storage.netcdf import save_run
+from firesale.storage.netcdf import encode_run
 
-FORMAT_1 = Path(__file__).parent / "format_1"
+FORMATS = {version: Path(__file__).parent / f"format_{version}" for version in (1, 2)}
 
 
 @pytest.fixture
@@ -22,7 +24,9 @@ def stored(tmp_path):
     return tmp_path / "run.nc"
 
 
-@pytest.mark.parametrize("write", [firesale.save, save_run])
+@pytest.mark.parametrize(
+    "write", [firesale.save, lambda run, path: path.write_bytes(encode_run(run))]
+)
 def test_a_run_comes_back_unchanged_and_describes_itself(stored, write):
     write(solved(), stored)
     xr.testing.assert_identical(firesale.load(stored), solved())
@@ -44,8 +48,8 @@ def test_a_truncated_file_is_refused(stored, kept):
 
 def test_a_newer_format_is_refused(stored):
     with netCDF4.Dataset(stored, "a") as file:
-        file.format_version = 2
-    with pytest.raises(ValueError, match=r"format_version 2.*upgrade firesale"):
+        file.format_version = 3
+    with pytest.raises(ValueError, match=r"format_version 3.*upgrade firesale"):
         firesale.load(stored)
 
 
@@ -68,11 +72,12 @@ def test_reading_needs_no_file_lock(stored):
         assert subprocess.check_output([sys.executable, "-c", code], text=True) == "equilibrium\n"
 
 
-def test_format_1_opens_whole():
-    """These files were written once, by the first release. Never write them again."""
-    cube = firesale.load(FORMAT_1 / "sweeps" / "small.nc")
-    xr.testing.assert_identical(cube, xr.load_dataset(FORMAT_1 / "sweeps" / "small.nc"))
-    assert cube.attrs["format_version"] == 1
+@pytest.mark.parametrize("version", FORMATS)
+def test_every_format_opens_whole(version):
+    """These files were written once, when the format began. Never write them again."""
+    cube = firesale.load(FORMATS[version] / "sweeps" / "small.nc")
+    xr.testing.assert_identical(cube, xr.load_dataset(FORMATS[version] / "sweeps" / "small.nc"))
+    assert cube.attrs["format_version"] == version
     assert cube.status.sel(mean_x=45).values.tolist() == ["equilibrium", "cascade"]
     for alpha in (0.5, 2):
         point = cube.sel(alpha=alpha, mean_x=45)
@@ -95,4 +100,42 @@ def test_format_1_opens_whole():
 )
 def test_a_point_must_be_one_of_the_cube(point, message):
     with pytest.raises(ValueError, match=message):
-        firesale.open_run(FORMAT_1 / "sweeps" / "small.nc", **point)
+        firesale.open_run(FORMATS[1] / "sweeps" / "small.nc", **point)
+
+
+def test_saving_needs_no_usable_scratch_space(stored, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(stored / "nowhere"))
+    firesale.save(solved(mean_x=70), stored)
+    xr.testing.assert_identical(xr.load_dataset(stored), solved(mean_x=70))
+
+
+def test_threads_may_load_and_save(tmp_path):
+    def round_trip(number):
+        firesale.save(solved(), tmp_path / f"{number}.nc")
+        return firesale.load(tmp_path / f"{number}.nc").identical(solved())
+
+    solved()
+    with ThreadPoolExecutor(4) as threads:
+        assert all(threads.map(round_trip, range(24)))
+
+
+@pytest.mark.skipif(not Path("/proc/self/maps").exists(), reason="looks at Linux's /proc")
+def test_a_refused_file_leaves_nothing_open(stored):
+    stored.write_bytes(stored.read_bytes()[:5000])
+    before = len(list(Path("/proc/self/fd").iterdir()))
+    for _ in range(20):
+        with pytest.raises(ValueError, match="truncated"):
+            firesale.load(stored)
+    assert len(list(Path("/proc/self/fd").iterdir())) <= before
+    assert str(stored) not in Path("/proc/self/maps").read_text()
+
+
+def test_what_a_killed_save_left_is_cleared_by_the_next(stored):
+    code = (
+        "import os, sys, pathlib; from firesale.storage.atomic import write_bytes;"
+        "os.fsync = lambda _: os._exit(1); write_bytes(pathlib.Path(sys.argv[1]), b'half')"
+    )
+    subprocess.run([sys.executable, "-c", code, stored], check=False)
+    assert len(list(stored.parent.iterdir())) == 2
+    firesale.save(solved(), stored)
+    assert list(stored.parent.iterdir()) == [stored]

@@ -4,106 +4,98 @@
 rule draw_scenario:
     """Draw a scenario over time."""
     input:
-        "results/scenarios/{name}.nc",
+        ORDERS.inputs("draw_scenario"),
     output:
         report(
-            "results/figures/summary_{name}.png",
+            f"{RESULTS}/figures/summary_{{name}}.png",
             caption="../report/scenario.rst",
             category="Scenarios",
             labels={"name": "{name}"},
         ),
-        "results/figures/summary_{name}.pdf",
+        f"{RESULTS}/figures/summary_{{name}}.pdf",
     log:
-        "results/logs/draw_scenario/{name}.log",
+        f"{RESULTS}/logs/draw_scenario/{{name}}.log",
     wildcard_constraints:
-        name=one_of(PLAN.scenarios),
+        name=ORDERS.names("draw_scenario"),
     localrule: True
     conda:
-        ENVIRONMENT
+        "../../environment.yml"
     params:
-        kind="scenario",
-        files=lambda wildcards, input: {"run": str(input[0])},
-        code=DRAWING_CODE,
+        order=ORDERS.order("draw_scenario"),
     script:
-        "../scripts/draw.py"
+        "../scripts/carry_out.py"
 
 
 rule draw_sweep:
     """Map a sweep, with the frontiers that belong to it."""
     input:
-        lambda wildcards: list(sweep_files(wildcards).values()),
+        ORDERS.inputs("draw_sweep"),
     output:
         report(
-            "results/figures/map_{name}.png",
+            f"{RESULTS}/figures/map_{{name}}.png",
             caption="../report/sweep.rst",
             category="Sweeps",
             labels={"name": "{name}", "kind": "figure"},
         ),
-        "results/figures/map_{name}.pdf",
+        f"{RESULTS}/figures/map_{{name}}.pdf",
     log:
-        "results/logs/draw_sweep/{name}.log",
+        f"{RESULTS}/logs/draw_sweep/{{name}}.log",
     wildcard_constraints:
-        name=one_of(PLAN.sweeps),
+        name=ORDERS.names("draw_sweep"),
     localrule: True
     conda:
-        ENVIRONMENT
+        "../../environment.yml"
     params:
-        kind="sweep",
-        files=sweep_files,
-        code=DRAWING_CODE,
+        order=ORDERS.order("draw_sweep"),
     script:
-        "../scripts/draw.py"
+        "../scripts/carry_out.py"
 
 
 rule draw_frontier:
     """Draw a frontier."""
     input:
-        "results/frontiers/{name}.nc",
+        ORDERS.inputs("draw_frontier"),
     output:
         report(
-            "results/figures/frontier_{name}.png",
+            f"{RESULTS}/figures/frontier_{{name}}.png",
             caption="../report/frontier.rst",
             category="Frontiers",
             labels={"name": "{name}", "kind": "figure"},
         ),
-        "results/figures/frontier_{name}.pdf",
+        f"{RESULTS}/figures/frontier_{{name}}.pdf",
     log:
-        "results/logs/draw_frontier/{name}.log",
+        f"{RESULTS}/logs/draw_frontier/{{name}}.log",
     wildcard_constraints:
-        name=one_of(PLAN.frontiers),
+        name=ORDERS.names("draw_frontier"),
     localrule: True
     conda:
-        ENVIRONMENT
+        "../../environment.yml"
     params:
-        kind="frontier",
-        files=lambda wildcards, input: {"frontier": str(input[0])},
-        code=DRAWING_CODE,
+        order=ORDERS.order("draw_frontier"),
     script:
-        "../scripts/draw.py"
+        "../scripts/carry_out.py"
 
 
 rule draw_paper:
     """Draw one of the paper's figures, a companion or a check, from fixed parameters."""
     input:
-        paper_inputs,
+        ORDERS.inputs("draw_paper"),
     output:
         report(
-            "results/figures/{name}.png",
+            f"{RESULTS}/figures/{{name}}.png",
             caption="../report/paper.rst",
             category="The paper and checks",
             labels={"name": "{name}"},
         ),
-        "results/figures/{name}.pdf",
+        f"{RESULTS}/figures/{{name}}.pdf",
     log:
-        "results/logs/draw_paper/{name}.log",
+        f"{RESULTS}/logs/draw_paper/{{name}}.log",
     wildcard_constraints:
-        name=one_of(PLAN.studies),
+        name=ORDERS.names("draw_paper"),
     localrule: True
     conda:
-        ENVIRONMENT
+        "../../environment.yml"
     params:
-        kind="paper",
-        files=paper_files,
-        code=DRAWING_CODE,
+        order=ORDERS.order("draw_paper"),
     script:
-        "../scripts/draw.py"
+        "../scripts/carry_out.py"

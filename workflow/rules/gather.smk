@@ -4,91 +4,88 @@
 rule copy_scenario:
     """Give a scenario's run its name."""
     input:
-        lambda wildcards: PLAN.receipts_for([PLAN.scenarios[wildcards.name]]),
+        ORDERS.inputs("copy_scenario"),
     output:
-        "results/scenarios/{name}.nc",
+        f"{RESULTS}/scenarios/{{name}}.nc",
     log:
-        "results/logs/copy_scenario/{name}.log",
+        f"{RESULTS}/logs/copy_scenario/{{name}}.log",
     wildcard_constraints:
-        name=one_of(PLAN.scenarios),
+        name=ORDERS.names("copy_scenario"),
     localrule: True
     conda:
-        ENVIRONMENT
+        "../../environment.yml"
     params:
-        run=lambda wildcards: PLAN.scenarios[wildcards.name].file,
+        order=ORDERS.order("copy_scenario"),
     script:
-        "../scripts/copy_scenario.py"
+        "../scripts/carry_out.py"
 
 
 rule gather_sweep:
     """Build a sweep's cube and table."""
     input:
-        lambda wildcards: PLAN.receipts_for(PLAN.sweeps[wildcards.name].tasks),
+        ORDERS.inputs("gather_sweep"),
     output:
-        cube="results/sweeps/{name}.nc",
-        table=report(
-            "results/sweeps/{name}.csv",
+        f"{RESULTS}/sweeps/{{name}}.nc",
+        report(
+            f"{RESULTS}/sweeps/{{name}}.csv",
             caption="../report/sweep_table.rst",
             category="Sweeps",
             labels={"name": "{name}", "kind": "table"},
         ),
     log:
-        "results/logs/gather_sweep/{name}.log",
+        f"{RESULTS}/logs/gather_sweep/{{name}}.log",
     wildcard_constraints:
-        name=one_of(PLAN.sweeps),
+        name=ORDERS.names("gather_sweep"),
     conda:
-        ENVIRONMENT
+        "../../environment.yml"
     resources:
-        mem_mb=sweep_memory,
-        runtime=sweep_minutes,
+        mem_mb=ORDERS.resource("gather_sweep", "mem_mb"),
+        runtime=ORDERS.resource("gather_sweep", "runtime"),
     params:
-        recipe=lambda wildcards: PLAN.sweeps[wildcards.name].recipe(),
-        code=GATHERING_CODE,
+        order=ORDERS.order("gather_sweep"),
     script:
-        "../scripts/gather_sweep.py"
+        "../scripts/carry_out.py"
 
 
 rule gather_frontier:
     """Build a frontier's dataset and table."""
     input:
-        lambda wildcards: PLAN.receipts_for(PLAN.frontiers[wildcards.name].tasks),
+        ORDERS.inputs("gather_frontier"),
     output:
-        data="results/frontiers/{name}.nc",
-        table=report(
-            "results/frontiers/{name}.csv",
+        f"{RESULTS}/frontiers/{{name}}.nc",
+        report(
+            f"{RESULTS}/frontiers/{{name}}.csv",
             caption="../report/frontier_table.rst",
             category="Frontiers",
             labels={"name": "{name}", "kind": "table"},
         ),
     log:
-        "results/logs/gather_frontier/{name}.log",
+        f"{RESULTS}/logs/gather_frontier/{{name}}.log",
     wildcard_constraints:
-        name=one_of(PLAN.frontiers),
+        name=ORDERS.names("gather_frontier"),
     localrule: True
     conda:
-        ENVIRONMENT
+        "../../environment.yml"
     params:
-        recipe=lambda wildcards: PLAN.frontiers[wildcards.name].recipe(),
-        parameter=lambda wildcards: PLAN.config.frontiers[wildcards.name].parameter,
-        target=lambda wildcards: PLAN.config.frontiers[wildcards.name].target,
-        code=GATHERING_CODE,
+        order=ORDERS.order("gather_frontier"),
     script:
-        "../scripts/gather_frontier.py"
+        "../scripts/carry_out.py"
 
 
 rule compare_closed_form:
     """Measure both schemes against the unregulated closed form, on ever finer grids."""
     input:
-        lambda wildcards: PLAN.receipts_for(PLAN.studies["convergence"].values()),
+        ORDERS.inputs("compare_closed_form"),
     output:
-        "results/checks/convergence.nc",
+        f"{RESULTS}/checks/{{name}}.nc",
     log:
-        "results/logs/compare_closed_form.log",
+        f"{RESULTS}/logs/compare_closed_form/{{name}}.log",
+    wildcard_constraints:
+        name=ORDERS.names("compare_closed_form"),
     localrule: True
     conda:
-        ENVIRONMENT
+        "../../environment.yml"
     params:
-        runs=lambda wildcards: [task.file for task in PLAN.studies["convergence"].values()],
-        code=CHECKING_CODE,
+        order=ORDERS.order("compare_closed_form"),
     script:
-        "../scripts/compare_closed_form.py"
+        "../scripts/carry_out.py"

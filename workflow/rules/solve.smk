@@ -2,42 +2,38 @@
 
 
 rule solve_batch:
-    """Solve the runs and onset searches of a batch that are not yet stored."""
+    """Solve some runs and onset searches. They are no outputs, which a failure would delete."""
     output:
-        "results/batches/{batch}.{number}.json",
+        f"{ORDERS.batches}/{{name}}.done",
     log:
-        "results/logs/solve_batch/{batch}.{number}.log",
-    wildcard_constraints:
-        batch="[0-9a-f]+",
-        number="[0-9]+",
+        f"{RESULTS}/logs/solve_batch/{{name}}.log",
     conda:
-        ENVIRONMENT
+        "../../environment.yml"
     resources:
-        mem_mb=batch_memory,
-        runtime=batch_minutes,
+        mem_mb=ORDERS.resource("solve_batch", "mem_mb"),
+        runtime=ORDERS.resource("solve_batch", "runtime"),
     params:
-        orders=lambda wildcards: PLAN.orders(wildcards.batch),
+        order=ORDERS.order("solve_batch"),
     script:
-        "../scripts/solve_batch.py"
+        "../scripts/carry_out.py"
 
 
 rule simulate_banks:
     """Repeat a finite system of banks that follow a run's policy."""
     input:
-        lambda wildcards: PLAN.receipts_for([PLAN.studies["simulation"][wildcards.name]]),
+        ORDERS.inputs("simulate_banks"),
     output:
-        "results/checks/simulation_{name}.nc",
+        f"{RESULTS}/checks/simulation_{{name}}.nc",
     log:
-        "results/logs/simulate_banks/{name}.log",
+        f"{RESULTS}/logs/simulate_banks/{{name}}.log",
     wildcard_constraints:
-        name=one_of(PLAN.studies.get("simulation", ())),
+        name=ORDERS.names("simulate_banks"),
     conda:
-        ENVIRONMENT
+        "../../environment.yml"
     resources:
-        mem_mb=lambda wildcards, attempt: 600 * attempt,
-        runtime=lambda wildcards, attempt: 10 * attempt,
+        mem_mb=ORDERS.resource("simulate_banks", "mem_mb"),
+        runtime=ORDERS.resource("simulate_banks", "runtime"),
     params:
-        run=lambda wildcards: PLAN.studies["simulation"][wildcards.name].file,
-        code=CHECKING_CODE,
+        order=ORDERS.order("simulate_banks"),
     script:
-        "../scripts/simulate_banks.py"
+        "../scripts/carry_out.py"

@@ -1,0 +1,38 @@
+"""Many onset searches as one labelled dataset."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from firesale.labels import label_of
+from firesale.storage.cubes import stack_points
+
+
+def build_frontier(
+    axes: Iterable[tuple[str, Sequence[float]]],
+    found: Sequence[Mapping[str, Any]],
+    shared: Mapping[str, Any],
+    parameter: str,
+    target: float | None,
+) -> xr.Dataset:
+    """`found` holds the fields of each `Onset`, or only its warnings where there is none."""
+    names = {
+        "onset": f"value of {parameter} at which "
+        + ("cascades begin or end" if target is None else f"failures pass {target:g}"),
+        "bracket_low": "lower end of the bracket",
+        "bracket_high": "upper end of the bracket",
+        "grid_error": "bound on the error of the onset",
+    }
+
+    def row(own: Mapping[str, Any]) -> dict[str, Any]:
+        numbers = [own["value"], *own.get("bracket", [None, None]), own.get("grid_error")]
+        texts = {"unsafe_side": own.get("unsafe_side", ""), "warnings": " | ".join(own["warnings"])}
+        return dict(zip(names, np.array(numbers, float), strict=True)) | texts
+
+    frontier = stack_points(dict(axes), [row(own) for own in found], shared)
+    for name, long_name in names.items():
+        frontier[name].attrs = label_of(parameter) | {"long_name": long_name}
+    frontier.attrs |= {"parameter": parameter} | ({} if target is None else {"target": target})
+    return frontier

@@ -1,0 +1,72 @@
+"""The way from a point of a cube back to its run."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from firesale.model.validation import unknown_name
+from firesale.storage.netcdf import check_format, load
+from firesale.storage.whereabouts import find_run
+from firesale.version import FORMAT_VERSION
+
+
+def open_run(
+    cube: xr.Dataset | xr.DataArray | str | os.PathLike[str], /, **point: float
+) -> xr.Dataset:
+    """The full run behind a point of a cube: `open_run(cube, alpha=1.25, mean_x=45)`.
+
+    `cube` is a sweep's file, or the dataset opened from it, which may have been cut, masked,
+    stacked or joined with others since.
+    """
+    if isinstance(cube, xr.DataArray):
+        cube = cube.to_dataset(name=cube.name or "values")
+    sweep = cube if isinstance(cube, xr.Dataset) else load(cube)
+    source = sweep.encoding.get("source")
+    if "run_file" not in sweep:
+        raise ValueError(
+            f"{source or 'the dataset'} is not the cube of a sweep: it has no run_file"
+        )
+    check_format(sweep.attrs.get("format_version", FORMAT_VERSION), source or "the cube")
+    files = sweep.run_file
+    chosen = xr.ones_like(files, bool)
+    for name, value in point.items():
+        chosen = chosen & _matches(sweep, name, value)
+    if not chosen.any():
+        raise ValueError(f"no point of the sweep has all of {point}")
+    names = {
+        Path(file).name: file
+        for file in files.values[chosen.transpose(*files.dims).values].flat
+        if isinstance(file, str) and file
+    }
+    if not names:
+        raise ValueError("that point has been masked, so its run_file is gone")
+    if len(names) > 1:
+        open_axes = [
+            str(name) for name in files.dims if chosen.any(set(files.dims) - {name}).sum() > 1
+        ]
+        raise ValueError(f"give a value for {' and '.join(open_axes)} to pick one run")
+    (stored,) = names.values()
+    if not (found := find_run(sweep, stored)):
+        raise FileNotFoundError(
+            f"the run {stored} is missing: run the pipeline to solve it again, or, if the results "
+            "are elsewhere, open their cube with firesale.load"
+        )
+    return load(found)
+
+
+def _matches(sweep: xr.Dataset, name: str, value: float) -> xr.DataArray:
+    files = sweep.run_file
+    axes = list(dict.fromkeys(map(str, (*files.dims, *files.coords))))
+    if name not in axes:
+        raise ValueError(unknown_name(name, axes, "axis"))
+    axis = files[name]
+    if axis.dtype.kind not in "fiu":
+        same = axis.values == value
+    else:  # a value may have been typed, or the axis stored, with fewer digits
+        digits = 1e-9 if axis.dtype.itemsize > 4 else 1e-6
+        same = np.isclose(axis.values, float(value), rtol=digits, atol=0)
+    if not np.any(same):
+        raise ValueError(f"{name}={value} is not in the sweep, which has {np.unique(axis.values)}")
+    return xr.DataArray(same, dims=axis.dims)

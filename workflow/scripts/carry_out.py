@@ -1,0 +1,5 @@
+from firesale.pipeline.jobs import carry_out
+from firesale.pipeline.logs import logged
+
+with logged(snakemake.log[0]) as log:
+    carry_out(snakemake.params.order, log)
