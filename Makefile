@@ -1,38 +1,53 @@
 PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
-READY := .venv/.ready
+# Each marks an environment with more in it than the one before.
+PIPELINE := .venv/.pipeline
+CLUSTER := .venv/.cluster
+DEVELOPMENT := .venv/.development
 
-.PHONY: all install test lint report test-install test-slurm benchmark
+.PHONY: all install example report test lint test-install test-slurm benchmark
 
-all: $(READY)
+all: $(PIPELINE)
 	$(BIN)/snakemake --cores $(CORES)
 
-install: $(READY)
+install: $(CLUSTER)
 
-$(READY): pyproject.toml
+$(PIPELINE): pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[pipeline,slurm,dev]"
+	$(BIN)/python -m pip install --quiet --editable ".[pipeline]"
 	touch $@
 
-test: $(READY)
+$(CLUSTER): $(PIPELINE)
+	$(BIN)/python -m pip install --quiet --editable ".[pipeline,slurm]"
+	touch $@
+
+$(DEVELOPMENT): $(PIPELINE)
+	$(BIN)/python -m pip install --quiet --editable ".[pipeline,slurm,dev]"
+	touch $(CLUSTER) $@
+
+example: $(PIPELINE)
+	$(BIN)/snakemake --cores $(CORES) --configfile examples/stress_test/config.yaml \
+		--config results_dir=results/example
+
+report: all
+	$(BIN)/snakemake --report report.html
+
+test: $(DEVELOPMENT)
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4
 
-lint: $(READY)
+lint: $(DEVELOPMENT)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
 
-report: all
-	$(BIN)/snakemake --report report.html
-
-test-install: $(READY)
+test-install: $(DEVELOPMENT)
 	PATH="$(CURDIR)/$(BIN):$$PATH" tests/install/run
 
 # Needs root and Slurm's programs; see docs/cluster.md.
-test-slurm: $(READY)
+test-slurm: $(DEVELOPMENT)
 	PATH="$(CURDIR)/$(BIN):$$PATH" tests/slurm/run
 
 benchmarks/.venv/.ready: pyproject.toml
@@ -41,4 +56,4 @@ benchmarks/.venv/.ready: pyproject.toml
 	touch $@
 
 benchmark: benchmarks/.venv/.ready
-	benchmarks/.venv/bin/python -m benchmarks
+	benchmarks/.venv/bin/python -m benchmarks $(PARTS)

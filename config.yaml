@@ -14,29 +14,44 @@ scenarios:
   critical_capital: {alpha: 1.25, mean_x: 55}
   critical_resolution: {alpha_active: 1.0, alpha_liq: 0.25, mean_x: 45}
 
-# results/sweeps/<name>.nc and .csv. An axis is a list, or a range that includes both ends.
+# results/sweeps/<name>.nc and .csv. An axis is a list of values and ranges, or one range.
 sweeps:
   contagion:
-    axes:
-      alpha: {start: 0, stop: 5, step: 0.25}
-      mean_x: {start: 35, stop: 70, step: 2.5}
-    parameters: {snapshots: 5}  # fields take 0.15 MB a snapshot; 0 keeps none
+    axes:  # closer where the picture changes fast: at thin capital, and short of its onset
+      alpha:
+        - {start: 0, stop: 0.5, step: 0.25}
+        - {start: 0.625, stop: 2, step: 0.125}
+        - {start: 2.25, stop: 5, step: 0.25}
+      mean_x:
+        - {start: 35, stop: 62.5, step: 1.25}
+        - {start: 65, stop: 70, step: 2.5}
+    parameters: {snapshots: 3}  # fields take 0.1 MB a snapshot; 0 keeps none
   resolution:
     axes:
       alpha_liq: {start: 0, stop: 3, step: 0.25}
       mean_x: {start: 35, stop: 55, step: 2.5}
       alpha_active: [0, 1, 4]
-    parameters: {snapshots: 5}
-  # Where the paper's own algorithm converges.
+    parameters: {snapshots: 3}
+  # Past the onset, the crash that banks see coming.
+  foresight:
+    axes:
+      alpha: {start: 0, stop: 5, step: 0.25}
+      mean_x:
+        - {start: 35, stop: 47.5, step: 2.5}
+        - {start: 50, stop: 62.5, step: 1.25}
+        - {start: 65, stop: 70, step: 5}
+    parameters: {foresight: true, max_trading_rate: 0.3, snapshots: 0}
+  # The rounds that the paper's own algorithm needs. Each point takes seconds.
   picard:
     axes:
-      alpha: [0.25, 0.55, 0.85, 1.1, 1.3, 1.6, 2, 2.5, 3.4, 4.3, 5]
-      mean_x: {start: 35, stop: 70, step: 5}
+      alpha: [0.25, 0.75, 1.5, 2.75, 4, 5]
+      mean_x: [35, 43, 51, 60]
     parameters: {scheme: paper, snapshots: 2}
   picard_liquidation:
     axes:
-      alpha_liq: [0, 0.25, 0.5, 0.75, 1, 1.1, 1.2, 1.25, 1.3, 1.4, 1.5, 1.75, 2]
-    parameters: {scheme: paper, mean_x: 45, snapshots: 2}
+      alpha_liq: [0.25, 0.75, 1.5, 2.5]
+      mean_x: [35, 45, 55]
+    parameters: {scheme: paper, snapshots: 2}
 
 # results/frontiers/<name>.nc and .csv, also drawn on the maps that they fit.
 frontiers:
@@ -49,6 +64,22 @@ frontiers:
     along:
       mean_x: {start: 35, stop: 55, step: 2.5}
       alpha_active: [0, 1, 4]
+  alpha_limited:
+    parameter: alpha
+    along:
+      mean_x: {start: 35, stop: 70, step: 2.5}
+    parameters: {max_trading_rate: 0.3}
+  # With the paper's scheme, a frontier traces where its Picard iteration stops converging.
+  picard:
+    parameter: alpha
+    along:
+      mean_x: [35, 40, 45, 50, 55, 60]
+    parameters: {scheme: paper}
+  picard_liquidation:
+    parameter: alpha_liq
+    along:
+      mean_x: [35, 40, 45, 50, 55]
+    parameters: {scheme: paper}
 
 # The paper's six figures, their companions and the checks. They ignore `parameters` above.
 paper_figures: true

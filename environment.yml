@@ -6,14 +6,18 @@ channels:
   - bioconda
 dependencies:
   - python>=3.11
+  - joblib>=1.4
   - matplotlib>=3.9
   - netcdf4>=1.7
   - numba>=0.61
   - numpy>=2.0
+  - openpyxl>=3.1
   - pandas>=2.2
   - platformdirs>=4.2
+  - plotly>=6
   - pydantic>=2.9
   - pyyaml>=6.0.1
+  - scipy>=1.13
   - snakemake>=9.27,<10
   - snakemake-executor-plugin-slurm>=2.8
   - tqdm>=4.66

@@ -12,11 +12,13 @@ if TYPE_CHECKING:
     from firesale.analysis.closed_form import closed_form
     from firesale.analysis.onset import NoOnsetError, onset
     from firesale.analysis.simulation import simulate
+    from firesale.figures.gallery import plot
     from firesale.numerics.solution import AccuracyWarning
     from firesale.numerics.solver import solve
     from firesale.storage.cubes import join
     from firesale.storage.lookup import open_run
     from firesale.storage.netcdf import load, save
+    from firesale.sweeps.memory import sweep
 
 __all__ = [
     "AccuracyWarning",
@@ -27,9 +29,11 @@ __all__ = [
     "load",
     "onset",
     "open_run",
+    "plot",
     "save",
     "simulate",
     "solve",
+    "sweep",
 ]
 
 # Imported on first use: planning a sweep should not wait for numba and xarray.
@@ -41,9 +45,11 @@ _HOMES = {
     "load": "storage.netcdf",
     "onset": "analysis.onset",
     "open_run": "storage.lookup",
+    "plot": "figures.gallery",
     "save": "storage.netcdf",
     "simulate": "analysis.simulation",
     "solve": "numerics.solver",
+    "sweep": "sweeps.memory",
 }
 
 

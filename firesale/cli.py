@@ -44,7 +44,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"firesale {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     added = {}
-    for command in (_solve, _show, _onset, _init, _check, _prune):
+    for command in (_solve, _show, _plot, _onset, _init, _check, _prune):
         name = command.__name__.lstrip("_")
         added[name] = commands.add_parser(name, help=command.__doc__, description=command.__doc__)
         added[name].set_defaults(command=command)
@@ -57,7 +57,17 @@ def _parser() -> argparse.ArgumentParser:
     added["solve"].add_argument(
         "-o", "--output", type=Path, help="store the run in this NetCDF file"
     )
+    added["solve"].add_argument(
+        "--banks", type=Path, metavar="CSV", help="with bank_table: store each bank's results"
+    )
+    added["init"].add_argument(
+        "--example", action="store_true", help="with the stress test of 48 banks as its config"
+    )
     added["show"].add_argument("file", type=Path, help="a run, sweep or frontier in NetCDF")
+    plot = added["plot"].add_argument
+    plot("file", type=Path, help="a run, sweep, frontier or simulation in NetCDF")
+    plot("frontiers", nargs="*", type=Path, help="frontiers to draw with it, where they fit")
+    plot("-o", "--output", type=Path, help="PNG, PDF or SVG (default: its name as PNG, here)")
     onset = added["onset"].add_argument
     onset("--bracket", nargs=2, type=float, metavar=("LOW", "HIGH"), help="search only this range")
     onset(
@@ -66,7 +76,7 @@ def _parser() -> argparse.ArgumentParser:
     onset("--rtol", type=float, help="relative width of the final bracket")
     onset("--grid-error", action="store_true", help="the same as --rtol 0.002")
     onset("--quiet", action="store_true", help="show no progress")
-    added["init"].add_argument("folder", type=Path, metavar="DIR")
+    added["init"].add_argument("folder", type=Path, metavar="DIR", nargs="?", default=Path())
     added["init"].add_argument(
         "--update", action="store_true", help="bring the rules of an existing project up to date"
     )
@@ -100,15 +110,21 @@ def _solve(options: argparse.Namespace) -> None:
     from firesale.model.parameters import parse_parameters
 
     p = parse_parameters(options.values)  # a slip is reported before the solver loads
+    if options.banks and not p.bank_table:
+        raise ValueError("--banks needs a bank_table")
 
     from firesale.numerics.solver import solve_quietly
+    from firesale.storage.atomic import write_bytes
     from firesale.storage.netcdf import save
+    from firesale.storage.tables import bank_tables
     from firesale.summary import summarise
 
     run = solve_quietly(p)
     print(summarise(run))
     if options.output:
         save(run, options.output)
+    if options.banks:
+        write_bytes(options.banks, *bank_tables(run))
 
 
 def _show(options: argparse.Namespace) -> None:
@@ -117,6 +133,18 @@ def _show(options: argparse.Namespace) -> None:
     from firesale.summary import summarise
 
     print(summarise(load(options.file)))
+
+
+def _plot(options: argparse.Namespace) -> None:
+    """Draw a stored result."""
+    from firesale.figures.gallery import plot
+    from firesale.figures.style import render
+    from firesale.storage.atomic import write_bytes
+
+    output = options.output or Path(f"{options.file.stem}.png")
+    kind = output.suffix[1:].lower()
+    write_bytes(output, *render(lambda: plot(options.file, *options.frontiers), [kind]))
+    print(output)
 
 
 def _onset(options: argparse.Namespace) -> None:
@@ -129,6 +157,7 @@ def _onset(options: argparse.Namespace) -> None:
     progress = None if options.quiet else lambda text: print(text, file=sys.stderr)
     found = find_onset(question, options.values, True, progress)
     danger = "cascades" if found.target is None else f"failures exceed {found.target:g}"
+    danger = "Picard iteration fails" if options.values.get("scheme") == "paper" else danger
     low, high = found.bracket
     print(
         f"{found.name} = {found.value:.5g} (between {low:.5g} and {high:.5g}); "
@@ -146,7 +175,7 @@ def _init(options: argparse.Namespace) -> None:
     if options.update:
         print(f"The rules are up to date. The old ones are in {update(options.folder)}.")
         return
-    lay_out(options.folder)
+    lay_out(options.folder, options.example)
     print(f"Edit config.yaml in {options.folder}, then run there: snakemake --cores 16")
     print("That needs firesale installed with its 'pipeline' extra.")
 

@@ -10,6 +10,7 @@ SERIES = (
     "mu_bar", "mu_active", "mu_liq", "liquidated", "intensity", "inventory", "equity", "stock",
     "price_impact",
 )  # fmt: skip
+BY_BANK = ("failure_probability", "failure_probability_alone", "assets_sold")
 FLOW = "assets / time"
 LABELS = {
     "t": ("time", "time"),
@@ -32,8 +33,14 @@ LABELS = {
     "price_impact": ("price move caused by banks so far", "money / assets"),
     "residual": ("change over one round, in the scheme's own measure", "1"),
     "status": ("equilibrium, cascade, not_converged or diverged", "1"),
+    "is_equilibrium": ("whether expectations and outcome agree, with or without a cascade", "1"),
+    "direct_share": ("share of banks lost to the shock alone", "1"),
+    "opening_share": ("share of banks lost at time 0, with the knock-on", "1"),
+    "full_sale_impact": ("fall in price if all holdings were liquidated", "money / assets"),
     "cascade_time": ("start of the window that loses the most banks", "time"),
     "cascade_size": ("share of banks liquidated in that window", "1"),
+    "cycle_earliest": ("earliest time of the crash in rounds that cycle", "time"),
+    "cycle_latest": ("latest time of the crash in rounds that cycle, or the horizon", "time"),
     "value": ("mean of the value function at time 0", "money"),
     "cut_share": ("share of the initial Gaussian outside the acceptance region", "1"),
     "grid_error": ("bound on the discretisation error of the final liquidated share", "1"),
@@ -41,6 +48,14 @@ LABELS = {
     "capped_share": ("mean share of banks whose trading rate is at its cap", "1"),
     "mass_defect": ("largest gap between 1 and active plus liquidated mass", "1"),
     "min_density": ("most negative density, or 0", "1 / (assets money)"),
+    # By bank
+    "bank": ("name of the bank", "1"),
+    "failure_probability": ("probability that the bank fails by the horizon", "1"),
+    "failure_probability_alone": ("probability that it would fail without any price impact", "1"),
+    "assets_sold": ("expected net sales, forced ones included", "currency of the table"),
+    "bank_equity": ("equity of the bank in the table", "currency of the table"),
+    "bank_holdings": ("holdings of the bank in the table", "currency of the table"),
+    "bank_size": ("total assets less holdings", "currency of the table"),
     # Closed form
     "dq": ("grid spacing in inventory", "assets"),
     "E": ("mean inventory", "assets"),
@@ -50,9 +65,15 @@ LABELS = {
     # Simulation
     "repetition": ("independent repetition of the simulation", "1"),
     "deviation": ("rule followed in place of the policy", "1"),
+    "final_liquidated_error": ("standard error of the mean of final_liquidated", "1"),
+    "cascade_probability": ("share of the repetitions that have a cascade", "1"),
+    "cascade_probability_error": ("standard error of cascade_probability", "1"),
+    "failure_probability_error": ("standard error of failure_probability", "1"),
     "gain": ("mean payoff of a deviation less that of the policy", "money"),
     "gain_error": ("standard error of the gain", "money"),
     # Cubes
+    "point": ("place of the point in the list or the sample", "1"),
+    "label": ("name of the point", "1"),
     "final_liquidated": ("share of banks liquidated by the horizon", "1"),
     "final_inventory": ("mean inventory at the horizon", "assets"),
     "final_equity": ("mean equity at the horizon", "money"),
@@ -85,6 +106,9 @@ LABELS = {
     "var_q": ("variance of initial inventory", "assets^2"),
     "var_x": ("variance of initial equity", "money^2"),
     "unwind_time": ("mean time for which liquidated assets are held", "time"),
+    "max_trading_rate": ("limit on the trading rate", FLOW),
+    "shock": ("unforeseen fall of the price at time 0", "money / assets"),
+    "extra_capital": ("capital added to every bank at time 0", "money"),
     "q_min": ("lower end of the grid in inventory", "assets"),
     "q_max": ("upper end of the grid in inventory", "assets"),
     "x_min": ("lower end of the grid in equity", "money"),

@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from firesale.labels import BY_BANK
 from firesale.model.parameters import MODEL_NUMBERS, Parameters
 from firesale.numerics.grid import EDGES
+
+_SIMULATED = {"final_liquidated", "cascade_probability", "cascade_probability_error"}
 
 
 def changed_parameters(attributes: Mapping[str, Any]) -> dict[str, float]:
@@ -33,6 +36,8 @@ def summarise(result: xr.Dataset) -> str:
     """Whatever is no longer a whole run, nor a cube or a frontier, is shown as xarray shows it."""
     if _is_whole_run(result):
         rows = _run(result)
+    elif {"banks", "warnings"} <= result.attrs.keys() and set(result) >= _SIMULATED:
+        rows = _simulation(result)
     elif "status" in result and ("final_liquidated" in result or result.status.dims):
         rows = _cube(result)
     elif "onset" in result and result.onset.dims:
@@ -48,6 +53,8 @@ def _is_whole_run(result: xr.Dataset) -> bool:
         **dict.fromkeys(("status", "cascade_time", "cascade_size", "grid_error", "cut_share"), ()),
         "residual": ("iteration",),
     }
+    if "bank_table" in result.attrs:
+        dimensions |= dict.fromkeys(BY_BANK, ("bank",)) | {"full_sale_impact": ()}
     settings = {"regulated", "horizon", "scheme", "n_t", "n_q", "n_x", "warnings", *EDGES}
     return (
         all(name in result and result[name].dims == own for name, own in dimensions.items())
@@ -62,16 +69,27 @@ def _run(run: xr.Dataset) -> list[tuple[str, str]]:
     a, peak = run.attrs, run.intensity.values.argmax()
     changed = [f"{name}={value:g}" for name, value in changed_parameters(a).items()]
     changed += ["regulated=false"] * (not a["regulated"])
+    agreed = ", in equilibrium," * bool(
+        run.status == "cascade" and run.get("is_equilibrium", False)
+    )
     rows = [
         (
             "status",
-            f"{run.status.item()} after {run.residual.size} rounds",
+            f"{run.status.item()}{agreed} after {run.residual.size} rounds",
         ),
         ("parameters", ", ".join(changed) or "the defaults (the paper's scenario 2)"),
     ]
     if run.status.item() == "cascade":
         rows.append(
             ("cascade", f"{run.cascade_size:.1%} of banks, from t = {run.cascade_time:.3g}")
+        )
+    if a.get("bank_table"):
+        price = f"liquidating all holdings would lower the price by {run.full_sale_impact:.1%}"
+        rows.append(("table", f"{run.sizes['bank']} banks; {price}"))
+    if run.get("opening_share", 0) > 0:
+        knock_on = run.opening_share - run.direct_share
+        rows.append(
+            ("opening", f"{run.direct_share:.2%} fail directly, {knock_on:.2%} by knock-on")
         )
     error = f" (grid error at most {run.grid_error:.2g})" if run.grid_error.notnull() else ""
     rows += [
@@ -87,7 +105,23 @@ def _run(run: xr.Dataset) -> list[tuple[str, str]]:
             f"x from {a['x_min']:.4g} to {a['x_max']:.4g}",
         ),
     ]
+    if a.get("bank_table"):
+        for n in np.argsort(-run.failure_probability.values, kind="stable")[:5]:
+            name, risk, alone = (run[own].values[n] for own in ("bank", *BY_BANK[:2]))
+            rows.append(("at risk", f"{risk:6.1%} ({alone:6.1%} without contagion)  {name}"))
     return rows + [("warning", line) for line in a["warnings"].splitlines()]
+
+
+def _simulation(result: xr.Dataset) -> list[tuple[str, str]]:
+    final = result.final_liquidated
+    low, high = final.quantile([0.05, 0.95]).values
+    cascades = f"{result.cascade_probability:.1%} ± {result.cascade_probability_error:.1%}"
+    return [
+        ("simulation", f"{final.size} repetitions, banks={result.attrs['banks']}"),
+        ("liquidated", f"mean {final.mean():.4g}; 90% of repetitions from {low:.4g} to {high:.4g}"),
+        ("cascades", f"in {cascades} of repetitions"),
+        *(("warning", line) for line in result.attrs["warnings"].splitlines()),
+    ]
 
 
 def _cube(cube: xr.Dataset) -> list[tuple[str, str]]:

@@ -14,8 +14,9 @@ def source_digest(*folders: str) -> str:
     digest = hashlib.sha256()
     for folder in folders:
         place = Path(__file__).parent / folder
-        for path in sorted(place.rglob("*.py")) if place.is_dir() else [place]:
-            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+        for path in sorted(place.rglob("*.*")) if place.is_dir() else [place]:
+            if path.suffix in (".py", ".js", ".html"):
+                digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:12]
 
 

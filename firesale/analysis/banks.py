@@ -1,105 +1,147 @@
-"""A finite system of banks, one time step at a time. Nothing here knows of the solver's grid."""
+"""Finite systems of banks, one time step at a time. Nothing here knows of the solver's lattice.
+
+Arrays are indexed [system, bank]. Banks that fail keep their place, and so their random numbers.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from firesale.model.parameters import Parameters
+from firesale.numerics.jit import entry_point
+
+# What `settle` reports of each system.
+TALLY = np.dtype([(name, np.float64) for name in ("liquidated", "inventory", "equity", "seized")])
+
+
+class Dynamics(NamedTuple):
+    dt: float
+    mu_ex: float
+    kappa: float
+    sigma_q: float
+    sigma_s: float
+    sigma_a: float
+    correlation: float
+    beta: float
+    c: float  # −∞ without regulation
+
+
+class Banks(NamedTuple):
+    """A bank fails in a step if `slack + exposure × price impact` is at most 0."""
+
+    q: np.ndarray
+    x: np.ndarray
+    active: np.ndarray  # 1 or 0
+    salvage: np.ndarray  # what it got on failure
+    nu: np.ndarray
+    exposure: np.ndarray
+    slack: np.ndarray
 
 
 class Shocks(NamedTuple):
-    """One step's randomness for each bank."""
+    """One step's randomness."""
 
     inventory: np.ndarray
     equity: np.ndarray
     bridge: np.ndarray  # exponential; decides crossings between the ends of the step
+    common: np.ndarray  # by system
 
-    @classmethod
-    def draw(cls, random: np.random.Generator, count: int) -> "Shocks":
-        inventory, equity = random.standard_normal((2, count))
-        return cls(inventory, equity, random.standard_exponential(count))
-
-    def first(self, count: int) -> "Shocks":
-        return Shocks(*(shock[:count] for shock in self))
-
-
-class Move(NamedTuple):
-    """A step before contagion. A bank fails if `slack + exposure × price impact` is at most 0."""
-
-    q: np.ndarray
-    x: np.ndarray
-    exposure: np.ndarray
-    slack: np.ndarray
-    q_at_failure: np.ndarray
-
-
-def draw_banks(
-    p: Parameters, random: np.random.Generator, count: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Gaussian inventory and equity, drawn again until inside the acceptance region."""
-    q, x = np.empty(count), np.empty(count)
-    missing = np.arange(count)
-    while missing.size:
-        q[missing] = random.normal(p.mean_q, math.sqrt(p.var_q), missing.size)
-        x[missing] = random.normal(p.mean_x, math.sqrt(p.var_x), missing.size)
-        missing = missing[x[missing] <= p.requirement(q[missing])]
-    return q, x
+    def redraw(self, random: np.random.Generator) -> None:
+        """By Box and Muller's transform, which runs in vectors: three times faster than NumPy's."""
+        shape, size = self.bridge.shape, self.bridge.size
+        bits = random.bit_generator.random_raw((3 * size + 1) // 2).view(np.int32)
+        raw = bits[: 3 * size].astype(np.float32).reshape(3, *shape)
+        exponential, (radius, bridge, angle) = raw[:2], raw
+        np.abs(exponential, out=exponential)
+        exponential += 0.5
+        exponential *= 2.0**-31
+        np.negative(np.log(exponential, out=exponential), out=exponential)
+        radius *= 2
+        np.sqrt(radius, out=radius)
+        angle *= math.pi * 2.0**-31
+        for normal, wave in ((self.inventory, np.cos), (self.equity, np.sin)):
+            np.multiply(wave(angle, out=normal), radius, out=normal)
+        self.bridge[:], self.common[:] = bridge, random.standard_normal(self.common.size)
 
 
-class Banks:
-    """Banks that fail keep their place in the arrays, so that they keep their random numbers."""
+def new_banks(q: np.ndarray, x: np.ndarray, active: np.ndarray) -> Banks:
+    return Banks(np.array(q), np.array(x), np.array(active, float), *np.zeros((4, *q.shape)))
 
-    def __init__(self, p: Parameters, q: np.ndarray, x: np.ndarray) -> None:
-        self.p, self.q, self.x = p, q.copy(), x.copy()
-        self.active = np.ones(q.size, bool)
-        self.salvage = np.zeros(q.size)
 
-    def propose(self, nu: np.ndarray, shocks: Shocks, dt: float) -> Move:
-        p = self.p
-        q = self.q + nu * dt + p.sigma_q * math.sqrt(dt) * shocks.inventory
-        held = (self.q + q) / 2
-        # Written out, not shared with the solver, so that a slip in either would show.
-        variance = p.sigma_a**2 + (p.sigma_s * held) ** 2
-        x = (
-            self.x
-            + (held * p.mu_ex - p.kappa * nu**2) * dt
-            + np.sqrt(variance * dt) * shocks.equity
+def new_shocks(systems: int, banks: int) -> Shocks:
+    inventory, equity, bridge = np.empty((3, systems, banks), np.float32)
+    return Shocks(inventory, equity, bridge, np.empty(systems, np.float32))
+
+
+@entry_point
+def move(model: Dynamics, banks: Banks, shocks: Shocks) -> None:
+    """An Euler step before contagion. Written out, so that a slip here or in the solver shows."""
+    dt, root = model.dt, math.sqrt(model.dt)
+    own, shared = model.sigma_s**2 * (1 - model.correlation), model.sigma_s**2 * model.correlation
+    still = model.sigma_a**2 + (model.beta * model.sigma_q) ** 2
+    for n in range(banks.q.shape[0]):
+        price = model.mu_ex * dt + math.sqrt(shared * dt) * shocks.common[n]
+        q, x, nu, exposure, slack = (
+            banks.q[n],
+            banks.x[n],
+            banks.nu[n],
+            banks.exposure[n],
+            banks.slack[n],
         )
-        if not p.regulated:
-            return Move(q, x, held, np.full(q.size, np.inf), q)
-        # A Brownian bridge from distance a to b touches 0 with probability exp(−2ab / variance).
-        before = np.where(self.active, np.maximum(self.x - p.requirement(self.q), 1e-100), 1.0)
-        variance = np.maximum(variance + (p.beta * p.sigma_q) ** 2, 1e-100)
-        slack = x - p.requirement(q) - variance * dt * shocks.bridge / (2 * before)
-        # Part of the way to the boundary is covered by growing |q|, in proportion to its variance.
-        grown = np.sign(self.q) * np.minimum(before, np.sqrt(variance * dt) * 5)
-        q_at_failure = self.q + grown * p.beta * p.sigma_q**2 / variance
-        return Move(q, x, held, np.where(self.active, slack, np.inf), q_at_failure)
-
-    def commit(self, move: Move, impact: float, failed: np.ndarray, t: float) -> None:
-        if failed.any():
-            owed = self.p.requirement(move.q_at_failure[failed])
-            self.salvage[failed] = self.p.capped_payoff_factor(t) * owed
-        self.active &= ~failed
-        self.q, self.x = move.q, move.x + move.exposure * impact
-
-    @property
-    def payoff(self) -> np.ndarray:
-        return np.where(self.active, self.x - self.p.gamma * self.q**2, self.salvage)
+        in_q, in_x, bridge = shocks.inventory[n], shocks.equity[n], shocks.bridge[n]
+        for i in range(q.size):
+            old_q, old_x, rate = q[i], x[i], nu[i]
+            new_q = old_q + rate * dt + model.sigma_q * root * in_q[i]
+            held = (old_q + new_q) / 2
+            noise = math.sqrt((model.sigma_a**2 + own * held * held) * dt) * in_x[i]
+            new_x = old_x + held * price - model.kappa * rate * rate * dt + noise
+            # A Brownian bridge from distance a to b touches 0 with probability exp(−2ab/variance).
+            before = max(old_x - model.beta * abs(old_q) - model.c, 1e-100)
+            touch = (still + (own + shared) * held * held) * dt * bridge[i] / (2 * before)
+            slack[i] = new_x - model.beta * abs(new_q) - model.c - touch
+            q[i], x[i], exposure[i] = new_q, new_x, held
 
 
-def fails(move: Move, impact: float) -> np.ndarray:
-    return move.slack + move.exposure * impact <= 0
+@entry_point
+def settle(
+    model: Dynamics,
+    banks: Banks,
+    weights: np.ndarray,
+    per_asset: float,
+    payoff_factor: float,
+    impact: np.ndarray,
+    tally: np.ndarray,
+) -> None:
+    """Find the least set of failures that explains the price, and pay the impact to all.
 
-
-def resolve_contagion(move: Move, impact: float, per_asset: float) -> tuple[float, np.ndarray]:
-    """The least set of failures that explains the price, from an `impact` without any.
-
-    Failures move the price by −`per_asset` for each asset seized, which may bring more failures.
+    Failures lower each system's `impact` by `per_asset` for each asset seized.
     """
-    failed = np.zeros(move.q.size, bool)
-    while (fresh := fails(move, impact) & ~failed).any():
-        failed |= fresh
-        impact -= per_asset * float(move.q_at_failure[fresh].sum())
-    return impact, failed
+    for n in range(banks.q.shape[0]):
+        q, x, active = banks.q[n], banks.x[n], banks.active[n]
+        exposure, slack = banks.exposure[n], banks.slack[n]
+        price, seized, fresh = impact[n], 0.0, 1.0
+        while fresh != 0:
+            fresh = 0.0
+            for i in range(q.size):
+                if slack[i] + exposure[i] * price <= 0 and active[i]:
+                    # Part of the way to the boundary was covered by a growing |q|.
+                    by_q = (model.beta * model.sigma_q) ** 2
+                    variance = model.sigma_a**2 + (model.sigma_s * exposure[i]) ** 2 + by_q
+                    end = x[i] + exposure[i] * price - model.beta * abs(q[i]) - model.c
+                    end = max(end, -5 * math.sqrt(variance * model.dt))
+                    grown = end * model.beta * model.sigma_q**2 / max(variance, 1e-100)
+                    held = q[i] + (grown if q[i] > 0 else -grown)
+                    active[i] = 0.0
+                    banks.salvage[n, i] = payoff_factor * (model.beta * abs(held) + model.c)
+                    tally[n]["liquidated"] += weights[i]
+                    fresh += weights[i] * held
+            seized += fresh
+            price -= per_asset * fresh
+            fresh *= per_asset
+        inventory = equity = 0.0
+        for i in range(q.size):
+            x[i] += exposure[i] * price
+            inventory += weights[i] * active[i] * q[i]
+            equity += weights[i] * active[i] * x[i]
+        impact[n], tally[n]["inventory"], tally[n]["equity"] = price, inventory, equity
+        tally[n]["seized"] += seized

@@ -36,3 +36,12 @@ def strides(start: float, step: float, limit: float) -> Iterator[float]:
         step, count = step * (2 if count >= 3 else 1), count + 1
         value = min(value + step, limit) if limit > start else max(value - step, limit)
         yield value
+
+
+def narrow(verdict: Verdict, bracket: Bracket, width: float) -> Bracket:
+    """Bisect until the bracket is no wider than this, but for rounding."""
+    while abs(bracket.unsafe - bracket.safe) > 1.001 * width:
+        middle = sum(bracket) / 2
+        unsafe = verdict(middle) is not False
+        bracket = Bracket(bracket.safe, middle) if unsafe else Bracket(middle, bracket.unsafe)
+    return bracket

@@ -1,37 +1,81 @@
 """A run's trading rate at any time and state, by linear interpolation of its snapshots."""
 
+from typing import NamedTuple
+
 import numpy as np
 import xarray as xr
 
+from firesale.analysis.banks import Banks
 from firesale.model.parameters import Parameters
+from firesale.numerics.jit import entry_point, kernel
+
+
+class Rule(NamedTuple):
+    """Trade at `factor` times the policy's rate plus `nudge`, within the limit."""
+
+    factor: float
+    nudge: float
+    limit: float
 
 
 class Policy:
     def __init__(self, run: xr.Dataset, p: Parameters) -> None:
-        self.times, self.q, self.x = (run[name].values for name in ("snapshot", "q", "x"))
+        self.times, self.q, self.x = (np.array(run[name], float) for name in ("snapshot", "q", "x"))
         nu = run.nu.transpose("snapshot", "q", "x").values.astype(float)
         # ν is stored as 0 outside the acceptance region; that must not leak into the cells it cuts.
         inside = self.x > p.requirement(self.q)[:, None] + 1e-3 * (self.x[1] - self.x[0])
         nearest = np.maximum(np.arange(self.x.size), inside.argmax(axis=1)[:, None])
         self.nu = np.take_along_axis(nu, nearest[None], axis=2)
+        self.even = all(
+            np.allclose(np.diff(own), own[1] - own[0], atol=0) for own in (self.q, self.x)
+        )
 
-    def __call__(self, t: float, q: np.ndarray, x: np.ndarray) -> np.ndarray:
+    def at(self, t: float) -> np.ndarray:
         later = min(int(np.searchsorted(self.times, t, "right")), self.times.size - 1)
         weight = (t - self.times[later - 1]) / (self.times[later] - self.times[later - 1])
-        field = ((1 - weight) * self.nu[later - 1] + weight * self.nu[later]).ravel()
-        (i, across), (j, up) = _locate(self.q, q), _locate(self.x, x)
-        corner = i * self.x.size + j
+        return np.ascontiguousarray((1 - weight) * self.nu[later - 1] + weight * self.nu[later])
 
-        def along_x(start: np.ndarray) -> np.ndarray:
-            low = field[start]
-            return low + up * (field[start + 1] - low)
-
-        left = along_x(corner)
-        return left + across * (along_x(corner + self.x.size) - left)
+    def apply(self, field: np.ndarray, rule: Rule, banks: Banks) -> None:
+        """Set the banks' rates."""
+        _look_up((self.q, self.x), self.even, field, rule, banks)
 
 
-def _locate(nodes: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Cell and place within it. Points beyond the axis take its ends."""
-    place = np.clip((points - nodes[0]) / (nodes[1] - nodes[0]), 0, nodes.size - 1 - 1e-9)
-    cell = place.astype(np.intp)
-    return cell, place - cell
+@kernel
+def _even_cell(nodes: np.ndarray, per_cell: float, point: float) -> tuple[int, float]:
+    """Cell and place within it. A point beyond the axis takes its end."""
+    place = min(max((point - nodes[0]) * per_cell, 0.0), nodes.size - 1 - 1e-9)
+    return int(place), place - int(place)
+
+
+@kernel
+def _searched_cell(nodes: np.ndarray, point: float) -> tuple[int, float]:
+    cell, width = 0, nodes.size - 1
+    while width > 1:
+        cell += (width // 2) * (nodes[cell + width // 2] <= point)
+        width -= width // 2
+    return cell, min(max((point - nodes[cell]) / (nodes[cell + 1] - nodes[cell]), 0.0), 1.0)
+
+
+@kernel
+def _rate(field: np.ndarray, rule: Rule, in_q: tuple[int, float], in_x: tuple[int, float]) -> float:
+    # Unsigned indices need no check for a negative sign.
+    i, j, one, across, up = np.uint64(in_q[0]), np.uint64(in_x[0]), np.uint64(1), in_q[1], in_x[1]
+    left = field[i, j] + up * (field[i, j + one] - field[i, j])
+    right = field[i + one, j] + up * (field[i + one, j + one] - field[i + one, j])
+    rate = rule.factor * (left + across * (right - left)) + rule.nudge
+    return min(max(rate, -rule.limit), rule.limit)
+
+
+@entry_point
+def _look_up(
+    axes: tuple[np.ndarray, np.ndarray], even: bool, field: np.ndarray, rule: Rule, banks: Banks
+) -> None:
+    per_q, per_x = 1 / (axes[0][1] - axes[0][0]), 1 / (axes[1][1] - axes[1][0])
+    for n in range(banks.q.shape[0] if rule.factor else 0):  # else the rates stay at 0
+        q, x, nu = banks.q[n], banks.x[n], banks.nu[n]
+        for i in range(q.size):
+            if even:
+                in_q, in_x = _even_cell(axes[0], per_q, q[i]), _even_cell(axes[1], per_x, x[i])
+            else:
+                in_q, in_x = _searched_cell(axes[0], q[i]), _searched_cell(axes[1], x[i])
+            nu[i] = _rate(field, rule, in_q, in_x)

@@ -1,15 +1,18 @@
-"""What an onset search is asked. It is checked without loading the solver."""
+"""What an onset search or a simulation is asked. Both are checked without loading the solver."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator
 
 from firesale.model.parameters import (
+    GAUSSIAN,
     IDLE_ALPHA,
     MODEL_NUMBERS,
     NAMES,
+    Count,
     Parameters,
+    PositiveCount,
     Real,
     parse_parameters,
 )
@@ -46,8 +49,12 @@ class Question(Strict):
         ends = [{self.parameter: end} for end in self.bracket or ()] or [self._guess(parameters)]
         points = [parse_parameters({**parameters, **end}) for end in ends]
         p = points[0]
-        if p.scheme != "monotone":
-            raise ValueError("scheme: an onset belongs to the model, and needs scheme=monotone")
+        if p.scheme == "paper" and self.target is not None:
+            raise ValueError("scheme=paper finds where Picard iteration fails, and takes no target")
+        if p.bank_table and self.parameter in GAUSSIAN:
+            raise ValueError(f"bank_table takes the place of {self.parameter}")
+        if getattr(p, self.parameter) is None and self.parameter == "max_trading_rate":
+            raise ValueError("max_trading_rate: give a value to start from, or a bracket")
         if not p.regulated:
             raise ValueError("regulated=false has no onset: without the constraint no bank fails")
         if self.parameter == "alpha" and None not in (p.alpha_active, p.alpha_liq):
@@ -60,6 +67,8 @@ class Question(Strict):
         """A first value in the user's units, since the default may be far off in them."""
         if self.parameter in parameters or self.parameter not in ("alpha", "mean_x"):
             return {}
+        if parameters.get("bank_table") is not None and self.parameter == "mean_x":
+            raise ValueError("bank_table takes the place of mean_x: search for extra_capital")
         free = parse_parameters({**parameters, "alpha": 0, "regulated": False})
         scales = scales_of(free)
         if self.parameter == "alpha":
@@ -69,3 +78,28 @@ class Question(Strict):
 
 def parse_question(values: Mapping[str, Any]) -> Question:
     return validate(Question, dict(values))
+
+
+def _count_or_table(value: Any) -> Any:
+    if isinstance(value, str) and value.strip().lower() == "table":
+        return "table"
+    return validate(_Banks, {"count": value}).count
+
+
+class _Banks(Strict):
+    count: Annotated[PositiveCount, Field(ge=2, le=10**8)]
+
+
+class SimulationSettings(Strict):
+    banks: Annotated[int | Literal["table"], BeforeValidator(_count_or_table)] = 100_000
+    seed: Count = 0
+    steps: PositiveCount = 200
+    deviators: Count = 20_000
+    repetitions: Annotated[PositiveCount, Field(le=10**5)] | None = None
+    correlation: Annotated[Real, Field(ge=0, le=1)] = 0.0
+
+    def check(self, p: Parameters) -> None:
+        if self.banks == "table" and not p.bank_table:
+            raise ValueError("banks='table' needs a run with a bank_table")
+        if not p.snapshots:
+            raise ValueError("snapshots: simulated banks need the policy, so keep 2 or more")

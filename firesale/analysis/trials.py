@@ -9,7 +9,7 @@ from firesale.numerics.monotone.game import Game
 from firesale.numerics.monotone.ladder import with_room
 from firesale.numerics.monotone.report import grid_doubts
 from firesale.numerics.monotone.room import NoRoom, Room
-from firesale.numerics.monotone.verdict import Verdict, judge, new_branch
+from firesale.numerics.monotone.verdict import Decider, Verdict, judge, new_branch
 from firesale.numerics.planning import plan_grid
 
 _STATUS = {"calm": "equilibrium", "lost": "cascade", "unfinished": "not_converged"}
@@ -60,11 +60,11 @@ class Trials:
         return self._try(value, decide)
 
     def _at(self, value: float) -> Parameters:
-        return self.base.replace(**{self.name: value}, snapshots=0)
+        return self.base.replace(**{self.name: value}, snapshots=0, foresight=False)
 
-    def _try(self, value: float, decide: Callable[[Game], Verdict]) -> Path | None:
+    def _try(self, value: float, decide: Decider) -> Path | None:
         verdict = with_room(self._at(value), self.level, self.room, decide)
-        share, calm = verdict.round.liquidated, verdict.status == "equilibrium"
+        share, calm = verdict.round.liquidated, verdict.public_status == "equilibrium"
         safe = calm and (self.target is None or share <= self.target)
         self.count += 1
         self.unsafe[value] = not safe
@@ -79,6 +79,6 @@ class Trials:
             self.progress(
                 f"{'coarse' if self.level < 1 else 'full'} grid "
                 f"(resolution {verdict.game.grid.resolution:.2g}), {self.name} = {value:.5g}: "
-                f"{verdict.status}, {share:.2%} liquidated"
+                f"{verdict.public_status}, {share:.2%} liquidated"
             )
         return self.paths[value]

@@ -25,7 +25,7 @@ def sections(
     colours = mpl.colormaps["viridis"](np.linspace(0, 0.85, len(TIMES)))
     for column, (role, heading) in zip(grid.T, COLUMNS.items(), strict=True):
         run = runs[role]
-        p = parameters_of(run.attrs)
+        p = parameters_of(run)
         cut = _section(run[["nu", "u"]], fixed, at).sel({free: slice(*span)})
         q, x = (at, cut.x) if fixed == "q" else (cut.q, at)
         margin = x - p.requirement(q)
@@ -62,7 +62,7 @@ def densities(title: str, runs: Mapping[str, xr.Dataset]) -> Figure:
     figure, (row,) = panels(1, 2, (4.4, 3.6), sharex=True, sharey=True)
     regulated = runs["regulated"]
     q, x_max = np.union1d(regulated.q, [0]), float(regulated.x[-1])
-    boundary = parameters_of(regulated.attrs).requirement(q)
+    boundary = parameters_of(regulated).requirement(q)
     row[1].fill_betweenx(
         q, boundary, x_max, color=GREEN, alpha=0.18, lw=0, label=r"acceptance region $\mathcal{A}$"
     )

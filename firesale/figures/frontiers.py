@@ -1,27 +1,30 @@
-"""Frontiers: on their own, and laid over the map of a sweep that they belong to."""
+"""Which frontiers belong on a figure, and their curves."""
 
-import itertools
 import json
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
-import matplotlib as mpl
 import numpy as np
 import xarray as xr
-from matplotlib.figure import Figure
+from scipy.interpolate import PchipInterpolator
 
-from firesale.figures.style import VERMILLION, describe, panels, symbol, titled
 from firesale.labels import points_of
-from firesale.model.parameters import MODEL_NUMBERS, Parameters
+from firesale.model.parameters import MODEL_NUMBERS, NAMES, Parameters
+
+
+class Edges(NamedTuple):
+    onset: xr.Dataset | None  # of the model
+    picard: xr.Dataset | None  # of the paper's iteration
 
 
 def shared_parameters(result: xr.Dataset) -> dict[str, Any]:
-    return json.loads(result.attrs["parameters"])
+    return json.loads(result.attrs.get("parameters", "{}"))
 
 
 def _model(values: Mapping[str, Any]) -> dict[str, Any]:
-    resolved = Parameters.model_construct(**values).resolved()
-    return {name: resolved[name] for name in (*MODEL_NUMBERS, "regulated") if name != "alpha"}
+    resolved = Parameters.model_construct(**{**values, "bank_table": None}).resolved()
+    numbers = {name: resolved[name] for name in (*MODEL_NUMBERS, "regulated") if name != "alpha"}
+    return numbers | {"bank_table": values.get("bank_table")}
 
 
 def matching_frontier(
@@ -44,44 +47,34 @@ def matching_frontier(
     return None
 
 
-def on_safe_side(frontier: xr.Dataset, points: xr.Dataset) -> xr.DataArray:
-    """Where an equilibrium exists, for points in the frontier's own plane or line."""
-    onset = frontier.onset
-    for name in map(str, frontier.onset.dims):
-        values = np.interp(points[name], frontier[name], onset, left=np.nan, right=np.nan)
-        onset = points[name].copy(data=values)
-    searched, sides = points[frontier.attrs["parameter"]], np.unique(frontier.unsafe_side)
-    if "above" in sides and "below" not in sides:
-        return searched < onset
-    return (searched > onset) & ("above" not in sides)
+def matching_edges(
+    frontiers: Sequence[xr.Dataset], free: Sequence[str], fixed: Mapping[str, Any]
+) -> Edges:
+    onsets = [own for own in frontiers if "target" not in own.attrs and not is_picard_edge(own)]
+    # Unlike the onset, the edge depends on the settings of the paper's scheme.
+    edges = [
+        own
+        for own in frontiers
+        if is_picard_edge(own) and _settings(shared_parameters(own)) == _settings(fixed)
+    ]
+    return Edges(*(matching_frontier(own, free, fixed) for own in (onsets, edges)))
 
 
-def frontier_figure(name: str, frontier: xr.Dataset) -> Figure:
-    figure, ((axes,),) = panels(1, 1, (5.6, 3.6))
-    along, *others = map(str, frontier.onset.dims)
-    places = points_of({other: frontier[other].values for other in others})
-    colours = mpl.colormaps["viridis"](np.linspace(0, 0.8, len(places))) if others else [VERMILLION]
-    for place, colour, marker in zip(places, colours, itertools.cycle("osD^v"), strict=False):
-        line = frontier.sel(place)
-        axes.plot(line[along], line.onset, marker=marker, ms=4, color=colour, label=describe(place))
-    flagged = frontier.onset.where(frontier.warnings != "")
-    if flagged.notnull().any():
-        axes.plot(
-            frontier[along].broadcast_like(flagged).values.ravel(),
-            flagged.values.ravel(),
-            "kx",
-            label="solver warns",
-        )
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend()
-    if missing := int(frontier.onset.isnull().sum()):
-        axes.set_title(f"no onset in range at {missing} of {frontier.onset.size} points")
-    target = frontier.attrs.get("target")
-    danger = "cascades" if target is None else f"more than {100 * target:g}% fail"
-    sides = " or ".join(sorted(set(frontier.unsafe_side.values.ravel().tolist()) - {""}))
-    axes.set(xlabel=symbol(along), ylabel=f"critical {symbol(frontier.attrs['parameter'])}")
-    axes.grid(color="0.92")
-    shared = shared_parameters(frontier)
-    shared.pop(frontier.attrs["parameter"], None)
-    figure.suptitle(titled(f"{name}: {danger} {sides} the line" if sides else name, shared))
-    return figure
+def is_picard_edge(frontier: xr.Dataset) -> bool:
+    return shared_parameters(frontier).get("scheme") == "paper"
+
+
+def _settings(values: Mapping[str, Any]) -> dict[str, Any]:
+    names = NAMES[NAMES.index("scheme") :]
+    return {name: values[name] for name in names if name in values and name != "snapshots"}
+
+
+def curve_of(frontier: xr.Dataset, along: np.ndarray) -> np.ndarray:
+    """A frontier of one axis, smoothly between its points, and NaN where it is not known."""
+    nodes, onset = frontier[frontier.onset.dims[0]].values, frontier.onset.values
+    known = np.isfinite(onset)
+    if known.sum() < 2:
+        return np.full(along.shape, np.nan)
+    inside = np.clip(along, nodes[0], nodes[-1])
+    covered = (np.interp(along, nodes, known) == 1) & np.isclose(inside, along, atol=0)
+    return np.where(covered, PchipInterpolator(nodes[known], onset[known])(inside), np.nan)

@@ -1,20 +1,26 @@
-"""From the results that a figure job is given to the figure that it saves."""
+"""From results to the figure that suits them."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 
 import xarray as xr
 from matplotlib.figure import Figure
 
 from firesale.figures import checks
+from firesale.figures.banks import losses, ranking
 from firesale.figures.fields import densities, sections
-from firesale.figures.frontiers import frontier_figure
+from firesale.figures.foresight import foresight
+from firesale.figures.onsets import frontier_figure
 from firesale.figures.remedies import remedies
 from firesale.figures.series import intensities, summary
-from firesale.figures.style import render
+from firesale.figures.style import SERIES_LABELS, house_style, render
 from firesale.figures.sweeps import sweep_figure
+from firesale.storage.netcdf import load
 
 Results = Mapping[str, xr.Dataset]
+Stored = xr.Dataset | str | os.PathLike[str]
 
+_CUBE = {"status", "final_liquidated", "cascade_time", "iterations", "warnings"}
 _FIXED: dict[str, Callable[[Results], Figure]] = {
     "figure_1": lambda runs: sections("Figure 1: scenario 1 at $q$ = 7", runs, "q", 7, (22, 70)),
     "figure_2": lambda runs: sections("Figure 2: scenario 1 at $x$ = 32", runs, "x", 32, (0, 9.5)),
@@ -30,6 +36,7 @@ _FIXED: dict[str, Callable[[Results], Figure]] = {
         "Companion to figure 6: critical, better resolution", runs
     ),
     "remedies": remedies,
+    "foresight": foresight,
     "convergence": lambda results: checks.convergence(results["errors"]),
     "simulation": lambda results: checks.simulation(
         _under("run/", results), _under("banks/", results)
@@ -44,13 +51,46 @@ def _under(prefix: str, results: Results) -> Results:
 
 
 def draw(kind: str, name: str, results: Results, formats: Sequence[str]) -> list[bytes]:
-    """`results` are keyed by their role in the figure."""
+    """`results` are keyed by their role in the figure. The first is the one that it is of."""
+    first, frontiers = next(iter(results.values())), _under("frontier/", results).values()
     drawers: dict[str, Callable[[], Figure]] = {
-        "scenario": lambda: summary(name, results["run"]),
-        "sweep": lambda: sweep_figure(
-            name, results["cube"], list(_under("frontier/", results).values())
-        ),
-        "frontier": lambda: frontier_figure(name, results["frontier"]),
+        "scenario": lambda: summary(f"The banking system over time: {name}", first),
+        "banks": lambda: ranking(first),
         "paper": lambda: _FIXED[name](results),
     }
-    return render(drawers[kind], formats)
+    return render(drawers.get(kind, lambda: _suitable(first, list(frontiers))), formats)
+
+
+def plot(result: Stored, *frontiers: Stored) -> Figure:
+    """Draw a run, a cube, a frontier or a simulation, or the file of one.
+
+    `frontiers` are drawn on a map, or beside the edge of Picard iteration, where they fit it.
+    """
+    first, *others = (
+        own if isinstance(own, xr.Dataset) else load(own) for own in (result, *frontiers)
+    )
+    with house_style():
+        return _suitable(first, [own for own in others if "onset" in own])
+
+
+def _suitable(result: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> Figure:
+    if "onset" in result and "parameter" in result.attrs:
+        return frontier_figure(result, frontiers)
+    if "repetition" in result.dims and "liquidated" in result:
+        return losses(result)
+    if set(result.data_vars) >= _CUBE and result.status.dims:
+        return sweep_figure(result, frontiers)
+    if (
+        "status" not in result
+        or result.status.dims
+        or not all(name in result for name in SERIES_LABELS)
+    ):
+        raise ValueError(
+            "result is no run, cube, frontier or simulation, or has lost variables that are drawn"
+        )
+    if "failure_probability_alone" in result:
+        return ranking(result)
+    return summary(
+        f"{'Simulated banks' if 'banks' in result.attrs else 'The banking system'} over time",
+        result,
+    )

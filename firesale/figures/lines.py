@@ -5,38 +5,41 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
+from firesale.figures.frontiers import Edges
 from firesale.figures.marks import (
+    EDGE,
     ONSET,
     ROUGH_ONSET,
     ROUNDS,
-    is_geometric,
-    mark_doubts,
+    mark_failures,
+    mark_warnings,
+    scale_of,
     settled_values,
 )
-from firesale.figures.style import BLUE, FAILURES, VERMILLION, symbol
+from firesale.figures.style import BLUE, FAILURES, VERMILLION, axis_label
 
 
-def draw_line(
-    axes: Axes, part: xr.Dataset, name: str, frontier: xr.Dataset | None, picard: bool
-) -> None:
+def draw_line(axes: Axes, part: xr.Dataset, name: str, edges: Edges, picard: bool) -> None:
     x, values = part[name].values, settled_values(part, picard)
-    cascade = part.status.values == "cascade"
+    cascade, size = part.status.values == "cascade", 5 if x.size < 50 else 2.5
     label = "converged" if picard else "equilibrium"
-    axes.plot(x, np.where(cascade, np.nan, values), "o-", color=BLUE, ms=5, label=label)
+    axes.plot(x, np.where(cascade, np.nan, values), "o-", color=BLUE, ms=size, label=label)
     if cascade.any():
-        axes.plot(x[cascade], values[cascade], "D", color=VERMILLION, ms=7, label="cascade")
-    mark_doubts(
-        axes, part, x, part.iterations.values if picard else np.nan_to_num(values), frontier, picard
-    )
-    if frontier is not None and x[0] <= frontier.onset <= x[-1]:
-        axes.axvline(float(frontier.onset), **ONSET)
-    elif not picard:
+        axes.plot(x[cascade], values[cascade], "D", color=VERMILLION, ms=size + 1, label="cascade")
+    heights = part.iterations.values if picard else np.nan_to_num(values)
+    mark_failures(axes, part, x, heights, picard)
+    mark_warnings(axes, part, x, heights)
+    drawn = False
+    for frontier, style in ((edges.picard if picard else None, EDGE), (edges.onset, ONSET)):
+        if drawn := frontier is not None and bool(x[0] <= frontier.onset <= x[-1]):
+            axes.axvline(float(frontier.onset), **style)
+    if not picard and not drawn:
         for between in ((x[1:] + x[:-1]) / 2)[cascade[1:] != cascade[:-1]]:
             axes.axvline(between, **ROUGH_ONSET)
-    axes.set(xlabel=symbol(name), ylabel=ROUNDS if picard else FAILURES)
+    axes.set(
+        xlabel=axis_label(name), ylabel=ROUNDS if picard else FAILURES, xscale=scale_of(part[name])
+    )
     axes.update_datalim([(x[0], 0)])
     axes.autoscale_view()
     if not picard:
         axes.yaxis.set_major_formatter(PercentFormatter(1))
-    if is_geometric(x):
-        axes.set_xscale("log")

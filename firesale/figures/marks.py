@@ -1,4 +1,4 @@
-"""What the lines and the maps of a sweep have in common."""
+"""What all figures of a sweep have in common."""
 
 from typing import Any
 
@@ -7,18 +7,20 @@ import xarray as xr
 from matplotlib import patheffects
 from matplotlib.axes import Axes
 
-from firesale.figures.frontiers import on_safe_side
-from firesale.figures.style import SKY, VERMILLION
+from firesale.figures.style import VERMILLION
+from firesale.model.banks import solver_doubts
 from firesale.numerics.solution import SETTLED
 
 ROUNDS = "Picard rounds"
+HALO = [patheffects.withStroke(linewidth=3.4, foreground="white")]
 ONSET: dict[str, Any] = {
     "color": VERMILLION,
-    "lw": 2,
+    "lw": 1.8,
     "label": "cascade onset",
-    "path_effects": [patheffects.withStroke(linewidth=3.6, foreground="white")],
+    "path_effects": HALO,
 }
 ROUGH_ONSET: dict[str, Any] = {"color": VERMILLION, "ls": "--", "label": "onset, between points"}
+EDGE: dict[str, Any] = {"color": "k", "lw": 1.2, "label": "Picard stops converging"}
 _UNSETTLED = {"not_converged": ("stalled", "s"), "diverged": ("blown up", "X")}
 
 
@@ -27,37 +29,27 @@ def settled_values(part: xr.Dataset, picard: bool) -> np.ndarray:
     return values.where(part.status.isin(SETTLED)).values
 
 
-def mark_doubts(
-    axes: Axes,
-    part: xr.Dataset,
-    x: np.ndarray,
-    y: np.ndarray,
-    frontier: xr.Dataset | None,
-    picard: bool,
-) -> None:
-    status = part.status.values
+def mark_failures(axes: Axes, part: xr.Dataset, x: np.ndarray, y: np.ndarray, picard: bool) -> None:
     for kind, (label, marker) in _UNSETTLED.items():
-        if (where := status == kind).any():
+        if (where := part.status.values == kind).any():
             label = label if picard else kind.replace("_", " ")
-            axes.plot(
-                x[where], y[where], marker, color="k", mec="white", mew=0.5, ms=7, label=label
-            )
-    failed = np.isin(status, list(_UNSETTLED))
-    if frontier is not None:
-        needless = failed & on_safe_side(frontier, part).transpose(*part.status.dims).values
-        if needless.any():
-            ring: dict[str, Any] = {"mfc": "none", "mec": SKY, "mew": 2, "ms": 14}
-            axes.plot(
-                x[needless], y[needless], "o", label="fails, yet an equilibrium exists", **ring
-            )
-    warned = (part.warnings.values != "") & ~failed
-    if warned.any():
-        axes.plot(
-            x[warned], y[warned], "o", color="white", mec="k", mew=0.6, ms=3.5, label="solver warns"
-        )
+            style: dict[str, Any] = {"color": "k", "mec": "white", "mew": 0.5, "ms": 6}
+            axes.plot(x[where], y[where], marker, label=label, **style)
 
 
-def is_geometric(values: np.ndarray) -> bool:
-    return bool(
-        values[0] > 0 and values[-1] > 50 * values[0] and np.median(values) < values[-1] / 4
-    )
+def has_warning(part: xr.Dataset) -> np.ndarray:
+    texts = part.warnings.values
+    return np.vectorize(lambda text: isinstance(text, str) and bool(solver_doubts(text)))(texts)
+
+
+def mark_warnings(axes: Axes, part: xr.Dataset, x: np.ndarray, y: np.ndarray) -> None:
+    if (warned := has_warning(part) & part.status.isin(SETTLED).values).any():
+        style: dict[str, Any] = {"color": "white", "mec": "k", "mew": 0.6, "ms": 3, "zorder": 5}
+        axes.plot(x[warned], y[warned], "o", label="solver warns", **style)
+
+
+def scale_of(axis: xr.DataArray) -> str:
+    """Logarithmic if the axis was asked for so, or if its values crowd towards 0."""
+    values = np.unique(axis.values)
+    crowded = values[0] > 0 and values[-1] > 50 * values[0] and np.median(values) < values[-1] / 4
+    return "log" if crowded or axis.attrs.get("scale") == "log" else "linear"

@@ -16,6 +16,7 @@ from firesale.figures.style import (
     panels,
     titled,
 )
+from firesale.model.banks import solver_doubts
 
 
 def mark_cascade(axes: Axes, run: xr.Dataset) -> None:
@@ -26,9 +27,10 @@ def mark_cascade(axes: Axes, run: xr.Dataset) -> None:
 
 def caveat(run: xr.Dataset) -> str:
     status = run.status.item()
-    if status != "equilibrium":
+    if not run.get("is_equilibrium", status == "equilibrium"):
         return f"\nstatus {status}: not an equilibrium"
-    return "\nthe solver warns about this run: see firesale show" if run.attrs["warnings"] else ""
+    warned = solver_doubts(run.attrs.get("warnings", ""))
+    return "\nthe solver warns about this run: see firesale show" if warned else ""
 
 
 def summary(title: str, regulated: xr.Dataset, unregulated: xr.Dataset | None = None) -> Figure:
@@ -39,10 +41,11 @@ def summary(title: str, regulated: xr.Dataset, unregulated: xr.Dataset | None = 
         if unregulated is not None:
             axes.plot(unregulated.t, unregulated[name], "--", color=GREY, label="unregulated")
         mark_cascade(axes, regulated)
-        axes.set(title=label, xlim=(0, regulated.attrs["horizon"]))
+        axes.set(title=label, xlim=(0, float(regulated.t[-1])))
     for axes in grid[-1]:
         axes.set_xlabel("time $t$")
-    figure.suptitle(titled(title, regulated.attrs) + caveat(regulated))
+    simulated = "banks" in regulated.attrs
+    figure.suptitle(titled(title, regulated.attrs) + ("" if simulated else caveat(regulated)))
     legend_below(figure)
     return figure
 

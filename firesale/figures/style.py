@@ -1,7 +1,9 @@
 """Colours, symbols and output, shared by all figures."""
 
+import contextlib
 import io
-from collections.abc import Callable, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import matplotlib as mpl
@@ -37,8 +39,24 @@ SYMBOLS = {
     "var_q": r"$\mathrm{Var}(Q_0)$",
     "var_x": r"$\mathrm{Var}(X_0)$",
     "unwind_time": "unwinding time",
+    "max_trading_rate": r"limit on $|\nu|$",
+    "shock": "shock",
+    "extra_capital": "extra capital",
     "q_min": r"$Q_\mathrm{min}$",
     "q_max": r"$Q_\mathrm{max}$",
+}
+# What an axis shows, in front of its symbol.
+MEANINGS = {
+    "alpha": "price impact",
+    "alpha_active": "price impact of trading",
+    "alpha_liq": "price impact of liquidations",
+    "kappa": "transaction cost",
+    "mu_ex": "price trend",
+    "mean_x": "mean initial equity",
+    "mean_q": "mean initial inventory",
+    "beta": "capital for each asset",
+    "sigma_s": "price volatility",
+    "horizon": "horizon",
 }
 SERIES_LABELS = {
     "intensity": "liquidation intensity",
@@ -48,11 +66,12 @@ SERIES_LABELS = {
     "inventory": r"mean inventory $\langle m_t, q\rangle$",
     "equity": r"mean equity $\langle m_t, x\rangle$",
 }
+LONGEST_NAME, VALUES_ON_A_LINE = 36, 6
 FAILURES = "share of banks liquidated by $T$"
 _SETTINGS: Any = {
     "font.size": 10,
     "axes.titlesize": 10,
-    "figure.titlesize": 11,
+    "figure.titlesize": 10.5,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
@@ -68,23 +87,55 @@ def symbol(name: object) -> str:
     return SYMBOLS.get(str(name), str(name))
 
 
-def describe(values: Mapping[Any, Any]) -> str:
-    return ", ".join(
-        f"{symbol(name)} = {value:g}".replace("= -", "= −") for name, value in values.items()
+def axis_label(name: object) -> str:
+    return f"{MEANINGS.get(str(name), '')} {symbol(name)}".strip()
+
+
+def percent(share: float, _position: object = None) -> str:
+    """A tick label."""
+    return f"{100 * share:.4g}%"
+
+
+def literal(text: object) -> str:
+    """A name that people chose, kept from being read as mathematics."""
+    shown = " ".join(str(text).split())
+    return (shown if len(shown) <= LONGEST_NAME else f"{shown[: LONGEST_NAME - 1]}…").replace(
+        "$", r"\$"
     )
+
+
+def describe(values: Mapping[Any, Any]) -> str:
+    parts = [f"{symbol(name)} = {value:g}".replace("= -", "= −") for name, value in values.items()]
+    lines = [parts[n : n + VALUES_ON_A_LINE] for n in range(0, len(parts), VALUES_ON_A_LINE)]
+    return ",\n".join(map(", ".join, lines))
 
 
 def titled(title: str, attributes: Mapping[str, Any]) -> str:
     """The title, with whatever differs from the default parameters."""
     changed = describe(changed_parameters(attributes))
-    return f"{title} ({changed})" if changed else title
+    if not changed:
+        return title
+    return (
+        f"{title} ({changed})"
+        if changed.count("=") <= 2 and len(title) < 50
+        else f"{title}\n{changed}"
+    )
+
+
+class HouseFigure(Figure):
+    """Shows itself in a notebook, although pyplot does not know of it."""
+
+    def _repr_png_(self) -> bytes:
+        content = io.BytesIO()
+        self.savefig(content, format="png", dpi=110)
+        return content.getvalue()
 
 
 def panels(
     rows: int, columns: int, size: tuple[float, float] = (3.3, 2.6), **sharing: Any
 ) -> tuple[Figure, Any]:
     """A figure that needs no display, and its axes as a 2-D array."""
-    figure = Figure((size[0] * columns + 0.4, size[1] * rows + 0.7), layout="constrained")
+    figure = HouseFigure((size[0] * columns + 0.4, size[1] * rows + 0.7), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
 
 
@@ -99,12 +150,20 @@ def legend_below(figure: Figure, columns: int = 4) -> None:
         figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
 
 
-def render(draw: Callable[[], Figure], formats: Sequence[str]) -> list[bytes]:
-    """Draw in the house style, whatever the user's own settings, in each format."""
-    contents = []
+@contextlib.contextmanager
+def house_style() -> Iterator[None]:
+    """Whatever the user's own settings."""
     with mpl.rc_context():
         mpl.rcdefaults()
         mpl.rcParams.update(_SETTINGS)
+        yield
+
+
+def render(draw: Callable[[], Figure], formats: Sequence[str]) -> list[bytes]:
+    """Draw in the house style, in each format."""
+    contents = []
+    with house_style(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # of a name, which then shows a box
         figure = draw()
         for kind in formats:
             content = io.BytesIO()

@@ -1,4 +1,4 @@
-"""A sweep as a line, a map, or maps in panels.
+"""A sweep as a line, a map, maps in panels, or single points.
 
 Sweeps of the default scheme show failures and cascades. Sweeps of the paper's scheme show how
 Picard iteration fared.
@@ -9,60 +9,103 @@ from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from firesale.figures.frontiers import matching_frontier, shared_parameters
+from firesale.figures.frontiers import matching_edges, shared_parameters
 from firesale.figures.lines import draw_line
-from firesale.figures.maps import LEAST_SHARE, draw_map
-from firesale.figures.marks import ROUNDS
-from firesale.figures.style import FAILURES, describe, legend_below, panels, titled
+from firesale.figures.maps import add_colour_bars, draw_map
+from firesale.figures.marks import ROUNDS, scale_of
+from firesale.figures.picard import draw_rounds
+from firesale.figures.points import points_figure
+from firesale.figures.style import axis_label, describe, legend_below, panels, percent, titled
 from firesale.labels import points_of
+from firesale.model.parameters import NAMES
 
 MOST_PANELS, PANELS_PER_ROW = 12, 3
 
 
-def sweep_figure(name: str, cube: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> Figure:
+def sweep_figure(cube: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> Figure:
+    picard, left_out = cube.attrs.get("scheme") == "paper", ""
+    # What a selection has fixed is among the parameters that the figure is of.
+    fixed = {
+        str(name): cube[name].item()
+        for name in cube.coords
+        if name in NAMES and not cube[name].dims
+    }
+    shared = shared_parameters(cube) | fixed
+    if all(name in NAMES for name in cube.status.dims):
+        figure, left_out = _grid_figure(
+            cube.sortby(list(cube.status.dims)), shared, frontiers, picard
+        )
+    elif cube.status.ndim == 1:
+        figure = points_figure(cube, picard)
+    else:
+        raise ValueError(
+            f"select along {set(cube.status.dims) - set(NAMES)}, which is no parameter"
+        )
+    if picard:
+        subject = "Where the paper's Picard iteration converges"
+    elif cube.attrs.get("foresight"):
+        subject = "Calm equilibria and foreseen crashes"
+    else:
+        subject = "Failures and cascades" if (cube.status == "cascade").any() else "Failures"
+    figure.suptitle(titled(subject + left_out, shared))
+    legend_below(figure, 3 if figure.get_figwidth() < 8 else 4)
+    return figure
+
+
+def _grid_figure(
+    cube: xr.Dataset, shared: dict[str, float], frontiers: Sequence[xr.Dataset], picard: bool
+) -> tuple[Figure, str]:
     """The first axis with several values runs upwards, the second across, the rest over panels."""
-    axes_names = [str(axis) for axis in cube.status.dims]
-    free = [axis for axis in axes_names if cube.sizes[axis] > 1][:2] or axes_names[:1]
-    others = [axis for axis in axes_names if axis not in free]
-    places = points_of({axis: cube[axis].values.tolist() for axis in others})
+    names = [str(axis) for axis in cube.status.dims]
+    free = [axis for axis in names if cube.sizes[axis] > 1][:2] or names[:1]
+    places = points_of({axis: cube[axis].values.tolist() for axis in names if axis not in free})
     shown = [
         places[n]
         for n in np.linspace(0, len(places) - 1, min(len(places), MOST_PANELS)).astype(int)
     ]
     columns = min(len(shown), PANELS_PER_ROW)
-    size = (6.2, 4.2) if len(shown) == 1 else (3.7, 3.5)
+    size = (6.6, 4.3) if len(shown) == 1 else (3.2, 3.3)
     figure, grid = panels(math.ceil(len(shown) / columns), columns, size, sharey=True)
-
-    picard = cube.attrs["scheme"] == "paper"
-    most_rounds = max(10, int(cube.iterations.max()))
-    norm = Normalize(0, most_rounds) if picard else LogNorm(LEAST_SHARE, 1)
+    rounds = ScalarMappable(Normalize(0, max(10, float(cube.iterations.max()))), "cividis")
     for axes, place in zip(grid.flat, shown, strict=False):
-        part = cube.sel(place)
-        frontier = matching_frontier(frontiers, free, shared_parameters(cube) | place)
-        if len(free) == 1:
-            draw_line(axes, part, free[0], frontier, picard)
-        else:
-            draw_map(axes, part.transpose(*free, ...), free, frontier, picard, norm)
+        part, edges = cube.sel(place), matching_edges(frontiers, free, shared | place)
         axes.set_title(describe(place))
+        if len(free) == 1:
+            draw_line(axes, part, free[0], edges, picard)
+            continue
+        axes.set(yscale=scale_of(cube[free[0]]), xscale=scale_of(cube[free[1]]))
+        axes.set(ylabel=axis_label(free[0]), xlabel=axis_label(free[1]))
+        if picard:
+            draw_rounds(axes, part.transpose(*free, ...), free, edges, rounds)
+        else:
+            draw_map(axes, part.transpose(*free, ...), free, edges.onset)
     for axes in grid.flat[len(shown) :]:
         axes.remove()
     for axes in grid[:, 1:].flat:
         axes.set_ylabel("")
     if len(free) == 2:
-        bar = figure.colorbar(
-            grid[0, 0].collections[0],
-            ax=grid.flat[: len(shown)].tolist(),
-            label=ROUNDS if picard else FAILURES,
-            extend="neither" if picard else "min",
-            pad=0.02,
-        )
-        if not picard:
-            bar.set_ticks([0.001, 0.01, 0.1, 1], labels=["0.1%", "1%", "10%", "100%"])
-    subject = "the paper's Picard iteration" if picard else "failures and cascades"
-    left_out = f", {len(shown)} of {len(places)} panels" if len(shown) < len(places) else ""
-    figure.suptitle(titled(f"{name}: {subject}{left_out}", shared_parameters(cube)))
-    legend_below(figure, 2 if picard else 4)
-    return figure
+        _explain_for_a_table(grid[0, 0], cube, free)
+        used = grid.flat[: len(shown)].tolist()
+        if picard:
+            figure.colorbar(rounds, ax=used, label=ROUNDS, pad=0.02, aspect=28)
+        else:
+            add_colour_bars(figure, used, cube)
+    return figure, f", {len(shown)} of {len(places)} panels" * (len(shown) < len(places))
+
+
+def _explain_for_a_table(axes: Axes, cube: xr.Dataset, free: list[str]) -> None:
+    """With a table the price is 1, so a shock is a percentage, and so is what α can do."""
+    if "bank_size" not in cube:
+        return
+    position = float(cube.bank_holdings.sum() / cube.bank_size.sum())
+    for name, axis in zip(free, (axes.yaxis, axes.xaxis), strict=True):
+        if name in ("shock", "extra_capital"):
+            axis.set_major_formatter(percent)
+        elif name in ("alpha", "alpha_liq"):
+            axis.set_major_formatter(lambda alpha, _: f"{alpha:g} ({alpha * position:.0%})")
+            axis.set_label_text(f"{axis_label(name)} (fall in price if all is sold)")

@@ -17,11 +17,17 @@ class Window(NamedTuple):
         return self.loss >= p.cascade_share
 
 
-def worst_window(t: np.ndarray, liquidated: np.ndarray, p: Parameters) -> Window:
-    """The window that loses the most banks, with `liquidated` linear between its times."""
+def worst_window(
+    t: np.ndarray, liquidated: np.ndarray, p: Parameters, knock_on: float = 0, earliest: float = 0
+) -> Window:
+    """The window that loses the most banks, with `liquidated` linear between its times.
+
+    The `knock_on` of the opening counts towards the window that starts at 0.
+    """
     width = p.cascade_window * p.horizon
     # The loss is piecewise linear in the start, so it peaks with an end of the window on a node.
-    starts = np.clip(np.concatenate([t, t - width]), 0, p.horizon - width)
+    starts = np.clip(np.concatenate([t, t - width]), earliest, p.horizon - width)
     losses = np.interp(starts + width, t, liquidated) - np.interp(starts, t, liquidated)
+    losses += knock_on * (starts == 0)
     worst = np.argmax(losses)
     return Window(float(starts[worst]), float(losses[worst]))

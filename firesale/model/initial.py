@@ -17,8 +17,13 @@ def share_above(levels: np.ndarray, mean: float, variance: float) -> np.ndarray:
     return np.array([math.erfc(score) / 2 for score in scores.tolist()])
 
 
+def gaussian_columns(mean: float, variance: float) -> tuple[np.ndarray, np.ndarray]:
+    """Points and weights of a quadrature."""
+    return mean + math.sqrt(variance) * _SCORES, _WEIGHTS
+
+
 @lru_cache(maxsize=4096)
 def accepted_share(mean_q: float, var_q: float, mean_x: float, var_x: float, beta: float) -> float:
     """P(X > β|Q|) for independent Gaussians X and Q."""
-    q = mean_q + math.sqrt(var_q) * _SCORES
-    return min(1.0, float(_WEIGHTS @ share_above(beta * np.abs(q), mean_x, var_x)))
+    q, weights = gaussian_columns(mean_q, var_q)
+    return min(1.0, float(weights @ share_above(beta * np.abs(q), mean_x, var_x)))

@@ -1,12 +1,15 @@
 """The one flat set of names that serves Python, the command line, scenarios and sweep axes."""
 
 import contextlib
+import math
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
+from firesale.model.banks import BankTable
 from firesale.model.initial import accepted_share
 from firesale.model.validation import Strict, validate
 
@@ -14,6 +17,8 @@ LEAST_ACCEPTED_SHARE = 0.01
 # Squares and products of parameters stay far from overflow.
 LARGEST = 1e50
 RAMP_ROUNDING = 0.02  # of the corner of k(t), in units of time, as the paper has it
+GAUSSIAN = ("mean_q", "mean_x", "var_q", "var_x")
+NEEDED_WITH_TABLE = ("alpha", "kappa", "mu_ex", "beta", "c", "sigma_q", "sigma_s", "sigma_a")
 IDLE_ALPHA = "varying alpha does nothing when alpha_active and alpha_liq are both set"
 
 
@@ -32,6 +37,17 @@ def _tame(value: float) -> float:
     if value and not 1 / LARGEST <= abs(value) <= LARGEST:
         raise ValueError(f"should be 0 or between {1 / LARGEST:g} and {LARGEST:g} in size")
     return value + 0.0  # −0.0 and 0.0 are the same run
+
+
+def _headers(value: Any) -> Any:
+    """The command line gives them as text: {equity: EQ, holdings: SC}."""
+    if isinstance(value, str):
+        pairs = [re.split("[:=]", pair, maxsplit=1) for pair in value.strip("{} ").split(",")]
+        if all(len(pair) == 2 for pair in pairs):
+            return {name.strip(" '\""): header.strip(" '\"") for name, header in pairs}
+    return (
+        {name: str(header) for name, header in value.items()} if isinstance(value, dict) else value
+    )
 
 
 Real = Annotated[float, BeforeValidator(_plain_number), AfterValidator(_tame)]
@@ -65,8 +81,15 @@ class Values(Strict):
     var_q: NonNegative = 0.1
     var_x: NonNegative = 15.0
     unwind_time: NonNegative = 0.0
+    max_trading_rate: Positive | None = None
+    shock: Real = 0.0
+    extra_capital: Real = 0.0
     cascade_share: Share = 0.1
     cascade_window: Annotated[Share, Field(ge=0.001)] = 0.01  # the solver resolves none shorter
+
+    bank_table: Any = None
+    bank_columns: Annotated[dict[str, str] | None, BeforeValidator(_headers)] = None
+    foresight: bool = False
 
     scheme: Literal["monotone", "paper"] = "monotone"
     refresh_drift: bool = False
@@ -87,7 +110,11 @@ class Values(Strict):
 
 
 class Parameters(Values):
-    """Values that also make sense together."""
+    """Values that also make sense together. A table has been read, so its columns are spent."""
+
+    model_config = ConfigDict(arbitrary_types_allowed=True)
+
+    bank_table: BankTable | None = None
 
     @property
     def active_impact(self) -> float:
@@ -101,11 +128,12 @@ class Parameters(Values):
     def stopping_tolerance(self) -> float:
         if self.tolerance or self.scheme == "paper":
             return self.tolerance or 1e-5
-        # A wrong expectation reaches the result through trading, by about this factor.
-        coupling = (
-            max(self.active_impact, self.liquidation_impact) * self.horizon / (2 * self.kappa)
-        )
-        return self.accuracy / 1000 / min(max(coupling, 0.1), 1)
+        # A wrong expectation changes trading, which moves the price and the requirement. This is
+        # the resulting shift of a bank, as a share of what the wrong price itself would do to it.
+        position = math.hypot(self.mean_position, self.sigma_q * math.sqrt(self.horizon)) or 1
+        impact = max(self.active_impact, self.liquidation_impact) + self.beta / position
+        coupling = impact * self.horizon / (2 * self.kappa)
+        return self.accuracy / 1000 / min(max(coupling, 0.02), 1)
 
     @property
     def refines(self) -> bool:
@@ -118,11 +146,22 @@ class Parameters(Values):
         return max(self.epsilon, RAMP_ROUNDING)
 
     @property
+    def capital(self) -> float:
+        """The Gaussian's mean equity before the shock."""
+        return self.mean_x + self.extra_capital
+
+    @property
+    def mean_position(self) -> float:
+        """E[Q₀]. For a table, all holdings over all other assets."""
+        table = self.bank_table
+        return float(table.holdings.sum() / table.size.sum()) if table else self.mean_q
+
+    @property
     def accepted_share(self) -> float:
         """Share of the uncut Gaussian m₀ that lies in the acceptance region."""
-        if not self.regulated:
+        if not self.regulated or self.bank_table:
             return 1.0
-        return accepted_share(self.mean_q, self.var_q, self.mean_x - self.c, self.var_x, self.beta)
+        return accepted_share(self.mean_q, self.var_q, self.capital - self.c, self.var_x, self.beta)
 
     def requirement(self, q: Any) -> Any:
         """The capital β|q| + c that a bank must exceed; −∞ without regulation."""
@@ -143,16 +182,18 @@ class Parameters(Values):
 
     def resolved(self) -> dict[str, Any]:
         """All values, with the stand-ins filled in. The grid is left as it was asked for."""
-        active, liquidation = self.active_impact, self.liquidation_impact
+        active, liquidation, table = self.active_impact, self.liquidation_impact, self.bank_table
         return vars(self) | {
             "alpha": active if active == liquidation else self.alpha,
             "alpha_active": active,
             "alpha_liq": liquidation,
             "tolerance": self.stopping_tolerance,
+            **(dict.fromkeys(GAUSSIAN) | {"bank_table": table.digest} if table else {}),
         }
 
     def replace(self, **changes: Any) -> "Parameters":
-        return parse_parameters(vars(self) | changes)
+        given = {name: getattr(self, name) for name in self.model_fields_set}
+        return parse_parameters(given | changes)
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
@@ -165,6 +206,16 @@ class Parameters(Values):
             raise ValueError("snapshots: keep 0 (no fields) or at least 2 (times 0 and T)")
         if self.refresh_drift and self.scheme != "paper":
             raise ValueError("refresh_drift applies to scheme=paper only")
+        if self.foresight and self.max_trading_rate is None:
+            raise ValueError(
+                "foresight needs max_trading_rate: without a limit, banks that know they are "
+                "doomed trade without bound"
+            )
+        beyond_paper = ("bank_table", "shock", "max_trading_rate")
+        if self.scheme == "paper" and (used := [own for own in beyond_paper if getattr(self, own)]):
+            raise ValueError(f"{used[0]} is not in the paper's algorithm: use scheme=monotone")
+        if self.bank_table:
+            self._check_with_table()
         if self.accepted_share < LEAST_ACCEPTED_SHARE:
             raise ValueError(
                 f"mean_x={self.mean_x:g} puts the initial distribution almost wholly outside the "
@@ -173,20 +224,73 @@ class Parameters(Values):
             )
         return self
 
+    def _check_with_table(self) -> None:
+        given = {name for name in self.model_fields_set if getattr(self, name) is not None}
+        given |= {"alpha"} if {"alpha_active", "alpha_liq"} <= given else set()
+        if absent := [name for name in NEEDED_WITH_TABLE if name not in given]:
+            raise ValueError(
+                f"with bank_table, give {', '.join(absent)}: the paper's defaults mean nothing in "
+                "the units of a table"
+            )
+        if idle := [name for name in GAUSSIAN if name in given]:
+            raise ValueError(f"bank_table takes the place of {', '.join(idle)}: leave that out")
+        if self.shock > 1:
+            raise ValueError(
+                f"shock={self.shock:g} is more than the price, which is 1 with bank_table: "
+                "write 8% as 0.08"
+            )
+
 
 NAMES = tuple(Parameters.model_fields)
-MODEL_NUMBERS = tuple(name for name in NAMES[: NAMES.index("scheme")] if name != "regulated")
-SWITCHES = ("regulated", "scheme", "refresh_drift")
+MODEL_NUMBERS = tuple(name for name in NAMES[: NAMES.index("bank_table")] if name != "regulated")
+SWITCHES = ("regulated", "scheme", "refresh_drift", "foresight", "bank_table", "bank_columns")
+
+
+def tidy(value: Any) -> Any:
+    """Twelve digits, so that 0.30000000000000004 is the 0.3 that was meant."""
+    return float(f"{value:.12g}") if isinstance(value, float) else value
+
+
+def typed(values: Any) -> dict[str, Any]:
+    """Check each parameter on its own. They are checked together once all layers are merged."""
+    if not isinstance(values, dict | None):
+        raise ValueError(f"should hold 'name: value' entries, not {values!r}")
+    loose = validate(Values, values or {})
+    return {name: tidy(getattr(loose, name)) for name in values or {}}
+
+
+def with_table_read(values: Mapping[str, Any]) -> dict[str, Any]:
+    """`bank_table` as a table, in place of a path or a DataFrame and `bank_columns`."""
+    values = dict(values)
+    source, given = values.get("bank_table"), values.pop("bank_columns", None)
+    if source is None and given is not None:
+        raise ValueError("bank_columns needs a bank_table")
+    if source is not None and not isinstance(source, BankTable):
+        from firesale.tables.banks import read_banks
+
+        headers = validate(Values, {"bank_columns": given}).bank_columns
+        try:
+            values["bank_table"] = read_banks(source, headers)
+        except ValueError as error:
+            raise ValueError(f"bank_table: {error}") from None
+    return values
 
 
 def parse_parameters(values: Mapping[str, Any]) -> Parameters:
-    p = validate(Parameters, dict(values))
+    p = validate(Parameters, with_table_read(values))
     if "snapshots" not in values and p.n_t and p.n_t < p.snapshots:
         return p.model_copy(update={"snapshots": p.n_t + 1})
     return p
 
 
-def parameters_of(attributes: Mapping[str, Any]) -> Parameters:
-    """The parameters recorded in the attributes of a run."""
-    recorded = {name: attributes[name] for name in NAMES if name in attributes}
-    return parse_parameters({name: np.asarray(value).item() for name, value in recorded.items()})
+def parameters_of(run: Any) -> Parameters:
+    """The parameters that a run records, with its table if it has one."""
+    recorded = {name: np.asarray(run.attrs[name]).item() for name in NAMES if name in run.attrs}
+    if "bank_table" in recorded:
+        columns = ("bank_equity", "bank_holdings", "bank_size")
+        if not all(name in run and run[name].dims == ("bank",) for name in columns):
+            raise ValueError("run no longer holds its table of banks")
+        equity, holdings, size = (run[name].values for name in columns)
+        names = run["bank"].values.tolist()
+        recorded["bank_table"] = BankTable(names, equity, holdings, size)
+    return parse_parameters(recorded)

@@ -9,6 +9,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from firesale.model.banks import BankTable
+from firesale.model.opening import opening_of
 from firesale.model.parameters import Parameters
 from firesale.model.unregulated import curvature, mean_inventory
 
@@ -24,6 +26,7 @@ MOST_FEEDBACK = 700.0  # exp() of more overflows
 OF_TRAVEL, OF_INVENTORY, OF_EQUITY = 1 / 20, 1e-3, 1e-4
 # A bank that burnt this many spreads of equity in trading costs would be sure to fail.
 RUINOUS_SPREADS = 9
+QUIET_SHARE = 0.1  # of a table's size may have less noise than the cells are made for
 _TIMES = np.linspace(0, 1, 17)
 
 
@@ -34,12 +37,15 @@ class Scales:
     q_spread: float  # standard deviation of inventory
     x_spread: float  # of the distance to the boundary, or of equity without one
     x_noise: float  # the part of x_spread that is not there at the start
-    distances: tuple[float, float]  # from the boundary at the start: of the nearest banks, typical
+    finest_noise: float  # the same for the quietest banks that matter
+    centre: tuple[float, float]  # mean q and x after the opening
+    distances: tuple[float, float]  # from the boundary: of the nearest banks, and of those at risk
     margin: float  # mean distance at the horizon in x_spreads, if there were no contagion
     position: float  # typical |q|
     x_drift: float  # typical |drift| of equity, before contagion from failures
     contagion: float  # what a typical bank would lose if all the others failed
     speed_limit: float  # cap on |ν|
+    q_width: float = math.inf  # beyond this |q|, what matters of a position is its relative size
 
     @property
     def price(self) -> float:
@@ -49,21 +55,43 @@ class Scales:
 
 def _tamed(p: Parameters) -> Parameters:
     feedback = p.active_impact * p.horizon / (2 * p.kappa)
-    if not p.regulated or not MOST_GUESSED_FEEDBACK < feedback < MOST_FEEDBACK:
+    held_back = p.max_trading_rate or (p.regulated and feedback < MOST_FEEDBACK)
+    if feedback <= MOST_GUESSED_FEEDBACK or not held_back:
         return p
     return p.model_copy(update={"alpha_active": p.active_impact * MOST_GUESSED_FEEDBACK / feedback})
 
 
 @lru_cache(maxsize=16)  # a solve asks once for each grid
 def scales_of(p: Parameters) -> Scales:
-    """Estimate the scales from the unregulated equilibrium, with room for fire sales."""
-    p = _tamed(p)
+    fall = opening_of(p).fall
+    if p.bank_table:
+        return _of_table(p, p.bank_table, fall)
+    after_opening = {"mean_x": p.capital - fall * p.mean_q, "var_x": p.var_x + fall**2 * p.var_q}
+    return _of_gaussian(_tamed(p).model_copy(update=after_opening))
+
+
+def _selling_impact(p: Parameters) -> float:
+    """α_liq, times the most of what is seized that is sold by the horizon."""
+    return p.liquidation_impact * (-math.expm1(-p.horizon / p.unwind_time) if p.unwind_time else 1)
+
+
+def _speed_limit(p: Parameters, speed: float, spread: float) -> float:
+    """Twice the fastest trading that is called for, and then the speed that would ruin a bank."""
+    return float(2 * speed + math.sqrt(RUINOUS_SPREADS * spread / (p.kappa * p.horizon)))
+
+
+def _of_gaussian(p: Parameters) -> Scales:
+    """From the unregulated equilibrium, with room for fire sales."""
+    fastest = p.max_trading_rate or math.inf
     t = p.horizon * _TIMES
 
     def integral(rate: np.ndarray) -> np.ndarray:
         return (np.cumsum(rate) - (rate + rate[0]) / 2) * t[1]
 
     mean_q, trading = mean_inventory(p, t)
+    if np.abs(trading).max() > fastest:
+        trading = np.clip(trading, -fastest, fastest)
+        mean_q = p.mean_q + integral(trading)
     var_q = p.var_q + p.sigma_q**2 * t
     reversion = curvature(p, t) / (2 * p.kappa)
     price_drift = p.mu_ex + p.active_impact * trading
@@ -90,13 +118,10 @@ def scales_of(p: Parameters) -> Scales:
     x_low, x_high = (mean_x - REACH * tail).min(), (mean_x + UPWARD_REACH * tail).max()
     speed = np.abs(trading).max() + reversion[-1] * (q_high - q_low)
 
-    # Of what is seized, at most this share is sold by the horizon.
-    sold = -math.expm1(-p.horizon / p.unwind_time) if p.unwind_time else 1.0
-    selling_impact = p.liquidation_impact * sold
     if x_low - spread < p.requirement(max(-q_low, q_high)):
         # Banks at the boundary sell at β/(2κ), and all sell ahead of a crash that they expect.
-        selling = (p.beta + selling_impact * abs(p.mean_q)) / (2 * p.kappa)
-        retreat = min(selling * p.horizon, abs(p.mean_q))
+        selling = (p.beta + _selling_impact(p) * abs(p.mean_q)) / (2 * p.kappa)
+        retreat = min(min(selling, fastest) * p.horizon, abs(p.mean_q))
         q_low, q_high = q_low - retreat * (p.mean_q > 0), q_high + retreat * (p.mean_q < 0)
         x_low = p.requirement(max(q_low, -q_high, 0))
         # Survivors of a start beside the boundary are those whom the noise has carried away.
@@ -104,17 +129,72 @@ def scales_of(p: Parameters) -> Scales:
         speed += p.beta / (2 * p.kappa)
     distance = p.mean_x - p.beta * abs(p.mean_q) - p.c
     position = float(max(np.abs(mean_q).max(), q_spread))
+    x_noise = max(math.sqrt(noise), OF_TRAVEL * spread)
     return Scales(
         q_range=(float(q_low), float(q_high)),
         x_range=(float(x_low), float(x_high)),
         q_spread=float(q_spread),
         x_spread=float(spread),
-        x_noise=max(math.sqrt(noise), OF_TRAVEL * spread),
+        x_noise=x_noise,
+        finest_noise=x_noise,
+        centre=(p.mean_q, p.mean_x),
         distances=(max(distance - UPWARD_REACH * math.sqrt(initial), 0), max(distance, 0)),
         margin=float(mean_x[-1] - p.requirement(mean_q[-1])) / spread,
         position=position,
         x_drift=float(np.abs(x_drift).mean()),
-        contagion=float(selling_impact * position**2),
-        # Twice the fastest trading that is called for, and then the speed that would ruin a bank.
-        speed_limit=float(2 * speed + math.sqrt(RUINOUS_SPREADS * spread / (p.kappa * p.horizon))),
+        contagion=float(_selling_impact(p) * position**2),
+        speed_limit=_speed_limit(p, speed, spread),
+    )
+
+
+def _of_table(p: Parameters, table: BankTable, fall: float) -> Scales:
+    """The ranges hold every bank. The rest is weighted by size, so tiny outliers cost little."""
+    q, share, root_t = table.q, table.share, math.sqrt(p.horizon)
+    distance = np.maximum(table.x + p.extra_capital - (fall + p.beta) * q - p.c, 0)
+    x = distance + p.beta * q + p.c if p.regulated else table.x + p.extra_capital - fall * q
+    q_noise = p.sigma_q * root_t
+    position = max(math.sqrt((share * q**2).sum()), q_noise, OF_INVENTORY)
+    crash = max(p.active_impact, _selling_impact(p)) * p.mean_position  # if all is sold
+    trend = abs(p.mu_ex) * p.horizon
+
+    def noise(held: np.ndarray | float) -> np.ndarray:
+        own = p.equity_variance(np.hypot(held, q_noise)) + p.regulated * (p.beta * p.sigma_q) ** 2
+        return np.sqrt(own) * root_t
+
+    spread = max(
+        float(noise(position)),
+        OF_TRAVEL * trend * position,
+        OF_EQUITY * (share * np.abs(x)).sum(),
+        OF_EQUITY**2,
+    )
+    order = np.argsort(q)
+    quiet = q[order][np.searchsorted(np.cumsum(share[order]), QUIET_SHARE)]
+    finest = max(float(noise(quiet)), spread * OF_TRAVEL)
+
+    speed = (p.regulated * p.beta + trend + crash + 2 * p.gamma * q.max()) / (2 * p.kappa)
+    travel = min(min(speed, p.max_trading_rate or math.inf) * p.horizon, position)
+    room = max(REACH * q_noise, position * OF_TRAVEL)
+    q_range = (q.min() - room - travel, q.max() + room + travel)
+    reach = REACH * np.maximum(noise(q + q_noise), finest) + q * trend
+    x_low = p.c if p.regulated else (x - reach).min()
+    # Price risk, or a crash counted as three standard deviations, outweighs other noise from here.
+    per_asset = max(p.sigma_s * root_t, (trend + crash) / 3)
+    q_width = min(
+        max(float(noise(0)), finest / 2) / max(per_asset, 1e-100), q_range[1] - q_range[0]
+    )
+    return Scales(
+        q_range=(float(q_range[0]), float(q_range[1])),
+        x_range=(float(x_low), float((x + reach).max())),
+        q_spread=position,
+        x_spread=spread,
+        x_noise=spread,
+        finest_noise=finest,
+        centre=(p.mean_position, float((share * x).sum())),
+        distances=(0.0, 2 * finest),
+        margin=0.0,
+        position=position,
+        x_drift=abs(p.mu_ex) * position,
+        contagion=_selling_impact(p) * position**2,
+        speed_limit=_speed_limit(p, speed, spread),
+        q_width=q_width,
     )

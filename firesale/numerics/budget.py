@@ -7,8 +7,8 @@ from typing import Any, Self
 
 from firesale.model.parameters import Parameters
 
-# About a minute on one core, at the 8 ns for a node and step of docs/performance.md.
-DEFAULT_WORK = 6_000_000_000
+# About a minute on one core, at 15 ns for a node and step of a grid that has outgrown the cache.
+DEFAULT_WORK = 4_000_000_000
 QUIET_SECONDS = 2.0  # a shorter solve shows no progress bar
 
 

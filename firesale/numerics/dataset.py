@@ -7,6 +7,7 @@ import xarray as xr
 
 from firesale.labels import coordinates, labelled
 from firesale.model.cascade import Window
+from firesale.model.opening import opening_of
 from firesale.model.parameters import Parameters
 from firesale.numerics.grid import EDGES
 from firesale.numerics.solution import History, Solution
@@ -64,9 +65,13 @@ def to_dataset(p: Parameters, solution: Solution) -> xr.Dataset:
     variables |= labelled(("iteration",), {"residual": np.array(solution.residuals)})
     scalars = {
         "status": solution.status,
+        "is_equilibrium": solution.is_equilibrium,
         **cascade_of(solution.history.window if solution.status == "cascade" else None),
         "value": solution.value,
         "cut_share": 1 - p.accepted_share,
+        "direct_share": opening_of(p).direct,
+        "opening_share": opening_of(p).share,
+        "full_sale_impact": p.liquidation_impact * p.mean_position,
         "grid_error": np.nan,
         "cascade_time_error": np.nan,
     }
@@ -76,9 +81,14 @@ def to_dataset(p: Parameters, solution: Solution) -> xr.Dataset:
         fields = {name: getattr(solution, name).transpose(0, 2, 1) for name in ("u", "m", "nu")}
         variables = labelled(("snapshot", "q", "x"), fields) | variables
         axes |= {"snapshot": grid.t[grid.snapshot_steps(p.snapshots)], "q": grid.q, "x": grid.x}
+    if table := p.bank_table:
+        columns = {f"bank_{name}": getattr(table, name) for name in ("equity", "holdings", "size")}
+        variables |= labelled(("bank",), solution.by_bank | columns)
+        axes["bank"] = np.array(table.names)
     used = {
         name: getattr(grid, name)
         for name in ("n_t", "n_q", "n_x", *EDGES, "substeps", "resolution")
     }
+    used["tolerance"] = solution.tolerance or p.stopping_tolerance
     notes = {"solver_version": solver_version(), "warnings": "\n".join(solution.warnings)}
     return xr.Dataset(variables, coordinates(axes), attributes_of(p.resolved() | used | notes))

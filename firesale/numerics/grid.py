@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +15,21 @@ EDGES = ("q_min", "q_max", "x_min", "x_max")
 def round_up(value: float) -> int:
     """Ceiling that ignores rounding noise, so that a change of units keeps the grid."""
     return math.ceil(value - 1e-7)
+
+
+def evened(z: float, width: float) -> float:
+    """The coordinate in which stretched cells are even. It is z itself where z ≪ width."""
+    return width * math.asinh(z / width) if width < math.inf else z
+
+
+def unevened(z: Any, width: float) -> Any:
+    return width * np.sinh(z / width) if width < math.inf else z
+
+
+def stretched(low: float, high: float, cells: int, width: float) -> np.ndarray:
+    nodes = unevened(np.linspace(evened(low, width), evened(high, width), cells + 1), width)
+    nodes[0], nodes[-1] = low, high
+    return nodes
 
 
 @dataclass(frozen=True)
@@ -30,6 +47,9 @@ class Grid:
     x_max: float
     stride: int = 1  # steps for each field that a round keeps in memory
     resolution: float = 1.0
+    # Cells are even up to these distances from q = 0 and from x_min, and grow in proportion beyond.
+    q_width: float = math.inf
+    x_width: float = math.inf
 
     @property
     def substeps(self) -> int:
@@ -41,24 +61,26 @@ class Grid:
 
     @property
     def dq(self) -> float:
-        return (self.q_max - self.q_min) / self.n_q
+        """At q = 0, like `dx` at x_min, if cells are stretched."""
+        return (evened(self.q_max, self.q_width) - evened(self.q_min, self.q_width)) / self.n_q
 
     @property
     def dx(self) -> float:
-        return (self.x_max - self.x_min) / self.n_x
+        return evened(self.x_max - self.x_min, self.x_width) / self.n_x
 
-    @property
+    @cached_property
     def t(self) -> np.ndarray:
         # Dividing last makes 0.3 the float that a user types.
         return np.append(np.arange(self.n_t) * self.horizon / self.n_t, self.horizon)
 
-    @property
+    @cached_property
     def q(self) -> np.ndarray:
-        return np.linspace(self.q_min, self.q_max, self.n_q + 1)
+        return stretched(self.q_min, self.q_max, self.n_q, self.q_width)
 
-    @property
+    @cached_property
     def x(self) -> np.ndarray:
-        return np.linspace(self.x_min, self.x_max, self.n_x + 1)
+        above = stretched(0, self.x_max - self.x_min, self.n_x, self.x_width)
+        return np.append(self.x_min + above[:-1], self.x_max)
 
     @property
     def largest_position(self) -> float:
@@ -91,13 +113,13 @@ def memory_points(p: Parameters, grid: Grid) -> int:
     return grid.kept_points + 10 * p.snapshots * grid.nodes
 
 
-def check_grid(p: Parameters, grid: Grid) -> None:
+def check_grid(p: Parameters, grid: Grid, centre: tuple[float, float]) -> None:
     """Refuse, by name, a grid that cannot hold the banks or that would take too long."""
-    for axis, mean in (("q", p.mean_q), ("x", p.mean_x)):
+    for axis, mean in zip("qx", centre, strict=True):
         low, high = getattr(grid, f"{axis}_min"), getattr(grid, f"{axis}_max")
         if low >= high:
             raise ValueError(f"{axis}_min={low:g} must be below {axis}_max={high:g}")
-        below_boundary = axis == "x" and low <= p.requirement(p.mean_q)
+        below_boundary = axis == "x" and low <= p.requirement(centre[0])
         if mean >= high or (mean <= low and not below_boundary):
             raise ValueError(
                 f"mean_{axis}={mean:g} lies outside the grid, "

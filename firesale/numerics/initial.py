@@ -47,13 +47,13 @@ def initial_mass(p: Parameters, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     """
     q_weights = _off_the_ends(gaussian_weights(grid.q, p.mean_q, p.var_q))
     inside = grid.inside(p)
-    mass = _off_the_ends(gaussian_weights(grid.x, p.mean_x, p.var_x)[:, None] * inside) * inside
+    mass = _off_the_ends(gaussian_weights(grid.x, p.capital, p.var_x)[:, None] * inside) * inside
     brink = np.zeros(grid.n_q + 1)
     requirement = p.requirement(grid.q)
     bounded = np.flatnonzero(~inside[0] & inside[-2])
     lowest = inside.argmax(axis=0)[bounded]
     mass[lowest, bounded] *= (1 + (grid.x[lowest] - requirement[bounded]) / grid.dx) / 2
-    accepted = share_above(requirement[bounded], p.mean_x, p.var_x)
+    accepted = share_above(requirement[bounded], p.capital, p.var_x)
     placed = mass[:, bounded].sum(axis=0)
     brink[bounded] = np.maximum(accepted - placed, 0)
     mass[:, bounded] *= np.minimum(1, accepted / np.maximum(placed, 1e-100))

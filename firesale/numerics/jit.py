@@ -69,7 +69,8 @@ def cache_folder() -> Path | None:
     """The first writable place for compiled kernels, or None. Never inside the installation."""
     features = llvmlite.binding.get_host_cpu_features().flatten()
     machine = f"{numba.__version__} {llvmlite.binding.get_host_cpu_name()} {features}"
-    name = f"{source_digest('numerics')}-{hashlib.sha256(machine.encode()).hexdigest()[:12]}"
+    source = source_digest("numerics", "analysis")
+    name = f"{source}-{hashlib.sha256(machine.encode()).hexdigest()[:12]}"
     chosen = os.environ.get("NUMBA_CACHE_DIR")
     for root in filter(None, [chosen, platformdirs.user_cache_dir(), ".snakemake"]):
         folder = Path(root).absolute() / "firesale" / name

@@ -14,5 +14,5 @@ def plan_grid(p: Parameters) -> Grid:
         grid = paper.choose_grid(p, scales)
     else:
         grid = monotone.choose_grid(p, monotone.affordable(p, scales))
-    check_grid(p, grid)
+    check_grid(p, grid, scales.centre)
     return grid

@@ -47,6 +47,9 @@ class Solution:
     u: np.ndarray
     m: np.ndarray
     nu: np.ndarray
+    is_equilibrium: bool = False
+    tolerance: float | None = None  # if the scheme has one of its own
+    by_bank: dict[str, np.ndarray] = field(default_factory=dict)
     diagnostics: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from firesale.model.opening import in_breach
 from firesale.model.parameters import Parameters, parse_parameters
 from firesale.numerics.dataset import to_dataset
 from firesale.numerics.monotone.ladder import solve_monotone
@@ -20,7 +21,7 @@ def solve(**parameters: Any) -> xr.Dataset:
     """Solve the game. Without arguments, this is the paper's scenario 2.
 
     The names and defaults are in docs/configuration.md, the variables in docs/results.md. Check
-    `run.status`: only `equilibrium` is one. Anything the solver cannot vouch for is issued as an
+    `run.status` and `run.is_equilibrium`. Anything the solver cannot vouch for is issued as an
     `AccuracyWarning` and kept in `run.attrs["warnings"]`. Bad input raises a ValueError.
     """
     run = solve_quietly(parse_parameters(parameters))
@@ -34,15 +35,19 @@ def solve_quietly(p: Parameters) -> xr.Dataset:
     grid = plan_grid(p)
     solution = solve_paper(p, grid) if p.scheme == "paper" else solve_monotone(p)
     losses = np.diff(solution.history.liquidated)
+    touches = losses[0] == losses.max() > NOTICEABLE_SHARE
     if not solution.settled:
         solution.warnings.append(
             f"status {solution.status} after {len(solution.residuals)} rounds, with residual "
-            f"{solution.residuals[-1]:.2g} against tolerance={p.stopping_tolerance:.2g}: "
+            f"{solution.residuals[-1]:.2g} against "
+            f"tolerance={solution.tolerance or p.stopping_tolerance:.2g}: "
             "the numbers are not an equilibrium"
         )
-    elif solution.status == "equilibrium" and losses[0] == losses.max() > NOTICEABLE_SHARE:
+    elif solution.status == "equilibrium" and touches and not p.bank_table:
         solution.warnings.append(
             "the initial distribution touches the boundary, so the intensity is unbounded at "
             "t = 0 and its peak depends on n_t"
         )
+    if p.bank_table:
+        solution.warnings += p.bank_table.doubts(in_breach(p, p.bank_table))
     return to_dataset(p, solution)

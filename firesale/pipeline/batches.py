@@ -6,12 +6,13 @@ import time
 import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 from firesale.analysis.onset import NoOnsetError, find_onset
 from firesale.analysis.question import parse_question
+from firesale.model.banks import BankTable
 from firesale.model.parameters import parse_parameters
 from firesale.numerics import solver
 from firesale.pipeline.tasks import Task
@@ -20,6 +21,18 @@ from firesale.storage.netcdf import encode_run
 from firesale.storage.seals import is_current, publish
 
 PROGRESS_SECONDS = 10
+
+
+def task_of(name: str, label: str, parameters: dict[str, Any], question: Any) -> Task:
+    """From its entry in an order."""
+    if file := parameters.get("bank_table"):
+        parameters = parameters | {"bank_table": _table(file)}
+    return Task(name, label, parameters, question)
+
+
+@cache
+def _table(file: str) -> BankTable:
+    return BankTable(*json.loads(Path(file).read_text()))
 
 
 def run_batch(tasks: Sequence[Task], results: Path, afresh: bool, log: TextIO) -> None:

@@ -2,22 +2,17 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
-from firesale.analysis.question import Question
-from firesale.model.parameters import NAMES, SWITCHES, PositiveCount, Real, Values
-from firesale.model.validation import Strict, unknown_name, validate
+from firesale.analysis.question import Question, SimulationSettings
+from firesale.model.parameters import NAMES, PositiveCount
+from firesale.model.validation import Strict, validate
 from firesale.pipeline.reading import parse, read_file
 from firesale.storage.layout import DEFAULT_RESULTS
-
-
-def tidy(value: Any) -> Any:
-    """Twelve digits, so that 0.30000000000000004 is the 0.3 that was meant."""
-    return float(f"{value:.12g}") if isinstance(value, float) else value
+from firesale.sweeps.schema import Axes, Layer, Sweep, short_ranges
 
 
 def _safe_name(name: str) -> str:
@@ -40,88 +35,17 @@ def _folder(path: Any) -> str:
     return folder.as_posix()
 
 
-def _typed(values: Any) -> dict[str, Any]:
-    """Check each parameter on its own. They are checked together once all layers are merged."""
-    if not isinstance(values, dict | None):
-        raise ValueError(f"should hold 'name: value' entries, not {values!r}")
-    loose = validate(Values, values or {})
-    return {name: tidy(getattr(loose, name)) for name in values or {}}
-
-
-class Range(Strict):
-    """Both ends are included, if the step allows. Decimals give the values a user would type."""
-
-    start: Real
-    stop: Real
-    step: Real | None = None
-    num: PositiveCount | None = None
-
-    @model_validator(mode="after")
-    def _is_a_range(self) -> Self:
-        if (self.step is None) == (self.num is None):
-            raise ValueError("a range needs either step or num")
-        if self.step == 0 or (self.step or 0) * (self.stop - self.start) < 0:
-            raise ValueError(f"step={self.step:g} never leads from start to stop")
-        return self
-
-    @property
-    def size(self) -> int:
-        return self.num or int((self.stop - self.start) / (self.step or 1) + 1e-9) + 1
-
-    def values(self) -> list[float]:
-        start, stop, gaps = (
-            Decimal(repr(self.start)),
-            Decimal(repr(self.stop)),
-            max(self.size - 1, 1),
-        )
-        span = Decimal(repr(self.step)) * gaps if self.step else stop - start
-        return [float(start + span * n / gaps) for n in range(self.size)]
-
-
-def _axes(axes: Any) -> dict[str, Range | list[Any]]:
-    if not isinstance(axes, dict) or not axes:
-        raise ValueError("needs at least one 'parameter: values' entry")
-    checked: dict[str, Range | list[Any]] = {}
-    for name, values in axes.items():
-        if name not in NAMES:
-            raise ValueError(unknown_name(name, NAMES))
-        if name in SWITCHES:
-            raise ValueError(f"{name} is not a number, so it cannot be an axis")
-        if isinstance(values, dict):
-            try:
-                checked[name] = validate(Range, values)
-            except ValueError as error:
-                raise ValueError(f"{name}: {error}") from None
-        else:
-            checked[name] = listed = values if isinstance(values, list) else [values]
-            if not listed or None in listed:
-                raise ValueError(f"{name}: has no values, or an empty one")
-    return checked
-
-
-def axis_size(axis: Range | list[Any]) -> int:
-    return axis.size if isinstance(axis, Range) else len(set(map(str, axis)))
-
-
-def axis_values(name: str, axis: Range | list[Any]) -> list[Any]:
-    """Checked, sorted and without repeats."""
-    raw = [tidy(value) for value in axis.values()] if isinstance(axis, Range) else axis
-    return sorted({_typed({name: value})[name] for value in raw})
-
-
 Name = Annotated[str, AfterValidator(_safe_name)]
-Layer = Annotated[dict[str, Any], BeforeValidator(_typed)]
-Axes = Annotated[dict[str, Any], BeforeValidator(_axes)]
 _MAY_BE_EMPTY = BeforeValidator(lambda section: {} if section in (None, []) else section)
-
-
-class Sweep(Strict):
-    axes: Axes
-    parameters: Layer = {}
 
 
 class Frontier(Question):
     along: Axes
+    parameters: Layer = {}
+
+
+class Simulation(SimulationSettings):
+    scenario: str | None = None  # whose parameters it takes, under its own
     parameters: Layer = {}
 
 
@@ -130,6 +54,7 @@ class Config(Strict):
     scenarios: Annotated[dict[Name, Layer], _MAY_BE_EMPTY] = {}
     sweeps: Annotated[dict[Name, Sweep], _MAY_BE_EMPTY] = {}
     frontiers: Annotated[dict[Name, Frontier], _MAY_BE_EMPTY] = {}
+    simulations: Annotated[dict[Name, Simulation], _MAY_BE_EMPTY] = {}
     results_dir: Annotated[str, BeforeValidator(_folder)] = DEFAULT_RESULTS
     paper_figures: bool = False
     batch_size: PositiveCount | None = None
@@ -137,7 +62,7 @@ class Config(Strict):
 
     @model_validator(mode="after")
     def _names_differ_in_more_than_case(self) -> Self:
-        for section in ("scenarios", "sweeps", "frontiers"):
+        for section in ("scenarios", "sweeps", "frontiers", "simulations"):
             names = [name.lower() for name in getattr(self, section)]
             if twice := next((name for name in names if names.count(name) > 1), None):
                 raise ValueError(f"{section}.{twice}: two names differ only in case")
@@ -153,7 +78,22 @@ def read_layers(
     """
     layers = [*map(_override, overrides), *more]
     named = [*files, *(Path(layer.pop("file")) for layer in layers if "file" in layer)]
-    return [*map(read_file, named), *layers], named
+    return [*(_anchored(read_file(file), file.parent) for file in named), *layers], named
+
+
+def _anchored(layer: Any, folder: Path) -> Any:
+    """A table that is not in the working folder is looked for beside the config that names it."""
+    if not isinstance(layer, dict):
+        return layer
+    return {
+        key: str(folder / value)
+        if key in ("bank_table", "points")
+        and isinstance(value, str)
+        and not Path(value).exists()
+        and (folder / value).exists()
+        else _anchored(value, folder)
+        for key, value in layer.items()
+    }
 
 
 def build_config(layers: Iterable[dict[str, Any]]) -> Config:
@@ -170,15 +110,14 @@ def load_config(files: Sequence[Path], overrides: Iterable[str] = ()) -> Config:
     return build_config(read_layers(files, overrides)[0])
 
 
-def short_ranges(config: Config) -> Iterator[str]:
-    """A line for each range whose steps do not land on its stop."""
-    sections = {f"sweeps.{name}.axes": own.axes for name, own in config.sweeps.items()}
-    sections |= {f"frontiers.{name}.along": own.along for name, own in config.frontiers.items()}
-    for where, axes in sections.items():
-        for name, axis in axes.items():
-            if isinstance(axis, Range) and tidy(last := axis.values()[-1]) != tidy(axis.stop):
-                cause = f"step={axis.step:g} does not divide the range" if axis.step else "num=1"
-                yield f"{where}.{name} ends at {last:g}, not at stop={axis.stop:g}: {cause}"
+def remarks_on(config: Config) -> Iterator[str]:
+    """What is valid, but may not be what was meant."""
+    grids = {f"sweeps.{name}.axes": own.axes for name, own in config.sweeps.items()}
+    grids |= {f"frontiers.{name}.along": own.along for name, own in config.frontiers.items()}
+    for where, axes in grids.items():
+        yield from (f"{where}.{line}" for line in short_ranges(axes or {}))
+    for own in config.sweeps.values():
+        yield from own.points.remarks if own.points else ()
 
 
 def _override(entry: str) -> dict[str, Any]:

@@ -83,7 +83,9 @@ def _plan(workflow: Any, handed: Mapping[str, Any], folder: Path) -> None:
     # A bad config must not leave a folder behind, and an empty folder has nothing to race for.
     if results.is_dir():
         lock()
-    plan = Plan(config, results, solves_afresh())
+    limits = workflow.resource_settings
+    slots = limits.nodes if (limits.nodes or 1) > 1 else limits.cores or 1
+    plan = Plan(config, results, solves_afresh(), min(slots, limits.cores or slots))
     lock()
     print(f"firesale: read {origin}\n{plan.notice()}", file=sys.stderr)
     if writing:

@@ -8,7 +8,9 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TextIO
 
+from firesale.storage.layout import bank_csv
 from firesale.storage.seals import publish, unsealed
+from firesale.sweeps.design import Design
 
 Order = Mapping[str, Any]
 
@@ -17,25 +19,31 @@ def carry_out(order_file: str, log: TextIO) -> None:
     order = json.loads(Path(order_file).read_text())
     results = Path(order["results"])
     if order["rule"] == "solve_batch":
-        from firesale.pipeline.batches import run_batch
-        from firesale.pipeline.tasks import Task
+        from firesale.pipeline.batches import run_batch, task_of
 
-        run_batch([Task(*task) for task in order["tasks"]], results, order["afresh"], log)
+        run_batch([task_of(*task) for task in order["tasks"]], results, order["afresh"], log)
         Path(order_file).with_suffix(".done").touch()
         return
     sources = [results / file for file in order["sources"]]
     make = _draw if order["rule"].startswith("draw_") else _JOBS[order["rule"]]
     files = [results / file for file in order["files"]]
+    (results / bank_csv(order["files"][0])).unlink(missing_ok=True)  # of an earlier config
     publish(files, make(order, sources), order["made_from"], (source.stem for source in sources))
 
 
 def _copy_scenario(order: Order, runs: list[Path]) -> list[bytes]:
-    return [unsealed(runs[0])]
+    if len(order["files"]) == 1:
+        return [unsealed(runs[0])]
+    from firesale.storage.netcdf import load
+    from firesale.storage.tables import bank_tables
+
+    return [unsealed(runs[0]), *bank_tables(load(runs[0]))]
 
 
 def _gather_sweep(order: Order, runs: list[Path]) -> list[bytes]:
-    from firesale.storage.cubes import Digest, build_cube, encode_table, read_digest
+    from firesale.storage.cubes import Digest, build_cube, read_digest
     from firesale.storage.netcdf import encode
+    from firesale.storage.tables import bank_tables, point_table
 
     def digest(run: Path) -> Digest:
         own = read_digest(run)
@@ -43,33 +51,29 @@ def _gather_sweep(order: Order, runs: list[Path]) -> list[bytes]:
         return own
 
     settings = order["settings"]
-    cube = build_cube(dict(settings["axes"]), map(digest, runs), settings["shared"])
-    return [encode(cube), encode_table(cube)]
+    cube = build_cube(Design(*settings["design"]), map(digest, runs), settings["shared"])
+    return [encode(cube), point_table(cube), *bank_tables(cube)]
 
 
 def _gather_frontier(order: Order, searches: list[Path]) -> list[bytes]:
-    from firesale.storage.cubes import encode_table
     from firesale.storage.frontiers import build_frontier
     from firesale.storage.netcdf import encode
+    from firesale.storage.tables import point_table
 
     found = [json.loads(search.read_bytes()) for search in searches]
-    frontier = build_frontier(found=found, **order["settings"])
-    return [encode(frontier), encode_table(frontier)]
+    settings = dict(order["settings"])
+    frontier = build_frontier(Design(*settings.pop("design")), found, **settings)
+    return [encode(frontier), point_table(frontier)]
 
 
-def _simulate_banks(order: Order, runs: list[Path]) -> list[bytes]:
-    import xarray as xr
-
-    from firesale.analysis.simulation import simulate
-    from firesale.labels import coordinates
+def _simulate(order: Order, runs: list[Path]) -> list[bytes]:
+    from firesale.analysis.question import SimulationSettings
+    from firesale.analysis.simulation import simulate_quietly
     from firesale.storage.netcdf import encode, load
+    from firesale.storage.tables import bank_tables
 
-    run, settings = load(runs[0]), dict(order["settings"])
-    seeds = list(range(settings.pop("repetitions")))
-    repeats = [simulate(run, seed=seed, **settings) for seed in seeds]
-    together = xr.concat(repeats, "repetition", data_vars="all")
-    del together.attrs["seed"]  # each repetition's number is its seed
-    return [encode(together.assign_coords(coordinates({"repetition": seeds})))]
+    result = simulate_quietly(load(runs[0]), SimulationSettings(**order["settings"]))
+    return [encode(result), *bank_tables(result)]
 
 
 def _compare_closed_form(order: Order, runs: list[Path]) -> list[bytes]:
@@ -90,10 +94,20 @@ def _draw(order: Order, runs: list[Path]) -> list[bytes]:
     return draw(order["rule"].removeprefix("draw_"), order["name"], results, formats)
 
 
+def _write_explorer(order: Order, runs: list[Path]) -> list[bytes]:
+    from firesale.explorer.page import explorer_page
+    from firesale.storage.netcdf import load
+
+    files = (Path(order["results"], file) for file in order["parts"].values())
+    return [explorer_page((file, load(file)) for file in files)]
+
+
 _JOBS: dict[str, Callable[[Order, list[Path]], list[bytes]]] = {
     "copy_scenario": _copy_scenario,
     "gather_sweep": _gather_sweep,
     "gather_frontier": _gather_frontier,
-    "simulate_banks": _simulate_banks,
+    "simulate_banks": _simulate,
+    "simulate_system": _simulate,
+    "write_explorer": _write_explorer,
     "compare_closed_form": _compare_closed_form,
 }

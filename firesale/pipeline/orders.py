@@ -27,10 +27,17 @@ def write_orders(plan: "Plan", folder: Path, prefix: str, offer_all: bool) -> No
     """
     from firesale.pipeline.tasks import JOB_MB, JOB_MINUTES
 
-    def write(rule: str, name: str, order: dict[str, Any]) -> str:
+    def write(rule: str, name: str, order: dict[str, Any]) -> None:
         path = folder / rule / f"{name}.json"
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps({"rule": rule, "name": name, "results": results} | order))
+        order = {"rule": rule, "name": name, "results": results} | order
+        path.write_text(json.dumps(order, default=copy_of))
+
+    def copy_of(table: Any) -> str:
+        """A table of banks is kept as it was read, once for all orders."""
+        path = folder / f"{table.digest}.json"
+        if not path.exists():
+            path.write_text(json.dumps(table.as_lists()))
         return str(path)
 
     results = str(plan.results)
@@ -57,7 +64,7 @@ def write_orders(plan: "Plan", folder: Path, prefix: str, offer_all: bool) -> No
         }
         write(product.rule, product.name, order)
         offered.setdefault(product.rule, []).append(product.name)
-    targets = [f"{prefix}/{file}" for product in plan.products for file in product.files]
+    targets = [f"{prefix}/{product.files[0]}" for product in plan.products]
     folder.mkdir(parents=True, exist_ok=True)
     index = {"results": prefix, "offered": offered, "targets": targets}
     (folder / "index.json").write_text(json.dumps(index))

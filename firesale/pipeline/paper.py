@@ -16,8 +16,8 @@ SCENARIOS: Cases = {
 CASCADE = {"alpha": 1.5, "mean_x": 45}
 
 
-def _with_and_without(scenario: str) -> Cases:
-    parameters = SCENARIOS[scenario]
+def _with_and_without(scenario: str, **settings: Any) -> Cases:
+    parameters = SCENARIOS[scenario] | settings
     return {"regulated": parameters, "unregulated": parameters | {"regulated": False}}
 
 
@@ -34,11 +34,31 @@ def _remedies() -> Cases:
     }
 
 
-# The runs that each figure reads, by their role in it.
+def _foresight() -> Cases:
+    late = {"alpha": 2, "mean_x": 48, "snapshots": 0}
+    return {
+        f"{role} {limit}": late | {"max_trading_rate": limit, "foresight": role == "foreseen"}
+        for limit in (
+            0.3,
+            0.02,
+            0.05,
+            0.1,
+            0.15,
+            0.2,
+            0.25,
+            0.35,
+            0.4,
+            0.5,
+        )  # the first is drawn whole
+        for role in ("surprise", "foreseen")
+    }
+
+
+# The runs that each figure reads, by their role in it. Fields are drawn from finer grids.
 FIGURES: dict[str, Cases] = {
-    "figure_1": _with_and_without("scenario_1"),
-    "figure_2": _with_and_without("scenario_1"),
-    "figure_3": _with_and_without("scenario_2"),
+    "figure_1": _with_and_without("scenario_1", resolution=2),
+    "figure_2": _with_and_without("scenario_1", resolution=2),
+    "figure_3": _with_and_without("scenario_2", resolution=3, snapshots=2),
     "figure_4": _with_and_without("scenario_2"),
     "figure_5": _with_and_without("scenario_3"),
     "figure_6": {"before": SCENARIOS["scenario_2"], "after": SCENARIOS["scenario_4"]},
@@ -49,6 +69,7 @@ FIGURES: dict[str, Cases] = {
         "after": SCENARIOS["critical_resolution"],
     },
     "remedies": _remedies(),
+    "foresight": _foresight(),
 }
 REFINEMENTS: Cases = {
     f"{scheme} {resolution}": {

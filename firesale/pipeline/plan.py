@@ -6,16 +6,18 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NoReturn
 
-from firesale.pipeline.config import Config, short_ranges
+from firesale.pipeline.config import Config, remarks_on
 from firesale.pipeline.products import Product, products_of
 from firesale.pipeline.tasks import Task, cost_of, make_batches
 from firesale.storage.seals import is_current
 
 
 class Plan:
-    """`results` is the folder. With `afresh`, nothing that is stored counts."""
+    """`results` is the folder. With `afresh`, nothing stored counts. `slots` jobs run at once."""
 
-    def __init__(self, config: Config, results: Path | None = None, afresh: bool = False) -> None:
+    def __init__(
+        self, config: Config, results: Path | None = None, afresh: bool = False, slots: int = 1
+    ) -> None:
         self.config, self.results = config, results or Path(config.results_dir)
         self.afresh = afresh
         self.products = products_of(config, self.results.as_posix())
@@ -30,7 +32,7 @@ class Plan:
         gathered = [own for own in self.products if own.rule.startswith("gather")]
         single = [task for own in self.products if own not in gathered for task in own.tasks]
         groups = [single, *(list(own.tasks) for own in gathered)]
-        self.batches = list(make_batches(groups, self.costs, config.batch_size))
+        self.batches = list(make_batches(groups, self.costs, config.batch_size, slots))
 
     @property
     def missing(self) -> list[Task]:
@@ -43,11 +45,13 @@ class Plan:
         )
 
     def notice(self) -> str:
-        lines = [self._work(), *short_ranges(self.config)]
+        tables = {task.parameters.get("bank_table") for task in self.tasks.values()}
+        remarks = [remark for table in tables if table for remark in table.remarks]
+        lines = [self._work(), *remarks_on(self.config), *remarks]
         ours = {file for product in self.products for file in product.files}
         others = sorted(
             name
-            for kind in ("scenarios", "sweeps", "frontiers")
+            for kind in ("scenarios", "sweeps", "frontiers", "simulations")
             for path in (self.results / kind).glob("*.nc")
             if (name := f"{kind}/{path.name}") not in ours
         )

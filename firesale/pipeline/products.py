@@ -1,26 +1,28 @@
 """What a config asks for: products, each with all that it is made from."""
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from firesale.analysis.question import Question
-from firesale.labels import points_of
-from firesale.model.parameters import IDLE_ALPHA
+from firesale.analysis.question import SimulationSettings
+from firesale.model.parameters import parse_parameters, with_table_read
+from firesale.model.validation import unknown_name
 from firesale.pipeline import paper
-from firesale.pipeline.config import Config, Frontier, Sweep, axis_size, axis_values
+from firesale.pipeline.config import Config, Frontier
 from firesale.pipeline.tasks import Task, make_task
-from firesale.storage.layout import fingerprint
+from firesale.storage.layout import bank_csv, fingerprint
+from firesale.sweeps.design import describe_point, recorded
+from firesale.sweeps.schema import Sweep, check_design, grid_design, grid_size
 from firesale.version import FORMAT_VERSION, source_digest
 
 # The parts of the package whose source is among what each kind of product is made from.
 _CODE = {
-    "copy": (),
-    "gather": ("storage", "pipeline/jobs.py", "labels.py"),
+    "copy": ("storage/tables.py",),
+    "gather": ("storage", "pipeline/jobs.py", "labels.py", "sweeps/design.py"),
     "compare": ("analysis", "pipeline/jobs.py"),
     "simulate": ("analysis", "pipeline/jobs.py"),
+    "write": ("explorer", "pipeline/jobs.py"),
     "draw": ("figures", "summary.py"),
 }
 
@@ -35,6 +37,10 @@ class Product:
     settings: Mapping[str, Any] = field(default_factory=dict)
     tasks: Sequence[Task] = ()
     parts: Mapping[str, "Product"] = field(default_factory=dict)  # other products, by their role
+
+    @property
+    def has_banks(self) -> bool:
+        return bank_csv(self.files[0]) in self.files
 
     @cached_property
     def made_from(self) -> str:
@@ -59,12 +65,19 @@ def products_of(config: Config, results: str) -> list[Product]:
         _gathered("frontier", name, config, own, parameter=own.parameter, target=own.target)
         for name, own in config.frontiers.items()
     ]
+    simulations = [_simulation(name, config) for name in config.simulations]
     figures = [
+        *(_figure("banks", "banks_", own.name, {"run": own}) for own in scenarios if own.has_banks),
+        *(_figure("losses", "losses_", own.name, {"simulation": own}) for own in simulations),
         *(_figure("scenario", "summary_", own.name, {"run": own}) for own in scenarios),
-        *(_figure("sweep", "map_", own.name, _map_parts(own, frontiers)) for own in sweeps),
-        *(_figure("frontier", "frontier_", own.name, {"frontier": own}) for own in frontiers),
+        *(_map(own, frontiers) for own in sweeps),
+        *(_frontier_figure(own, frontiers) for own in frontiers),
     ]
-    return [*scenarios, *studies, *sweeps, *frontiers, *figures]
+    cubes = {own.name: own for own in sweeps}
+    pages = [
+        Product("write_explorer", "explorer", ("explorer.html",), {"results": results}, parts=cubes)
+    ] * bool(cubes)
+    return [*scenarios, *studies, *simulations, *sweeps, *frontiers, *figures, *pages]
 
 
 def _figure(
@@ -82,7 +95,28 @@ def _figure(
 def _scenarios(config: Config) -> Iterator[Product]:
     for name, own in config.scenarios.items():
         task = make_task(f"scenarios.{name}", config.parameters | own)
-        yield Product("copy_scenario", name, (f"scenarios/{name}.nc",), tasks=[task])
+        files = (f"scenarios/{name}.nc", *_bank_csv(f"scenarios/{name}", task))
+        yield Product("copy_scenario", name, files, tasks=[task])
+
+
+def _bank_csv(stem: str, task: Task) -> list[str]:
+    by_bank = task.parameters.get("bank_table") and not task.question
+    return [bank_csv(f"{stem}.nc")] if by_bank else []
+
+
+def _simulation(name: str, config: Config) -> Product:
+    where, own = f"simulations.{name}", config.simulations[name]
+    if own.scenario is not None and own.scenario not in config.scenarios:
+        raise ValueError(f"{where}.scenario: {unknown_name(own.scenario, config.scenarios)}")
+    base = config.scenarios[own.scenario] if own.scenario else {}
+    task = make_task(where, config.parameters | base | own.parameters)
+    try:
+        own.check(parse_parameters(task.parameters))
+    except ValueError as error:
+        raise ValueError(f"{where}: {error}") from None
+    settings = {key: getattr(own, key) for key in SimulationSettings.model_fields}
+    table = _bank_csv(f"simulations/{name}", task) if own.banks == "table" else []
+    return Product("simulate_system", name, (f"simulations/{name}.nc", *table), settings, [task])
 
 
 def _studies() -> Iterator[Product]:
@@ -110,40 +144,51 @@ def _studies() -> Iterator[Product]:
 def _gathered(kind: str, name: str, config: Config, own: Sweep | Frontier, **more: Any) -> Product:
     """The points of a sweep or frontier, running through the last axis fastest."""
     where = f"{kind}s.{name}"
-    question, key, given = (
-        (own, "along", own.along) if isinstance(own, Frontier) else (None, "axes", own.axes)
-    )
+    question = own if isinstance(own, Frontier) else None
     try:
-        axes = {axis: axis_values(axis, values) for axis, values in given.items()}
-        _check_axes(axes, own.parameters, config.parameters, question)
+        design = grid_design(own.along) if isinstance(own, Frontier) else own.design()
+        check_design(design, own.parameters, config.parameters, more.get("parameter"))
     except ValueError as error:
+        key = "along" if isinstance(own, Frontier) else own.key
         raise ValueError(f"{where}.{key}: {error}") from None
-    shared = config.parameters | own.parameters
-    shared = {name: value for name, value in sorted(shared.items()) if name not in axes}
-    tasks = []
-    for point in points_of(axes):
-        label = ", ".join(f"{axis}={value:.12g}" for axis, value in point.items())
-        tasks.append(make_task(f"{where} at {label}", shared | point, question))
-    files = tuple(f"{kind}s/{name}.{suffix}" for suffix in ("nc", "csv"))
-    settings = {"axes": list(axes.items()), "shared": shared, **more}
+    try:
+        shared = with_table_read(config.parameters | own.parameters)
+    except ValueError as error:
+        raise ValueError(f"{where}: {error}") from None
+    tasks = [
+        make_task(f"{where} at {describe_point(point)}", shared | point, question)
+        for point in design.points()
+    ]
+    files = (f"{kind}s/{name}.nc", f"{kind}s/{name}.csv", *_bank_csv(f"{kind}s/{name}", tasks[0]))
+    settings = {"design": design, "shared": recorded(shared, design), **more}
     return Product(f"gather_{kind}", name, files, settings, tasks)
 
 
-def _map_parts(cube: Product, frontiers: Sequence[Product]) -> dict[str, Product]:
-    """With the cascade frontiers of one of its axes. The figure draws those that fit it."""
-    axes = dict(cube.settings["axes"])
-    return {"cube": cube} | {
+def _onsets(frontiers: Sequence[Product], names: Iterable[str]) -> dict[str, Product]:
+    """The frontiers without a target, of any of these parameters. A figure draws those that fit."""
+    return {
         f"frontier/{frontier.name}": frontier
         for frontier in sorted(frontiers, key=lambda frontier: frontier.name)
-        if frontier.settings["parameter"] in axes and frontier.settings["target"] is None
+        if frontier.settings["parameter"] in names and frontier.settings["target"] is None
     }
+
+
+def _map(cube: Product, frontiers: Sequence[Product]) -> Product:
+    onsets = _onsets(frontiers, cube.settings["design"].values)
+    return _figure("sweep", "map_", cube.name, {"cube": cube} | onsets)
+
+
+def _frontier_figure(own: Product, frontiers: Sequence[Product]) -> Product:
+    """The edge of Picard iteration is drawn beside the model's onset."""
+    is_edge = own.settings["shared"].get("scheme") == "paper"
+    onsets = _onsets(frontiers, [own.settings["parameter"]] * is_edge)
+    return _figure("frontier", "frontier_", own.name, {"frontier": own} | onsets)
 
 
 def _check_size(config: Config) -> None:
     """Count before anything is expanded, so that a slip in a step is refused at once."""
-    axes = {f"sweeps.{name}": own.axes for name, own in config.sweeps.items()}
-    axes |= {f"frontiers.{name}": own.along for name, own in config.frontiers.items()}
-    sizes = {name: math.prod(map(axis_size, own.values())) for name, own in axes.items()}
+    sizes = {f"sweeps.{name}": own.size for name, own in config.sweeps.items()}
+    sizes |= {f"frontiers.{name}": grid_size(own.along) for name, own in config.frontiers.items()}
     total = sum(sizes.values()) + len(config.scenarios)
     if total > config.max_runs:
         largest = max(sizes, key=lambda name: sizes[name], default="scenarios")
@@ -151,17 +196,3 @@ def _check_size(config: Config) -> None:
             f"{largest}: the config has {total} points in all, past the limit "
             f"max_runs={config.max_runs}; use fewer points or raise that limit"
         )
-
-
-def _check_axes(
-    axes: dict[str, Any], own: dict[str, Any], shared: dict[str, Any], question: Question | None
-) -> None:
-    if both := next((name for name in axes if name in own), None):
-        raise ValueError(f"{both} is an axis, and is also fixed under its parameters")
-    if question and question.parameter in axes:
-        raise ValueError(f"{question.parameter} is searched for, so it cannot be an axis too")
-    given = {name for name, value in (shared | own | axes).items() if value is not None}
-    if question:
-        given.add(question.parameter)
-    if "alpha" in axes and {"alpha_active", "alpha_liq"} <= given:
-        raise ValueError(IDLE_ALPHA)

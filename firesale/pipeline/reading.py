@@ -4,7 +4,6 @@ Scalars stay text, and the schema converts them. YAML's own guesses would turn t
 False, leave `1e-6` as text, and read `010` as 8.
 """
 
-import codecs
 import itertools
 import re
 from pathlib import Path
@@ -12,13 +11,9 @@ from typing import Any
 
 import yaml
 
+from firesale.tables.sheets import encoding_of
+
 MOST_ENTRIES = 1_000_000  # aliases can make a short file stand for a vast one
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _LOOKALIKES = str.maketrans(
     {"\u00a0": " ", "\u2212": "-", "\ufffd": "?", "\ufeff": None, "\x1a": None}
 )
@@ -38,11 +33,8 @@ def read_file(path: Path) -> dict[str, Any]:
 
 
 def _decode(raw: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    # Keys and values are ASCII, so bytes of a legacy code page can only matter in comments.
-    return raw.decode(encoding, errors="replace")
+    # Keys and numbers are ASCII, so bytes of a legacy code page can only spoil comments and names.
+    return raw.decode(encoding_of(raw), errors="replace")
 
 
 def parse(text: str, key: str = "") -> Any:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from firesale.analysis.question import Question
-from firesale.model.parameters import parse_parameters
+from firesale.model.parameters import parse_parameters, with_table_read
 from firesale.numerics.planning import plan_grid
 from firesale.storage.layout import RUNS, SEARCHES, fingerprint, run_id
 from firesale.version import source_digest
@@ -15,11 +15,11 @@ SECONDS_PER_POINT = {"monotone": 8e-8, "paper": 3e-7}
 BYTES_PER_POINT = {"monotone": 6, "paper": 13}
 LADDER_GROWTH = 30  # of the memory, in three more rungs; a retry covers the rare fourth
 SECONDS_PER_FILE, SOLVES_PER_SEARCH = 0.01, 20
-BYTES_PER_SNAPSHOT_NODE, BYTES_PER_STEP, BYTES_PER_FILE = 20, 80, 35_000
+BYTES_PER_SNAPSHOT_NODE, BYTES_PER_STEP, BYTES_PER_BANK, BYTES_PER_FILE = 20, 80, 100, 35_000
 # A job that compiles peaks at about half this memory. It may be `SLOWEST` times slower than usual.
 JOB_MB, JOB_MINUTES, SLOWEST = 1000, 5, 10
 # A job should outlast its start-up several times over, yet leave work for every core.
-BATCH_SECONDS, MOST_BATCHES = 10.0, 200
+BATCH_SECONDS, BATCHES_PER_SLOT, MOST_BATCHES = 10.0, 2, 200
 
 
 class Task(NamedTuple):
@@ -45,6 +45,7 @@ class Cost(NamedTuple):
 def make_task(label: str, parameters: dict[str, Any], question: Question | None = None) -> Task:
     """Check the parameters, naming the point in any error."""
     try:
+        parameters = with_table_read(parameters)
         p = question.start(parameters) if question else parse_parameters(parameters)
     except ValueError as error:
         raise ValueError(f"{label}: {error}") from None
@@ -71,6 +72,7 @@ def cost_of(task: Task) -> Cost:
     if task.question:
         return Cost(seconds * SOLVES_PER_SEARCH, 2 * memory, 4096)
     fields = p.snapshots * grid.nodes * BYTES_PER_SNAPSHOT_NODE
+    fields += len(p.bank_table.names) * BYTES_PER_BANK if p.bank_table else 0
     return Cost(seconds, memory + 6 * fields, fields + grid.n_t * BYTES_PER_STEP + BYTES_PER_FILE)
 
 
@@ -84,7 +86,7 @@ class Batch(NamedTuple):
 
 
 def make_batches(
-    groups: Iterable[list[Task]], costs: dict[str, Cost], size: int | None
+    groups: Iterable[list[Task]], costs: dict[str, Cost], size: int | None, slots: int
 ) -> Iterator[Batch]:
     """Every task with a cost goes to exactly one batch, and no batch spans two groups.
 
@@ -95,7 +97,9 @@ def make_batches(
         fresh = list({task.id: task for task in group if task.id in left}.values())
         left.difference_update(task.id for task in fresh)
         total = sum(costs[task.id].seconds for task in fresh)
-        by_time = min(math.ceil(total / BATCH_SECONDS), MOST_BATCHES, len(fresh))
+        by_time = min(
+            math.ceil(total / BATCH_SECONDS), BATCHES_PER_SLOT * slots, MOST_BATCHES, len(fresh)
+        )
         count = math.ceil(len(fresh) / size) if size else by_time
         for first in range(count):
             tasks = fresh[first::count]

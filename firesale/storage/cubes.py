@@ -9,11 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from firesale.labels import SERIES, coordinates, labelled, points_of
+from firesale.labels import BY_BANK, SERIES, coordinates, labelled, points_of
 from firesale.model.parameters import MODEL_NUMBERS, NAMES
 from firesale.model.validation import unknown_name
 from firesale.numerics.dataset import attributes_of
 from firesale.storage.netcdf import peek
+from firesale.sweeps.design import Design, grid_of
+
+TABLE = ("bank", "bank_equity", "bank_holdings", "bank_size")
 
 
 class Digest(NamedTuple):
@@ -23,6 +26,7 @@ class Digest(NamedTuple):
     t: np.ndarray
     series: np.ndarray  # in the order of SERIES
     settings: dict[str, Any]
+    by_bank: dict[str, np.ndarray]  # empty without a table
 
 
 def _digest(
@@ -32,6 +36,7 @@ def _digest(
     settings = {name: value for name, value in attributes.items() if name != "run_id"}
     peak = series["intensity"].argmax()
     row = {name: np.asarray(read(name)).item() for name in scalars}
+    row["is_equilibrium"] = bool(row.get("is_equilibrium", row["status"] == "equilibrium"))
     row |= {f"final_{name}": series[name][-1] for name in ("liquidated", "inventory", "equity")}
     row |= {
         "peak_intensity": series["intensity"][peak],
@@ -40,7 +45,8 @@ def _digest(
         "residual": residual[-1],
         "warnings": settings.pop("warnings").replace("\n", " | "),
     }
-    return Digest(row, t, np.array(list(series.values())), settings)
+    by_bank = {name: read(name) for name in (*BY_BANK, *TABLE) if "bank_table" in settings}
+    return Digest(row, t, np.array(list(series.values())), settings, by_bank)
 
 
 def digest_of(run: xr.Dataset) -> Digest:
@@ -56,34 +62,51 @@ def read_digest(path: Path) -> Digest:
 
 
 def stack_points(
-    axes: Mapping[str, Sequence[float]],
-    rows: Sequence[Mapping[str, Any]],
-    shared: Mapping[str, Any],
+    design: Design, rows: Sequence[Mapping[str, Any]], shared: Mapping[str, Any]
 ) -> xr.Dataset:
-    """One variable for each entry of the rows, which run through the last axis fastest."""
-    shape = tuple(len(values) for values in axes.values())
+    """One variable for each entry of the rows, which are in the order of the design's points."""
+    sizes = design.sizes
     columns = {
-        name: np.array([row.get(name, np.nan) for row in rows]).reshape(shape)
+        name: np.array([row.get(name, np.nan) for row in rows]).reshape(tuple(sizes.values()))
         for name in dict.fromkeys(name for row in rows for name in row)
     }
-    attributes = attributes_of({"parameters": json.dumps(shared, sort_keys=True)})
-    return xr.Dataset(labelled(tuple(axes), columns), coordinates(axes), attributes)
+    if design.kind == "grid":
+        axes = coordinates(design.values)
+    else:
+        labels = {"label": np.array(design.labels)} if design.labels else {}
+        axes = coordinates({"point": np.arange(len(rows))})
+        axes |= labelled(("point",), design.values | labels)
+    for name in design.log:
+        axes[name][2]["scale"] = "log"
+    notes = {"parameters": json.dumps(shared, sort_keys=True), "design": design.kind}
+    return xr.Dataset(labelled(tuple(sizes), columns), axes, attributes_of(notes))
 
 
-def build_cube(
-    axes: Mapping[str, Sequence[float]], digests: Iterable[Digest], shared: Mapping[str, Any]
-) -> xr.Dataset:
-    """Summaries and series of the runs, which run through the last axis fastest."""
-    rows, times, series = [], [], []
+def build_cube(design: Design, digests: Iterable[Digest], shared: Mapping[str, Any]) -> xr.Dataset:
+    """Summaries and series of the runs, which are in the order of the design's points."""
+    rows, times, series, outcomes = [], [], [], []
+    axes = tuple(design.sizes)
+    used: dict[str, list[Any]] = {name: [] for name, own in design.columns if None in own}
     common: dict[str, Any] | None = None
-    for row, t, values, settings in digests:
+    for row, t, values, settings, by_bank in digests:
         rows.append(row)
         times.append(t)
         series.append(values)
+        for name, column in used.items():  # a point that leaves a parameter unset has its default
+            given = design.values[name][len(column)]
+            column.append(settings.get(name, np.nan) if given is None else given)
+        outcomes.append([by_bank[name] for name in BY_BANK if by_bank])
         kept = settings if common is None else common
         common = {name: value for name, value in kept.items() if settings.get(name) == value}
-    cube = stack_points(axes, rows, shared)
+    cube = stack_points(design._replace(columns=list((design.values | used).items())), rows, shared)
     cube.attrs = (common or {}) | cube.attrs
+    if "bank_table" in cube.attrs:
+        cube = cube.assign_coords(coordinates({"bank": np.array(by_bank["bank"].tolist())}))
+        cube.update(labelled(("bank",), {name: by_bank[name] for name in TABLE[1:]}))
+        shaped = np.reshape(outcomes, (*cube.status.shape, len(BY_BANK), -1))
+        cube.update(
+            labelled((*axes, "bank"), dict(zip(BY_BANK, np.moveaxis(shaped, -2, 0), strict=True)))
+        )
 
     # Runs with another n_t than most are interpolated; with horizons that differ, time is a share.
     size = Counter(t.size for t in times).most_common(1)[0][0]
@@ -131,11 +154,4 @@ def join(runs: Iterable[xr.Dataset], *axes: str) -> xr.Dataset:
         for name, value in settings[0].items()
         if name in MODEL_NUMBERS and all(own.get(name) == value for own in settings)
     }
-    return build_cube(values, (by_place[place] for place in places), shared)
-
-
-def encode_table(dataset: xr.Dataset) -> bytes:
-    """One CSV row for each point, without the series."""
-    points = dataset.drop_dims(["t", "t_fraction"], errors="ignore")
-    order = next(iter(points.data_vars.values())).dims
-    return points.to_dataframe(order).to_csv(lineterminator="\n").encode()
+    return build_cube(grid_of(values), (by_place[place] for place in places), shared)

@@ -1,6 +1,6 @@
 """Many onset searches as one labelled dataset."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,19 +8,22 @@ import xarray as xr
 
 from firesale.labels import label_of
 from firesale.storage.cubes import stack_points
+from firesale.sweeps.design import Design
 
 
 def build_frontier(
-    axes: Iterable[tuple[str, Sequence[float]]],
+    design: Design,
     found: Sequence[Mapping[str, Any]],
     shared: Mapping[str, Any],
     parameter: str,
     target: float | None,
 ) -> xr.Dataset:
     """`found` holds the fields of each `Onset`, or only its warnings where there is none."""
+    event = "cascades begin or end" if target is None else f"failures pass {target:g}"
+    if shared.get("scheme") == "paper":
+        event = "the paper's Picard iteration stops converging"
     names = {
-        "onset": f"value of {parameter} at which "
-        + ("cascades begin or end" if target is None else f"failures pass {target:g}"),
+        "onset": f"value of {parameter} at which {event}",
         "bracket_low": "lower end of the bracket",
         "bracket_high": "upper end of the bracket",
         "grid_error": "bound on the error of the onset",
@@ -31,7 +34,7 @@ def build_frontier(
         texts = {"unsafe_side": own.get("unsafe_side", ""), "warnings": " | ".join(own["warnings"])}
         return dict(zip(names, np.array(numbers, float), strict=True)) | texts
 
-    frontier = stack_points(dict(axes), [row(own) for own in found], shared)
+    frontier = stack_points(design, [row(own) for own in found], shared)
     for name, long_name in names.items():
         frontier[name].attrs = label_of(parameter) | {"long_name": long_name}
     frontier.attrs |= {"parameter": parameter} | ({} if target is None else {"target": target})

@@ -59,6 +59,8 @@ def encode_run(run: xr.Dataset) -> bytes:
                 dimensions = (*dimensions, text_encoding(name)["char_dim_name"])
                 labels = labels | {"_Encoding": "utf-8"}
                 file.createDimension(str(dimensions[-1]), values.shape[-1])
+            if values.dtype.kind == "b":  # as xarray stores it
+                values, labels = values.astype(np.int8), labels | {"dtype": "bool"}
             stored = file.createVariable(str(name), values.dtype, tuple(map(str, dimensions)))
             stored.setncatts(labels)
             stored.set_auto_chartostring(False)

@@ -1,5 +1,6 @@
 """The compiled steps, against each other and against calculus, on a grid across the kink."""
 
+import itertools
 import math
 
 import numpy as np
@@ -14,7 +15,8 @@ from firesale.numerics.lanes import LANES, filled, load, store
 from firesale.numerics.monotone import backward, forward, jumps
 from firesale.numerics.monotone.cubics import resample
 from firesale.numerics.monotone.lattice import GHOSTS, build_lattice
-from firesale.numerics.monotone.placing import gaussian_points, spread_over
+from firesale.numerics.monotone.nodes import nodes_of
+from firesale.numerics.monotone.placing import initial_points, spread_over
 from firesale.numerics.monotone.spacing import Focus, Grading
 from firesale.numerics.monotone.stepping import new_workspace
 
@@ -129,7 +131,7 @@ def test_a_jump_of_mass_is_the_transpose_of_one_of_values(jump):
 def test_placed_banks_keep_their_moments_however_narrow(variance):
     p = parse_parameters({"var_q": variance, "var_x": variance, "mean_q": 5.3})
     lattice = lattice_of(p=p)
-    mass = spread_over(p, lattice, gaussian_points(p, lattice))
+    mass = spread_over(p, lattice, initial_points(p, lattice))
     q, x = lattice.columns.q, lattice.rows.d[:, None] + lattice.columns.base
     moments = [(mass * term).sum() for term in (1, q, x, (q - 5.3) ** 2, (x - 60) ** 2)]
     np.testing.assert_allclose(moments, [1, 5.3, 60, variance, variance], atol=1e-6)
@@ -137,7 +139,7 @@ def test_placed_banks_keep_their_moments_however_narrow(variance):
 
 def test_graded_nodes_share_the_density_evenly():
     grading = Grading(2.0, [Focus(0, 1e-3, 5), Focus(7, 0.5, 3)])
-    cells = np.diff(grading.position(grading.nodes(0, 10, 50)))
+    cells = [grading.cells(*ends) for ends in itertools.pairwise(nodes_of(grading, 10, 50))]
     np.testing.assert_allclose(cells, grading.cells(0, 10) / 50, rtol=1e-6)
 
 

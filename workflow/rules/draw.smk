@@ -1,4 +1,4 @@
-# Figures, each as PNG and PDF. None of these rules solves anything.
+# Figures, each as PNG and PDF, and the explorer. None of these rules solves anything.
 
 
 rule draw_scenario:
@@ -22,6 +22,56 @@ rule draw_scenario:
         "../../environment.yml"
     params:
         order=ORDERS.order("draw_scenario"),
+    script:
+        "../scripts/carry_out.py"
+
+
+rule draw_banks:
+    """Rank the banks of a scenario's table by their risk."""
+    input:
+        ORDERS.inputs("draw_banks"),
+    output:
+        report(
+            f"{RESULTS}/figures/banks_{{name}}.png",
+            caption="../report/banks.rst",
+            category="Scenarios",
+            labels={"name": "{name}, by bank"},
+        ),
+        f"{RESULTS}/figures/banks_{{name}}.pdf",
+    log:
+        f"{RESULTS}/logs/draw_banks/{{name}}.log",
+    wildcard_constraints:
+        name=ORDERS.names("draw_banks"),
+    localrule: True
+    conda:
+        "../../environment.yml"
+    params:
+        order=ORDERS.order("draw_banks"),
+    script:
+        "../scripts/carry_out.py"
+
+
+rule draw_losses:
+    """Draw a simulation's distribution of losses."""
+    input:
+        ORDERS.inputs("draw_losses"),
+    output:
+        report(
+            f"{RESULTS}/figures/losses_{{name}}.png",
+            caption="../report/losses.rst",
+            category="Simulations",
+            labels={"name": "{name}"},
+        ),
+        f"{RESULTS}/figures/losses_{{name}}.pdf",
+    log:
+        f"{RESULTS}/logs/draw_losses/{{name}}.log",
+    wildcard_constraints:
+        name=ORDERS.names("draw_losses"),
+    localrule: True
+    conda:
+        "../../environment.yml"
+    params:
+        order=ORDERS.order("draw_losses"),
     script:
         "../scripts/carry_out.py"
 
@@ -97,5 +147,24 @@ rule draw_paper:
         "../../environment.yml"
     params:
         order=ORDERS.order("draw_paper"),
+    script:
+        "../scripts/carry_out.py"
+
+
+rule write_explorer:
+    """Write the page on which all sweeps can be explored."""
+    input:
+        ORDERS.inputs("write_explorer"),
+    output:
+        f"{RESULTS}/{{name}}.html",
+    log:
+        f"{RESULTS}/logs/write_explorer/{{name}}.log",
+    wildcard_constraints:
+        name=ORDERS.names("write_explorer"),
+    localrule: True
+    conda:
+        "../../environment.yml"
+    params:
+        order=ORDERS.order("write_explorer"),
     script:
         "../scripts/carry_out.py"

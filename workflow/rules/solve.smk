@@ -37,3 +37,24 @@ rule simulate_banks:
         order=ORDERS.order("simulate_banks"),
     script:
         "../scripts/carry_out.py"
+
+
+rule simulate_system:
+    """Play one of the config's simulations."""
+    input:
+        ORDERS.inputs("simulate_system"),
+    output:
+        f"{RESULTS}/simulations/{{name}}.nc",
+    log:
+        f"{RESULTS}/logs/simulate_system/{{name}}.log",
+    wildcard_constraints:
+        name=ORDERS.names("simulate_system"),
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=ORDERS.resource("simulate_system", "mem_mb"),
+        runtime=ORDERS.resource("simulate_system", "runtime"),
+    params:
+        order=ORDERS.order("simulate_system"),
+    script:
+        "../scripts/carry_out.py"

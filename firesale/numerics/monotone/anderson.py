@@ -48,14 +48,14 @@ def settle(game: Game, start: Path | None, strength: float, tolerance: float) ->
     for number in range(game.p.max_iterations):
         played = game.play(expected, strength, fatal_loss)
         residuals.append(played.residual)
-        if played.window.loss >= fatal_loss or not math.isfinite(played.residual):
+        if played.later.loss >= fatal_loss or not math.isfinite(played.residual):
             setbacks += 1
             if not tried or setbacks > SETBACKS:
                 return Attempt("lost", played, residuals)
             expected = (expected + tried[-1]) / 2
             continue
         if played.residual <= tolerance:
-            if played.window.is_cascade(game.p):
+            if played.later.is_cascade(game.p):
                 return Attempt("lost", played, residuals)
             return Attempt("calm", played, residuals, Path(game.t, played.impact))
         if played.residual < 0.9 * best:
@@ -64,7 +64,10 @@ def settle(game: Game, start: Path | None, strength: float, tolerance: float) ->
             return Attempt("lost", played, residuals)
         tried.append(expected)
         misses.append(played.impact - expected)
-        expected = expected + _step(np.array(tried[-MEMORY:]), np.array(misses[-MEMORY:]))
+        # An opening's own window may hold a jump, and just follows the outcome.
+        recent = (np.array(own[-MEMORY:])[:, game.foreseeable] for own in (tried, misses))
+        step, expected = _step(*recent), played.impact.copy()
+        expected[game.foreseeable] = tried[-1][game.foreseeable] + step
     return Attempt("unfinished", played, residuals)
 
 

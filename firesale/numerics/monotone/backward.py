@@ -45,24 +45,27 @@ class Outlook(NamedTuple):
     slots: np.ndarray  # of the last stored time that is not later
     moves: np.ndarray  # of the price, as far as a step can carry them
     jumps: np.ndarray  # the rest
-    payoff_factor: np.ndarray
+    at_boundary: np.ndarray  # the value there is the first row plus the second times β|q| + c
     far_slope: np.ndarray  # h₁ and h₂: far from the boundary, u_q = h₁ − h₂q
     far_curvature: np.ndarray
 
 
 class Plans(NamedTuple):
-    """What the pass leaves behind."""
+    """What the pass leaves behind. Without `optimise` it follows the policy, for a mere payoff."""
 
+    optimise: bool
     policy: np.ndarray  # [time, d, q]
     snapshot_times: np.ndarray
     excess: np.ndarray  # [snapshot, d, q]
 
 
 @kernel
-def fill_ghosts(lattice: Lattice, field: np.ndarray, slope: float, curvature: float) -> None:
+def fill_ghosts(
+    lattice: Lattice, field: np.ndarray, outlook: Outlook, time: int, paid: float
+) -> None:
     """Continue each row so that banks at an edge trade as they would far from the boundary.
 
-    There u_q = (slope − curvature·q)·u_x. Extrapolating a row's own slope would pay banks for
+    There u_q = (h₁ − h₂q)·u_x. Extrapolating a row's own slope would pay banks for
     trading off the grid, and ever more so. u_x is kept within [0, 1] for the same reason.
     """
     columns, d = lattice.columns, lattice.rows.d
@@ -70,11 +73,11 @@ def fill_ghosts(lattice: Lattice, field: np.ndarray, slope: float, curvature: fl
         edge = GHOSTS if n < GHOSTS else lattice.right
         ghost = n if n < GHOSTS else edge + 1 + n - GHOSTS
         offset, tilt = lattice.ghost_offsets[n], columns.tilt[edge]
-        far = slope - curvature * (columns.q[edge] + offset / 2)
+        far = outlook.far_slope[time] - outlook.far_curvature[time] * (columns.q[edge] + offset / 2)
         for j in range(lattice.top + 1):
             row = min(j, lattice.top - 1)
             rise = (field[row + 1, edge] - field[row, edge]) / (d[row + 1] - d[row])
-            u_x = min(max(1 + rise, 0.0), 1.0) if lattice.bounded else 1.0
+            u_x = min(max(1 + rise, 0.0), 1.0) if lattice.bounded and paid else 1.0
             field[j, ghost] = field[j, edge] + offset * (u_x * (far + tilt) - tilt)
 
 
@@ -161,24 +164,25 @@ def sweep_backward(lattice: Lattice, space: Workspace, outlook: Outlook, plans: 
     """
     now, last, t, base = space.now, space.last, outlook.t, lattice.columns.base
     snapshot = plans.snapshot_times.size - 1
-    ratio = last_move = 0.0
+    paid, ratio, last_move = 1.0 if plans.optimise else 0.0, 0.0, 0.0
     for n in range(t.size - 2, -1, -1):
-        step, nu = t[n + 1] - t[n], plans.policy[outlook.slots[n + 1]]
+        step, nu = t[n + 1] - t[n], plans.policy[outlook.slots[n + plans.optimise]]
         if outlook.jumps[n] != 0:
-            jump_values(lattice, outlook.jumps[n], 1.0, now, space.guess)
+            jump_values(lattice, outlook.jumps[n], paid, now, space.guess)
             copy_field(space.guess, now)
             ratio = 0.0
         if ratio == 0:
-            fill_ghosts(lattice, now, outlook.far_slope[n + 1], outlook.far_curvature[n + 1])
+            fill_ghosts(lattice, now, outlook, n + 1, paid)
         memory, duration = bdf2_weights(step, ratio)
         begin_step(now, last, ratio, memory, space.guess)
         for i in range(base.size if lattice.bounded else 0):
-            last[0, i] = (outlook.payoff_factor[n] - 1) * base[i]
+            last[0, i] = outlook.at_boundary[0, n] + outlook.at_boundary[1, n] * base[i]
         move = outlook.moves[n] - memory * last_move
-        step_backward(lattice, space, nu, duration, move, 1.0, last)
+        step_backward(lattice, space, nu, duration, move, paid, last)
         now, last, last_move = last, now, outlook.moves[n]
-        fill_ghosts(lattice, now, outlook.far_slope[n], outlook.far_curvature[n])
-        best_rates(lattice, now, plans.policy[outlook.slots[n]])
+        fill_ghosts(lattice, now, outlook, n, paid)
+        if plans.optimise:
+            best_rates(lattice, now, plans.policy[outlook.slots[n]])
         ratio = (t[n] - t[n - 1]) / step
         while snapshot >= 0 and plans.snapshot_times[snapshot] >= t[n]:
             blend(now, last, (plans.snapshot_times[snapshot] - t[n]) / step, plans.excess[snapshot])

@@ -27,36 +27,34 @@ def _cubic(nodes: np.ndarray, point: float) -> tuple[int, tuple[float, float, fl
 
 
 @entry_point
-def _along_rows(nodes: np.ndarray, fields: np.ndarray, at: np.ndarray, out: np.ndarray) -> None:
-    for j in range(at.shape[0]):
-        for i in range(at.shape[1]):
-            first, weights = _cubic(nodes, at[j, i])
-            above = first + 1
-            while above < first + 3 and nodes[above] < at[j, i]:
-                above += 1
-            for n in range(out.shape[0]):
-                total = 0.0
-                for k in range(4):
-                    total += weights[k] * fields[n, first + k, i]
-                low, high = fields[n, above - 1, i], fields[n, above, i]
-                out[n, j, i] = min(max(total, min(low, high)), max(low, high))
-
-
-def interpolate(nodes: np.ndarray, fields: np.ndarray, at: np.ndarray) -> np.ndarray:
-    """Fields indexed [field, node, column], at points indexed [point, column].
+def read_columns(
+    nodes: np.ndarray, fields: np.ndarray, corner: tuple[int, int], at: np.ndarray, out: np.ndarray
+) -> None:
+    """Fields indexed [field, node, column] from `corner` on, at points indexed [point, column].
 
     Each value is kept between those of its two neighbours, so that nothing rings beside a jump.
     """
-    out = np.empty((len(fields), *at.shape))
-    nodes, fields, at = (np.ascontiguousarray(part, float) for part in (nodes, fields, at))
-    _along_rows(nodes, fields, at, out)
-    return out
+    for j in range(at.shape[0]):
+        for i in range(at.shape[1]):
+            first, weights = _cubic(nodes, at[j, i])
+            below = first + (nodes[first + 1] < at[j, i]) + (nodes[first + 2] < at[j, i])
+            # Unsigned indices need no check for a negative sign.
+            row, near = np.uint64(corner[0] + first), np.uint64(corner[0] + below)
+            column, one = np.uint64(corner[1] + i), np.uint64(1)
+            for n in range(out.shape[0]):
+                total = 0.0
+                for k in range(4):
+                    total += weights[k] * fields[n, row + np.uint64(k), column]
+                low, high = fields[n, near, column], fields[n, near + one, column]
+                out[n, j, i] = min(max(total, min(low, high)), max(low, high))
 
 
 def resample(times: np.ndarray, paths: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """One path or several, along their last axis, at other times."""
-    values = interpolate(times, paths.reshape(-1, times.size, 1), wanted[:, None])
-    return values.reshape(*paths.shape[:-1], wanted.size)
+    fields = np.ascontiguousarray(paths).reshape(-1, times.size, 1)
+    out = np.empty((len(fields), wanted.size, 1))
+    read_columns(np.ascontiguousarray(times), fields, (0, 0), wanted.reshape(-1, 1), out)
+    return out.reshape(*paths.shape[:-1], -1)
 
 
 @entry_point

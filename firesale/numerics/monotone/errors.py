@@ -38,18 +38,22 @@ def error_bound(values: Sequence[float], order: int = 2) -> float:
     return SAFETY * max(abs(last), abs(earlier) / RATIO**order) / (shrinkage - 1)
 
 
+def _is_like(rung: Verdict, other: Verdict) -> bool:
+    return rung.status == other.status and (rung.reach < 1) == (other.reach < 1)
+
+
 def errors_of(rungs: Sequence[Verdict]) -> dict[str, Error]:
     """By quantity. The bounds are infinite unless the last three rungs have one status."""
     finest = rungs[-1]
     p, scales, played = finest.game.p, finest.game.scales, finest.round
-    rounds = [rung.round for rung in rungs[-3:] if rung.status == finest.status]
+    rounds = [rung.round for rung in rungs[-3:] if _is_like(rung, finest)]
 
     def final(name: str) -> float:
         return error_bound([float(each.record[name][-1]) for each in rounds])
 
     share = final("liquidated") + UNSEEN * p.accuracy * played.liquidated
     errors = {"liquidated": Error(share, p.accuracy * max(played.liquidated, LEAST_SHARE))}
-    if finest.status == "cascade":
+    if finest.public_status == "cascade":
         times = error_bound([each.window.start for each in rounds], order=1)
         sizes = error_bound([each.window.loss for each in rounds])
         return errors | {
@@ -66,9 +70,9 @@ def errors_of(rungs: Sequence[Verdict]) -> dict[str, Error]:
 def status_is_sure(rungs: Sequence[Verdict]) -> bool:
     """Whether the run is farther from the onset than the grids disagree on where that is."""
     finest, last = rungs[-1], rungs[-3:]
-    if any(rung.status != finest.status for rung in last):
+    if not all(_is_like(rung, finest) for rung in last):
         return False
-    if finest.status == "cascade":
+    if finest.reach < 1:
         return error_bound([rung.reach for rung in last]) <= 1 - finest.reach
     losses = [rung.round.window.loss for rung in last]
-    return error_bound(losses) <= finest.game.p.cascade_share - losses[-1]
+    return error_bound(losses) <= abs(finest.game.p.cascade_share - losses[-1])

@@ -1,64 +1,111 @@
 """Snapshots, from the lattice in (q, d) to the stored grid in (q, x)."""
 
+import math
+
 import numpy as np
 
-from firesale.numerics.monotone.cubics import interpolate
+from firesale.numerics.jit import entry_point, kernel
+from firesale.numerics.monotone.cubics import read_columns
 from firesale.numerics.monotone.game import Game
+from firesale.numerics.monotone.lattice import GHOSTS
 
-NEWTON_ROUNDS = 6  # two or three reach rounding, unless the means lie off the grid
+NEWTON_ROUNDS = 8  # two or three reach rounding, unless the means lie off the grid
 MOST_TILT = 50.0  # of the exponent across the grid in one round, which then stays finite
 
 
 def stored_fields(game: Game, moments: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """u, m and ν, indexed [snapshot, x, q]. `moments` holds ⟨m, 1⟩, ⟨m, q⟩ and ⟨m, x⟩ for each."""
     p, grid, lattice = game.p, game.grid, game.lattice
-    inside, x, d, across = grid.inside(p), grid.x[:, None], lattice.d, lattice.across
-    base, times = lattice.columns.base[across], game.snapshot_times
+    inside, x, d = grid.inside(p), grid.x[:, None], lattice.d
+    base, times = lattice.columns.base[lattice.across], game.snapshot_times
+    u, nu, mass = (np.empty((times.size, *inside.shape)) for _ in range(3))
     first = 0 if lattice.bounded else 1
-    excess = interpolate(d[first:], game.excess[:, first:-1, across], x - base)
-    u = np.where(inside, excess + x, p.capped_payoff_factor(times)[:, None, None] * base)
-    nu = interpolate(d[1:], game.policy_at(times)[:, 1:-1, across], x - base) * inside
+    read_columns(d[first:], game.excess, (first, GHOSTS), x - base, u)
+    u += x
+    np.copyto(u, p.capped_payoff_factor(times)[:, None, None] * base, where=~inside)
+    read_columns(d[1:], game.policy_at(times), (1, GHOSTS), x - base, nu)
 
     # Mass moves through its sums along d, so that none is lost between grids that do not nest.
-    # The outermost nodes hold none: sums over the grid then equal integrals.
-    faces = np.concatenate([[0], (d[1:-1] + d[2:]) / 2, [d[-1]]])
-    below = np.cumsum(game.masses[:, :-1, across], axis=1) - game.masses[:, :1, across]
+    # The outermost nodes hold none: the trapezoidal rule then gives the mass.
     live = inside.copy()
     live[[0, -1]] = False
-    tops = np.where(live, x + grid.dx / 2 - base, 0.0)
+    faces = np.concatenate([[0], (d[1:-1] + d[2:]) / 2, [d[-1]]])
+    tops = np.where(live, x + np.diff(x, axis=0, append=x[-1:]) / 2 - base, 0.0)
     tops[-2:] = np.where(live[-2], d[-1], 0.0)
-    mass = np.diff(interpolate(faces, below, tops), axis=1, prepend=0)
-    mass[..., [1, -2]] += mass[..., [0, -1]]
+    read_columns(faces, np.cumsum(game.masses, axis=1), (0, GHOSTS), tops, mass)
     live[:, [0, -1]] = False
-    mass = np.maximum(mass, 0) * live
-    if np.isfinite(mass).all() and np.isfinite(moments).all():
-        mass = _with_moments(mass, grid.q, grid.x, moments)
-    return u, mass / (grid.dq * grid.dx), nu.astype(np.float32)
+    axes = np.array(grid.q), np.array(grid.x)
+    _settle_mass(mass, live, axes, np.ascontiguousarray(moments.T), np.empty((2, max(live.shape))))
+    mass /= np.gradient(grid.x)[:, None] * np.gradient(grid.q)
+    return u, mass, np.multiply(nu, inside, dtype=np.float32)
 
 
-def _with_moments(
-    mass: np.ndarray, q: np.ndarray, x: np.ndarray, moments: np.ndarray
-) -> np.ndarray:
+@entry_point
+def _settle_mass(
+    sums: np.ndarray,
+    live: np.ndarray,
+    axes: tuple[np.ndarray, np.ndarray],
+    moments: np.ndarray,
+    work: np.ndarray,
+) -> None:
+    """From sums along x to masses, in place: none negative, and with the right moments."""
+    rows, columns = live.shape
+    for n in range(sums.shape[0]):
+        mass = sums[n]
+        for j in range(rows - 1, 0, -1):
+            for i in range(columns):
+                mass[j, i] -= mass[j - 1, i]
+            mass[j, 1] += mass[j, 0]
+            mass[j, columns - 2] += mass[j, columns - 1]
+            for i in range(columns):
+                mass[j, i] = max(mass[j, i], 0.0) * live[j, i]
+        for i in range(columns):
+            mass[0, i] = 0.0
+        _tilt(mass, axes[0], axes[1], moments[n], work[0], work[1])
+
+
+@kernel
+def _tilt(
+    mass: np.ndarray,
+    q: np.ndarray,
+    x: np.ndarray,
+    moments: np.ndarray,
+    by_q: np.ndarray,
+    by_x: np.ndarray,
+) -> None:
     """Undo what interpolation and the cut at 0 did to the mass and the means.
 
     The factor exp(a + bq + cx) is the least change, in relative entropy, that does so. Newton's
     method finds b and c. The factor is near 1 unless the grid fails to resolve or hold the banks.
     """
-    total = np.maximum(moments[0], 1e-100)
-    # In units of the grid, around the means that are wanted.
-    across = (q - (moments[1] / total)[:, None]) / np.ptp(q)
-    up = (x - (moments[2] / total)[:, None]) / np.ptp(x)
-    for _ in range(NEWTON_ROUNDS):
-        by_q, by_x = np.einsum("sji->si", mass) * across, np.einsum("sji->sj", mass) * up
-        gap = np.stack([by_q.sum(axis=1), by_x.sum(axis=1)], axis=-1)
-        if np.abs(gap).max() < 1e-13:
+    q_span, x_span = q[q.size - 1] - q[0], x[x.size - 1] - x[0]
+    # The means that are wanted, kept on the grid. Distances from them are in units of the grid.
+    mean_q = min(max(moments[1] / max(moments[0], 1e-100), q[0]), q[q.size - 1])
+    mean_x = min(max(moments[2] / max(moments[0], 1e-100), x[0]), x[x.size - 1])
+    b = c = total = 0.0
+    for attempt in range(NEWTON_ROUNDS):
+        for i in range(q.size):
+            by_q[i] = math.exp(b * (q[i] - mean_q) / q_span)
+        total = gap_q = gap_x = qq = qx = xx = 0.0
+        for j in range(x.size):
+            up, row, first, second = (x[j] - mean_x) / x_span, 0.0, 0.0, 0.0
+            by_x[j] = math.exp(c * up)
+            for i in range(q.size):
+                across, held = (q[i] - mean_q) * (1 / q_span), mass[j, i] * by_q[i]
+                row, first, second = row + held, first + held * across, second + held * across**2
+            row, first = row * by_x[j], first * by_x[j]
+            total, gap_q, gap_x = total + row, gap_q + first, gap_x + row * up
+            qq, qx, xx = qq + second * by_x[j], qx + first * up, xx + row * up * up
+        if not abs(gap_q) + abs(gap_x) > 1e-13 or attempt == NEWTON_ROUNDS - 1:
             break
-        mixed = (np.einsum("sji,si->sj", mass, across) * up).sum(axis=1)
-        hessian = np.array([[(by_q * across).sum(axis=1), mixed], [mixed, (by_x * up).sum(axis=1)]])
-        step = np.linalg.solve(hessian.T + 1e-12 * np.eye(2), -gap[..., None])[..., 0]
+        qq, xx = qq + 1e-12, xx + 1e-12
+        step_b = (qx * gap_x - xx * gap_q) / (qq * xx - qx * qx)
+        step_c = (qx * gap_q - qq * gap_x) / (qq * xx - qx * qx)
         # No step shifts the density by more than its own spread.
-        step /= np.maximum(np.sqrt(np.abs(step * gap).sum(axis=1) / total), 1)[:, None]
-        step = np.clip(step, -MOST_TILT, MOST_TILT)
-        mass *= np.exp(step[:, :1] * np.clip(across, -1, 1))[:, None]
-        mass *= np.exp(step[:, 1:] * np.clip(up, -1, 1))[:, :, None]
-    return mass * (moments[0] / np.maximum(mass.sum(axis=(1, 2)), 1e-300))[:, None, None]
+        size = math.sqrt((abs(step_b * gap_q) + abs(step_c * gap_x)) / total)
+        size = max(size, 1.0, max(abs(step_b), abs(step_c)) / MOST_TILT)
+        b, c = b + step_b / size, c + step_c / size
+    for j in range(x.size):
+        factor = by_x[j] * moments[0] / max(total, 1e-300)
+        for i in range(q.size):
+            mass[j, i] *= by_q[i] * factor

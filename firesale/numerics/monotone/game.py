@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firesale.model.cascade import Window, worst_window
+from firesale.model.opening import opening_of
 from firesale.model.parameters import Parameters
 from firesale.model.scales import Scales
 from firesale.model.unregulated import curvature
@@ -16,7 +17,8 @@ from firesale.numerics.monotone.cubics import resample
 from firesale.numerics.monotone.forward import RECORD, SHORTEST, Course, sweep_forward
 from firesale.numerics.monotone.grid import time_axis
 from firesale.numerics.monotone.lattice import build_lattice
-from firesale.numerics.monotone.placing import gaussian_points, spread_over
+from firesale.numerics.monotone.nodes import nodes_of
+from firesale.numerics.monotone.placing import initial_points, read_at, spread_over
 from firesale.numerics.monotone.stepping import new_workspace
 
 # In a step, contagion may move a typical bank by this share of its noise, at resolution 1.
@@ -29,7 +31,8 @@ class Round(NamedTuple):
     impact: np.ndarray  # and that which came about
     residual: float  # their largest gap, in units of `Scales.price`
     record: np.ndarray
-    window: Window
+    window: Window  # the worst, with the knock-on of the opening
+    later: Window  # the worst that there is time to foresee
     value: float
     final_mass: np.ndarray
 
@@ -46,23 +49,35 @@ class Round(NamedTuple):
 class Game:
     """The game on one grid. Its policy and its snapshots are those of the last round played."""
 
-    def __init__(self, p: Parameters, scales: Scales, grid: Grid, budget: Budget) -> None:
+    def __init__(
+        self, p: Parameters, scales: Scales, grid: Grid, budget: Budget, level: float
+    ) -> None:
+        """Below `level` 1 it only serves finer grids: it is solved loosely, and keeps no fields."""
         self.p, self.scales, self.grid, self.budget = p, scales, grid, budget
-        self.t = time_axis(p, scales).nodes(0, p.horizon, grid.steps)
+        self.t = nodes_of(time_axis(p, scales), p.horizon, grid.steps)
         self.lattice = lattice = build_lattice(p, scales, grid)
         self.space = new_workspace(lattice)
-        self.points = gaussian_points(p, lattice)
+        self.opening = opening_of(p)
+        # The first window after an opening belongs to it, and leaves nothing to foresee.
+        self.grace = p.cascade_window * p.horizon * bool(p.shock or p.bank_table)
+        self.foreseeable = slice(min(int(np.searchsorted(self.t, self.grace)), grid.steps), None)
+        self.points = initial_points(p, lattice)
         self.mass = spread_over(p, lattice, self.points)
         # Parts of each backward step. They only grow from round to round: were they free to
         # switch back, the iteration could cycle between two discretisations for ever.
         self.parts = np.ones(grid.steps, np.int64)
-        self.snapshot_times = grid.t[grid.snapshot_steps(p.snapshots)]
-        self.excess, self.masses = np.empty((2, p.snapshots, *lattice.shape))
+        self.tolerance = p.stopping_tolerance / min(level, 1) ** 4
+        self.keep_snapshots(p.snapshots if level >= 1 else 0)
         self.price_limit = MOVE_PER_STEP * scales.x_noise / scales.position / grid.resolution
         q = lattice.columns.q
         # The only array that grows with nodes × steps; single precision is ample for ν.
-        self.policy = np.zeros((grid.steps // grid.stride + 1, *lattice.shape), np.float32)
+        self.policy = np.empty((grid.steps // grid.stride + 1, *lattice.shape), np.float32)
+        self.policy[:, [0, -1]] = 0
         self.policy[-1] = np.clip(-p.gamma / p.kappa * q, -scales.speed_limit, scales.speed_limit)
+
+    def keep_snapshots(self, count: int) -> None:
+        self.snapshot_times = self.grid.t[self.grid.snapshot_steps(count)] if count else np.empty(0)
+        self.excess, self.masses = np.empty((2, count, *self.lattice.shape))
 
     def play(
         self, expected: np.ndarray, strength: float = 1.0, fatal_loss: float = np.inf
@@ -71,13 +86,14 @@ class Game:
         p, space = self.p, self.space
         self.budget.check(self.grid.points)
         space.now[:] = space.last[:] = -p.gamma * self.lattice.columns.q**2
-        plans = Plans(self.policy, self.snapshot_times, self.excess)
+        plans = Plans(True, self.policy, self.snapshot_times, self.excess)
         sweep_backward(self.lattice, space, self._outlook(expected), plans)
         equity = float((self.points.share * self.points.x).sum())
         value = equity + float((self.mass * space.now).sum())
 
         record = np.empty(round(self.grid.steps / SHORTEST) + 2, RECORD)
         record[0] = 0
+        record[0]["stock"] = self.opening.seized * (p.unwind_time > 0)
         record[0]["inventory"], record[0]["equity"] = (
             (self.points.share * self.points.q).sum(),
             equity,
@@ -92,22 +108,48 @@ class Game:
             policy=self.policy,
             price_limit=self.price_limit,
             window=p.cascade_window * p.horizon,
+            grace=self.grace,
             fatal_loss=fatal_loss,
             snapshot_times=self.snapshot_times,
             mass=self.masses,
         )
         record = record[: sweep_forward(self.lattice, space, market, course, record)].copy()
         self.budget.spend(self.grid.nodes * (self.grid.steps + record.size) // 2)
+        t, lost = record["t"], record["liquidated"]
+        window = worst_window(t, lost, p, self.opening.share - self.opening.direct)
+        later = worst_window(t, lost, p, earliest=self.grace) if self.grace else window
+        record["liquidated"] += self.opening.share
+        record["seized"] += self.opening.seized
         impact = resample(record["t"], record["impact"], self.t)
         return Round(
             expected=expected,
             impact=impact,
-            residual=float(np.abs(impact - expected).max()) / self.scales.price,
+            residual=float(np.abs(impact - expected)[self.foreseeable].max()) / self.scales.price,
             record=record,
-            window=worst_window(record["t"], record["liquidated"], p),
+            window=window,
+            later=later,
             value=value,
             final_mass=space.now.copy(),
         )
+
+    def mean_by_bank(self, played: Round, on_failure: float, per_asset: float) -> np.ndarray:
+        """For each point, the mean of a payoff on failure plus one for each asset left at T.
+
+        One backward pass serves them all. `played` must be the last round.
+        """
+        space, outlook = self.space, self._outlook(played.impact)
+        ones = np.ones(outlook.t.size)
+        outlook = outlook._replace(
+            at_boundary=np.array([on_failure * ones, 0 * ones]),
+            far_slope=per_asset * ones,
+            far_curvature=0 * ones,
+        )
+        space.now[:] = per_asset * self.lattice.columns.q
+        space.now[0] = on_failure
+        space.last[:] = space.now
+        no_snapshots = Plans(False, self.policy, self.snapshot_times[:0], self.excess)
+        sweep_backward(self.lattice, space, outlook, no_snapshots)
+        return read_at(self.p, self.lattice, self.points, space.now)
 
     def _outlook(self, expected: np.ndarray) -> Outlook:
         """The planned steps, in parts where the price is expected to move fast."""
@@ -115,20 +157,23 @@ class Game:
         wanted = np.minimum(np.ceil(np.abs(np.diff(expected)) / reach), 1 / SHORTEST)
         if (wanted > self.parts).any():
             self.parts = np.maximum(self.parts, _graded(wanted))
-        starts = np.append(0, np.cumsum(self.parts))
-        places = np.interp(np.arange(starts[-1] + 1), starts, np.arange(starts.size))
-        t = np.interp(places, np.arange(self.t.size), self.t)
-        impact = np.diff(np.interp(t, self.t, expected))
+        t, places = self.t, np.arange(self.t.size)
+        if self.parts.max() > 1:
+            starts = np.append(0, np.cumsum(self.parts))
+            finer = np.interp(np.arange(starts[-1] + 1), starts, places)
+            t, expected = (np.interp(finer, places, own) for own in (t, expected))
+            places = finer.astype(np.int64)
+        impact = np.diff(expected)
         carried, trend = np.clip(impact, -reach, reach), p.mu_ex * np.diff(t)
         # h₁(t) is the price move still to come, weighted by how much of q will then be left.
         left = p.kappa + p.gamma * (p.horizon - t)
         to_come = np.cumsum(((impact + trend) * (left[1:] + left[:-1]) / 2)[::-1])[::-1]
         return Outlook(
             t=t,
-            slots=places.astype(np.int64) // self.grid.stride,
+            slots=places // self.grid.stride,
             moves=carried + trend,
             jumps=impact - carried,
-            payoff_factor=p.capped_payoff_factor(t),
+            at_boundary=np.array([0 * t, p.capped_payoff_factor(t) - 1]),
             far_slope=np.append(to_come, 0) / left,
             far_curvature=curvature(p, t),
         )
@@ -137,7 +182,7 @@ class Game:
         kept = self.t[:: self.grid.stride]
         later = np.clip(np.searchsorted(kept, times), 1, kept.size - 1)
         weight = (kept[later] - times) / (kept[later] - kept[later - 1])
-        weight = weight.astype(np.float32)[:, None, None]
+        weight = weight[:, None, None]
         return self.policy[later] * (1 - weight) + self.policy[later - 1] * weight
 
 

@@ -6,17 +6,19 @@ benchmarks/accuracy.py, so that time, inventory and distance each bring a like s
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 
 from firesale.model.parameters import Parameters
 from firesale.model.scales import Scales
-from firesale.numerics.grid import Grid, round_up
+from firesale.numerics.grid import Grid, evened, round_up, unevened
 from firesale.numerics.monotone.spacing import Focus, Grading
 
 STORED_STEPS = 100
 EVEN_STEPS = 40
 STEPS_PER_FOLD = 8  # more steps, for each factor e by which a quick start or end draws nearer
 CELLS_PER_Q_SPREAD = 3.5
-CELLS_PER_X_NOISE = 24
+CELLS_PER_Q_FOLD, FEWEST_Q_CELLS = 9, 24  # for a table, whose cells grow with |q|
+CELLS_PER_X_NOISE = 20
 # The counts suit a `Scales.margin` at which 1% or 2% of banks fail. Past the second, too few do for
 # their relative error to count.
 USUAL_MARGIN, RAREST_MARGIN = 2.6, 4.0
@@ -50,12 +52,12 @@ def distance_axis(p: Parameters, scales: Scales, grid: Grid) -> tuple[Grading, f
     variance = scales.x_noise**2 / p.horizon
     # Where drift outruns noise within a cell, upwinding would add variance.
     density = max(
-        CELLS_PER_X_NOISE * rarity(scales) / scales.x_noise, 2 * scales.x_drift / variance
+        CELLS_PER_X_NOISE * rarity(scales) / scales.finest_noise, 2 * scales.x_drift / variance
     )
     if not is_bounded(p, grid):
         top = grid.x_max - grid.x_min
         return Grading(min(density / 2, MOST_CELLS_PER_DEPTH / top)), top
-    depth = max(scales.distances[1], scales.x_noise)
+    depth = max(scales.distances[1], scales.finest_noise)
     # A drift leaves a layer at the boundary, as thin as variance / drift. The fastest drifts come
     # from selling at β/(2κ), and from failures at a pace not far from a cascade's.
     pace = NEAR_CASCADE * p.cascade_share / (p.cascade_window * p.horizon)
@@ -68,6 +70,7 @@ def distance_axis(p: Parameters, scales: Scales, grid: Grid) -> tuple[Grading, f
     return Grading(0, foci), grid.x_max - float(p.requirement(max(grid.q_min, -grid.q_max, 0)))
 
 
+@lru_cache(maxsize=16)
 def time_axis(p: Parameters, scales: Scales) -> Grading:
     """Steps for a unit of time: more on the ramp of k(t), and if banks start at the boundary."""
     even = EVEN_STEPS * rarity(scales) / p.horizon
@@ -80,18 +83,24 @@ def time_axis(p: Parameters, scales: Scales) -> Grading:
 
 
 def affordable(p: Parameters, scales: Scales) -> Scales:
-    """With a cap on ν that a bounded number of explicit steps can carry."""
-    fastest = MOST_CROSSINGS * (scales.q_range[1] - scales.q_range[0]) / p.horizon
-    return replace(scales, speed_limit=min(scales.speed_limit, fastest))
+    """With a cap on ν that a bounded number of steps can carry, or the model's if lower."""
+    low, high = (evened(edge, scales.q_width) for edge in scales.q_range)
+    fastest = MOST_CROSSINGS * (high - low) / p.horizon
+    limit = min(scales.speed_limit, fastest, p.max_trading_rate or math.inf)
+    return replace(scales, speed_limit=limit)
 
 
+@lru_cache(maxsize=16)
 def usual_counts(p: Parameters, scales: Scales, grid: Grid) -> dict[str, float]:
     """The steps along each axis of this domain at resolution 1."""
     grading, top = distance_axis(p, scales, grid)
-    spreads = (grid.q_max - grid.q_min) / scales.q_spread
+    span = grid.dq * grid.n_q
+    n_q = min(CELLS_PER_Q_SPREAD * span / scales.q_spread, MOST_Q_CELLS)
+    if grid.q_width < math.inf:
+        n_q = max(CELLS_PER_Q_FOLD * span / grid.q_width, FEWEST_Q_CELLS)
     return {
         "n_t": time_axis(p, scales).cells(0, p.horizon),
-        "n_q": min(CELLS_PER_Q_SPREAD * spreads, MOST_Q_CELLS),
+        "n_q": n_q,
         "n_x": grading.cells(0, top),
     }
 
@@ -114,7 +123,7 @@ def choose_grid(p: Parameters, scales: Scales, level: float = 1.0) -> Grid:
 
     per_time = (p.sigma_q / grid.dq) ** 2 / DIFFUSION_NUMBER
     per_time += scales.speed_limit / grid.dq / COURANT_NUMBER
-    stable = per_time * usual["n_t"] / time_axis(p, scales).even  # where the steps are longest
+    stable = per_time * usual["n_t"] / time_axis(p, scales).least_density(0, p.horizon)
     # A user's n_t is kept by taking whole substeps.
     unit = steps if p.n_t else max(round(stable / (POLICY_TIMES * resolution)), 1)
     return replace(
@@ -132,12 +141,20 @@ def _domain(p: Parameters, scales: Scales) -> Grid:
     q_min, q_max, x_min, x_max = (
         ours if own is None else own for own, ours in zip(given, reach, strict=True)
     )
-    return Grid(p.horizon, 1, 1, 1, 1, q_min, q_max, x_min, x_max)  # no counts yet
+    grid = Grid(p.horizon, 1, 1, 1, 1, q_min, q_max, x_min, x_max)  # no counts yet
+    if not p.bank_table:
+        return grid
+    x_width = scales.centre[1] - x_min if scales.centre[1] > x_min else x_max - x_min
+    return replace(grid, q_width=scales.q_width, x_width=max(x_width, scales.x_noise))
 
 
 def _through_zero(p: Parameters, grid: Grid) -> Grid:
-    """Slide free edges by up to half a cell, so that the kink of the boundary lies on a column."""
+    """Slide free edges by a part of a cell, so that the kink of the boundary lies on a column."""
     if p.q_min is not None or p.q_max is not None or not grid.q_min < 0 < grid.q_max:
         return grid
-    slide = math.remainder(grid.q_min, grid.dq)
-    return replace(grid, q_min=grid.q_min - slide, q_max=grid.q_max - slide)
+    low, high = (evened(edge, grid.q_width) for edge in (grid.q_min, grid.q_max))
+    slide = math.remainder(low, grid.dq)
+    if p.bank_table and slide > 0:  # upwards only, so that the farthest bank stays on the grid
+        slide -= grid.dq
+    q_min, q_max = (float(unevened(edge - slide, grid.q_width)) for edge in (low, high))
+    return replace(grid, q_min=q_min, q_max=q_max)

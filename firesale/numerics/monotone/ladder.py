@@ -2,18 +2,21 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from firesale.model.parameters import Parameters
 from firesale.numerics.budget import Budget, OutOfWork, budget_of
+from firesale.numerics.monotone.by_bank import by_bank
 from firesale.numerics.monotone.continuation import Branch
 from firesale.numerics.monotone.errors import RATIO, errors_of, status_is_sure
+from firesale.numerics.monotone.foresight import foresee, path_of
 from firesale.numerics.monotone.game import Game
 from firesale.numerics.monotone.report import report
 from firesale.numerics.monotone.room import NoRoom, Room
-from firesale.numerics.monotone.verdict import Verdict, judge, new_branch, surprise
+from firesale.numerics.monotone.verdict import Decider, Verdict, judge, new_branch, surprise
 from firesale.numerics.solution import SETTLED, Solution
 
 # The lowest rung still resolves the model, and costs a tenth of resolution 1.
@@ -32,7 +35,24 @@ def levels(p: Parameters) -> Iterator[float]:
 
 def solve_monotone(p: Parameters) -> Solution:
     with budget_of(p) as budget:
-        return report(*climb(p, budget))
+        rungs, limit = climb(p, budget)
+        solution = report(rungs, limit)
+        if p.bank_table:
+            alone = rungs
+            if p.active_impact or p.liquidation_impact:
+                budget.limit += budget.limit / 10  # one round on each rung, even if all is spent
+                calm = p.replace(
+                    alpha=0, alpha_active=None, alpha_liq=None, snapshots=0, foresight=False
+                )
+                alone, limit = climb(calm, budget)
+                doubts = report(alone, limit).warnings
+                solution.warnings += [
+                    f"without price impact, {doubt}"
+                    for doubt in doubts
+                    if doubt not in solution.warnings
+                ]
+            solution.by_bank = by_bank(p.bank_table, rungs[-1], alone[-1])
+        return solution
 
 
 def climb(p: Parameters, budget: Budget) -> tuple[list[Verdict], str | None]:
@@ -48,23 +68,29 @@ def climb(p: Parameters, budget: Budget) -> tuple[list[Verdict], str | None]:
             return rungs or [_single_round(p, level, room)], "max_work"
         if level >= 1 and _is_done(rungs, level):
             break
-        if len(rungs) > 1 and (coarse := rungs[-2].found) and (fine := rungs[-1].found):
+        calm = [rung.found for rung in rungs[-2:] if rung.found and rung.reach == 1]
+        if len(calm) == 2:
             # Where second order puts the next equilibrium, which then often takes one round.
-            branch.calm[-1] = 1.0, fine.towards(coarse, -1 / RATIO**2)
+            branch.calm[-1] = 1.0, calm[1].towards(calm[0], -1 / RATIO**2)
     return rungs, None
 
 
-def _decider(rungs: list[Verdict], branch: Branch) -> Callable[[Game], Verdict]:
+def _decider(rungs: list[Verdict], branch: Branch) -> Decider:
     """Continuation is left out once two rungs agree that the onset is far behind."""
-    reaches = [rung.reach for rung in rungs[-2:] if rung.status == "cascade"]
+
+    def beyond(game: Game) -> Verdict:
+        if not game.p.foresight:
+            return surprise(game)
+        start = rungs[-1].found if rungs and rungs[-1].reach < 1 else None
+        return foresee(game, start or path_of(surprise(game).round))
+
+    reaches = [rung.reach for rung in rungs[-2:]]
     if len(reaches) == 2 and 1 - max(reaches) > FAR_BEHIND + 4 * abs(reaches[1] - reaches[0]):
-        return lambda game: surprise(game, reaches[1])
-    return lambda game: judge(game, branch)
+        return lambda game: replace(beyond(game), reach=reaches[1])
+    return lambda game: judge(game, branch, beyond)
 
 
-def with_room(
-    p: Parameters, level: float, room: Room, decide: Callable[[Game], Verdict]
-) -> Verdict:
+def with_room(p: Parameters, level: float, room: Room, decide: Decider) -> Verdict:
     """Decide again for as long as the room has to be widened."""
     while True:
         verdict = decide(room.game(p, level))

@@ -15,6 +15,7 @@ from firesale.model.scales import Scales
 from firesale.numerics.grid import Grid
 from firesale.numerics.lanes import LANES
 from firesale.numerics.monotone.grid import distance_axis, is_bounded
+from firesale.numerics.monotone.nodes import nodes_of
 
 GHOSTS = 2
 # Five-point differences: first and second derivative to fourth order, and the upwind bias.
@@ -86,7 +87,7 @@ def build_lattice(p: Parameters, scales: Scales, grid: Grid) -> Lattice:
     grading, top = distance_axis(p, scales, grid)
     return Lattice(
         columns=_columns(p, q, base),
-        rows=_rows(grading.nodes(0, top, grid.n_x), bounded),
+        rows=_rows(nodes_of(grading, top, grid.n_x), bounded),
         top=grid.n_x,
         right=GHOSTS + grid.n_q,
         ghost_offsets=np.concatenate([left, right]),
@@ -139,7 +140,8 @@ def _columns(p: Parameters, q: np.ndarray, base: np.ndarray) -> Columns:
 
 def _rows(d: np.ndarray, bounded: bool) -> Rows:
     gaps = np.diff(d)
-    below, above = gaps[[0, *range(gaps.size), -1]], gaps[[*range(gaps.size), -1, -1]]
+    gaps = np.concatenate([gaps[:1], gaps, gaps[-1:], gaps[-1:]])
+    below, above = gaps[:-1], gaps[1:]
     down, up = 1 / (below * (below + above)), 1 / (above * (below + above))
     down[[0, -1]] = up[[0, -2, -1]] = 0
     down[1] *= bounded

@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from firesale.model.initial import share_above
+from firesale.model.opening import Opening, opening_of
 from firesale.model.parameters import Parameters
 from firesale.numerics.monotone.cubics import exchange
 from firesale.numerics.monotone.lattice import GHOSTS, Lattice
 
 # The midpoint rule on this many standard deviations each way has a Gaussian's moments to 1e-7.
 SCORES, FEWEST_POINTS = 6, 16
-POINTS_PER_CELL = 2
+POINTS_PER_CELL = 1.5
 
 
 class Points(NamedTuple):
@@ -28,24 +29,36 @@ def _midpoints(spread: float, spacing: float, most: int) -> np.ndarray:
     return (np.arange(count) + 0.5) / count
 
 
-def gaussian_points(p: Parameters, lattice: Lattice) -> Points:
-    """A quadrature of the Gaussian that is cut to the acceptance region, along the cut."""
+def initial_points(p: Parameters, lattice: Lattice) -> Points:
+    """The banks after the opening. Those of a table that have failed stay, with no share."""
+    opening, table = opening_of(p), p.bank_table
+    if table is None:
+        return _gaussian_points(p, lattice, opening)
+    x = table.x + p.extra_capital - opening.fall * table.q
+    return Points(table.q, x, np.where(opening.failed, 0.0, table.share))
+
+
+def _gaussian_points(p: Parameters, lattice: Lattice, opening: Opening) -> Points:
+    """A quadrature of what is left of the Gaussian, along the line at which it was cut."""
     d = lattice.d
     q_spread, x_spread = math.sqrt(p.var_q), math.sqrt(p.var_x)
     # A narrow spread of equity makes the cut a step in q, which must be resolved as well.
     dq = min(lattice.q[1] - lattice.q[0], max(d[1], x_spread) / p.beta if p.beta else np.inf)
     scores = SCORES * (2 * _midpoints(q_spread, dq, d.size) - 1)
     q = p.mean_q + q_spread * scores
-    requirement = p.requirement(q)
-    by_column = np.exp(-(scores**2) / 2) * share_above(requirement, p.mean_x, p.var_x)
+    requirement = p.requirement(q) + opening.loss(q, p.shock)
+    by_column = np.exp(-(scores**2) / 2) * share_above(requirement, p.capital, p.var_x)
 
-    lowest = np.clip((requirement - p.mean_x) / (x_spread or 1), -SCORES, SCORES)[:, None]
-    scores = lowest + (SCORES - lowest) * _midpoints(x_spread, d[1], d.size)
+    # The cells of the banks that are nearest to the boundary, three standard deviations down.
+    nearest = (p.capital - 3 * x_spread - requirement).min() * lattice.bounded
+    dx = np.diff(d)[min(int(np.searchsorted(d, nearest)), d.size - 2)]
+    lowest = np.clip((requirement - p.capital) / (x_spread or 1), -SCORES, SCORES)[:, None]
+    scores = lowest + (SCORES - lowest) * _midpoints(x_spread, dx, d.size)
     within = np.exp(-(scores**2) / 2)
-    share = within * (by_column / by_column.sum() / within.sum(axis=1))[:, None]
-    return Points(
-        np.repeat(q, scores.shape[1]), (p.mean_x + x_spread * scores).ravel(), share.ravel()
-    )
+    by_column *= (1 - opening.share) / max(by_column.sum(), 1e-300)
+    share = within * (by_column / within.sum(axis=1))[:, None]
+    x = p.capital + x_spread * scores - opening.fall * q[:, None]
+    return Points(np.repeat(q, scores.shape[1]), x.ravel(), share.ravel())
 
 
 def spread_over(p: Parameters, lattice: Lattice, points: Points) -> np.ndarray:
@@ -57,6 +70,12 @@ def spread_over(p: Parameters, lattice: Lattice, points: Points) -> np.ndarray:
     mass = np.zeros(lattice.shape)
     _exchange(p, lattice, points, points.share, mass, spread=True)
     return mass
+
+
+def read_at(p: Parameters, lattice: Lattice, points: Points, field: np.ndarray) -> np.ndarray:
+    values = np.zeros(points.q.size)
+    _exchange(p, lattice, points, values, field, spread=False)
+    return values
 
 
 def _exchange(

@@ -5,13 +5,14 @@ import math
 import numpy as np
 
 from firesale.model.parameters import Parameters
-from firesale.numerics.budget import budget_of
+from firesale.numerics.budget import Budget, budget_of
 from firesale.numerics.monotone.cubics import resample
 from firesale.numerics.monotone.errors import errors_of, status_is_sure
 from firesale.numerics.monotone.fields import stored_fields
+from firesale.numerics.monotone.foresight import tolerance_of
 from firesale.numerics.monotone.game import Game, Round
 from firesale.numerics.monotone.grid import usual_counts
-from firesale.numerics.monotone.room import MOST_CAPPED_SHARE, edge_mass
+from firesale.numerics.monotone.room import edge_mass, is_held_back
 from firesale.numerics.monotone.verdict import Verdict
 from firesale.numerics.solution import SETTLED, History, Solution, edge_doubts
 
@@ -22,6 +23,10 @@ def report(rungs: list[Verdict], limit: str | None) -> Solution:
     """`limit` names the setting that stopped the refinement."""
     finest = rungs[-1]
     game, played = finest.game, finest.round
+    if game.snapshot_times.size < game.p.snapshots:  # a limit has ended the climb on a low rung
+        game.budget = Budget(math.inf)
+        game.keep_snapshots(game.p.snapshots)
+        played = game.play(played.expected)
     history = history_of(game, played)
     kept = game.grid.snapshot_steps(game.p.snapshots)
     moments = np.array([1 - history.liquidated, history.inventory, history.equity])[:, kept]
@@ -30,16 +35,20 @@ def report(rungs: list[Verdict], limit: str | None) -> Solution:
     bounds = {name: error.bound for name, error in errors.items() if math.isfinite(error.bound)}
     return Solution(
         grid=game.grid,
-        status=finest.status,
+        status=finest.public_status,
         history=history,
         residuals=finest.residuals,
         value=played.value,
         u=u,
         m=m,
         nu=nu,
+        is_equilibrium=finest.is_equilibrium,
+        tolerance=tolerance_of(game) if game.p.foresight and finest.reach < 1 else game.tolerance,
         diagnostics={
             "grid_error": bounds.get("liquidated", np.nan),
             "cascade_time_error": bounds.get("cascade_time", np.nan),
+            "cycle_earliest": finest.cycle.earliest if finest.cycle else np.nan,
+            "cycle_latest": finest.cycle.latest if finest.cycle else np.nan,
             "capped_share": played.capped_share,
         },
         warnings=_doubts(rungs, limit),
@@ -57,7 +66,7 @@ def history_of(game: Game, played: Round) -> History:
         liquidated=np.clip(np.maximum.accumulate(liquidated), 0, 1),
         inventory=inventory,
         equity=equity,
-        traded=inventory - inventory[0] + seized,
+        traded=inventory - inventory[0] + seized - seized[0],
         seized=seized,
         stock=stock,
         window=played.window,
@@ -75,10 +84,11 @@ def grid_doubts(verdict: Verdict) -> list[str]:
     ]
     if verdict.status not in SETTLED:
         return doubts
-    if (capped := verdict.round.capped_share) > MOST_CAPPED_SHARE:
+    if is_held_back(game, verdict.round):
         doubts.append(
-            f"on average {capped:.1%} of banks trade at the cap "
-            f"|nu| = {game.scales.speed_limit:.3g}, so the result depends on that cap"
+            f"on average {verdict.round.capped_share:.1%} of banks trade at the cap "
+            f"|nu| = {game.scales.speed_limit:.3g}, so the result depends on that cap; "
+            "set max_trading_rate"
         )
     return doubts + edge_doubts(game.grid, edge_mass(game, verdict.round))
 
@@ -105,4 +115,11 @@ def _doubts(rungs: list[Verdict], limit: str | None) -> list[str]:
             doubts.append(
                 f"the grid is too coarse to tell whether a run so near the onset cascades; {advice}"
             )
+    if cycle := finest.cycle:
+        end = " (or not at all)" * (cycle.latest == finest.game.p.horizon)
+        doubts.append(
+            f"no foreseen crash was found: the rounds cycle, with the crash from t = "
+            f"{cycle.earliest:.3g} to {cycle.latest:.3g}{end}, and {cycle.fewest:.1%} to "
+            f"{cycle.most:.1%} liquidated"
+        )
     return grid_doubts(finest) + (doubts or [advice] * bool(limit))

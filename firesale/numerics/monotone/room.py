@@ -33,7 +33,7 @@ class Room:
         grid = choose_grid(p, scales, level)
         if memory_points(p, grid) > p.max_grid_points:
             raise NoRoom
-        return Game(p, scales, grid, self.budget)
+        return Game(p, scales, grid, self.budget, level)
 
     def widen(self, game: Game, played: Round) -> bool:
         """Move out what banks reach and the user did not fix. Return whether there was any."""
@@ -44,7 +44,7 @@ class Room:
             if mass > EDGE_LIMITS[edge] and getattr(p, edge) is None
         ]
         # Banks that an unforeseen cascade has doomed would trade at any cap.
-        if played.capped_share > MOST_CAPPED_SHARE and not played.window.is_cascade(p):
+        if is_held_back(game, played) and not played.window.is_cascade(p):
             tight.append("speed")
         tight = [name for name in tight if self.widenings[name] < MOST_WIDENINGS]
         self.widenings.update(tight)
@@ -65,6 +65,12 @@ class Room:
             speed_limit=scales.speed_limit * 1.5 ** self.widenings["speed"],
         )
         return affordable(p, scales)
+
+
+def is_held_back(game: Game, played: Round) -> bool:
+    """By the solver's cap on ν, as opposed to the model's limit."""
+    own = game.scales.speed_limit == game.p.max_trading_rate
+    return not own and played.capped_share > MOST_CAPPED_SHARE
 
 
 def edge_mass(game: Game, played: Round) -> dict[str, float]:

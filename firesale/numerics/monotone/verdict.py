@@ -1,7 +1,9 @@
 """Equilibrium or cascade, on one grid: continuation in the strength of the price impact."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,14 +22,36 @@ TOLERANCE_PER_STEP = 1 / 10
 IMPATIENCE = 1e-3
 
 
+class Cycle(NamedTuple):
+    """Over which rounds that look for a foreseen crash go on moving."""
+
+    earliest: float  # time of the crash
+    latest: float  # the horizon, if some rounds have none
+    fewest: float  # share liquidated
+    most: float
+
+
 @dataclass
 class Verdict:
     game: Game  # which holds the fields of `round`
-    status: str
+    status: str  # `equilibrium` for any fixed point, also one with a cascade
     round: Round
     residuals: list[float]
     found: Path | None = None  # the equilibrium, to start from
     reach: float = 1.0  # the strength at which the calm equilibrium ends, if it does
+    cycle: Cycle | None = None
+
+    @property
+    def is_equilibrium(self) -> bool:
+        return self.status == "equilibrium"
+
+    @property
+    def public_status(self) -> str:
+        cascades = self.is_equilibrium and self.round.window.is_cascade(self.game.p)
+        return "cascade" if cascades else self.status
+
+
+Decider = Callable[[Game], Verdict]
 
 
 class _Unfinished(Exception):
@@ -39,8 +63,11 @@ def new_branch(start: Path | None = None) -> Branch:
     return Branch([(0.0, None), (1.0, start)], [])
 
 
-def judge(game: Game, branch: Branch) -> Verdict:
-    """`branch` holds what a coarser grid found, and is brought up to date."""
+def judge(game: Game, branch: Branch, beyond: Decider | None = None) -> Verdict:
+    """`branch` holds what a coarser grid found, and is brought up to date.
+
+    `beyond` says what happens past the onset: by default, the surprise.
+    """
     p = game.p
     attempts: list[Attempt] = []
 
@@ -51,7 +78,7 @@ def judge(game: Game, branch: Branch) -> Verdict:
         if strength == 0:  # nothing to expect, so nothing to solve
             return Path(game.t, np.zeros(game.t.size))
         loose = TOLERANCE_PER_STEP * width(strength) * (strength < 1)
-        attempt = settle(game, start, strength, max(p.stopping_tolerance, loose))
+        attempt = settle(game, start, strength, max(game.tolerance, loose))
         attempts.append(attempt)
         if attempt.outcome == "unfinished":
             raise _Unfinished
@@ -64,24 +91,24 @@ def judge(game: Game, branch: Branch) -> Verdict:
         return _unfinished(game)
     if not branch.lost:
         return Verdict(game, "equilibrium", *attempts[-1][1:])
-    return surprise(game, reach=sum(branch.ends) / 2)
+    return replace((beyond or surprise)(game), reach=sum(branch.ends) / 2)
 
 
 def _unfinished(game: Game) -> Verdict:
     """The last round of an attempt at full strength, played to the horizon."""
-    attempt = settle(game, None, 1.0, game.p.stopping_tolerance)
+    attempt = settle(game, None, 1.0, game.tolerance)
     return Verdict(game, "not_converged", game.play(attempt.round.expected), attempt.residuals)
 
 
-def surprise(game: Game, reach: float = 1.0) -> Verdict:
+def surprise(game: Game) -> Verdict:
     """The first cascade that befalls banks who expect no contagion, and then what they last saw."""
     expected, residuals, status = np.zeros(game.t.size), [], "not_converged"
     for number in range(game.p.max_iterations):
         played = game.play(expected)
         residuals.append(played.residual)
-        if played.window.is_cascade(game.p) or not math.isfinite(played.residual):
+        if played.later.is_cascade(game.p) or not math.isfinite(played.residual):
             status = "cascade"
             break
         expected = played.impact * (1 + IMPATIENCE * number**2)
     finite = math.isfinite(played.residual + played.value)
-    return Verdict(game, status if finite else "diverged", played, residuals, reach=reach)
+    return Verdict(game, status if finite else "diverged", played, residuals)

@@ -141,6 +141,7 @@ def solve_paper(p: Parameters, grid: Grid) -> Solution:
         solution = iterate.report(series, "not_converged", residuals)
         if error <= p.stopping_tolerance:
             solution.status = "cascade" if solution.history.window.is_cascade(p) else "equilibrium"
+            solution.is_equilibrium = True
             break
         impact = solution.history.impact(p)
         drift = p.mu_ex + np.diff(impact) / grid.dt

@@ -1,0 +1,42 @@
+# A stress test of 48 European banks. The parameters are illustrative, not a calibration, and the
+# output is no judgement of any bank. docs/stress-test.md explains each choice.
+
+parameters:
+  bank_table: eba_2018.csv
+  beta: 0.03             # a 3% leverage rule: on holdings ...
+  c: 0.03                # ... and on all other assets
+  alpha: 1.8             # selling all holdings would lower the price by 20%
+  kappa: 1
+  mu_ex: 0
+  sigma_s: 0.05
+  sigma_a: 0.003
+  sigma_q: 0.005
+  max_trading_rate: 0.1
+
+# Who fails if prices fall by 8%, and how much of that is fire sales?
+scenarios:
+  shock_8: {shock: 0.08}
+
+# How large a shock can the system bear?
+sweeps:
+  stress:
+    axes:
+      alpha: {start: 0, stop: 2.25, step: 0.25}
+      shock: {start: 0, stop: 0.16, step: 0.01}
+    parameters: {snapshots: 0}
+
+frontiers:
+  bearable_shock:
+    parameter: shock
+    along:
+      alpha: [0.75, 1.1, 1.5, 1.8, 2, 2.25]
+  # How much capital would keep failures under 5%?
+  least_capital:
+    parameter: extra_capital
+    target: 0.05
+    along:
+      shock: {start: 0.04, stop: 0.16, step: 0.02}
+
+# The 48 banks themselves, with half of the price variance common to all.
+simulations:
+  shock_8: {scenario: shock_8, banks: table, repetitions: 2000, correlation: 0.5}

@@ -1,0 +1,125 @@
+"""The page: Plotly's script, ours, and the cubes as data."""
+
+import base64
+import json
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from plotly.offline import get_plotlyjs
+
+from firesale.labels import label_of
+from firesale.model.parameters import NAMES
+
+SERIES = ("liquidated", "intensity", "price_impact", "mu_active", "inventory", "equity")
+# For the series of one sweep. With more points they keep fewer times, so that the page opens fast.
+MOST_SERIES_VALUES, FEWEST_TIMES = 1_500_000, 11
+RISKIEST_BANKS = 10
+_LEVELS = 2**16 - 1  # a series is kept as this many levels between its ends; the top one is NaN
+
+
+def explorer_page(cubes: Iterable[tuple[Path, xr.Dataset]]) -> bytes:
+    """From each cube, and the file that it came from."""
+    sweeps = json.dumps([_sweep(file, cube) for file, cube in cubes], allow_nan=False)
+    sweeps = sweeps.replace("<", r"\u003c")  # nothing in a name can then close the element
+    here = Path(__file__).parent
+    scripts = (
+        f"<script>{get_plotlyjs()}</script>",
+        f'<script type="application/json" id="data">{sweeps}</script>',
+        f"<script>{(here / 'page.js').read_text('utf-8')}</script>",
+    )
+    return (
+        (here / "page.html")
+        .read_text("utf-8")
+        .replace("<!-- scripts -->", "\n".join(scripts))
+        .encode()
+    )
+
+
+def _sweep(file: Path, cube: xr.Dataset) -> dict[str, Any]:
+    """Arrays run through the points as `status` does, the last axis fastest."""
+    dimensions = cube.status.dims
+    names = (
+        [str(name) for name in cube.coords if name in NAMES]
+        if "point" in dimensions
+        else dimensions
+    )
+    numbers = [
+        name for name, own in cube.data_vars.items()
+        if own.dims == dimensions and own.dtype.kind in "fi" and own.notnull().any()
+    ]  # fmt: skip
+    numbers.sort(
+        key=lambda name: (
+            name != ("iterations" if cube.attrs.get("scheme") == "paper" else "final_liquidated")
+        )
+    )
+    return {
+        "name": file.stem,
+        "file": file.as_posix(),
+        "parameters": json.loads(cube.attrs["parameters"]),
+        "grid": "point" not in dimensions,
+        "axes": [
+            {
+                "name": name,
+                "values": _listed(cube[name].values, 12),
+                "log": cube[name].attrs.get("scale") == "log",
+            }
+            for name in names
+        ],
+        "labels": cube.label.values.tolist() if "label" in cube.coords else None,
+        "status": cube.status.values.ravel().tolist(),
+        "warnings": _coded(cube.warnings.values),
+        "quantities": [
+            _labelled(name) | {"values": _listed(cube[name].values, 6)} for name in numbers
+        ],
+        "banks": _riskiest(cube) if "bank" in cube.dims else None,
+        **_series(cube),
+    }
+
+
+def _labelled(name: object) -> dict[str, Any]:
+    return {"name": name, "label": label_of(str(name))["long_name"]}
+
+
+def _listed(values: np.ndarray, digits: int) -> list[Any]:
+    if values.dtype.kind != "f":
+        return values.ravel().tolist()
+    return [float(f"{own:.{digits}g}") if math.isfinite(own) else None for own in values.flat]
+
+
+def _coded(texts: np.ndarray) -> dict[str, Any]:
+    distinct, codes = np.unique(texts.ravel(), return_inverse=True)
+    return {"texts": distinct.tolist(), "codes": codes.tolist()}
+
+
+def _riskiest(cube: xr.Dataset) -> dict[str, Any]:
+    risks = cube.failure_probability.values.reshape(-1, cube.sizes["bank"])
+    order = np.argsort(-risks, axis=1, kind="stable")[:, :RISKIEST_BANKS]
+    shown = np.nan_to_num(np.take_along_axis(risks, order, axis=1)).round(4)
+    return {"names": cube.bank.values.tolist(), "order": order.tolist(), "risks": shown.tolist()}
+
+
+def _series(cube: xr.Dataset) -> dict[str, Any]:
+    clock, points = "t" if "t" in cube.dims else "t_fraction", cube.status.size
+    count = min(max(MOST_SERIES_VALUES // (points * len(SERIES)), FEWEST_TIMES), cube.sizes[clock])
+    kept = np.linspace(0, cube.sizes[clock] - 1, count).round().astype(int)
+    series = []
+    for name in SERIES:
+        values = cube[name].values.reshape(points, -1)[:, kept]
+        finite = np.isfinite(values)
+        values = np.where(finite, values, 0.0)
+        low, span = values.min(axis=1), np.ptp(values, axis=1)
+        levels = (values - low[:, None]) / np.where(span > 0, span, 1)[:, None] * (_LEVELS - 1)
+        arrays = {"levels": np.where(finite, levels.round(), _LEVELS).astype("<u2")}
+        arrays |= {"low": low.astype("<f4"), "span": span.astype("<f4")}
+        series.append(
+            _labelled(name)
+            | {key: base64.b64encode(own.tobytes()).decode() for key, own in arrays.items()}
+        )
+    return {
+        "clock": _labelled(clock) | {"values": _listed(cube[clock].values[kept], 6)},
+        "series": series,
+    }

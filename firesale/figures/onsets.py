@@ -1,0 +1,95 @@
+"""A frontier on its own."""
+
+import itertools
+from collections.abc import Sequence
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from firesale.figures.frontiers import (
+    Edges,
+    curve_of,
+    is_picard_edge,
+    matching_edges,
+    shared_parameters,
+)
+from firesale.figures.marks import has_warning, scale_of
+from firesale.figures.picard import draw_edges
+from firesale.figures.style import (
+    VERMILLION,
+    axis_label,
+    describe,
+    legend_below,
+    panels,
+    percent,
+    titled,
+)
+from firesale.labels import points_of
+
+
+def frontier_figure(frontier: xr.Dataset, others: Sequence[xr.Dataset] = ()) -> Figure:
+    """The edge of Picard iteration is set beside the model's onset, if that is among `others`."""
+    if not frontier.onset.dims:
+        raise ValueError("the frontier has only one point, so there is no line to draw")
+    searched, along = frontier.attrs["parameter"], str(frontier.onset.dims[0])
+    shared = {
+        name: value for name, value in shared_parameters(frontier).items() if name != searched
+    }
+    picard = is_picard_edge(frontier)
+    onset = matching_edges(others, [searched, along], shared).onset
+    if picard and frontier.onset.ndim == 1 and onset is not None and frontier.onset.count() > 1:
+        figure = _beside_the_onset(frontier, onset, along)
+    else:
+        figure, ((axes,),) = panels(1, 1, (5.8, 3.6))
+        _draw_lines(axes, frontier, along)
+    for axes in figure.axes:
+        axes.set(xlabel=axis_label(along), xscale=scale_of(frontier[along]))
+        axes.grid(color="0.5", alpha=0.15)
+    first = figure.axes[0]
+    first.set_ylabel(axis_label(searched))
+    for name, axis in ((along, first.xaxis), (searched, first.yaxis)):
+        if "bank_table" in shared and name in ("shock", "extra_capital"):
+            axis.set_major_formatter(percent)
+    if missing := int(frontier.onset.isnull().sum()):
+        first.set_title(f"none in range at {missing} of {frontier.onset.size} points")
+    target = frontier.attrs.get("target")
+    danger = "Cascades lie" if target is None else f"More than {100 * target:g}% of banks fail"
+    danger = "The paper's Picard iteration fails" if picard else danger
+    sides = " or ".join(sorted(set(frontier.unsafe_side.values.ravel().tolist()) - {""}))
+    figure.suptitle(titled(f"{danger} {sides} the line" if sides else "No onset in range", shared))
+    legend_below(figure, 3)
+    return figure
+
+
+def _draw_lines(axes: Axes, frontier: xr.Dataset, along: str) -> None:
+    others = [str(name) for name in frontier.onset.dims if name != along]
+    places = points_of({other: frontier[other].values for other in others})
+    colours = mpl.colormaps["viridis"](np.linspace(0, 0.8, len(places))) if others else [VERMILLION]
+    for place, colour, marker in zip(places, colours, itertools.cycle("osD^v"), strict=False):
+        line = frontier.sel(place)
+        axes.plot(line[along], line.onset, marker=marker, ms=4, color=colour, label=describe(place))
+    if (flagged := has_warning(frontier) & frontier.onset.notnull().values).any():
+        places_along = frontier[along].broadcast_like(frontier.onset).values
+        axes.plot(places_along[flagged], frontier.onset.values[flagged], "kx", label="solver warns")
+
+
+def _beside_the_onset(edge: xr.Dataset, onset: xr.Dataset, along: str) -> Figure:
+    """The band is a few percent wide, so a second panel shows it against the onset."""
+    figure, ((whole, near),) = panels(1, 2, (3.7, 3.3))
+    whole.set_ylim(0, 1.15 * float(edge.onset.max()))
+    draw_edges(whole, Edges(onset, edge), upright=True)
+    model = curve_of(onset, edge[along].values)
+    gap = edge.onset / model - 1
+    reach = 1.3 * max(float(np.abs(gap).max()), 0.02)
+    near.set(ylabel="distance from the onset", ylim=(-reach, reach) if np.isfinite(reach) else None)
+    draw_edges(near, Edges(edge.assign(onset=0 * gap), edge.assign(onset=gap)), upright=True)
+    widths = np.abs((edge.bracket_high - edge.bracket_low) / 2 / model)
+    near.errorbar(edge[along], gap, widths, fmt="k.", lw=0.8, capsize=2, label="its brackets")
+    near.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    for axes in (whole, near):
+        axes.margins(x=0.01)
+    return figure

@@ -1,0 +1,91 @@
+"""A sweep of single points: a few as bars, and many against each of their parameters."""
+
+import math
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from firesale.figures.marks import ROUNDS, mark_failures, mark_warnings, scale_of, settled_values
+from firesale.figures.style import (
+    BLUE,
+    FAILURES,
+    GREY,
+    VERMILLION,
+    axis_label,
+    describe,
+    literal,
+    panels,
+)
+from firesale.model.parameters import NAMES
+
+MOST_BARS, PANELS_PER_ROW = 30, 3
+_KINDS = {"equilibrium": (BLUE, "o"), "cascade": (VERMILLION, "D")}
+
+
+def points_figure(cube: xr.Dataset, picard: bool) -> Figure:
+    given = [
+        str(name) for name in cube.coords if name in NAMES and cube[name].dims == cube.status.dims
+    ]
+    numeric = [
+        name for name in given if cube[name].dtype.kind in "fi" and cube[name].notnull().all()
+    ]
+    varied = [name for name in numeric if np.unique(cube[name]).size > 1]
+    few = cube.status.size <= MOST_BARS and cube.attrs.get("design") != "sample"
+    return _bars(cube, given, picard) if few or not varied else _clouds(cube, varied, picard)
+
+
+def _bars(cube: xr.Dataset, names: list[str], picard: bool) -> Figure:
+    shown = cube.isel({cube.status.dims[0]: slice(3 * MOST_BARS)})
+    values, rows = settled_values(shown, picard), np.arange(shown.status.size)
+    figure, ((axes,),) = panels(1, 1, (6.2, 1.2 + 0.24 * rows.size))
+    for status, (colour, _) in _KINDS.items():
+        if (own := shown.status.values == status).any():
+            axes.barh(rows[own], values[own], color=colour, label=status)
+    mark_failures(axes, shown, 0 * rows, rows, picard)
+    mark_warnings(axes, shown, values, rows)
+    labels = shown.label.values if "label" in shown.coords else [""] * rows.size
+    points = [{name: shown[name].values[row] for name in names} for row in rows]
+    texts = [
+        literal(label) or _in_a_line(point) for label, point in zip(labels, points, strict=True)
+    ]
+    axes.set_yticks(rows, texts, fontsize=8)
+    axes.set(xlabel=ROUNDS if picard else FAILURES, ylim=(rows.size - 0.4, -0.6))
+    if not picard:
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
+    return figure
+
+
+def _in_a_line(point: dict[str, np.generic]) -> str:
+    numbers = {name: value for name, value in point.items() if value.dtype.kind in "fi"}
+    others = [f"{name} = {value}" for name, value in point.items() if name not in numbers]
+    return ", ".join(filter(None, [describe(numbers).replace("\n", " "), *others]))
+
+
+def _clouds(cube: xr.Dataset, names: list[str], picard: bool) -> Figure:
+    """With two parameters, the last panel shows where the points lie."""
+    values = settled_values(cube, picard)
+    views = [(name, None) for name in names] + [(names[1], names[0])] * (len(names) == 2)
+    columns = min(len(views), PANELS_PER_ROW)
+    size = (3.1, 3.0) if columns > 1 else (5.8, 3.6)
+    figure, grid = panels(math.ceil(len(views) / columns), columns, size)
+    marker_size = np.clip(60 / math.sqrt(values.size), 1.2, 4.5)
+    for axes, (across, up) in zip(grid.flat, views, strict=False):
+        x, y = cube[across].values, cube[up].values if up else np.nan_to_num(values)
+        for status, (colour, marker) in _KINDS.items():
+            if (own := cube.status.values == status).any():
+                axes.plot(x[own], y[own], marker, color=colour, ms=marker_size, mew=0, label=status)
+        mark_failures(axes, cube, x, y, picard)
+        mark_warnings(axes, cube, x, y)
+        axes.set(xlabel=axis_label(across), xscale=scale_of(cube[across]))
+        axes.grid(color=GREY, alpha=0.12)
+        if up:
+            axes.set(ylabel=axis_label(up), yscale=scale_of(cube[up]))
+        else:
+            axes.set_ylabel(ROUNDS if picard else FAILURES)
+        if not up and not picard:
+            axes.yaxis.set_major_formatter(PercentFormatter(1))
+    for axes in grid.flat[len(views) :]:
+        axes.remove()
+    return figure

@@ -1,0 +1,1 @@
+"""Sweeps: how their points are chosen, and solving them without the pipeline."""

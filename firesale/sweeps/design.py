@@ -1,0 +1,54 @@
+"""The points of a sweep or a frontier."""
+
+from typing import Any, NamedTuple
+
+from firesale.labels import points_of
+
+
+class Design(NamedTuple):
+    """A `grid` has a dimension for each parameter. `points` and a `sample` have one, `point`."""
+
+    kind: str
+    columns: list[tuple[str, list[Any]]]  # each parameter's axis, or its value at every point
+    log: list[str] = []  # the parameters that were spaced by equal factors
+    labels: list[str] | None = None  # of the points
+
+    @property
+    def values(self) -> dict[str, list[Any]]:
+        return dict(self.columns)
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        if self.kind == "grid":
+            return {name: len(own) for name, own in self.columns}
+        return {"point": len(self.columns[0][1])}
+
+    def points(self) -> list[dict[str, Any]]:
+        """A grid's run through its last axis fastest. A point may leave a parameter unset."""
+        if self.kind == "grid":
+            return points_of(self.values)
+        rows = zip(*self.values.values(), strict=True)
+        return [
+            {name: value for name, value in zip(self.values, row, strict=True) if value is not None}
+            for row in rows
+        ]
+
+
+def grid_of(axes: dict[str, list[Any]]) -> Design:
+    return Design("grid", list(axes.items()))
+
+
+def describe_point(point: dict[str, Any]) -> str:
+    return ", ".join(
+        f"{name}={value:.12g}" if isinstance(value, float) else f"{name}={value}"
+        for name, value in point.items()
+    )
+
+
+def recorded(shared: dict[str, Any], design: Design) -> dict[str, Any]:
+    """The parameters that were set for all points, as a result keeps them."""
+    return {
+        name: getattr(value, "digest", value)  # of a table of banks
+        for name, value in sorted(shared.items())
+        if name not in design.values
+    }

@@ -1,0 +1,207 @@
+"""How a sweep is written down: as axes, as rows, or as a sample."""
+
+import math
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from firesale.model.parameters import (
+    IDLE_ALPHA,
+    NAMES,
+    SWITCHES,
+    Count,
+    PositiveCount,
+    Real,
+    tidy,
+    typed,
+)
+from firesale.model.validation import Strict, unknown_name, validate
+from firesale.sweeps.design import Design
+from firesale.sweeps.rows import Rows, rows_of
+
+
+class Span(Strict):
+    start: Real
+    stop: Real
+    log: bool = False
+
+    @model_validator(mode="after")
+    def _has_a_logarithm(self) -> Self:
+        if self.log and min(self.start, self.stop) <= 0:
+            raise ValueError("with log, start and stop must lie above 0")
+        return self
+
+    def at(self, share: float) -> float:
+        if self.log:
+            return self.start * (self.stop / self.start) ** share
+        return self.start + (self.stop - self.start) * share
+
+
+class Range(Span):
+    """Both ends are included, if the step allows. Decimals give the values a user would type."""
+
+    step: Real | None = None
+    num: PositiveCount | None = None
+
+    @model_validator(mode="after")
+    def _is_a_range(self) -> Self:
+        if (self.step is None) == (self.num is None):
+            raise ValueError("a range needs either step or num")
+        if self.log and self.num is None:
+            raise ValueError("with log, a range needs num, not step")
+        if self.step == 0 or (self.step or 0) * (self.stop - self.start) < 0:
+            raise ValueError(f"step={self.step:g} never leads from start to stop")
+        return self
+
+    @property
+    def size(self) -> int:
+        return self.num or int((self.stop - self.start) / (self.step or 1) + 1e-9) + 1
+
+    def values(self) -> list[float]:
+        gaps = max(self.size - 1, 1)
+        if self.log:
+            return [tidy(self.at(n / gaps)) for n in range(self.size)]
+        start, stop = Decimal(repr(self.start)), Decimal(repr(self.stop))
+        span = Decimal(repr(self.step)) * gaps if self.step else stop - start
+        return [tidy(float(start + span * n / gaps)) for n in range(self.size)]
+
+
+def _numeric_entries(entries: Any) -> Iterator[tuple[str, Any]]:
+    if not isinstance(entries, dict) or not entries:
+        raise ValueError("needs at least one 'parameter: values' entry")
+    for name, values in entries.items():
+        if name not in NAMES:
+            raise ValueError(unknown_name(name, NAMES))
+        if name in SWITCHES:
+            raise ValueError(f"{name} is not a number, so it cannot be an axis")
+        listed = isinstance(values, tuple | range) or getattr(values, "ndim", 0) > 0
+        yield name, np.asarray(values).tolist() if listed else values
+
+
+def _named(name: str, model: type[Span], values: Any) -> Any:
+    try:
+        return validate(model, values)
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+
+
+def _axes(axes: Any) -> dict[str, list[Any]]:
+    """Each axis as a list of values and ranges."""
+    checked = {}
+    for name, values in _numeric_entries(axes):
+        pieces = values if isinstance(values, list) else [values]
+        if not pieces or None in pieces:
+            raise ValueError(f"{name}: has no values, or an empty one")
+        checked[name] = [
+            _named(name, Range, own) if isinstance(own, dict) else own for own in pieces
+        ]
+    return checked
+
+
+def _spans(ranges: Any) -> dict[str, Span]:
+    spans = {}
+    for name, ends in sorted(_numeric_entries(ranges)):  # so that their order does not matter
+        if isinstance(ends, list) and len(ends) == 2:
+            ends = {"start": ends[0], "stop": ends[1]}
+        if not isinstance(ends, dict):
+            raise ValueError(f"{name}: should be [low, high], or have start, stop and log")
+        spans[name] = _named(name, Span, ends)
+    return spans
+
+
+Layer = Annotated[dict[str, Any], BeforeValidator(typed)]
+Axes = Annotated[dict[str, Any], BeforeValidator(_axes)]
+
+
+def grid_size(axes: dict[str, list[Any]]) -> int:
+    """Before anything is expanded, so that a slip in a step is refused at once."""
+    return math.prod(
+        sum(own.size for own in pieces if isinstance(own, Range))
+        + len({str(own) for own in pieces if not isinstance(own, Range)})
+        for pieces in axes.values()
+    )
+
+
+def grid_design(axes: dict[str, list[Any]]) -> Design:
+    """Its values are checked, sorted and without repeats."""
+    columns, log = [], []
+    for name, pieces in axes.items():
+        raw = [
+            value for own in pieces for value in (own.values() if isinstance(own, Range) else [own])
+        ]
+        columns.append((name, sorted({typed({name: value})[name] for value in raw})))
+        log += [name] * all(isinstance(own, Range) and own.log for own in pieces)
+    return Design("grid", columns, log)
+
+
+def short_ranges(axes: dict[str, list[Any]]) -> Iterator[str]:
+    """A line for each range whose steps do not land on its stop."""
+    for name, pieces in axes.items():
+        for own in pieces:
+            if isinstance(own, Range) and (last := own.values()[-1]) != tidy(own.stop):
+                cause = f"step={own.step:g} does not divide the range" if own.step else "num=1"
+                yield f"{name} ends at {last:g}, not at stop={own.stop:g}: {cause}"
+
+
+class Sample(Strict):
+    """The first `count` points of a scrambled Sobol sequence, so a larger count extends it."""
+
+    count: Annotated[PositiveCount, Field(le=2**30)]
+    seed: Count = 0
+    ranges: Annotated[dict[str, Any], BeforeValidator(_spans)]
+
+    def design(self) -> Design:
+        from scipy.stats import qmc
+
+        sequence = qmc.Sobol(len(self.ranges), seed=self.seed)
+        shares = sequence.random_base2(math.ceil(math.log2(self.count)))[: self.count].T.tolist()
+        columns = [
+            (name, [typed({name: span.at(share)})[name] for share in own])
+            for (name, span), own in zip(self.ranges.items(), shares, strict=True)
+        ]
+        return Design("sample", columns, [name for name, span in self.ranges.items() if span.log])
+
+
+class Sweep(Strict):
+    axes: Axes | None = None
+    points: Annotated[Rows | None, BeforeValidator(rows_of)] = None
+    sample: Sample | None = None
+    parameters: Layer = {}
+
+    @model_validator(mode="after")
+    def _has_one_design(self) -> Self:
+        if sum(own is not None for own in (self.axes, self.points, self.sample)) != 1:
+            raise ValueError("needs exactly one of axes, points and sample")
+        return self
+
+    @property
+    def key(self) -> str:
+        return "axes" if self.axes else "points" if self.points else "sample"
+
+    @property
+    def size(self) -> int:
+        if self.axes:
+            return grid_size(self.axes)
+        return len(self.points.rows) if self.points else self.sample.count if self.sample else 0
+
+    def design(self) -> Design:
+        own = self.points or self.sample
+        return own.design() if own else grid_design(self.axes or {})
+
+
+def check_design(
+    design: Design, own: dict[str, Any], shared: dict[str, Any], searched: str | None = None
+) -> None:
+    """`own` are the sweep's parameters, and `shared` those of the whole config."""
+    varied = design.values
+    everywhere = [name for name, values in varied.items() if None not in values]
+    if both := next((name for name in everywhere if name in own), None):
+        raise ValueError(f"{both} is an axis, and is also fixed under its parameters")
+    if searched in varied:
+        raise ValueError(f"{searched} is searched for, so it cannot be an axis too")
+    given = {name for name, value in (shared | own).items() if value is not None}
+    if "alpha" in varied and {"alpha_active", "alpha_liq"} <= {*given, *everywhere, searched}:
+        raise ValueError(IDLE_ALPHA)

@@ -1,0 +1,83 @@
+"""Numbers in the cells of a sheet, with a decimal point or a decimal comma throughout."""
+
+import math
+import re
+from collections.abc import Sequence
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from firesale.tables.sheets import Sheet, is_blank
+
+_LOOKALIKES = str.maketrans(
+    dict.fromkeys("\u00a0\u202f\u2009'\u2019", " ") | dict.fromkeys("\u2212\u2013", "-")
+    | dict.fromkeys("€$£\u200b")
+)  # fmt: skip
+_MISSING = {"", "-", "—", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a"}
+
+
+def _pattern(point: str, separator: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{separator} ]\d{{2,3}})*[{separator} ]\d{{3}}"
+    digits = rf"(?:{grouped}|\d+)(?:[{point}]\d*)?|[{point}]\d+"
+    return re.compile(rf"[-+]?(?:{digits})(?:[eE][-+]?\d+)?", re.ASCII)
+
+
+_STYLES = (
+    (_pattern(".", ","), str.maketrans("", "", ", ")),
+    (_pattern(",", "."), str.maketrans(",", ".", ". ")),
+)
+
+
+def _readings(cell: Any) -> tuple[float, ...]:
+    """With a decimal point, and with a decimal comma. NaN where it cannot be read so."""
+    if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
+        return (float(cell),) * 2
+    text = str(cell)
+    if text.isascii() and text.isdecimal():
+        return (float(text),) * 2
+    text = text.translate(_LOOKALIKES).strip()
+    if text.startswith("(") and text.endswith(")"):  # an accountant's minus
+        text = "-" + text[1:-1].strip()
+    return tuple(
+        float(text.translate(plain)) if pattern.fullmatch(text) else math.nan
+        for pattern, plain in _STYLES
+    )
+
+
+def read_numbers(sheet: Sheet, columns: Sequence[int]) -> tuple[np.ndarray, list[str]]:
+    """The values by [column, row], and remarks on how they were read."""
+    cells = [sheet.column(index) for index in columns]
+    point, comma = np.array([[_readings(cell) for cell in own] for own in cells]).transpose(2, 0, 1)
+
+    def first(where: np.ndarray) -> tuple[int, int, Any]:
+        row, column = map(int, np.argwhere(where.T)[0])
+        return row, columns[column], cells[column][row]
+
+    by_point, by_comma = np.isfinite(point), np.isfinite(comma)
+    if (unread := ~by_point & ~by_comma).any():
+        row, column, cell = first(unread)
+        missing = is_blank(cell) or str(cell).strip().casefold() in _MISSING
+        cause = "the value is missing" if missing else f"{str(cell)[:40]!r} is not a finite number"
+        count = int(unread.any(axis=0).sum())
+        others = f" ({count} rows have such cells)" * (count > 1)
+        raise sheet.fault(row, column, f"{cause}{others}; fill it in, or remove the row")
+    if not by_point.all() and not by_comma.all():
+        rarer, style = (
+            (~by_point, "comma") if by_point.sum() >= by_comma.sum() else (~by_comma, "point")
+        )
+        row, column, cell = first(rarer)
+        raise sheet.fault(row, column, f"{cell!r} has a decimal {style}, unlike other cells")
+    if not (by_point.all() and by_comma.all() and (point != comma).any()):
+        return (point if by_point.all() else comma), []
+
+    row, column, cell = first(point != comma)
+    one, other = (f"{value:g}" for value in _readings(cell))
+    # Whoever separates cells by commas writes decimals with a point.
+    if sheet.delimiter in (",", None) and "," not in cell:
+        return point, []
+    if sheet.delimiter == ",":
+        return point, [str(sheet.fault(row, column, f"{cell!r} was read as {one}, not as {other}"))]
+    cause = f"{cell!r} may be {one} or {other}; save the numbers without thousands separators"
+    raise sheet.fault(row, column, f"{cause}, and some with other than three decimals")
