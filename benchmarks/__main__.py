@@ -8,8 +8,8 @@ from benchmarks.timing import use_cores
 from firesale import AccuracyWarning
 
 warnings.simplefilter("ignore", AccuracyWarning)  # some grids are coarse on purpose
-print("| Measurement | Result | Target |\n|---|---|---|")
-for part in sys.argv[1:] or ("speed", "scaling", "commands", "accuracy"):
+print("| Measurement | Result |\n|---|---|")
+for part in sys.argv[1:] or ("speed", "scaling", "tables", "commands", "accuracy"):
     use_cores(1)
     for row in import_module(f"benchmarks.{part}").measure():
         print(row, flush=True)

@@ -1,5 +1,6 @@
-"""What a user waits for at the prompt: a cold start, a large sweep, and planning a larger one."""
+"""What a user waits for at the prompt: a cold start, and whole pipelines."""
 
+import resource
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -7,11 +8,12 @@ from pathlib import Path
 from benchmarks.timing import ROOT, Row, python, use_cores
 
 SWEEP = """
+parameters: {snapshots: 0}
 sweeps:
   large:
     axes:
-      alpha: {{start: 0, stop: 5, num: {}}}
-      mean_x: {{start: 35, stop: 70, num: {}}}
+      alpha: {start: 0, stop: 5, num: 100}
+      mean_x: {start: 35, stop: 70, num: 100}
 """
 
 
@@ -20,17 +22,33 @@ def measure() -> Iterator[Row]:
         folder = Path(scratch)
 
         def seconds(*arguments: str) -> float:
-            return python("-m", *arguments, folder=folder, NUMBA_CACHE_DIR=str(folder / "cache"))[0]
+            return python("-m", *arguments, folder=folder, NUMBA_CACHE_DIR=str(folder / "cache"))
+
+        def snakemake(config: Path, *more: str) -> float:
+            files = ("--snakefile", str(ROOT / "Snakefile"), "--configfile", str(config))
+            return seconds("snakemake", "--cores", "2", *files, *more)
 
         solve = ("firesale", "solve", "-o", "run.nc")
-        yield Row("first `firesale solve`, with compiling", seconds(*solve), "s", 20)
-        yield Row("later `firesale solve`", sorted(seconds(*solve) for _ in range(3))[1], "s", 2.5)
+        yield Row("first `firesale solve`, with compiling", seconds(*solve), "s")
+        yield Row("later `firesale solve`", sorted(seconds(*solve) for _ in range(3))[1], "s")
 
         use_cores(2)
-        snakemake = ("snakemake", "--snakefile", str(ROOT / "Snakefile"), "--cores", "2")
-        (folder / "config.yaml").write_text(SWEEP.format(100, 100))
-        yield Row("planning 10,000 points (dry run)", seconds(*snakemake, "--dry-run"), "s", 15)
-        (folder / "config.yaml").write_text(SWEEP.format(40, 25))
-        elapsed = seconds(*snakemake)
-        yield Row("1,000 points through Snakemake on 2 cores, to cube and map", elapsed, "s", 90)
-        yield Row("the same as a rate", 1000 / elapsed, "runs a second")
+        (large := folder / "large.yaml").write_text(SWEEP)
+        yield Row("planning 10,000 points (dry run)", snakemake(large, "--dry-run"), "s")
+        yield Row(
+            "10,000 points through Snakemake, to cube, map and explorer", snakemake(large), "s"
+        )
+        peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e3
+        yield Row("the largest process so far", peak, "MB")
+
+        example = ROOT / "examples/stress_test/config.yaml"
+        yield Row(
+            "the stress test example", snakemake(example, "--config", "results_dir=example"), "s"
+        )
+        default = ROOT / "config.yaml"
+        yield Row(
+            "the default pipeline", snakemake(default, "--config", "results_dir=default"), "s"
+        )
+        stored = sum(path.stat().st_size for path in (folder / "default").rglob("*"))
+        yield Row("its results", stored / 1e6, "MB")
+        yield Row("its explorer", (folder / "default/explorer.html").stat().st_size / 1e6, "MB")

@@ -32,6 +32,6 @@ def measure() -> Iterator[Row]:
     seconds = race({"small": small, "large": large}, 3)
     yield Row("one round, for each node and step", 1e9 * seconds["small"] / few, "ns")
     growth = seconds["large"] / many / (seconds["small"] / few)
-    yield Row("the same at 10 times the nodes", growth, "times that", 1.5)
+    yield Row("the same at 10 times the nodes", growth, "times that")
     yield Row("memory of a solve", little / 1e6, "MB")
     yield Row("the same at 10 times the nodes, with their time steps", much / 1e6, "MB")

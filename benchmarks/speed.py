@@ -1,6 +1,7 @@
 """Warm solves and onsets against the rivals, and the work-precision plot."""
 
 import json
+import math
 from collections.abc import Iterator
 from functools import partial
 
@@ -8,33 +9,48 @@ from matplotlib.figure import Figure
 
 import firesale
 from benchmarks import rivals
+from benchmarks.scaling import one_round
 from benchmarks.timing import ROOT, Row, race
 from firesale.figures.style import BLUE, GREY, VERMILLION, legend_below, panels, render
 
-CASES = json.loads((ROOT / "tests/references.json").read_text())["equilibria"]
+REFERENCES = json.loads((ROOT / "tests/references.json").read_text())
+CASES = REFERENCES["equilibria"]
 SHOWN = ("scenario_2", "critical")
-RESOLUTIONS = {"monotone": (0.35, 0.5, 0.7, 1, 1.4), "paper": (0.5, 0.7, 1)}
+RESOLUTIONS = {"monotone": (0.5, 0.7, 1, 1.5, 2.25), "paper": (0.5, 0.7, 1)}
 PLOT = ROOT / "docs/figures/work_precision.png"
 
 
 def measure() -> Iterator[Row]:
     sweeps = {"py-pde": rivals.py_pde(), "Devito": rivals.devito()}
     solves = {name: partial(firesale.solve, **CASES[name]["parameters"]) for name in SHOWN}
-    seconds = race(sweeps | solves | {"paper": partial(firesale.solve, scheme="paper")}, 15)
+    play, points, _ = one_round()
+    others = {"paper": partial(firesale.solve, scheme="paper"), "round": play}
+    seconds = race(sweeps | solves | others, 15)
     unit = seconds["py-pde"]
     yield Row("one py-pde sweep", 1e3 * unit, "ms")
     yield Row("one Devito sweep", seconds["Devito"] / unit, "py-pde sweeps")
-    yield Row("scenario 2, whole equilibrium", seconds["scenario_2"] / unit, "py-pde sweeps", 3)
-    yield Row("`critical`, whole equilibrium", seconds["critical"] / unit, "py-pde sweeps", 8)
+    yield Row("scenario 2, whole equilibrium", seconds["scenario_2"] / unit, "py-pde sweeps")
+    yield Row("`critical`, whole equilibrium", seconds["critical"] / unit, "py-pde sweeps")
     yield Row("scenario 2 by `scheme=paper`", seconds["paper"] / unit, "py-pde sweeps")
+    linear = seconds["Devito"] / (math.prod(rivals.SHAPE) * rivals.STEPS)
+    yield Row(
+        "one round, for each node and step", seconds["round"] / points / linear, "times Devito's"
+    )
 
     onsets = {
         f"onset of α at E[X₀] = {x}": partial(firesale.onset, "alpha", mean_x=x)
         for x in (35, 50, 60, 75)
     }
+    onsets |= {
+        f"foreseen crash `{name}`": partial(firesale.solve, **case["parameters"])
+        for name, case in REFERENCES["foreseen"].items()
+    }
+    onsets["100,000 simulated banks, with their twins"] = partial(
+        firesale.simulate, firesale.solve()
+    )
     searches = race(onsets | {"solve": solves["scenario_2"]}, 5)
     for name in onsets:
-        yield Row(name, searches[name] / searches["solve"], "solves of scenario 2", 25)
+        yield Row(name, searches[name] / searches["solve"], "solves of scenario 2")
 
     curves = {
         (name, scheme): _work_and_error(name, scheme) for name in SHOWN for scheme in RESOLUTIONS

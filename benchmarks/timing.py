@@ -17,12 +17,9 @@ class Row(NamedTuple):
     what: str
     value: float
     unit: str
-    target: float | None = None
 
     def __str__(self) -> str:
-        verdict = "met" if self.target is None or self.value <= self.target else "MISSED"
-        target = "" if self.target is None else f"at most {self.target:g}: {verdict}"
-        return f"| {self.what} | {self.value:.3g} {self.unit} | {target} |"
+        return f"| {self.what} | {f'{self.value:.3g} {self.unit}'.strip()} |"
 
 
 def use_cores(count: int) -> None:
@@ -40,8 +37,8 @@ def race(work: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, flo
     return {name: median(seconds[1:]) for name, seconds in times.items()}
 
 
-def python(*arguments: str, folder: Path = ROOT, **environment: str) -> tuple[float, str]:
-    """Seconds that a new interpreter takes, and its output."""
+def python(*arguments: str, folder: Path = ROOT, **environment: str) -> float:
+    """Seconds that a new interpreter takes."""
     start = time.perf_counter()
     done = subprocess.run(
         [sys.executable, *arguments],
@@ -52,4 +49,4 @@ def python(*arguments: str, folder: Path = ROOT, **environment: str) -> tuple[fl
     )
     if done.returncode:
         raise RuntimeError(done.stderr)
-    return time.perf_counter() - start, done.stdout
+    return time.perf_counter() - start

@@ -10,12 +10,16 @@ import warnings
 from pathlib import Path
 
 import firesale
+from firesale.model.banks import solver_doubts
 from firesale.pipeline.jobs import carry_out
 from firesale.pipeline.orders import write_orders
 
 ROOT = Path(__file__).parent.parent
 REFERENCES = json.loads((ROOT / "tests" / "references.json").read_text())
 SERIES = ("mu_bar", "mu_active", "mu_liq", "liquidated", "intensity", "inventory", "equity")
+EBA = ROOT / "examples" / "stress_test" / "eba_2018.csv"
+EBA_CASES = json.loads((ROOT / "tests" / "references_eba.json").read_text())["cases"]
+STRESS = EBA_CASES["shock_8"]["parameters"]
 CRITICAL = {"alpha": 1.25, "mean_x": 45}
 
 # A run that warns fails the test that asked for it.
@@ -27,6 +31,13 @@ def solved_roughly(**parameters):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", firesale.AccuracyWarning)
         return firesale.solve(**parameters)
+
+
+def stressed(table=EBA, **changes):
+    """A table's run, which may warn of the table but of nothing else."""
+    run = solved_roughly(bank_table=table, **STRESS | changes)
+    assert not solver_doubts(run.attrs["warnings"])
+    return run
 
 
 def final(run, name="liquidated"):

@@ -42,7 +42,7 @@ def test_the_citation_has_the_packages_version():
 @pytest.mark.parametrize(
     ("code", "absent"),
     [
-        ("firesale.solve()", {"snakemake", "matplotlib"}),
+        ("firesale.solve()", {"snakemake", "matplotlib", "joblib"}),
         ("import firesale.pipeline.plan", {"snakemake", "numba", "xarray"}),
         ("import firesale.pipeline.invocation", {"snakemake", "numpy", "pydantic"}),
         ("import firesale.figures.gallery", {"snakemake", "numba"}),

@@ -18,7 +18,7 @@ class Window(NamedTuple):
 
 
 def worst_window(
-    t: np.ndarray, liquidated: np.ndarray, p: Parameters, knock_on: float = 0, earliest: float = 0
+    t: np.ndarray, liquidated: np.ndarray, p: Parameters, knock_on: float = 0
 ) -> Window:
     """The window that loses the most banks, with `liquidated` linear between its times.
 
@@ -26,7 +26,7 @@ def worst_window(
     """
     width = p.cascade_window * p.horizon
     # The loss is piecewise linear in the start, so it peaks with an end of the window on a node.
-    starts = np.clip(np.concatenate([t, t - width]), earliest, p.horizon - width)
+    starts = np.clip(np.concatenate([t, t - width]), 0, p.horizon - width)
     losses = np.interp(starts + width, t, liquidated) - np.interp(starts, t, liquidated)
     losses += knock_on * (starts == 0)
     worst = np.argmax(losses)

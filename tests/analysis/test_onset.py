@@ -1,5 +1,5 @@
 import pytest
-from support import REFERENCES, final, solved, solved_roughly
+from support import EBA, REFERENCES, STRESS, final, solved, solved_roughly, stressed
 
 import firesale
 
@@ -111,9 +111,28 @@ def test_no_onset_in_range(name, arguments, message):
         ("alpha", {"alpha_active": 1, "alpha_liq": 1}, "varying alpha does nothing"),
         ("alpha", {"bracket": (-1, 2)}, "alpha: should be greater"),
         ("alpha", {"target": 5}, "target"),
-        ("alpha", {"scheme": "paper"}, "scheme"),
+        ("alpha", {"scheme": "paper", "target": 0.1}, "takes no target"),
     ],
 )
 def test_bad_questions(name, arguments, message):
     with pytest.raises(ValueError, match=message):
         firesale.onset(name, **arguments)
+
+
+def test_the_edge_of_picard_iteration_lies_between_a_run_that_converges_and_one_that_does_not():
+    rough = {"scheme": "paper", "resolution": 0.4, "mean_x": 45}
+    found = firesale.onset("alpha", **rough, rtol=0.02)
+    safe, unsafe = (solved_roughly(**rough, alpha=end).status.item() for end in found.bracket)
+    assert safe == "equilibrium" and unsafe in ("diverged", "not_converged")
+    assert found.bracket[1] < 1.025 * found.bracket[0] and 1 < found.value < 1.6
+
+
+def test_the_reverse_stress_test_and_the_least_recapitalisation():
+    calm = {name: value for name, value in STRESS.items() if name not in ("shock", "extra_capital")}
+    bearable = firesale.onset("shock", bank_table=EBA, **calm)
+    statuses = [stressed(shock=bearable.value * factor).status for factor in (0.97, 1.03)]
+    assert statuses == ["equilibrium", "cascade"] and bearable.unsafe_side == "above"
+
+    least = firesale.onset("extra_capital", target=0.05, bank_table=EBA, **calm, shock=0.08)
+    assert 0.049 < final(stressed(extra_capital=least.value)) <= 0.05
+    assert firesale.onset("extra_capital", target=0.05, bank_table=EBA, **calm).value == 0

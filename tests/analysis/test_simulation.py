@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from support import CRITICAL, SERIES, final, solved
+from support import CRITICAL, SERIES, final, solved, stressed
 
 import firesale
 
@@ -65,3 +65,43 @@ def test_refusals_and_doubts():
         firesale.simulate(solved(snapshots=0))
     with pytest.warns(firesale.AccuracyWarning, match="snapshots=3"):
         firesale.simulate(solved(snapshots=3), banks=10)
+
+
+def test_many_banks_drawn_from_a_table_follow_its_run():
+    run = stressed()
+    banks = firesale.simulate(run, banks=200_000, deviators=0)
+    assert float(banks.opening_share) == pytest.approx(float(run.opening_share), abs=0.001)
+    assert final(banks) == pytest.approx(final(run), abs=0.01)
+
+
+def test_without_contagion_the_tables_own_banks_fail_as_often_as_the_game_says():
+    run = stressed(alpha=0)
+    banks = firesale.simulate(run, banks="table", repetitions=4000)
+    risk = run.failure_probability
+    assert (
+        abs(banks.failure_probability - risk) <= 4 * np.sqrt(risk * (1 - risk) / 4000) + 1e-3
+    ).all()
+    assert abs(banks.final_liquidated.mean() - final(run)) < 3 * banks.final_liquidated_error
+    assert banks.failure_probability_error.max() == pytest.approx(0.5 / np.sqrt(4000), rel=0.05)
+    np.testing.assert_allclose(banks.opening_share, run.opening_share)
+
+
+def test_common_noise_fattens_the_tail_and_is_flagged():
+    run = stressed(shock=0.05)
+    own = firesale.simulate(run, banks="table", repetitions=1000)
+    with pytest.warns(firesale.AccuracyWarning, match="not optimised"):
+        common = firesale.simulate(run, banks="table", repetitions=1000, correlation=0.8)
+    assert common.final_liquidated.std() > 2 * own.final_liquidated.std()
+    assert (
+        common.cascade_probability > own.cascade_probability + 3 * common.cascade_probability_error
+    )
+    assert common.cascade_probability == (common.status == "cascade").mean()
+
+
+def test_correlation_keeps_each_banks_own_risk():
+    run = solved(alpha=0, mean_x=45)
+    with pytest.warns(firesale.AccuracyWarning, match="not optimised"):
+        banks = firesale.simulate(run, 50, repetitions=2000, correlation=1, deviators=0, steps=100)
+    assert abs(banks.final_liquidated.mean() - final(run)) < 3 * banks.final_liquidated_error
+    with pytest.raises(ValueError, match="needs a run with a bank_table"):
+        firesale.simulate(run, banks="table")

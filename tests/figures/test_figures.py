@@ -1,27 +1,54 @@
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
+from matplotlib.contour import ContourSet
 from matplotlib.image import imread
-from support import carry_out_plan, solved_roughly
+from support import EBA, ROOT, carry_out_plan, solved, solved_roughly, stressed
 
-from firesale.figures.frontiers import matching_frontier
+import firesale
+from firesale.cli import main
+from firesale.figures.frontiers import matching_edges
 from firesale.figures.gallery import draw
-from firesale.figures.sweeps import sweep_figure
+from firesale.figures.surfaces import Plane
 from firesale.pipeline import paper
 from firesale.storage.cubes import stack_points
+from firesale.sweeps.design import Design, grid_of
+
+pytestmark = pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
+PLANE = {"alpha": [1, 1.5, 2], "mean_x": [40, 45, 50]}
 
 
-def frontier(shared):
-    rows = [{"onset": value, "unsafe_side": "above"} for value in (1.1, 1.6)]
-    return stack_points({"mean_x": [40, 50]}, rows, shared).assign_attrs(parameter="alpha")
-
-
-def cube(axes, scheme="monotone"):
-    size = np.prod([len(values) for values in axes.values()])
-    statuses = ["equilibrium"] * (size - 2) + ["diverged", "cascade"]
+def frontier(shared, onsets=(1.1, 1.6)):
     rows = [
-        {"status": s, "final_liquidated": 0.1, "iterations": 5, "warnings": ""} for s in statuses
+        {
+            "onset": own,
+            "bracket_low": own,
+            "bracket_high": own,
+            "unsafe_side": "above",
+            "warnings": "",
+        }
+        for own in onsets
     ]
-    return stack_points(axes, rows, {}).assign_attrs(scheme=scheme)
+    return stack_points(grid_of({"mean_x": [40, 50]}), rows, shared).assign_attrs(parameter="alpha")
+
+
+def cube(design, scheme="monotone"):
+    """It cascades from α = 1.5 on, and its first point has blown up."""
+    design = grid_of(design) if isinstance(design, dict) else design
+    rows = [
+        {
+            "status": "cascade" if point["alpha"] >= 1.5 else "equilibrium",
+            "final_liquidated": 0.5 / point.get("mean_x", 39.0) * 40 ** point["alpha"] / 10,
+            "cascade_time": point.get("mean_x", 40) / 50 / max(point["alpha"], 1),
+            "iterations": 5,
+            "warnings": "",
+        }
+        for point in design.points()
+    ]
+    rows[0]["status"] = "diverged"
+    shared = {"scheme": scheme}
+    return stack_points(design, rows, shared).assign_attrs(scheme=scheme, horizon=1.0)
 
 
 def legend(figure):
@@ -29,37 +56,83 @@ def legend(figure):
 
 
 def test_a_frontier_is_drawn_only_on_maps_of_its_own_model():
-    free = ["alpha", "mean_x"]
-    assert matching_frontier([frontier({})], free, {"scheme": "paper", "kappa": 20}) is not None
-    assert matching_frontier([frontier({"kappa": 4})], free, {}) is None
-    assert matching_frontier([frontier({})], free, {"alpha_liq": 0.2}) is None
-    assert matching_frontier([frontier({})], ["alpha"], {"mean_x": 50}).onset == 1.6
+    free, edge = list(PLANE), frontier({"scheme": "paper"})
+    onset, picard = matching_edges([edge, frontier({})], free, {"scheme": "paper", "kappa": 20})
+    assert "paper" not in onset.attrs["parameters"] and "paper" in picard.attrs["parameters"]
+    assert matching_edges([edge], free, {"scheme": "paper", "resolution": 0.5}) == (None, None)
+    assert matching_edges([frontier({"kappa": 4})], free, {}).onset is None
+    assert matching_edges([frontier({})], free, {"alpha_liq": 0.2}).onset is None
+    assert matching_edges([frontier({})], ["alpha"], {"mean_x": 50}).onset.onset == 1.6
 
 
-def test_a_map_draws_the_frontier_in_place_of_a_staircase():
-    sweep = cube({"alpha": [1, 2], "mean_x": [40, 50]})
-    with_line, without = sweep_figure("s", sweep, [frontier({})]), sweep_figure("s", sweep, [])
-    assert with_line.axes[0].lines[0].get_xydata().tolist() == [[40, 1.1], [50, 1.6]]
-    assert legend(with_line) == {"cascade", "cascade onset", "diverged"}
-    assert legend(without) == {"cascade", "onset, between points", "diverged"}
-
-
-def test_a_failure_is_ringed_where_an_equilibrium_exists():
-    sweep = cube({"alpha": [0.5, 1], "mean_x": [40, 50]}, "paper")
-    assert "fails, yet an equilibrium exists" in legend(sweep_figure("s", sweep, [frontier({})]))
-
-
-def test_layout_follows_the_axes():
-    line = sweep_figure("s", cube({"kappa": [5], "alpha": [0, 1, 2]}), [])
-    assert len(line.axes) == 1 and line.axes[0].get_xlabel() == r"$\alpha$"
-    assert "onset, between points" in legend(line)
-    maps = sweep_figure(
-        "s", cube({"alpha": [1, 2], "mean_x": [40, 50], "kappa": [1, 2, 3, 4]}, "paper"), []
+def test_a_map_ends_at_the_frontier_and_labels_its_contours():
+    with_line, without = (
+        firesale.plot(cube(PLANE), frontier({}, (1.1, 1.4))),
+        firesale.plot(cube(PLANE)),
     )
+    axes = with_line.axes[0]
+    edge = (
+        [own for own in axes.collections if isinstance(own, ContourSet)][-1].get_paths()[0].vertices
+    )
+    np.testing.assert_allclose(edge[:, 1], 1.1 + 0.03 * (edge[:, 0] - 40), atol=1e-9)
+    assert {"10%", "0.6 $T$"} <= {text.get_text() for text in axes.texts}
+    assert legend(with_line) == {"cascade onset", "diverged"}
+    assert legend(without) == {"onset, between points", "diverged"}
+
+
+def test_a_smooth_surface_keeps_its_points_and_runs_on_past_a_gap():
+    axis = xr.DataArray([0.0, 1, 2, 4])
+    plane, values = Plane(axis, axis), axis.values[:, None] + 2 * axis.values
+    field = plane.surface(np.where(axis.values[:, None] < 4, values, np.nan), 0)
+    np.testing.assert_allclose(field, plane.y[:, None] + 2 * plane.x, atol=1e-12)
+
+
+def test_the_band_between_picards_edge_and_the_onset_is_shaded():
+    edge, onset = frontier({"scheme": "paper"}, (1.05, 1.65)), frontier({})
+    for figure in (firesale.plot(cube(PLANE, "paper"), edge, onset), firesale.plot(edge, onset)):
+        assert legend(figure) >= {
+            "Picard does not converge",
+            "Picard fails, yet an equilibrium exists",
+            "Picard converges past the onset",
+            "cascade onset",
+        }
+
+
+def test_layout_follows_the_design():
+    line = firesale.plot(cube({"kappa": [5], "alpha": [0, 1, 2]}))
+    assert len(line.axes) == 1 and line.axes[0].get_xlabel().endswith(r"$\alpha$")
+    assert "onset, between points" in legend(line)
+    maps = firesale.plot(cube(PLANE | {"kappa": [1, 2, 3, 4]}, "paper"))
     assert [axes.get_title() for axes in maps.axes[:4]] == [
         rf"$\kappa$ = {n}" for n in (1, 2, 3, 4)
     ]
     assert "blown up" in legend(maps)
+    logged = firesale.plot(cube(Design("grid", [("alpha", [1, 2]), ("kappa", [2, 4])], ["kappa"])))
+    assert (logged.axes[0].get_xscale(), logged.axes[0].get_yscale()) == ("log", "linear")
+    rows = Design("points", [("alpha", [0, 1, 2]), ("mean_x", [40, 50, 45])], [], ["a", "$b$", ""])
+    bars = firesale.plot(cube(rows)).axes[0]
+    assert [text.get_text() for text in bars.get_yticklabels()][:2] == ["a", r"\$b\$"]
+    assert len(firesale.plot(cube(rows._replace(kind="sample"))).axes) == 3
+
+
+def test_every_kind_of_result_is_drawn(project):
+    table = pd.read_csv(EBA).replace({"bank": {"FR13": r"$\frac$ & <b>Co"}})
+    run = stressed(table)
+    results = {
+        "run": solved(alpha=2, mean_x=48),
+        "banks": run,
+        "simulation": firesale.simulate(solved(), 500),
+        "losses": firesale.simulate(run, "table", repetitions=50),
+        "frontier": frontier({}),
+        "joined": firesale.join([solved(), solved(mean_x=70)]),
+        "format 1": firesale.load(ROOT / "tests/storage/format_1/sweeps/small.nc"),
+    }
+    for name, result in results.items():
+        firesale.save(result, f"{name}.nc")
+        assert main(["plot", f"{name}.nc"]) == 0 and imread(f"{name}.png").std() > 0.05
+    assert firesale.plot(solved())._repr_png_().startswith(b"\x89PNG")
+    with pytest.raises(ValueError, match="no run, cube"):
+        firesale.plot(solved()[["liquidated"]])
 
 
 def assert_draws(name, results):

@@ -44,7 +44,9 @@ SAME = {
 def test_variants_give_the_clean_files_plan(plan, variant):
     clean, found = plan(CLEAN), plan(SAME[variant])
     assert list(found.tasks) == list(clean.tasks) and product(found, "copy_scenario", "no")
-    assert product(found, "gather_sweep", "s").settings["axes"] == [("alpha", [0.1, 0.2, 0.3])]
+    assert product(found, "gather_sweep", "s").settings["design"].columns == [
+        ("alpha", [0.1, 0.2, 0.3])
+    ]
     assert [own.made_from for own in found.products] == [own.made_from for own in clean.products]
 
 
@@ -127,7 +129,9 @@ def test_resources_grow_with_the_grid_and_the_batch_and_leave_room_to_compile(pl
 
 def test_a_range_that_misses_its_stop_is_noticed(plan):
     found = plan("sweeps: {s: {axes: {alpha: {start: 0, stop: 1, step: 0.3}}}}")
-    assert product(found, "gather_sweep", "s").settings["axes"] == [("alpha", [0, 0.3, 0.6, 0.9])]
+    assert product(found, "gather_sweep", "s").settings["design"].columns == [
+        ("alpha", [0, 0.3, 0.6, 0.9])
+    ]
     assert "sweeps.s.axes.alpha ends at 0.9, not at stop=1" in found.notice()
     assert "ends at" not in plan(CLEAN.replace(AXIS, "{start: 0, stop: 1, step: 0.1}")).notice()
 

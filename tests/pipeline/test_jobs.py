@@ -1,5 +1,6 @@
 """The jobs, without Snakemake around them."""
 
+import json
 import os
 import shutil
 from pathlib import Path
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support import carry_out_plan
+from support import EBA, STRESS, carry_out_plan
 
 import firesale
 from firesale.cli import main
@@ -67,7 +68,7 @@ def test_only_what_a_file_says_makes_it_current(plan):
         harm()
         assert due(plan(SWEEP)) == [rule]
         shutil.copytree("kept", "results", dirs_exist_ok=True)
-    assert due(plan(SWEEP.replace("45", "46"))) == ["gather_sweep", "draw_sweep"]
+    assert due(plan(SWEEP.replace("45", "46"))) == ["gather_sweep", "draw_sweep", "write_explorer"]
     assert "does not keep current: sweeps/s.nc" in plan("").notice()
 
 
@@ -137,3 +138,53 @@ def test_pruning_keeps_the_runs_of_layered_configs_and_of_all_stored_results(pla
     shutil.rmtree("results/sweeps")
     plan("")
     assert main(["prune", "--delete"]) == 0 and stored_runs() == 7
+
+
+def stress_config(table="banks.csv"):
+    parameters = STRESS | {"bank_table": table, "snapshots": 5}
+    del parameters["shock"]
+    return (
+        f"parameters: {json.dumps(parameters)}\n"
+        "scenarios: {base: {shock: 0.05}}\nsweeps: {s: {axes: {shock: [0, 0.05]}}}\n"
+        "simulations: {own: {scenario: base, banks: table, repetitions: 20}}\n"
+    )
+
+
+def test_a_stress_test_follows_the_content_of_its_table(plan):
+    table = pd.read_csv(EBA).replace(
+        {"bank": {"AT01": "=1+1", "AT02": "Crédit, S.A.", "BE03": "BE04"}}
+    )
+    table.to_csv("banks.csv", index=False)
+    first = plan(stress_config())
+    Path("banks.csv").rename("moved.csv")  # jobs work from the table as it was planned
+    carry_out_plan(first, rules=("",))
+    cube, run = xr.load_dataset(CUBE), firesale.load("results/scenarios/base.nc")
+    np.testing.assert_array_equal(cube.failure_probability.sel(shock=0.05), run.failure_probability)
+    rows = pd.read_csv("results/banks/sweep_s.csv").query("shock == 0.05")
+    assert rows.bank.tolist()[:4] == ["'=1+1", "Crédit, S.A.", "BE04", "BE04"]
+    np.testing.assert_allclose(rows.assets_sold, run.assets_sold)
+    assert len(pd.read_csv("results/banks/simulation_own.csv")) == 48
+    assert Path("results/figures/banks_base.png").exists()
+    assert Path("results/figures/losses_own.pdf").exists()
+
+    table.to_csv("other.tsv", index=False, sep="\t", encoding="utf-16")
+    assert not plan(stress_config("other.tsv")).pending
+    table.assign(equity=table.equity + 1).to_csv("moved.csv", index=False)
+    assert len(plan(stress_config("moved.csv")).missing) == 2
+    carry_out_plan(plan(SWEEP))
+    assert not Path("results/banks/sweep_s.csv").exists()
+
+
+def test_editing_a_row_or_extending_a_sample_solves_only_what_is_new(plan):
+    config = "sweeps: {r: {points: rows.csv}, s: {sample: {count: %d, ranges: {alpha: [0, 1]}}}}"
+    Path("rows.csv").write_text("alpha,mean_x\n1,60\n0.5,50\n")
+    carry_out_plan(plan(config % 3))
+    assert firesale.open_run("results/sweeps/r.nc", point=1).attrs["mean_x"] == 50
+    Path("rows.csv").write_text("alpha,mean_x\n1,60\n0.5,51\n")
+    assert len(plan(config % 3).missing) == 1 and len(plan(config % 5).missing) == 3
+
+
+def test_the_example_is_laid_out_and_valid(project):
+    assert main(["init", "--example", "study"]) == 0
+    assert main(["check", "study/config.yaml"]) == 0
+    assert Path("study/eba_2018.csv").read_bytes() == EBA.read_bytes()

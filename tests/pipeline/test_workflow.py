@@ -44,6 +44,7 @@ def test_a_project_through_its_life(project):
     }
     assert {path.name for path in Path("results/figures").iterdir()} == figures
     assert firesale.load("results/scenarios/base.nc").attrs["mean_x"] == 45
+    assert Path("results/explorer.html").stat().st_size > 10**6
     cube, before = xr.load_dataset(CUBE), stamps()
     assert "Nothing to be done" in run()
 

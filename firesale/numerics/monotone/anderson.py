@@ -64,10 +64,7 @@ def settle(game: Game, start: Path | None, strength: float, tolerance: float) ->
             return Attempt("lost", played, residuals)
         tried.append(expected)
         misses.append(played.impact - expected)
-        # An opening's own window may hold a jump, and just follows the outcome.
-        recent = (np.array(own[-MEMORY:])[:, game.foreseeable] for own in (tried, misses))
-        step, expected = _step(*recent), played.impact.copy()
-        expected[game.foreseeable] = tried[-1][game.foreseeable] + step
+        expected = expected + _step(np.array(tried[-MEMORY:]), np.array(misses[-MEMORY:]))
     return Attempt("unfinished", played, residuals)
 
 

@@ -39,7 +39,8 @@ def foresee(game: Game, start: Path) -> Verdict:
     p, late = game.p, rounds[len(rounds) // 2 :]
     times = [own.later.start if own.later.is_cascade(p) else p.horizon for own in late]
     crashes = [own for own in rounds if own.later.is_cascade(p)]
-    if crashes and len(rounds) < p.max_iterations and (root := _root(game, crashes[-1], times)):
+    worth_it = p.foresight and crashes and len(rounds) < p.max_iterations
+    if worth_it and (root := _root(game, crashes[-1], times)):
         polished, more = _damp(game, root, GENTLE_DAMPING)
         if more[-1] <= tolerance_of(game):
             return Verdict(game, "equilibrium", polished[-1], more, path_of(polished[-1]))

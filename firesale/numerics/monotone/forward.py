@@ -59,7 +59,6 @@ class Course(NamedTuple):
     policy: np.ndarray
     price_limit: float  # the most that the price should move in a step
     window: float
-    grace: float  # windows that open before this time do not count
     fatal_loss: float  # the pass stops once it has lost this share of banks within the window
     snapshot_times: np.ndarray
     mass: np.ndarray  # [snapshot, d, q]
@@ -225,7 +224,7 @@ def sweep_forward(
         while snapshot < course.snapshot_times.size and course.snapshot_times[snapshot] <= time:
             blend(now, last, (time - course.snapshot_times[snapshot]) / step, course.mass[snapshot])
             snapshot += 1
-        while record[opened]["t"] < min(max(time - course.window, course.grace), time):
+        while record[opened]["t"] < time - course.window:
             opened += 1
         if record[n]["liquidated"] - record[opened]["liquidated"] > course.fatal_loss:
             break

@@ -32,7 +32,7 @@ class Round(NamedTuple):
     residual: float  # their largest gap, in units of `Scales.price`
     record: np.ndarray
     window: Window  # the worst, with the knock-on of the opening
-    later: Window  # the worst that there is time to foresee
+    later: Window  # and without it
     value: float
     final_mass: np.ndarray
 
@@ -58,9 +58,6 @@ class Game:
         self.lattice = lattice = build_lattice(p, scales, grid)
         self.space = new_workspace(lattice)
         self.opening = opening_of(p)
-        # The first window after an opening belongs to it, and leaves nothing to foresee.
-        self.grace = p.cascade_window * p.horizon * bool(p.shock or p.bank_table)
-        self.foreseeable = slice(min(int(np.searchsorted(self.t, self.grace)), grid.steps), None)
         self.points = initial_points(p, lattice)
         self.mass = spread_over(p, lattice, self.points)
         # Parts of each backward step. They only grow from round to round: were they free to
@@ -108,7 +105,6 @@ class Game:
             policy=self.policy,
             price_limit=self.price_limit,
             window=p.cascade_window * p.horizon,
-            grace=self.grace,
             fatal_loss=fatal_loss,
             snapshot_times=self.snapshot_times,
             mass=self.masses,
@@ -116,15 +112,15 @@ class Game:
         record = record[: sweep_forward(self.lattice, space, market, course, record)].copy()
         self.budget.spend(self.grid.nodes * (self.grid.steps + record.size) // 2)
         t, lost = record["t"], record["liquidated"]
-        window = worst_window(t, lost, p, self.opening.share - self.opening.direct)
-        later = worst_window(t, lost, p, earliest=self.grace) if self.grace else window
+        later, knock_on = worst_window(t, lost, p), self.opening.share - self.opening.direct
+        window = worst_window(t, lost, p, knock_on) if knock_on else later
         record["liquidated"] += self.opening.share
         record["seized"] += self.opening.seized
         impact = resample(record["t"], record["impact"], self.t)
         return Round(
             expected=expected,
             impact=impact,
-            residual=float(np.abs(impact - expected)[self.foreseeable].max()) / self.scales.price,
+            residual=float(np.abs(impact - expected).max()) / self.scales.price,
             record=record,
             window=window,
             later=later,

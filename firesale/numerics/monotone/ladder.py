@@ -79,10 +79,18 @@ def _decider(rungs: list[Verdict], branch: Branch) -> Decider:
     """Continuation is left out once two rungs agree that the onset is far behind."""
 
     def beyond(game: Game) -> Verdict:
-        if not game.p.foresight:
-            return surprise(game)
-        start = rungs[-1].found if rungs and rungs[-1].reach < 1 else None
-        return foresee(game, start or path_of(surprise(game).round))
+        p = game.p
+        if (start := rungs[-1].found if rungs and rungs[-1].reach < 1 else None) and p.foresight:
+            return foresee(game, start)
+        first = surprise(game)
+        # A crash that carries on an opening leaves nothing to foresee, so it has an equilibrium.
+        at_once = (
+            p.shock or p.bank_table
+        ) and first.round.later.start < p.cascade_window * p.horizon
+        if first.status != "cascade" or not (p.foresight or at_once):
+            return first
+        foreseen = foresee(game, start or path_of(first.round))
+        return foreseen if p.foresight or foreseen.is_equilibrium else surprise(game)
 
     reaches = [rung.reach for rung in rungs[-2:]]
     if len(reaches) == 2 and 1 - max(reaches) > FAR_BEHIND + 4 * abs(reaches[1] - reaches[0]):

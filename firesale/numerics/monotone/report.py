@@ -27,6 +27,7 @@ def report(rungs: list[Verdict], limit: str | None) -> Solution:
         game.budget = Budget(math.inf)
         game.keep_snapshots(game.p.snapshots)
         played = game.play(played.expected)
+    foreseen = finest.reach < 1 and (finest.is_equilibrium or finest.cycle)
     history = history_of(game, played)
     kept = game.grid.snapshot_steps(game.p.snapshots)
     moments = np.array([1 - history.liquidated, history.inventory, history.equity])[:, kept]
@@ -43,7 +44,7 @@ def report(rungs: list[Verdict], limit: str | None) -> Solution:
         m=m,
         nu=nu,
         is_equilibrium=finest.is_equilibrium,
-        tolerance=tolerance_of(game) if game.p.foresight and finest.reach < 1 else game.tolerance,
+        tolerance=tolerance_of(game) if foreseen else game.tolerance,
         diagnostics={
             "grid_error": bounds.get("liquidated", np.nan),
             "cascade_time_error": bounds.get("cascade_time", np.nan),

@@ -1,0 +1,106 @@
+"""Designs, and sweeps in memory."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy.stats import qmc
+from support import EBA, STRESS, carry_out_plan, final, solved, stressed
+
+import firesale
+from firesale.model.validation import validate
+from firesale.sweeps.schema import Sweep
+
+
+def design(**written):
+    return validate(Sweep, written).design()
+
+
+@pytest.mark.parametrize(
+    ("written", "given"),
+    [
+        ("axes: {alpha: [2, 0], c: [4, 5]}", {"alpha": np.array([0, 2]), "c": (4, 5)}),
+        ("points: [{alpha: 2, c: 4}, {alpha: 0}]", [{"alpha": 2, "c": 4}, {"alpha": 0}]),
+        (
+            "sample: {count: 3, ranges: {c: [0, 1]}}",
+            {"sample": {"count": 3, "ranges": {"c": (0, 1)}}},
+        ),
+    ],
+)
+def test_the_cube_is_the_pipelines(plan, written, given):
+    carry_out_plan(plan(f"sweeps: {{s: {{{written}, parameters: {{kappa: 10}}}}}}"))
+    stored = firesale.load("results/sweeps/s.nc").drop_vars("run_file")
+    xr.testing.assert_identical(firesale.sweep(given, kappa=10), stored)
+
+
+def test_workers_change_nothing_and_progress_shows(capsys):
+    axes = {"alpha": [0, 1, 2], "mean_x": [45, 60]}
+    cube = firesale.sweep(axes, workers=2, progress=True)
+    assert "6/6" in capsys.readouterr().err
+    xr.testing.assert_identical(cube, firesale.sweep(axes, workers=1))
+    assert cube.final_liquidated.sel(alpha=1, mean_x=60) == final(solved())
+
+
+def test_a_sweep_of_a_table_has_each_bank():
+    shared = {name: value for name, value in STRESS.items() if name != "shock"}
+    cube = firesale.sweep({"shock": [0, 0.08]}, bank_table=pd.read_csv(EBA), **shared)
+    np.testing.assert_array_equal(cube.assets_sold.sel(shock=0.08), stressed().assets_sold)
+
+
+def test_doubts_and_faults_name_their_points():
+    with pytest.warns(firesale.AccuracyWarning, match="1 of 2 points have warnings"):
+        firesale.sweep({"max_iterations": [1, 50]})
+    with pytest.raises(ValueError, match=r"at mean_x=5: .*outside the acceptance"):
+        firesale.sweep({"mean_x": [5, 60]})
+
+
+def test_axes_of_equal_factors_and_of_pieces():
+    logged = design(axes={"kappa": {"start": 5, "stop": 500, "num": 3, "log": True}})
+    assert logged.values == {"kappa": [5, 50, 500]} and logged.log == ["kappa"]
+    pieces = design(axes={"alpha": [5, {"start": 0, "stop": 1, "step": 0.5}, 1]})
+    assert pieces.values == {"alpha": [0, 0.5, 1, 5]} and not pieces.log
+
+
+def test_a_sample_is_scipys_and_can_be_extended():
+    ranges = {"mean_x": [40, 60], "kappa": {"start": 1, "stop": 100, "log": True}}
+    short, long = (design(sample={"count": n, "seed": 1, "ranges": ranges}) for n in (5, 16))
+    assert long.points()[:5] == short.points() and long.log == ["kappa"]
+    shares = qmc.Sobol(2, seed=1).random(16)
+    np.testing.assert_allclose(long.values["kappa"], 100 ** shares[:, 0])
+    np.testing.assert_allclose(long.values["mean_x"], 40 + 20 * shares[:, 1])
+
+
+def test_rows_keep_their_order_and_are_read_like_a_table(project):
+    content = "Cases\nName;Alpha;Mean X;Foresight;Remark\n\nthin;1,5;45;FALSE;x\nbase;1;60;TRUE;\n"
+    Path("rows.csv").write_text(content, encoding="utf-16")
+    sweep = validate(Sweep, {"points": "rows.csv"})
+    assert sweep.design().points() == [
+        {"alpha": 1.5, "mean_x": 45, "foresight": False},
+        {"alpha": 1, "mean_x": 60, "foresight": True},
+    ]
+    assert sweep.design().labels == ["thin", "base"] and "['Remark']" in sweep.points.remarks[0]
+
+
+@pytest.mark.parametrize(
+    ("written", "message"),
+    [
+        ({}, "exactly one of axes, points and sample"),
+        ({"axes": {"alpha": 1}, "points": [{"alpha": 1}]}, "exactly one"),
+        ({"axes": {"alpha": {"start": 0, "stop": 1, "num": 3, "log": True}}}, "must lie above 0"),
+        ({"axes": {"alpha": {"start": 1, "stop": 9, "step": 2, "log": True}}}, "needs num"),
+        ({"points": [{"alpha": 1}, {"alhpa": 1}]}, "point 1: .*did you mean 'alpha'"),
+        ({"points": []}, "no points"),
+        ({"points": pd.DataFrame({"alhpa": [1], "kappa": 1})}, "unknown column 'alhpa'"),
+        ({"points": pd.DataFrame({"alpha": [1, -1]})}, "row 2: alpha: should be greater"),
+        ({"points": pd.DataFrame({"alpha": [1, None], "c": 1})}, "row 2, column 'alpha'.*missing"),
+        (
+            {"sample": {"count": 4, "ranges": {"alpha": [0, 1, 2]}}},
+            r"alpha: should be \[low, high\]",
+        ),
+    ],
+)
+def test_bad_designs(written, message):
+    with pytest.raises(ValueError, match=message):
+        design(**written)
