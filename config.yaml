@@ -44,7 +44,7 @@ sweeps:
   # The rounds that the paper's own algorithm needs. Each point takes seconds.
   picard:
     axes:
-      alpha: [0.25, 0.75, 1.5, 2.75, 4, 5]
+      alpha: [0.25, 0.75, 1.5, 3, 5]
       mean_x: [35, 43, 51, 60]
     parameters: {scheme: paper, snapshots: 2}
   picard_liquidation:
@@ -73,12 +73,12 @@ frontiers:
   picard:
     parameter: alpha
     along:
-      mean_x: [35, 40, 45, 50, 55, 60]
+      mean_x: [35, 45, 50, 60]
     parameters: {scheme: paper}
   picard_liquidation:
     parameter: alpha_liq
     along:
-      mean_x: [35, 40, 45, 50, 55]
+      mean_x: [35, 45, 55]
     parameters: {scheme: paper}
 
 # The paper's six figures, their companions and the checks. They ignore `parameters` above.

@@ -14,7 +14,7 @@ from firesale.numerics.dataset import attributes_of
 def errors_of(run: xr.Dataset) -> dict[str, float]:
     """Largest error of mean inventory over time, and mean errors of u and ν under m at time 0."""
     p = parameters_of(run)
-    model = {name: getattr(p, name) for name in MODEL_NUMBERS}
+    model = {name: getattr(p, name) for name in MODEL_NUMBERS if name in runs[0].attrs}
     path = closed_form(t=run.t, q=0, x=0, **model)
     exact, start = closed_form(t=0, q=run.q, x=run.x, **model).isel(t=0), run.isel(snapshot=0)
     weights = start.m / start.m.sum()
@@ -38,5 +38,5 @@ def closed_form_errors(runs: Sequence[xr.Dataset]) -> xr.Dataset:
     }
     grids = {name: [run.attrs[name] for run in runs] for name in ("scheme", "resolution")}
     variables |= labelled(("run",), grids | {"dq": [float(run.q[1] - run.q[0]) for run in runs]})
-    model = {name: runs[0].attrs[name] for name in MODEL_NUMBERS}
+    model = {name: runs[0].attrs[name] for name in MODEL_NUMBERS if name in runs[0].attrs}
     return xr.Dataset(variables, attrs=attributes_of(model))

@@ -61,7 +61,7 @@ def frontier_figure(frontier: xr.Dataset, others: Sequence[xr.Dataset] = ()) -> 
     danger = "The paper's Picard iteration fails" if picard else danger
     sides = " or ".join(sorted(set(frontier.unsafe_side.values.ravel().tolist()) - {""}))
     figure.suptitle(titled(f"{danger} {sides} the line" if sides else "No onset in range", shared))
-    legend_below(figure, 3)
+    legend_below(figure)
     return figure
 
 

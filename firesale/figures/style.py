@@ -140,14 +140,19 @@ def panels(
 
 
 def legend_below(figure: Figure, columns: int = 4) -> None:
-    """One entry for each distinct label in any panel."""
+    """One entry for each distinct label in any panel, in as many of `columns` as fit."""
     entries = {
         label: handle
         for axes in figure.axes
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    if entries:
-        figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
+    for count in range(min(columns, len(entries)), 0, -1):
+        legend = figure.legend(
+            entries.values(), entries.keys(), loc="outside lower center", ncols=count
+        )
+        if count == 1 or legend.get_window_extent().width <= figure.bbox.width:
+            break
+        legend.remove()
 
 
 @contextlib.contextmanager

@@ -53,7 +53,7 @@ def sweep_figure(cube: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> Figure:
     else:
         subject = "Failures and cascades" if (cube.status == "cascade").any() else "Failures"
     figure.suptitle(titled(subject + left_out, shared))
-    legend_below(figure, 3 if figure.get_figwidth() < 8 else 4)
+    legend_below(figure)
     return figure
 
 

@@ -121,7 +121,8 @@ def test_bad_questions(name, arguments, message):
 
 def test_the_edge_of_picard_iteration_lies_between_a_run_that_converges_and_one_that_does_not():
     rough = {"scheme": "paper", "resolution": 0.4, "mean_x": 45}
-    found = firesale.onset("alpha", **rough, rtol=0.02)
+    with pytest.warns(firesale.AccuracyWarning, match="too coarse"):
+        found = firesale.onset("alpha", **rough, rtol=0.02)
     safe, unsafe = (solved_roughly(**rough, alpha=end).status.item() for end in found.bracket)
     assert safe == "equilibrium" and unsafe in ("diverged", "not_converged")
     assert found.bracket[1] < 1.025 * found.bracket[0] and 1 < found.value < 1.6

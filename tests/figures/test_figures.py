@@ -39,7 +39,7 @@ def cube(design, scheme="monotone"):
     rows = [
         {
             "status": "cascade" if point["alpha"] >= 1.5 else "equilibrium",
-            "final_liquidated": 0.5 / point.get("mean_x", 39.0) * 40 ** point["alpha"] / 10,
+            "final_liquidated": (40 / point.get("mean_x", 39.0)) ** 5 * 4 ** point["alpha"] / 50,
             "cascade_time": point.get("mean_x", 40) / 50 / max(point["alpha"], 1),
             "iterations": 5,
             "warnings": "",
@@ -75,7 +75,7 @@ def test_a_map_ends_at_the_frontier_and_labels_its_contours():
         [own for own in axes.collections if isinstance(own, ContourSet)][-1].get_paths()[0].vertices
     )
     np.testing.assert_allclose(edge[:, 1], 1.1 + 0.03 * (edge[:, 0] - 40), atol=1e-9)
-    assert {"10%", "0.6 $T$"} <= {text.get_text() for text in axes.texts}
+    assert {"3%", "0.6 $T$"} <= {text.get_text() for text in axes.texts}
     assert legend(with_line) == {"cascade onset", "diverged"}
     assert legend(without) == {"onset, between points", "diverged"}
 

@@ -81,10 +81,20 @@ def test_the_bound_on_known_sequences():
     assert error_bound([1.1, 1.0, 1.0]) > 0.05 and error_bound([1.0, 1.0]) == np.inf
 
 
-@pytest.mark.parametrize("model", [HOPELESS, RESTLESS])
-def test_the_budget_ends_a_hard_solve_with_the_best_result_so_far(model):
+def test_a_model_whose_rounds_never_rest_ends_as_a_cascade_without_a_warning():
+    run = firesale.solve(**RESTLESS)
+    assert run.status == "cascade" and run.grid_error < 0.01 * final(run)
+
+
+def test_a_surprise_that_the_horizon_cuts_short_is_flagged_long_before_the_budget_ends():
+    with pytest.warns(firesale.AccuracyWarning, match="may be off.*smaller accuracy"):
+        run = firesale.solve(alpha=1.5, mean_x=48.75, snapshots=0)
+    assert run.status == "cascade" and run.cascade_time > 0.98 and run.attrs["resolution"] < 4
+
+
+def test_the_budget_ends_a_hard_solve_with_the_best_result_so_far():
     with pytest.warns(firesale.AccuracyWarning) as issued:
-        run = firesale.solve(**model, max_work=3e7)
+        run = firesale.solve(**HOPELESS, max_work=3e7)
     assert any("max_work=3e+07" in str(warning.message) for warning in issued)
     assert run.status == "cascade" and np.isfinite(run.m).all() and 0.5 < final(run) <= 1
 

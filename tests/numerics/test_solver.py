@@ -43,7 +43,7 @@ def test_a_users_grid_is_kept_though_the_boundary_cuts_its_cells():
         ({"n_q": 10}, "too coarse.*n_q=10"),
         ({"n_x": 20}, "too coarse.*n_x=20"),
         ({"n_t": 8}, "too coarse.*n_t=8"),
-        ({"alpha": 4.35, "resolution": 0.7}, "too coarse: liquidated may be off.*raise resolution"),
+        ({"alpha": 4.3, "resolution": 0.7}, "too coarse: liquidated may be off.*raise resolution"),
         ({"accuracy": 1e-4, "max_work": 1e7}, r"may be off.*max_work=1e\+07"),
         ({"accuracy": 1e-4, "max_grid_points": 2e6}, r"may be off.*max_grid_points=2e\+06"),
         ({"max_work": 1}, "max_work=1,"),

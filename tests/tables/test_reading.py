@@ -126,7 +126,7 @@ def test_the_size_limit(project, monkeypatch):
 
 
 def test_from_the_command_line(project, capsys):
-    read(CLEAN.replace("equity", "EQ"))
+    Path("banks.csv").write_text(CLEAN.replace("equity", "EQ"), "utf-8")
     words = "alpha=1 kappa=1 mu_ex=0 beta=0.03 c=0.005 sigma_q=0.005 sigma_s=0.05 sigma_a=0.003"
     table = ["bank_table=banks.csv", "bank_columns={equity: EQ}"]
     assert main(["solve", *table, *words.split(), "--banks", "out.csv"]) == 0

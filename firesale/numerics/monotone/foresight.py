@@ -14,6 +14,7 @@ from firesale.numerics.monotone.verdict import Cycle, Verdict
 
 DAMPING = 0.6
 PATIENCE = 6  # rounds in which the residual must fall by a tenth
+CYCLE_ROUNDS = 20  # the patience of a last try, long enough to see a whole cycle
 # Of the residual at resolution 1. The time of a jump is known only so well on a grid, which leaves
 # a noise of about a third of this.
 LEAST_TOLERANCE = 3e-3
@@ -34,19 +35,25 @@ def path_of(played: Round) -> Path:
 def foresee(game: Game, start: Path) -> Verdict:
     """From a path with a crash, such as the surprise."""
     rounds, residuals = _damp(game, start, DAMPING)
-    if residuals[-1] <= tolerance_of(game):
-        return Verdict(game, "equilibrium", rounds[-1], residuals, path_of(rounds[-1]))
-    p, late = game.p, rounds[len(rounds) // 2 :]
-    times = [own.later.start if own.later.is_cascade(p) else p.horizon for own in late]
+    p, tolerance = game.p, tolerance_of(game)
     crashes = [own for own in rounds if own.later.is_cascade(p)]
-    worth_it = p.foresight and crashes and len(rounds) < p.max_iterations
-    if worth_it and (root := _root(game, crashes[-1], times)):
-        polished, more = _damp(game, root, GENTLE_DAMPING)
-        if more[-1] <= tolerance_of(game):
-            return Verdict(game, "equilibrium", polished[-1], more, path_of(polished[-1]))
+    if residuals[-1] > tolerance and p.foresight and crashes and len(rounds) < p.max_iterations:
+        stalled = Path(game.t, rounds[-1].expected)
+        if root := _root(game, crashes[-1], _crash_times(game, rounds[len(rounds) // 2 :])):
+            rounds, residuals = _damp(game, root, GENTLE_DAMPING)
+        if not residuals[-1] <= tolerance:
+            rounds, residuals = _damp(game, stalled, DAMPING, CYCLE_ROUNDS)
+    if residuals[-1] <= tolerance:
+        return Verdict(game, "equilibrium", rounds[-1], residuals, path_of(rounds[-1]))
+    late = rounds[len(rounds) // 4 :]
+    times = _crash_times(game, late)
     shares = [own.liquidated for own in late]
     cycle = Cycle(min(times), max(times), min(shares), max(shares))
     return Verdict(game, "not_converged", _play(game, rounds[-1].expected), residuals, cycle=cycle)
+
+
+def _crash_times(game: Game, rounds: list[Round]) -> list[float]:
+    return [own.later.start if own.later.is_cascade(game.p) else game.p.horizon for own in rounds]
 
 
 def _play(game: Game, expected: np.ndarray) -> Round:
@@ -65,7 +72,9 @@ def _cell_means(path: Path, t: np.ndarray) -> np.ndarray:
     return means
 
 
-def _damp(game: Game, start: Path, damping: float) -> tuple[list[Round], list[float]]:
+def _damp(
+    game: Game, start: Path, damping: float, patience: int = PATIENCE
+) -> tuple[list[Round], list[float]]:
     """The residual is a mean over time: the largest gap would not see a jump come closer."""
     expected, rounds, residuals = _cell_means(start, game.t), [], []
     best, best_round = math.inf, 0
@@ -75,7 +84,7 @@ def _damp(game: Game, start: Path, damping: float) -> tuple[list[Round], list[fl
         residuals.append(float(np.trapezoid(np.abs(miss), game.t / game.t[-1])) / game.scales.price)
         if residuals[-1] < 0.9 * best:
             best, best_round = residuals[-1], number
-        if not residuals[-1] > tolerance_of(game) or number - best_round >= PATIENCE:
+        if not residuals[-1] > tolerance_of(game) or number - best_round >= patience:
             break
         expected = expected + damping * miss
     return rounds, residuals

@@ -76,7 +76,7 @@ def climb(p: Parameters, budget: Budget) -> tuple[list[Verdict], str | None]:
 
 
 def _decider(rungs: list[Verdict], branch: Branch) -> Decider:
-    """Continuation is left out once two rungs agree that the onset is far behind."""
+    """Continuation is left out once the rungs so far agree that the onset is behind."""
 
     def beyond(game: Game) -> Verdict:
         p = game.p
@@ -93,7 +93,8 @@ def _decider(rungs: list[Verdict], branch: Branch) -> Decider:
         return foreseen if p.foresight or foreseen.is_equilibrium else surprise(game)
 
     reaches = [rung.reach for rung in rungs[-2:]]
-    if len(reaches) == 2 and 1 - max(reaches) > FAR_BEHIND + 4 * abs(reaches[1] - reaches[0]):
+    far = len(reaches) == 2 and 1 - max(reaches) > FAR_BEHIND + 4 * abs(reaches[1] - reaches[0])
+    if far or (len(rungs) > 2 and reaches[1] < 1 and status_is_sure(rungs)):
         return lambda game: replace(beyond(game), reach=reaches[1])
     return lambda game: judge(game, branch, beyond)
 
@@ -107,11 +108,16 @@ def with_room(p: Parameters, level: float, room: Room, decide: Decider) -> Verdi
 
 
 def _is_done(rungs: list[Verdict], level: float) -> bool:
-    if rungs[-1].status not in SETTLED:
+    last, p = rungs[-1], rungs[-1].game.p
+    if last.status not in SETTLED:
         return True
-    finest = FINEST_FOR_STATUS * math.sqrt(0.01 / rungs[-1].game.p.accuracy)
+    fine = level >= FINEST_FOR_STATUS * math.sqrt(0.01 / p.accuracy)
+    # How much of a surprise comes before the horizon is as delicate as the onset, and as flagged.
+    cut_short = not last.is_equilibrium and last.round.window.start > p.horizon * (
+        1 - 2 * p.cascade_window
+    )
     accurate = all(error.met for error in errors_of(rungs).values())
-    return accurate and (status_is_sure(rungs) or level >= finest)
+    return (accurate and status_is_sure(rungs)) or (fine and (accurate or cut_short))
 
 
 def _single_round(p: Parameters, level: float, room: Room) -> Verdict:

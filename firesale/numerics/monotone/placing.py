@@ -50,7 +50,7 @@ def _gaussian_points(p: Parameters, lattice: Lattice, opening: Opening) -> Point
     by_column = np.exp(-(scores**2) / 2) * share_above(requirement, p.capital, p.var_x)
 
     # The cells of the banks that are nearest to the boundary, three standard deviations down.
-    nearest = (p.capital - 3 * x_spread - requirement).min() * lattice.bounded
+    nearest = (p.capital - 3 * x_spread - requirement).min() if lattice.bounded else 0.0
     dx = np.diff(d)[min(int(np.searchsorted(d, nearest)), d.size - 2)]
     lowest = np.clip((requirement - p.capital) / (x_spread or 1), -SCORES, SCORES)[:, None]
     scores = lowest + (SCORES - lowest) * _midpoints(x_spread, dx, d.size)
