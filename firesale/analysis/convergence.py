@@ -14,7 +14,7 @@ from firesale.numerics.dataset import attributes_of
 def errors_of(run: xr.Dataset) -> dict[str, float]:
     """Largest error of mean inventory over time, and mean errors of u and ν under m at time 0."""
     p = parameters_of(run)
-    model = {name: getattr(p, name) for name in MODEL_NUMBERS if name in runs[0].attrs}
+    model = {name: getattr(p, name) for name in MODEL_NUMBERS}
     path = closed_form(t=run.t, q=0, x=0, **model)
     exact, start = closed_form(t=0, q=run.q, x=run.x, **model).isel(t=0), run.isel(snapshot=0)
     weights = start.m / start.m.sum()
