@@ -113,13 +113,15 @@ def _solve(options: argparse.Namespace) -> None:
     if options.banks and not p.bank_table:
         raise ValueError("--banks needs a bank_table")
 
+    import xarray as xr
+
     from firesale.numerics.solver import solve_quietly
     from firesale.storage.atomic import write_bytes
     from firesale.storage.netcdf import save
     from firesale.storage.tables import bank_tables
     from firesale.summary import summarise
 
-    run = solve_quietly(p)
+    run = xr.Dataset(*solve_quietly(p))
     print(summarise(run))
     if options.output:
         save(run, options.output)

@@ -128,8 +128,8 @@ def text_encoding(name: object) -> dict[str, str]:
 
 
 def _variable(name: str, dimensions: tuple[str, ...], values: Any) -> tuple[Any, ...]:
-    is_text = np.asarray(values).dtype.kind == "U"
-    return dimensions, values, label_of(name), text_encoding(name) if is_text else {}
+    array = np.asarray(values)
+    return dimensions, array, label_of(name), text_encoding(name) if array.dtype.kind == "U" else {}
 
 
 def labelled(dimensions: tuple[str, ...], arrays: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,9 +1,8 @@
-"""Names, units and attributes: a solution as an xarray.Dataset."""
+"""Names, units and attributes: a solution as the contents of a dataset."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from firesale.labels import coordinates, labelled
 from firesale.model.cascade import Window
@@ -12,6 +11,14 @@ from firesale.model.parameters import Parameters
 from firesale.numerics.grid import EDGES
 from firesale.numerics.solution import History, Solution
 from firesale.version import FORMAT_VERSION, __version__, solver_version
+
+
+class Contents(NamedTuple):
+    """A run as xarray.Dataset takes it. A sweep skips building that, which costs a tenth of it."""
+
+    variables: dict[str, Any]  # dimensions, values, labels and encoding
+    axes: dict[str, Any]
+    attributes: dict[str, Any]
 
 
 def rate_of(total: np.ndarray, dt: float) -> np.ndarray:
@@ -59,7 +66,7 @@ def attributes_of(values: dict[str, Any]) -> dict[str, Any]:
     } | {"firesale_version": __version__, "format_version": FORMAT_VERSION}
 
 
-def to_dataset(p: Parameters, solution: Solution) -> xr.Dataset:
+def contents_of(p: Parameters, solution: Solution) -> Contents:
     grid = solution.grid
     variables = labelled(("t",), series_of(p, solution.history))
     variables |= labelled(("iteration",), {"residual": np.array(solution.residuals)})
@@ -91,4 +98,4 @@ def to_dataset(p: Parameters, solution: Solution) -> xr.Dataset:
     }
     used["tolerance"] = solution.tolerance or p.stopping_tolerance
     notes = {"solver_version": solver_version(), "warnings": "\n".join(solution.warnings)}
-    return xr.Dataset(variables, coordinates(axes), attributes_of(p.resolved() | used | notes))
+    return Contents(variables, coordinates(axes), attributes_of(p.resolved() | used | notes))

@@ -8,7 +8,7 @@ import xarray as xr
 
 from firesale.model.opening import in_breach
 from firesale.model.parameters import Parameters, parse_parameters
-from firesale.numerics.dataset import to_dataset
+from firesale.numerics.dataset import Contents, contents_of
 from firesale.numerics.monotone.ladder import solve_monotone
 from firesale.numerics.paper.picard import solve_paper
 from firesale.numerics.planning import plan_grid
@@ -24,13 +24,13 @@ def solve(**parameters: Any) -> xr.Dataset:
     `run.status` and `run.is_equilibrium`. Anything the solver cannot vouch for is issued as an
     `AccuracyWarning` and kept in `run.attrs["warnings"]`. Bad input raises a ValueError.
     """
-    run = solve_quietly(parse_parameters(parameters))
+    run = xr.Dataset(*solve_quietly(parse_parameters(parameters)))
     for message in run.attrs["warnings"].splitlines():
         warnings.warn(message, AccuracyWarning, stacklevel=2)
     return run
 
 
-def solve_quietly(p: Parameters) -> xr.Dataset:
+def solve_quietly(p: Parameters) -> Contents:
     """Like `solve`, but warnings are only recorded."""
     grid = plan_grid(p)
     solution = solve_paper(p, grid) if p.scheme == "paper" else solve_monotone(p)
@@ -50,4 +50,4 @@ def solve_quietly(p: Parameters) -> xr.Dataset:
         )
     if p.bank_table:
         solution.warnings += p.bank_table.doubts(in_breach(p, p.bank_table))
-    return to_dataset(p, solution)
+    return contents_of(p, solution)

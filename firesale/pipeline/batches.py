@@ -1,6 +1,7 @@
 """The job that makes the runs and searches of one batch."""
 
 import json
+import pickle
 import sys
 import time
 import traceback
@@ -17,6 +18,7 @@ from firesale.model.parameters import parse_parameters
 from firesale.numerics import solver
 from firesale.pipeline.tasks import Task
 from firesale.storage.atomic import StorageError
+from firesale.storage.cubes import fresh_digest
 from firesale.storage.netcdf import encode_run
 from firesale.storage.seals import is_current, publish
 
@@ -35,9 +37,12 @@ def _table(file: str) -> BankTable:
     return BankTable(*json.loads(Path(file).read_text()))
 
 
-def run_batch(tasks: Sequence[Task], results: Path, afresh: bool, log: TextIO) -> None:
-    """Make what is missing. A point that fails does not stop the others, but the job fails."""
-    failures, last_shown = [], time.monotonic()
+def run_batch(tasks: Sequence[Task], results: Path, afresh: bool, log: TextIO) -> dict[str, bytes]:
+    """Make what is missing. A point that fails does not stop the others, but the job fails.
+
+    Returns the pickled digests of new runs by id, which spare their cubes from opening each file.
+    """
+    failures, digests, last_shown = [], {}, time.monotonic()
 
     def tell(place: str, news: str) -> None:
         nonlocal last_shown
@@ -52,11 +57,16 @@ def run_batch(tasks: Sequence[Task], results: Path, afresh: bool, log: TextIO) -
         try:
             if not afresh and is_current(files, task.id):  # by an attempt that was killed
                 outcome = "already stored"
-            else:
-                content, outcome = (
-                    _search(task, partial(tell, place)) if task.question else _solve(task)
-                )
+            elif task.question:
+                content, outcome = _search(task, partial(tell, place))
                 publish(files, [content], task.id)
+            else:
+                run = solver.solve_quietly(parse_parameters(task.parameters))
+                run.attributes["run_id"] = task.id
+                publish(files, [encode_run(run)], task.id)
+                digest = fresh_digest(run)
+                digests[task.id] = pickle.dumps(digest)
+                outcome = digest.row["status"] + ", with warnings" * bool(digest.row["warnings"])
         except StorageError:
             raise
         except Exception as error:
@@ -66,12 +76,7 @@ def run_batch(tasks: Sequence[Task], results: Path, afresh: bool, log: TextIO) -
         tell(place, outcome)
     if failures:
         raise RuntimeError("\n".join([*failures, "The other points of the batch are stored."]))
-
-
-def _solve(task: Task) -> tuple[bytes, str]:
-    run = solver.solve_quietly(parse_parameters(task.parameters))
-    run.attrs["run_id"] = task.id
-    return encode_run(run), run.status.item() + (", with warnings" if run.attrs["warnings"] else "")
+    return digests
 
 
 def _search(task: Task, progress: Callable[[str], None]) -> tuple[bytes, str]:

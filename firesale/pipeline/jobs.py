@@ -4,10 +4,12 @@ Each imports only what it needs: a job that draws should not wait for numba.
 """
 
 import json
+import pickle
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TextIO
 
+from firesale.storage.atomic import write_bytes
 from firesale.storage.layout import bank_csv
 from firesale.storage.seals import publish, unsealed
 from firesale.sweeps.design import Design
@@ -21,8 +23,9 @@ def carry_out(order_file: str, log: TextIO) -> None:
     if order["rule"] == "solve_batch":
         from firesale.pipeline.batches import run_batch, task_of
 
-        run_batch([task_of(*task) for task in order["tasks"]], results, order["afresh"], log)
-        Path(order_file).with_suffix(".done").touch()
+        tasks = [task_of(*task) for task in order["tasks"]]
+        digests = run_batch(tasks, results, order["afresh"], log)
+        write_bytes(Path(order_file).with_suffix(".done"), pickle.dumps(digests))
         return
     sources = [results / file for file in order["sources"]]
     make = _draw if order["rule"].startswith("draw_") else _JOBS[order["rule"]]
@@ -45,8 +48,13 @@ def _gather_sweep(order: Order, runs: list[Path]) -> list[bytes]:
     from firesale.storage.netcdf import encode
     from firesale.storage.tables import bank_tables, point_table
 
+    # From this invocation's own batches, which are all that a cube waits for.
+    fresh: dict[str, bytes] = {}
+    for batch in order["needs"]:
+        fresh |= pickle.loads(Path(batch).read_bytes())
+
     def digest(run: Path) -> Digest:
-        own = read_digest(run)
+        own = pickle.loads(fresh.pop(run.stem)) if run.stem in fresh else read_digest(run)
         own.row["run_file"] = run.as_posix()
         return own
 

@@ -12,7 +12,7 @@ import xarray as xr
 from firesale.labels import BY_BANK, SERIES, coordinates, labelled, points_of
 from firesale.model.parameters import MODEL_NUMBERS, NAMES
 from firesale.model.validation import unknown_name
-from firesale.numerics.dataset import attributes_of
+from firesale.numerics.dataset import Contents, attributes_of
 from firesale.storage.netcdf import peek
 from firesale.sweeps.design import Design, grid_of
 
@@ -52,6 +52,12 @@ def _digest(
 def digest_of(run: xr.Dataset) -> Digest:
     scalars = [str(name) for name, variable in run.data_vars.items() if not variable.dims]
     return _digest(lambda name: run.variables[name].values, scalars, run.attrs)
+
+
+def fresh_digest(run: Contents) -> Digest:
+    scalars = [name for name, (dimensions, *_) in run.variables.items() if not dimensions]
+    variables = run.variables | run.axes
+    return _digest(lambda name: variables[name][1], scalars, run.attributes)
 
 
 def read_digest(path: Path) -> Digest:

@@ -1,7 +1,9 @@
 """NetCDF files, read and written without HDF5's file locks, which shared file systems may lack."""
 
+import atexit
 import contextlib
 import ctypes
+import functools
 import json
 import mmap
 import os
@@ -16,6 +18,7 @@ import numpy as np
 import xarray as xr
 
 from firesale.labels import text_encoding
+from firesale.numerics.dataset import Contents
 from firesale.storage.atomic import clear_abandoned, write_bytes
 from firesale.storage.whereabouts import note_runs_folder, remember
 from firesale.version import FORMAT_VERSION
@@ -41,35 +44,43 @@ def encode(dataset: xr.Dataset) -> bytes:
     )
 
 
-def encode_run(run: xr.Dataset) -> bytes:
+def encode_run(run: Contents) -> bytes:
     """Like `encode` for a run fresh from the solver, in half the time.
 
     xarray alternates between defining and filling variables, which takes as long as a solve.
     """
 
     def write(file: netCDF4.Dataset) -> None:
-        file.setncatts(run.attrs)
-        for dimension, size in run.sizes.items():
-            file.createDimension(str(dimension), size)
-        arrays = {}
-        for name, variable in run.variables.items():
-            values, dimensions, labels = variable.values, variable.dims, variable.attrs
+        file.set_fill_off()
+        file.setncatts(run.attributes)
+        for name, (_, values, *_) in run.axes.items():
+            file.createDimension(name, values.size)
+        arrays = []
+        for name, (dimensions, values, labels, _) in (run.variables | run.axes).items():
             if values.dtype.kind == "U":
                 values = np.char.encode(values, "utf-8")[..., None].view("S1")
                 dimensions = (*dimensions, text_encoding(name)["char_dim_name"])
                 labels = labels | {"_Encoding": "utf-8"}
-                file.createDimension(str(dimensions[-1]), values.shape[-1])
+                file.createDimension(dimensions[-1], values.shape[-1])
             if values.dtype.kind == "b":  # as xarray stores it
                 values, labels = values.astype(np.int8), labels | {"dtype": "bool"}
-            stored = file.createVariable(str(name), values.dtype, tuple(map(str, dimensions)))
+            stored = file.createVariable(name, values.dtype, dimensions)
             stored.setncatts(labels)
             stored.set_auto_chartostring(False)
             stored.set_auto_maskandscale(False)
-            arrays[str(name)] = values
-        for name, values in arrays.items():
-            file[name][...] = values
+            arrays.append((stored, values))
+        for stored, values in arrays:
+            stored[...] = values
 
     return _written(write)
+
+
+@functools.cache
+def _scratch(root: str) -> tempfile.TemporaryDirectory[str]:
+    """One for the process: a new one for each run would add a third to the time of writing it."""
+    folder = tempfile.TemporaryDirectory(prefix="firesale-", dir=root, ignore_cleanup_errors=True)
+    atexit.register(folder.cleanup)
+    return folder
 
 
 def _written(write: Callable[[netCDF4.Dataset], object]) -> bytes:
@@ -78,14 +89,14 @@ def _written(write: Callable[[netCDF4.Dataset], object]) -> bytes:
     Memory comes second, since the library cannot later append to a file that it built there.
     """
     with _LIBRARY:
-        with (
-            contextlib.suppress(OSError, RuntimeError),
-            tempfile.TemporaryDirectory(prefix="firesale-") as scratch,
-        ):
-            draft = Path(scratch) / "draft.nc"
-            with netCDF4.Dataset(draft, "w") as file:
-                write(file)
-            return draft.read_bytes()
+        with contextlib.suppress(OSError, RuntimeError):
+            draft = Path(_scratch(tempfile.gettempdir()).name, f"{os.getpid()}.nc")
+            try:
+                with netCDF4.Dataset(draft, "w") as file:
+                    write(file)
+                return draft.read_bytes()
+            finally:
+                draft.unlink(missing_ok=True)
         file = netCDF4.Dataset(os.devnull, "w", memory=1)
         try:
             write(file)

@@ -16,7 +16,7 @@ from firesale.numerics.monotone.grid import STORED_STEPS
 from firesale.numerics.planning import plan_grid
 from firesale.numerics.solution import AccuracyWarning
 from firesale.numerics.solver import solve_quietly
-from firesale.storage.cubes import Digest, build_cube, digest_of
+from firesale.storage.cubes import Digest, build_cube, fresh_digest
 from firesale.sweeps.design import describe_point, recorded
 from firesale.sweeps.schema import Sweep, check_design
 
@@ -85,6 +85,6 @@ def sweep(
 def _digest(p: Parameters) -> Digest:
     """A cube keeps no fields, so none are made, unless their number would set the times."""
     fields = p.snapshots * (p.snapshots > STORED_STEPS)
-    digest = digest_of(solve_quietly(p.replace(snapshots=fields)))
+    digest = fresh_digest(solve_quietly(p.replace(snapshots=fields)))
     digest.settings["snapshots"] = p.snapshots
     return digest

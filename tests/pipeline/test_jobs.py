@@ -46,6 +46,13 @@ def test_results_do_not_depend_on_batch_size_or_order(plan):
     xr.testing.assert_identical(gathered(plan(SWEEP + "batch_size: 4"), order=-1), expected)
 
 
+def test_a_cube_of_stored_runs_equals_that_of_fresh_ones(plan):
+    fresh = gathered(plan(SWEEP))
+    Path(CUBE).unlink()
+    assert not plan(SWEEP).batches
+    xr.testing.assert_identical(gathered(plan(SWEEP)), fresh)
+
+
 def test_only_what_a_file_says_makes_it_current(plan):
     carry_out_plan(plan(SWEEP), rules=("",))
     shutil.copytree("results", "kept")

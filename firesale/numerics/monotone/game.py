@@ -75,6 +75,7 @@ class Game:
     def keep_snapshots(self, count: int) -> None:
         self.snapshot_times = self.grid.t[self.grid.snapshot_steps(count)] if count else np.empty(0)
         self.excess, self.masses = np.empty((2, count, *self.lattice.shape))
+        self._planned: tuple[bytes, float] | None = None  # the policy's expectation, and its value
 
     def play(
         self, expected: np.ndarray, strength: float = 1.0, fatal_loss: float = np.inf
@@ -82,11 +83,13 @@ class Game:
         """`strength` scales both price impacts. A window with `fatal_loss` ends the round."""
         p, space = self.p, self.space
         self.budget.check(self.grid.points)
-        space.now[:] = space.last[:] = -p.gamma * self.lattice.columns.q**2
-        plans = Plans(True, self.policy, self.snapshot_times, self.excess)
-        sweep_backward(self.lattice, space, self._outlook(expected), plans)
         equity = float((self.points.share * self.points.x).sum())
-        value = equity + float((self.mass * space.now).sum())
+        # Trials of several strengths start from one expectation, and so from one policy.
+        if not self._planned or self._planned[0] != expected.tobytes():
+            space.now[:] = space.last[:] = -p.gamma * self.lattice.columns.q**2
+            plans = Plans(True, self.policy, self.snapshot_times, self.excess)
+            sweep_backward(self.lattice, space, self._outlook(expected), plans)
+            self._planned = expected.tobytes(), equity + float((self.mass * space.now).sum())
 
         record = np.empty(round(self.grid.steps / SHORTEST) + 2, RECORD)
         record[0] = 0
@@ -124,7 +127,7 @@ class Game:
             record=record,
             window=window,
             later=later,
-            value=value,
+            value=self._planned[1],
             final_mass=space.now.copy(),
         )
 
