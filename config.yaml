@@ -35,21 +35,18 @@ sweeps:
   # Past the onset, the crash that banks see coming.
   foresight:
     axes:
-      alpha: {start: 0, stop: 5, step: 0.25}
-      mean_x:
-        - {start: 35, stop: 47.5, step: 2.5}
-        - {start: 50, stop: 62.5, step: 1.25}
-        - {start: 65, stop: 70, step: 5}
+      alpha: [0, 0.5, 1, 1.25, {start: 1.5, stop: 5, step: 0.5}]
+      mean_x: [35, 40, 45, 50, 52.5, {start: 55, stop: 60, step: 1.25}, 62.5, 65, 70]
     parameters: {foresight: true, max_trading_rate: 0.3, snapshots: 0}
   # The rounds that the paper's own algorithm needs. Each point takes seconds.
   picard:
     axes:
-      alpha: [0.25, 0.75, 1.5, 3, 5]
+      alpha: [0.25, 1.5, 3, 5]
       mean_x: [35, 43, 51, 60]
     parameters: {scheme: paper, snapshots: 2}
   picard_liquidation:
     axes:
-      alpha_liq: [0.25, 0.75, 1.5, 2.5]
+      alpha_liq: [0.25, 1.5, 3]
       mean_x: [35, 45, 55]
     parameters: {scheme: paper, snapshots: 2}
 
@@ -70,15 +67,18 @@ frontiers:
       mean_x: {start: 35, stop: 70, step: 2.5}
     parameters: {max_trading_rate: 0.3}
   # With the paper's scheme, a frontier traces where its Picard iteration stops converging.
+  # Each point takes about 20 s.
   picard:
     parameter: alpha
     along:
       mean_x: [35, 45, 50, 60]
+    rtol: 0.02
     parameters: {scheme: paper}
   picard_liquidation:
     parameter: alpha_liq
     along:
       mean_x: [35, 45, 55]
+    rtol: 0.02
     parameters: {scheme: paper}
 
 # The paper's six figures, their companions and the checks. They ignore `parameters` above.

@@ -39,7 +39,7 @@ def measure() -> Iterator[Row]:
             "10,000 points through Snakemake, to cube, map and explorer", snakemake(large), "s"
         )
         peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e3
-        yield Row("the largest process so far", peak, "MB")
+        yield Row("the largest process so far, compiling included", peak, "MB")
 
         example = ROOT / "examples/stress_test/config.yaml"
         yield Row(

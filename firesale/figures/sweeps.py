@@ -37,8 +37,9 @@ def sweep_figure(cube: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> Figure:
     }
     shared = shared_parameters(cube) | fixed
     if all(name in NAMES for name in cube.status.dims):
+        summary = cube.drop_dims(["t", "t_fraction"], errors="ignore")  # sorting would copy them
         figure, left_out = _grid_figure(
-            cube.sortby(list(cube.status.dims)), shared, frontiers, picard
+            summary.sortby(list(cube.status.dims)), shared, frontiers, picard
         )
     elif cube.status.ndim == 1:
         figure = points_figure(cube, picard)

@@ -3,18 +3,20 @@
 Each imports only what it needs: a job that draws should not wait for numba.
 """
 
+import contextlib
 import json
 import pickle
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TextIO
+from zipfile import ZipFile
 
-from firesale.storage.atomic import write_bytes
 from firesale.storage.layout import bank_csv
 from firesale.storage.seals import publish, unsealed
 from firesale.sweeps.design import Design
 
 Order = Mapping[str, Any]
+MOST_OPEN = 200  # files at once, well within the usual limits; other runs are read one by one
 
 
 def carry_out(order_file: str, log: TextIO) -> None:
@@ -25,7 +27,9 @@ def carry_out(order_file: str, log: TextIO) -> None:
 
         tasks = [task_of(*task) for task in order["tasks"]]
         digests = run_batch(tasks, results, order["afresh"], log)
-        write_bytes(Path(order_file).with_suffix(".done"), pickle.dumps(digests))
+        with ZipFile(Path(order_file).with_suffix(".done"), "w") as archive:
+            for name, digest in digests.items():
+                archive.writestr(name, digest)
         return
     sources = [results / file for file in order["sources"]]
     make = _draw if order["rule"].startswith("draw_") else _JOBS[order["rule"]]
@@ -48,18 +52,19 @@ def _gather_sweep(order: Order, runs: list[Path]) -> list[bytes]:
     from firesale.storage.netcdf import encode
     from firesale.storage.tables import bank_tables, point_table
 
-    # From this invocation's own batches, which are all that a cube waits for.
-    fresh: dict[str, bytes] = {}
-    for batch in order["needs"]:
-        fresh |= pickle.loads(Path(batch).read_bytes())
-
     def digest(run: Path) -> Digest:
-        own = pickle.loads(fresh.pop(run.stem)) if run.stem in fresh else read_digest(run)
+        own = (
+            pickle.loads(fresh[run.stem].read(run.stem)) if run.stem in fresh else read_digest(run)
+        )
         own.row["run_file"] = run.as_posix()
         return own
 
     settings = order["settings"]
-    cube = build_cube(Design(*settings["design"]), map(digest, runs), settings["shared"])
+    with contextlib.ExitStack() as opened:
+        # A cube waits for nothing but batches of this invocation.
+        batches = [opened.enter_context(ZipFile(batch)) for batch in order["needs"][:MOST_OPEN]]
+        fresh = {name: batch for batch in batches for name in batch.namelist()}
+        cube = build_cube(Design(*settings["design"]), map(digest, runs), settings["shared"])
     return [encode(cube), point_table(cube), *bank_tables(cube)]
 
 

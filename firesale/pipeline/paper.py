@@ -36,20 +36,10 @@ def _remedies() -> Cases:
 
 def _foresight() -> Cases:
     late = {"alpha": 2, "mean_x": 48, "snapshots": 0}
+    limits = (0.3, 0.02, 0.05, 0.1, 0.15, 0.2, 0.25, 0.35, 0.4, 0.5)  # the first is drawn whole
     return {
         f"{role} {limit}": late | {"max_trading_rate": limit, "foresight": role == "foreseen"}
-        for limit in (
-            0.3,
-            0.02,
-            0.05,
-            0.1,
-            0.15,
-            0.2,
-            0.25,
-            0.35,
-            0.4,
-            0.5,
-        )  # the first is drawn whole
+        for limit in limits
         for role in ("surprise", "foreseen")
     }
 

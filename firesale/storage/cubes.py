@@ -1,6 +1,7 @@
 """Many runs as one labelled dataset."""
 
 import json
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
@@ -90,13 +91,19 @@ def stack_points(
 
 def build_cube(design: Design, digests: Iterable[Digest], shared: Mapping[str, Any]) -> xr.Dataset:
     """Summaries and series of the runs, which are in the order of the design's points."""
-    rows, times, series, outcomes = [], [], [], []
+    rows, times, outcomes = [], [], []
+    series: list[np.ndarray] = []
     axes = tuple(design.sizes)
     used: dict[str, list[Any]] = {name: [] for name, own in design.columns if None in own}
     common: dict[str, Any] | None = None
     for row, t, values, settings, by_bank in digests:
         rows.append(row)
         times.append(t)
+        if not series:  # one block, unlike many small arrays, goes back to the system when freed
+            block = np.empty((math.prod(design.sizes.values()), *values.shape))
+        if values.shape == block.shape[1:]:
+            block[len(series)] = values
+            values = block[len(series)]
         series.append(values)
         for name, column in used.items():  # a point that leaves a parameter unset has its default
             given = design.values[name][len(column)]
@@ -119,8 +126,7 @@ def build_cube(design: Design, digests: Iterable[Digest], shared: Mapping[str, A
     clock = next(t for t in times if t.size == size)
     name = "t" if "horizon" in cube.attrs else "t_fraction"
     stacked = np.empty((len(SERIES), len(rows), size))
-    for n, t in enumerate(times):
-        own, series[n] = series[n], stacked[:0]  # freed one by one, so the peak is one copy
+    for n, (t, own) in enumerate(zip(times, series, strict=True)):
         if t.size != size:
             own = np.array([np.interp(clock / clock[-1], t / t[-1], path) for path in own])
         stacked[:, n] = own
