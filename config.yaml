@@ -55,7 +55,7 @@ frontiers:
   alpha:
     parameter: alpha
     along:
-      mean_x: {start: 35, stop: 70, step: 1.25}
+      mean_x: [{start: 35, stop: 62.5, step: 1.25}, 65, 70]
   alpha_liq:
     parameter: alpha_liq
     along:
@@ -64,7 +64,7 @@ frontiers:
   alpha_limited:
     parameter: alpha
     along:
-      mean_x: {start: 35, stop: 70, step: 2.5}
+      mean_x: [{start: 35, stop: 65, step: 2.5}, 70]
     parameters: {max_trading_rate: 0.3}
   # With the paper's scheme, a frontier traces where its Picard iteration stops converging.
   # Each point takes about 20 s.
@@ -77,7 +77,7 @@ frontiers:
   picard_liquidation:
     parameter: alpha_liq
     along:
-      mean_x: [35, 45, 55]
+      mean_x: [35, 45, 50, 55]
     rtol: 0.02
     parameters: {scheme: paper}
 

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from scipy.interpolate import PchipInterpolator
 
 from firesale.labels import points_of
 from firesale.model.parameters import MODEL_NUMBERS, NAMES, Parameters
@@ -71,6 +70,8 @@ def _settings(values: Mapping[str, Any]) -> dict[str, Any]:
 
 def curve_of(frontier: xr.Dataset, along: np.ndarray) -> np.ndarray:
     """A frontier of one axis, smoothly between its points, and NaN where it is not known."""
+    from scipy.interpolate import PchipInterpolator  # slow to load, and few figures need it
+
     nodes, onset = frontier[frontier.onset.dims[0]].values, frontier.onset.values
     known = np.isfinite(onset)
     if known.sum() < 2:

@@ -14,7 +14,6 @@ from firesale.figures.onsets import frontier_figure
 from firesale.figures.remedies import remedies
 from firesale.figures.series import intensities, summary
 from firesale.figures.style import SERIES_LABELS, house_style, render
-from firesale.figures.sweeps import sweep_figure
 from firesale.storage.netcdf import load
 
 Results = Mapping[str, xr.Dataset]
@@ -79,6 +78,8 @@ def _suitable(result: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> Figure:
     if "repetition" in result.dims and "liquidated" in result:
         return losses(result)
     if set(result.data_vars) >= _CUBE and result.status.dims:
+        from firesale.figures.sweeps import sweep_figure  # others need not wait for SciPy
+
         return sweep_figure(result, frontiers)
     if (
         "status" not in result

@@ -43,8 +43,7 @@ def draw_edges(axes: Axes, edges: Edges, upright: bool) -> None:
     nodes = first[first.onset.dims[0]].values
     along = np.linspace(nodes[0], nodes[-1], 300)
     fill = axes.fill_between if upright else axes.fill_betweenx
-    curves = [None if own is None else curve_of(own, along) for own in edges]
-    onset, edge = curves
+    onset, edge = curves = _curves(edges, along)
     if edge is not None:
         side = -1 if "below" in first.unsafe_side else 1
         far = (axes.get_ylim() if upright else axes.get_xlim())[side > 0]
@@ -64,3 +63,14 @@ def draw_edges(axes: Axes, edges: Edges, upright: bool) -> None:
     for curve, style in zip(curves, lines, strict=True):
         if curve is not None:
             axes.plot(*((along, curve) if upright else (curve, along)), **style)
+
+
+def _curves(edges: Edges, along: np.ndarray) -> list[np.ndarray | None]:
+    """The edge has few points and hugs the onset, so between them it keeps its ratio to that."""
+    curves = [None if own is None else curve_of(own, along) for own in edges]
+    if edges.onset is not None and (edge := edges.picard) is not None:
+        model = curve_of(edges.onset, edge[edge.onset.dims[0]].values)
+        if (model > 0).all():
+            ratio = curve_of(edge.assign(onset=edge.onset / model), along)
+            curves[1] = ratio * curve_of(edges.onset, along)
+    return curves

@@ -8,6 +8,7 @@ from firesale.model.validation import Strict, unknown_name
 from firesale.sweeps.design import Design
 from firesale.tables.numbers import read_numbers
 from firesale.tables.sheets import is_blank, key_of, read_sheet
+from firesale.tables.totals import names_a_total, sums_the_others
 
 LABEL_COLUMNS = ("label", "name")
 
@@ -74,12 +75,19 @@ def _read_rows(source: Any) -> tuple[list[dict[str, Any]], list[str], list[str]]
         name: [cell.strip().lower() if isinstance(cell, str) else cell for cell in cells[name]]
         for name in columns.keys() & set(SWITCHES)
     }
+    labels = next((cells[name] for name in LABEL_COLUMNS if name in cells), [])
     remarks: list[str] = []
     if numeric:
         values, remarks = read_numbers(sheet, [columns[name] for name in numeric])
         cells |= dict(zip(numeric, values.tolist(), strict=True))
-    remarks += [f"{sheet.name}: the columns {ignored} are no parameters, and are left out"] * bool(
-        ignored
-    )
+        for row in sums_the_others(values).nonzero()[0].tolist():
+            fault = sheet.fault(row, None, "it is the sum of the other rows; remove a total row")
+            if labels and names_a_total(labels[row]):
+                raise fault
+            if len(numeric) > 1 and len(sheet.rows) > 2:  # it may be meant
+                remarks.append(str(fault))
+    remarks += sheet.remarks_on(labels)
+    if ignored:
+        remarks.append(f"{sheet.name}: the columns {ignored} are no parameters, and are left out")
     rows = [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
     return rows, [f"{sheet.name}, row {number}" for number, _ in sheet.rows], remarks

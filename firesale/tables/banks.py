@@ -1,7 +1,6 @@
 """A sheet as a table of banks."""
 
 import os
-import re
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
@@ -13,14 +12,10 @@ from firesale.model.banks import BankTable
 from firesale.model.validation import unknown_name
 from firesale.tables.numbers import read_numbers
 from firesale.tables.sheets import Sheet, is_blank, key_of, read_sheet
+from firesale.tables.totals import ROUNDING, names_a_total, sums_the_others
 
 COLUMNS = ("bank", "equity", "holdings", "total_assets", "other_assets")
-_TOTAL = re.compile(
-    r"(grand_|sub_?)?(totals?|totale|totaal|sum|summe|gesamt|insgesamt|average|mean|median|all)"
-    r"(_of)?(_all)?(_\d+)?(_banks|_system|_sector)?"
-)
-# A row this near the sum of the others is their total, if they are too many for that to be chance.
-ROUNDING, FEWEST_SUMMED = 1e-3, 5
+FEWEST_SUMMED = 5  # a row that is the sum of so many others is no chance
 
 
 def read_banks(source: Any, headers: Mapping[str, str] | None) -> BankTable:
@@ -72,9 +67,7 @@ def _read(source: Any, headers: tuple[tuple[str, str], ...]) -> BankTable:
     else:
         size = column["other_assets"]
         refuse(size <= 0, "other_assets", "does not lie above 0")
-    if sheet.guessed_encoding and not all(name.isascii() for name in names):
-        remarks.append(f"{sheet.name} is not UTF-8, so its names were read as Windows-1252")
-    return BankTable(names, column["equity"], holdings, size, remarks)
+    return BankTable(names, column["equity"], holdings, size, remarks + sheet.remarks_on(names))
 
 
 def _locate(sheet: Sheet, wanted: Mapping[str, str], required: Sequence[str]) -> dict[str, int]:
@@ -110,13 +103,12 @@ def _names(sheet: Sheet, column: int | None, index: Any) -> list[str]:
 def _refuse_totals(
     sheet: Sheet, names: Sequence[str], values: np.ndarray, places: Mapping[str, int]
 ) -> None:
-    others = values.sum(axis=1, keepdims=True) - values
-    summed = (np.abs(values - others) <= ROUNDING * np.abs(others)).all(axis=0)
+    summed = sums_the_others(values)
     for row, name in enumerate(names):
         unnamed = name == str(row + 1) and "bank" in places
         by_value = summed[row] and (
             len(names) > FEWEST_SUMMED or unnamed or "total" in name.lower()
         )
-        if by_value or _TOTAL.fullmatch(key_of(name)):
+        if by_value or names_a_total(name):
             cause = "is the sum of the other rows" if summed[row] else f"is named {name!r}"
             raise sheet.fault(row, places.get("bank"), f"it {cause}; remove a total row")

@@ -33,6 +33,11 @@ class Sheet(NamedTuple):
     def column(self, index: int) -> list[Any]:
         return [row[index] if index < len(row) else None for _, row in self.rows]
 
+    def remarks_on(self, names: Iterable[Any]) -> list[str]:
+        if self.guessed_encoding and not all(str(name).isascii() for name in names):
+            return [f"{self.name} is not UTF-8, so its names were read as Windows-1252"]
+        return []
+
     def fault(self, row: int, column: int | None, cause: str) -> ValueError:
         """`row` counts within `rows`."""
         place = "" if column is None else f", column {self.header[column]!r}"

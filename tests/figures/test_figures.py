@@ -98,6 +98,13 @@ def test_the_band_between_picards_edge_and_the_onset_is_shaded():
         }
 
 
+def test_between_its_few_points_picards_edge_follows_the_bends_of_the_onset():
+    edge, straight = frontier({"scheme": "paper"}, (1.02, 2.04)), frontier({}, (1, 2))
+    bent = straight.interp(mean_x=[40, 45, 50]).assign(onset=("mean_x", [1, 1.1, 2]))
+    onset_line, edge_line = firesale.plot(edge, bent).axes[0].lines
+    np.testing.assert_allclose(edge_line.get_ydata(), 1.02 * onset_line.get_ydata())
+
+
 def test_layout_follows_the_design():
     line = firesale.plot(cube({"kappa": [5], "alpha": [0, 1, 2]}))
     assert len(line.axes) == 1 and line.axes[0].get_xlabel().endswith(r"$\alpha$")

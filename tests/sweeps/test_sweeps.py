@@ -104,3 +104,12 @@ def test_rows_keep_their_order_and_are_read_like_a_table(project):
 def test_bad_designs(written, message):
     with pytest.raises(ValueError, match=message):
         design(**written)
+
+
+def test_a_total_among_the_rows_is_not_solved_in_silence(project):
+    Path("named.csv").write_text("label,alpha,mean_x\na,1,45\nb,2,60\nTotal,3,105\n")
+    with pytest.raises(ValueError, match="row 4: it is the sum of the other rows"):
+        firesale.sweep("named.csv")
+    Path("bare.csv").write_text("alpha,mean_x\n0.5,45\n1,60\n1.5,105\n")
+    with pytest.warns(firesale.AccuracyWarning, match="row 4: it is the sum"):
+        assert firesale.sweep("bare.csv").point.size == 3
