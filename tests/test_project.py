@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -9,7 +10,7 @@ from pathlib import Path
 
 import pytest
 import yaml
-from support import ROOT, snakemake, solved
+from support import ROOT, snakemake, solved, stressed
 
 import firesale
 from firesale.cli import main
@@ -60,7 +61,8 @@ def test_every_name_is_documented():
     assert [
         name for name in (*NAMES, *Config.model_fields) if f"`{name}`" not in configuration
     ] == []
-    assert [name for name in solved().variables if f"`{name}`" not in results] == []
+    variables = {*solved().variables, *stressed(shock=0.08).variables}
+    assert [name for name in variables if f"`{name}`" not in results] == []
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/analysis.md"])
@@ -75,6 +77,24 @@ def test_examples_run(project, page):
         if line.startswith("firesale ")
     ]
     assert commands and all(main(shlex.split(line, comments=True)[1:]) == 0 for line in commands)
+
+
+@pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
+def test_the_stress_test_page_runs(project):
+    shutil.copy(ROOT / "examples/stress_test/eba_2018.csv", project)
+    scope = {}
+    exec("\n".join(blocks("docs/stress-test.md", "python")), scope)
+    assert 0.08 < scope["bearable"] < 0.16 and scope["least"] > 0
+    assert scope["by_fire_sales"].min() > -0.02 and scope["by_fire_sales"].max() > 0.5
+
+
+def test_the_table_of_equations_names_functions_that_exist():
+    page = (ROOT / "docs/development.md").read_text().replace("…/", "numerics/monotone/")
+    entries = re.findall(r"`([\w/]+\.py)`: ((?:`[\w.]+`(?:, )?)+)", page)
+    assert len(entries) > 15
+    for file, names in entries:
+        source = (ROOT / "firesale" / file).read_text()
+        assert all(f"def {name}(" in source for name in re.findall(r"(\w+)`", names)), file
 
 
 def test_from_a_cube_to_a_density(project):
