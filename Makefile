@@ -34,7 +34,7 @@ report: all
 	$(BIN)/snakemake --report report.html
 
 test: $(DEVELOPMENT)
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: $(DEVELOPMENT)
 	$(BIN)/ruff check .
