@@ -2,13 +2,15 @@
 
 Rows of the lattice are too short for LLVM's own loop vectoriser, which spends them on checks and
 remainders. With this type a kernel reads like scalar code and handles `LANES` columns at once. It
-knows +, −, ×, ÷, < (as 0 or 1), max and min, also with plain numbers. Nothing checks bounds.
+knows +, −, ×, ÷, < (as 0 or 1), abs, max and min, also with plain numbers. Nothing checks bounds.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -19,6 +21,18 @@ Lanes = Any  # for annotations
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _FLAGS = ("contract", "nsz")  # as in jit.py
+
+
+def whole_lanes(columns: int) -> int:
+    return LANES * -(-columns // LANES)
+
+
+def aligned_zeros(*shape: int, dtype: Any = np.float64) -> np.ndarray:
+    """They start on a cache line, and have room on each side for stencils to overhang."""
+    size = math.prod(shape)
+    room = np.zeros(size + 3 * LANES, dtype)
+    start = LANES + -room.ctypes.data // room.itemsize % LANES
+    return room[start : start + size].reshape(shape)
 
 
 class _LanesType(types.Type):
@@ -85,6 +99,41 @@ def filled(_: Any, number: Any) -> Any:
     return _lanes(number), generate
 
 
+@intrinsic
+def apart(_: Any, value: Any) -> Any:
+    """As a tuple of numbers."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        numbers = [builder.extract_element(values[0], ir.IntType(32)(n)) for n in range(LANES)]
+        return context.make_tuple(builder, signature.return_type, numbers)
+
+    return types.UniTuple(types.float64, LANES)(value), generate
+
+
+@intrinsic
+def if_positive(_: Any, test: Any, then: Any, otherwise: Any) -> Any:
+    """Unlike a product with 0, this leaves no trace of a NaN that was not chosen."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        tested, *choices = (_widened(context, builder, *pair) for pair in pairs)
+        return builder.select(builder.fcmp_ordered(">", tested, _VECTOR(None)), *choices)
+
+    return _lanes(test, then, otherwise), generate
+
+
+@type_callable(abs)
+def _abs_type(context: Any) -> Any:
+    return lambda value: _lanes if value == _lanes else None
+
+
+@lower_builtin(abs, _lanes)
+def _abs(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    kind = ir.FunctionType(_VECTOR, [_VECTOR])
+    name = f"llvm.fabs.v{LANES}f64"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+
 def _define(function: Callable[..., Any], emit: Callable[[Any, Any, Any], Any]) -> None:
     @type_callable(function)
     def _(context: Any) -> Any:
@@ -98,8 +147,10 @@ def _define(function: Callable[..., Any], emit: Callable[[Any, Any, Any], Any]) 
         lower_builtin(function, *kinds)(generate)
 
 
-_define(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=_FLAGS))
-_define(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=_FLAGS))
+for _plus in (operator.add, operator.iadd):
+    _define(_plus, lambda builder, a, b: builder.fadd(a, b, flags=_FLAGS))
+for _minus in (operator.sub, operator.isub):
+    _define(_minus, lambda builder, a, b: builder.fsub(a, b, flags=_FLAGS))
 _define(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=_FLAGS))
 _define(operator.truediv, lambda builder, a, b: builder.fdiv(a, b, flags=_FLAGS))
 _define(operator.lt, lambda builder, a, b: builder.uitofp(builder.fcmp_ordered("<", a, b), _VECTOR))

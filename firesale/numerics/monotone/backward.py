@@ -21,7 +21,6 @@ from firesale.numerics.monotone.stencils import (
     fourth_difference,
     jump_rates,
     lanes_at,
-    magnitude,
     slope_weights,
 )
 from firesale.numerics.monotone.stepping import (
@@ -92,7 +91,7 @@ def _tamed(lattice: Lattice, field: np.ndarray, j: int, i: int, paid: float) -> 
     if not paid:
         return near
     u = near[2] + load(lattice.columns.base, (i,)) + lattice.rows.d[j]
-    most = STEEPEST * magnitude(u)
+    most = STEEPEST * abs(u)
     left, right = near[3] + 3.0 * (near[1] - near[2]), near[1] + 3.0 * (near[3] - near[2])
     far_left = min(max(near[0], left - most), left + most)
     return far_left, near[1], near[2], near[3], min(max(near[4], right - most), right + most)
@@ -108,7 +107,7 @@ def best_rates(lattice: Lattice, excess: np.ndarray, nu: np.ndarray) -> None:
         for i in range(0, excess.shape[1], LANES):
             own, here = lanes_at(lattice.columns, i), _tamed(lattice, excess, j, i, 1.0)
             slope = from_above * (load(excess, (j + 1, i)) - here[2])
-            slope = slope + from_below * (here[2] - load(excess, (j - 1, i)))
+            slope += from_below * (here[2] - load(excess, (j - 1, i)))
             u_q = first_difference(here) * own.per_dq - own.tilt * slope
             u_x = max(1.0 + felt * slope, LEAST_MARGINAL_VALUE)
             store(nu, (j, i), min(max(u_q / (2 * lattice.kappa * u_x), -limit), limit))
@@ -138,7 +137,7 @@ def step_backward(
             upper, rate = _tamed(lattice, guess, j + 1, i, paid), load(nu, (j, i))
             sheared_upper = apply(cross, i, upper)
             from_below, from_above = slope_weights(lattice.rows, j)
-            trading = rate * first_difference(here) - magnitude(rate) * fourth_difference(here)
+            trading = rate * first_difference(here) - abs(rate) * fourth_difference(here)
             noise = from_above * (sheared_upper - sheared) + from_below * (sheared - sheared_lower)
             explicit = trading * own.per_dq + (noise + apply(diffusion, i, here))
             earned = own.q * (paid * move) - (paid * duration * lattice.kappa) * rate * rate

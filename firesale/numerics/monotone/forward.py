@@ -23,7 +23,6 @@ from firesale.numerics.monotone.stencils import (
     fourth_difference,
     jump_rates,
     lanes_at,
-    magnitude,
     slope_weights,
 )
 from firesale.numerics.monotone.stepping import (
@@ -77,11 +76,11 @@ def prepare_trades(lattice: Lattice, space: Workspace, policy: np.ndarray, place
         for j in range(1, lattice.top + 1):
             early = load(policy, (first, j, i))
             nu = early + (place - first) * (load(policy, (first + 1, j, i)) - early)
-            speed, mass = magnitude(nu), load(space.guess, (j, i))
+            speed, mass = abs(nu), load(space.guess, (j, i))
             store(space.nu, (j, i), nu)
             store(space.carried, (j, i), mass * per_dq * nu)
             store(space.damped, (j, i), mass * per_dq * speed)
-            capped = capped + mass * (fast < speed)
+            capped += mass * (fast < speed)
         store(space.sums, (2, i), capped)
 
 
@@ -96,7 +95,7 @@ def _add_explicit(lattice: Lattice, space: Workspace, duration: float, new: np.n
             sheared = apply(cross, i, upper)
             from_below, from_above = slope_weights(lattice.rows, j + 1)
             trading = first_difference(around(space.carried, j, i))
-            trading = trading + fourth_difference(around(space.damped, j, i))
+            trading += fourth_difference(around(space.damped, j, i))
             through_top = rising + from_below * sheared
             flow = apply(diffusion, i, here) - trading + (through_floor - through_top)
             store(new, (j, i), load(new, (j, i)) + duration * flow)

@@ -13,7 +13,7 @@ import numpy as np
 from firesale.model.parameters import Parameters
 from firesale.model.scales import Scales
 from firesale.numerics.grid import Grid
-from firesale.numerics.lanes import LANES
+from firesale.numerics.lanes import whole_lanes
 from firesale.numerics.monotone.grid import distance_axis, is_bounded
 from firesale.numerics.monotone.nodes import nodes_of
 
@@ -104,7 +104,7 @@ def _columns(p: Parameters, q: np.ndarray, base: np.ndarray) -> Columns:
     from the boundary itself, its kink at q = 0 needs no case of its own.
     """
     around = np.arange(q.size - 2 * GHOSTS) + np.arange(2 * GHOSTS + 1)[:, None]
-    own, width = slice(GHOSTS, q.size - GHOSTS), LANES * -(-q.size // LANES)
+    own, width = slice(GHOSTS, q.size - GHOSTS), whole_lanes(q.size)
     offset, rise = q[around] - q[own], base[around] - base[own]
     dq = _FIRST @ offset
     first = _FIRST[:, None] / dq

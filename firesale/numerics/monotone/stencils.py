@@ -41,11 +41,6 @@ def lanes_at(columns: Columns, i: int) -> Block:
 
 
 @kernel
-def magnitude(value: Lanes) -> Lanes:
-    return max(value, 0.0 - value)
-
-
-@kernel
 def around(field: np.ndarray, j: int, i: int) -> Five:
     """Row j, from two columns to the left to two to the right."""
     return (
@@ -94,6 +89,6 @@ def jump_rates(
     below, above = rows.gap_below[j], rows.gap_above[j]
     drift = own.q * price_move - duration * nu * (lattice.kappa * nu + own.tilt)
     variance = max(duration * own.variance, max(drift * above, drift * -below))
-    drift = drift + duration * (own.kink + magnitude(nu) * own.bend)
+    drift = drift + duration * (own.kink + abs(nu) * own.bend)
     down, up = variance - drift * above, variance + drift * below
     return down * rows.down_weight[j], up * rows.up_weight[j]

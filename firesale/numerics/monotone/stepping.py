@@ -7,13 +7,12 @@ For steps in the ratio r = new / last, y′ = implicit(y) + explicit(y) becomes
 with ω = r²/(1 + 2r) and τ = Δt(1 + r)/(1 + 2r). At r = 0 this is Euler's step, which starts it.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from firesale.numerics.jit import kernel
-from firesale.numerics.lanes import LANES, load, store
+from firesale.numerics.lanes import LANES, aligned_zeros, load, store
 from firesale.numerics.monotone.lattice import Lattice
 
 
@@ -31,11 +30,7 @@ class Workspace(NamedTuple):
 
 
 def new_workspace(lattice: Lattice) -> Workspace:
-    """In one block that starts on a cache line, with room on each side for stencils to overhang."""
-    size = len(Workspace._fields) * math.prod(lattice.shape)
-    room = np.zeros(size + 3 * LANES)
-    start = LANES + -room.ctypes.data // room.itemsize % LANES
-    return Workspace(*room[start : start + size].reshape(-1, *lattice.shape))
+    return Workspace(*aligned_zeros(len(Workspace._fields), *lattice.shape))
 
 
 @kernel

@@ -4,72 +4,100 @@ Its own inner loop converges only where an explicit step would be stable twice o
 equations are solved exactly along x, and only the mild terms in q are iterated.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from firesale.numerics.jit import entry_point, kernel
-from firesale.numerics.paper.stencil import Mesh, extend, load, overwrite, square_of_larger
+from firesale.numerics.lanes import LANES, apart, filled, if_positive, load, store
+from firesale.numerics.paper.stencil import Mesh, extend, square_of_larger
 
 MOST_INNER_ROUNDS = 200
 
 
+class Factors(NamedTuple):
+    """Of the terms in x and of the diagonal in q. Outside A the matrix is I."""
+
+    below: np.ndarray
+    above: np.ndarray
+    pivot: np.ndarray
+    known: np.ndarray  # the right-hand side, after elimination
+
+
 @kernel
-def _factor(mesh: Mesh, drift: float, matrix: np.ndarray, carry: np.ndarray) -> None:
-    """LU factors of the terms in x and of the diagonal in q. Outside A the matrix is I."""
-    below, above, pivot, inside = matrix[0], matrix[1], matrix[2], mesh.inside
-    rows, columns = inside.shape
-    dt, dx, diagonal = mesh.dt, mesh.dx, 1 + 2 * mesh.dt * mesh.q_diffusion / mesh.dq**2
-    for j in range(rows):
+def _factor(mesh: Mesh, drift: float, lu: Factors) -> None:
+    dt, dx, in_q = mesh.dt, mesh.dx, 2 * mesh.dt * mesh.q_diffusion / mesh.dq**2
+    for j in range(1, mesh.rows + 1):
         # At the ends, the linear extension leaves no diffusion and a one-sided difference.
-        spread = dt / dx**2 if 0 < j < rows - 1 else 0.0
-        ahead = drift * dt / dx * (1.0 if j == 0 else 0.0 if j == rows - 1 else 0.5)
+        spread = dt / dx**2 if 1 < j < mesh.rows else 0.0
+        ahead = drift * dt / dx * (1.0 if j == 1 else 0.0 if j == mesh.rows else 0.5)
         behind = drift * dt / dx - ahead
-        for i in range(columns):
-            down = (mesh.x_diffusion[i] * spread - mesh.q[i] * behind) * inside[j, i]
-            up = (mesh.x_diffusion[i] * spread + mesh.q[i] * ahead) * inside[j, i]
-            inverse = 1 / (1 + (diagonal - 1) * inside[j, i] + up + down * (1 - carry[i]))
-            below[j, i], pivot[j, i] = down, inverse
-            above[j, i] = carry[i] = up * inverse
+        for i in range(0, mesh.q.size, LANES):
+            q, inside = load(mesh.q, (i,)), load(mesh.inside, (j, i))
+            noise = load(mesh.x_diffusion, (i,)) * spread
+            down, up = (noise - q * behind) * inside, (noise + q * ahead) * inside
+            pivot = 1.0 / (1.0 + in_q * inside + up + down - down * load(lu.above, (j - 1, i)))
+            store(lu.below, (j, i), down)
+            store(lu.pivot, (j, i), pivot)
+            store(lu.above, (j, i), up * pivot)
 
 
 @kernel
-def _improve(
-    mesh: Mesh,
-    later: np.ndarray,
-    factor: float,
-    u: np.ndarray,
-    matrix: np.ndarray,
-    sums: np.ndarray,
-) -> float:
+def _improve(mesh: Mesh, later: np.ndarray, factor: float, u: np.ndarray, lu: Factors) -> float:
     """One inner round on `u`. Return the mean absolute change."""
-    below, above, pivot, known, inside = matrix[0], matrix[1], matrix[2], matrix[3], mesh.inside
-    carry, changes = sums[0], sums[1]
-    rows, columns = inside.shape
     spread = mesh.dt * mesh.q_diffusion / mesh.dq**2
     gain = mesh.dt * 2 * mesh.dx / (4 * mesh.kappa * mesh.dq**2)
-    for j in range(rows):
-        for i in range(columns):
-            left, here, right = u[j + 1, i], u[j + 1, i + 1], u[j + 1, i + 2]
-            hamiltonian = square_of_larger(right - here, here - left) / (
-                u[j + 2, i + 1] - u[j, i + 1]
-            )
-            value = later[j, i] + spread * (left + right) + gain * hamiltonian
-            payoff = factor * mesh.requirement[i]
-            known[j, i] = value if inside[j, i] > 0 else payoff
-    for j in range(rows):
-        for i in range(columns):
-            known[j, i] = carry[i] = (known[j, i] + below[j, i] * carry[i]) * pivot[j, i]
-    for i in range(columns):
-        changes[i] = 0.0
-    for j in range(rows - 1, -1, -1):
-        for i in range(columns):
-            solved = known[j, i] + above[j, i] * carry[i]
-            changes[i] += abs(solved - u[j + 1, i + 1])
-            u[j + 1, i + 1] = carry[i] = solved
-    extend(u)
-    total = 0.0
-    for i in range(columns):
-        total += changes[i]
-    return total / inside.size
+    for j in range(1, mesh.rows + 1):
+        for i in range(0, mesh.q.size, LANES):
+            left, here, right = load(u, (j, i - 1)), load(u, (j, i)), load(u, (j, i + 1))
+            rise = load(u, (j + 1, i)) - load(u, (j - 1, i))
+            hamiltonian = square_of_larger(right - here, here - left) / rise
+            value = load(later, (j, i)) + spread * (left + right) + gain * hamiltonian
+            payoff = factor * load(mesh.requirement, (i,))
+            known = if_positive(load(mesh.inside, (j, i)), value, payoff)
+            known += load(lu.below, (j, i)) * load(lu.known, (j - 1, i))
+            store(lu.known, (j, i), known * load(lu.pivot, (j, i)))
+    change = filled(0.0)
+    for j in range(mesh.rows, 0, -1):
+        in_row = filled(0.0)
+        for i in range(0, mesh.q.size, LANES):
+            solved = load(lu.known, (j, i)) + load(lu.above, (j, i)) * load(u, (j + 1, i))
+            in_row += abs(solved - load(u, (j, i))) * load(mesh.is_node, (i,))
+            store(u, (j, i), solved)
+        change += in_row
+    extend(mesh, u)
+    return sum(apart(change)) / (mesh.rows * mesh.columns)
+
+
+@kernel
+def _guess(mesh: Mesh, u: np.ndarray, changes: np.ndarray, k: int, smooth: bool) -> None:
+    """Add to the last round's `u` the change that the three later times suggest.
+
+    That saves most inner rounds. `changes` holds theirs in turn, and now gets the old `u`.
+    """
+    one, two, three = changes[(k + 1) % 3], changes[(k + 2) % 3], changes[k % 3]
+    for j in range(u.shape[0]):
+        for i in range(0, mesh.q.size, LANES):
+            old, change = load(u, (j, i)), load(one, (j, i))
+            if smooth:
+                change = 3.0 * (change - load(two, (j, i))) + load(three, (j, i))
+            store(u, (j, i), old + change)
+            store(three, (j, i), old)
+
+
+@kernel
+def _subtract(mesh: Mesh, u: np.ndarray, old: np.ndarray) -> float:
+    """Turn `old` into the change from it to `u`. Return the sum of its size over the nodes."""
+    total = filled(0.0)
+    for j in range(u.shape[0]):
+        in_row = filled(0.0)
+        for i in range(0, mesh.q.size, LANES):
+            change = load(u, (j, i)) - load(old, (j, i))
+            store(old, (j, i), change)
+            in_row += abs(change) * load(mesh.is_node, (i,))
+        if 0 < j <= mesh.rows:
+            total += in_row
+    return sum(apart(total))
 
 
 @entry_point
@@ -79,27 +107,23 @@ def sweep_values(
     payoff_factor: np.ndarray,
     tolerance: float,
     values: np.ndarray,
-    u: np.ndarray,
-    matrix: np.ndarray,
-    sums: np.ndarray,
-) -> bool:
-    """Overwrite `values` before the horizon, adding their changes to sums[2]. False on failure."""
-    steps, (rows, columns) = drift.size, mesh.inside.shape
-    load(values[steps], u)
-    for k in range(steps - 1, -1, -1):
-        if k < steps - 3:  # a good guess saves most inner rounds
-            one, two, three = values[k + 1], values[k + 2], values[k + 3]
-            for j in range(rows):
-                for i in range(columns):
-                    u[j + 1, i + 1] = 3 * (one[j, i] - two[j, i]) + three[j, i]
-            extend(u)
-        _factor(mesh, drift[k], matrix, sums[0])
+    lu: Factors,
+    changes: np.ndarray,
+) -> float:
+    """Overwrite `values` before the horizon. Return their summed change, or NaN on failure.
+
+    `lu` and the three fields of `changes` start as zeros.
+    """
+    total = 0.0
+    for k in range(drift.size - 1, -1, -1):
+        _guess(mesh, values[k], changes, k, k < drift.size - 3)
+        _factor(mesh, drift[k], lu)
         change = np.inf
         for _ in range(MOST_INNER_ROUNDS):
-            change = _improve(mesh, values[k + 1], payoff_factor[k], u, matrix, sums)
+            change = _improve(mesh, values[k + 1], payoff_factor[k], values[k], lu)
             if not change > tolerance:
                 break
         if not change <= tolerance:
-            return False
-        overwrite(u, values[k], sums[2])
-    return True
+            return np.nan
+        total += _subtract(mesh, values[k], changes[k % 3])
+    return total

@@ -1,5 +1,7 @@
 """Plain Picard iteration: values and densities from the last round's μ̄, until they settle."""
 
+import math
+
 import numpy as np
 
 from firesale.model.cascade import worst_window
@@ -7,11 +9,12 @@ from firesale.model.parameters import Parameters
 from firesale.model.scales import Scales, scales_of
 from firesale.numerics.grid import EDGES, Grid
 from firesale.numerics.initial import initial_mass
+from firesale.numerics.lanes import aligned_zeros
 from firesale.numerics.market import market_of
-from firesale.numerics.paper import forward
-from firesale.numerics.paper.backward import sweep_values
+from firesale.numerics.paper.backward import Factors, sweep_values
+from firesale.numerics.paper.forward import RECORD, Densities, sweep_densities
 from firesale.numerics.paper.grid import usual_steps
-from firesale.numerics.paper.stencil import Mesh
+from firesale.numerics.paper.stencil import build_mesh
 from firesale.numerics.solution import History, Solution, edge_doubts
 
 # A run has stalled when this many rounds have not taken a tenth off its best residual.
@@ -31,70 +34,65 @@ class Iterate:
 
     def __init__(self, p: Parameters, grid: Grid) -> None:
         self.p, self.grid = p, grid
-        q, x, inside = grid.q, grid.x, grid.inside(p)
-        requirement = p.requirement(q) if p.regulated else np.zeros(q.size)
-        self.mesh = Mesh(
-            q, x, inside.astype(float), requirement, p.equity_variance(q) / 2,
-            p.sigma_q**2 / 2, p.kappa, grid.dq, grid.dx, grid.dt,
-        )  # fmt: skip
+        self.mesh = mesh = build_mesh(p, grid)
+        self.inside = inside = grid.inside(p)
         around = np.pad(inside, 1, "edge")
         neighbours = {0: around[:-2, 1:-1], -1: around[1:-1, :-2], 1: around[1:-1, 2:]}
         faces = [
-            (j, i, side)
+            (j + 1, i + 1, side)
             for side, near in neighbours.items()
             for j, i in np.argwhere(inside & ~near)
         ]
         self.faces = np.array(faces, np.int64).reshape(-1, 3)
         self.payoff_factor = p.payoff_factor(grid.t)
-        terminal = np.where(
-            inside, x[:, None] - p.gamma * q**2, self.payoff_factor[-1] * requirement
-        )
-        mass, _ = initial_mass(p, grid)
-        self.u = np.repeat(terminal[None], grid.steps + 1, axis=0)
+        payoff = self.payoff_factor[-1] * mesh.requirement[1 : mesh.columns + 1]
+        terminal = np.where(inside, grid.x[:, None] - p.gamma * grid.q**2, payoff)
+        self.values = aligned_zeros(grid.steps + 1, *mesh.inside.shape)
+        self.values[..., : mesh.columns + 2] = np.pad(terminal, 1, "reflect", reflect_type="odd")
         # Stored densities only serve the error measure and the output, so single precision does.
-        density = (mass / (mass.sum() * grid.dq * grid.dx)).astype(np.float32)
-        self.m = np.repeat(density[None], grid.steps + 1, axis=0)
+        self.densities = aligned_zeros(*self.values.shape, dtype=np.float32)
+        self.u, self.m = mesh.nodes(self.values), mesh.nodes(self.densities)
+        mass, _ = initial_mass(p, grid)
+        self.m[:] = mass / (mass.sum() * grid.dq * grid.dx)
 
     def advance(self, drift: np.ndarray) -> tuple[float, np.ndarray]:
-        """One round. Return the paper's error and the series, or raise BlowUp."""
-        p, (rows, columns) = self.p, self.mesh.inside.shape
-        work, matrix = np.zeros((3, rows + 2, columns + 2)), np.zeros((4, rows, columns))
-        u_sums, m_sums = np.zeros((3, columns)), np.zeros((6, columns))
-        series = np.zeros((self.grid.steps + 1, forward.SERIES))
+        """One round. Return the paper's error and the record, or raise BlowUp."""
+        p, mesh, shape = self.p, self.mesh, self.mesh.inside.shape
         inner = max(INNER_TOLERANCE * p.stopping_tolerance, 1e-13 * np.abs(self.u[-1]).max())
-        if not sweep_values(
-            self.mesh, drift, self.payoff_factor, inner, self.u, work[0], matrix, u_sums
-        ):
+        lu, changes = Factors(*aligned_zeros(4, *shape)), aligned_zeros(3, *shape)
+        u_change = sweep_values(mesh, drift, self.payoff_factor, inner, self.values, lu, changes)
+        if math.isnan(u_change):
             raise BlowUp("the HJB step broke down, as it does when D_x u reaches 0")
-        finished = forward.sweep_densities(
-            self.mesh, market_of(p), self.faces, drift, p.refresh_drift, self.u, self.m, work,
-            matrix[0], m_sums, series,
-        )  # fmt: skip
-        if not finished or not np.isfinite(series).all():
+        densities = Densities(self.densities, *aligned_zeros(3, *shape))
+        densities.now[:] = self.densities[0]
+        record = np.zeros(self.grid.steps + 1, RECORD)
+        m_change = sweep_densities(
+            mesh, market_of(p), self.faces, drift, p.refresh_drift, self.values, densities, record
+        )
+        if math.isnan(m_change) or not np.isfinite(record.view(float)).all():
             # Central differences stay stable while drift² × Δt is below the variance rate.
             if np.abs(drift).max() ** 2 * self.grid.dt > p.sigma_s**2:
                 raise BlowUp("the density blew up under a drift that had outgrown the time step")
             raise BlowUp("the density blew up")
-        return float(u_sums[2].sum() + m_sums[5].sum()) / (2 * self.u.size), series
+        return (u_change + m_change) / (2 * self.u.size), record
 
-    def report(self, series: np.ndarray, status: str, residuals: list[float]) -> Solution:
+    def report(self, record: np.ndarray, status: str, residuals: list[float]) -> Solution:
         p, grid = self.p, self.grid
-        liquidated = series[:, forward.OUTFLOW]
-        inventory, seized = series[:, forward.INVENTORY], series[:, forward.SEIZED]
+        liquidated, inventory, seized = record["outflow"], record["inventory"], record["seized"]
         history = History(
             liquidated=liquidated,
             inventory=inventory,
-            equity=series[:, forward.EQUITY],
+            equity=record["equity"],
             traded=inventory - inventory[0] + seized,
             seized=seized,
-            stock=series[:, forward.STOCK],
+            stock=record["stock"],
             window=worst_window(grid.t, liquidated, p),
         )
         kept, cell = grid.snapshot_steps(p.snapshots), grid.dq * grid.dx
         u, m = self.u[kept], self.m
         with np.errstate(all="ignore"):
             nu = np.gradient(u, grid.dq, axis=2) / (2 * p.kappa * np.gradient(u, grid.dx, axis=1))
-            nu = np.where(self.mesh.inside > 0, nu, 0.0).astype(np.float32)
+            nu = np.where(self.inside, nu, 0.0).astype(np.float32)
         return Solution(
             grid=grid,
             status=status,
@@ -105,8 +103,8 @@ class Iterate:
             m=m[kept].astype(float),
             nu=nu,
             diagnostics={
-                "mass_defect": float(np.abs(series[:, forward.MASS] + liquidated - 1).max()),
-                "min_density": float(series[:, forward.LEAST_DENSITY].min()),
+                "mass_defect": float(np.abs(record["mass"] + liquidated - 1).max()),
+                "min_density": float(record["least_density"].min()),
             },
         )
 
@@ -125,20 +123,20 @@ def solve_paper(p: Parameters, grid: Grid) -> Solution:
     iterate = Iterate(p, grid)
     drift = np.full(grid.steps, p.mu_ex)
     residuals: list[float] = []
-    solution = iterate.report(np.full((grid.steps + 1, forward.SERIES), np.nan), "diverged", [])
+    solution = iterate.report(np.full(grid.steps + 1, np.nan, RECORD), "diverged", [])
     for field in (solution.u, solution.m, solution.nu):
         field.fill(np.nan)
     solution.value = np.nan
     while len(residuals) < p.max_iterations and not _stalled(residuals):
         try:
-            error, series = iterate.advance(drift)
+            error, record = iterate.advance(drift)
         except BlowUp as cause:
             residuals.append(np.inf)
             solution.status, solution.residuals = "diverged", residuals
             solution.warnings.append(f"in round {len(residuals)} {cause}")
             break
         residuals.append(error)
-        solution = iterate.report(series, "not_converged", residuals)
+        solution = iterate.report(record, "not_converged", residuals)
         if error <= p.stopping_tolerance:
             solution.status = "cascade" if solution.history.window.is_cascade(p) else "equilibrium"
             solution.is_equilibrium = True

@@ -1,16 +1,25 @@
-"""The appendix's difference operators. Fields are indexed [x, q], with one layer more all round."""
+"""The appendix's mesh, as the kernels see it.
+
+Fields are indexed [x, q]. They have one layer more all round, and are padded to whole lanes.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from firesale.model.parameters import Parameters
+from firesale.numerics.grid import Grid
 from firesale.numerics.jit import kernel
+from firesale.numerics.lanes import LANES, Lanes, load, store, whole_lanes
 
 
 class Mesh(NamedTuple):
+    """Its arrays are 0 off the nodes."""
+
     q: np.ndarray
     x: np.ndarray
-    inside: np.ndarray  # without the extra layer, like q and x
+    inside: np.ndarray
+    is_node: np.ndarray  # by column
     requirement: np.ndarray
     x_diffusion: np.ndarray  # (σ_A² + σ_S²q²)/2
     q_diffusion: float
@@ -18,40 +27,47 @@ class Mesh(NamedTuple):
     dq: float
     dx: float
     dt: float
+    rows: int  # of nodes
+    columns: int
+
+    def nodes(self, fields: np.ndarray) -> np.ndarray:
+        return fields[..., 1 : self.rows + 1, 1 : self.columns + 1]
+
+
+def build_mesh(p: Parameters, grid: Grid) -> Mesh:
+    q = grid.q
+    beside = (1, whole_lanes(q.size + 2) - q.size - 1)
+    return Mesh(
+        q=np.pad(q, beside),
+        x=np.pad(grid.x, 1),
+        inside=np.pad(grid.inside(p).astype(np.float32), ((1, 1), beside)),
+        is_node=np.pad(np.ones(q.size), beside),
+        requirement=np.pad(p.requirement(q) if p.regulated else np.zeros(q.size), beside),
+        x_diffusion=np.pad(p.equity_variance(q) / 2, beside),
+        q_diffusion=p.sigma_q**2 / 2,
+        kappa=p.kappa,
+        dq=grid.dq,
+        dx=grid.dx,
+        dt=grid.dt,
+        rows=grid.x.size,
+        columns=q.size,
+    )
 
 
 @kernel
-def extend(field: np.ndarray) -> None:
+def extend(mesh: Mesh, field: np.ndarray) -> None:
     """Fill the extra layer by linear extrapolation."""
-    rows, columns = field.shape
-    for j in range(1, rows - 1):
+    top, right = mesh.rows, mesh.columns
+    for j in range(1, top + 1):
         field[j, 0] = 2 * field[j, 1] - field[j, 2]
-        field[j, columns - 1] = 2 * field[j, columns - 2] - field[j, columns - 3]
-    for i in range(columns):
-        field[0, i] = 2 * field[1, i] - field[2, i]
-        field[rows - 1, i] = 2 * field[rows - 2, i] - field[rows - 3, i]
+        field[j, right + 1] = 2 * field[j, right] - field[j, right - 1]
+    for i in range(0, field.shape[1], LANES):
+        store(field, (0, i), 2.0 * load(field, (1, i)) - load(field, (2, i)))
+        store(field, (top + 1, i), 2.0 * load(field, (top, i)) - load(field, (top - 1, i)))
 
 
 @kernel
-def square_of_larger(falling: float, rising: float) -> float:
+def square_of_larger(falling: Lanes, rising: Lanes) -> Lanes:
     """max{(a⁻)², (b⁺)²}, with a⁻ = min(a, 0): the numerical Hamiltonian's numerator."""
-    larger = max(max(-falling, rising), 0.0)
+    larger = max(max(0.0 - falling, rising), 0.0)
     return larger * larger
-
-
-@kernel
-def overwrite(source: np.ndarray, target: np.ndarray, changes: np.ndarray) -> None:
-    """Copy the nodes of `source` to `target`, adding up by column how much they change."""
-    for j in range(target.shape[0]):
-        for i in range(target.shape[1]):
-            changes[i] += abs(source[j + 1, i + 1] - target[j, i])
-            target[j, i] = source[j + 1, i + 1]
-
-
-@kernel
-def load(source: np.ndarray, target: np.ndarray) -> None:
-    """Copy stored nodes into a field with the extra layer, and fill that."""
-    for j in range(source.shape[0]):
-        for i in range(source.shape[1]):
-            target[j + 1, i + 1] = source[j, i]
-    extend(target)
