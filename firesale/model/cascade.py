@@ -26,8 +26,9 @@ def worst_window(
     """
     width = p.cascade_window * p.horizon
     # The loss is piecewise linear in the start, so it peaks with an end of the window on a node.
-    starts = np.clip(np.concatenate([t, t - width]), 0, p.horizon - width)
+    starts = np.minimum(np.maximum(np.concatenate([t, t - width]), 0.0), p.horizon - width)
     losses = np.interp(starts + width, t, liquidated) - np.interp(starts, t, liquidated)
-    losses += knock_on * (starts == 0)
-    worst = np.argmax(losses)
+    if knock_on:
+        losses[starts == 0] += knock_on
+    worst = losses.argmax()
     return Window(float(starts[worst]), float(losses[worst]))

@@ -2,7 +2,7 @@
 
 Rows of the lattice are too short for LLVM's own loop vectoriser, which spends them on checks and
 remainders. With this type a kernel reads like scalar code and handles `LANES` columns at once. It
-knows +, −, ×, ÷, < (as 0 or 1), abs, max and min, also with plain numbers. Nothing checks bounds.
+knows +, −, ×, ÷, abs, max and min, also with plain numbers. Nothing checks bounds.
 """
 
 import math
@@ -153,6 +153,5 @@ for _minus in (operator.sub, operator.isub):
     _define(_minus, lambda builder, a, b: builder.fsub(a, b, flags=_FLAGS))
 _define(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=_FLAGS))
 _define(operator.truediv, lambda builder, a, b: builder.fdiv(a, b, flags=_FLAGS))
-_define(operator.lt, lambda builder, a, b: builder.uitofp(builder.fcmp_ordered("<", a, b), _VECTOR))
 _define(max, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 _define(min, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))

@@ -57,7 +57,8 @@ def _crash_times(game: Game, rounds: list[Round]) -> list[float]:
 
 
 def _play(game: Game, expected: np.ndarray) -> Round:
-    game.parts[:] = 1  # or the crash, as it moves, would leave short steps all along its way
+    # Or the crash, as it moves, would leave short steps all along its way.
+    game.timetable = game.whole_steps
     return game.play(expected)
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firesale.numerics.jit import entry_point, kernel
-from firesale.numerics.lanes import LANES, filled, load, store
+from firesale.numerics.lanes import LANES, apart, filled, if_positive, load, store
 from firesale.numerics.market import Market, stock_after
 from firesale.numerics.monotone.jumps import assets_caught, jump_mass
 from firesale.numerics.monotone.lattice import GHOSTS, Lattice
@@ -64,24 +64,25 @@ class Course(NamedTuple):
 
 
 @kernel
-def prepare_trades(lattice: Lattice, space: Workspace, policy: np.ndarray, place: float) -> None:
+def prepare_trades(lattice: Lattice, space: Workspace, policy: np.ndarray, place: float) -> float:
     """ν at a `place` on the axis of stored times, and what it carries of `space.guess`.
 
-    Row 2 of `space.sums` gets the mass that trades at the cap.
+    Return the mass that trades at the cap.
     """
     first, fast = min(int(place), policy.shape[0] - 2), 0.99 * lattice.speed_limit
     for i in range(0, space.nu.shape[1], LANES):
-        per_dq, capped = load(lattice.columns.per_dq, (i,)), filled(0.0)
         store(space.guess, (0, i), 0.0)  # those who have failed move no more
-        for j in range(1, lattice.top + 1):
-            early = load(policy, (first, j, i))
+    capped = filled(0.0)
+    for j in range(1, lattice.top + 1):
+        for i in range(0, space.nu.shape[1], LANES):
+            early, mass = load(policy, (first, j, i)), load(space.guess, (j, i))
             nu = early + (place - first) * (load(policy, (first + 1, j, i)) - early)
-            speed, mass = abs(nu), load(space.guess, (j, i))
+            carried = mass * load(lattice.columns.per_dq, (i,))
             store(space.nu, (j, i), nu)
-            store(space.carried, (j, i), mass * per_dq * nu)
-            store(space.damped, (j, i), mass * per_dq * speed)
-            capped += mass * (fast < speed)
-        store(space.sums, (2, i), capped)
+            store(space.carried, (j, i), carried * nu)
+            store(space.damped, (j, i), carried * abs(nu))
+            capped += if_positive(abs(nu) - fast, mass, 0.0)
+    return sum(apart(capped))
 
 
 @kernel
@@ -139,17 +140,16 @@ def _measure(lattice: Lattice, sums: np.ndarray, mass: np.ndarray, entry: np.nda
             banks, distance = banks + here, distance + here * lattice.rows.d[j]
         store(sums, (0, i), banks)
         store(sums, (1, i), distance)
-    liquidated = seized = inventory = equity = capped = lowest = highest = 0.0
+    liquidated = seized = inventory = equity = lowest = highest = 0.0
     for i in range(GHOSTS, lattice.right + 1):
         liquidated += mass[0, i]
         seized += mass[0, i] * q[i]
         inventory += sums[0, i] * q[i]
         equity += sums[1, i] + sums[0, i] * base[i]
-        capped += sums[2, i]
         lowest += mass[1, i]
         highest += mass[lattice.top, i]
     entry["liquidated"], entry["seized"] = liquidated, seized
-    entry["inventory"], entry["equity"], entry["capped"] = inventory, equity, capped
+    entry["inventory"], entry["equity"] = inventory, equity
     entry["q_min"], entry["q_max"] = abs(sums[0, GHOSTS]), abs(sums[0, lattice.right])
     entry["x_min"], entry["x_max"] = 0.0 if lattice.bounded else lowest, highest
 
@@ -212,10 +212,10 @@ def sweep_forward(
         memory, duration = bdf2_weights(step, ratio)
         move = owed + market.mu_ex * step
         begin_step(now, last, ratio, memory, space.guess)
-        prepare_trades(lattice, space, course.policy, place / course.stride)
+        capped = prepare_trades(lattice, space, course.policy, place / course.stride)
         step_forward(lattice, space, duration, move - memory * last_move, last)
         now, last, last_move, last_step, n = last, now, move, step, n + 1
-        record[n]["t"] = time
+        record[n]["t"], record[n]["capped"] = time, capped
         _measure(lattice, space.sums, now, record[n])
         _book(market, record, n, step)
         trend = record[n]["impact"] - (felt + debt)

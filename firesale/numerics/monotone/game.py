@@ -8,7 +8,6 @@ from firesale.model.cascade import Window, worst_window
 from firesale.model.opening import opening_of
 from firesale.model.parameters import Parameters
 from firesale.model.scales import Scales
-from firesale.model.unregulated import curvature
 from firesale.numerics.budget import Budget
 from firesale.numerics.grid import Grid
 from firesale.numerics.market import Market
@@ -18,6 +17,7 @@ from firesale.numerics.monotone.forward import RECORD, SHORTEST, Course, sweep_f
 from firesale.numerics.monotone.grid import time_axis
 from firesale.numerics.monotone.lattice import build_lattice
 from firesale.numerics.monotone.nodes import nodes_of
+from firesale.numerics.monotone.outlook import Timetable
 from firesale.numerics.monotone.placing import initial_points, read_at, spread_over
 from firesale.numerics.monotone.stepping import new_workspace
 
@@ -38,7 +38,7 @@ class Round(NamedTuple):
 
     @property
     def liquidated(self) -> float:
-        return float(np.clip(self.record["liquidated"].max(), 0, 1))
+        return min(max(float(self.record["liquidated"].max()), 0.0), 1.0)
 
     @property
     def capped_share(self) -> float:
@@ -60,13 +60,19 @@ class Game:
         self.opening = opening_of(p)
         self.points = initial_points(p, lattice)
         self.mass = spread_over(p, lattice, self.points)
-        # Parts of each backward step. They only grow from round to round: were they free to
-        # switch back, the iteration could cycle between two discretisations for ever.
-        self.parts = np.ones(grid.steps, np.int64)
         self.tolerance = p.stopping_tolerance / min(level, 1) ** 4
         self.keep_snapshots(p.snapshots if level >= 1 else 0)
         self.price_limit = MOVE_PER_STEP * scales.x_noise / scales.position / grid.resolution
+        whole = np.ones(grid.steps, np.int64)
+        self.timetable = self.whole_steps = Timetable(
+            p, self.t, grid.stride, self.price_limit, whole
+        )
+        self.start = start = np.zeros((), RECORD)
+        start["stock"] = self.opening.seized * (p.unwind_time > 0)
+        start["inventory"] = (self.points.share * self.points.q).sum()
+        start["equity"] = (self.points.share * self.points.x).sum()
         q = lattice.columns.q
+        self.terminal = -p.gamma * q**2
         # The only array that grows with nodes × steps; single precision is ample for ν.
         self.policy = np.empty((grid.steps // grid.stride + 1, *lattice.shape), np.float32)
         self.policy[:, [0, -1]] = 0
@@ -83,21 +89,16 @@ class Game:
         """`strength` scales both price impacts. A window with `fatal_loss` ends the round."""
         p, space = self.p, self.space
         self.budget.check(self.grid.points)
-        equity = float((self.points.share * self.points.x).sum())
         # Trials of several strengths start from one expectation, and so from one policy.
         if not self._planned or self._planned[0] != expected.tobytes():
-            space.now[:] = space.last[:] = -p.gamma * self.lattice.columns.q**2
+            space.now[:] = space.last[:] = self.terminal
             plans = Plans(True, self.policy, self.snapshot_times, self.excess)
             sweep_backward(self.lattice, space, self._outlook(expected), plans)
-            self._planned = expected.tobytes(), equity + float((self.mass * space.now).sum())
+            value = float(self.start["equity"] + (self.mass * space.now).sum())
+            self._planned = expected.tobytes(), value
 
         record = np.empty(round(self.grid.steps / SHORTEST) + 2, RECORD)
-        record[0] = 0
-        record[0]["stock"] = self.opening.seized * (p.unwind_time > 0)
-        record[0]["inventory"], record[0]["equity"] = (
-            (self.points.share * self.points.q).sum(),
-            equity,
-        )
+        record[0] = self.start
         space.now[:] = space.last[:] = self.mass
         market = Market(
             p.mu_ex, strength * p.active_impact, strength * p.liquidation_impact, p.unwind_time
@@ -114,12 +115,12 @@ class Game:
         )
         record = record[: sweep_forward(self.lattice, space, market, course, record)].copy()
         self.budget.spend(self.grid.nodes * (self.grid.steps + record.size) // 2)
-        t, lost = record["t"], record["liquidated"]
+        t, lost = record["t"].copy(), record["liquidated"].copy()
         later, knock_on = worst_window(t, lost, p), self.opening.share - self.opening.direct
         window = worst_window(t, lost, p, knock_on) if knock_on else later
         record["liquidated"] += self.opening.share
         record["seized"] += self.opening.seized
-        impact = resample(record["t"], record["impact"], self.t)
+        impact = resample(t, record["impact"], self.t)
         return Round(
             expected=expected,
             impact=impact,
@@ -151,31 +152,8 @@ class Game:
         return read_at(self.p, self.lattice, self.points, space.now)
 
     def _outlook(self, expected: np.ndarray) -> Outlook:
-        """The planned steps, in parts where the price is expected to move fast."""
-        p, reach = self.p, self.price_limit
-        wanted = np.minimum(np.ceil(np.abs(np.diff(expected)) / reach), 1 / SHORTEST)
-        if (wanted > self.parts).any():
-            self.parts = np.maximum(self.parts, _graded(wanted))
-        t, places = self.t, np.arange(self.t.size)
-        if self.parts.max() > 1:
-            starts = np.append(0, np.cumsum(self.parts))
-            finer = np.interp(np.arange(starts[-1] + 1), starts, places)
-            t, expected = (np.interp(finer, places, own) for own in (t, expected))
-            places = finer.astype(np.int64)
-        impact = np.diff(expected)
-        carried, trend = np.clip(impact, -reach, reach), p.mu_ex * np.diff(t)
-        # h₁(t) is the price move still to come, weighted by how much of q will then be left.
-        left = p.kappa + p.gamma * (p.horizon - t)
-        to_come = np.cumsum(((impact + trend) * (left[1:] + left[:-1]) / 2)[::-1])[::-1]
-        return Outlook(
-            t=t,
-            slots=places // self.grid.stride,
-            moves=carried + trend,
-            jumps=impact - carried,
-            at_boundary=np.array([0 * t, p.capped_payoff_factor(t) - 1]),
-            far_slope=np.append(to_come, 0) / left,
-            far_curvature=curvature(p, t),
-        )
+        self.timetable = self.timetable.fit_for(expected)
+        return self.timetable.outlook(expected)
 
     def policy_at(self, times: np.ndarray) -> np.ndarray:
         kept = self.t[:: self.grid.stride]
@@ -183,11 +161,3 @@ class Game:
         weight = (kept[later] - times) / (kept[later] - kept[later - 1])
         weight = weight[:, None, None]
         return self.policy[later] * (1 - weight) + self.policy[later - 1] * weight
-
-
-def _graded(parts: np.ndarray) -> np.ndarray:
-    """The least counts, no lower than these, of which none is over twice its neighbour."""
-    levels, places = np.log2(np.maximum(parts, 1)), np.arange(parts.size)
-    rising = np.maximum.accumulate(levels + places) - places
-    falling = np.maximum.accumulate((levels - places)[::-1])[::-1] + places
-    return np.ceil(2 ** np.maximum(rising, falling) - 1e-9).astype(np.int64)
