@@ -103,6 +103,7 @@ def _unfinished(game: Game) -> Verdict:
 def surprise(game: Game) -> Verdict:
     """The first cascade that befalls banks who expect no contagion, and then what they last saw."""
     expected, residuals, status = np.zeros(game.t.size), [], "not_converged"
+    game.timetable = game.whole_steps  # the spikes of earlier trials are no longer expected
     for number in range(game.p.max_iterations):
         played = game.play(expected)
         residuals.append(played.residual)
