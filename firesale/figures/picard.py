@@ -67,10 +67,11 @@ def draw_edges(axes: Axes, edges: Edges, upright: bool) -> None:
 
 def _curves(edges: Edges, along: np.ndarray) -> list[np.ndarray | None]:
     """The edge has few points and hugs the onset, so between them it keeps its ratio to that."""
-    curves = [None if own is None else curve_of(own, along) for own in edges]
-    if edges.onset is not None and (edge := edges.picard) is not None:
+    onset = None if edges.onset is None else curve_of(edges.onset, along)
+    if (edge := edges.picard) is None:
+        return [onset, None]
+    if edges.onset is not None:
         model = curve_of(edges.onset, edge[edge.onset.dims[0]].values)
         if (model > 0).all():
-            ratio = curve_of(edge.assign(onset=edge.onset / model), along)
-            curves[1] = ratio * curve_of(edges.onset, along)
-    return curves
+            return [onset, onset * curve_of(edge.assign(onset=edge.onset / model), along)]
+    return [onset, curve_of(edge, along)]

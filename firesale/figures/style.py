@@ -175,4 +175,5 @@ def render(draw: Callable[[], Figure], formats: Sequence[str]) -> list[bytes]:
             undated = {"CreationDate": None} if kind == "pdf" else None
             figure.savefig(content, format=kind, metadata=undated)
             contents.append(content.getvalue())
+            figure.set_layout_engine(None)  # the layout is kept: it takes as long as the drawing
     return contents

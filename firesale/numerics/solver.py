@@ -1,10 +1,9 @@
 """Parameters in, a labelled run out."""
 
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from firesale.model.opening import in_breach
 from firesale.model.parameters import Parameters, parse_parameters
@@ -14,16 +13,21 @@ from firesale.numerics.paper.picard import solve_paper
 from firesale.numerics.planning import plan_grid
 from firesale.numerics.solution import AccuracyWarning
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 NOTICEABLE_SHARE = 2e-5
 
 
-def solve(**parameters: Any) -> xr.Dataset:
+def solve(**parameters: Any) -> "xr.Dataset":
     """Solve the game. Without arguments, this is the paper's scenario 2.
 
     The names and defaults are in docs/configuration.md, the variables in docs/results.md. Check
     `run.status` and `run.is_equilibrium`. Anything the solver cannot vouch for is issued as an
     `AccuracyWarning` and kept in `run.attrs["warnings"]`. Bad input raises a ValueError.
     """
+    import xarray as xr  # slow to load, and the jobs of a sweep do without
+
     run = xr.Dataset(*solve_quietly(parse_parameters(parameters)))
     for message in run.attrs["warnings"].splitlines():
         warnings.warn(message, AccuracyWarning, stacklevel=2)

@@ -1,7 +1,6 @@
 """The job that makes the runs and searches of one batch."""
 
 import json
-import pickle
 import sys
 import time
 import traceback
@@ -16,10 +15,11 @@ from firesale.analysis.question import parse_question
 from firesale.model.banks import BankTable
 from firesale.model.parameters import parse_parameters
 from firesale.numerics import solver
+from firesale.pipeline.handover import Keep
 from firesale.pipeline.tasks import Task
 from firesale.storage.atomic import StorageError
-from firesale.storage.cubes import fresh_digest
-from firesale.storage.netcdf import encode_run
+from firesale.storage.digests import fresh_digest
+from firesale.storage.library import encode_run
 from firesale.storage.seals import is_current, publish
 
 PROGRESS_SECONDS = 10
@@ -37,12 +37,9 @@ def _table(file: str) -> BankTable:
     return BankTable(*json.loads(Path(file).read_text()))
 
 
-def run_batch(tasks: Sequence[Task], results: Path, afresh: bool, log: TextIO) -> dict[str, bytes]:
-    """Make what is missing. A point that fails does not stop the others, but the job fails.
-
-    Returns the pickled digests of new runs by id, which spare their cubes from opening each file.
-    """
-    failures, digests, last_shown = [], {}, time.monotonic()
+def run_batch(tasks: Sequence[Task], results: Path, afresh: bool, keep: Keep, log: TextIO) -> None:
+    """Make what is missing. A point that fails does not stop the others, but the job fails."""
+    failures, last_shown = [], time.monotonic()
 
     def tell(place: str, news: str) -> None:
         nonlocal last_shown
@@ -64,8 +61,7 @@ def run_batch(tasks: Sequence[Task], results: Path, afresh: bool, log: TextIO) -
                 run = solver.solve_quietly(parse_parameters(task.parameters))
                 run.attributes["run_id"] = task.id
                 publish(files, [encode_run(run)], task.id)
-                digest = fresh_digest(run)
-                digests[task.id] = pickle.dumps(digest)
+                keep(task.id, digest := fresh_digest(run))
                 outcome = digest.row["status"] + ", with warnings" * bool(digest.row["warnings"])
         except StorageError:
             raise
@@ -76,7 +72,6 @@ def run_batch(tasks: Sequence[Task], results: Path, afresh: bool, log: TextIO) -
         tell(place, outcome)
     if failures:
         raise RuntimeError("\n".join([*failures, "The other points of the batch are stored."]))
-    return digests
 
 
 def _search(task: Task, progress: Callable[[str], None]) -> tuple[bytes, str]:

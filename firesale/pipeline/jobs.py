@@ -3,39 +3,38 @@
 Each imports only what it needs: a job that draws should not wait for numba.
 """
 
-import contextlib
 import json
-import pickle
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TextIO
-from zipfile import ZipFile
 
 from firesale.storage.layout import bank_csv
 from firesale.storage.seals import publish, unsealed
 from firesale.sweeps.design import Design
 
 Order = Mapping[str, Any]
-MOST_OPEN = 200  # files at once, well within the usual limits; other runs are read one by one
 
 
 def carry_out(order_file: str, log: TextIO) -> None:
     order = json.loads(Path(order_file).read_text())
     results = Path(order["results"])
     if order["rule"] == "solve_batch":
-        from firesale.pipeline.batches import run_batch, task_of
-
-        tasks = [task_of(*task) for task in order["tasks"]]
-        digests = run_batch(tasks, results, order["afresh"], log)
-        with ZipFile(Path(order_file).with_suffix(".done"), "w") as archive:
-            for name, digest in digests.items():
-                archive.writestr(name, digest)
-        return
+        return _solve_batch(order, Path(order_file).with_suffix(".done"), log)
     sources = [results / file for file in order["sources"]]
     make = _draw if order["rule"].startswith("draw_") else _JOBS[order["rule"]]
     files = [results / file for file in order["files"]]
-    (results / bank_csv(order["files"][0])).unlink(missing_ok=True)  # of an earlier config
+    if files[0].suffix == ".nc":  # an earlier config may have given it a table of banks
+        (results / bank_csv(order["files"][0])).unlink(missing_ok=True)
     publish(files, make(order, sources), order["made_from"], (source.stem for source in sources))
+
+
+def _solve_batch(order: Order, output: Path, log: TextIO) -> None:
+    from firesale.pipeline.batches import run_batch, task_of
+    from firesale.pipeline.handover import keeping_digests
+
+    tasks = [task_of(*task) for task in order["tasks"]]
+    with keeping_digests(output) as keep:
+        run_batch(tasks, Path(order["results"]), order["afresh"], keep, log)
 
 
 def _copy_scenario(order: Order, runs: list[Path]) -> list[bytes]:
@@ -48,23 +47,14 @@ def _copy_scenario(order: Order, runs: list[Path]) -> list[bytes]:
 
 
 def _gather_sweep(order: Order, runs: list[Path]) -> list[bytes]:
-    from firesale.storage.cubes import Digest, build_cube, read_digest
+    from firesale.pipeline.handover import digests_of
+    from firesale.storage.cubes import build_cube
     from firesale.storage.netcdf import encode
     from firesale.storage.tables import bank_tables, point_table
 
-    def digest(run: Path) -> Digest:
-        own = (
-            pickle.loads(fresh[run.stem].read(run.stem)) if run.stem in fresh else read_digest(run)
-        )
-        own.row["run_file"] = run.as_posix()
-        return own
-
     settings = order["settings"]
-    with contextlib.ExitStack() as opened:
-        # A cube waits for nothing but batches of this invocation.
-        batches = [opened.enter_context(ZipFile(batch)) for batch in order["needs"][:MOST_OPEN]]
-        fresh = {name: batch for batch in batches for name in batch.namelist()}
-        cube = build_cube(Design(*settings["design"]), map(digest, runs), settings["shared"])
+    digests = digests_of(runs, order["needs"])  # a cube waits for nothing but batches
+    cube = build_cube(Design(*settings["design"]), digests, settings["shared"])
     return [encode(cube), point_table(cube), *bank_tables(cube)]
 
 

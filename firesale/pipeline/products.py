@@ -19,7 +19,13 @@ from firesale.version import FORMAT_VERSION, source_digest
 # The parts of the package whose source is among what each kind of product is made from.
 _CODE = {
     "copy": ("storage/tables.py",),
-    "gather": ("storage", "pipeline/jobs.py", "labels.py", "sweeps/design.py"),
+    "gather": (
+        "storage",
+        "pipeline/jobs.py",
+        "pipeline/handover.py",
+        "labels.py",
+        "sweeps/design.py",
+    ),
     "compare": ("analysis", "pipeline/jobs.py"),
     "simulate": ("analysis", "pipeline/jobs.py"),
     "write": ("explorer", "pipeline/jobs.py"),

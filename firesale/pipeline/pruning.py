@@ -9,7 +9,7 @@ from pathlib import Path
 from firesale.pipeline.config import Config, load_config
 from firesale.pipeline.products import products_of
 from firesale.storage.layout import ID, RUNS, SEARCHES
-from firesale.storage.netcdf import peek
+from firesale.storage.library import peek
 
 _BOOKKEEPING = (RUNS, SEARCHES, "logs", "batches")  # format 1 had receipts in the last
 

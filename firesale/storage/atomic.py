@@ -8,6 +8,7 @@ import re
 import secrets
 import socket
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 PARTIAL = ".partial"
@@ -23,7 +24,7 @@ def write_bytes(path: Path, *parts: bytes) -> None:
     """The earlier content of `path` survives any failure."""
     writer = f"{_HOST}-{os.getpid()}-{secrets.token_hex(4)}"
     partial = path.with_name(f".{path.name}.{writer}{PARTIAL}")
-    try:
+    with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with partial.open("xb") as file:
@@ -34,6 +35,15 @@ def write_bytes(path: Path, *parts: bytes) -> None:
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn a failure into a StorageError that names the file and the cause."""
+    try:
+        yield
+    except StorageError:
+        raise
     except OSError as error:
         full = error.errno in (errno.ENOSPC, errno.EDQUOT)
         cause = f"the disk is full ({error.strerror})" if full else error.strerror

@@ -3,9 +3,8 @@
 import json
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from pathlib import Path
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,59 +12,9 @@ import xarray as xr
 from firesale.labels import BY_BANK, SERIES, coordinates, labelled, points_of
 from firesale.model.parameters import MODEL_NUMBERS, NAMES
 from firesale.model.validation import unknown_name
-from firesale.numerics.dataset import Contents, attributes_of
-from firesale.storage.netcdf import peek
+from firesale.numerics.dataset import attributes_of
+from firesale.storage.digests import TABLE, Digest, digest_of
 from firesale.sweeps.design import Design, grid_of
-
-TABLE = ("bank", "bank_equity", "bank_holdings", "bank_size")
-
-
-class Digest(NamedTuple):
-    """What a cube keeps of a run."""
-
-    row: dict[str, Any]
-    t: np.ndarray
-    series: np.ndarray  # in the order of SERIES
-    settings: dict[str, Any]
-    by_bank: dict[str, np.ndarray]  # empty without a table
-
-
-def _digest(
-    read: Callable[[str], np.ndarray], scalars: Iterable[str], attributes: Mapping[str, Any]
-) -> Digest:
-    t, series, residual = read("t"), {name: read(name) for name in SERIES}, read("residual")
-    settings = {name: value for name, value in attributes.items() if name != "run_id"}
-    peak = series["intensity"].argmax()
-    row = {name: np.asarray(read(name)).item() for name in scalars}
-    row["is_equilibrium"] = bool(row.get("is_equilibrium", row["status"] == "equilibrium"))
-    row |= {f"final_{name}": series[name][-1] for name in ("liquidated", "inventory", "equity")}
-    row |= {
-        "peak_intensity": series["intensity"][peak],
-        "peak_time": t[peak] if np.isfinite(series["intensity"][peak]) else np.nan,
-        "iterations": residual.size,
-        "residual": residual[-1],
-        "warnings": settings.pop("warnings").replace("\n", " | "),
-    }
-    by_bank = {name: read(name) for name in (*BY_BANK, *TABLE) if "bank_table" in settings}
-    return Digest(row, t, np.array(list(series.values())), settings, by_bank)
-
-
-def digest_of(run: xr.Dataset) -> Digest:
-    scalars = [str(name) for name, variable in run.data_vars.items() if not variable.dims]
-    return _digest(lambda name: run.variables[name].values, scalars, run.attrs)
-
-
-def fresh_digest(run: Contents) -> Digest:
-    scalars = [name for name, (dimensions, *_) in run.variables.items() if not dimensions]
-    variables = run.variables | run.axes
-    return _digest(lambda name: variables[name][1], scalars, run.attributes)
-
-
-def read_digest(path: Path) -> Digest:
-    """The fields are never read."""
-    with peek(path) as run:
-        scalars = ["status", *(name for name, own in run.variables.items() if not own.dimensions)]
-        return _digest(lambda name: run[name][...], scalars, vars(run))
 
 
 def stack_points(
@@ -90,25 +39,20 @@ def stack_points(
 
 
 def build_cube(design: Design, digests: Iterable[Digest], shared: Mapping[str, Any]) -> xr.Dataset:
-    """Summaries and series of the runs, which are in the order of the design's points."""
-    rows, times, outcomes = [], [], []
-    series: list[np.ndarray] = []
-    axes = tuple(design.sizes)
+    """Summaries and series of the runs, which are in the order of the design's points.
+
+    The digests are taken one at a time: all of them together would be larger than the cube.
+    """
+    rows, outcomes, series = [], [], _Series(math.prod(design.sizes.values()))
     used: dict[str, list[Any]] = {name: [] for name, own in design.columns if None in own}
     common: dict[str, Any] | None = None
     for row, t, values, settings, by_bank in digests:
         rows.append(row)
-        times.append(t)
-        if not series:  # one block, unlike many small arrays, goes back to the system when freed
-            block = np.empty((math.prod(design.sizes.values()), *values.shape))
-        if values.shape == block.shape[1:]:
-            block[len(series)] = values
-            values = block[len(series)]
-        series.append(values)
+        series.add(t, values)
+        outcomes.append([by_bank[name] for name in BY_BANK if by_bank])
         for name, column in used.items():  # a point that leaves a parameter unset has its default
             given = design.values[name][len(column)]
             column.append(settings.get(name, np.nan) if given is None else given)
-        outcomes.append([by_bank[name] for name in BY_BANK if by_bank])
         kept = settings if common is None else common
         common = {name: value for name, value in kept.items() if settings.get(name) == value}
     cube = stack_points(design._replace(columns=list((design.values | used).items())), rows, shared)
@@ -116,24 +60,51 @@ def build_cube(design: Design, digests: Iterable[Digest], shared: Mapping[str, A
     if "bank_table" in cube.attrs:
         cube = cube.assign_coords(coordinates({"bank": np.array(by_bank["bank"].tolist())}))
         cube.update(labelled(("bank",), {name: by_bank[name] for name in TABLE[1:]}))
-        shaped = np.reshape(outcomes, (*cube.status.shape, len(BY_BANK), -1))
-        cube.update(
-            labelled((*axes, "bank"), dict(zip(BY_BANK, np.moveaxis(shaped, -2, 0), strict=True)))
-        )
+        _add_along(cube, "bank", BY_BANK, np.swapaxes(outcomes, 0, 1))
+    t, paths = series.on_one_clock()
+    if "horizon" in cube.attrs:
+        clock = "t"
+    else:  # the horizons differ
+        clock, t = "t_fraction", np.arange(t.size) / (t.size - 1)
+    _add_along(cube, clock, SERIES, paths)
+    return cube.assign_coords(coordinates({clock: t}))
 
-    # Runs with another n_t than most are interpolated; with horizons that differ, time is a share.
-    size = Counter(t.size for t in times).most_common(1)[0][0]
-    clock = next(t for t in times if t.size == size)
-    name = "t" if "horizon" in cube.attrs else "t_fraction"
-    stacked = np.empty((len(SERIES), len(rows), size))
-    for n, (t, own) in enumerate(zip(times, series, strict=True)):
-        if t.size != size:
-            own = np.array([np.interp(clock / clock[-1], t / t[-1], path) for path in own])
-        stacked[:, n] = own
-    paths = stacked.reshape(len(SERIES), *cube.status.shape, size)
-    cube.update(labelled((*axes, name), dict(zip(SERIES, paths, strict=True))))
-    axis = clock if name == "t" else np.arange(size) / (size - 1)
-    return cube.assign_coords(coordinates({name: axis}))
+
+def _add_along(cube: xr.Dataset, axis: str, names: Sequence[str], values: np.ndarray) -> None:
+    """`values` are indexed [name, point, axis]."""
+    shaped = values.reshape(len(names), *cube.status.shape, -1)
+    dimensions = (*map(str, cube.status.dims), axis)
+    cube.update(labelled(dimensions, dict(zip(names, shaped, strict=True))))
+
+
+class _Series:
+    """Of all points. Those with as many times as the first go straight into one block."""
+
+    def __init__(self, points: int) -> None:
+        self.block = np.empty((len(SERIES), points, 0))
+        self.runs: list[tuple[np.ndarray, np.ndarray]] = []
+
+    def add(self, t: np.ndarray, values: np.ndarray) -> None:
+        self.block = self.block if self.runs else self._block_for(t)
+        if t.size == self.block.shape[-1]:
+            self.block[:, len(self.runs)] = values
+            values = self.block[:, len(self.runs)]
+        self.runs.append((t, values))
+
+    def on_one_clock(self) -> tuple[np.ndarray, np.ndarray]:
+        """The times of most runs, and the series at those shares of each run's horizon."""
+        size = Counter(t.size for t, _ in self.runs).most_common(1)[0][0]
+        clock = next(t for t, _ in self.runs if t.size == size)
+        block = self.block if size == self.block.shape[-1] else self._block_for(clock)
+        for n, (t, values) in enumerate(self.runs):
+            if t.size == size:
+                block[:, n] = values
+            else:
+                block[:, n] = [np.interp(clock / clock[-1], t / t[-1], path) for path in values]
+        return clock, block
+
+    def _block_for(self, t: np.ndarray) -> np.ndarray:
+        return np.empty((*self.block.shape[:2], t.size))
 
 
 def join(runs: Iterable[xr.Dataset], *axes: str) -> xr.Dataset:

@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from firesale.model.validation import unknown_name
-from firesale.storage.netcdf import check_format, load
+from firesale.storage.library import check_format
+from firesale.storage.netcdf import load
 from firesale.storage.whereabouts import find_run
 from firesale.version import FORMAT_VERSION
 

@@ -16,7 +16,8 @@ from firesale.numerics.monotone.grid import STORED_STEPS
 from firesale.numerics.planning import plan_grid
 from firesale.numerics.solution import AccuracyWarning
 from firesale.numerics.solver import solve_quietly
-from firesale.storage.cubes import Digest, build_cube, fresh_digest
+from firesale.storage.cubes import build_cube
+from firesale.storage.digests import Digest, fresh_digest
 from firesale.sweeps.design import describe_point, recorded
 from firesale.sweeps.schema import Sweep, check_design
 

@@ -14,7 +14,7 @@ from support import solved
 import firesale
 from firesale.model.parameters import NAMES, Parameters
 from firesale.numerics.solver import solve_quietly
-from firesale.storage.netcdf import encode_run
+from firesale.storage.library import encode_run
 
 FORMATS = {version: Path(__file__).parent / f"format_{version}" for version in (1, 2)}
 
