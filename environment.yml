@@ -6,6 +6,7 @@ channels:
   - bioconda
 dependencies:
   - python>=3.11
+  - bokeh>=3.6,<4
   - joblib>=1.4
   - matplotlib>=3.9
   - netcdf4>=1.7
@@ -14,7 +15,6 @@ dependencies:
   - openpyxl>=3.1
   - pandas>=2.2
   - platformdirs>=4.2
-  - plotly>=6
   - pydantic>=2.9
   - pyyaml>=6.0.1
   - scipy>=1.13

@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+from benchmarks.browser import BROWSER, DRIVER, seconds_to_open
 from benchmarks.timing import ROOT, Row, python, use_cores
 
 SWEEP = """
@@ -51,4 +52,7 @@ def measure() -> Iterator[Row]:
         )
         stored = sum(path.stat().st_size for path in (folder / "default").rglob("*"))
         yield Row("its results", stored / 1e6, "MB")
-        yield Row("its explorer", (folder / "default/explorer.html").stat().st_size / 1e6, "MB")
+        page = folder / "default/explorer.html"
+        yield Row("its explorer", page.stat().st_size / 1e6, "MB")
+        if BROWSER and DRIVER:
+            yield Row("opening that", sorted(seconds_to_open(page) for _ in range(3))[1], "s")

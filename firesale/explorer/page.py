@@ -1,4 +1,4 @@
-"""The page: Plotly's script, ours, and the cubes as data."""
+"""The page: BokehJS, our scripts, and the cubes as data."""
 
 import base64
 import json
@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from plotly.offline import get_plotlyjs
+from bokeh.resources import Resources
 
 from firesale.labels import label_of
 from firesale.model.parameters import NAMES
@@ -26,17 +26,14 @@ def explorer_page(cubes: Iterable[tuple[Path, xr.Dataset]]) -> bytes:
     sweeps = json.dumps([_sweep(file, cube) for file, cube in cubes], allow_nan=False)
     sweeps = sweeps.replace("<", r"\u003c")  # nothing in a name can then close the element
     here = Path(__file__).parent
-    scripts = (
-        f"<script>{get_plotlyjs()}</script>",
-        f'<script type="application/json" id="data">{sweeps}</script>',
-        f"<script>{(here / 'page.js').read_text('utf-8')}</script>",
-    )
-    return (
-        (here / "page.html")
-        .read_text("utf-8")
-        .replace("<!-- scripts -->", "\n".join(scripts))
-        .encode()
-    )
+    library = Resources("inline", components=["bokeh", "bokeh-api"]).js_raw
+    ours = [
+        (here / f"{name}.js").read_text("utf-8") for name in ("sweep", "map", "run", "controls")
+    ]
+    scripts = [f'<script type="application/json" id="data">{sweeps}</script>']
+    scripts += [f"<script>{script}</script>" for script in (*library, *ours)]
+    page = (here / "page.html").read_text("utf-8")
+    return page.replace("<!-- scripts -->", "\n".join(scripts)).encode()
 
 
 def _sweep(file: Path, cube: xr.Dataset) -> dict[str, Any]:

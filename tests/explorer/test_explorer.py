@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -13,15 +12,16 @@ from selenium.webdriver.support.ui import Select, WebDriverWait
 from support import EBA, STRESS, carry_out_plan
 
 import firesale
+from benchmarks.browser import BROWSER, DRIVER, new_browser, until_drawn
 
-BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "chrome"))), None)
-DRIVER = shutil.which("chromedriver")
 HOSTILE = "</script><img src=x onerror=alert(1)>"
 CONFIG = f"""
 parameters: {{snapshots: 0}}
 sweeps:
   grid: {{axes: {{alpha: [0.5, 1, 2], mean_x: [45, 60], max_iterations: [1, 100]}}}}
-  rows: {{points: [{{alpha: 0.3, label: "<b>first"}}, {{alpha: 0.6}}]}}
+  rows:
+    points: [{{alpha: 0.3, label: "<b>first"}}, {{alpha: 0.6, max_trading_rate: 0.1}}]
+  costs: {{axes: {{kappa: {{start: 10, stop: 1000, num: 3, log: true}}, alpha: [1, 0]}}}}
   stress:
     axes: {{unwind_time: [0, 1]}}
     parameters: {json.dumps(STRESS | {"bank_table": "banks.csv"})}
@@ -29,33 +29,35 @@ sweeps:
 
 
 @pytest.fixture
-def browser(tmp_path):
+def browser():
     if not (BROWSER and DRIVER) and not os.environ.get("CI"):
         pytest.skip("needs Chromium and chromedriver")
-    options = webdriver.ChromeOptions()
-    options.binary_location = BROWSER
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
-    flags += " disable-component-update disable-sync window-size=1400,900"
-    flags += " no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    for flag in [*flags.split(), f"user-data-dir={tmp_path / 'profile'}"]:
-        options.add_argument(f"--{flag}")
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(DRIVER)) as driver:
-        driver.set_network_conditions(offline=True, latency=0, throughput=0)
+    with new_browser() as driver:
         yield driver
 
 
+# Bokeh draws its tooltips within shadow trees.
+FIND = """
+const within = (root) => [...root.querySelectorAll("*")].flatMap((own) =>
+  own.shadowRoot ? [own, ...within(own.shadowRoot)] : [own]);
+return within(document).filter((own) => own.matches(arguments[0])).map((own) => own.textContent);
+"""
+
+
 def text_of(browser, selector):
-    found = "return document.querySelector(arguments[0])?.textContent"
-    return WebDriverWait(browser, 20).until(lambda _: browser.execute_script(found, selector))
+    return WebDriverWait(browser, 20).until(
+        lambda _: "".join(browser.execute_script(FIND, selector))
+    )
 
 
 def point_at(browser, x, y):
     """Move the mouse to these values on the map."""
+    until_drawn(browser)
     plot = browser.find_element("id", "map")
     left, top = browser.execute_script(
-        "const [plot, x, y] = arguments, {xaxis, yaxis} = plot._fullLayout;"
-        "return [xaxis._offset + xaxis.d2p(x), yaxis._offset + yaxis.d2p(y)]",
+        "const [plot, x, y] = arguments;"
+        "return views.get(plot).then(({frame}) =>"
+        "  [frame.x_scale.compute(x), frame.y_scale.compute(y)])",
         plot, x, y,
     )  # fmt: skip
     offsets = left - plot.size["width"] / 2, top - plot.size["height"] / 2
@@ -68,8 +70,8 @@ def test_choose_slide_hover_and_click(plan, browser):
     browser.get(Path("results/explorer.html").absolute().as_uri())
 
     point_at(browser, 60, 1).perform()
-    assert "status: not_converged" in text_of(browser, ".hovertext")
-    assert "not an equilibrium" in text_of(browser, ".hovertext").replace("\n", " ")
+    assert "status: not_converged" in text_of(browser, ".hover")
+    assert "not an equilibrium" in text_of(browser, ".hover")
 
     browser.find_element("css selector", "#sliders input").send_keys(webdriver.Keys.RIGHT)
     quantities = Select(browser.find_element("id", "quantity"))
@@ -77,20 +79,22 @@ def test_choose_slide_hover_and_click(plan, browser):
     point_at(browser, 45, 2).click().perform()
     run = eval(text_of(browser, "#code"), {"firesale": firesale})
     assert [run.attrs[name] for name in ("alpha", "mean_x", "max_iterations")] == [2, 45, 100]
-    assert f"cascade_time = {float(run.cascade_time):.6g}" in text_of(browser, ".hovertext")
-    drawn = browser.execute_script("return document.getElementById('series').data[0].y")
+    assert f"cascade_time = {float(run.cascade_time):.6g}" in text_of(browser, ".hover")
+    drawn = browser.execute_script("return seriesPlots[0].source.data.y")
     np.testing.assert_allclose(drawn, run.liquidated, atol=2e-5)
 
     Select(browser.find_element("id", "sweep")).select_by_visible_text("rows")
-    point_at(browser, 0.3, float(firesale.solve(alpha=0.3).liquidated[-1])).click().perform()
+    point_at(browser, 0, 0.3).click().perform()  # the limits are set out evenly, none first
     assert text_of(browser, "#code").endswith("point=0)")
     assert text_of(browser, "#point").startswith("<b>first")
+
+    Select(browser.find_element("id", "sweep")).select_by_visible_text("costs")
+    point_at(browser, 0.4, 400).click().perform()  # on a log scale, nearer to 1000 than to 100
+    assert text_of(browser, "#code").endswith("kappa=1000, alpha=0)")
 
     Select(browser.find_element("id", "sweep")).select_by_visible_text("stress")
     point_at(
         browser, 0, firesale.load("results/sweeps/stress.nc").final_liquidated[0].item()
     ).click().perform()
-    assert HOSTILE in text_of(browser, "#banks") and not browser.find_elements(
-        "css selector", "img"
-    )
+    assert HOSTILE in text_of(browser, "#banks") and not browser.execute_script(FIND, "img")
     assert [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"] == []

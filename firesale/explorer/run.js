@@ -1,0 +1,48 @@
+"use strict";
+// The point that was clicked: its series, its riskiest banks, and the line that opens its run.
+
+let seriesPlots; // made at the first click, and then only filled
+
+function clearRun() {
+  element("point").textContent = "Click a point to see its run.";
+  for (const id of ["warnings", "code", "banks"]) element(id).replaceChildren();
+  element("series").style.visibility = "hidden";
+}
+
+function showRun(point) {
+  const where = sweep.grid ? sweep.axes.map((axis, n) => `${axis.name}=${asPython(valueAt(point, n))}`) : [`point=${point}`];
+  element("point").textContent = `${describe(point)}: ${sweep.status[point]}`;
+  element("warnings").textContent = warningsAt(point);
+  element("code").textContent = `firesale.open_run(${asPython(sweep.file)}, ${where.join(", ")})`;
+  element("series").style.visibility = "visible";
+  seriesPlots ??= sweep.series.map(newSeriesPlot);
+  seriesPlots.forEach(({ plot, source }, n) => {
+    plot.xaxis.axis_label = sweep.clock.label;
+    source.data = { x: sweep.clock.values, y: seriesAt(sweep.series[n], point) };
+  });
+  showBanks(point);
+}
+
+const asPython = (value) => (value === null ? "None" : JSON.stringify(value));
+
+function newSeriesPlot({ name, label }) {
+  const plot = newPlot({ title: name, tools: "", toolbar_location: null });
+  const source = new Bokeh.ColumnDataSource({ data: { x: [], y: [] } });
+  plot.line({ x: { field: "x" }, y: { field: "y" }, source, line_color: "#0072B2", line_width: 2 });
+  plot.add_tools(new Bokeh.HoverTool({ tooltips: [[label, "@y"], ["at", "@x"]], mode: "vline" }));
+  plot.xaxis.axis_label_text_font_style = "normal";
+  show(plot, element("series").appendChild(document.createElement("div")));
+  return { plot, source };
+}
+
+function showBanks(point) {
+  const table = element("banks");
+  table.replaceChildren();
+  if (!sweep.banks) return;
+  table.createCaption().textContent = "Most likely to fail";
+  sweep.banks.order[point].forEach((bank, n) => {
+    const row = table.insertRow();
+    row.insertCell().textContent = sweep.banks.names[bank];
+    row.insertCell().textContent = `${(100 * sweep.banks.risks[point][n]).toFixed(1)}%`;
+  });
+}

@@ -1,0 +1,42 @@
+"use strict";
+// The data that page.py wrote, and the sweep that is chosen. A point is its place in `status`.
+
+const element = (id) => document.getElementById(id);
+const SWEEPS = JSON.parse(element("data").textContent);
+const LEVELS = 65535; // as in page.py
+let sweep;
+
+// The place of a point along each axis. A list of points has the same along all.
+function placesOf(point) {
+  if (!sweep.grid) return sweep.axes.map(() => point);
+  const places = [];
+  for (const { values } of [...sweep.axes].reverse()) {
+    places.unshift(point % values.length);
+    point = Math.floor(point / values.length);
+  }
+  return places;
+}
+
+const valueAt = (point, n) => sweep.axes[n].values[placesOf(point)[n]];
+const warningsAt = (point) => sweep.warnings.texts[sweep.warnings.codes[point]].replaceAll(" | ", "\n");
+
+function describe(point) {
+  const values = sweep.axes.map((axis, n) => `${axis.name} = ${valueAt(point, n)}`).join(", ");
+  return sweep.labels?.[point] ? `${sweep.labels[point]} (${values})` : values;
+}
+
+function decoded(text, Type) {
+  return new Type(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
+}
+
+function seriesAt(series, point) {
+  series.arrays ??= [
+    decoded(series.levels, Uint16Array),
+    decoded(series.low, Float32Array),
+    decoded(series.span, Float32Array),
+  ];
+  const [[levels, low, span], count] = [series.arrays, sweep.clock.values.length];
+  return Array.from(levels.subarray(point * count, (point + 1) * count), (level) =>
+    level === LEVELS ? NaN : low[point] + (span[point] * level) / (LEVELS - 1),
+  );
+}
