@@ -11,7 +11,7 @@ from firesale.model.scales import scales_of
 from firesale.numerics.grid import Grid
 from firesale.numerics.initial import gaussian_weights
 from firesale.numerics.jit import uncached
-from firesale.numerics.lanes import LANES, filled, load, store
+from firesale.numerics.lanes import LANES, apart, filled, if_positive, load, store
 from firesale.numerics.monotone import backward, forward, jumps
 from firesale.numerics.monotone.cubics import resample
 from firesale.numerics.monotone.lattice import GHOSTS, build_lattice
@@ -67,13 +67,16 @@ def test_lanes_compute_as_numpy_does():
     @uncached
     def compute(a, b, out):
         x, y = load(a, (1,)), load(b, (0,))
-        store(out, (0,), max(x * y - 1.0, min(x, 2.0 / y)) + (x < y) * filled(3))
+        x -= if_positive(y, abs(x), filled(3))
+        store(out, (0,), max(x * y - 1.0, min(x, 2.0 / y)))
+        return apart(x)
 
     a, b = np.random.default_rng(0).normal(size=(2, LANES + 1))
     b, out = b.astype(np.float32), np.zeros(LANES + 1)
-    compute(a, b, out)
-    x, y = a[1:], b[:-1].astype(float)
-    np.testing.assert_allclose(out[:-1], np.maximum(x * y - 1, np.minimum(x, 2 / y)) + 3 * (x < y))
+    y = b[:-1].astype(float)
+    x = a[1:] - np.where(y > 0, np.abs(a[1:]), 3)
+    assert compute(a, b, out) == tuple(x)
+    np.testing.assert_allclose(out[:-1], np.maximum(x * y - 1, np.minimum(x, 2 / y)))
     assert out[-1] == 0
 
 
