@@ -2,20 +2,17 @@
 
 import argparse
 import contextlib
-import gc
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from firesale.process import short_lived
 from firesale.version import __version__
 
 
 def console() -> int:
-    # Imports make most of the objects, and collecting among them takes a tenth of a short command.
-    gc.set_threshold(100_000)
-    status = main()
-    gc.freeze()
-    return status
+    with short_lived():
+        return main()
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -11,10 +11,11 @@ from firesale.storage.layout import RUNS, SEARCHES, fingerprint, run_id
 from firesale.version import source_digest
 
 # Typical costs for a point of the planned grid, over all rounds and all grids of the ladder.
-SECONDS_PER_POINT = {"monotone": 8e-8, "paper": 3e-7}
-BYTES_PER_POINT = {"monotone": 6, "paper": 13}
+SECONDS_PER_POINT = {"monotone": 8e-8, "paper": 1.5e-7}
+BYTES_PER_POINT = {"monotone": 6, "paper": 14}
 LADDER_GROWTH = 30  # of the memory, in three more rungs; a retry covers the rare fourth
 SECONDS_PER_FILE, SOLVES_PER_SEARCH = 0.01, 20
+FORESIGHT_FACTOR = 8  # on average: a foreseen crash takes 5 solves, and a search in vain 100
 BYTES_PER_SNAPSHOT_NODE, BYTES_PER_STEP, BYTES_PER_BANK, BYTES_PER_FILE = 20, 80, 100, 35_000
 # A job that compiles peaks at about half this memory. It may be `SLOWEST` times slower than usual.
 JOB_MB, JOB_MINUTES, SLOWEST = 1000, 5, 10
@@ -67,6 +68,7 @@ def cost_of(task: Task) -> Cost:
     except ValueError as error:
         raise ValueError(f"{task.label}: {error}") from None
     seconds = SECONDS_PER_FILE + grid.points * SECONDS_PER_POINT[p.scheme]
+    seconds *= FORESIGHT_FACTOR if p.foresight else 1
     growth = LADDER_GROWTH if p.refines and p.scheme == "monotone" else 1
     memory = growth * grid.kept_points * BYTES_PER_POINT[p.scheme]
     if task.question:
