@@ -35,19 +35,24 @@ sweeps:
   # Past the onset, the crash that banks see coming.
   foresight:
     axes:
-      alpha: [0, 0.5, 1, 1.25, {start: 1.5, stop: 5, step: 0.5}]
-      mean_x: [35, 40, 45, 50, 52.5, {start: 55, stop: 60, step: 1.25}, 62.5, 65, 70]
+      alpha: [0, {start: 0.5, stop: 1.75, step: 0.25}, {start: 2, stop: 5, step: 0.5}]
+      mean_x:
+        - {start: 35, stop: 52.5, step: 2.5}
+        - {start: 55, stop: 60, step: 1.25}
+        - 62.5
+        - 65
+        - 70
     parameters: {foresight: true, max_trading_rate: 0.3, snapshots: 0}
-  # The rounds that the paper's own algorithm needs. Each point takes seconds.
+  # The rounds that the paper's own algorithm needs. Each point takes about a second.
   picard:
     axes:
-      alpha: [0.25, 1.5, 3, 5]
+      alpha: [0.25, 0.75, 1.5, 3, 5]
       mean_x: [35, 43, 51, 60]
     parameters: {scheme: paper, snapshots: 2}
   picard_liquidation:
     axes:
-      alpha_liq: [0.25, 1.5, 3]
-      mean_x: [35, 45, 55]
+      alpha_liq: [0.25, 0.75, 1.5, 3]
+      mean_x: [35, 45, 50, 55]
     parameters: {scheme: paper, snapshots: 2}
 
 # results/frontiers/<name>.nc and .csv, also drawn on the maps that they fit.
@@ -67,7 +72,7 @@ frontiers:
       mean_x: [{start: 35, stop: 65, step: 2.5}, 70]
     parameters: {max_trading_rate: 0.3}
   # With the paper's scheme, a frontier traces where its Picard iteration stops converging.
-  # Each point takes about 20 s.
+  # Each point takes about 10 s.
   picard:
     parameter: alpha
     along:

@@ -10,18 +10,22 @@ from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.contour import ContourSet
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
+from scipy.ndimage import distance_transform_edt
 
 from firesale.figures.frontiers import curve_of
 from firesale.figures.marks import ONSET, ROUGH_ONSET, mark_failures, mark_warnings
 from firesale.figures.style import FAILURES, VERMILLION
-from firesale.figures.surfaces import Plane
+from firesale.figures.surfaces import FINE, Plane
 
 LEAST_SHARE = 1e-3
 SHARES = (0.001, 0.01, 0.03, 0.1, 0.3, 0.6)
 TIMES = (0.1, 0.2, 0.4, 0.6, 0.8)
+FEW_POINTS = 64  # are shown, since most of so coarse a map is interpolation
+LABEL_ROOM = 0.03  # of the panel, on each side
 _SHADES = 64
 
 
@@ -44,12 +48,11 @@ def draw_map(
     unfound = (status == "not_converged") & foresight
     beyond, exact = _beyond_onset(plane, free, crash | unfound, calm, frontier)
     hidden = plane.region(unfound) if unfound.any() else np.full(beyond.shape, -1.0)
-    along = free.index(frontier.attrs["parameter"]) if frontier is not None else 0
 
     if calm.any():
         shares = np.log10(np.maximum(part.final_liquidated.values, LEAST_SHARE / 10))
         labels = {np.log10(share): f"{100 * share:g}%" for share in SHARES}
-        field = plane.surface(np.where(calm, shares, np.nan), along)
+        field = plane.surface(np.where(calm, shares, np.nan))
         _shade(
             axes, plane, field, CALM, labels, np.where(crash.any() or unfound.any(), -beyond, 1.0)
         )
@@ -57,7 +60,7 @@ def draw_map(
         horizon = part.attrs.get("horizon") or part["horizon"]
         times = (part.cascade_time / horizon).transpose(*free).values
         labels = {time: f"{time:g} $T$" for time in TIMES}
-        field = plane.surface(np.where(crash, times, np.nan), along)
+        field = plane.surface(np.where(crash, times, np.nan))
         _shade(axes, plane, field, CRASH, labels, np.where(hidden > 0, -1.0, beyond), beyond)
     if unfound.any():
         outline = _outline(axes, plane, hidden)
@@ -73,6 +76,9 @@ def draw_map(
         )
         axes.plot([], [], **style)
     across, up = np.meshgrid(part[free[1]].values, part[free[0]].values)
+    if status.size <= FEW_POINTS:
+        dots: dict[str, Any] = {"ms": 2.5, "mew": 0, "clip_on": False, "label": "solved points"}
+        axes.plot(across.ravel(), up.ravel(), "ko", **dots)
     mark_failures(
         axes, part.assign(status=part.status.where(~unfound, "")), across, up, picard=False
     )
@@ -134,12 +140,21 @@ def _shade(
         lines = axes.contour(
             plane.x, plane.y, masked, drawn, colors="0.2", linewidths=0.5, linestyles="-"
         )
-        for text in axes.clabel(
-            lines, fmt=lambda level: labels[level], fontsize=8, inline_spacing=3
-        ):
-            text.set_path_effects(
-                [patheffects.withStroke(linewidth=1.5, foreground="white", alpha=0.6)]
-            )
+        if places := _label_places(plane, lines, visible):
+            halo = patheffects.withStroke(linewidth=2, foreground="white", alpha=0.85)
+            for text in axes.clabel(lines, fmt=labels, fontsize=8, inline_spacing=3, manual=places):
+                text.set_path_effects([halo])
+
+
+def _label_places(plane: Plane, lines: ContourSet, visible: np.ndarray) -> list[np.ndarray]:
+    """On each contour, the point farthest from the frame and the onset, if a label fits there."""
+    room = distance_transform_edt(np.pad(visible > 0, 1))[1:-1, 1:-1] / FINE
+    places = []
+    for points in (path.vertices for path in lines.get_paths() if len(path)):
+        own = room[plane.nearest(points)]
+        if own.max() > LABEL_ROOM:
+            places.append(points[own.argmax()])
+    return places
 
 
 def add_colour_bars(figure: Figure, axes: list[Axes], cube: xr.Dataset) -> None:

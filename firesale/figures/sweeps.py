@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from firesale.figures.frontiers import matching_edges, shared_parameters
 from firesale.figures.lines import draw_line
@@ -93,7 +94,8 @@ def _grid_figure(
         _explain_for_a_table(grid[0, 0], cube, free)
         used = grid.flat[: len(shown)].tolist()
         if picard:
-            figure.colorbar(rounds, ax=used, label=ROUNDS, pad=0.02, aspect=28)
+            whole = MaxNLocator(6, integer=True, steps=[1, 2, 5, 10])
+            figure.colorbar(rounds, ax=used, label=ROUNDS, pad=0.02, aspect=28, ticks=whole)
         else:
             add_colour_bars(figure, used, cube)
     return figure, f", {len(shown)} of {len(places)} panels" * (len(shown) < len(places))

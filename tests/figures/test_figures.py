@@ -76,15 +76,27 @@ def test_a_map_ends_at_the_frontier_and_labels_its_contours():
     )
     np.testing.assert_allclose(edge[:, 1], 1.1 + 0.03 * (edge[:, 0] - 40), atol=1e-9)
     assert {"3%", "0.6 $T$"} <= {text.get_text() for text in axes.texts}
-    assert legend(with_line) == {"cascade onset", "diverged"}
-    assert legend(without) == {"onset, between points", "diverged"}
+    places = np.array([text.get_position() for text in axes.texts])
+    assert (np.abs(places - [45, 1.5]) < [4.7, 0.47]).all()  # clear of the frame
+    assert legend(with_line) == {"cascade onset", "diverged", "solved points"}
+    assert legend(without) == {"onset, between points", "diverged", "solved points"}
 
 
 def test_a_smooth_surface_keeps_its_points_and_runs_on_past_a_gap():
     axis = xr.DataArray([0.0, 1, 2, 4])
     plane, values = Plane(axis, axis), axis.values[:, None] + 2 * axis.values
-    field = plane.surface(np.where(axis.values[:, None] < 4, values, np.nan), 0)
+    field = plane.surface(np.where(axis.values[:, None] < 4, values, np.nan))
     np.testing.assert_allclose(field, plane.y[:, None] + 2 * plane.x, atol=1e-12)
+    one_row = plane.surface(np.where(axis.values[:, None] == 1, values, np.nan))
+    np.testing.assert_allclose(one_row, 1 + 2 * plane.x + 0 * field, atol=1e-12)
+
+
+def test_a_gap_takes_on_the_curvature_around_it():
+    axis = xr.DataArray(np.linspace(0, 1, 9))
+    plane, bowl = Plane(axis, axis), (axis.values[:, None] - 2 * axis.values) ** 2
+    holed = bowl.copy()
+    holed[3:6, 2:5] = np.nan  # which a straight line across would miss by 0.06
+    np.testing.assert_allclose(plane.surface(holed), plane.surface(bowl), atol=1e-4)
 
 
 def test_the_band_between_picards_edge_and_the_onset_is_shaded():
