@@ -150,7 +150,7 @@ def _label_places(plane: Plane, lines: ContourSet, visible: np.ndarray) -> list[
     """On each contour, the point farthest from the frame and the onset, if a label fits there."""
     room = distance_transform_edt(np.pad(visible > 0, 1))[1:-1, 1:-1] / FINE
     places = []
-    for points in (path.vertices for path in lines.get_paths() if len(path)):
+    for points in (np.asarray(path.vertices) for path in lines.get_paths() if len(path)):
         own = room[plane.nearest(points)]
         if own.max() > LABEL_ROOM:
             places.append(points[own.argmax()])

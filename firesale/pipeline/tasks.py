@@ -19,7 +19,8 @@ FORESIGHT_FACTOR = 8  # on average: a foreseen crash takes 5 solves, and a searc
 BYTES_PER_SNAPSHOT_NODE, BYTES_PER_STEP, BYTES_PER_BANK, BYTES_PER_FILE = 20, 80, 100, 35_000
 # A job that compiles peaks at about half this memory. It may be `SLOWEST` times slower than usual.
 JOB_MB, JOB_MINUTES, SLOWEST = 1000, 5, 10
-# A job should outlast its start-up several times over, yet leave work for every core.
+# A job should outlast its start-up several times over, yet leave work for every core. Only a sweep
+# that is most of the work needs more batches than slots, to even out their ends.
 BATCH_SECONDS, BATCHES_PER_SLOT, MOST_BATCHES = 10.0, 2, 200
 
 
@@ -94,14 +95,13 @@ def make_batches(
 
     Neighbours are dealt to different batches, since slow points lie together, beside the onset.
     """
-    left = set(costs)
+    left, whole = set(costs), sum(cost.seconds for cost in costs.values())
     for group in groups:
         fresh = list({task.id: task for task in group if task.id in left}.values())
         left.difference_update(task.id for task in fresh)
         total = sum(costs[task.id].seconds for task in fresh)
-        by_time = min(
-            math.ceil(total / BATCH_SECONDS), BATCHES_PER_SLOT * slots, MOST_BATCHES, len(fresh)
-        )
+        each_slot = max(1, round(BATCHES_PER_SLOT * total / whole)) if fresh else 0
+        by_time = min(math.ceil(total / BATCH_SECONDS), each_slot * slots, MOST_BATCHES, len(fresh))
         count = math.ceil(len(fresh) / size) if size else by_time
         for first in range(count):
             tasks = fresh[first::count]

@@ -7,6 +7,7 @@ rule solve_batch:
         f"{ORDERS.batches}/{{name}}.done",
     log:
         f"{RESULTS}/logs/solve_batch/{{name}}.log",
+    priority: 1  # so that short jobs fill the gaps at the end
     conda:
         "../../environment.yml"
     resources:
