@@ -18,12 +18,15 @@ def stored_fields(game: Game, moments: np.ndarray) -> tuple[np.ndarray, np.ndarr
     p, grid, lattice = game.p, game.grid, game.lattice
     inside, x, d = grid.inside(p), grid.x[:, None], lattice.d
     base, times = lattice.columns.base[lattice.across], game.snapshot_times
-    u, nu, mass = (np.empty((times.size, *inside.shape)) for _ in range(3))
-    first = 0 if lattice.bounded else 1
-    read_columns(d[first:], game.excess, (first, GHOSTS), x - base, u)
+    # Fresh memory costs as much here as the arithmetic, so ν borrows the arrays of the mass.
+    u, mass = (np.empty((times.size, *inside.shape)) for _ in range(2))
+    first, distance = 0 if lattice.bounded else 1, x - base
+    read_columns(d[first:], game.excess, (first, GHOSTS), distance, u)
     u += x
     np.copyto(u, p.capped_payoff_factor(times)[:, None, None] * base, where=~inside)
-    read_columns(d[1:], game.policy_at(times), (1, GHOSTS), x - base, nu)
+    source = game.policy_at(times)
+    read_columns(d[1:], source, (1, GHOSTS), distance, mass)
+    nu = np.multiply(mass, inside, dtype=np.float32)
 
     # Mass moves through its sums along d, so that none is lost between grids that do not nest.
     # The outermost nodes hold none: the trapezoidal rule then gives the mass.
@@ -32,12 +35,12 @@ def stored_fields(game: Game, moments: np.ndarray) -> tuple[np.ndarray, np.ndarr
     faces = np.concatenate([[0], (d[1:-1] + d[2:]) / 2, [d[-1]]])
     tops = np.where(live, x + np.diff(x, axis=0, append=x[-1:]) / 2 - base, 0.0)
     tops[-2:] = np.where(live[-2], d[-1], 0.0)
-    read_columns(faces, np.cumsum(game.masses, axis=1), (0, GHOSTS), tops, mass)
+    read_columns(faces, np.cumsum(game.masses, axis=1, out=source), (0, GHOSTS), tops, mass)
     live[:, [0, -1]] = False
     axes = np.array(grid.q), np.array(grid.x)
     _settle_mass(mass, live, axes, np.ascontiguousarray(moments.T), np.empty((2, max(live.shape))))
     mass /= np.gradient(grid.x)[:, None] * np.gradient(grid.q)
-    return u, mass, np.multiply(nu, inside, dtype=np.float32)
+    return u, mass, nu
 
 
 @entry_point

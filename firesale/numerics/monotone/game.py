@@ -158,6 +158,8 @@ class Game:
     def policy_at(self, times: np.ndarray) -> np.ndarray:
         kept = self.t[:: self.grid.stride]
         later = np.clip(np.searchsorted(kept, times), 1, kept.size - 1)
-        weight = (kept[later] - times) / (kept[later] - kept[later - 1])
-        weight = weight[:, None, None]
-        return self.policy[later] * (1 - weight) + self.policy[later - 1] * weight
+        weights = (kept[later] - times) / (kept[later] - kept[later - 1])
+        rates = np.empty((times.size, *self.lattice.shape))
+        for own, n, weight in zip(rates, later, weights.tolist(), strict=True):
+            own[:] = self.policy[n] * (1 - weight) + self.policy[n - 1] * weight
+        return rates
