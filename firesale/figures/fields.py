@@ -26,17 +26,19 @@ def sections(
     for column, (role, heading) in zip(grid.T, COLUMNS.items(), strict=True):
         run = runs[role]
         p = parameters_of(run)
-        cut = _section(run[["nu", "u"]], fixed, at).sel({free: slice(*span)})
-        q, x = (at, cut.x) if fixed == "q" else (cut.q, at)
-        margin = x - p.requirement(q)
-        # u has a value on the boundary; ν has none.
-        shown = {"nu": cut.nu.where(margin > 1e-9), "u": cut.u.where(margin > -1e-9)}
-        for axes, values in zip(column, shown.values(), strict=True):
+        # What is stored beyond the boundary must not leak into the section.
+        active = run[["nu", "u"]].where(run.x > p.requirement(run.q) + 1e-6)
+        cut = _section(active, fixed, at).sel({free: slice(*span)}).dropna(free)
+        shown = [cut.nu, cut.u]
+        if p.regulated:  # u has a value on the boundary; ν has none
+            edge = float(p.requirement(at)) if fixed == "q" else (at - p.c) / p.beta
+            payoff = p.capped_payoff_factor(run.snapshot) * (edge if fixed == "q" else at)
+            shown[1] = xr.concat([cut.u, payoff.expand_dims({free: [edge]})], free).sortby(free)
+        for axes, values in zip(column, shown, strict=True):
             for t, colour, dashes in zip(TIMES, colours, DASHES, strict=True):
-                curve = values.sel(snapshot=t, method="nearest")
-                axes.plot(cut[free], curve, dashes, color=colour, label=f"$t$ = {curve.snapshot:g}")
+                own = values.sel(snapshot=t, method="nearest")
+                axes.plot(own[free], own, dashes, color=colour, label=f"$t$ = {own.snapshot:g}")
             if p.regulated:
-                edge = float(p.requirement(at)) if fixed == "q" else (at - p.c) / p.beta
                 outside = (span[0], edge) if fixed == "q" else (edge, span[1])
                 axes.axvspan(*outside, color="0.9", lw=0, label="liquidated")
         column[0].set_title(heading)
@@ -50,7 +52,7 @@ def sections(
 
 
 def _section(fields: xr.Dataset, axis: str, at: float) -> xr.Dataset:
-    """Linear interpolation; xarray's own would need SciPy."""
+    """Linear interpolation; xarray's own loads SciPy, which is slow."""
     nodes = fields[axis].values
     left = int(np.clip(np.searchsorted(nodes, at) - 1, 0, nodes.size - 2))
     weight = (at - nodes[left]) / (nodes[left + 1] - nodes[left])

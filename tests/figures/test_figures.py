@@ -8,6 +8,7 @@ from support import EBA, ROOT, carry_out_plan, solved, solved_roughly, stressed
 
 import firesale
 from firesale.cli import main
+from firesale.figures.fields import sections
 from firesale.figures.frontiers import matching_edges
 from firesale.figures.gallery import draw
 from firesale.figures.surfaces import Plane
@@ -176,3 +177,13 @@ def test_the_checks(plan, monkeypatch):
     assert not plan("paper_figures: true").pending
     for name in ("convergence", "simulation"):
         assert imread(f"results/figures/{name}.png").std() > 0.05
+
+
+@pytest.mark.parametrize(("fixed", "at", "end", "capital"), [("q", 7, 0, 26), ("x", 32, -1, 32)])
+def test_sections_run_cleanly_into_the_boundary(fixed, at, end, capital):
+    """There u = k(t)(βq + c), and while k is near 0 that makes ν = −β/(2κ)."""
+    runs = {role: solved(**case) for role, case in paper.FIGURES["figure_1"].items()}
+    rates, _, values, _ = sections("", runs, fixed, at, (0, 70)).axes
+    ends = [line.get_ydata()[end] for line in rates.lines]
+    assert ends == pytest.approx([-3 / 40] * 5, rel=0.03)
+    assert values.lines[-1].get_ydata()[end] == pytest.approx(0.1 * capital)

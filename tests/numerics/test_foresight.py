@@ -36,6 +36,14 @@ def test_no_deviation_pays_where_selling_more_pays_in_the_surprise():
     assert (surprised.gain / surprised.gain_error).sel(deviation="sell more") > 5
 
 
+def test_the_buying_before_a_crash_is_by_banks_that_expect_only_the_payoff_on_failure():
+    run = solved(alpha=2, mean_x=48, **FORESIGHT, snapshots=21)
+    late, k = run.sel(snapshot=0.65), 0.0048  # k(t) at the crash
+    doomed = late.u < 1.5 * k * (3 * abs(late.q) + 5)
+    bought = late.m * late.nu
+    assert bought.where(doomed).sum() > -bought.where(~doomed).sum() > 0
+
+
 def test_below_the_onset_it_changes_nothing():
     xr.testing.assert_equal(
         solved(**CRITICAL, **FORESIGHT), solved(**CRITICAL, max_trading_rate=0.3)
