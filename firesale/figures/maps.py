@@ -147,13 +147,15 @@ def _shade(
 
 
 def _label_places(plane: Plane, lines: ContourSet, visible: np.ndarray) -> list[np.ndarray]:
-    """On each contour, the point farthest from the frame and the onset, if a label fits there."""
+    """On each contour, the point farthest from frame, onset and other labels, if one fits there."""
     room = distance_transform_edt(np.pad(visible > 0, 1))[1:-1, 1:-1] / FINE
-    places = []
+    places, nodes = [], np.indices(room.shape)
     for points in (np.asarray(path.vertices) for path in lines.get_paths() if len(path)):
         own = room[plane.nearest(points)]
         if own.max() > LABEL_ROOM:
             places.append(points[own.argmax()])
+            apart = np.hypot(*(nodes - np.array(plane.nearest(places[-1][None]))[..., None]))
+            room = np.minimum(room, apart / FINE / 2)
     return places
 
 

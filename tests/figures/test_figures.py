@@ -4,6 +4,7 @@ import pytest
 import xarray as xr
 from matplotlib.contour import ContourSet
 from matplotlib.image import imread
+from scipy.spatial.distance import pdist
 from support import EBA, ROOT, carry_out_plan, solved, solved_roughly, stressed
 
 import firesale
@@ -81,6 +82,13 @@ def test_a_map_ends_at_the_frontier_and_labels_its_contours():
     assert (np.abs(places - [45, 1.5]) < [4.7, 0.47]).all()  # clear of the frame
     assert legend(with_line) == {"cascade onset", "diverged", "solved points"}
     assert legend(without) == {"onset, between points", "diverged", "solved points"}
+
+
+def test_labels_of_close_contours_keep_apart():
+    steep = cube({"alpha": [1.5, 2, 2.5], "mean_x": [40, 44.9, 45.1, 50]})
+    steep["cascade_time"] = (steep.mean_x > 45) * 0.45 + 0.05 + 0 * steep.alpha
+    places = np.array([text.get_position() for text in firesale.plot(steep).axes[0].texts])
+    assert len(places) == 3 and pdist(places / [10, 1]).min() > 0.06
 
 
 def test_a_smooth_surface_keeps_its_points_and_runs_on_past_a_gap():
