@@ -7,6 +7,9 @@ import pytest
 from support import CRITICAL, REFERENCES, SERIES, active_mass, final, solved, solved_roughly
 
 import firesale
+from firesale.model.parameters import parse_parameters
+from firesale.numerics.budget import Budget
+from firesale.numerics.monotone.ladder import climb
 
 
 @pytest.mark.parametrize(
@@ -121,3 +124,16 @@ def test_the_stock_is_sold_at_its_rate_and_only_sales_move_the_price(scheme):
     sold = float(run.stock.integrate("t")) / 0.2
     assert sold + final(run, "stock") == pytest.approx(-float(run.mu_liq.integrate("t")), rel=1e-3)
     assert final(run, "price_impact") == pytest.approx(-sold, rel=1e-3)
+
+
+def test_only_the_finest_rung_holds_a_policy():
+    rungs, _ = climb(parse_parameters({}), Budget(np.inf))
+    assert ["policy" in vars(rung.game) for rung in rungs] == [False, False, True]
+
+
+def test_a_rung_has_its_fields_again_when_the_next_runs_out_of_work():
+    with pytest.warns(firesale.AccuracyWarning, match="max_work"):
+        run = firesale.solve(accuracy=1e-4, max_work=1e7)
+    fixed = firesale.solve(resolution=run.resolution, tolerance=run.tolerance)
+    for name in ("u", "m", "nu"):
+        np.testing.assert_allclose(run[name], fixed[name], atol=1e-5)

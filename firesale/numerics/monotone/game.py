@@ -1,5 +1,6 @@
 """One round of the game: banks respond to an expected price path, and a new path comes about."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -61,7 +62,7 @@ class Game:
         self.points = initial_points(p, lattice)
         self.mass = spread_over(p, lattice, self.points)
         self.tolerance = p.stopping_tolerance / min(level, 1) ** 4
-        self.keep_snapshots(p.snapshots if level >= 1 else 0)
+        self.reset_fields(p.snapshots if level >= 1 else 0)
         self.price_limit = MOVE_PER_STEP * scales.x_noise / scales.position / grid.resolution
         whole = np.ones(grid.steps, np.int64)
         self.timetable = self.whole_steps = Timetable(
@@ -71,16 +72,23 @@ class Game:
         start["stock"] = self.opening.seized * (p.unwind_time > 0)
         start["inventory"] = (self.points.share * self.points.q).sum()
         start["equity"] = (self.points.share * self.points.x).sum()
-        q = lattice.columns.q
-        self.terminal = -p.gamma * q**2
-        # The only array that grows with nodes × steps; single precision is ample for ν.
-        self.policy = np.empty((grid.steps // grid.stride + 1, *lattice.shape), np.float32)
-        self.policy[:, [0, -1]] = 0
-        self.policy[-1] = np.clip(-p.gamma / p.kappa * q, -scales.speed_limit, scales.speed_limit)
+        self.terminal = -p.gamma * lattice.columns.q**2
 
-    def keep_snapshots(self, count: int) -> None:
-        self.snapshot_times = self.grid.t[self.grid.snapshot_steps(count)] if count else np.empty(0)
-        self.excess, self.masses = np.empty((2, count, *self.lattice.shape))
+    @cached_property
+    def policy(self) -> np.ndarray:
+        """The only array that grows with nodes × steps; single precision is ample for ν."""
+        p, grid, limit = self.p, self.grid, self.scales.speed_limit
+        policy = np.empty((grid.steps // grid.stride + 1, *self.lattice.shape), np.float32)
+        policy[:, [0, -1]] = 0
+        policy[-1] = np.clip(-p.gamma / p.kappa * self.lattice.columns.q, -limit, limit)
+        return policy
+
+    def reset_fields(self, snapshots: int) -> None:
+        """Free those of the last round. The next keeps this many snapshots."""
+        vars(self).pop("policy", None)
+        grid = self.grid
+        self.snapshot_times = grid.t[grid.snapshot_steps(snapshots)] if snapshots else np.empty(0)
+        self.excess, self.masses = np.empty((2, snapshots, *self.lattice.shape))
         self._planned: tuple[bytes, float] | None = None  # the policy's expectation, and its value
 
     def play(

@@ -23,9 +23,9 @@ def report(rungs: list[Verdict], limit: str | None) -> Solution:
     """`limit` names the setting that stopped the refinement."""
     finest = rungs[-1]
     game, played = finest.game, finest.round
-    if game.snapshot_times.size < game.p.snapshots:  # a limit has ended the climb on a low rung
+    if limit:  # this rung has no fields, since a finer one was to follow
         game.budget = Budget(math.inf)
-        game.keep_snapshots(game.p.snapshots)
+        game.reset_fields(game.p.snapshots)
         played = game.play(played.expected)
     foreseen = finest.reach < 1 and (finest.is_equilibrium or finest.cycle)
     history = history_of(game, played)

@@ -27,13 +27,18 @@ class Room:
     def __init__(self, budget: Budget) -> None:
         self.budget = budget
         self.widenings: Counter[str] = Counter()
+        self._last: Game | None = None
 
     def game(self, p: Parameters, level: float) -> Game:
+        """The game before it gives up its fields, so that only one holds any."""
         scales = self._widened(p, scales_of(p))
         grid = choose_grid(p, scales, level)
         if memory_points(p, grid) > p.max_grid_points:
             raise NoRoom
-        return Game(p, scales, grid, self.budget, level)
+        if self._last:
+            self._last.reset_fields(0)
+        self._last = Game(p, scales, grid, self.budget, level)
+        return self._last
 
     def widen(self, game: Game, played: Round) -> bool:
         """Move out what banks reach and the user did not fix. Return whether there was any."""
