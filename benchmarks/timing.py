@@ -37,11 +37,24 @@ def race(work: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, flo
     return {name: median(seconds[1:]) for name, seconds in times.items()}
 
 
-def python(*arguments: str, folder: Path = ROOT, **environment: str) -> float:
-    """Seconds that a new interpreter takes."""
-    start = time.perf_counter()
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float  # of the largest process
+
+
+# A process inherits the peak memory of its parent, so a small one goes between.
+_WATCH = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run([sys.executable, *sys.argv[1:]], check=True, stdout=subprocess.DEVNULL)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024e-6)
+"""
+
+
+def python(*arguments: str, folder: Path = ROOT, **environment: str) -> Cost:
+    """Of a new interpreter and its children."""
     done = subprocess.run(
-        [sys.executable, *arguments],
+        [sys.executable, "-c", _WATCH, *arguments],
         cwd=folder,
         env=os.environ | environment,
         capture_output=True,
@@ -49,4 +62,4 @@ def python(*arguments: str, folder: Path = ROOT, **environment: str) -> float:
     )
     if done.returncode:
         raise RuntimeError(done.stderr)
-    return time.perf_counter() - start
+    return Cost(*map(float, done.stdout.split()))
