@@ -43,7 +43,7 @@ sweeps:
         - 65
         - 70
     parameters: {foresight: true, max_trading_rate: 0.3, snapshots: 0}
-  # The rounds that the paper's own algorithm needs. Each point takes about a second.
+  # The rounds that the paper's own algorithm needs. Each point takes about 0.5 s.
   picard:
     axes:
       alpha: [0.25, 0.75, 1.5, 3, 5]
@@ -72,7 +72,7 @@ frontiers:
       mean_x: [{start: 35, stop: 65, step: 2.5}, 70]
     parameters: {max_trading_rate: 0.3}
   # With the paper's scheme, a frontier traces where its Picard iteration stops converging.
-  # Each point takes about 10 s.
+  # Each point takes 5 to 10 s.
   picard:
     parameter: alpha
     along:
