@@ -149,13 +149,15 @@ def _shade(
 def _label_places(plane: Plane, lines: ContourSet, visible: np.ndarray) -> list[np.ndarray]:
     """On each contour, the point farthest from frame, onset and other labels, if one fits there."""
     room = distance_transform_edt(np.pad(visible > 0, 1))[1:-1, 1:-1] / FINE
-    places, nodes = [], np.indices(room.shape)
+    rows, columns = np.indices(room.shape)
+    places = []
     for points in (np.asarray(path.vertices) for path in lines.get_paths() if len(path)):
-        own = room[plane.nearest(points)]
-        if own.max() > LABEL_ROOM:
-            places.append(points[own.argmax()])
-            apart = np.hypot(*(nodes - np.array(plane.nearest(places[-1][None]))[..., None]))
-            room = np.minimum(room, apart / FINE / 2)
+        up, across = plane.nearest(points)
+        best = room[up, across].argmax()
+        if room[up[best], across[best]] > LABEL_ROOM:
+            places.append(points[best])
+            apart = np.hypot(rows - up[best], columns - across[best]) / FINE
+            room = np.minimum(room, apart / 2)  # two labels share the gap between them
     return places
 
 

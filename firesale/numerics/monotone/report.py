@@ -23,7 +23,7 @@ def report(rungs: list[Verdict], limit: str | None) -> Solution:
     """`limit` names the setting that stopped the refinement."""
     finest = rungs[-1]
     game, played = finest.game, finest.round
-    if limit:  # this rung has no fields, since a finer one was to follow
+    if limit:  # a finer rung was to follow, so this one may have no fields
         game.budget = Budget(math.inf)
         game.reset_fields(game.p.snapshots)
         played = game.play(played.expected)
