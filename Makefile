@@ -40,7 +40,9 @@ lint: $(DEVELOPMENT)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/lint-imports
+	$(BIN)/cog --check docs/configuration.md
+	$(BIN)/snakefmt --check Snakefile workflow firesale/pipeline/project.smk
 	$(BIN)/snakemake --lint
 
 test-install: $(DEVELOPMENT)

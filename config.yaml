@@ -43,7 +43,7 @@ sweeps:
         - 65
         - 70
     parameters: {foresight: true, max_trading_rate: 0.3, snapshots: 0}
-  # The rounds that the paper's own algorithm needs. Each point takes about 0.5 s.
+  # The iterations that the paper's own algorithm needs. Each point takes about 0.5 s.
   picard:
     axes:
       alpha: [0.25, 0.75, 1.5, 3, 5]

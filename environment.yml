@@ -7,6 +7,7 @@ channels:
 dependencies:
   - python>=3.11
   - bokeh>=3.6,<4
+  - filelock>=3.30
   - joblib>=1.4
   - matplotlib>=3.9
   - netcdf4>=1.7

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 import firesale
 from benchmarks.models import ordinary_model
 from benchmarks.timing import CORES, ROOT, Row, use_cores
-from firesale.figures.style import BLUE, GREY, VERMILLION, legend_below, panels, render
-from firesale.numerics.monotone.errors import LEAST_SHARE
+from firesale.error_control.bounds import LEAST_SHARE
+from firesale.figures.style import BLUE, GREY, VERMILLION, legend_below, panels, save_figure
 
 MODELS = 300
 FINER = (2, 3)  # times the resolution at which the default solve stopped
@@ -58,31 +58,33 @@ def measure() -> Iterator[Row]:
     yield Row("random models compared", len(compared), f"of {MODELS}")
     yield Row("with another status on the finer grids", (~study.same_status).sum(), "")
     yield Row("with a warning of the grid, the cap or the status", study.warned.sum(), "")
-    for status, own in compared.groupby("status"):
-        relative = 100 * own.error / np.maximum(own.liquidated, LEAST_SHARE)
-        yield Row(f"{status}: models", len(own), "")
+    for status, models in compared.groupby("status"):
+        relative = 100 * models.error / np.maximum(models.liquidated, LEAST_SHARE)
+        yield Row(f"{status}: models", len(models), "")
         yield Row(f"{status}: median error of `liquidated`", relative.median(), "%")
         yield Row(f"{status}: largest error", relative.max(), "%")
         yield Row(
-            f"{status}: `grid_error` covers it in", 100 * (own.error <= own.bound).mean(), "%"
+            f"{status}: `grid_error` covers it in", 100 * (models.error <= models.bound).mean(), "%"
         )
-        yield Row(f"{status}: median `grid_error`", (own.bound / own.error).median(), "errors")
+        yield Row(
+            f"{status}: median `grid_error`", (models.bound / models.error).median(), "errors"
+        )
     timed = compared.dropna(subset="time_error")
     covered = 100 * (timed.time_error <= timed.time_bound).mean()
     yield Row("`cascade_time_error` covers the error of the time in", covered, "%")
     for name, share in (("median", 0.5), ("99th percentile", 0.99), ("longest", 1)):
         yield Row(f"time of a solve, {name}", study.seconds.quantile(share), "s")
-    PLOT.write_bytes(*render(lambda: _plot(compared), ["png"]))
+    save_figure(lambda: _plot(compared), PLOT)
 
 
 def _plot(study: pd.DataFrame) -> Figure:
     figure, ((errors, times),) = panels(1, 2, (4.2, 3.5))
     for status, colour, marker in (("equilibrium", BLUE, "o"), ("cascade", VERMILLION, "D")):
-        own = study[study.status == status]
-        size = np.maximum(own.liquidated, LEAST_SHARE)
+        models = study[study.status == status]
+        size = np.maximum(models.liquidated, LEAST_SHARE)
         style = {"color": colour, "ms": 3, "alpha": 0.7, "mew": 0, "label": status}
-        errors.loglog(own.bound / size, own.error / size, marker, **style)
-        times.loglog(own.seconds, own.error / size, marker, **style)
+        errors.loglog(models.bound / size, models.error / size, marker, **style)
+        times.loglog(models.seconds, models.error / size, marker, **style)
     ends = np.array([1e-5, 2e-2])
     errors.plot(ends, ends, color="k", lw=1, label="error = bound")
     errors.plot(ends, ends / 5, "--", color=GREY, lw=1, label="a fifth of it")

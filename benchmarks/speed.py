@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 import firesale
 from benchmarks import rivals
-from benchmarks.scaling import one_round
+from benchmarks.scaling import one_iteration
 from benchmarks.timing import ROOT, Row, race
-from firesale.figures.style import BLUE, GREY, VERMILLION, legend_below, panels, render
+from firesale.figures.style import BLUE, GREY, VERMILLION, legend_below, panels, save_figure
 
 REFERENCES = json.loads((ROOT / "tests/references.json").read_text())
 CASES = REFERENCES["equilibria"]
@@ -23,8 +23,8 @@ PLOT = ROOT / "docs/figures/work_precision.png"
 def measure() -> Iterator[Row]:
     sweeps = {"py-pde": rivals.py_pde(), "Devito": rivals.devito()}
     solves = {name: partial(firesale.solve, **CASES[name]["parameters"]) for name in SHOWN}
-    play, points, _ = one_round()
-    others = {"paper": partial(firesale.solve, scheme="paper"), "round": play}
+    iterate, points, _ = one_iteration()
+    others = {"paper": partial(firesale.solve, scheme="paper"), "iteration": iterate}
     seconds = race(sweeps | solves | others, 15)
     unit = seconds["py-pde"]
     yield Row("one py-pde sweep", 1e3 * unit, "ms")
@@ -34,7 +34,9 @@ def measure() -> Iterator[Row]:
     yield Row("scenario 2 by `scheme=paper`", seconds["paper"] / unit, "py-pde sweeps")
     linear = seconds["Devito"] / (math.prod(rivals.SHAPE) * rivals.STEPS)
     yield Row(
-        "one round, for each node and step", seconds["round"] / points / linear, "times Devito's"
+        "one iteration, for each node and step",
+        seconds["iteration"] / points / linear,
+        "times Devito's",
     )
 
     onsets = {
@@ -55,9 +57,7 @@ def measure() -> Iterator[Row]:
     curves = {
         (name, scheme): _work_and_error(name, scheme) for name in SHOWN for scheme in RESOLUTIONS
     }
-    PLOT.write_bytes(
-        *render(lambda: _plot(curves, {name: seconds[name] for name in sweeps}), ["png"])
-    )
+    save_figure(lambda: _plot(curves, {name: seconds[name] for name in sweeps}), PLOT)
 
 
 def _work_and_error(name: str, scheme: str) -> list[tuple[float, float]]:

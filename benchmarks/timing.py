@@ -26,10 +26,10 @@ def use_cores(count: int) -> None:
     os.sched_setaffinity(0, CORES[:count])
 
 
-def race(work: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+def race(work: Mapping[str, Callable[[], object]], repeats: int) -> dict[str, float]:
     """Median warm seconds of each. They take turns, so a busy spell slows all of them alike."""
     times: dict[str, list[float]] = {name: [] for name in work}
-    for _ in range(rounds + 1):
+    for _ in range(repeats + 1):
         for name, function in work.items():
             start = time.perf_counter()
             function()

@@ -10,15 +10,16 @@ from firesale.version import __version__
 
 if TYPE_CHECKING:
     from firesale.analysis.closed_form import closed_form
-    from firesale.analysis.onset import NoOnsetError, onset
+    from firesale.analysis.onset import onset
+    from firesale.analysis.onset_search import NoOnsetError
     from firesale.analysis.simulation import simulate
-    from firesale.figures.gallery import plot
-    from firesale.numerics.solution import AccuracyWarning
-    from firesale.numerics.solver import solve
-    from firesale.storage.cubes import join
+    from firesale.equilibrium.solution import AccuracyWarning
+    from firesale.figures.plot import plot
+    from firesale.solver.solve import solve
     from firesale.storage.lookup import open_run
     from firesale.storage.netcdf import load, save
-    from firesale.sweeps.memory import sweep
+    from firesale.sweeps.cubes import join
+    from firesale.sweeps.in_memory import sweep
 
 __all__ = [
     "AccuracyWarning",
@@ -38,18 +39,18 @@ __all__ = [
 
 # Imported on first use: planning a sweep should not wait for numba and xarray.
 _HOMES = {
-    "AccuracyWarning": "numerics.solution",
-    "NoOnsetError": "analysis.onset",
+    "AccuracyWarning": "equilibrium.solution",
+    "NoOnsetError": "analysis.onset_search",
     "closed_form": "analysis.closed_form",
-    "join": "storage.cubes",
+    "join": "sweeps.cubes",
     "load": "storage.netcdf",
     "onset": "analysis.onset",
     "open_run": "storage.lookup",
-    "plot": "figures.gallery",
+    "plot": "figures.plot",
     "save": "storage.netcdf",
     "simulate": "analysis.simulation",
-    "solve": "numerics.solver",
-    "sweep": "sweeps.memory",
+    "solve": "solver.solve",
+    "sweep": "sweeps.in_memory",
 }
 
 

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from firesale.process import short_lived
+from firesale.pipeline.process import short_lived
 from firesale.version import __version__
 
 
@@ -75,7 +75,9 @@ def _parser() -> argparse.ArgumentParser:
     onset("--quiet", action="store_true", help="show no progress")
     added["init"].add_argument("folder", type=Path, metavar="DIR", nargs="?", default=Path())
     added["init"].add_argument(
-        "--update", action="store_true", help="bring the rules of an existing project up to date"
+        "--update",
+        action="store_true",
+        help="move aside the copy of the rules that older projects hold",
     )
     for name, purpose in (("check", "merged in order"), ("prune", "whose runs are to be kept")):
         added[name].add_argument(
@@ -104,45 +106,42 @@ def _assignments(words: Sequence[str]) -> dict[str, str]:
 
 def _solve(options: argparse.Namespace) -> None:
     """Solve the game and summarise the run."""
-    from firesale.model.parameters import parse_parameters
+    from firesale.tables.inputs import read_parameters
 
-    p = parse_parameters(options.values)  # a slip is reported before the solver loads
+    p = read_parameters(options.values)  # a slip is reported before the solver loads
     if options.banks and not p.bank_table:
         raise ValueError("--banks needs a bank_table")
 
     import xarray as xr
 
-    from firesale.numerics.solver import solve_quietly
-    from firesale.storage.atomic import write_bytes
+    from firesale.analysis.description import describe_result
+    from firesale.solver.solve import solve_quietly
+    from firesale.storage.csv_tables import save_bank_table
     from firesale.storage.netcdf import save
-    from firesale.storage.tables import bank_tables
-    from firesale.summary import summarise
 
     run = xr.Dataset(*solve_quietly(p))
-    print(summarise(run))
+    print(describe_result(run))
     if options.output:
         save(run, options.output)
     if options.banks:
-        write_bytes(options.banks, *bank_tables(run))
+        save_bank_table(run, options.banks)
 
 
 def _show(options: argparse.Namespace) -> None:
     """Summarise a stored result."""
+    from firesale.analysis.description import describe_result
     from firesale.storage.netcdf import load
-    from firesale.summary import summarise
 
-    print(summarise(load(options.file)))
+    print(describe_result(load(options.file)))
 
 
 def _plot(options: argparse.Namespace) -> None:
     """Draw a stored result."""
-    from firesale.figures.gallery import plot
-    from firesale.figures.style import render
-    from firesale.storage.atomic import write_bytes
+    from firesale.figures.plot import plot
+    from firesale.figures.style import save_figure
 
     output = options.output or Path(f"{options.file.stem}.png")
-    kind = output.suffix[1:].lower()
-    write_bytes(output, *render(lambda: plot(options.file, *options.frontiers), [kind]))
+    save_figure(lambda: plot(options.file, *options.frontiers), output)
     print(output)
 
 
@@ -154,7 +153,7 @@ def _onset(options: argparse.Namespace) -> None:
     asked = {name: getattr(options, name) for name in ("bracket", "target", "rtol", "grid_error")}
     question = parse_question(asked | {"parameter": options.name})
     progress = None if options.quiet else lambda text: print(text, file=sys.stderr)
-    found = find_onset(question, options.values, True, progress)
+    found = find_onset(question, options.values, progress=progress)
     danger = "cascades" if found.target is None else f"failures exceed {found.target:g}"
     danger = "Picard iteration fails" if options.values.get("scheme") == "paper" else danger
     low, high = found.bracket
@@ -172,7 +171,10 @@ def _init(options: argparse.Namespace) -> None:
     from firesale.pipeline.template import lay_out, update
 
     if options.update:
-        print(f"The rules are up to date. The old ones are in {update(options.folder)}.")
+        backup = update(options.folder)
+        print("The project uses the installed rules.")
+        if backup:
+            print(f"Its old Snakefile and rules, with any changes of yours, are now in {backup}.")
         return
     lay_out(options.folder, options.example)
     print(f"Edit config.yaml in {options.folder}, then run there: snakemake --cores 16")
@@ -182,21 +184,22 @@ def _init(options: argparse.Namespace) -> None:
 def _check(options: argparse.Namespace) -> None:
     """Validate a config and say what it would solve."""
     from firesale.pipeline.config import load_config
+    from firesale.pipeline.notice import notice
     from firesale.pipeline.plan import Plan
 
-    print(Plan(load_config(options.configs)).notice())
+    print(notice(Plan(load_config(options.configs))))
 
 
 def _prune(options: argparse.Namespace) -> None:
     """List the stored runs to which neither the given configs nor any stored result refers."""
-    from firesale.locks import alone
     from firesale.pipeline.pruning import readings, unused_files
     from firesale.storage.atomic import clear_partials
+    from firesale.storage.locks import sole_writer
 
     configs = readings(options.configs)
     results = Path(configs[0].results_dir)
     deleting = options.delete and results.is_dir()
-    with alone(results) if deleting else contextlib.nullcontext():
+    with sole_writer(results) if deleting else contextlib.nullcontext():
         unused = unused_files(results, configs)
         size = sum(path.stat().st_size for path in unused) / 1e6
         for path in unused:

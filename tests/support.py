@@ -3,16 +3,22 @@
 import functools
 import io
 import json
+import math
+import re
 import subprocess
 import sys
-import tempfile
 import warnings
 from pathlib import Path
 
 import firesale
-from firesale.model.banks import solver_doubts
-from firesale.pipeline.jobs import carry_out
-from firesale.pipeline.orders import write_orders
+from firesale.equilibrium.budget import Budget
+from firesale.error_control.refinement import refine
+from firesale.model.bank_table import solver_warnings
+from firesale.model.parameters import parse_parameters
+from firesale.pipeline.batches import solve_batch
+from firesale.storage.batch_files import read_batches, write_batch
+from firesale.storage.csv_tables import save_point_table
+from firesale.sweeps.cubes import build_cube
 
 ROOT = Path(__file__).parent.parent
 REFERENCES = json.loads((ROOT / "tests" / "references.json").read_text())
@@ -36,7 +42,7 @@ def solved_roughly(**parameters):
 def stressed(table=EBA, **changes):
     """A table's run, which may warn of the table but of nothing else."""
     run = solved_roughly(bank_table=table, **STRESS | changes)
-    assert not solver_doubts(run.attrs["warnings"])
+    assert not solver_warnings(run.attrs["warnings"])
     return run
 
 
@@ -48,28 +54,61 @@ def active_mass(run):
     return (run.m.sum(("q", "x")) * (run.q[1] - run.q[0]) * (run.x[1] - run.x[0])).values
 
 
-def snakemake_command(*arguments):
-    return [sys.executable, "-m", "snakemake", "-s", str(ROOT / "Snakefile"), *arguments]
+def finest_outcome(**parameters):
+    """As the scheme leaves it, before anything is cut at 0 or rescaled for storing."""
+    outcomes, _ = refine(parse_parameters(parameters), Budget(math.inf))
+    return outcomes[-1]
 
 
-def snakemake(folder, *arguments, cores=2, check=True):
-    """Run the repository's workflow in `folder`, and return all that it printed."""
-    command = snakemake_command("--cores", str(cores), *arguments)
+def snakemake_command(*arguments, snakefile=ROOT / "Snakefile"):
+    return [sys.executable, "-m", "snakemake", "-s", str(snakefile), *arguments]
+
+
+def snakemake(folder, *arguments, cores=2, check=True, snakefile=ROOT / "Snakefile"):
+    """Run a workflow in `folder`, and return all that it printed."""
+    command = snakemake_command("--cores", str(cores), *arguments, snakefile=snakefile)
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=600)
     output = done.stdout + done.stderr
     assert (done.returncode == 0) == check, output
     return output
 
 
-def product(plan, rule, name):
-    return next(own for own in plan.products if (own.rule, own.name) == (rule, name))
+def jobs_in(output):
+    """The rules that Snakemake says it runs."""
+    return set(re.findall(r"^(?:local)?rule (\w+):", output, re.MULTILINE)) - {"all"}
 
 
-def carry_out_plan(plan, rules=("solve_batch", "copy", "gather"), order=1):
-    """Do the jobs that are due, of the rules that start with these words, without Snakemake."""
-    with tempfile.TemporaryDirectory() as folder:
-        write_orders(plan, Path(folder), str(plan.results), offer_all=False)
-        jobs = [("solve_batch", batch.name) for batch in plan.batches[::order]]
-        for rule, name in jobs + [(own.rule, own.name) for own in plan.pending]:
-            if rule.startswith(rules):
-                carry_out(f"{folder}/{rule}/{name}.json", io.StringIO())
+def run_stamps():
+    return {path: path.stat().st_mtime_ns for path in Path("results/runs").glob("*.nc")}
+
+
+def solve_plan(plan, log=None):
+    """Solve all batches, without Snakemake."""
+    for name, tasks in plan.batches.values():
+        files = [f"{plan.results}/{task.file}" for task in tasks]
+        summaries = solve_batch(tasks, files, False, log or io.StringIO())
+        write_batch(f"{plan.results}/batches/{name}.nc", summaries)
+
+
+def gather(plan, name="s"):
+    """Solve, and return a sweep's cube as it is stored."""
+    solve_plan(plan)
+    sweep, stem = plan.sweeps[name], f"{plan.results}/sweeps/{name}"
+    summaries = read_batches(
+        [f"{plan.results}/batches/{batch}.nc" for batch in plan.batches_of(sweep)],
+        [f"{plan.results}/{task.file}" for task in sweep.tasks],
+    )
+    cube = build_cube(sweep.settings["design"], summaries, sweep.settings["shared"])
+    firesale.save(cube, f"{stem}.nc")
+    save_point_table(cube, f"{stem}.csv")
+    return firesale.load(f"{stem}.nc")
+
+
+def stress_config(table="banks.csv"):
+    parameters = STRESS | {"bank_table": table, "snapshots": 5}
+    del parameters["shock"]
+    return (
+        f"parameters: {json.dumps(parameters)}\n"
+        "scenarios: {base: {shock: 0.05}}\nsweeps: {s: {axes: {shock: [0, 0.05]}}}\n"
+        "simulations: {finite: {scenario: base, banks: table, repetitions: 20}}\n"
+    )

@@ -42,9 +42,9 @@ def test_errors_are_one_line(project, capsys, arguments, message):
     assert message in line
 
 
-def test_init_copies_the_pipeline_and_overwrites_nothing(project, capsys):
+def test_init_lays_out_a_project_and_overwrites_nothing(project, capsys):
     assert main(["init", "study"]) == 0
-    assert (project / "study/Snakefile").read_bytes() == (ROOT / "Snakefile").read_bytes()
+    assert (project / "study/config.yaml").read_bytes() == (ROOT / "config.yaml").read_bytes()
     (project / "study/config.yaml").write_text("mine")
     assert main(["init", "study"]) == 1
     assert (project / "study/config.yaml").read_text() == "mine"

@@ -14,7 +14,7 @@ from support import ROOT, snakemake, solved, stressed
 
 import firesale
 from firesale.cli import main
-from firesale.model.parameters import NAMES
+from firesale.model.declarations import NAMES
 from firesale.pipeline.config import Config
 
 
@@ -44,9 +44,9 @@ def test_the_citation_has_the_packages_version():
     ("code", "absent"),
     [
         ("firesale.solve()", {"snakemake", "matplotlib", "joblib"}),
-        ("import firesale.pipeline.plan", {"snakemake", "numba", "xarray"}),
-        ("import firesale.pipeline.invocation", {"snakemake", "numpy", "pydantic"}),
-        ("import firesale.figures.gallery", {"snakemake", "numba"}),
+        ("import firesale.pipeline.requests", {"snakemake", "numba", "xarray"}),
+        ("import firesale.pipeline.batches", {"snakemake", "xarray"}),
+        ("import firesale.figures.plot", {"snakemake", "numba"}),
     ],
 )
 def test_layers_do_not_import_what_they_do_not_need(code, absent):
@@ -89,7 +89,7 @@ def test_the_stress_test_page_runs(project):
 
 
 def test_the_table_of_equations_names_functions_that_exist():
-    page = (ROOT / "docs/development.md").read_text().replace("…/", "numerics/monotone/")
+    page = (ROOT / "docs/development.md").read_text().replace("…/", "discretisation/monotone/")
     entries = re.findall(r"`([\w/]+\.py)`: ((?:`[\w.]+`(?:, )?)+)", page)
     assert len(entries) > 15
     for file, names in entries:
@@ -110,4 +110,4 @@ def test_from_a_cube_to_a_density(project):
 def test_the_documented_config_is_valid(plan):
     (example,) = blocks("docs/configuration.md", "yaml")
     found = plan(example)
-    assert found.config.scenarios and found.config.sweeps and found.config.frontiers
+    assert found.scenarios and found.sweeps and found.frontiers and found.simulations

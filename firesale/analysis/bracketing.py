@@ -5,27 +5,46 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 # Whether a value is unsafe; None where it cannot be tried.
-Verdict = Callable[[float], bool | None]
+SafetyTest = Callable[[float], bool | None]
 
 
 class Bracket(NamedTuple):
     safe: float
     unsafe: float
 
+    @property
+    def middle(self) -> float:
+        return (self.safe + self.unsafe) / 2
 
-def walk(verdict: Verdict, start: float, ways: Iterable[Iterable[float]]) -> Bracket | None:
-    """Follow the ways out from `start` in turn, until one meets the other answer."""
-    unsafe = verdict(start)
+    @property
+    def width(self) -> float:
+        return abs(self.unsafe - self.safe)
+
+    @property
+    def unsafe_side(self) -> str:
+        return "above" if self.unsafe > self.safe else "below"
+
+    def with_width(self, width: float, limits: tuple[float, float]) -> "Bracket":
+        """About the same middle, and cut to the limits."""
+        low, high = max(self.middle - width / 2, limits[0]), min(self.middle + width / 2, limits[1])
+        return Bracket(low, high) if self.unsafe > self.safe else Bracket(high, low)
+
+
+def walk(
+    is_unsafe: SafetyTest, start: float, directions: Iterable[Iterable[float]]
+) -> Bracket | None:
+    """Follow the directions out from `start` in turn, until one meets the other answer."""
+    unsafe = is_unsafe(start)
     last: dict[int, float | None] = {}
-    for values in zip_longest(*ways):
-        for way, value in enumerate(values):
-            previous = last.get(way, start)
+    for values in zip_longest(*directions):
+        for direction, value in enumerate(values):
+            previous = last.get(direction, start)
             if value is None or previous is None:
                 continue
-            answer = verdict(value)
+            answer = is_unsafe(value)
             if answer is not None and answer != unsafe:
                 return Bracket(value, previous) if unsafe else Bracket(previous, value)
-            last[way] = None if answer is None else value
+            last[direction] = None if answer is None else value
     return None
 
 
@@ -38,10 +57,10 @@ def strides(start: float, step: float, limit: float) -> Iterator[float]:
         yield value
 
 
-def narrow(verdict: Verdict, bracket: Bracket, width: float) -> Bracket:
+def narrow(is_unsafe: SafetyTest, bracket: Bracket, width: float) -> Bracket:
     """Bisect until the bracket is no wider than this, but for rounding."""
-    while abs(bracket.unsafe - bracket.safe) > 1.001 * width:
-        middle = sum(bracket) / 2
-        unsafe = verdict(middle) is not False
+    while bracket.width > 1.001 * width:
+        middle = bracket.middle
+        unsafe = is_unsafe(middle) is not False
         bracket = Bracket(bracket.safe, middle) if unsafe else Bracket(middle, bracket.unsafe)
     return bracket

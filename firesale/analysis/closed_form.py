@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from firesale.labels import coordinates, labelled
 from firesale.model import unregulated
-from firesale.model.parameters import parse_parameters
 from firesale.model.scales import scales_of
-from firesale.numerics.dataset import attributes_of
+from firesale.solver.contents import attributes_of
+from firesale.solver.variables import coordinates, labelled
+from firesale.tables.inputs import read_parameters
 
 
 def closed_form(
@@ -25,7 +25,7 @@ def closed_form(
     Returns E, mu_bar, h0, h1 and h2 over `t`, u = x + h0 + h1·q − h2·q²/2 over (t, q, x), and
     nu = (h1 − h2·q)/(2κ) over (t, q). Axes that are not given span the region where the banks are.
     """
-    p = parse_parameters({"regulated": False} | parameters)
+    p = read_parameters({"regulated": False} | parameters)
     if p.regulated:
         raise ValueError("regulated=true has no closed form; use firesale.solve")
     if p.bank_table or p.max_trading_rate:

@@ -6,9 +6,10 @@ import numpy as np
 import xarray as xr
 
 from firesale.analysis.closed_form import closed_form
-from firesale.labels import label_of, labelled
-from firesale.model.parameters import MODEL_NUMBERS, parameters_of
-from firesale.numerics.dataset import attributes_of
+from firesale.model.declarations import MODEL_NUMBERS
+from firesale.model.parameters import parameters_of
+from firesale.solver.contents import attributes_of
+from firesale.solver.variables import label_of, labelled
 
 
 def errors_of(run: xr.Dataset) -> dict[str, float]:

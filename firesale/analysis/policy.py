@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from firesale.analysis.banks import Banks
+from firesale.analysis.particles import Banks
+from firesale.discretisation.jit import entry_point, kernel
 from firesale.model.parameters import Parameters
-from firesale.numerics.jit import entry_point, kernel
 
 
 class Rule(NamedTuple):
@@ -27,7 +27,7 @@ class Policy:
         nearest = np.maximum(np.arange(self.x.size), inside.argmax(axis=1)[:, None])
         self.nu = np.take_along_axis(nu, nearest[None], axis=2)
         self.even = all(
-            np.allclose(np.diff(own), own[1] - own[0], atol=0) for own in (self.q, self.x)
+            np.allclose(np.diff(axis), axis[1] - axis[0], atol=0) for axis in (self.q, self.x)
         )
 
     def at(self, t: float) -> np.ndarray:

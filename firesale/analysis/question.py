@@ -5,20 +5,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
-from firesale.model.parameters import (
-    GAUSSIAN,
-    IDLE_ALPHA,
-    MODEL_NUMBERS,
-    NAMES,
-    Count,
-    Parameters,
-    PositiveCount,
-    Real,
-    parse_parameters,
-)
+from firesale.discretisation.planning import plan_grid
+from firesale.model.declarations import MODEL_NUMBERS, NAMES
+from firesale.model.parameters import GAUSSIAN, IDLE_ALPHA, Parameters
 from firesale.model.scales import scales_of
-from firesale.model.validation import Strict, unknown_name, validate
-from firesale.numerics.planning import plan_grid
+from firesale.model.validation import Count, PositiveCount, Real, Strict, unknown_name, validate
+from firesale.tables.inputs import read_parameters
 
 
 class Question(Strict):
@@ -47,7 +39,7 @@ class Question(Strict):
     def start(self, parameters: Mapping[str, Any]) -> Parameters:
         """Where the search begins. Refuses one that cannot have an answer."""
         ends = [{self.parameter: end} for end in self.bracket or ()] or [self._guess(parameters)]
-        points = [parse_parameters({**parameters, **end}) for end in ends]
+        points = [read_parameters({**parameters, **end}) for end in ends]
         p = points[0]
         if p.scheme == "paper" and self.target is not None:
             raise ValueError("scheme=paper finds where Picard iteration fails, and takes no target")
@@ -69,7 +61,7 @@ class Question(Strict):
             return {}
         if parameters.get("bank_table") is not None and self.parameter == "mean_x":
             raise ValueError("bank_table takes the place of mean_x: search for extra_capital")
-        free = parse_parameters({**parameters, "alpha": 0, "regulated": False})
+        free = read_parameters({**parameters, "alpha": 0, "regulated": False})
         scales = scales_of(free)
         if self.parameter == "alpha":
             return {"alpha": 2 * scales.price / scales.position}

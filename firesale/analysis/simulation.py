@@ -9,16 +9,17 @@ import xarray as xr
 
 from firesale.analysis.policy import Policy
 from firesale.analysis.question import SimulationSettings
-from firesale.analysis.systems import DEVIATIONS, Played, draw_start, play
-from firesale.labels import coordinates, labelled
+from firesale.analysis.systems import DEVIATIONS, Simulated, draw_start, simulate_systems
+from firesale.equilibrium.solution import SOLVED, AccuracyWarning
 from firesale.model.parameters import Parameters, parameters_of
+from firesale.model.series import series_of
 from firesale.model.validation import validate
-from firesale.numerics.dataset import attributes_of, cascade_of, series_of
-from firesale.numerics.solution import SETTLED, AccuracyWarning
+from firesale.solver.contents import attributes_of, cascade_of
+from firesale.solver.variables import coordinates, labelled
 
 FEWEST_SNAPSHOTS = 5
-TABLE_REPETITIONS = 1000  # one play of a few banks says little
-BANKS_AT_ONCE = 20_000  # small systems are played side by side, as many as stay in the cache
+TABLE_REPETITIONS = 1000  # one repetition of a few banks says little
+BANKS_AT_ONCE = 20_000  # small systems are simulated side by side, as many as stay in the cache
 
 
 def simulate(
@@ -37,7 +38,7 @@ def simulate(
     `gain_error` tell what a bank would win by each of several deviations: `deviators` of the banks
     each have a twin for every deviation, with the same shocks and too small to move the price.
 
-    `banks="table"` plays the table's own banks, and gives how often each fails. With `repetitions`
+    `banks="table"` takes the banks of the table, and gives how often each fails. With `repetitions`
     all else gains that dimension. `correlation` is the share of the price's variance that all banks
     have in common. The policy is not optimised for it.
     """
@@ -51,7 +52,7 @@ def simulate(
 
 def simulate_quietly(run: xr.Dataset, settings: SimulationSettings) -> xr.Dataset:
     """Like `simulate`, but warnings are only recorded."""
-    doubts = _check_run(run, settings)
+    cautions = _check_run(run, settings)
     p, intervals = parameters_of(run), run.sizes["t"] - 1
     settings.check(p)
     count = None if settings.banks == "table" else settings.banks
@@ -65,19 +66,22 @@ def simulate_quietly(run: xr.Dataset, settings: SimulationSettings) -> xr.Datase
     failures = 0
     for done in range(0, repetitions or 1, at_once):
         start = draw_start(p, random, min(at_once, (repetitions or 1) - done), count)
-        played = play(p, policy, start, random, stride * intervals, settings.correlation, pairs)
-        rows += _rows(p, played, stride)
-        failures += played.failed.sum(axis=0)
+        simulated = simulate_systems(
+            p, policy, start, random, stride * intervals, settings.correlation, pairs
+        )
+        rows += _rows(p, simulated, stride)
+        failures += simulated.failed.sum(axis=0)
 
     axes = {"t": run.t.values}
     variables: dict[str, Any] = {}
     for name, first in rows[0].items():
-        own = ("deviation",) if name.startswith("gain") else ("t",) * np.ndim(first)
+        over = "deviation" if name.startswith("gain") else "t"
+        dimensions = (over,) if np.ndim(first) else ()
         values = np.array([row[name] for row in rows])
         variables |= (
-            labelled(("repetition", *own), {name: values})
+            labelled(("repetition", *dimensions), {name: values})
             if repetitions
-            else labelled(own, {name: first})
+            else labelled(dimensions, {name: first})
         )
     variables["status"][2]["long_name"] = "cascade or no_cascade"
     if "gain" in variables:
@@ -99,18 +103,20 @@ def simulate_quietly(run: xr.Dataset, settings: SimulationSettings) -> xr.Datase
         "deviators": pairs,
         "repetitions": repetitions,
     }
-    used |= {"continuum_liquidated": float(run.liquidated[-1]), "warnings": "\n".join(doubts)}
+    used |= {"continuum_liquidated": float(run.liquidated[-1]), "warnings": "\n".join(cautions)}
     return xr.Dataset(
         variables, coordinates(axes), attributes_of(p.resolved() | vars(settings) | used)
     )
 
 
-def _rows(p: Parameters, played: Played, stride: int) -> list[dict[str, Any]]:
+def _rows(p: Parameters, simulated: Simulated, stride: int) -> list[dict[str, Any]]:
     """The variables of each system."""
     rows = []
-    for history, direct, gains in zip(played.histories, played.direct, played.gains, strict=True):
+    for history, direct, gains in zip(
+        simulated.histories, simulated.direct, simulated.gains, strict=True
+    ):
         cascade = history.window.is_cascade(p)
-        row: dict[str, Any] = series_of(p, history, stride)
+        row: dict[str, Any] = series_of(p, history.every(stride))
         row |= cascade_of(history.window if cascade else None)
         row["status"] = "cascade" if cascade else "no_cascade"
         row |= {"direct_share": direct, "opening_share": history.liquidated[0]}
@@ -133,14 +139,14 @@ def _check_run(run: xr.Dataset, settings: SimulationSettings) -> list[str]:
         raise ValueError("run holds no policy nu: pass a run solved with snapshots of 2 or more")
     if not np.isfinite(run.nu.values).all():
         raise ValueError(f"run has no finite policy nu: its status is {run.status.item()}")
-    doubts = []
-    if run.status.item() not in SETTLED:
-        doubts.append(f"the policy comes from a run with status {run.status.item()}")
+    cautions = []
+    if run.status.item() not in SOLVED:
+        cautions.append(f"the policy comes from a run with status {run.status.item()}")
     if run.sizes["snapshot"] < FEWEST_SNAPSHOTS:
-        doubts.append(f"the policy is known at only snapshots={run.sizes['snapshot']} times")
+        cautions.append(f"the policy is known at only snapshots={run.sizes['snapshot']} times")
     if settings.correlation:
-        doubts.append(
+        cautions.append(
             f"the policy is not optimised for correlation={settings.correlation:g}: banks trade "
             "as if their noise were their own"
         )
-    return doubts
+    return cautions

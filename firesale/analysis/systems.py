@@ -1,15 +1,23 @@
-"""Play finite systems of banks from the opening to the horizon."""
+"""Simulate finite systems of banks from the opening to the horizon."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from firesale.analysis.banks import TALLY, Banks, Dynamics, move, new_banks, new_shocks, settle
+from firesale.analysis.particles import (
+    TALLY,
+    Banks,
+    Dynamics,
+    liquidate,
+    move,
+    new_banks,
+    new_shocks,
+)
 from firesale.analysis.policy import Policy, Rule
 from firesale.model.cascade import worst_window
 from firesale.model.parameters import Parameters
-from firesale.numerics.solution import History
+from firesale.model.series import History
 
 # Rules in place of the policy: a factor on its rate, and a nudge of half its typical size.
 DEVIATIONS = {
@@ -29,7 +37,7 @@ class Start(NamedTuple):
     weights: np.ndarray  # by bank
 
 
-class Played(NamedTuple):
+class Simulated(NamedTuple):
     """Each by system."""
 
     histories: list[History]
@@ -41,7 +49,7 @@ class Played(NamedTuple):
 def draw_start(
     p: Parameters, random: np.random.Generator, systems: int, count: int | None
 ) -> Start:
-    """`count` equal banks from the run's distribution, or without it the table's own."""
+    """`count` equal banks from the run's distribution, or without it those of the table."""
     if table := p.bank_table:
         if count is None:
             rows, weights = np.tile(np.arange(table.q.size), (systems, 1)), table.share
@@ -59,7 +67,7 @@ def draw_start(
     return Start(q.reshape(systems, -1), x.reshape(systems, -1), np.full(count, 1 / count))
 
 
-def play(
+def simulate_systems(
     p: Parameters,
     policy: Policy,
     start: Start,
@@ -67,53 +75,54 @@ def play(
     steps: int,
     correlation: float,
     pairs: int,
-) -> Played:
+) -> Simulated:
     """The first `pairs` banks have a twin for each deviation, too small to move the price."""
     (systems, count), weights, dt = start.q.shape, start.weights, p.horizon / steps
     c = p.c if p.regulated else -math.inf
-    model = Dynamics(dt, p.mu_ex, p.kappa, p.sigma_q, p.sigma_s, p.sigma_a, correlation, p.beta, c)
+    model = Dynamics(dt, p.kappa, p.sigma_q, p.sigma_s, p.sigma_a, correlation, p.beta, c)
     tallies = np.zeros((steps + 1, systems), TALLY)
     traded, stock = np.zeros((2, steps + 1, systems))
     banks, direct = _open(p, model, start, tallies[0])
-    stock[0] = tallies[0]["seized"] * (p.unwind_time > 0)
+    stock[0] = tallies[0]["seized"] if p.unwind_time else 0.0
 
     limit = p.max_trading_rate or math.inf
     policy.apply(policy.at(0.0), Rule(1.0, 0.0, limit), banks)
     nudge = math.sqrt((banks.nu**2 * weights).sum() / systems) / 2
     twins = [
-        (Rule(factor, sign * nudge, limit), new_banks(*(own[:, :pairs] for own in banks[:3])))
+        (Rule(factor, sign * nudge, limit), new_banks(*(state[:, :pairs] for state in banks[:3])))
         for factor, sign in (DEVIATIONS.values() if pairs else ())
     ]
     # Of the vehicle's stock, and of what enters it during a step, these shares are left after it.
     old_kept = math.exp(-dt / p.unwind_time) if p.unwind_time else 0.0
     new_kept = -math.expm1(-dt / p.unwind_time) * p.unwind_time / dt if p.unwind_time else 0.0
     shocks, unheeded = new_shocks(systems, count), np.zeros(systems, TALLY)
-    for n in range(steps):
+    t = np.linspace(0, p.horizon, steps + 1)
+    for n, outside_move in enumerate(np.diff(p.outside_move(t)).tolist()):
         field, factor = policy.at((n + 0.5) * dt), float(p.capped_payoff_factor((n + 0.5) * dt))
         shocks.redraw(random)
         policy.apply(field, Rule(1.0, 0.0, limit), banks)
         trades = np.einsum("si,si,i->s", banks.nu, banks.active, weights) * dt
-        move(model, banks, shocks)
+        move(model, banks, shocks, outside_move)
         impact = p.active_impact * trades - p.liquidation_impact * stock[n] * (1 - old_kept)
         tallies[n + 1] = tallies[n]
         per_asset = p.liquidation_impact * (1 - new_kept)
-        settle(model, banks, weights, per_asset, factor, impact, tallies[n + 1])
+        liquidate(model, banks, weights, per_asset, factor, impact, tallies[n + 1])
         for rule, twin in twins:
             policy.apply(field, rule, twin)
-            move(model, twin, shocks)
-            settle(model, twin, weights, 0.0, factor, impact, unheeded)
+            move(model, twin, shocks, outside_move)
+            liquidate(model, twin, weights, 0.0, factor, impact, unheeded)
         inflow = tallies[n + 1]["seized"] - tallies[n]["seized"]
         traded[n + 1], stock[n + 1] = traded[n] + trades, stock[n] * old_kept + inflow * new_kept
 
-    t, histories = np.linspace(0, p.horizon, steps + 1), []
-    for system, own in enumerate(tallies.T):
-        lost = np.minimum(own["liquidated"], 1)
+    histories = []
+    for system, tally in enumerate(tallies.T):
+        lost = np.minimum(tally["liquidated"], 1)
         window = worst_window(t, lost, p, knock_on=lost[0] - direct[system])
-        flows = (traded[:, system], own["seized"], stock[:, system])
-        histories.append(History(lost, own["inventory"], own["equity"], *flows, window))
+        flows = (traded[:, system], tally["seized"], stock[:, system])
+        histories.append(History(lost, tally["inventory"], tally["equity"], *flows, window))
     gains = [_payoff(p, twin) - _payoff(p, banks)[:, :pairs] for _, twin in twins]
     by_system = np.stack(gains, axis=1) if gains else np.empty((systems, 0, 0))
-    return Played(histories, direct, banks.active == 0, by_system)
+    return Simulated(histories, direct, banks.active == 0, by_system)
 
 
 def _open(
@@ -121,12 +130,12 @@ def _open(
 ) -> tuple[Banks, np.ndarray]:
     """The banks after the shock and its knock-on, and the share lost to the shock alone."""
     banks = new_banks(start.q, start.x - p.shock * start.q, np.ones(start.q.shape))
-    banks.exposure[:], room = start.q, banks.x - p.requirement(start.q)
-    banks.slack[:] = np.where(start.x > p.requirement(start.q), room, -np.inf)
+    banks.exposure[:], buffer = start.q, banks.x - p.requirement(start.q)
+    banks.slack[:] = np.where(start.x > p.requirement(start.q), buffer, -np.inf)
     direct = ((banks.slack <= 0) * start.weights).sum(axis=1)
     per_asset = 0.0 if p.unwind_time else p.liquidation_impact
     at_once = model._replace(sigma_q=0.0)  # no time passes, so inventories are as they stand
-    settle(at_once, banks, start.weights, per_asset, 0.0, np.zeros(direct.size), tally)
+    liquidate(at_once, banks, start.weights, per_asset, 0.0, np.zeros(direct.size), tally)
     return banks, direct
 
 

@@ -1,18 +1,23 @@
-"""Solve along one parameter on one rung of the ladder, only as far as a verdict needs."""
+"""Solve along one parameter at one level of refinement, just far enough to tell safe from not."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from firesale.discretisation.planning import plan_grid
+from firesale.equilibrium.anderson import anderson_iteration
+from firesale.equilibrium.game import Game, ImpactPath
+from firesale.equilibrium.outcome import (
+    Outcome,
+    continue_to_full_strength,
+    new_branch,
+    outcome_of,
+    surprise,
+)
+from firesale.error_control.diagnostics import grid_warnings
+from firesale.error_control.domain import Domain, GridTooLarge
 from firesale.model.parameters import Parameters
-from firesale.numerics.monotone.anderson import Path, settle
-from firesale.numerics.monotone.game import Game
-from firesale.numerics.monotone.ladder import with_room
-from firesale.numerics.monotone.report import grid_doubts
-from firesale.numerics.monotone.room import NoRoom, Room
-from firesale.numerics.monotone.verdict import Decider, Verdict, judge, new_branch
-from firesale.numerics.planning import plan_grid
 
-_STATUS = {"calm": "equilibrium", "lost": "cascade", "unfinished": "not_converged"}
+Progress = Callable[[str], None] | None
 
 
 @dataclass
@@ -22,63 +27,64 @@ class Trials:
     base: Parameters
     name: str
     target: float | None
-    room: Room
-    progress: Callable[[str], None] | None
+    domain: Domain
+    progress: Progress
     most_points: float  # of a grid, beyond which the search for a bracket turns back
     level: float = 1.0
     count: int = 0
-    # Of the current rung:
+    # At the current level:
     unsafe: dict[float, bool] = field(default_factory=dict)
-    paths: dict[float, Path | None] = field(default_factory=dict)
-    doubts: dict[float, list[str]] = field(default_factory=dict)
+    paths: dict[float, ImpactPath | None] = field(default_factory=dict)
+    warnings: dict[float, list[str]] = field(default_factory=dict)
 
-    def climb_to(self, level: float) -> None:
-        self.level, self.unsafe, self.paths, self.doubts = level, {}, {}, {}
+    def move_to(self, level: float) -> None:
+        self.level, self.unsafe, self.paths, self.warnings = level, {}, {}, {}
 
     def is_unsafe(self, value: float) -> bool | None:
-        """From scratch, as `solve` would tell on this rung. None where it cannot be tried."""
+        """From scratch, as `solve` would tell at this level. None where it cannot be tried."""
         if value not in self.unsafe:
             try:
-                if plan_grid(self._at(value)).points > self.most_points:
+                if plan_grid(self.parameters_at(value)).points > self.most_points:
                     return None
                 self.cold(value, None)
-            except (ValueError, NoRoom):
+            except (ValueError, GridTooLarge):
                 return None
         return self.unsafe[value]
 
-    def cold(self, value: float, start: Path | None) -> Path | None:
+    def cold(self, value: float, start: ImpactPath | None) -> ImpactPath | None:
         """By continuation in the strength of the price impact; `start` is ignored."""
-        return self._try(value, lambda game: judge(game, new_branch()))
+        return self._try(
+            value, lambda game: continue_to_full_strength(game, new_branch()) or surprise(game)
+        )
 
-    def warm(self, value: float, start: Path | None) -> Path | None:
+    def warm(self, value: float, start: ImpactPath | None) -> ImpactPath | None:
         """From a neighbour's equilibrium."""
 
-        def decide(game: Game) -> Verdict:
-            attempt = settle(game, start, 1.0, game.p.stopping_tolerance)
-            return Verdict(game, _STATUS[attempt.outcome], *attempt[1:])
+        def classify(game: Game) -> Outcome:
+            return outcome_of(game, anderson_iteration(game, start, 1.0, game.p.stopping_tolerance))
 
-        return self._try(value, decide)
+        return self._try(value, classify)
 
-    def _at(self, value: float) -> Parameters:
+    def parameters_at(self, value: float) -> Parameters:
         return self.base.replace(**{self.name: value}, snapshots=0, foresight=False)
 
-    def _try(self, value: float, decide: Decider) -> Path | None:
-        verdict = with_room(self._at(value), self.level, self.room, decide)
-        share, calm = verdict.round.liquidated, verdict.public_status == "equilibrium"
+    def _try(self, value: float, classify: Callable[[Game], Outcome]) -> ImpactPath | None:
+        outcome = self.domain.solve(self.parameters_at(value), self.level, classify)
+        share, calm = outcome.response.liquidated, outcome.reported_status == "equilibrium"
         safe = calm and (self.target is None or share <= self.target)
         self.count += 1
         self.unsafe[value] = not safe
-        self.paths[value] = verdict.found if safe else None
-        self.doubts[value] = grid_doubts(verdict) if safe else []
-        if verdict.status not in ("equilibrium", "cascade"):
-            self.doubts[value].append(
-                f"the solver ended as {verdict.status} at {self.name}={value:.5g}, which was "
+        self.paths[value] = outcome.equilibrium if safe else None
+        self.warnings[value] = grid_warnings(outcome) if safe else []
+        if outcome.status not in ("equilibrium", "cascade"):
+            self.warnings[value].append(
+                f"the solver ended as {outcome.status} at {self.name}={value:.5g}, which was "
                 "counted as beyond the onset; raise max_iterations"
             )
         if self.progress:
             self.progress(
                 f"{'coarse' if self.level < 1 else 'full'} grid "
-                f"(resolution {verdict.game.grid.resolution:.2g}), {self.name} = {value:.5g}: "
-                f"{verdict.public_status}, {share:.2%} liquidated"
+                f"(resolution {outcome.game.grid.resolution:.2g}), {self.name} = {value:.5g}: "
+                f"{outcome.reported_status}, {share:.2%} liquidated"
             )
         return self.paths[value]

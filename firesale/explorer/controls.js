@@ -11,7 +11,7 @@ function chooseSweep() {
   sweep = SWEEPS[element("sweep").value];
   const names = sweep.axes.map((axis) => axis.name);
   const varied = names.map((_, n) => n).filter((n) => new Set(sweep.axes[n].values).size > 1);
-  fillSelect("quantity", sweep.quantities.map((own) => `${own.name}: ${own.label}`), 0);
+  fillSelect("quantity", sweep.quantities.map((quantity) => `${quantity.name}: ${quantity.label}`), 0);
   fillSelect("across", names, varied[1] ?? varied[0] ?? 0);
   fillSelect("up", [...names, "the quantity"], varied.length > 1 ? varied[0] : names.length);
   const fixed = Object.entries(sweep.parameters).map(([name, value]) => `${name} = ${value}`);
@@ -55,7 +55,7 @@ function fillMap() {
   map.fill(sweep.quantities[element("quantity").value], points, chosenPoint);
 }
 
-fillSelect("sweep", SWEEPS.map((own) => own.name), 0);
+fillSelect("sweep", SWEEPS.map((sweep) => sweep.name), 0);
 element("sweep").addEventListener("change", chooseSweep);
 element("quantity").addEventListener("change", fillMap);
 for (const id of ["across", "up"]) element(id).addEventListener("change", chooseAxes);

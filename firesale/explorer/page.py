@@ -11,8 +11,8 @@ import numpy as np
 import xarray as xr
 from bokeh.resources import Resources
 
-from firesale.labels import label_of
-from firesale.model.parameters import NAMES
+from firesale.model.declarations import NAMES
+from firesale.solver.variables import label_of
 
 SERIES = ("liquidated", "intensity", "price_impact", "mu_active", "inventory", "equity")
 # For the series of one sweep. With more points they keep fewer times, so that the page opens fast.
@@ -45,8 +45,8 @@ def _sweep(file: Path, cube: xr.Dataset) -> dict[str, Any]:
         else dimensions
     )
     numbers = [
-        name for name, own in cube.data_vars.items()
-        if own.dims == dimensions and own.dtype.kind in "fi" and own.notnull().any()
+        name for name, variable in cube.data_vars.items()
+        if variable.dims == dimensions and variable.dtype.kind in "fi" and variable.notnull().any()
     ]  # fmt: skip
     numbers.sort(
         key=lambda name: (
@@ -84,7 +84,7 @@ def _labelled(name: object) -> dict[str, Any]:
 def _listed(values: np.ndarray, digits: int) -> list[Any]:
     if values.dtype.kind != "f":
         return values.ravel().tolist()
-    return [float(f"{own:.{digits}g}") if math.isfinite(own) else None for own in values.flat]
+    return [float(f"{value:.{digits}g}") if math.isfinite(value) else None for value in values.flat]
 
 
 def _coded(texts: np.ndarray) -> dict[str, Any]:
@@ -114,7 +114,7 @@ def _series(cube: xr.Dataset) -> dict[str, Any]:
         arrays |= {"low": low.astype("<f4"), "span": span.astype("<f4")}
         series.append(
             _labelled(name)
-            | {key: base64.b64encode(own.tobytes()).decode() for key, own in arrays.items()}
+            | {key: base64.b64encode(array.tobytes()).decode() for key, array in arrays.items()}
         )
     return {
         "clock": _labelled(clock) | {"values": _listed(cube[clock].values[kept], 6)},

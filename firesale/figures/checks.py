@@ -31,11 +31,11 @@ def convergence(errors: xr.Dataset) -> Figure:
     figure, (row,) = panels(1, 3, (3.3, 3.0))
     for axes, (name, title) in zip(row, _ERRORS.items(), strict=True):
         for scheme, (colour, line) in _SCHEMES.items():
-            own = errors.isel(run=errors.scheme.values == scheme)
-            order = -np.polyfit(np.log(own.resolution), np.log(own[name]), 1)[0]
+            refined = errors.isel(run=errors.scheme.values == scheme)
+            order = -np.polyfit(np.log(refined.resolution), np.log(refined[name]), 1)[0]
             axes.loglog(
-                own.resolution,
-                own[name],
+                refined.resolution,
+                refined[name],
                 line,
                 color=colour,
                 ms=4,

@@ -36,8 +36,8 @@ def sections(
             shown[1] = xr.concat([cut.u, payoff.expand_dims({free: [edge]})], free).sortby(free)
         for axes, values in zip(column, shown, strict=True):
             for t, colour, dashes in zip(TIMES, colours, DASHES, strict=True):
-                own = values.sel(snapshot=t, method="nearest")
-                axes.plot(own[free], own, dashes, color=colour, label=f"$t$ = {own.snapshot:g}")
+                line = values.sel(snapshot=t, method="nearest")
+                axes.plot(line[free], line, dashes, color=colour, label=f"$t$ = {line.snapshot:g}")
             if p.regulated:
                 outside = (span[0], edge) if fixed == "q" else (edge, span[1])
                 axes.axvspan(*outside, color="0.9", lw=0, label="liquidated")

@@ -5,22 +5,22 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from firesale.figures.frontiers import Edges
 from firesale.figures.marks import (
     EDGE,
+    ITERATIONS,
     ONSET,
     ROUGH_ONSET,
-    ROUNDS,
     mark_failures,
     mark_warnings,
     scale_of,
-    settled_values,
+    solved_values,
 )
+from firesale.figures.overlays import Edges
 from firesale.figures.style import BLUE, FAILURES, VERMILLION, axis_label
 
 
 def draw_line(axes: Axes, part: xr.Dataset, name: str, edges: Edges, picard: bool) -> None:
-    x, values = part[name].values, settled_values(part, picard)
+    x, values = part[name].values, solved_values(part, picard)
     cascade, size = part.status.values == "cascade", 5 if x.size < 50 else 2.5
     label = "converged" if picard else "equilibrium"
     axes.plot(x, np.where(cascade, np.nan, values), "o-", color=BLUE, ms=size, label=label)
@@ -37,7 +37,9 @@ def draw_line(axes: Axes, part: xr.Dataset, name: str, edges: Edges, picard: boo
         for between in ((x[1:] + x[:-1]) / 2)[cascade[1:] != cascade[:-1]]:
             axes.axvline(between, **ROUGH_ONSET)
     axes.set(
-        xlabel=axis_label(name), ylabel=ROUNDS if picard else FAILURES, xscale=scale_of(part[name])
+        xlabel=axis_label(name),
+        ylabel=ITERATIONS if picard else FAILURES,
+        xscale=scale_of(part[name]),
     )
     axes.update_datalim([(x[0], 0)])
     axes.autoscale_view()

@@ -16,8 +16,8 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from scipy.ndimage import distance_transform_edt
 
-from firesale.figures.frontiers import curve_of
 from firesale.figures.marks import ONSET, ROUGH_ONSET, mark_failures, mark_warnings
+from firesale.figures.overlays import curve_of
 from firesale.figures.style import FAILURES, VERMILLION
 from firesale.figures.surfaces import FINE, Plane
 
@@ -25,7 +25,7 @@ LEAST_SHARE = 1e-3
 SHARES = (0.001, 0.01, 0.03, 0.1, 0.3, 0.6)
 TIMES = (0.1, 0.2, 0.4, 0.6, 0.8)
 FEW_POINTS = 64  # are shown, since most of so coarse a map is interpolation
-LABEL_ROOM = 0.03  # of the panel, on each side
+LABEL_CLEARANCE = 0.03  # of the panel, on each side
 _SHADES = 64
 
 
@@ -136,7 +136,9 @@ def _shade(
     if edge is not None:
         shades.set_clip_path(_outline(axes, plane, edge), axes.transData)
     masked = np.ma.masked_where(visible <= 0, field)
-    if masked.count() and (drawn := [own for own in labels if masked.min() < own < masked.max()]):
+    if masked.count() and (
+        drawn := [level for level in labels if masked.min() < level < masked.max()]
+    ):
         lines = axes.contour(
             plane.x, plane.y, masked, drawn, colors="0.2", linewidths=0.5, linestyles="-"
         )
@@ -148,16 +150,16 @@ def _shade(
 
 def _label_places(plane: Plane, lines: ContourSet, visible: np.ndarray) -> list[np.ndarray]:
     """On each contour, the point farthest from frame, onset and other labels, if one fits there."""
-    room = distance_transform_edt(np.pad(visible > 0, 1))[1:-1, 1:-1] / FINE
-    rows, columns = np.indices(room.shape)
+    clearance = distance_transform_edt(np.pad(visible > 0, 1))[1:-1, 1:-1] / FINE
+    rows, columns = np.indices(clearance.shape)
     places = []
     for points in (np.asarray(path.vertices) for path in lines.get_paths() if len(path)):
         up, across = plane.nearest(points)
-        best = room[up, across].argmax()
-        if room[up[best], across[best]] > LABEL_ROOM:
+        best = clearance[up, across].argmax()
+        if clearance[up[best], across[best]] > LABEL_CLEARANCE:
             places.append(points[best])
             apart = np.hypot(rows - up[best], columns - across[best]) / FINE
-            room = np.minimum(room, apart / 2)  # two labels share the gap between them
+            clearance = np.minimum(clearance, apart / 2)  # two labels share the gap between them
     return places
 
 

@@ -7,11 +7,11 @@ import xarray as xr
 from matplotlib import patheffects
 from matplotlib.axes import Axes
 
+from firesale.equilibrium.solution import SOLVED
 from firesale.figures.style import VERMILLION
-from firesale.model.banks import solver_doubts
-from firesale.numerics.solution import SETTLED
+from firesale.model.bank_table import solver_warnings
 
-ROUNDS = "Picard rounds"
+ITERATIONS = "Picard iterations"
 HALO = [patheffects.withStroke(linewidth=3.4, foreground="white")]
 ONSET: dict[str, Any] = {
     "color": VERMILLION,
@@ -21,16 +21,16 @@ ONSET: dict[str, Any] = {
 }
 ROUGH_ONSET: dict[str, Any] = {"color": VERMILLION, "ls": "--", "label": "onset, between points"}
 EDGE: dict[str, Any] = {"color": "k", "lw": 1.2, "label": "Picard stops converging"}
-_UNSETTLED = {"not_converged": ("stalled", "s"), "diverged": ("blown up", "X")}
+_UNSOLVED = {"not_converged": ("stalled", "s"), "diverged": ("blown up", "X")}
 
 
-def settled_values(part: xr.Dataset, picard: bool) -> np.ndarray:
+def solved_values(part: xr.Dataset, picard: bool) -> np.ndarray:
     values = part.iterations if picard else part.final_liquidated
-    return values.where(part.status.isin(SETTLED)).values
+    return values.where(part.status.isin(SOLVED)).values
 
 
 def mark_failures(axes: Axes, part: xr.Dataset, x: np.ndarray, y: np.ndarray, picard: bool) -> None:
-    for kind, (label, marker) in _UNSETTLED.items():
+    for kind, (label, marker) in _UNSOLVED.items():
         if (where := part.status.values == kind).any():
             label = label if picard else kind.replace("_", " ")
             style: dict[str, Any] = {"color": "k", "mec": "white", "mew": 0.5, "ms": 6}
@@ -39,11 +39,11 @@ def mark_failures(axes: Axes, part: xr.Dataset, x: np.ndarray, y: np.ndarray, pi
 
 def has_warning(part: xr.Dataset) -> np.ndarray:
     texts = part.warnings.values
-    return np.vectorize(lambda text: isinstance(text, str) and bool(solver_doubts(text)))(texts)
+    return np.vectorize(lambda text: isinstance(text, str) and bool(solver_warnings(text)))(texts)
 
 
 def mark_warnings(axes: Axes, part: xr.Dataset, x: np.ndarray, y: np.ndarray) -> None:
-    if (warned := has_warning(part) & part.status.isin(SETTLED).values).any():
+    if (warned := has_warning(part) & part.status.isin(SOLVED).values).any():
         style: dict[str, Any] = {"color": "white", "mec": "k", "mew": 0.6, "ms": 3, "zorder": 5}
         axes.plot(x[warned], y[warned], "o", label="solver warns", **style)
 

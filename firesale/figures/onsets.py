@@ -10,15 +10,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from firesale.figures.frontiers import (
+from firesale.figures.marks import has_warning, scale_of
+from firesale.figures.overlays import (
     Edges,
     curve_of,
     is_picard_edge,
     matching_edges,
     shared_parameters,
 )
-from firesale.figures.marks import has_warning, scale_of
-from firesale.figures.picard import draw_edges
+from firesale.figures.picard_map import draw_edges
 from firesale.figures.style import (
     VERMILLION,
     axis_label,
@@ -28,7 +28,7 @@ from firesale.figures.style import (
     percent,
     titled,
 )
-from firesale.labels import points_of
+from firesale.sweeps.design import points_of
 
 
 def frontier_figure(frontier: xr.Dataset, others: Sequence[xr.Dataset] = ()) -> Figure:

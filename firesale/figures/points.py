@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from firesale.figures.marks import ROUNDS, mark_failures, mark_warnings, scale_of, settled_values
+from firesale.figures.marks import ITERATIONS, mark_failures, mark_warnings, scale_of, solved_values
 from firesale.figures.style import (
     BLUE,
     FAILURES,
@@ -18,7 +18,7 @@ from firesale.figures.style import (
     literal,
     panels,
 )
-from firesale.model.parameters import NAMES
+from firesale.model.declarations import NAMES
 
 MOST_BARS, PANELS_PER_ROW = 30, 3
 _KINDS = {"equilibrium": (BLUE, "o"), "cascade": (VERMILLION, "D")}
@@ -38,11 +38,11 @@ def points_figure(cube: xr.Dataset, picard: bool) -> Figure:
 
 def _bars(cube: xr.Dataset, names: list[str], picard: bool) -> Figure:
     shown = cube.isel({cube.status.dims[0]: slice(3 * MOST_BARS)})
-    values, rows = settled_values(shown, picard), np.arange(shown.status.size)
+    values, rows = solved_values(shown, picard), np.arange(shown.status.size)
     figure, ((axes,),) = panels(1, 1, (6.2, 1.2 + 0.24 * rows.size))
     for status, (colour, _) in _KINDS.items():
-        if (own := shown.status.values == status).any():
-            axes.barh(rows[own], values[own], color=colour, label=status)
+        if (chosen := shown.status.values == status).any():
+            axes.barh(rows[chosen], values[chosen], color=colour, label=status)
     mark_failures(axes, shown, 0 * rows, rows, picard)
     mark_warnings(axes, shown, values, rows)
     labels = shown.label.values if "label" in shown.coords else [""] * rows.size
@@ -51,7 +51,7 @@ def _bars(cube: xr.Dataset, names: list[str], picard: bool) -> Figure:
         literal(label) or _in_a_line(point) for label, point in zip(labels, points, strict=True)
     ]
     axes.set_yticks(rows, texts, fontsize=8)
-    axes.set(xlabel=ROUNDS if picard else FAILURES, ylim=(rows.size - 0.4, -0.6))
+    axes.set(xlabel=ITERATIONS if picard else FAILURES, ylim=(rows.size - 0.4, -0.6))
     if not picard:
         axes.xaxis.set_major_formatter(PercentFormatter(1))
     return figure
@@ -65,8 +65,10 @@ def _in_a_line(point: dict[str, np.generic]) -> str:
 
 def _clouds(cube: xr.Dataset, names: list[str], picard: bool) -> Figure:
     """With two parameters, the last panel shows where the points lie."""
-    values = settled_values(cube, picard)
-    views = [(name, None) for name in names] + [(names[1], names[0])] * (len(names) == 2)
+    values = solved_values(cube, picard)
+    views: list[tuple[str, str | None]] = [(name, None) for name in names]
+    if len(names) == 2:
+        views.append((names[1], names[0]))
     columns = min(len(views), PANELS_PER_ROW)
     size = (3.1, 3.0) if columns > 1 else (5.8, 3.6)
     figure, grid = panels(math.ceil(len(views) / columns), columns, size)
@@ -74,8 +76,10 @@ def _clouds(cube: xr.Dataset, names: list[str], picard: bool) -> Figure:
     for axes, (across, up) in zip(grid.flat, views, strict=False):
         x, y = cube[across].values, cube[up].values if up else np.nan_to_num(values)
         for status, (colour, marker) in _KINDS.items():
-            if (own := cube.status.values == status).any():
-                axes.plot(x[own], y[own], marker, color=colour, ms=marker_size, mew=0, label=status)
+            if (chosen := cube.status.values == status).any():
+                axes.plot(
+                    x[chosen], y[chosen], marker, color=colour, ms=marker_size, mew=0, label=status
+                )
         mark_failures(axes, cube, x, y, picard)
         mark_warnings(axes, cube, x, y)
         axes.set(xlabel=axis_label(across), xscale=scale_of(cube[across]))
@@ -83,7 +87,7 @@ def _clouds(cube: xr.Dataset, names: list[str], picard: bool) -> Figure:
         if up:
             axes.set(ylabel=axis_label(up), yscale=scale_of(cube[up]))
         else:
-            axes.set_ylabel(ROUNDS if picard else FAILURES)
+            axes.set_ylabel(ITERATIONS if picard else FAILURES)
         if not up and not picard:
             axes.yaxis.set_major_formatter(PercentFormatter(1))
     for axes in grid.flat[len(views) :]:

@@ -20,10 +20,10 @@ def remedies(runs: Mapping[str, xr.Dataset]) -> Figure:
     """`runs` are keyed "parameter=dose". In each panel the dose grows from none on the left."""
     figure, (row,) = panels(1, 3, (3.3, 3.0), sharey=True)
     for axes, (name, title) in zip(row, _REMEDIES.items(), strict=True):
-        own = [run for role, run in runs.items() if role.startswith(f"{name}=")]
-        dose = np.array([run.attrs[name] for run in own])
-        failures = np.array([run.liquidated.values[-1] for run in own])
-        cascade = np.array([run.status.item() == "cascade" for run in own])
+        dosed = [run for role, run in runs.items() if role.startswith(f"{name}=")]
+        dose = np.array([run.attrs[name] for run in dosed])
+        failures = np.array([run.liquidated.values[-1] for run in dosed])
+        cascade = np.array([run.status.item() == "cascade" for run in dosed])
         axes.plot(dose[~cascade], failures[~cascade], "o-", color=BLUE, ms=4, label="equilibrium")
         axes.plot(dose[cascade], failures[cascade], "D", color=VERMILLION, ms=5, label="cascade")
         axes.set(title=title, xlabel=symbol(name), ylim=(0, 1))

@@ -2,14 +2,18 @@
 
 import contextlib
 import io
+import os
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from firesale.summary import changed_parameters
+from firesale.analysis.description import changed_parameters
+from firesale.model.declarations import DECLARED
+from firesale.storage.atomic import write_bytes
 
 # Okabe and Ito's colours, which people with colour blindness can tell apart.
 BLUE, ORANGE, GREEN, VERMILLION, SKY, GREY = (
@@ -20,44 +24,6 @@ BLUE, ORANGE, GREEN, VERMILLION, SKY, GREY = (
     "#56B4E9",
     "#555555",
 )
-SYMBOLS = {
-    "alpha": r"$\alpha$",
-    "alpha_active": r"$\alpha_\mathrm{active}$",
-    "alpha_liq": r"$\alpha_\mathrm{liq}$",
-    "kappa": r"$\kappa$",
-    "mu_ex": r"$\mu_\mathrm{ex}$",
-    "gamma": r"$\gamma$",
-    "sigma_q": r"$\sigma_Q$",
-    "sigma_s": r"$\sigma_S$",
-    "sigma_a": r"$\sigma_A$",
-    "beta": r"$\beta$",
-    "c": "$c$",
-    "horizon": "$T$",
-    "epsilon": r"$\epsilon$",
-    "mean_q": r"$\mathbb{E}[Q_0]$",
-    "mean_x": r"$\mathbb{E}[X_0]$",
-    "var_q": r"$\mathrm{Var}(Q_0)$",
-    "var_x": r"$\mathrm{Var}(X_0)$",
-    "unwind_time": "unwinding time",
-    "max_trading_rate": r"limit on $|\nu|$",
-    "shock": "shock",
-    "extra_capital": "extra capital",
-    "q_min": r"$Q_\mathrm{min}$",
-    "q_max": r"$Q_\mathrm{max}$",
-}
-# What an axis shows, in front of its symbol.
-MEANINGS = {
-    "alpha": "price impact",
-    "alpha_active": "price impact of trading",
-    "alpha_liq": "price impact of liquidations",
-    "kappa": "transaction cost",
-    "mu_ex": "price trend",
-    "mean_x": "mean initial equity",
-    "mean_q": "mean initial inventory",
-    "beta": "capital for each asset",
-    "sigma_s": "price volatility",
-    "horizon": "horizon",
-}
 SERIES_LABELS = {
     "intensity": "liquidation intensity",
     "liquidated": "share of banks liquidated",
@@ -84,11 +50,16 @@ _SETTINGS: Any = {
 
 
 def symbol(name: object) -> str:
-    return SYMBOLS.get(str(name), str(name))
+    declared = DECLARED.get(str(name))
+    return declared.symbol if declared and declared.symbol else str(name)
 
 
 def axis_label(name: object) -> str:
-    return f"{MEANINGS.get(str(name), '')} {symbol(name)}".strip()
+    """What it means, and then its symbol if that is a formula."""
+    declared = DECLARED.get(str(name))
+    if declared and declared.symbol.startswith("$"):
+        return f"{declared.short_name or declared.long_name} {declared.symbol}"
+    return symbol(name)
 
 
 def percent(share: float, _position: object = None) -> str:
@@ -164,16 +135,14 @@ def house_style() -> Iterator[None]:
         yield
 
 
-def render(draw: Callable[[], Figure], formats: Sequence[str]) -> list[bytes]:
-    """Draw in the house style, in each format."""
-    contents = []
+def save_figure(draw: Callable[[], Figure], *paths: str | os.PathLike[str]) -> None:
+    """Draw once in the house style, and save in the format that each path names."""
     with house_style(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # of a name, which then shows a box
         figure = draw()
-        for kind in formats:
-            content = io.BytesIO()
+        for path in paths:
+            content, kind = io.BytesIO(), Path(path).suffix[1:].lower()
             undated = {"CreationDate": None} if kind == "pdf" else None
             figure.savefig(content, format=kind, metadata=undated)
-            contents.append(content.getvalue())
+            write_bytes(path, content.getvalue())
             figure.set_layout_engine(None)  # the layout is kept: it takes as long as the drawing
-    return contents

@@ -2,17 +2,13 @@
 
 import numpy as np
 import xarray as xr
-from scipy import sparse
-from scipy.interpolate import PchipInterpolator
-from scipy.ndimage import gaussian_filter
-from scipy.sparse.linalg import spsolve
+from scipy.interpolate import NearestNDInterpolator, PchipInterpolator, RBFInterpolator
+from scipy.ndimage import binary_dilation, gaussian_filter
 
 from firesale.figures.marks import scale_of
 
 FINE = 260  # nodes along each axis: a few points apart in print
-# Weights of a plate's derivatives, by their orders. The slight pull to the slope of the best plane
-# decides its tilt where the points, all on one line, do not.
-_ENERGY = {(2, 0): 1.0, (1, 1): 2**0.5, (0, 2): 1.0, (1, 0): 0.03, (0, 1): 0.03}
+RIM = 3  # gaps are filled from the points this many cells around them; more change nothing
 
 
 class Plane:
@@ -24,9 +20,9 @@ class Plane:
             np.log(axis.values) if log else axis.values.astype(float)
             for axis, log in zip((up, across), logs, strict=True)
         ]
-        self.fine = [np.linspace(own[0], own[-1], FINE) for own in self.nodes]
+        self.fine = [np.linspace(axis[0], axis[-1], FINE) for axis in self.nodes]
         self.y, self.x = (
-            np.exp(own) if log else own for own, log in zip(self.fine, logs, strict=True)
+            np.exp(axis) if log else axis for axis, log in zip(self.fine, logs, strict=True)
         )
 
     def nearest(self, points: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -53,32 +49,24 @@ class Plane:
 
 
 def _filled(values: np.ndarray, nodes: list[np.ndarray]) -> np.ndarray:
-    """Gaps take the shape of a thin plate through the other points, bent as little as can be."""
-    flat = values.flatten()
-    gaps = np.isnan(flat)
-    if gaps.any():
-        up, across = (_derivatives(own) for own in nodes)
-        terms = [weight * sparse.kron(up[i], across[j]) for (i, j), weight in _ENERGY.items()]
-        strain, trend = sparse.vstack(terms).tocsc(), _best_plane(flat, nodes)
-        free, held = strain[:, gaps], strain[:, ~gaps] @ (flat - trend)[~gaps]
-        flat[gaps] = trend[gaps] + spsolve((free.T @ free).tocsc(), -free.T @ held)
-    return flat.reshape(values.shape)
+    """Gaps carry on the points around them, with the highest trend that those determine."""
+    gaps, filled = np.isnan(values), values.copy()
+    if not gaps.any():
+        return filled
+    rim = binary_dilation(gaps, np.ones((3, 3)), iterations=RIM) & ~gaps
+    unit_axes = [(axis - axis[0]) / np.ptp(axis) for axis in nodes]
+    places = np.stack(np.meshgrid(*unit_axes, indexing="ij"), axis=-1)
+    if degree := _highest_degree(*places[rim].T):
+        surface = RBFInterpolator(places[rim], values[rim], kernel="cubic", degree=degree)
+    else:
+        surface = NearestNDInterpolator(places[rim], values[rim])
+    filled[gaps] = surface(places[gaps])
+    return filled
 
 
-def _best_plane(flat: np.ndarray, nodes: list[np.ndarray]) -> np.ndarray:
-    known = ~np.isnan(flat)
-    places = np.column_stack([own.ravel() for own in np.meshgrid(*nodes, indexing="ij")])
-    places = (places - places[known].mean(axis=0)) / np.ptp(places, axis=0)
-    mean = flat[known].mean()
-    return mean + places @ np.linalg.lstsq(places[known], flat[known] - mean, rcond=1e-9)[0]
-
-
-def _derivatives(nodes: np.ndarray) -> list[sparse.csr_matrix]:
-    """Of order 0, 1 and 2 along an axis of length 1, weighted so that squares sum to integrals."""
-    places, derivative, found = nodes / np.ptp(nodes), sparse.identity(nodes.size, format="csr"), []
-    widths = np.gradient(places)
-    for _ in range(3):
-        found.append(derivative.multiply(widths[:, None] ** 0.5))
-        widths, places = np.diff(places), (places[1:] + places[:-1]) / 2
-        derivative = (derivative[1:] - derivative[:-1]).multiply(1 / widths[:, None]).tocsr()
-    return found
+def _highest_degree(y: np.ndarray, x: np.ndarray) -> int:
+    """Of a polynomial that these points determine, up to 2."""
+    terms = np.array([np.ones(x.size), x, y, x * x, x * y, y * y])
+    if np.linalg.matrix_rank(terms) == 6:
+        return 2
+    return 1 if np.linalg.matrix_rank(terms[:3]) == 3 else 0

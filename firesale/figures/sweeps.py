@@ -15,15 +15,15 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from firesale.figures.frontiers import matching_edges, shared_parameters
 from firesale.figures.lines import draw_line
 from firesale.figures.maps import add_colour_bars, draw_map
-from firesale.figures.marks import ROUNDS, scale_of
-from firesale.figures.picard import draw_rounds
+from firesale.figures.marks import ITERATIONS, scale_of
+from firesale.figures.overlays import matching_edges, shared_parameters
+from firesale.figures.picard_map import draw_iterations
 from firesale.figures.points import points_figure
 from firesale.figures.style import axis_label, describe, legend_below, panels, percent, titled
-from firesale.labels import points_of
-from firesale.model.parameters import NAMES
+from firesale.model.declarations import NAMES
+from firesale.sweeps.design import points_of
 
 MOST_PANELS, PANELS_PER_ROW = 12, 3
 
@@ -38,9 +38,9 @@ def sweep_figure(cube: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> Figure:
     }
     shared = shared_parameters(cube) | fixed
     if all(name in NAMES for name in cube.status.dims):
-        summary = cube.drop_dims(["t", "t_fraction"], errors="ignore")  # sorting would copy them
+        points = cube.drop_dims(["t", "t_fraction"], errors="ignore")  # sorting would copy them
         figure, left_out = _grid_figure(
-            summary.sortby(list(cube.status.dims)), shared, frontiers, picard
+            points.sortby(list(cube.status.dims)), shared, frontiers, picard
         )
     elif cube.status.ndim == 1:
         figure = points_figure(cube, picard)
@@ -73,7 +73,7 @@ def _grid_figure(
     columns = min(len(shown), PANELS_PER_ROW)
     size = (6.6, 4.3) if len(shown) == 1 else (3.2, 3.3)
     figure, grid = panels(math.ceil(len(shown) / columns), columns, size, sharey=True)
-    rounds = ScalarMappable(Normalize(0, max(10, float(cube.iterations.max()))), "cividis")
+    iterations = ScalarMappable(Normalize(0, max(10, float(cube.iterations.max()))), "cividis")
     for axes, place in zip(grid.flat, shown, strict=False):
         part, edges = cube.sel(place), matching_edges(frontiers, free, shared | place)
         axes.set_title(describe(place))
@@ -83,7 +83,7 @@ def _grid_figure(
         axes.set(yscale=scale_of(cube[free[0]]), xscale=scale_of(cube[free[1]]))
         axes.set(ylabel=axis_label(free[0]), xlabel=axis_label(free[1]))
         if picard:
-            draw_rounds(axes, part.transpose(*free, ...), free, edges, rounds)
+            draw_iterations(axes, part.transpose(*free, ...), free, edges, iterations)
         else:
             draw_map(axes, part.transpose(*free, ...), free, edges.onset)
     for axes in grid.flat[len(shown) :]:
@@ -95,10 +95,10 @@ def _grid_figure(
         used = grid.flat[: len(shown)].tolist()
         if picard:
             whole = MaxNLocator(6, integer=True, steps=[1, 2, 5, 10])
-            figure.colorbar(rounds, ax=used, label=ROUNDS, pad=0.02, aspect=28, ticks=whole)
+            figure.colorbar(iterations, ax=used, label=ITERATIONS, pad=0.02, aspect=28, ticks=whole)
         else:
             add_colour_bars(figure, used, cube)
-    return figure, f", {len(shown)} of {len(places)} panels" * (len(shown) < len(places))
+    return figure, f", {len(shown)} of {len(places)} panels" if len(shown) < len(places) else ""
 
 
 def _explain_for_a_table(axes: Axes, cube: xr.Dataset, free: list[str]) -> None:

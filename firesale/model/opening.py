@@ -8,11 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firesale.model.banks import BankTable
+from firesale.model.bank_table import BankTable
 from firesale.model.initial import gaussian_columns, share_above
 from firesale.model.parameters import Parameters
 
-MOST_ROUNDS = 20_000  # for a Gaussian; each round takes in the failures that the last one caused
+MOST_ITERATIONS = (
+    20_000  # for a Gaussian; each iteration takes in the failures that the last one caused
+)
 
 
 class Opening(NamedTuple):
@@ -42,12 +44,12 @@ def in_breach(p: Parameters, table: BankTable) -> np.ndarray:
 def _of_table(p: Parameters, table: BankTable, impact: float) -> Opening:
     """On the exact rows. Banks fail in the order of the fall that they can bear."""
     x = table.x + p.extra_capital - p.shock * table.q
-    room = x - p.requirement(table.q)
-    failed = in_breach(p, table) | (room <= 0)
+    buffer = x - p.requirement(table.q)
+    failed = in_breach(p, table) | (buffer <= 0)
     direct, held = table.share[failed].sum(), table.share * table.q
 
     exposed = np.flatnonzero(~failed & (table.q > 0))
-    bearable = room[exposed] / table.q[exposed]
+    bearable = buffer[exposed] / table.q[exposed]
     order = np.argsort(bearable)
     knock_on = impact * (held[failed].sum() + np.append(0, np.cumsum(held[exposed[order]])))
     count = int(np.argmax(np.append(bearable[order] > knock_on[:-1], True)))
@@ -63,7 +65,7 @@ def _of_gaussian(p: Parameters, impact: float) -> Opening:
     accepted = share_above(p.requirement(q), p.capital, p.var_x)
     weights = weights / (weights * accepted).sum()
     opening, direct = Opening(fall=p.shock), None
-    for _ in range(MOST_ROUNDS):
+    for _ in range(MOST_ITERATIONS):
         needed = p.requirement(q) + opening.loss(q, p.shock)
         failed = weights * (accepted - share_above(needed, p.capital, p.var_x))
         share, seized = min(float(failed.sum()), 1.0), float((failed * q).sum())

@@ -1,116 +1,27 @@
-"""The one flat set of names that serves Python, the command line, scenarios and sweep axes."""
+"""A whole set of parameters, checked together, and the rules of the model that follow from it."""
 
-import contextlib
 import math
-import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import ConfigDict, model_validator
 
-from firesale.model.banks import BankTable
+from firesale.model.bank_table import BankTable
+from firesale.model.declarations import NAMES, Values
 from firesale.model.initial import accepted_share
-from firesale.model.validation import Strict, validate
+from firesale.model.validation import validate
 
 LEAST_ACCEPTED_SHARE = 0.01
-# Squares and products of parameters stay far from overflow.
-LARGEST = 1e50
 RAMP_ROUNDING = 0.02  # of the corner of k(t), in units of time, as the paper has it
 GAUSSIAN = ("mean_q", "mean_x", "var_q", "var_x")
 NEEDED_WITH_TABLE = ("alpha", "kappa", "mu_ex", "beta", "c", "sigma_q", "sigma_s", "sigma_a")
+BEYOND_PAPER = ("bank_table", "shock", "max_trading_rate")
 IDLE_ALPHA = "varying alpha does nothing when alpha_active and alpha_liq are both set"
 
 
-def _plain_number(value: Any) -> Any:
-    if getattr(value, "shape", None) == ():  # NumPy and xarray scalars
-        value = value.item()
-    if isinstance(value, str):  # so that a count may be written 1e3
-        with contextlib.suppress(ValueError):
-            value = int(value) if value.isdecimal() else float(value)
-    if isinstance(value, bool):
-        raise ValueError(f"should be a number, not {value}")
-    return value
-
-
-def _tame(value: float) -> float:
-    if value and not 1 / LARGEST <= abs(value) <= LARGEST:
-        raise ValueError(f"should be 0 or between {1 / LARGEST:g} and {LARGEST:g} in size")
-    return value + 0.0  # −0.0 and 0.0 are the same run
-
-
-def _headers(value: Any) -> Any:
-    """The command line gives them as text: {equity: EQ, holdings: SC}."""
-    if isinstance(value, str):
-        pairs = [re.split("[:=]", pair, maxsplit=1) for pair in value.strip("{} ").split(",")]
-        if all(len(pair) == 2 for pair in pairs):
-            return {name.strip(" '\""): header.strip(" '\"") for name, header in pairs}
-    return (
-        {name: str(header) for name, header in value.items()} if isinstance(value, dict) else value
-    )
-
-
-Real = Annotated[float, BeforeValidator(_plain_number), AfterValidator(_tame)]
-Positive = Annotated[float, Field(gt=0), BeforeValidator(_plain_number), AfterValidator(_tame)]
-NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_plain_number), AfterValidator(_tame)]
-Share = Annotated[float, Field(gt=0, le=1), BeforeValidator(_plain_number)]
-Count = Annotated[int, Field(ge=0, le=10**15), BeforeValidator(_plain_number)]
-PositiveCount = Annotated[int, Field(ge=1, le=10**15), BeforeValidator(_plain_number)]
-Steps = Annotated[int, Field(ge=4, le=10**15), BeforeValidator(_plain_number)]
-
-
-class Values(Strict):
-    """What a user asked for, each value checked alone. None means that it follows from others."""
-
-    alpha: NonNegative = 1.0
-    alpha_active: NonNegative | None = None
-    alpha_liq: NonNegative | None = None
-    kappa: Positive = 20.0
-    mu_ex: Real = -1.6
-    gamma: NonNegative = 0.0
-    sigma_q: NonNegative = 1.4
-    sigma_s: NonNegative = 2.0
-    sigma_a: NonNegative = 0.1
-    beta: NonNegative = 3.0
-    c: NonNegative = 5.0
-    regulated: bool = True
-    horizon: Positive = 1.0
-    epsilon: Positive = 0.1
-    mean_q: Real = 5.0
-    mean_x: Real = 60.0
-    var_q: NonNegative = 0.1
-    var_x: NonNegative = 15.0
-    unwind_time: NonNegative = 0.0
-    max_trading_rate: Positive | None = None
-    shock: Real = 0.0
-    extra_capital: Real = 0.0
-    cascade_share: Share = 0.1
-    cascade_window: Annotated[Share, Field(ge=0.001)] = 0.01  # the solver resolves none shorter
-
-    bank_table: Any = None
-    bank_columns: Annotated[dict[str, str] | None, BeforeValidator(_headers)] = None
-    foresight: bool = False
-
-    scheme: Literal["monotone", "paper"] = "monotone"
-    refresh_drift: bool = False
-    accuracy: Annotated[Share, Field(ge=1e-6)] = 0.01
-    resolution: Positive | None = None
-    n_t: Steps | None = None
-    n_q: Steps | None = None
-    n_x: Steps | None = None
-    q_min: Real | None = None
-    q_max: Real | None = None
-    x_min: Real | None = None
-    x_max: Real | None = None
-    tolerance: Positive | None = None
-    max_iterations: PositiveCount = 100
-    snapshots: Count = 11
-    max_grid_points: PositiveCount = 200_000_000
-    max_work: PositiveCount | None = None
-
-
 class Parameters(Values):
-    """Values that also make sense together. A table has been read, so its columns are spent."""
+    """Values that also make sense together. A table among them has been read."""
 
     model_config = ConfigDict(arbitrary_types_allowed=True)
 
@@ -167,6 +78,10 @@ class Parameters(Values):
         """The capital β|q| + c that a bank must exceed; −∞ without regulation."""
         return self.beta * np.abs(q) + (self.c if self.regulated else -np.inf)
 
+    def outside_move(self, t: np.ndarray) -> np.ndarray:
+        """How far the price has moved by these times for reasons other than banks' trades."""
+        return self.mu_ex * t
+
     def equity_variance(self, q: Any) -> Any:
         """σ_A² + σ_S²q², the variance that equity gains in a unit of time."""
         return self.sigma_a**2 + (self.sigma_s * q) ** 2
@@ -211,8 +126,8 @@ class Parameters(Values):
                 "foresight needs max_trading_rate: without a limit, banks that know they are "
                 "doomed trade without bound"
             )
-        beyond_paper = ("bank_table", "shock", "max_trading_rate")
-        if self.scheme == "paper" and (used := [own for own in beyond_paper if getattr(self, own)]):
+        used = [name for name in BEYOND_PAPER if getattr(self, name)]
+        if self.scheme == "paper" and used:
             raise ValueError(f"{used[0]} is not in the paper's algorithm: use scheme=monotone")
         if self.bank_table:
             self._check_with_table()
@@ -241,43 +156,9 @@ class Parameters(Values):
             )
 
 
-NAMES = tuple(Parameters.model_fields)
-MODEL_NUMBERS = tuple(name for name in NAMES[: NAMES.index("bank_table")] if name != "regulated")
-SWITCHES = ("regulated", "scheme", "refresh_drift", "foresight", "bank_table", "bank_columns")
-
-
-def tidy(value: Any) -> Any:
-    """Twelve digits, so that 0.30000000000000004 is the 0.3 that was meant."""
-    return float(f"{value:.12g}") if isinstance(value, float) else value
-
-
-def typed(values: Any) -> dict[str, Any]:
-    """Check each parameter on its own. They are checked together once all layers are merged."""
-    if not isinstance(values, dict | None):
-        raise ValueError(f"should hold 'name: value' entries, not {values!r}")
-    loose = validate(Values, values or {})
-    return {name: tidy(getattr(loose, name)) for name in values or {}}
-
-
-def with_table_read(values: Mapping[str, Any]) -> dict[str, Any]:
-    """`bank_table` as a table, in place of a path or a DataFrame and `bank_columns`."""
-    values = dict(values)
-    source, given = values.get("bank_table"), values.pop("bank_columns", None)
-    if source is None and given is not None:
-        raise ValueError("bank_columns needs a bank_table")
-    if source is not None and not isinstance(source, BankTable):
-        from firesale.tables.banks import read_banks
-
-        headers = validate(Values, {"bank_columns": given}).bank_columns
-        try:
-            values["bank_table"] = read_banks(source, headers)
-        except ValueError as error:
-            raise ValueError(f"bank_table: {error}") from None
-    return values
-
-
 def parse_parameters(values: Mapping[str, Any]) -> Parameters:
-    p = validate(Parameters, with_table_read(values))
+    """A table among them must have been read; `tables.inputs` does that."""
+    p = validate(Parameters, dict(values))
     if "snapshots" not in values and p.n_t and p.n_t < p.snapshots:
         return p.model_copy(update={"snapshots": p.n_t + 1})
     return p

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from firesale.model.banks import BankTable
+from firesale.model.bank_table import BankTable
 from firesale.model.opening import opening_of
 from firesale.model.parameters import Parameters
 from firesale.model.unregulated import curvature, mean_inventory
@@ -70,6 +70,10 @@ def scales_of(p: Parameters) -> Scales:
     return _of_gaussian(_tamed(p).model_copy(update=after_opening))
 
 
+def _boundary_slope(p: Parameters) -> float:
+    return p.beta if p.regulated else 0.0
+
+
 def _selling_impact(p: Parameters) -> float:
     """α_liq, times the most of what is seized that is sold by the horizon."""
     return p.liquidation_impact * (-math.expm1(-p.horizon / p.unwind_time) if p.unwind_time else 1)
@@ -81,7 +85,7 @@ def _speed_limit(p: Parameters, speed: float, spread: float) -> float:
 
 
 def _of_gaussian(p: Parameters) -> Scales:
-    """From the unregulated equilibrium, with room for fire sales."""
+    """From the unregulated equilibrium, with a margin for fire sales."""
     fastest = p.max_trading_rate or math.inf
     t = p.horizon * _TIMES
 
@@ -104,8 +108,8 @@ def _of_gaussian(p: Parameters) -> Scales:
     dispersal = integral(exposure * np.sqrt(var_q)) ** 2
     tail = np.sqrt(p.var_x + integral(p.equity_variance(large_position)) + dispersal)
     noise = integral(p.sigma_a**2 + p.sigma_s**2 * (mean_q**2 + var_q))[-1] + dispersal[-1]
-    noise += p.regulated * (p.beta * p.sigma_q) ** 2 * p.horizon
-    initial = p.var_x + p.regulated * p.beta**2 * p.var_q
+    noise += (_boundary_slope(p) * p.sigma_q) ** 2 * p.horizon
+    initial = p.var_x + _boundary_slope(p) ** 2 * p.var_q
 
     q_spread = max(
         math.sqrt(var_q[-1]), OF_TRAVEL * np.ptp(mean_q), OF_INVENTORY * (abs(p.mean_q) or 1)
@@ -114,7 +118,7 @@ def _of_gaussian(p: Parameters) -> Scales:
         math.sqrt(noise + initial), OF_TRAVEL * np.ptp(mean_x), OF_EQUITY * (abs(p.mean_x) or 1)
     )
     q_low, q_high = mean_q.min() - REACH * q_spread, mean_q.max() + REACH * q_spread
-    tail = np.maximum(tail, spread / 2)  # the start needs room too
+    tail = np.maximum(tail, spread / 2)  # the start needs a margin too
     x_low, x_high = (mean_x - REACH * tail).min(), (mean_x + UPWARD_REACH * tail).max()
     speed = np.abs(trading).max() + reversion[-1] * (q_high - q_low)
 
@@ -122,7 +126,7 @@ def _of_gaussian(p: Parameters) -> Scales:
         # Banks at the boundary sell at β/(2κ), and all sell ahead of a crash that they expect.
         selling = (p.beta + _selling_impact(p) * abs(p.mean_q)) / (2 * p.kappa)
         retreat = min(min(selling, fastest) * p.horizon, abs(p.mean_q))
-        q_low, q_high = q_low - retreat * (p.mean_q > 0), q_high + retreat * (p.mean_q < 0)
+        q_low, q_high = (q_low - retreat, q_high) if p.mean_q > 0 else (q_low, q_high + retreat)
         x_low = p.requirement(max(q_low, -q_high, 0))
         # Survivors of a start beside the boundary are those whom the noise has carried away.
         x_high = max(x_high, p.requirement(p.mean_q) + REACH * tail[-1] / 2)
@@ -158,8 +162,8 @@ def _of_table(p: Parameters, table: BankTable, fall: float) -> Scales:
     trend = abs(p.mu_ex) * p.horizon
 
     def noise(held: np.ndarray | float) -> np.ndarray:
-        own = p.equity_variance(np.hypot(held, q_noise)) + p.regulated * (p.beta * p.sigma_q) ** 2
-        return np.sqrt(own) * root_t
+        from_equity = p.equity_variance(np.hypot(held, q_noise))
+        return np.sqrt(from_equity + (_boundary_slope(p) * p.sigma_q) ** 2) * root_t
 
     spread = max(
         float(noise(position)),
@@ -171,10 +175,10 @@ def _of_table(p: Parameters, table: BankTable, fall: float) -> Scales:
     quiet = q[order][np.searchsorted(np.cumsum(share[order]), QUIET_SHARE)]
     finest = max(float(noise(quiet)), spread * OF_TRAVEL)
 
-    speed = (p.regulated * p.beta + trend + crash + 2 * p.gamma * q.max()) / (2 * p.kappa)
+    speed = (_boundary_slope(p) + trend + crash + 2 * p.gamma * q.max()) / (2 * p.kappa)
     travel = min(min(speed, p.max_trading_rate or math.inf) * p.horizon, position)
-    room = max(REACH * q_noise, position * OF_TRAVEL)
-    q_range = (q.min() - room - travel, q.max() + room + travel)
+    padding = max(REACH * q_noise, position * OF_TRAVEL)
+    q_range = (q.min() - padding - travel, q.max() + padding + travel)
     reach = REACH * np.maximum(noise(q + q_noise), finest) + q * trend
     x_low = p.c if p.regulated else (x - reach).min()
     # Price risk, or a crash counted as three standard deviations, outweighs other noise from here.

@@ -1,13 +1,50 @@
-"""Short messages, naming the key and the cause, from pydantic's validation errors."""
+"""Kinds of number, and short messages that name the key and the cause of a bad value."""
 
+import contextlib
 import difflib
 import re
-from collections.abc import Iterable
-from typing import Any, TypeVar
+from collections.abc import Iterable, Sequence
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
 
 Model = TypeVar("Model", bound=BaseModel)
+# Squares and products of parameters stay far from overflow.
+LARGEST = 1e50
+
+
+def _plain_number(value: Any) -> Any:
+    if getattr(value, "shape", None) == ():  # NumPy and xarray scalars
+        value = value.item()
+    if isinstance(value, str):  # so that a count may be written 1e3
+        with contextlib.suppress(ValueError):
+            value = int(value) if value.isdecimal() else float(value)
+    if isinstance(value, bool):
+        raise ValueError(f"should be a number, not {value}")
+    return value
+
+
+def _tame(value: float) -> float:
+    if value and not 1 / LARGEST <= abs(value) <= LARGEST:
+        raise ValueError(f"should be 0 or between {1 / LARGEST:g} and {LARGEST:g} in size")
+    return value + 0.0  # −0.0 and 0.0 are the same run
+
+
+Real = Annotated[float, BeforeValidator(_plain_number), AfterValidator(_tame)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(_plain_number), AfterValidator(_tame)]
+NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_plain_number), AfterValidator(_tame)]
+Share = Annotated[float, Field(gt=0, le=1), BeforeValidator(_plain_number)]
+Count = Annotated[int, Field(ge=0, le=10**15), BeforeValidator(_plain_number)]
+PositiveCount = Annotated[int, Field(ge=1, le=10**15), BeforeValidator(_plain_number)]
+Steps = Annotated[int, Field(ge=4, le=10**15), BeforeValidator(_plain_number)]
 
 
 def unknown_name(name: object, known: Iterable[str], kind: str = "name") -> str:
@@ -15,6 +52,10 @@ def unknown_name(name: object, known: Iterable[str], kind: str = "name") -> str:
     nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
     hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(names)}"
     return f"unknown {kind} {name!r}; {hint}"
+
+
+def first_few(names: Sequence[str], most: int = 5) -> str:
+    return ", ".join(names if len(names) <= most else [*names[:most], "..."])
 
 
 class Strict(BaseModel):

@@ -1,84 +1,90 @@
-"""The job that makes the runs and searches of one batch."""
+"""Solve the runs and searches of one batch."""
 
+import contextlib
 import json
 import sys
 import time
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
-from functools import cache, partial
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
-from firesale.analysis.onset import NoOnsetError, find_onset
+from firesale.analysis.onset import find_onset
+from firesale.analysis.onset_search import NoOnsetError
 from firesale.analysis.question import parse_question
-from firesale.model.banks import BankTable
 from firesale.model.parameters import parse_parameters
-from firesale.numerics import solver
-from firesale.pipeline.handover import Keep
 from firesale.pipeline.tasks import Task
-from firesale.storage.atomic import StorageError
-from firesale.storage.digests import fresh_digest
-from firesale.storage.library import encode_run
-from firesale.storage.seals import is_current, publish
+from firesale.solver.solve import solve_quietly
+from firesale.storage.atomic import StorageError, write_bytes
+from firesale.storage.raw_netcdf import encode_contents
+from firesale.storage.summaries import Summary, fresh_summary, read_summary
 
 PROGRESS_SECONDS = 10
 
 
-def task_of(name: str, label: str, parameters: dict[str, Any], question: Any) -> Task:
-    """From its entry in an order."""
-    if file := parameters.get("bank_table"):
-        parameters = parameters | {"bank_table": _table(file)}
-    return Task(name, label, parameters, question)
+class _Progress:
+    """Every line goes to the log, and now and then one to the terminal."""
+
+    def __init__(self, log: TextIO) -> None:
+        self.log, self.label, self.last_shown = log, "", time.monotonic()
+
+    def __call__(self, news: str) -> None:
+        print(f"{self.label}: {news}", file=self.log, flush=True)
+        if time.monotonic() - self.last_shown > PROGRESS_SECONDS:
+            print(f"firesale: {self.label}: {news}", file=sys.stderr, flush=True)
+            self.last_shown = time.monotonic()
 
 
-@cache
-def _table(file: str) -> BankTable:
-    return BankTable(*json.loads(Path(file).read_text()))
+def solve_batch(
+    tasks: Sequence[Task], files: Sequence[str], afresh: bool, log: TextIO
+) -> dict[str, Summary]:
+    """Store what is missing or damaged, and return the summaries of all runs by their ids.
 
-
-def run_batch(tasks: Sequence[Task], results: Path, afresh: bool, keep: Keep, log: TextIO) -> None:
-    """Make what is missing. A point that fails does not stop the others, but the job fails."""
-    failures, last_shown = [], time.monotonic()
-
-    def tell(place: str, news: str) -> None:
-        nonlocal last_shown
-        text = f"{place}: {news}"
-        print(text, file=log, flush=True)
-        if time.monotonic() - last_shown > PROGRESS_SECONDS:
-            print(f"firesale: {text}", file=sys.stderr, flush=True)
-            last_shown = time.monotonic()
-
-    for number, task in enumerate(tasks, 1):
-        place, files = f"[{number}/{len(tasks)}] {task.label}", [results / task.file]
+    A point that fails does not stop the others, but raises an error at the end.
+    """
+    summaries, failures, progress = {}, [], _Progress(log)
+    for number, (task, file) in enumerate(zip(tasks, files, strict=True), 1):
+        progress.label = f"[{number}/{len(tasks)}] {task.label}"
         try:
-            if not afresh and is_current(files, task.id):  # by an attempt that was killed
-                outcome = "already stored"
-            elif task.question:
-                content, outcome = _search(task, partial(tell, place))
-                publish(files, [content], task.id)
+            if task.question:
+                _search(task, Path(file), afresh, progress)
             else:
-                run = solver.solve_quietly(parse_parameters(task.parameters))
-                run.attributes["run_id"] = task.id
-                publish(files, [encode_run(run)], task.id)
-                keep(task.id, digest := fresh_digest(run))
-                outcome = digest.row["status"] + ", with warnings" * bool(digest.row["warnings"])
+                summaries[task.id] = _run(task, Path(file), afresh, progress)
         except StorageError:
             raise
         except Exception as error:
             traceback.print_exc(file=log)
-            outcome = f"failed with {type(error).__name__}: {error}"
-            failures.append(f"{task.label} {outcome}")
-        tell(place, outcome)
+            failures.append(f"{task.label} failed with {type(error).__name__}: {error}")
     if failures:
         raise RuntimeError("\n".join([*failures, "The other points of the batch are stored."]))
+    return summaries
 
 
-def _search(task: Task, progress: Callable[[str], None]) -> tuple[bytes, str]:
+def _run(task: Task, file: Path, afresh: bool, progress: _Progress) -> Summary:
+    if not afresh:
+        with contextlib.suppress(FileNotFoundError, ValueError, KeyError):
+            summary = read_summary(file)
+            progress("already stored")
+            return summary
+    run = solve_quietly(parse_parameters(task.parameters))
+    run.attributes["run_id"] = task.id
+    write_bytes(file, encode_contents(run))
+    summary = fresh_summary(run)
+    status = summary.row["status"]
+    progress(f"{status}, with warnings" if summary.row["warnings"] else status)
+    return summary
+
+
+def _search(task: Task, file: Path, afresh: bool, progress: _Progress) -> None:
+    with contextlib.suppress(FileNotFoundError, ValueError, KeyError):
+        if not afresh and json.loads(file.read_bytes())["id"] == task.id:
+            return progress("already stored")
     try:
         question = parse_question(task.question or {})
-        found = asdict(find_onset(question, task.parameters, True, progress))
+        found = asdict(find_onset(question, task.parameters, progress=progress))
         outcome = f"onset at {found['value']:.4g}"
     except NoOnsetError as error:
         found, outcome = {"value": None, "warnings": [str(error)]}, str(error)
-    return json.dumps(found).encode(), outcome
+    write_bytes(file, json.dumps(found | {"id": task.id}).encode())
+    progress(outcome)

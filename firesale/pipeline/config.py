@@ -8,11 +8,11 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from firesale.analysis.question import Question, SimulationSettings
-from firesale.model.parameters import NAMES, PositiveCount
-from firesale.model.validation import Strict, validate
+from firesale.model.declarations import NAMES
+from firesale.model.validation import PositiveCount, Strict, validate
 from firesale.pipeline.reading import parse, read_file
 from firesale.storage.layout import DEFAULT_RESULTS
-from firesale.sweeps.schema import Axes, Layer, Sweep, short_ranges
+from firesale.sweeps.schema import Axes, Layer, Sweep, grid_size, short_ranges
 
 
 def _safe_name(name: str) -> str:
@@ -45,7 +45,7 @@ class Frontier(Question):
 
 
 class Simulation(SimulationSettings):
-    scenario: str | None = None  # whose parameters it takes, under its own
+    scenario: str | None = None  # whose parameters it takes, beneath `parameters`
     parameters: Layer = {}
 
 
@@ -66,6 +66,20 @@ class Config(Strict):
             names = [name.lower() for name in getattr(self, section)]
             if twice := next((name for name in names if names.count(name) > 1), None):
                 raise ValueError(f"{section}.{twice}: two names differ only in case")
+        return self
+
+    @model_validator(mode="after")
+    def _is_within_max_runs(self) -> Self:
+        """Count before anything is expanded, so that a slip in a step is refused at once."""
+        sizes = {f"sweeps.{name}": sweep.size for name, sweep in self.sweeps.items()}
+        for name, frontier in self.frontiers.items():
+            sizes[f"frontiers.{name}"] = grid_size(frontier.along)
+        if (total := sum(sizes.values()) + len(self.scenarios)) > self.max_runs:
+            largest = max(sizes, key=lambda name: sizes[name], default="scenarios")
+            raise ValueError(
+                f"{largest}: the config has {total} points in all, past the limit "
+                f"max_runs={self.max_runs}; use fewer points or raise that limit"
+            )
         return self
 
 
@@ -110,14 +124,16 @@ def load_config(files: Sequence[Path], overrides: Iterable[str] = ()) -> Config:
     return build_config(read_layers(files, overrides)[0])
 
 
-def remarks_on(config: Config) -> Iterator[str]:
+def warnings_about(config: Config) -> Iterator[str]:
     """What is valid, but may not be what was meant."""
-    grids = {f"sweeps.{name}.axes": own.axes for name, own in config.sweeps.items()}
-    grids |= {f"frontiers.{name}.along": own.along for name, own in config.frontiers.items()}
+    grids = {f"sweeps.{name}.axes": sweep.axes for name, sweep in config.sweeps.items()}
+    grids |= {
+        f"frontiers.{name}.along": frontier.along for name, frontier in config.frontiers.items()
+    }
     for where, axes in grids.items():
         yield from (f"{where}.{line}" for line in short_ranges(axes or {}))
-    for own in config.sweeps.values():
-        yield from own.points.remarks if own.points else ()
+    for sweep in config.sweeps.values():
+        yield from sweep.points.warnings if sweep.points else ()
 
 
 def _override(entry: str) -> dict[str, Any]:

@@ -44,22 +44,58 @@ def _foresight() -> Cases:
     }
 
 
-# The runs that each figure reads, by their role in it. Fields are drawn from finer grids.
-FIGURES: dict[str, Cases] = {
-    "figure_1": _with_and_without("scenario_1", resolution=2),
-    "figure_2": _with_and_without("scenario_1", resolution=2),
-    "figure_3": _with_and_without("scenario_2", resolution=3, snapshots=2),
-    "figure_4": _with_and_without("scenario_2"),
-    "figure_5": _with_and_without("scenario_3"),
-    "figure_6": {"before": SCENARIOS["scenario_2"], "after": SCENARIOS["scenario_4"]},
-    "critical_crisis": _with_and_without("critical"),
-    "critical_capital": _with_and_without("critical_capital"),
-    "critical_resolution": {
-        "before": SCENARIOS["critical"],
-        "after": SCENARIOS["critical_resolution"],
-    },
-    "remedies": _remedies(),
-    "foresight": _foresight(),
+# Each figure's caption, and its runs by their role in it. Fields are drawn from finer grids.
+FIGURES: dict[str, tuple[str, Cases]] = {
+    "figure_1": (
+        "Trading rate and value against equity at q = 7, in scenario 1. Near the boundary banks "
+        "sell, although prices trend upwards.",
+        _with_and_without("scenario_1", resolution=2),
+    ),
+    "figure_2": (
+        "Trading rate and value against inventory at x = 32, in scenario 1.",
+        _with_and_without("scenario_1", resolution=2),
+    ),
+    "figure_3": (
+        "Density of banks at the start and at the horizon in scenario 2, with the acceptance "
+        "region in green.",
+        _with_and_without("scenario_2", resolution=3, snapshots=2),
+    ),
+    "figure_4": (
+        "Scenario 2 over time, against the unregulated case. With the stated parameters there is "
+        "no spike of liquidations.",
+        _with_and_without("scenario_2"),
+    ),
+    "figure_5": (
+        "Scenario 3, with ten more units of capital than scenario 2.",
+        _with_and_without("scenario_3"),
+    ),
+    "figure_6": (
+        "Liquidation intensity in scenario 4, against scenario 2.",
+        {"before": SCENARIOS["scenario_2"], "after": SCENARIOS["scenario_4"]},
+    ),
+    "critical_crisis": (
+        "Companion to figure 4. Nearer the boundary, the spike that the paper describes does "
+        "appear.",
+        _with_and_without("critical"),
+    ),
+    "critical_capital": (
+        "Companion to figure 5: the critical scenario with ten more units of capital.",
+        _with_and_without("critical_capital"),
+    ),
+    "critical_resolution": (
+        "Companion to figure 6: the critical scenario with its impacts scaled as in scenario 4.",
+        {"before": SCENARIOS["critical"], "after": SCENARIOS["critical_resolution"]},
+    ),
+    "remedies": (
+        "Failures in a cascading system under more capital, less impact of liquidations, and "
+        "slower unwinding.",
+        _remedies(),
+    ),
+    "foresight": (
+        "The crash that surprises banks against the one that they foresee: its path, the selling "
+        "before it, and its time against the limit on trading.",
+        _foresight(),
+    ),
 }
 REFINEMENTS: Cases = {
     f"{scheme} {resolution}": {

@@ -1,89 +1,146 @@
-"""A config against what is stored: what is still to be made. Planning writes nothing."""
+"""What a config asks for: its products, the runs that they need, and batches to solve them in.
 
-import math
-import shutil
+A plan follows from the config alone, whatever is stored.
+"""
+
 from collections.abc import Iterable
-from pathlib import Path
-from typing import NoReturn
+from typing import Any, NamedTuple
 
-from firesale.pipeline.config import Config, remarks_on
-from firesale.pipeline.products import Product, products_of
-from firesale.pipeline.tasks import Task, cost_of, make_batches
-from firesale.storage.seals import is_current
+from firesale.analysis.question import SimulationSettings
+from firesale.model.parameters import parse_parameters
+from firesale.model.validation import unknown_name
+from firesale.pipeline import paper
+from firesale.pipeline.config import Config, Frontier, warnings_about
+from firesale.pipeline.earlier_projects import make_plan as make_plan  # they import it here
+from firesale.pipeline.tasks import Task, make_batches, make_task
+from firesale.sweeps.design import describe_point, recorded
+from firesale.sweeps.schema import Sweep, check_design, grid_design
+from firesale.tables.inputs import with_table_read
+
+
+class Product(NamedTuple):
+    """A named result, other than a run or a search."""
+
+    tasks: list[Task]
+    settings: dict[str, Any]
+
+    @property
+    def has_table(self) -> bool:
+        return bool(self.tasks[0].parameters.get("bank_table"))
 
 
 class Plan:
-    """`results` is the folder. With `afresh`, nothing stored counts. `slots` jobs run at once."""
+    """Raises a ValueError that names the key, if any is wrong. Each section is keyed by name."""
 
-    def __init__(
-        self, config: Config, results: Path | None = None, afresh: bool = False, slots: int = 1
-    ) -> None:
-        self.config, self.results = config, results or Path(config.results_dir)
-        self.afresh = afresh
-        self.products = products_of(config, self.results.as_posix())
-        self.tasks = {task.id: task for product in self.products for task in product.tasks}
-        self.costs = {
-            name: cost_of(task)
-            for name, task in self.tasks.items()
-            if afresh or not is_current([f"{self.results}/{task.file}"], name)
+    def __init__(self, config: Config, results: str | None = None) -> None:
+        self.results_dir = config.results_dir  # as rules spell it
+        self.results = str(results or config.results_dir)  # on disk, with a module's prefix
+        self.afresh = False  # whether stored runs are to be solved again
+        self.scenarios = {
+            name: Product([make_task(f"scenarios.{name}", config.parameters | parameters)], {})
+            for name, parameters in config.scenarios.items()
         }
-        self.pending = [product for product in self.products if afresh or self._is_due(product)]
-        # Sweeps and frontiers get batches of their own, so that each can be asked for alone.
-        gathered = [own for own in self.products if own.rule.startswith("gather")]
-        single = [task for own in self.products if own not in gathered for task in own.tasks]
-        groups = [single, *(list(own.tasks) for own in gathered)]
-        self.batches = list(make_batches(groups, self.costs, config.batch_size, slots))
+        self.simulations = {name: _simulation(config, name) for name in config.simulations}
+        self.sweeps = {name: _points(config, name, sweep) for name, sweep in config.sweeps.items()}
+        self.frontiers = {
+            name: _points(config, name, frontier) for name, frontier in config.frontiers.items()
+        }
+        self.paper_figures: dict[str, Product] = {}
+        self.convergence: dict[str, Product] = {}
+        self.simulation_checks: dict[str, Product] = {}
+        self.simulation_figure: dict[str, Product] = {}
+        if config.paper_figures:
+            self._add_the_paper()
 
-    @property
-    def missing(self) -> list[Task]:
-        return [self.tasks[name] for name in self.costs]
+        # Apart from the paper's, no two products share a batch unless they share a run.
+        fixed = _tasks_of(self.paper_figures, self.convergence, self.simulation_checks)
+        sections = (self.scenarios, self.simulations, self.sweeps, self.frontiers)
+        groups = [fixed, *(product.tasks for section in sections for product in section.values())]
+        self.batches = {batch.name: batch for batch in make_batches(groups, config.batch_size)}
+        self.tasks = {task.id: task for task in _tasks_of(self.batches)}
+        self._batch_of = {
+            task.id: name for name, batch in self.batches.items() for task in batch.tasks
+        }
+        tables = dict.fromkeys(task.parameters.get("bank_table") for task in self.tasks.values())
+        self.warnings = [*warnings_about(config)]
+        self.warnings += [warning for table in tables if table for warning in table.warnings]
 
-    def _is_due(self, product: Product) -> bool:
-        """It is stale, or it refers to a run that is gone."""
-        return any(task.id in self.costs for task in product.tasks) or not is_current(
-            [self.results / file for file in product.files], product.made_from
-        )
-
-    def notice(self) -> str:
-        tables = {task.parameters.get("bank_table") for task in self.tasks.values()}
-        remarks = [remark for table in tables if table for remark in table.remarks]
-        lines = [self._work(), *remarks_on(self.config), *remarks]
-        ours = {file for product in self.products for file in product.files}
-        others = sorted(
-            name
-            for kind in ("scenarios", "sweeps", "frontiers", "simulations")
-            for path in (self.results / kind).glob("*.nc")
-            if (name := f"{kind}/{path.name}") not in ours
-        )
-        if others:
-            listed = ", ".join(others[:5]) + ", ..." * (len(others) > 5)
-            lines.append(
-                f"{self.results} also holds what this config does not keep current: {listed}"
+    def _add_the_paper(self) -> None:
+        for name, (caption, cases) in paper.FIGURES.items():
+            self.paper_figures[name] = _fixed(name, cases, caption=caption)
+        self.convergence["convergence"] = _fixed("convergence", paper.REFINEMENTS)
+        for case, values in paper.SIMULATIONS.items():
+            self.simulation_checks[case] = _fixed(
+                "simulation", {case: values}, options=paper.SYSTEMS
             )
-        return "\n".join(f"firesale: {line}" for line in lines)
+        self.simulation_figure["simulation"] = _fixed("simulation", paper.SIMULATIONS)
 
-    def _work(self) -> str:
-        def count(tasks: Iterable[Task]) -> str:
-            kinds = [task.question is None for task in tasks]
-            return f"{sum(kinds)} runs and {len(kinds) - sum(kinds)} onset searches"
+    def batches_of(self, product: Product) -> list[str]:
+        return sorted({self._batch_of[task.id] for task in product.tasks})
 
-        if not self.tasks:
-            return "the config names no scenarios, sweeps or frontiers"
-        text = f"{count(self.tasks.values())} in all. "
-        if not self.costs:
-            return text + "All are stored."
-        needed = sum(cost.disk_bytes for cost in self.costs.values())
-        folder = self.results.absolute()
-        free = shutil.disk_usage(next(path for path in (folder, *folder.parents) if path.exists()))
-        text += f"To solve: {count(self.missing)}, about {math.ceil(needed / 1e6)} MB of disk."
-        if needed > free.free:
-            text += f" ONLY {free.free // 10**6} MB ARE FREE: lower snapshots, or make room."
-        return text
+    def results_by_bank(self) -> dict[str, str]:
+        """The name of each CSV of banks, and the result that it shows."""
+        found = [("scenario", name) for name, run in self.scenarios.items() if run.has_table]
+        found += [("sweep", name) for name, sweep in self.sweeps.items() if sweep.has_table]
+        found += [
+            ("simulation", name)
+            for name, simulation in self.simulations.items()
+            if simulation.settings["options"]["banks"] == "table"
+        ]
+        return {f"{kind}_{name}": f"{kind}s/{name}.nc" for kind, name in found}
+
+    def onsets_in(self, parameters: Iterable[str]) -> list[str]:
+        """The frontiers without a target, of any of these. A figure draws those that fit it."""
+        return sorted(
+            name
+            for name, frontier in self.frontiers.items()
+            if frontier.settings["parameter"] in parameters and frontier.settings["target"] is None
+        )
 
 
-def make_plan(*_: object) -> NoReturn:
-    """Workflows that `firesale init` laid out with format 1 call this, and print its message."""
-    raise ValueError(
-        "This folder's workflow is from an earlier firesale. Run `firesale init --update .` in it, "
-        "which keeps the config, the profiles and the results."
-    )
+def _tasks_of(*sections: dict[str, Any]) -> list[Task]:
+    return [task for section in sections for entry in section.values() for task in entry.tasks]
+
+
+def _simulation(config: Config, name: str) -> Product:
+    where, asked = f"simulations.{name}", config.simulations[name]
+    if asked.scenario is not None and asked.scenario not in config.scenarios:
+        raise ValueError(f"{where}.scenario: {unknown_name(asked.scenario, config.scenarios)}")
+    scenario = config.scenarios[asked.scenario] if asked.scenario else {}
+    task = make_task(where, config.parameters | scenario | asked.parameters)
+    try:
+        asked.check(parse_parameters(task.parameters))
+    except ValueError as error:
+        raise ValueError(f"{where}: {error}") from None
+    options = {key: getattr(asked, key) for key in SimulationSettings.model_fields}
+    return Product([task], {"options": options})
+
+
+def _points(config: Config, name: str, asked: Sweep | Frontier) -> Product:
+    """Of a sweep or a frontier, running through the last axis fastest."""
+    question = asked if isinstance(asked, Frontier) else None
+    where = f"frontiers.{name}" if question else f"sweeps.{name}"
+    searched = question.parameter if question else None
+    try:
+        design = asked.design() if isinstance(asked, Sweep) else grid_design(asked.along)
+        check_design(design, asked.parameters, config.parameters, searched)
+    except ValueError as error:
+        key = asked.key if isinstance(asked, Sweep) else "along"
+        raise ValueError(f"{where}.{key}: {error}") from None
+    try:
+        shared = with_table_read(config.parameters | asked.parameters)
+    except ValueError as error:
+        raise ValueError(f"{where}: {error}") from None
+    tasks = [
+        make_task(f"{where} at {describe_point(point)}", shared | point, question)
+        for point in design.points()
+    ]
+    settings: dict[str, Any] = {"design": design, "shared": recorded(shared, design)}
+    if question:
+        settings |= {"parameter": searched, "target": question.target}
+    return Product(tasks, settings)
+
+
+def _fixed(name: str, cases: paper.Cases, **settings: Any) -> Product:
+    tasks = [make_task(f"{name} ({role})", values) for role, values in cases.items()]
+    return Product(tasks, {"roles": list(cases), **settings})

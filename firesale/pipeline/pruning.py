@@ -1,4 +1,4 @@
-"""Stored runs and searches to which nothing refers."""
+"""Stored runs, searches and batches to which nothing refers."""
 
 import contextlib
 import os
@@ -7,11 +7,18 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from firesale.pipeline.config import Config, load_config
-from firesale.pipeline.products import products_of
+from firesale.pipeline.plan import Plan
 from firesale.storage.layout import ID, RUNS, SEARCHES
-from firesale.storage.library import peek
+from firesale.storage.raw_netcdf import open_raw
+from firesale.storage.receipts import runs_behind
 
-_BOOKKEEPING = (RUNS, SEARCHES, "logs", "batches")  # format 1 had receipts in the last
+_BOOKKEEPING = (RUNS, SEARCHES, "batches", "logs", "receipts")
+_PRUNED = {
+    RUNS: rf"{ID}\.nc",
+    SEARCHES: rf"{ID}\.json",
+    "batches": rf"{ID}\.nc|[0-9a-f]+\.\d+\.json",  # the second as written with format 1
+    "receipts/solve_batch": rf"{ID}\.json",
+}
 
 
 def readings(files: Sequence[Path]) -> list[Config]:
@@ -26,20 +33,23 @@ def readings(files: Sequence[Path]) -> list[Config]:
 
 def unused_files(results: Path, configs: Sequence[Config]) -> list[Path]:
     """What neither a config asks for, nor any file that is stored in `results` refers to."""
-    used = {task.id for product in products_of(configs[0], "") for task in product.tasks}
+    plans = [Plan(configs[0])]
     for config in configs[1:]:
         with contextlib.suppress(ValueError):
-            used |= {task.id for product in products_of(config, "") for task in product.tasks}
+            plans.append(Plan(config))
+    used = {name for plan in plans for name in (*plan.tasks, *plan.batches)}
     for product in _stored_products(results):
         used |= _ids_in(product)
+    for receipt in results.glob("receipts/*/*.json"):
+        if receipt.parent.name != "solve_batch":
+            used.update(runs_behind(receipt))
     # Files that users put there are not ours to remove.
-    stored = [
+    return sorted(
         path
-        for folder, name in ((RUNS, rf"{ID}\.nc"), (SEARCHES, rf"{ID}\.json"))
+        for folder, pattern in _PRUNED.items()
         for path in (results / folder).glob("*")
-        if re.fullmatch(name, path.name) and path.stem not in used
-    ]
-    return sorted([*stored, *(results / "batches").glob("*.json")])
+        if re.fullmatch(pattern, path.name) and path.stem not in used
+    )
 
 
 def _stored_products(results: Path) -> Iterator[Path]:
@@ -50,12 +60,12 @@ def _stored_products(results: Path) -> Iterator[Path]:
 
 
 def _ids_in(product: Path) -> set[str]:
-    """In its seal or anywhere else, so that damaged files and users' own copies count too."""
+    """Anywhere in its bytes, so that damaged files and users' copies count too."""
     found = {
         name.decode()
         for name in re.findall(f"(?={ID}(?![0-9a-f]))({ID})".encode(), product.read_bytes())
     }
     if product.suffix == ".nc":  # it may be compressed
-        with contextlib.suppress(ValueError, IndexError), peek(product) as cube:
+        with contextlib.suppress(ValueError, IndexError), open_raw(product) as cube:
             found |= set(re.findall(ID, " ".join(map(str, cube["run_file"][...].flat))))
     return found

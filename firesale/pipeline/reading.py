@@ -83,7 +83,7 @@ class _Reader:
         )
 
     def _mapping(self, node: yaml.MappingNode, path: str) -> dict[str, Any]:
-        own: dict[str, Any] = {}
+        entries: dict[str, Any] = {}
         for key_node, value_node in node.value:
             if not isinstance(key_node, yaml.ScalarNode):
                 raise _fault(key_node, path, "a key must be plain text")
@@ -92,18 +92,18 @@ class _Reader:
                 self.text[: key_node.start_mark.index][-2:] if node.flow_style else "",
             )
             if key.isdecimal() and re.fullmatch(r"\d,", before):
-                where = f"{path}.{list(own)[-1]}"
+                where = f"{path}.{list(entries)[-1]}"
                 raise _fault(key_node, where, f"this looks like a decimal comma; {_COMMA_ADVICE}")
             where = f"{path}.{key}".lstrip(".")
-            if key in own:
+            if key in entries:
                 raise _fault(key_node, where, "this key is given twice (duplicate key)")
-            own[key] = self.convert(value_node, where)
-        inherited = own.pop("<<", None) or []
+            entries[key] = self.convert(value_node, where)
+        inherited = entries.pop("<<", None) or []
         for parent in inherited if isinstance(inherited, list) else [inherited]:
             if not isinstance(parent, dict):
                 raise _fault(node, path, "<< must refer to a mapping")
-            own = parent | own
-        return own
+            entries = parent | entries
+        return entries
 
     def _refuse_decimal_commas(self, node: yaml.SequenceNode, path: str) -> None:
         """[0,5, 1,0] and [0,5] are ambiguous. [0.5,1] and [40,50,60] are not."""

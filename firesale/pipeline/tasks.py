@@ -5,23 +5,27 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from firesale.analysis.question import Question
-from firesale.model.parameters import parse_parameters, with_table_read
-from firesale.numerics.planning import plan_grid
+from firesale.discretisation.planning import plan_grid
+from firesale.model.parameters import Parameters, parse_parameters
 from firesale.storage.layout import RUNS, SEARCHES, fingerprint, run_id
+from firesale.tables.inputs import with_table_read
 from firesale.version import source_digest
 
-# Typical costs for a point of the planned grid, over all rounds and all grids of the ladder.
+# Typical costs for a point of the planned grid, over all iterations and all levels.
 SECONDS_PER_POINT = {"monotone": 8e-8, "paper": 1.5e-7}
 BYTES_PER_POINT = {"monotone": 6, "paper": 14}
-LADDER_GROWTH = 30  # of the memory, in three more rungs; a retry covers the rare fourth
+REFINEMENT_GROWTH = 30  # of the memory, in three more levels; a retry covers the rare fourth
 SECONDS_PER_FILE, SOLVES_PER_SEARCH = 0.01, 20
 FORESIGHT_FACTOR = 8  # on average: a foreseen crash takes 5 solves, and a search in vain 100
 BYTES_PER_SNAPSHOT_NODE, BYTES_PER_STEP, BYTES_PER_BANK, BYTES_PER_FILE = 20, 80, 100, 35_000
-# A job that compiles peaks at about half this memory. It may be `SLOWEST` times slower than usual.
-JOB_MB, JOB_MINUTES, SLOWEST = 1000, 5, 10
-# A job should outlast its start-up several times over, yet leave work for every core. Only a sweep
-# that is most of the work needs more batches than slots, to even out their ends.
-BATCH_SECONDS, BATCHES_PER_SLOT, MOST_BATCHES = 10.0, 2, 200
+# A job should outlast its start-up several times over.
+BATCH_SECONDS, MOST_BATCHES = 10.0, 200
+
+
+class Cost(NamedTuple):
+    seconds: float
+    memory_bytes: int
+    disk_bytes: int
 
 
 class Task(NamedTuple):
@@ -31,6 +35,7 @@ class Task(NamedTuple):
     label: str
     parameters: dict[str, Any]
     question: dict[str, Any] | None
+    cost: Cost
 
     @property
     def file(self) -> str:
@@ -38,41 +43,30 @@ class Task(NamedTuple):
         return f"{SEARCHES}/{self.id}.json" if self.question else f"{RUNS}/{self.id}.nc"
 
 
-class Cost(NamedTuple):
-    seconds: float
-    memory_bytes: int
-    disk_bytes: int
-
-
 def make_task(label: str, parameters: dict[str, Any], question: Question | None = None) -> Task:
-    """Check the parameters, naming the point in any error."""
+    """Check the parameters and their grid, naming the point in any error."""
     try:
         parameters = with_table_read(parameters)
         p = question.start(parameters) if question else parse_parameters(parameters)
+        cost = _cost_of(p, is_search=question is not None)
     except ValueError as error:
         raise ValueError(f"{label}: {error}") from None
     if question is None:
-        return Task(run_id(p), label, parameters, None)
+        return Task(run_id(p), label, parameters, None, cost)
     asked = {name: getattr(question, name) for name in Question.model_fields}
     # Whether alpha_liq follows alpha matters to a search, though not to the run it starts from.
     follows = [p.alpha_active is None, p.alpha_liq is None, p.tolerance]
     name = fingerprint([run_id(p), follows, asked, source_digest("analysis")])
-    return Task(name, label, parameters, asked)
+    return Task(name, label, parameters, asked, cost)
 
 
-def cost_of(task: Task) -> Cost:
-    """Also checks the task's grid."""
-    try:
-        start = Question(**task.question).start if task.question else parse_parameters
-        p = start(task.parameters)
-        grid = plan_grid(p)
-    except ValueError as error:
-        raise ValueError(f"{task.label}: {error}") from None
+def _cost_of(p: Parameters, is_search: bool) -> Cost:
+    grid = plan_grid(p)
     seconds = SECONDS_PER_FILE + grid.points * SECONDS_PER_POINT[p.scheme]
     seconds *= FORESIGHT_FACTOR if p.foresight else 1
-    growth = LADDER_GROWTH if p.refines and p.scheme == "monotone" else 1
+    growth = REFINEMENT_GROWTH if p.refines and p.scheme == "monotone" else 1
     memory = growth * grid.kept_points * BYTES_PER_POINT[p.scheme]
-    if task.question:
+    if is_search:
         return Cost(seconds * SOLVES_PER_SEARCH, 2 * memory, 4096)
     fields = p.snapshots * grid.nodes * BYTES_PER_SNAPSHOT_NODE
     fields += len(p.bank_table.names) * BYTES_PER_BANK if p.bank_table else 0
@@ -84,31 +78,26 @@ class Batch(NamedTuple):
 
     name: str
     tasks: list[Task]
-    memory_mb: int
-    minutes: int
 
 
-def make_batches(
-    groups: Iterable[list[Task]], costs: dict[str, Cost], size: int | None, slots: int
-) -> Iterator[Batch]:
-    """Every task with a cost goes to exactly one batch, and no batch spans two groups.
+def make_batches(groups: Iterable[list[Task]], size: int | None) -> Iterator[Batch]:
+    """Every task goes to exactly one batch, and no batch spans two groups.
 
     Neighbours are dealt to different batches, since slow points lie together, beside the onset.
     """
-    left, whole = set(costs), sum(cost.seconds for cost in costs.values())
+    taken: set[str] = set()
     for group in groups:
-        fresh = list({task.id: task for task in group if task.id in left}.values())
-        left.difference_update(task.id for task in fresh)
-        total = sum(costs[task.id].seconds for task in fresh)
-        each_slot = max(1, round(BATCHES_PER_SLOT * total / whole)) if fresh else 0
-        by_time = min(math.ceil(total / BATCH_SECONDS), each_slot * slots, MOST_BATCHES, len(fresh))
-        count = math.ceil(len(fresh) / size) if size else by_time
+        tasks = list({task.id: task for task in group if task.id not in taken}.values())
+        taken.update(task.id for task in tasks)
+        count = math.ceil(len(tasks) / size) if size else _usual_count(tasks)
         for first in range(count):
-            tasks = fresh[first::count]
-            own = [costs[task.id] for task in tasks]
-            yield Batch(
-                name=fingerprint([task.id for task in tasks]),
-                tasks=tasks,
-                memory_mb=JOB_MB + math.ceil(1.5e-6 * max(cost.memory_bytes for cost in own)),
-                minutes=JOB_MINUTES + math.ceil(SLOWEST * sum(cost.seconds for cost in own) / 60),
-            )
+            dealt = tasks[first::count]
+            yield Batch(fingerprint([task.id for task in dealt]), dealt)
+
+
+def _usual_count(tasks: list[Task]) -> int:
+    """By the square root, more work makes both more batches to share out and longer ones."""
+    seconds = sum(task.cost.seconds for task in tasks)
+    return min(
+        math.ceil(min(seconds / BATCH_SECONDS, math.sqrt(seconds))), MOST_BATCHES, len(tasks)
+    )

@@ -1,58 +1,57 @@
-"""Lay out a new project from the files that the repository itself runs."""
+"""Lay out a project: its settings, and a Snakefile that includes the installed rules."""
 
 import itertools
 import shutil
 from pathlib import Path
 
-RULES = ("Snakefile", "workflow/rules", "workflow/scripts", "workflow/report")
-SETTINGS = ("config.yaml", "environment.yml", "profiles", "workflow/profiles", "results/README.md")
+from firesale.pipeline import TEMPLATE
+
+SNAKEFILE = Path(__file__).with_name("project.smk")
+SETTINGS = (
+    "config.yaml",
+    "environment.yml",
+    "profiles/default/config.yaml",
+    "workflow/profiles/slurm/config.yaml",
+    "results/README.md",
+)
 EXAMPLE, EXAMPLE_FILES = "examples/stress_test", ("config.yaml", "eba_2018.csv", "README.md")
+COPIED_RULES = ("Snakefile", "workflow/rules", "workflow/scripts", "workflow/report")
 BACKUP = "workflow/before-update"
 
 
-def _template() -> Path:
-    """A wheel carries the files inside the package; a checkout has them beside it."""
-    package = Path(__file__).parent.parent
-    return package / "template" if (package / "template").is_dir() else package.parent
+def _project_files() -> dict[str, Path]:
+    return {"Snakefile": SNAKEFILE} | {name: TEMPLATE / name for name in SETTINGS}
 
 
-def _files(source: Path, entries: tuple[str, ...]) -> dict[Path, Path]:
-    """Their paths within `source`, and their whole paths."""
-    return {
-        path.relative_to(source): path
-        for entry in entries
-        for path in (source / entry, *(source / entry).rglob("*"))
-        if path.is_file() and "__pycache__" not in path.parts
-    }
-
-
-def _copy(files: dict[Path, Path], target: Path) -> None:
+def _copy_missing(files: dict[str, Path], target: Path) -> None:
     for name, source in files.items():
-        (target / name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(source, target / name)  # without the install's read-only mode
+        if not (target / name).exists():
+            (target / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(source, target / name)  # without the install's read-only mode
 
 
 def lay_out(target: Path, example: bool = False) -> None:
-    """Copy the pipeline into `target`, or nothing at all if any of its files is there already."""
-    files = _files(_template(), RULES + SETTINGS)
+    """Write a project into `target`, or nothing at all if any of its files is there already."""
+    files = _project_files()
     if example:
-        files |= _files(_template() / EXAMPLE, EXAMPLE_FILES)
-    if taken := [str(file) for file in files if (target / file).exists()]:
-        raise ValueError(
-            f"{target} already holds {', '.join(sorted(taken)[:3])}; nothing was written"
-        )
-    _copy(files, target)
+        files |= {name: TEMPLATE / EXAMPLE / name for name in EXAMPLE_FILES}
+    if taken := sorted(name for name in files if (target / name).exists()):
+        raise ValueError(f"{target} already holds {', '.join(taken[:3])}; nothing was written")
+    _copy_missing(files, target)
 
 
-def update(target: Path) -> Path:
-    """Replace the rules of a project, and return the folder that holds a copy of the old ones."""
-    if not (target / "Snakefile").is_file() or target.samefile(_template()):
+def update(target: Path) -> Path | None:
+    """Move a project's copy of the rules aside, and return where to. None if it has no copy."""
+    snakefile = target / "Snakefile"
+    if not snakefile.is_file() or (target / "workflow" / "firesale.smk").exists():
         raise ValueError(f"{target} is not a project that `firesale init` laid out")
-    backup = next(
-        path for n in itertools.count(1) if not (path := target / f"{BACKUP}-{n}").exists()
-    )
-    _copy(_files(target, RULES), backup)
-    settings = _files(_template(), SETTINGS)
-    new = {name: source for name, source in settings.items() if not (target / name).exists()}
-    _copy(_files(_template(), RULES) | new, target)
+    if b"WORKFLOW" in snakefile.read_bytes():
+        return None
+    backups = (target / f"{BACKUP}-{number}" for number in itertools.count(1))
+    backup = next(folder for folder in backups if not folder.exists())
+    for name in COPIED_RULES:
+        if (target / name).exists():
+            (backup / name).parent.mkdir(parents=True, exist_ok=True)
+            (target / name).rename(backup / name)
+    _copy_missing(_project_files(), target)
     return backup

@@ -20,15 +20,16 @@ class StorageError(OSError):
     """A result could not be written."""
 
 
-def write_bytes(path: Path, *parts: bytes) -> None:
-    """The earlier content of `path` survives any failure."""
+def write_bytes(target: str | os.PathLike[str], content: bytes) -> None:
+    """The earlier content of the file survives any failure."""
+    path = Path(target)
     writer = f"{_HOST}-{os.getpid()}-{secrets.token_hex(4)}"
     partial = path.with_name(f".{path.name}.{writer}{PARTIAL}")
-    with writing(path):
+    with _writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with partial.open("xb") as file:
-                file.writelines(parts)
+                file.write(content)
                 file.flush()
                 # Network file systems report a full disk only now.
                 os.fsync(file.fileno())
@@ -38,7 +39,7 @@ def write_bytes(path: Path, *parts: bytes) -> None:
 
 
 @contextlib.contextmanager
-def writing(path: Path) -> Iterator[None]:
+def _writing(path: Path) -> Iterator[None]:
     """Turn a failure into a StorageError that names the file and the cause."""
     try:
         yield
@@ -52,7 +53,7 @@ def writing(path: Path) -> Iterator[None]:
 
 def clear_partials(results: Path) -> None:
     """Remove all unfinished writes from a results folder, whose lock the caller holds."""
-    for pattern in (f".*{PARTIAL}", f"*/.*{PARTIAL}"):
+    for pattern in (f".*{PARTIAL}", f"*/.*{PARTIAL}", f"receipts/*/.*{PARTIAL}"):
         for partial in results.glob(pattern):
             partial.unlink(missing_ok=True)
 

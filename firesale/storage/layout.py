@@ -12,15 +12,10 @@ RUNS, SEARCHES = "runs", "searches"
 ID = "[0-9a-f]{20}"
 
 
-def bank_csv(file: str) -> str:
-    """The table by bank that goes with a result: banks/sweep_x.csv for sweeps/x.nc."""
-    folder, _, name = file.rpartition(".")[0].partition("/")
-    return f"banks/{folder.removesuffix('s')}_{name}.csv"
-
-
 def fingerprint(content: Any) -> str:
     """Blind to the order of keys, but not to that of lists."""
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:20]
+    text = json.dumps(content, sort_keys=True, default=repr)  # a table's repr has its digest
+    return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
 def run_id(p: Parameters) -> str:

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from firesale.model.validation import unknown_name
-from firesale.storage.library import check_format
 from firesale.storage.netcdf import load
+from firesale.storage.raw_netcdf import check_format
 from firesale.storage.whereabouts import find_run
 from firesale.version import FORMAT_VERSION
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from firesale.labels import text_encoding
+from firesale.solver.variables import text_encoding
 from firesale.storage.atomic import clear_abandoned, write_bytes
-from firesale.storage.library import peek, written
+from firesale.storage.raw_netcdf import open_raw, written
 from firesale.storage.whereabouts import note_runs_folder, remember
 from firesale.version import FORMAT_VERSION
 
@@ -83,7 +83,7 @@ def _with_whole_text(dataset: xr.Dataset) -> xr.Dataset:
 
 def load(path: str | os.PathLike[str]) -> xr.Dataset:
     """Read a result into memory. Raises ValueError if it is damaged, foreign or too new."""
-    with peek(Path(path)) as file:
+    with open_raw(Path(path)) as file:
         dataset = xr.open_dataset(xr.backends.NetCDF4DataStore(file, lock=False)).load()
         dataset.set_close(None)
     dataset = _with_whole_text(dataset.drop_encoding())

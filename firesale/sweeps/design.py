@@ -1,8 +1,13 @@
 """The points of a sweep or a frontier."""
 
+import itertools
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from firesale.labels import points_of
+
+def points_of(axes: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
+    """Every combination of the axes' values, running through the last axis fastest."""
+    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
 
 class Design(NamedTuple):
@@ -20,7 +25,7 @@ class Design(NamedTuple):
     @property
     def sizes(self) -> dict[str, int]:
         if self.kind == "grid":
-            return {name: len(own) for name, own in self.columns}
+            return {name: len(values) for name, values in self.columns}
         return {"point": len(self.columns[0][1])}
 
     def points(self) -> list[dict[str, Any]]:

@@ -3,7 +3,7 @@
 import difflib
 from typing import Any
 
-from firesale.model.parameters import NAMES, SWITCHES, typed
+from firesale.model.declarations import NAMES, SWITCHES, typed
 from firesale.model.validation import Strict, unknown_name
 from firesale.sweeps.design import Design
 from firesale.tables.numbers import read_numbers
@@ -16,7 +16,7 @@ LABEL_COLUMNS = ("label", "name")
 class Rows(Strict):
     rows: list[dict[str, Any]]
     labels: list[str] | None = None
-    remarks: list[str] = []
+    warnings: list[str] = []
 
     def design(self) -> Design:
         names = sorted({name for row in self.rows for name in row}, key=NAMES.index)
@@ -28,29 +28,31 @@ def rows_of(source: Any) -> Rows | None:
     """From a list of mappings, a DataFrame, or a file as lenient as a table of banks."""
     if source is None:
         return None
-    remarks: list[str] = []
+    warnings: list[str] = []
     if isinstance(source, list | tuple):
         places = [f"point {number}" for number in range(len(source))]
     elif isinstance(source, dict | int | float):
         raise ValueError("should name a file, or be a list of 'name: value' mappings")
     else:
-        source, places, remarks = _read_rows(source)
+        source, places, warnings = _read_rows(source)
     rows, labels = [], []
     for place, row in zip(places, source, strict=True):
-        own = dict(row) if isinstance(row, dict) else row
+        values = dict(row) if isinstance(row, dict) else row
         label = (
-            [own.pop(key) for key in LABEL_COLUMNS if key in own] if isinstance(own, dict) else []
+            [values.pop(key) for key in LABEL_COLUMNS if key in values]
+            if isinstance(values, dict)
+            else []
         )
         labels.append("" if not label or is_blank(label[0]) else str(label[0]).strip())
         try:
-            rows.append(typed(own))
+            rows.append(typed(values))
         except ValueError as error:
             raise ValueError(f"{place}: {error}") from None
         if {"bank_table", "bank_columns"} & rows[-1].keys():
             raise ValueError(f"{place}: all points share one bank_table; put it under parameters")
     if not any(rows):
         raise ValueError("has no points that set a parameter")
-    return Rows(rows=rows, labels=labels if any(labels) else None, remarks=remarks)
+    return Rows(rows=rows, labels=labels if any(labels) else None, warnings=warnings)
 
 
 def _read_rows(source: Any) -> tuple[list[dict[str, Any]], list[str], list[str]]:
@@ -76,18 +78,18 @@ def _read_rows(source: Any) -> tuple[list[dict[str, Any]], list[str], list[str]]
         for name in columns.keys() & set(SWITCHES)
     }
     labels = next((cells[name] for name in LABEL_COLUMNS if name in cells), [])
-    remarks: list[str] = []
+    warnings: list[str] = []
     if numeric:
-        values, remarks = read_numbers(sheet, [columns[name] for name in numeric])
+        values, warnings = read_numbers(sheet, [columns[name] for name in numeric])
         cells |= dict(zip(numeric, values.tolist(), strict=True))
         for row in sums_the_others(values).nonzero()[0].tolist():
             fault = sheet.fault(row, None, "it is the sum of the other rows; remove a total row")
             if labels and names_a_total(labels[row]):
                 raise fault
             if len(numeric) > 1 and len(sheet.rows) > 2:  # it may be meant
-                remarks.append(str(fault))
-    remarks += sheet.remarks_on(labels)
+                warnings.append(str(fault))
+    warnings += sheet.warnings_about(labels)
     if ignored:
-        remarks.append(f"{sheet.name}: the columns {ignored} are no parameters, and are left out")
+        warnings.append(f"{sheet.name}: the columns {ignored} are no parameters, and are left out")
     rows = [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
-    return rows, [f"{sheet.name}, row {number}" for number, _ in sheet.rows], remarks
+    return rows, [f"{sheet.name}, row {number}" for number, _ in sheet.rows], warnings

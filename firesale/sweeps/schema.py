@@ -8,17 +8,9 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from firesale.model.parameters import (
-    IDLE_ALPHA,
-    NAMES,
-    SWITCHES,
-    Count,
-    PositiveCount,
-    Real,
-    tidy,
-    typed,
-)
-from firesale.model.validation import Strict, unknown_name, validate
+from firesale.model.declarations import NAMES, SWITCHES, tidy, typed
+from firesale.model.parameters import IDLE_ALPHA
+from firesale.model.validation import Count, PositiveCount, Real, Strict, unknown_name, validate
 from firesale.sweeps.design import Design
 from firesale.sweeps.rows import Rows, rows_of
 
@@ -96,7 +88,7 @@ def _axes(axes: Any) -> dict[str, list[Any]]:
         if not pieces or None in pieces:
             raise ValueError(f"{name}: has no values, or an empty one")
         checked[name] = [
-            _named(name, Range, own) if isinstance(own, dict) else own for own in pieces
+            _named(name, Range, piece) if isinstance(piece, dict) else piece for piece in pieces
         ]
     return checked
 
@@ -119,8 +111,8 @@ Axes = Annotated[dict[str, Any], BeforeValidator(_axes)]
 def grid_size(axes: dict[str, list[Any]]) -> int:
     """Before anything is expanded, so that a slip in a step is refused at once."""
     return math.prod(
-        sum(own.size for own in pieces if isinstance(own, Range))
-        + len({str(own) for own in pieces if not isinstance(own, Range)})
+        sum(piece.size for piece in pieces if isinstance(piece, Range))
+        + len({str(piece) for piece in pieces if not isinstance(piece, Range)})
         for pieces in axes.values()
     )
 
@@ -130,20 +122,23 @@ def grid_design(axes: dict[str, list[Any]]) -> Design:
     columns, log = [], []
     for name, pieces in axes.items():
         raw = [
-            value for own in pieces for value in (own.values() if isinstance(own, Range) else [own])
+            value
+            for piece in pieces
+            for value in (piece.values() if isinstance(piece, Range) else [piece])
         ]
         columns.append((name, sorted({typed({name: value})[name] for value in raw})))
-        log += [name] * all(isinstance(own, Range) and own.log for own in pieces)
+        if all(isinstance(piece, Range) and piece.log for piece in pieces):
+            log.append(name)
     return Design("grid", columns, log)
 
 
 def short_ranges(axes: dict[str, list[Any]]) -> Iterator[str]:
     """A line for each range whose steps do not land on its stop."""
     for name, pieces in axes.items():
-        for own in pieces:
-            if isinstance(own, Range) and (last := own.values()[-1]) != tidy(own.stop):
-                cause = f"step={own.step:g} does not divide the range" if own.step else "num=1"
-                yield f"{name} ends at {last:g}, not at stop={own.stop:g}: {cause}"
+        for piece in pieces:
+            if isinstance(piece, Range) and (last := piece.values()[-1]) != tidy(piece.stop):
+                cause = f"step={piece.step:g} does not divide the range" if piece.step else "num=1"
+                yield f"{name} ends at {last:g}, not at stop={piece.stop:g}: {cause}"
 
 
 class Sample(Strict):
@@ -159,8 +154,8 @@ class Sample(Strict):
         sequence = qmc.Sobol(len(self.ranges), seed=self.seed)
         shares = sequence.random_base2(math.ceil(math.log2(self.count)))[: self.count].T.tolist()
         columns = [
-            (name, [typed({name: span.at(share)})[name] for share in own])
-            for (name, span), own in zip(self.ranges.items(), shares, strict=True)
+            (name, [typed({name: span.at(share)})[name] for share in column])
+            for (name, span), column in zip(self.ranges.items(), shares, strict=True)
         ]
         return Design("sample", columns, [name for name, span in self.ranges.items() if span.log])
 
@@ -173,7 +168,7 @@ class Sweep(Strict):
 
     @model_validator(mode="after")
     def _has_one_design(self) -> Self:
-        if sum(own is not None for own in (self.axes, self.points, self.sample)) != 1:
+        if sum(given is not None for given in (self.axes, self.points, self.sample)) != 1:
             raise ValueError("needs exactly one of axes, points and sample")
         return self
 
@@ -188,20 +183,20 @@ class Sweep(Strict):
         return len(self.points.rows) if self.points else self.sample.count if self.sample else 0
 
     def design(self) -> Design:
-        own = self.points or self.sample
-        return own.design() if own else grid_design(self.axes or {})
+        given = self.points or self.sample
+        return given.design() if given else grid_design(self.axes or {})
 
 
 def check_design(
-    design: Design, own: dict[str, Any], shared: dict[str, Any], searched: str | None = None
+    design: Design, fixed: dict[str, Any], shared: dict[str, Any], searched: str | None = None
 ) -> None:
-    """`own` are the sweep's parameters, and `shared` those of the whole config."""
+    """`fixed` are the sweep's parameters, and `shared` those of the whole config."""
     varied = design.values
     everywhere = [name for name, values in varied.items() if None not in values]
-    if both := next((name for name in everywhere if name in own), None):
+    if both := next((name for name in everywhere if name in fixed), None):
         raise ValueError(f"{both} is an axis, and is also fixed under its parameters")
     if searched in varied:
         raise ValueError(f"{searched} is searched for, so it cannot be an axis too")
-    given = {name for name, value in (shared | own).items() if value is not None}
+    given = {name for name, value in (shared | fixed).items() if value is not None}
     if "alpha" in varied and {"alpha_active", "alpha_liq"} <= {*given, *everywhere, searched}:
         raise ValueError(IDLE_ALPHA)

@@ -47,9 +47,11 @@ def _readings(cell: Any) -> tuple[float, ...]:
 
 
 def read_numbers(sheet: Sheet, columns: Sequence[int]) -> tuple[np.ndarray, list[str]]:
-    """The values by [column, row], and remarks on how they were read."""
+    """The values by [column, row], and warnings on how they were read."""
     cells = [sheet.column(index) for index in columns]
-    point, comma = np.array([[_readings(cell) for cell in own] for own in cells]).transpose(2, 0, 1)
+    point, comma = np.array([[_readings(cell) for cell in column] for column in cells]).transpose(
+        2, 0, 1
+    )
 
     def first(where: np.ndarray) -> tuple[int, int, Any]:
         row, column = map(int, np.argwhere(where.T)[0])
@@ -61,7 +63,7 @@ def read_numbers(sheet: Sheet, columns: Sequence[int]) -> tuple[np.ndarray, list
         missing = is_blank(cell) or str(cell).strip().casefold() in _MISSING
         cause = "the value is missing" if missing else f"{str(cell)[:40]!r} is not a finite number"
         count = int(unread.any(axis=0).sum())
-        others = f" ({count} rows have such cells)" * (count > 1)
+        others = f" ({count} rows have such cells)" if count > 1 else ""
         raise sheet.fault(row, column, f"{cause}{others}; fill it in, or remove the row")
     if not by_point.all() and not by_comma.all():
         rarer, style = (

@@ -33,7 +33,7 @@ class Sheet(NamedTuple):
     def column(self, index: int) -> list[Any]:
         return [row[index] if index < len(row) else None for _, row in self.rows]
 
-    def remarks_on(self, names: Iterable[Any]) -> list[str]:
+    def warnings_about(self, names: Iterable[Any]) -> list[str]:
         if self.guessed_encoding and not all(str(name).isascii() for name in names):
             return [f"{self.name} is not UTF-8, so its names were read as Windows-1252"]
         return []
@@ -107,7 +107,7 @@ def _from_text(path: Path, raw: bytes, recognise: Recogniser) -> Sheet:
     def rows(delimiter: str) -> Iterator[Sequence[str]]:
         return csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
 
-    delimiter = max(DELIMITERS, key=lambda own: _best_header(rows(own), recognise)[0])
+    delimiter = max(DELIMITERS, key=lambda candidate: _best_header(rows(candidate), recognise)[0])
     sheet = _below_header(str(path), lambda: rows(delimiter), recognise)
     for number, (_, row) in enumerate(sheet.rows):
         if not all(map(is_blank, row[len(sheet.header) :])):
@@ -144,7 +144,7 @@ def _best_header(rows: Iterable[Sequence[Any]], recognise: Recogniser) -> tuple[
         for number, row in zip(range(1, HEADER_ROWS + 1), rows, strict=False)
         if not all(map(is_blank, row))
     ]
-    return max(found, key=lambda own: own[0], default=(0, 0))
+    return max(found, key=lambda scored: scored[0], default=(0, 0))
 
 
 def _below_header(

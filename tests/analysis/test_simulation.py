@@ -88,12 +88,13 @@ def test_without_contagion_the_tables_own_banks_fail_as_often_as_the_game_says()
 
 def test_common_noise_fattens_the_tail_and_is_flagged():
     run = stressed(shock=0.05)
-    own = firesale.simulate(run, banks="table", repetitions=1000)
+    independent = firesale.simulate(run, banks="table", repetitions=1000)
     with pytest.warns(firesale.AccuracyWarning, match="not optimised"):
         common = firesale.simulate(run, banks="table", repetitions=1000, correlation=0.8)
-    assert common.final_liquidated.std() > 2 * own.final_liquidated.std()
+    assert common.final_liquidated.std() > 2 * independent.final_liquidated.std()
     assert (
-        common.cascade_probability > own.cascade_probability + 3 * common.cascade_probability_error
+        common.cascade_probability
+        > independent.cascade_probability + 3 * common.cascade_probability_error
     )
     assert common.cascade_probability == (common.status == "cascade").mean()
 

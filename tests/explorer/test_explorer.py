@@ -9,10 +9,11 @@ import pandas as pd
 import pytest
 from selenium import webdriver
 from selenium.webdriver.support.ui import Select, WebDriverWait
-from support import EBA, STRESS, carry_out_plan
+from support import EBA, STRESS, gather
 
 import firesale
 from benchmarks.browser import BROWSER, DRIVER, new_browser, until_drawn
+from firesale.explorer.page import explorer_page
 
 HOSTILE = "</script><img src=x onerror=alert(1)>"
 CONFIG = f"""
@@ -38,9 +39,10 @@ def browser():
 
 # Bokeh draws its tooltips within shadow trees.
 FIND = """
-const within = (root) => [...root.querySelectorAll("*")].flatMap((own) =>
-  own.shadowRoot ? [own, ...within(own.shadowRoot)] : [own]);
-return within(document).filter((own) => own.matches(arguments[0])).map((own) => own.textContent);
+const within = (root) => [...root.querySelectorAll("*")].flatMap((element) =>
+  element.shadowRoot ? [element, ...within(element.shadowRoot)] : [element]);
+return within(document).filter((element) => element.matches(arguments[0]))
+      .map((element) => element.textContent);
 """
 
 
@@ -66,7 +68,9 @@ def point_at(browser, x, y):
 
 def test_choose_slide_hover_and_click(plan, browser):
     pd.read_csv(EBA).replace({"bank": {"FR13": HOSTILE}}).to_csv("banks.csv", index=False)
-    carry_out_plan(plan(CONFIG), rules=("solve", "gather", "write"))
+    found = plan(CONFIG)
+    cubes = [(Path(f"results/sweeps/{name}.nc"), gather(found, name)) for name in found.sweeps]
+    Path("results/explorer.html").write_bytes(explorer_page(cubes))
     browser.get(Path("results/explorer.html").absolute().as_uri())
 
     point_at(browser, 60, 1).perform()

@@ -5,16 +5,13 @@ import xarray as xr
 from matplotlib.contour import ContourSet
 from matplotlib.image import imread
 from scipy.spatial.distance import pdist
-from support import EBA, ROOT, carry_out_plan, solved, solved_roughly, stressed
+from support import EBA, ROOT, solved, stressed
 
 import firesale
 from firesale.cli import main
-from firesale.figures.fields import sections
-from firesale.figures.frontiers import matching_edges
-from firesale.figures.gallery import draw
+from firesale.figures.overlays import matching_edges
 from firesale.figures.surfaces import Plane
-from firesale.pipeline import paper
-from firesale.storage.cubes import stack_points
+from firesale.sweeps.cubes import stack_points
 from firesale.sweeps.design import Design, grid_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
@@ -24,13 +21,13 @@ PLANE = {"alpha": [1, 1.5, 2], "mean_x": [40, 45, 50]}
 def frontier(shared, onsets=(1.1, 1.6)):
     rows = [
         {
-            "onset": own,
-            "bracket_low": own,
-            "bracket_high": own,
+            "onset": onset,
+            "bracket_low": onset,
+            "bracket_high": onset,
             "unsafe_side": "above",
             "warnings": "",
         }
-        for own in onsets
+        for onset in onsets
     ]
     return stack_points(grid_of({"mean_x": [40, 50]}), rows, shared).assign_attrs(parameter="alpha")
 
@@ -74,7 +71,9 @@ def test_a_map_ends_at_the_frontier_and_labels_its_contours():
     )
     axes = with_line.axes[0]
     edge = (
-        [own for own in axes.collections if isinstance(own, ContourSet)][-1].get_paths()[0].vertices
+        [drawn for drawn in axes.collections if isinstance(drawn, ContourSet)][-1]
+        .get_paths()[0]
+        .vertices
     )
     np.testing.assert_allclose(edge[:, 1], 1.1 + 0.03 * (edge[:, 0] - 40), atol=1e-9)
     assert {"3%", "0.6 $T$"} <= {text.get_text() for text in axes.texts}
@@ -161,37 +160,3 @@ def test_every_kind_of_result_is_drawn(project):
     assert firesale.plot(solved())._repr_png_().startswith(b"\x89PNG")
     with pytest.raises(ValueError, match="no run, cube"):
         firesale.plot(solved()[["liquidated"]])
-
-
-def assert_draws(name, results):
-    png, pdf = draw("paper", name, results, ["png", "pdf"])
-    assert len(png) > 30_000 and pdf.startswith(b"%PDF")
-
-
-@pytest.mark.parametrize("name", paper.FIGURES)
-def test_the_papers_figures(name):
-    cases = paper.FIGURES[name].items()
-    assert_draws(
-        name, {role: solved_roughly(**values | {"resolution": 0.5}) for role, values in cases}
-    )
-
-
-def test_the_checks(plan, monkeypatch):
-    rough = {role: own for role, own in paper.REFINEMENTS.items() if own["resolution"] < 1}
-    monkeypatch.setattr(paper, "FIGURES", {})
-    monkeypatch.setattr(paper, "REFINEMENTS", rough)
-    monkeypatch.setattr(paper, "SYSTEMS", {"repetitions": 2, "banks": 200})
-    carry_out_plan(plan("paper_figures: true"), rules=("",))
-    assert not plan("paper_figures: true").pending
-    for name in ("convergence", "simulation"):
-        assert imread(f"results/figures/{name}.png").std() > 0.05
-
-
-@pytest.mark.parametrize(("fixed", "at", "end", "capital"), [("q", 7, 0, 26), ("x", 32, -1, 32)])
-def test_sections_run_cleanly_into_the_boundary(fixed, at, end, capital):
-    """There u = k(t)(βq + c), and while k is near 0 that makes ν = −β/(2κ)."""
-    runs = {role: solved(**case) for role, case in paper.FIGURES["figure_1"].items()}
-    rates, _, values, _ = sections("", runs, fixed, at, (0, 70)).axes
-    ends = [line.get_ydata()[end] for line in rates.lines]
-    assert ends == pytest.approx([-3 / 40] * 5, rel=0.03)
-    assert values.lines[-1].get_ydata()[end] == pytest.approx(0.1 * capital)

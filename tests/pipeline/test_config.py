@@ -1,8 +1,12 @@
 import pytest
-from support import ROOT, product
+import yaml
+from support import ROOT
 
+from firesale.pipeline import paper
 from firesale.pipeline.config import load_config
+from firesale.pipeline.notice import notice
 from firesale.pipeline.plan import Plan
+from firesale.pipeline.resources import batch_memory_mb, batch_minutes
 
 CLEAN = """\
 # é
@@ -43,11 +47,9 @@ SAME = {
 @pytest.mark.parametrize("variant", SAME)
 def test_variants_give_the_clean_files_plan(plan, variant):
     clean, found = plan(CLEAN), plan(SAME[variant])
-    assert list(found.tasks) == list(clean.tasks) and product(found, "copy_scenario", "no")
-    assert product(found, "gather_sweep", "s").settings["design"].columns == [
-        ("alpha", [0.1, 0.2, 0.3])
-    ]
-    assert [own.made_from for own in found.products] == [own.made_from for own in clean.products]
+    assert list(found.tasks) == list(clean.tasks) and list(found.scenarios) == ["no"]
+    assert found.sweeps["s"].settings["design"].columns == [("alpha", [0.1, 0.2, 0.3])]
+    assert found.sweeps == clean.sweeps and found.batches == clean.batches
 
 
 @pytest.mark.parametrize(
@@ -106,7 +108,7 @@ def test_an_empty_file_asks_for_nothing(plan):
 
 def test_the_papers_figures_ignore_the_users_parameters(plan):
     ours, theirs = plan("paper_figures: true"), plan("paper_figures: yes\nparameters: {kappa: 5}")
-    assert ours.products and list(ours.tasks) == list(theirs.tasks)
+    assert ours.tasks and list(ours.tasks) == list(theirs.tasks)
 
 
 def test_a_run_shared_by_sweeps_has_one_writer(plan):
@@ -114,34 +116,30 @@ def test_a_run_shared_by_sweeps_has_one_writer(plan):
         "sweeps: {a: {axes: {alpha: [1, 2]}}, b: {axes: {mean_x: [50, 60]}}}\nbatch_size: 1"
     )
     assert len(found.batches) == len(found.tasks) == 3
-    assert "3 runs" in found.notice() and "4 MB" in found.notice()
+    assert "3 runs" in notice(found) and "4 MB" in notice(found)
 
 
 def test_resources_grow_with_the_grid_and_the_batch_and_leave_room_to_compile(plan):
     def batch(text):
-        return plan(f"batch_size: 1000\nsweeps: {{s: {{axes: {{{text}}}}}}}").batches[0]
+        return plan(f"sweeps: {{s: {{axes: {{{text}}}}}}}").sweeps["s"].tasks
 
     small, fine = batch("alpha: 1"), batch("resolution: 6")
     long = batch("alpha: {start: 0, stop: 1, num: 1000}")
-    assert fine.memory_mb > small.memory_mb + 400 and long.minutes > small.minutes + 5
-    assert small.memory_mb >= 1000
+    assert batch_memory_mb(fine) > batch_memory_mb(small) + 400
+    assert batch_minutes(long) > batch_minutes(small) + 5
+    assert batch_memory_mb(small) >= 1000
 
 
 def test_a_range_that_misses_its_stop_is_noticed(plan):
     found = plan("sweeps: {s: {axes: {alpha: {start: 0, stop: 1, step: 0.3}}}}")
-    assert product(found, "gather_sweep", "s").settings["design"].columns == [
-        ("alpha", [0, 0.3, 0.6, 0.9])
-    ]
-    assert "sweeps.s.axes.alpha ends at 0.9, not at stop=1" in found.notice()
-    assert "ends at" not in plan(CLEAN.replace(AXIS, "{start: 0, stop: 1, step: 0.1}")).notice()
+    assert found.sweeps["s"].settings["design"].columns == [("alpha", [0, 0.3, 0.6, 0.9])]
+    assert "sweeps.s.axes.alpha ends at 0.9, not at stop=1" in notice(found)
+    assert "ends at" not in notice(plan(CLEAN.replace(AXIS, "{start: 0, stop: 1, step: 0.1}")))
 
 
 def test_the_shipped_config(project):
     found = Plan(load_config([ROOT / "config.yaml"]))
-    assert all(
-        len(product(found, "gather_sweep", name).tasks) >= 300
-        for name in ("contagion", "resolution")
-    )
-    critical = product(found, "copy_scenario", "critical").tasks[0]
-    assert critical.id == product(found, "draw_paper", "critical_crisis").tasks[0].id
-    assert sum(cost.disk_bytes for cost in found.costs.values()) < 0.8e9
+    assert all(len(found.sweeps[name].tasks) >= 300 for name in ("contagion", "resolution"))
+    assert sum(task.cost.disk_bytes for task in found.tasks.values()) < 0.8e9
+    # They are the user's to edit, so the paper's figures cannot be drawn from them.
+    assert yaml.safe_load((ROOT / "config.yaml").read_text())["scenarios"] == paper.SCENARIOS

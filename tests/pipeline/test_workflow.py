@@ -8,26 +8,22 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
-from support import ROOT, snakemake, snakemake_command
+from support import EBA, ROOT, jobs_in, run_stamps, snakemake, snakemake_command, stress_config
 
 import firesale
 from firesale.cli import main
-from firesale.locks import alone
-from firesale.pipeline.plan import make_plan
 
 CONFIG = """\
 parameters: {snapshots: 2}
 scenarios: {base: {mean_x: 45}}
 sweeps: {s: {axes: {alpha: [1, 2], mean_x: [45, 50]}}}
-frontiers: {f: {parameter: alpha, along: {mean_x: [45, 50]}}}
+frontiers: {f: {parameter: alpha, bracket: [0, 1.5], along: {mean_x: [45, 50]}}}
 """
 CUBE = "results/sweeps/s.nc"
-
-
-def stamps():
-    return {path: path.stat().st_mtime_ns for path in Path("results/runs").glob("*.nc")}
 
 
 def test_a_project_through_its_life(project):
@@ -45,7 +41,14 @@ def test_a_project_through_its_life(project):
     assert {path.name for path in Path("results/figures").iterdir()} == figures
     assert firesale.load("results/scenarios/base.nc").attrs["mean_x"] == 45
     assert Path("results/explorer.html").stat().st_size > 10**6
-    cube, before = xr.load_dataset(CUBE), stamps()
+    cube, before = xr.load_dataset(CUBE), run_stamps()
+    table = pd.read_csv("results/frontiers/f.csv", index_col="mean_x")
+    assert table.onset[45] == pytest.approx(1.32, rel=0.01) and table.grid_error[45] < 0.01
+    assert np.isnan(table.onset[50]) and "no onset" in table.warnings[50]
+
+    # Only the stored results now speak for the runs and searches.
+    Path("empty.yaml").touch()
+    assert main(["prune", "empty.yaml", "--delete"]) == 0
     assert "Nothing to be done" in run()
 
     run("--report", "report.html")
@@ -56,30 +59,42 @@ def test_a_project_through_its_life(project):
     deleted.unlink()
     truncated.write_bytes(truncated.read_bytes()[:-1000])
     run(CUBE)
-    assert {path for path, stamp in stamps().items() if stamp != before[path]} == {
+    assert {path for path, stamp in run_stamps().items() if stamp != before[path]} == {
         deleted,
         truncated,
     }
     xr.testing.assert_identical(xr.load_dataset(CUBE), cube)
 
-    before = stamps()
+    before = run_stamps()
     run(CUBE, "--config", "sweeps={s: {axes: {alpha: [0.3, 1, 2]}}}")
-    assert len(stamps()) == 6 and before.items() <= stamps().items()
+    assert len(run_stamps()) == 6 and before.items() <= run_stamps().items()
     assert xr.load_dataset(CUBE).sel(alpha=0.3).status.values.tolist() == ["equilibrium"] * 2
 
-    run(CUBE, "--config", "parameters={kappa: 1e1}")
-    assert firesale.open_run(CUBE, alpha=1, mean_x=45).attrs["kappa"] == 10
     run(CUBE)
     xr.testing.assert_identical(xr.load_dataset(CUBE), cube)
+
+
+def test_a_stress_test_gives_its_tables_and_figures(project):
+    names = {"AT01": "=1+1", "AT02": "Crédit, S.A.", "BE03": "BE04"}
+    pd.read_csv(EBA).replace({"bank": names}).to_csv("banks.csv", index=False)
+    Path("config.yaml").write_text(stress_config())
+    figures = ["results/figures/banks_base.png", "results/figures/losses_finite.pdf"]
+    tables = [f"results/banks/{name}.csv" for name in ("sweep_s", "simulation_finite")]
+    snakemake(project, *figures, *tables)
+    rows = pd.read_csv(tables[0]).query("shock == 0.05")
+    assert rows.bank.tolist()[:4] == ["'=1+1", "Crédit, S.A.", "BE04", "BE04"]
+    run = firesale.load("results/scenarios/base.nc")
+    np.testing.assert_allclose(rows.assets_sold, run.assets_sold)
+    assert len(pd.read_csv(tables[1])) == 48
 
 
 def test_an_edit_to_a_figure_solves_nothing_and_one_to_the_numerics_everything(
     project, monkeypatch
 ):
     shutil.copytree(ROOT / "firesale", "source/firesale")
-    monkeypatch.setenv("PYTHONPATH", str(project / "source"))
     Path("config.yaml").write_text("scenarios: {base: {}}")
     snakemake(project)
+    monkeypatch.setenv("PYTHONPATH", str(project / "source"))
 
     def jobs_after_editing(file):
         with Path("source/firesale", file).open("a") as source:
@@ -87,30 +102,29 @@ def test_an_edit_to_a_figure_solves_nothing_and_one_to_the_numerics_everything(
         return snakemake(project, "--dry-run")
 
     jobs = jobs_after_editing("figures/style.py")
-    assert "draw_scenario" in jobs and "solve_batch" not in jobs
-    assert "To solve: 1 runs" in jobs_after_editing("numerics/monotone/forward.py")
+    assert jobs_in(jobs) == {"draw_scenario"}
+    assert "To solve: 1 runs" in jobs_after_editing("discretisation/monotone/forward.py")
 
 
-def test_a_killed_sweep_carries_on(project, tmp_path):
+def test_a_killed_sweep_carries_on(project):
     Path("config.yaml").write_text(
-        "parameters: {snapshots: 2}\nbatch_size: 20\n"
-        "sweeps: {s: {axes: {alpha: {start: 0, stop: 2, num: 60}}}}"
+        "parameters: {snapshots: 2}\nbatch_size: 15\n"
+        "sweeps: {s: {axes: {alpha: {start: 0, stop: 2, num: 30}}}}"
     )
     command = snakemake_command("--cores", "2", CUBE)
     with subprocess.Popen(command, start_new_session=True, stderr=subprocess.DEVNULL) as sweep:
-        while len(stamps()) < 5 and sweep.poll() is None:
+        while len(run_stamps()) < 5 and sweep.poll() is None:
             time.sleep(0.005)
         os.killpg(sweep.pid, signal.SIGKILL)
-    finished = stamps()
-    assert 5 <= len(finished) < 60
+    finished = run_stamps()
+    assert 5 <= len(finished) < 30
     # What a kill in the middle of a write leaves behind.
     Path("results/runs/.0123.nc.4567.partial").write_bytes(b"\x89HDF")
 
     snakemake(project, CUBE)
-    assert finished.items() <= stamps().items() and not list(Path("results").rglob("*.partial"))
-    shutil.copy("config.yaml", tmp_path)
-    snakemake(tmp_path, CUBE, "--config", "batch_size=60", cores=1)
-    xr.testing.assert_identical(xr.load_dataset(CUBE), xr.load_dataset(tmp_path / CUBE))
+    assert finished.items() <= run_stamps().items() and not list(Path("results").rglob("*.partial"))
+    undisturbed = firesale.sweep({"alpha": np.linspace(0, 2, 30)}, snapshots=2, workers=1)
+    xr.testing.assert_identical(firesale.load(CUBE).drop_vars("run_file"), undisturbed)
 
 
 def test_a_bad_config_stops_before_any_job_without_a_traceback(project):
@@ -118,29 +132,6 @@ def test_a_bad_config_stops_before_any_job_without_a_traceback(project):
     output = snakemake(project, "--config", "file=odd.yaml", check=False)
     assert "sweeps.s.axes.alpha" in output and "decimal comma" in output
     assert "Traceback" not in output and not Path("results").exists()
-
-
-LINE = "parameters: {{snapshots: 0, mean_x: {}}}\nsweeps: {{s: {{axes: {{alpha: [0.5, 1]}}}}}}\n"
-
-
-def test_a_copied_project_follows_its_config_whatever_the_times_of_its_files(project):
-    for mean_x in (60, 48):
-        Path("config.yaml").write_text(LINE.format(mean_x))
-        snakemake(project)
-    picture, before = Path("results/figures/map_s.png").read_bytes(), stamps()
-    shutil.rmtree(".snakemake")
-    for path in Path("results").glob("[sf]*/*"):
-        os.utime(path, (time.time() + 10**6,) * 2)
-    assert "Nothing to be done" in snakemake(project)
-
-    Path("config.yaml").write_text(LINE.format(60))
-    assert "not current" in snakemake(project, "--report", "report.html", check=False)
-    assert "solve_batch" not in snakemake(project) and stamps() == before
-    assert xr.load_dataset(CUBE).final_liquidated[1] == pytest.approx(0.01569, rel=0.01)
-    assert Path("results/figures/map_s.png").read_bytes() != picture
-
-    snakemake(project, CUBE, "-pF")
-    assert len(before.items() - stamps().items()) == 2
 
 
 def test_every_way_to_give_a_config_counts(project):
@@ -178,7 +169,7 @@ use rule * from thick as thick_*
 use rule * from thin as thin_*
 rule all:
     default_target: True
-    input: "thick/scenarios/base.nc", "thin/results/figures/summary_base.png"
+    input: "thick/scenarios/base.nc", rules.thin_all.input
 """
     )
     command = [sys.executable, "-m", "snakemake", "--cores", "2"]
@@ -186,28 +177,5 @@ rule all:
     assert first.returncode == 0, first.stderr
     assert firesale.load("thick/scenarios/base.nc").attrs["mean_x"] == 60
     assert firesale.load("thin/results/scenarios/base.nc").attrs["mean_x"] == 45
+    assert Path("thin/results/figures/summary_base.png").exists()
     assert "Nothing to be done" in second.stderr and not Path("results").exists()
-
-
-def test_a_second_pipeline_is_refused_but_may_look(project):
-    Path("config.yaml").write_text(LINE.format(60))
-    with alone(Path("results")):
-        assert "another pipeline" in snakemake(project, check=False)
-        assert "To solve: 2 runs" in snakemake(project, "-n")
-        assert main(["prune", "--delete"]) == 1
-
-
-def test_a_project_of_an_earlier_release_is_told_how_to_update(project):
-    with pytest.raises(ValueError, match="firesale init --update"):
-        make_plan([Path("config.yaml")], [])
-    assert main(["init", "."]) == 0
-    for name in ("Snakefile", "config.yaml", "workflow/profiles/slurm/config.yaml"):
-        Path(name).write_text("mine")
-    assert main(["init", "--update", "."]) == 0
-    assert Path("Snakefile").read_text() == (ROOT / "Snakefile").read_text()
-    kept = (
-        "config.yaml",
-        "workflow/profiles/slurm/config.yaml",
-        "workflow/before-update-1/Snakefile",
-    )
-    assert all(Path(name).read_text() == "mine" for name in kept)

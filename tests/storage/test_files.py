@@ -12,9 +12,10 @@ import xarray as xr
 from support import solved
 
 import firesale
-from firesale.model.parameters import NAMES, Parameters
-from firesale.numerics.solver import solve_quietly
-from firesale.storage.library import encode_run
+from firesale.model.declarations import NAMES
+from firesale.model.parameters import Parameters
+from firesale.solver.solve import solve_quietly
+from firesale.storage.raw_netcdf import encode_contents
 
 FORMATS = {version: Path(__file__).parent / f"format_{version}" for version in (1, 2)}
 
@@ -27,7 +28,7 @@ def stored(tmp_path):
 
 @pytest.mark.parametrize(
     "write",
-    [firesale.save, lambda _, path: path.write_bytes(encode_run(solve_quietly(Parameters())))],
+    [firesale.save, lambda _, path: path.write_bytes(encode_contents(solve_quietly(Parameters())))],
 )
 def test_a_run_comes_back_unchanged_and_describes_itself(stored, write):
     write(solved(), stored)

@@ -99,6 +99,14 @@ def test_joined_text_of_format_1_stays_whole(project, read, write):
     assert read("both.nc").status.values.tolist() == ["cascade", "equilibrium"]
 
 
+def test_runs_from_before_a_series_or_a_parameter_existed_join_with_new_ones():
+    old = solved(mean_x=70).drop_vars("stock").copy()
+    old.attrs = {name: value for name, value in old.attrs.items() if name != "shock"}
+    cube = firesale.join([old, solved()])
+    assert cube.status.dims == ("mean_x",)
+    assert cube.stock.sel(mean_x=70).isnull().all() and (cube.stock.sel(mean_x=60) == 0).all()
+
+
 def test_runs_join_into_a_cube():
     runs = [solved(mean_x=70), solved(mean_x=34), solved()]
     cube = firesale.join(runs)

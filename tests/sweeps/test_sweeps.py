@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from scipy.stats import qmc
-from support import EBA, STRESS, carry_out_plan, final, solved, stressed
+from support import EBA, STRESS, final, gather, solved, stressed
 
 import firesale
 from firesale.model.validation import validate
@@ -30,7 +30,7 @@ def design(**written):
     ],
 )
 def test_the_cube_is_the_pipelines(plan, written, given):
-    carry_out_plan(plan(f"sweeps: {{s: {{{written}, parameters: {{kappa: 10}}}}}}"))
+    gather(plan(f"sweeps: {{s: {{{written}, parameters: {{kappa: 10}}}}}}"))
     stored = firesale.load("results/sweeps/s.nc").drop_vars("run_file")
     xr.testing.assert_identical(firesale.sweep(given, kappa=10), stored)
 
@@ -80,7 +80,7 @@ def test_rows_keep_their_order_and_are_read_like_a_table(project):
         {"alpha": 1.5, "mean_x": 45, "foresight": False},
         {"alpha": 1, "mean_x": 60, "foresight": True},
     ]
-    assert sweep.design().labels == ["thin", "base"] and "['Remark']" in sweep.points.remarks[0]
+    assert sweep.design().labels == ["thin", "base"] and "['Remark']" in sweep.points.warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pytest
 
 from firesale.cli import main
 from firesale.tables import sheets
-from firesale.tables.banks import read_banks
+from firesale.tables.balance_sheets import read_banks
 
 ROWS = [
     ["bank", "equity", "total_assets", "holdings"],
@@ -62,7 +62,7 @@ def test_variants_give_the_clean_table(project, variant):
     found = read(SAME[variant])
     assert found.names == ["Crédit Agricole", "NA", "007"]
     assert found.equity.tolist() == [14712.5, 926.25, 8141] and found == read(CLEAN)
-    assert bool(found.remarks) == (variant == "cp1252")
+    assert bool(found.warnings) == (variant == "cp1252")
 
 
 def test_a_workbook_a_frame_and_headers_of_ones_own(project):

@@ -1,170 +1,150 @@
 # Figures, each as PNG and PDF, and the explorer. None of these rules solves anything.
 
+STRESS_TESTS = [name for name, scenario in PLAN.scenarios.items() if scenario.has_table]
+CUBES = {"explorer": [f"sweeps/{name}.nc" for name in PLAN.sweeps]} if PLAN.sweeps else {}
+
 
 rule draw_scenario:
     """Draw a scenario over time."""
     input:
-        ORDERS.inputs("draw_scenario"),
+        run=stored("scenarios/{name}.nc"),
+        request=request_for("draw_scenario", PLAN.scenarios),
     output:
-        report(
+        png=report(
             f"{RESULTS}/figures/summary_{{name}}.png",
             caption="../report/scenario.rst",
             category="Scenarios",
             labels={"name": "{name}"},
         ),
-        f"{RESULTS}/figures/summary_{{name}}.pdf",
+        pdf=f"{RESULTS}/figures/summary_{{name}}.pdf",
+        receipt=f"{RESULTS}/receipts/draw_scenario/{{name}}.json",
     log:
         f"{RESULTS}/logs/draw_scenario/{{name}}.log",
     wildcard_constraints:
-        name=ORDERS.names("draw_scenario"),
+        name=one_of(PLAN.scenarios),
     localrule: True
     conda:
         "../../environment.yml"
-    params:
-        order=ORDERS.order("draw_scenario"),
     script:
-        "../scripts/carry_out.py"
+        "../scripts/draw_scenario.py"
 
 
 rule draw_banks:
     """Rank the banks of a scenario's table by their risk."""
     input:
-        ORDERS.inputs("draw_banks"),
+        run=stored("scenarios/{name}.nc"),
+        request=request_for("draw_banks", STRESS_TESTS),
     output:
-        report(
+        png=report(
             f"{RESULTS}/figures/banks_{{name}}.png",
             caption="../report/banks.rst",
             category="Scenarios",
             labels={"name": "{name}, by bank"},
         ),
-        f"{RESULTS}/figures/banks_{{name}}.pdf",
+        pdf=f"{RESULTS}/figures/banks_{{name}}.pdf",
+        receipt=f"{RESULTS}/receipts/draw_banks/{{name}}.json",
     log:
         f"{RESULTS}/logs/draw_banks/{{name}}.log",
     wildcard_constraints:
-        name=ORDERS.names("draw_banks"),
+        name=one_of(STRESS_TESTS),
     localrule: True
     conda:
         "../../environment.yml"
-    params:
-        order=ORDERS.order("draw_banks"),
     script:
-        "../scripts/carry_out.py"
+        "../scripts/draw_banks.py"
 
 
 rule draw_losses:
     """Draw a simulation's distribution of losses."""
     input:
-        ORDERS.inputs("draw_losses"),
+        simulation=stored("simulations/{name}.nc"),
+        request=request_for("draw_losses", PLAN.simulations),
     output:
-        report(
+        png=report(
             f"{RESULTS}/figures/losses_{{name}}.png",
             caption="../report/losses.rst",
             category="Simulations",
             labels={"name": "{name}"},
         ),
-        f"{RESULTS}/figures/losses_{{name}}.pdf",
+        pdf=f"{RESULTS}/figures/losses_{{name}}.pdf",
+        receipt=f"{RESULTS}/receipts/draw_losses/{{name}}.json",
     log:
         f"{RESULTS}/logs/draw_losses/{{name}}.log",
     wildcard_constraints:
-        name=ORDERS.names("draw_losses"),
+        name=one_of(PLAN.simulations),
     localrule: True
     conda:
         "../../environment.yml"
-    params:
-        order=ORDERS.order("draw_losses"),
     script:
-        "../scripts/carry_out.py"
+        "../scripts/draw_losses.py"
 
 
 rule draw_sweep:
     """Map a sweep, with the frontiers that belong to it."""
     input:
-        ORDERS.inputs("draw_sweep"),
+        cube=stored("sweeps/{name}.nc"),
+        frontiers=stored(onsets_on_map),
+        request=request_for("draw_sweep", PLAN.sweeps),
     output:
-        report(
+        png=report(
             f"{RESULTS}/figures/map_{{name}}.png",
             caption="../report/sweep.rst",
             category="Sweeps",
             labels={"name": "{name}", "kind": "figure"},
         ),
-        f"{RESULTS}/figures/map_{{name}}.pdf",
+        pdf=f"{RESULTS}/figures/map_{{name}}.pdf",
+        receipt=f"{RESULTS}/receipts/draw_sweep/{{name}}.json",
     log:
         f"{RESULTS}/logs/draw_sweep/{{name}}.log",
     wildcard_constraints:
-        name=ORDERS.names("draw_sweep"),
+        name=one_of(PLAN.sweeps),
     localrule: True
     conda:
         "../../environment.yml"
-    params:
-        order=ORDERS.order("draw_sweep"),
     script:
-        "../scripts/carry_out.py"
+        "../scripts/draw_sweep.py"
 
 
 rule draw_frontier:
     """Draw a frontier."""
     input:
-        ORDERS.inputs("draw_frontier"),
+        frontier=stored("frontiers/{name}.nc"),
+        onsets=stored(onsets_beside_edge),
+        request=request_for("draw_frontier", PLAN.frontiers),
     output:
-        report(
+        png=report(
             f"{RESULTS}/figures/frontier_{{name}}.png",
             caption="../report/frontier.rst",
             category="Frontiers",
             labels={"name": "{name}", "kind": "figure"},
         ),
-        f"{RESULTS}/figures/frontier_{{name}}.pdf",
+        pdf=f"{RESULTS}/figures/frontier_{{name}}.pdf",
+        receipt=f"{RESULTS}/receipts/draw_frontier/{{name}}.json",
     log:
         f"{RESULTS}/logs/draw_frontier/{{name}}.log",
     wildcard_constraints:
-        name=ORDERS.names("draw_frontier"),
+        name=one_of(PLAN.frontiers),
     localrule: True
     conda:
         "../../environment.yml"
-    params:
-        order=ORDERS.order("draw_frontier"),
     script:
-        "../scripts/carry_out.py"
-
-
-rule draw_paper:
-    """Draw one of the paper's figures, a companion or a check, from fixed parameters."""
-    input:
-        ORDERS.inputs("draw_paper"),
-    output:
-        report(
-            f"{RESULTS}/figures/{{name}}.png",
-            caption="../report/paper.rst",
-            category="The paper and checks",
-            labels={"name": "{name}"},
-        ),
-        f"{RESULTS}/figures/{{name}}.pdf",
-    log:
-        f"{RESULTS}/logs/draw_paper/{{name}}.log",
-    wildcard_constraints:
-        name=ORDERS.names("draw_paper"),
-    localrule: True
-    conda:
-        "../../environment.yml"
-    params:
-        order=ORDERS.order("draw_paper"),
-    script:
-        "../scripts/carry_out.py"
+        "../scripts/draw_frontier.py"
 
 
 rule write_explorer:
     """Write the page on which all sweeps can be explored."""
     input:
-        ORDERS.inputs("write_explorer"),
+        cubes=stored(CUBES.get),
+        request=request_for("write_explorer", CUBES),
     output:
-        f"{RESULTS}/{{name}}.html",
+        page=f"{RESULTS}/{{name}}.html",
+        receipt=f"{RESULTS}/receipts/write_explorer/{{name}}.json",
     log:
         f"{RESULTS}/logs/write_explorer/{{name}}.log",
     wildcard_constraints:
-        name=ORDERS.names("write_explorer"),
+        name=one_of(CUBES),
     localrule: True
     conda:
         "../../environment.yml"
-    params:
-        order=ORDERS.order("write_explorer"),
     script:
-        "../scripts/carry_out.py"
+        "../scripts/write_explorer.py"

@@ -1,91 +1,105 @@
 # Collect stored runs and searches under the names that the config gives them.
 
+BY_BANK = PLAN.results_by_bank()
+
 
 rule copy_scenario:
     """Give a scenario's run its name."""
     input:
-        ORDERS.inputs("copy_scenario"),
+        batches=batches_of(PLAN.scenarios),
+        request=request_for("copy_scenario", PLAN.scenarios),
     output:
-        f"{RESULTS}/scenarios/{{name}}.nc",
+        run=f"{RESULTS}/scenarios/{{name}}.nc",
+        receipt=f"{RESULTS}/receipts/copy_scenario/{{name}}.json",
     log:
         f"{RESULTS}/logs/copy_scenario/{{name}}.log",
     wildcard_constraints:
-        name=ORDERS.names("copy_scenario"),
+        name=one_of(PLAN.scenarios),
     localrule: True
     conda:
         "../../environment.yml"
     params:
-        order=ORDERS.order("copy_scenario"),
+        runs=runs_of(PLAN.scenarios),
     script:
-        "../scripts/carry_out.py"
+        "../scripts/copy_scenario.py"
 
 
 rule gather_sweep:
     """Build a sweep's cube and table."""
     input:
-        ORDERS.inputs("gather_sweep"),
+        batches=batches_of(PLAN.sweeps),
+        request=request_for("gather_sweep", PLAN.sweeps),
     output:
-        f"{RESULTS}/sweeps/{{name}}.nc",
-        report(
+        cube=f"{RESULTS}/sweeps/{{name}}.nc",
+        table=report(
             f"{RESULTS}/sweeps/{{name}}.csv",
             caption="../report/sweep_table.rst",
             category="Sweeps",
             labels={"name": "{name}", "kind": "table"},
         ),
+        receipt=f"{RESULTS}/receipts/gather_sweep/{{name}}.json",
     log:
         f"{RESULTS}/logs/gather_sweep/{{name}}.log",
     wildcard_constraints:
-        name=ORDERS.names("gather_sweep"),
+        name=one_of(PLAN.sweeps),
     conda:
         "../../environment.yml"
     resources:
-        mem_mb=ORDERS.resource("gather_sweep", "mem_mb"),
-        runtime=ORDERS.resource("gather_sweep", "runtime"),
+        mem_mb=for_each_attempt(gathering_memory_mb, PLAN.sweeps),
+        runtime=for_each_attempt(gathering_minutes, PLAN.sweeps),
     params:
-        order=ORDERS.order("gather_sweep"),
+        runs=runs_of(PLAN.sweeps),
+        design=setting_of(PLAN.sweeps, "design"),
+        shared=setting_of(PLAN.sweeps, "shared"),
     script:
-        "../scripts/carry_out.py"
+        "../scripts/gather_sweep.py"
 
 
 rule gather_frontier:
     """Build a frontier's dataset and table."""
     input:
-        ORDERS.inputs("gather_frontier"),
+        batches=batches_of(PLAN.frontiers),
+        request=request_for("gather_frontier", PLAN.frontiers),
     output:
-        f"{RESULTS}/frontiers/{{name}}.nc",
-        report(
+        frontier=f"{RESULTS}/frontiers/{{name}}.nc",
+        table=report(
             f"{RESULTS}/frontiers/{{name}}.csv",
             caption="../report/frontier_table.rst",
             category="Frontiers",
             labels={"name": "{name}", "kind": "table"},
         ),
+        receipt=f"{RESULTS}/receipts/gather_frontier/{{name}}.json",
     log:
         f"{RESULTS}/logs/gather_frontier/{{name}}.log",
     wildcard_constraints:
-        name=ORDERS.names("gather_frontier"),
+        name=one_of(PLAN.frontiers),
     localrule: True
     conda:
         "../../environment.yml"
     params:
-        order=ORDERS.order("gather_frontier"),
+        runs=runs_of(PLAN.frontiers),
+        design=setting_of(PLAN.frontiers, "design"),
+        shared=setting_of(PLAN.frontiers, "shared"),
+        parameter=setting_of(PLAN.frontiers, "parameter"),
+        target=setting_of(PLAN.frontiers, "target"),
     script:
-        "../scripts/carry_out.py"
+        "../scripts/gather_frontier.py"
 
 
-rule compare_closed_form:
-    """Measure both schemes against the unregulated closed form, on ever finer grids."""
+rule tabulate_banks:
+    """List each bank's results for a spreadsheet."""
     input:
-        ORDERS.inputs("compare_closed_form"),
+        result=stored(BY_BANK.get),
+        request=request_for("tabulate_banks", BY_BANK),
     output:
-        f"{RESULTS}/checks/{{name}}.nc",
+        table=f"{RESULTS}/banks/{{name}}.csv",
+        receipt=f"{RESULTS}/receipts/tabulate_banks/{{name}}.json",
     log:
-        f"{RESULTS}/logs/compare_closed_form/{{name}}.log",
+        f"{RESULTS}/logs/tabulate_banks/{{name}}.log",
     wildcard_constraints:
-        name=ORDERS.names("compare_closed_form"),
+        name=one_of(BY_BANK),
     localrule: True
     conda:
         "../../environment.yml"
-    params:
-        order=ORDERS.order("compare_closed_form"),
     script:
-        "../scripts/carry_out.py"
+        "../scripts/tabulate_banks.py"

@@ -1,61 +1,61 @@
 # The expensive rules. On a cluster, each job of these is submitted.
 
+from firesale.pipeline.resources import (
+    batch_memory_mb,
+    batch_minutes,
+    gathering_memory_mb,
+    gathering_minutes,
+)
+
 
 rule solve_batch:
-    """Solve some runs and onset searches. They are no outputs, which a failure would delete."""
+    """Solve runs and onset searches, and summarise the runs.
+
+    The runs are no outputs: Snakemake would delete them all if one point failed.
+    """
+    input:
+        in_use=REQUESTS.runs_in_use,
+        request=request_for("solve_batch", PLAN.batches),
     output:
-        f"{ORDERS.batches}/{{name}}.done",
+        summaries=f"{RESULTS}/batches/{{name}}.nc",
+        receipt=f"{RESULTS}/receipts/solve_batch/{{name}}.json",
     log:
         f"{RESULTS}/logs/solve_batch/{{name}}.log",
+    wildcard_constraints:
+        name=one_of(PLAN.batches),
     priority: 1  # so that short jobs fill the gaps at the end
     conda:
         "../../environment.yml"
     resources:
-        mem_mb=ORDERS.resource("solve_batch", "mem_mb"),
-        runtime=ORDERS.resource("solve_batch", "runtime"),
+        mem_mb=for_each_attempt(batch_memory_mb, PLAN.batches),
+        runtime=for_each_attempt(batch_minutes, PLAN.batches),
     params:
-        order=ORDERS.order("solve_batch"),
+        tasks=tasks_of(PLAN.batches),
+        runs=runs_of(PLAN.batches),
+        afresh=solves_afresh,
     script:
-        "../scripts/carry_out.py"
-
-
-rule simulate_banks:
-    """Repeat a finite system of banks that follow a run's policy."""
-    input:
-        ORDERS.inputs("simulate_banks"),
-    output:
-        f"{RESULTS}/checks/simulation_{{name}}.nc",
-    log:
-        f"{RESULTS}/logs/simulate_banks/{{name}}.log",
-    wildcard_constraints:
-        name=ORDERS.names("simulate_banks"),
-    conda:
-        "../../environment.yml"
-    resources:
-        mem_mb=ORDERS.resource("simulate_banks", "mem_mb"),
-        runtime=ORDERS.resource("simulate_banks", "runtime"),
-    params:
-        order=ORDERS.order("simulate_banks"),
-    script:
-        "../scripts/carry_out.py"
+        "../scripts/solve_batch.py"
 
 
 rule simulate_system:
-    """Play one of the config's simulations."""
+    """Simulate finite systems of banks, as the config asks."""
     input:
-        ORDERS.inputs("simulate_system"),
+        batches=batches_of(PLAN.simulations),
+        request=request_for("simulate_system", PLAN.simulations),
     output:
-        f"{RESULTS}/simulations/{{name}}.nc",
+        simulation=f"{RESULTS}/simulations/{{name}}.nc",
+        receipt=f"{RESULTS}/receipts/simulate_system/{{name}}.json",
     log:
         f"{RESULTS}/logs/simulate_system/{{name}}.log",
     wildcard_constraints:
-        name=ORDERS.names("simulate_system"),
+        name=one_of(PLAN.simulations),
     conda:
         "../../environment.yml"
     resources:
-        mem_mb=ORDERS.resource("simulate_system", "mem_mb"),
-        runtime=ORDERS.resource("simulate_system", "runtime"),
+        mem_mb=for_each_attempt(gathering_memory_mb, PLAN.simulations),
+        runtime=for_each_attempt(gathering_minutes, PLAN.simulations),
     params:
-        order=ORDERS.order("simulate_system"),
+        runs=runs_of(PLAN.simulations),
+        options=setting_of(PLAN.simulations, "options"),
     script:
-        "../scripts/carry_out.py"
+        "../scripts/simulate.py"

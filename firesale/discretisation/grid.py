@@ -1,0 +1,135 @@
+"""The domain, and the steps in time, inventory and equity on which a run is stored."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from firesale.model.parameters import Parameters
+
+EDGES = ("q_min", "q_max", "x_min", "x_max")
+
+
+def round_up(value: float) -> int:
+    """Ceiling that ignores rounding noise, so that a change of units keeps the grid."""
+    return math.ceil(value - 1e-7)
+
+
+def evened(z: float, width: float) -> float:
+    """The coordinate in which stretched cells are even. It is z itself where z ≪ width."""
+    return width * math.asinh(z / width) if width < math.inf else z
+
+
+def unevened(z: Any, width: float) -> Any:
+    return width * np.sinh(z / width) if width < math.inf else z
+
+
+def stretched(low: float, high: float, cells: int, width: float) -> np.ndarray:
+    nodes = unevened(np.linspace(evened(low, width), evened(high, width), cells + 1), width)
+    nodes[0], nodes[-1] = low, high
+    return nodes
+
+
+@dataclass(frozen=True)
+class Grid:
+    """n counts steps, so an axis has n + 1 nodes."""
+
+    horizon: float
+    n_t: int  # stored
+    steps: int  # taken
+    n_q: int
+    n_x: int
+    q_min: float
+    q_max: float
+    x_min: float
+    x_max: float
+    stride: int = 1  # steps for each field that an iteration keeps in memory
+    resolution: float = 1.0
+    # Cells are even up to these distances from q = 0 and from x_min, and grow in proportion beyond.
+    q_width: float = math.inf
+    x_width: float = math.inf
+
+    @property
+    def substeps(self) -> int:
+        return math.ceil(self.steps / self.n_t)
+
+    @property
+    def dt(self) -> float:
+        return self.horizon / self.steps
+
+    @property
+    def dq(self) -> float:
+        """At q = 0, like `dx` at x_min, if cells are stretched."""
+        return (evened(self.q_max, self.q_width) - evened(self.q_min, self.q_width)) / self.n_q
+
+    @property
+    def dx(self) -> float:
+        return evened(self.x_max - self.x_min, self.x_width) / self.n_x
+
+    @cached_property
+    def t(self) -> np.ndarray:
+        # Dividing last makes 0.3 the float that a user types.
+        return np.append(np.arange(self.n_t) * self.horizon / self.n_t, self.horizon)
+
+    @cached_property
+    def q(self) -> np.ndarray:
+        return stretched(self.q_min, self.q_max, self.n_q, self.q_width)
+
+    @cached_property
+    def x(self) -> np.ndarray:
+        above = stretched(0, self.x_max - self.x_min, self.n_x, self.x_width)
+        return np.append(self.x_min + above[:-1], self.x_max)
+
+    @property
+    def largest_position(self) -> float:
+        return max(-self.q_min, self.q_max)
+
+    @property
+    def nodes(self) -> int:
+        return (self.n_q + 1) * (self.n_x + 1)
+
+    @property
+    def points(self) -> int:
+        """The work of an iteration."""
+        return self.nodes * (self.steps + 1)
+
+    @property
+    def kept_points(self) -> int:
+        return self.nodes * (self.steps // self.stride + 1)
+
+    def snapshot_steps(self, snapshots: int) -> np.ndarray:
+        """The stored steps nearest to evenly spaced times."""
+        return np.round(np.linspace(0, self.n_t, snapshots)).astype(np.int64)
+
+    def inside(self, p: Parameters) -> np.ndarray:
+        """Nodes of the open acceptance region, indexed [x, q]. Rounding puts none on the brink."""
+        return self.x[:, None] > p.requirement(self.q) + 1e-6 * self.dx
+
+
+def memory_points(p: Parameters, grid: Grid) -> int:
+    """A snapshot of three fields takes the memory of about ten steps' policy."""
+    return grid.kept_points + 10 * p.snapshots * grid.nodes
+
+
+def check_grid(p: Parameters, grid: Grid, centre: tuple[float, float]) -> None:
+    """Refuse, by name, a grid that cannot hold the banks or that would take too long."""
+    for axis, mean in zip("qx", centre, strict=True):
+        low, high = getattr(grid, f"{axis}_min"), getattr(grid, f"{axis}_max")
+        if low >= high:
+            raise ValueError(f"{axis}_min={low:g} must be below {axis}_max={high:g}")
+        below_boundary = axis == "x" and low <= p.requirement(centre[0])
+        if mean >= high or (mean <= low and not below_boundary):
+            raise ValueError(
+                f"mean_{axis}={mean:g} lies outside the grid, "
+                f"from {axis}_min={low:g} to {axis}_max={high:g}"
+            )
+    if p.snapshots > grid.n_t + 1:
+        raise ValueError(f"snapshots={p.snapshots} is more than the {grid.n_t + 1} times of n_t")
+    if (size := memory_points(p, grid)) > p.max_grid_points:
+        raise ValueError(
+            f"the grid (n_t={grid.steps}, n_q={grid.n_q}, n_x={grid.n_x}, snapshots={p.snapshots}) "
+            f"counts as {size:.3g} points, past the limit max_grid_points={p.max_grid_points}; "
+            "use a coarser grid or raise that limit"
+        )

@@ -1,0 +1,149 @@
+"""The grid as the kernels see it: inventory q across, and distance d to the boundary upwards.
+
+With d = x − β|q| − c the boundary is row 0 in every column, so no cell is ever cut. Where it is
+out of reach, d is x less the grid's lowest x. Fields are indexed [d, q], so that solves along d run
+side by side across q. For the stencils they have `GHOSTS` more columns on each side and one more
+row on top, and are padded to whole SIMD vectors. Outside the grid proper, every coefficient is 0.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from firesale.discretisation.grid import Grid
+from firesale.discretisation.monotone.nodes import nodes_of
+from firesale.discretisation.monotone.sizing import distance_axis, is_bounded
+from firesale.discretisation.simd import padded_width
+from firesale.model.parameters import Parameters
+from firesale.model.scales import Scales
+
+GHOSTS = 2
+# Five-point differences: first and second derivative to fourth order, and the upwind bias.
+FIRST = np.array([1, -8, 0, 8, -1]) / 12
+SECOND = np.array([-1, 16, -30, 16, -1]) / 12
+FOURTH = np.array([1, -4, 6, -4, 1]) / 12
+
+
+class Columns(NamedTuple):
+    """The stencils are indexed [neighbour, column]."""
+
+    q: np.ndarray
+    base: np.ndarray  # x at d = 0
+    per_dq: np.ndarray
+    tilt: np.ndarray  # slope of `base` in q
+    bend: np.ndarray  # its fourth difference over Δq, for the upwind bias; nil off q = 0
+    variance: np.ndarray  # of d, for a unit of time
+    kink: np.ndarray  # drift of d from noise in q across q = 0; nil elsewhere
+    diffusion: np.ndarray  # stencil of ½σ_Q²∂_qq
+    cross: np.ndarray  # stencil on ∂_d: noise in q moves d too
+    diffusion_from: np.ndarray  # their transposes
+    cross_from: np.ndarray
+
+
+class Rows(NamedTuple):
+    """Jump rates are (variance ∓ drift × the opposite gap) × weight."""
+
+    d: np.ndarray
+    gap_below: np.ndarray
+    gap_above: np.ndarray
+    down_weight: np.ndarray  # 0 at a lower edge that reflects
+    up_weight: np.ndarray  # 0 at the upper edge, which always does
+
+
+class Lattice(NamedTuple):
+    columns: Columns
+    rows: Rows
+    top: int  # the highest row
+    right: int  # the last column; the first is `GHOSTS`
+    ghost_offsets: np.ndarray  # q of the ghosts less that of their edge, from left to right
+    bounded: bool
+    kappa: float
+    speed_limit: float
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows.d.size, self.columns.q.size
+
+    @property
+    def across(self) -> slice:
+        return slice(GHOSTS, self.right + 1)
+
+    @property
+    def q(self) -> np.ndarray:
+        return self.columns.q[self.across]
+
+    @property
+    def d(self) -> np.ndarray:
+        return self.rows.d[:-1]
+
+
+def build_lattice(p: Parameters, scales: Scales, grid: Grid) -> Lattice:
+    bounded = is_bounded(p, grid)
+    inner = grid.q
+    outward = np.arange(1, GHOSTS + 1)
+    left, right = (inner[0] - inner[1]) * outward[::-1], (inner[-1] - inner[-2]) * outward
+    q = np.concatenate([inner[0] + left, inner, inner[-1] + right])
+    base = p.requirement(q) if bounded else np.full(q.size, grid.x_min)
+    grading, top = distance_axis(p, scales, grid)
+    return Lattice(
+        columns=_columns(p, q, base),
+        rows=_rows(nodes_of(grading, top, grid.n_x), bounded),
+        top=grid.n_x,
+        right=GHOSTS + grid.n_q,
+        ghost_offsets=np.concatenate([left, right]),
+        bounded=bounded,
+        kappa=p.kappa,
+        speed_limit=scales.speed_limit,
+    )
+
+
+def _columns(p: Parameters, q: np.ndarray, base: np.ndarray) -> Columns:
+    """Differences in q at fixed x, where u is smooth, rewritten by Taylor's formula in d.
+
+    A neighbour whose base is higher by r has u(d − r) = u − r·u_d + r²·u_dd/2. Since r is taken
+    from the boundary itself, its kink at q = 0 needs no case of its inner.
+    """
+    around = np.arange(q.size - 2 * GHOSTS) + np.arange(2 * GHOSTS + 1)[:, None]
+    inner, width = slice(GHOSTS, q.size - GHOSTS), padded_width(q.size)
+    offset, rise = q[around] - q[inner], base[around] - base[inner]
+    dq = FIRST @ offset
+    first = FIRST[:, None] / dq
+    diffusion = p.sigma_q**2 / 2 * (SECOND[:, None] - (SECOND @ offset) * first) / dq**2
+    cross = -diffusion * rise
+    kink = cross.sum(axis=0)
+    cross[GHOSTS] = -kink
+
+    def padded(values: np.ndarray) -> np.ndarray:
+        wide = np.zeros((*values.shape[:-1], width))
+        wide[..., inner] = values
+        return wide
+
+    def transposed(stencil: np.ndarray) -> np.ndarray:
+        wide = np.zeros((len(stencil), width))
+        wide[np.arange(len(stencil))[::-1, None], around] = stencil
+        return wide
+
+    return Columns(
+        q=padded(q[inner]),
+        base=padded(base[inner]),
+        per_dq=padded(1 / dq),
+        tilt=padded((first * rise).sum(axis=0)),
+        bend=padded(FOURTH @ rise / dq),
+        variance=padded(p.equity_variance(q[inner]) + (diffusion * rise**2).sum(axis=0)),
+        kink=padded(kink),
+        diffusion=padded(diffusion),
+        cross=padded(cross),
+        diffusion_from=transposed(diffusion),
+        cross_from=transposed(cross),
+    )
+
+
+def _rows(d: np.ndarray, bounded: bool) -> Rows:
+    gaps = np.diff(d)
+    gaps = np.concatenate([gaps[:1], gaps, gaps[-1:], gaps[-1:]])
+    below, above = gaps[:-1], gaps[1:]
+    down, up = 1 / (below * (below + above)), 1 / (above * (below + above))
+    down[[0, -1]] = up[[0, -2, -1]] = 0
+    if not bounded:
+        down[1] = 0
+    return Rows(np.append(d, d[-1]), below, above, down, up)

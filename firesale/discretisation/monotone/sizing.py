@@ -1,0 +1,160 @@
+"""The grid of the default scheme, from the scales of the model.
+
+The counts here are those of resolution 1. They were chosen on the random models of
+benchmarks/accuracy.py, so that time, inventory and distance each bring a like share of the error.
+"""
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+from firesale.discretisation.grid import Grid, evened, round_up, unevened
+from firesale.discretisation.monotone.spacing import Focus, Grading
+from firesale.model.parameters import Parameters
+from firesale.model.scales import Scales
+
+STORED_STEPS = 100
+EVEN_STEPS = 40
+STEPS_PER_FOLD = 8  # more steps, for each factor e by which a quick start or end draws nearer
+CELLS_PER_Q_SPREAD = 3.5
+CELLS_PER_Q_FOLD, FEWEST_Q_CELLS = 9, 24  # for a table, whose cells grow with |q|
+CELLS_PER_X_NOISE = 20
+# The counts suit a `Scales.margin` at which 1% or 2% of banks fail. Past the second, too few do for
+# their relative error to count.
+USUAL_MARGIN, RAREST_MARGIN = 2.6, 4.0
+Q_EXPONENT = 2 / 3  # n_q grows as this power of the resolution, since q has the higher order
+CELLS_PER_FOLD = 4  # more cells, for each factor e by which the boundary draws nearer
+NEAR_CASCADE = 0.5  # of its pace. Wider cells would let such a spike run away too early
+# Extrapolated explicit terms are stable up to σ_Q²Δt/Δq² = 3/8 and |ν|Δt/Δq = 0.46, each alone.
+DIFFUSION_NUMBER, COURANT_NUMBER = 0.35, 0.45
+# These bound the first grid of a degenerate model. Refinement goes on from there if it must.
+MOST_Q_CELLS, MOST_CELLS_PER_DEPTH, MOST_CROSSINGS = 64, 200, 25
+THINNEST_LAYER = 100  # parts of the noise
+FEWEST_CELLS = 4  # a cubic and a five-point stencil need them
+POLICY_TIMES = 100  # the policy is kept at about this many times, however many steps there are
+
+
+def is_bounded(p: Parameters, grid: Grid) -> bool:
+    """Whether the boundary runs through the grid."""
+    return bool(p.requirement(grid.largest_position) >= grid.x_min)
+
+
+def rarity(scales: Scales) -> float:
+    """More steps in time and distance where failures are rare: the tail of a density is steep."""
+    return min(max(scales.margin / USUAL_MARGIN, 1), RAREST_MARGIN / USUAL_MARGIN) ** 1.5
+
+
+def distance_axis(p: Parameters, scales: Scales, grid: Grid) -> tuple[Grading, float]:
+    """Cells for a unit of distance, and the distance at which every column has passed `x_max`.
+
+    They are even up to the depth from which banks come, and grow in proportion beyond it.
+    """
+    variance = scales.x_noise**2 / p.horizon
+    # Where drift outruns noise within a cell, upwinding would add variance.
+    density = max(
+        CELLS_PER_X_NOISE * rarity(scales) / scales.finest_noise, 2 * scales.x_drift / variance
+    )
+    if not is_bounded(p, grid):
+        top = grid.x_max - grid.x_min
+        return Grading(min(density / 2, MOST_CELLS_PER_DEPTH / top)), top
+    depth = max(scales.distances[1], scales.finest_noise)
+    # A drift leaves a layer at the boundary, as thin as variance / drift. The fastest drifts come
+    # from selling at β/(2κ), and from failures at a pace not far from a cascade's.
+    pace = NEAR_CASCADE * p.cascade_share / (p.cascade_window * p.horizon)
+    drift = max(p.beta**2 / (2 * p.kappa), scales.contagion * pace)
+    layer = variance / max(drift, variance / scales.x_noise)
+    foci = [
+        Focus(0, depth, min(density * depth, MOST_CELLS_PER_DEPTH)),
+        Focus(0, max(layer, scales.x_noise / THINNEST_LAYER), CELLS_PER_FOLD),
+    ]
+    return Grading(0, foci), grid.x_max - float(p.requirement(max(grid.q_min, -grid.q_max, 0)))
+
+
+@lru_cache(maxsize=16)
+def time_axis(p: Parameters, scales: Scales) -> Grading:
+    """Steps for a unit of time: more on the ramp of k(t), and if banks start at the boundary."""
+    even = EVEN_STEPS * rarity(scales) / p.horizon
+    if not p.regulated:
+        return Grading(even, [Focus(p.horizon, p.kappa / p.gamma, EVEN_STEPS)] if p.gamma else [])
+    # Few banks fail before the noise has spread over a third of their distance.
+    first_failures = p.horizon * max((scales.distances[0] / (3 * scales.x_noise)) ** 2, 1e-3)
+    foci = [Focus(p.horizon, p.ramp_time, STEPS_PER_FOLD), Focus(0, first_failures, STEPS_PER_FOLD)]
+    return Grading(even, foci)
+
+
+def affordable(p: Parameters, scales: Scales) -> Scales:
+    """With a cap on ν that a bounded number of steps can carry, or the model's if lower."""
+    low, high = (evened(edge, scales.q_width) for edge in scales.q_range)
+    fastest = MOST_CROSSINGS * (high - low) / p.horizon
+    limit = min(scales.speed_limit, fastest, p.max_trading_rate or math.inf)
+    return replace(scales, speed_limit=limit)
+
+
+@lru_cache(maxsize=16)
+def usual_counts(p: Parameters, scales: Scales, grid: Grid) -> dict[str, float]:
+    """The steps along each axis of this domain at resolution 1."""
+    grading, top = distance_axis(p, scales, grid)
+    span = grid.dq * grid.n_q
+    n_q = min(CELLS_PER_Q_SPREAD * span / scales.q_spread, MOST_Q_CELLS)
+    if grid.q_width < math.inf:
+        n_q = max(CELLS_PER_Q_FOLD * span / grid.q_width, FEWEST_Q_CELLS)
+    return {
+        "n_t": time_axis(p, scales).cells(0, p.horizon),
+        "n_q": n_q,
+        "n_x": grading.cells(0, top),
+    }
+
+
+def choose_grid(p: Parameters, scales: Scales, level: float = 1.0) -> Grid:
+    """What the user set, and the rest from the model, with `level` times as many of all steps."""
+    resolution = level * (p.resolution or 1)
+    grid = _domain(p, scales)
+    if grid.dq <= 0 or grid.dx <= 0:
+        return grid  # check_grid refuses it by name
+    usual = usual_counts(p, scales, grid)
+
+    def count(name: str, exponent: float = 1) -> int:
+        given = getattr(p, name)
+        scaled = given * level**exponent if given else usual[name] * resolution**exponent
+        return max(round(scaled), FEWEST_CELLS)
+
+    steps, n_q, n_x = count("n_t"), count("n_q", Q_EXPONENT), count("n_x")
+    grid = _through_zero(p, replace(grid, n_q=n_q, n_x=n_x))
+
+    per_time = (p.sigma_q / grid.dq) ** 2 / DIFFUSION_NUMBER
+    per_time += scales.speed_limit / grid.dq / COURANT_NUMBER
+    stable = per_time * usual["n_t"] / time_axis(p, scales).least_density(0, p.horizon)
+    # A user's n_t is kept by taking whole substeps.
+    unit = steps if p.n_t else max(round(stable / (POLICY_TIMES * resolution)), 1)
+    return replace(
+        grid,
+        n_t=p.n_t or max(STORED_STEPS * round_up(p.resolution or 1), p.snapshots - 1),
+        steps=unit * round_up(max(steps, stable) / unit),
+        stride=1 if p.n_t else unit,
+        resolution=resolution,
+    )
+
+
+def _domain(p: Parameters, scales: Scales) -> Grid:
+    reach = (*scales.q_range, *scales.x_range)
+    given = (p.q_min, p.q_max, p.x_min, p.x_max)
+    q_min, q_max, x_min, x_max = (
+        ours if edge is None else edge for edge, ours in zip(given, reach, strict=True)
+    )
+    grid = Grid(p.horizon, 1, 1, 1, 1, q_min, q_max, x_min, x_max)  # no counts yet
+    if not p.bank_table:
+        return grid
+    x_width = scales.centre[1] - x_min if scales.centre[1] > x_min else x_max - x_min
+    return replace(grid, q_width=scales.q_width, x_width=max(x_width, scales.x_noise))
+
+
+def _through_zero(p: Parameters, grid: Grid) -> Grid:
+    """Slide free edges by a part of a cell, so that the kink of the boundary lies on a column."""
+    if p.q_min is not None or p.q_max is not None or not grid.q_min < 0 < grid.q_max:
+        return grid
+    low, high = (evened(edge, grid.q_width) for edge in (grid.q_min, grid.q_max))
+    slide = math.remainder(low, grid.dq)
+    if p.bank_table and slide > 0:  # upwards only, so that the farthest bank stays on the grid
+        slide -= grid.dq
+    q_min, q_max = (float(unevened(edge - slide, grid.q_width)) for edge in (low, high))
+    return replace(grid, q_min=q_min, q_max=q_max)

@@ -1,0 +1,75 @@
+"""The times of the backward pass, and the prices that banks expect at them."""
+
+import numpy as np
+
+from firesale.discretisation.monotone.backward import Expectation
+from firesale.discretisation.monotone.forward import SHORTEST
+from firesale.model.parameters import Parameters
+from firesale.model.unregulated import curvature
+
+
+class TimeGrid:
+    """The planned steps, each cut into `parts` so that the price moves by at most `largest_move`.
+
+    It holds all that does not depend on the expected prices, which most iterations can use again.
+    """
+
+    def __init__(
+        self,
+        p: Parameters,
+        planned: np.ndarray,
+        stride: int,
+        largest_move: float,
+        parts: np.ndarray,
+    ) -> None:
+        self.p, self.planned, self.stride = p, planned, stride
+        self.largest_move, self.parts = largest_move, parts
+        self.nodes = np.arange(planned.size, dtype=float)
+        starts = np.append(0, parts.cumsum())
+        self.positions = np.interp(np.arange(starts[-1] + 1), starts, self.nodes)
+        self.t = t = np.interp(self.positions, self.nodes, planned)
+        self.slots = self.positions.astype(np.int64) // stride
+        self.outside_moves = np.diff(p.outside_move(t))
+        # Far from the boundary, a position shrinks in proportion to this.
+        self.holding = p.kappa + p.gamma * (p.horizon - t)
+        self.mean_holding = (self.holding[1:] + self.holding[:-1]) / 2
+        self.at_boundary = np.array([0 * t, p.capped_payoff_factor(t) - 1])
+        self.curvature = curvature(p, t)
+
+    def refined_for(self, expected: np.ndarray) -> "TimeGrid":
+        """With no fewer parts in any step.
+
+        Were they free to switch back, the iteration could cycle between two discretisations.
+        """
+        moves = abs(expected[1:] - expected[:-1])
+        wanted = np.minimum(np.ceil(moves / self.largest_move), 1 / SHORTEST)
+        if not (wanted > self.parts).any():
+            return self
+        parts = np.maximum(self.parts, _graded(wanted))
+        return TimeGrid(self.p, self.planned, self.stride, self.largest_move, parts)
+
+    def expectation(self, expected: np.ndarray) -> Expectation:
+        """From the price impact that banks expect at the planned times."""
+        expected = np.interp(self.positions, self.nodes, expected)
+        impact = expected[1:] - expected[:-1]
+        gradual = impact.clip(-self.largest_move, self.largest_move)
+        # h₁(t) is the price move still to come, weighted by how much of q will then be left.
+        to_come = np.zeros(self.t.size)
+        to_come[-2::-1] = ((impact + self.outside_moves) * self.mean_holding)[::-1].cumsum()
+        return Expectation(
+            t=self.t,
+            slots=self.slots,
+            moves=gradual + self.outside_moves,
+            jumps=impact - gradual,
+            at_boundary=self.at_boundary,
+            far_slope=to_come / self.holding,
+            far_curvature=self.curvature,
+        )
+
+
+def _graded(parts: np.ndarray) -> np.ndarray:
+    """The least counts, no lower than these, of which none is over twice its neighbour."""
+    powers, steps = np.log2(np.maximum(parts, 1)), np.arange(parts.size)
+    rising = np.maximum.accumulate(powers + steps) - steps
+    falling = np.maximum.accumulate((powers - steps)[::-1])[::-1] + steps
+    return np.ceil(2 ** np.maximum(rising, falling) - 1e-9).astype(np.int64)

@@ -1,0 +1,1 @@
+"""The finite differences of the appendix of Frey and Traxler."""

@@ -1,0 +1,85 @@
+"""Anderson mixing on the price path: from an expectation to a calm equilibrium near it, if any.
+
+An equilibrium is calm if it has no cascade.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from firesale.equilibrium.game import Game, ImpactPath, Response
+from firesale.equilibrium.stalling import StallDetector
+
+MEMORY = 12  # iterations mixed; strong feedback through trading needs about that many
+# Iterations near a calm equilibrium may have small cascades. One of this many times
+# `cascade_share` is an overshoot, whose step is halved up to `BACKTRACKS` times.
+OVERSHOOT, BACKTRACKS = 1.25, 2
+PATIENCE = 10
+ALIGNED = 0.99  # the cosine between two gaps at which a single slow mode is left
+
+
+class Attempt(NamedTuple):
+    status: str  # equilibrium; cascade, also for a stall; or not_converged, after max_iterations
+    response: Response  # the last one, which ends at its cascade if it has one
+    residuals: list[float]
+    equilibrium: ImpactPath | None = None
+
+
+def anderson_iteration(
+    game: Game, start: ImpactPath | None, strength: float, tolerance: float
+) -> Attempt:
+    """Without a `start`, banks first expect no contagion."""
+    expected = start.at(game.t) if start else np.zeros(game.t.size)
+    stopping_loss = OVERSHOOT * game.p.cascade_share
+    tried: list[np.ndarray] = []
+    gaps: list[np.ndarray] = []
+    residuals: list[float] = []
+    backtracks, stalls = 0, StallDetector(PATIENCE)
+    for iteration in range(game.p.max_iterations):
+        response = game.best_response(expected, strength, stopping_loss)
+        residuals.append(response.residual)
+        if response.later_window.loss >= stopping_loss or not math.isfinite(response.residual):
+            backtracks += 1
+            if not tried or backtracks > BACKTRACKS:
+                return Attempt("cascade", response, residuals)
+            expected = (expected + tried[-1]) / 2
+            continue
+        if response.residual <= tolerance:
+            if response.later_window.is_cascade(game.p):
+                return Attempt("cascade", response, residuals)
+            return Attempt("equilibrium", response, residuals, ImpactPath(game.t, response.impact))
+        if stalls.has_stalled(iteration, response.residual):
+            return Attempt("cascade", response, residuals)
+        tried.append(expected)
+        gaps.append(response.impact - expected)
+        expected = expected + _step(np.array(tried[-MEMORY:]), np.array(gaps[-MEMORY:]))
+    return Attempt("not_converged", response, residuals)
+
+
+def _step(tried: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """To that mix of the last iterations whose gap is least, and on along it (Walker and Ni, 2011).
+
+    Where one slow mode is left and the gap grows along it, the mix lies behind: an unstable
+    equilibrium, which banks that learn would never reach. The step then goes on, twice as far.
+    """
+    gap, changes, steps = gaps[-1], np.diff(gaps, axis=0), np.diff(tried, axis=0)
+    if not changes.size:
+        return gap
+    # Sums are NumPy's, not BLAS's, which start threads and depend on how many.
+    gram = np.einsum("it,jt->ij", changes, changes)
+    sizes = np.sqrt(gram.diagonal()) + 1e-100
+    scaled = gram / sizes / sizes[:, None] + 1e-8 * np.eye(sizes.size)  # solvable if gaps repeat
+    weights = np.linalg.solve(scaled, (changes * gap).sum(axis=-1) / sizes) / sizes
+    step = gap - (weights[:, None] * (steps + changes)).sum(axis=0)
+    if _cosine(gap, gaps[-2]) > ALIGNED and _cosine(step, gap) < -ALIGNED:
+        return max(2 * _length(steps[-1]) / _length(gap), 1) * gap
+    return step
+
+
+def _length(path: np.ndarray) -> float:
+    return math.sqrt((path * path).sum()) + 1e-100
+
+
+def _cosine(first: np.ndarray, second: np.ndarray) -> float:
+    return float((first * second).sum()) / (_length(first) * _length(second))

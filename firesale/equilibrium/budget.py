@@ -1,0 +1,63 @@
+"""A limit on work that is counted, not timed, so that a result does not depend on the machine."""
+
+import math
+import sys
+import time
+from typing import Any, Self
+
+from firesale.model.parameters import Parameters
+
+# About a minute on one core, at 15 ns for a node and step of a grid that has outgrown the cache.
+DEFAULT_WORK = 4_000_000_000
+QUIET_SECONDS = 2.0  # a shorter solve shows no progress bar
+
+
+class OutOfWork(Exception):
+    """The budget is spent."""
+
+
+class Budget:
+    """Counts nodes × time steps over all iterations, and shows them to a user who is watching."""
+
+    def __init__(self, limit: float) -> None:
+        self.limit, self.spent = limit, 0
+        self._started: float | None = None
+        self._bar: Any = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def check(self, work: float) -> None:
+        if self.spent + work > self.limit:
+            raise OutOfWork
+
+    def spend(self, work: int) -> None:
+        self.spent += work
+        self._started = self._started or time.monotonic()  # after compiling
+        if self._bar is not None:
+            self._bar.update(work)
+        elif time.monotonic() - self._started >= QUIET_SECONDS and is_watched():
+            from tqdm import tqdm
+
+            self._bar = tqdm(
+                desc="firesale: work used",
+                total=self.limit if math.isfinite(self.limit) else None,
+                initial=self.spent,
+                unit=" nodes",
+                unit_scale=True,
+                leave=False,
+            )
+
+
+def budget_of(p: Parameters) -> Budget:
+    """A grid that the user set is solved whatever it costs, unless they set a limit too."""
+    return Budget(p.max_work or (DEFAULT_WORK if p.refines else math.inf))
+
+
+def is_watched() -> bool:
+    """On a terminal or in a notebook, and not in a log."""
+    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())

@@ -1,0 +1,49 @@
+"""What a scheme hands back, before it is labelled."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from firesale.discretisation.grid import Grid
+from firesale.model.series import History
+
+# The statuses whose numbers are an answer.
+SOLVED = ("equilibrium", "cascade")
+# Mass beside an outer edge that can be neglected. The richest banks matter least.
+EDGE_LIMITS = {"q_min": 1e-4, "q_max": 1e-4, "x_min": 1e-4, "x_max": 1e-3}
+
+
+class AccuracyWarning(UserWarning):
+    """The solver cannot vouch for a number that it returned."""
+
+
+@dataclass
+class Solution:
+    """Fields are indexed [snapshot, x, q]."""
+
+    grid: Grid
+    status: str
+    history: History
+    residuals: list[float]
+    value: float  # ⟨m₀, u(0)⟩
+    u: np.ndarray
+    m: np.ndarray
+    nu: np.ndarray
+    is_equilibrium: bool = False
+    tolerance: float | None = None  # if the scheme sets it
+    by_bank: dict[str, np.ndarray] = field(default_factory=dict)
+    diagnostics: dict[str, float] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def is_solved(self) -> bool:
+        return self.status in SOLVED
+
+
+def edge_warnings(grid: Grid, edge_mass: dict[str, float]) -> list[str]:
+    return [
+        f"the grid is too small: up to {mass:.2g} of the banks are at its "
+        f"edge {edge}={getattr(grid, edge):g}; move {edge} outwards"
+        for edge, mass in edge_mass.items()
+        if mass > EDGE_LIMITS[edge]
+    ]

@@ -1,0 +1,54 @@
+"""From a result to the figure that suits it."""
+
+import os
+from collections.abc import Sequence
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from firesale.figures.onsets import frontier_figure
+from firesale.figures.over_time import time_series
+from firesale.figures.stress_test import losses, ranking
+from firesale.figures.style import SERIES_LABELS, house_style
+from firesale.storage.netcdf import load
+
+Stored = xr.Dataset | str | os.PathLike[str]
+
+_CUBE = {"status", "final_liquidated", "cascade_time", "iterations", "warnings"}
+
+
+def plot(result: Stored, *frontiers: Stored) -> Figure:
+    """Draw a run, a cube, a frontier or a simulation, or the file of one.
+
+    `frontiers` are drawn on a map, or beside the edge of Picard iteration, where they fit it.
+    """
+    first, *others = (
+        given if isinstance(given, xr.Dataset) else load(given) for given in (result, *frontiers)
+    )
+    with house_style():
+        return _suitable(first, [other for other in others if "onset" in other])
+
+
+def _suitable(result: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> Figure:
+    if "onset" in result and "parameter" in result.attrs:
+        return frontier_figure(result, frontiers)
+    if "repetition" in result.dims and "liquidated" in result:
+        return losses(result)
+    if set(result.data_vars) >= _CUBE and result.status.dims:
+        from firesale.figures.sweeps import sweep_figure  # others need not wait for SciPy
+
+        return sweep_figure(result, frontiers)
+    if (
+        "status" not in result
+        or result.status.dims
+        or not all(name in result for name in SERIES_LABELS)
+    ):
+        raise ValueError(
+            "result is no run, cube, frontier or simulation, or has lost variables that are drawn"
+        )
+    if "failure_probability_alone" in result:
+        return ranking(result)
+    return time_series(
+        f"{'Simulated banks' if 'banks' in result.attrs else 'The banking system'} over time",
+        result,
+    )

@@ -1,0 +1,97 @@
+"""A stress test: the banks by their risk, and the losses of the finite system."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from firesale.figures.over_time import caveat
+from firesale.figures.style import (
+    BLUE,
+    FAILURES,
+    GREY,
+    ORANGE,
+    VERMILLION,
+    legend_below,
+    literal,
+    panels,
+    percent,
+    titled,
+)
+
+MOST_BANKS, BINS = 30, 40
+
+
+def ranking(run: xr.Dataset) -> Figure:
+    # Among equals, which are mostly the banks that fail for certain, the larger comes first.
+    order = np.lexsort((-run.bank_size.values, -run.failure_probability.values))[:MOST_BANKS]
+    shown, rows = run.isel(bank=order), np.arange(order.size)
+    total, alone = shown.failure_probability.values, shown.failure_probability_alone.values
+    figure, ((risk, sales),) = panels(
+        1, 2, (3.3, 1.4 + 0.17 * order.size), sharey=True, width_ratios=(2, 1)
+    )
+    risk.barh(rows, np.minimum(alone, total), color=BLUE, label="without any price impact")
+    risk.barh(
+        rows, np.maximum(total - alone, 0), left=alone, color=ORANGE, label="added by fire sales"
+    )
+    risk.set(xlabel="probability of failure by $T$", xlim=(0, 1), ylim=(order.size - 0.4, -0.6))
+    risk.set_yticks(rows, [literal(name) for name in shown.bank.values], fontsize=8)
+    held = shown.bank_holdings
+    sales.barh(rows, shown.assets_sold / held.where(held > 0), color=GREY)
+    sales.set(xlabel="expected sales,\nas a share of holdings")
+    for axes in (risk, sales):
+        axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axes.grid(axis="x", color="0.92")
+        axes.set_axisbelow(True)
+    count = run.sizes["bank"]
+    title = (
+        f"The {order.size} of {count:,} banks most at risk"
+        if count > order.size
+        else "Banks by their risk"
+    )
+    figure.suptitle(titled(title, run.attrs) + caveat(run))
+    legend_below(figure)
+    return figure
+
+
+def losses(simulation: xr.Dataset) -> Figure:
+    figure, ((spread, tail),) = panels(1, 2, (3.6, 3.1))
+    final = simulation.liquidated.isel(t=-1).values
+    cascade, count = simulation.status.values == "cascade", final.size
+    parts = {
+        "no cascade": (~cascade, BLUE),
+        f"cascade: {cascade.mean():.1%} of repetitions": (cascade, VERMILLION),
+    }
+    spread.hist(
+        [final[chosen] for chosen, _ in parts.values()],
+        np.histogram_bin_edges(final, BINS)
+        if np.ptp(final)
+        else final[0] + np.array([-0.005, 0.005]),
+        weights=[np.full(chosen.sum(), 1 / count) for chosen, _ in parts.values()],
+        stacked=True,
+        color=[colour for _, colour in parts.values()],
+        label=list(parts),
+    )
+    spread.set(ylabel="share of repetitions")
+    tail.step(np.sort(final), np.arange(count, 0, -1) / count, where="pre", color="k", lw=1.3)
+    tail.set(yscale="log", ylabel="chance of at least this loss")
+    tail.grid(color="0.92")
+    for axes in (spread, tail):
+        if "continuum_liquidated" in simulation.attrs:
+            expected = simulation.attrs["continuum_liquidated"]
+            axes.axvline(
+                expected, color=GREY, ls="--", lw=1.2, label=f"the continuum: {expected:.1%}"
+            )
+        axes.set_xlabel(FAILURES)
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
+        axes.locator_params(axis="x", nbins=5)
+        axes.yaxis.set_major_formatter(percent)
+    size = simulation.sizes.get("bank") or simulation.attrs["banks"]
+    title = titled(f"Losses in {count:,} simulated systems of {size:,} banks", simulation.attrs)
+    if common := simulation.attrs.get("correlation"):
+        title += (
+            f"\n{common:.0%} of price variance is common, for which the policy is not optimised"
+        )
+    figure.suptitle(title)
+    legend_below(figure)
+    return figure

@@ -1,0 +1,68 @@
+"""A banking system as a table. Each bank is measured per unit of its size, its other assets."""
+
+import hashlib
+import json
+import re
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from firesale.model.validation import first_few
+
+# Of banks of equal size. With fewer, one failure moves the price as no continuum would have it.
+FEWEST_FOR_A_CONTINUUM = 100
+TABLE_WARNING = "bank_table: "  # starts each warning that is about the table, and not about a solve
+
+
+class BankTable:
+    """Equal to any other with the same banks in the same order."""
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        equity: ArrayLike,
+        holdings: ArrayLike,
+        size: ArrayLike,
+        warnings: Sequence[str] = (),
+    ) -> None:
+        self.names, self.warnings = list(names), list(warnings)
+        self.equity, self.holdings, self.size = numbers = np.array([equity, holdings, size], float)
+        self.q, self.x = self.holdings / self.size, self.equity / self.size
+        self.share = self.size / self.size.sum()
+        content = json.dumps(self.names).encode() + (numbers + 0.0).astype("<f8").tobytes()
+        self.digest = hashlib.sha256(content).hexdigest()[:16]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, BankTable) and other.digest == self.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __repr__(self) -> str:
+        return f"{len(self.names)} banks ({self.digest})"
+
+    def all_warnings(self, in_breach: np.ndarray) -> list[str]:
+        warnings = list(self.warnings)
+        if count := int(in_breach.sum()):
+            listed = first_few([repr(self.names[n]) for n in np.flatnonzero(in_breach)])
+            warnings.append(
+                f"{count} banks with {self.share[in_breach].sum():.2%} of the size are in breach "
+                f"before any shock, and count as direct failures: {listed}"
+            )
+        if (equals := 1 / (self.share**2).sum()) < FEWEST_FOR_A_CONTINUUM - 1e-6:
+            warnings.append(
+                f"size is concentrated, as among {equals:.0f} equal banks (the largest has "
+                f"{self.share.max():.1%}). The game treats them as a continuum; "
+                "simulate(run, banks='table') shows how far the finite system can stray"
+            )
+        return [TABLE_WARNING + warning for warning in warnings]
+
+
+def solver_warnings(warnings: str) -> list[str]:
+    """Of a run's or a point's warnings, those that are not about its table."""
+    return [
+        line
+        for line in re.split(r"\n| \| ", warnings)
+        if line and not line.startswith(TABLE_WARNING)
+    ]

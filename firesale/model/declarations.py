@@ -1,0 +1,282 @@
+"""Every parameter, declared once.
+
+Validation, the labels of stored files and figures, onset searches and the tables in
+docs/configuration.md all read these declarations.
+"""
+
+import re
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from firesale.model.validation import (
+    Count,
+    NonNegative,
+    Positive,
+    PositiveCount,
+    Real,
+    Share,
+    Steps,
+    Strict,
+    validate,
+)
+
+
+@dataclass(frozen=True)
+class Declaration:
+    long_name: str
+    units: str = "1"  # the model fixes no currency and no calendar
+    symbol: str = ""  # in figures, where $…$ is typeset
+    short_name: str = ""  # on an axis, if the long one will not fit
+    note: str = ""  # what else the docs' table says
+    unset: str = "none"  # what that table shows for a default of None
+    is_setting: bool = False  # of the solver, and no part of the model
+    is_number: bool = True
+    # For onset searches: +1 if raising it is known to raise the risk, −1 if to lower it.
+    risk: int = 0
+    # They multiply a `factor`, step either way from a `signed` value, and step up an `offset`.
+    search: Literal["factor", "signed", "offset"] = "factor"
+
+
+def declare(default: Any, *description: Any, **details: Any) -> Any:
+    field = Field(default)
+    field.metadata.append(Declaration(*description, **details))
+    return field
+
+
+def setting(default: Any, *description: Any, **details: Any) -> Any:
+    return declare(default, *description, is_setting=True, **details)
+
+
+def _headers(value: Any) -> Any:
+    """The command line gives them as text: {equity: EQ, holdings: SC}."""
+    if isinstance(value, str):
+        pairs = [re.split("[:=]", pair, maxsplit=1) for pair in value.strip("{} ").split(",")]
+        if all(len(pair) == 2 for pair in pairs):
+            return {name.strip(" '\""): header.strip(" '\"") for name, header in pairs}
+    if isinstance(value, dict):
+        return {name: str(header) for name, header in value.items()}
+    return value
+
+
+IMPACT = "money / assets^2"
+FIXES_GRID = "Giving it fixes the grid. The paper's scheme takes {}."
+FROM_MODEL = "from the model"
+
+
+class Values(Strict):
+    """What a user asked for, each value checked alone. None means that it follows from others."""
+
+    alpha: NonNegative = declare(
+        1.0,
+        "price impact of all sales",
+        IMPACT,
+        r"$\alpha$",
+        short_name="price impact",
+        note="It stands in for whichever of the next two is not given.",
+        risk=1,
+    )
+    alpha_active: NonNegative | None = declare(
+        None,
+        "price impact of active banks' trades",
+        IMPACT,
+        r"$\alpha_\mathrm{active}$",
+        short_name="price impact of trading",
+        unset="`alpha`",
+        risk=1,
+    )
+    alpha_liq: NonNegative | None = declare(
+        None,
+        "price impact of liquidations",
+        IMPACT,
+        r"$\alpha_\mathrm{liq}$",
+        unset="`alpha`",
+        risk=1,
+    )
+    kappa: Positive = declare(20.0, "transaction cost", "money time / assets^2", r"$\kappa$")
+    mu_ex: Real = declare(
+        -1.6,
+        "exogenous price trend",
+        "money / (assets time)",
+        r"$\mu_\mathrm{ex}$",
+        search="signed",
+    )
+    gamma: NonNegative = declare(
+        0.0,
+        "penalty on terminal inventory",
+        "money / assets^2",
+        r"$\gamma$",
+        note="It needs `regulated: false`.",
+    )
+    sigma_q: NonNegative = declare(
+        1.4, "volatility of inventory", "assets / time^0.5", r"$\sigma_Q$"
+    )
+    sigma_s: NonNegative = declare(
+        2.0, "volatility of the price", "money / (assets time^0.5)", r"$\sigma_S$"
+    )
+    sigma_a: NonNegative = declare(
+        0.1, "volatility of the non-traded asset", "money / time^0.5", r"$\sigma_A$"
+    )
+    beta: NonNegative = declare(
+        3.0,
+        "capital required for each asset held",
+        "money / assets",
+        r"$\beta$",
+        short_name="capital for each asset",
+    )
+    c: NonNegative = declare(
+        5.0, "capital required for the non-traded asset", "money", "$c$", risk=1
+    )
+    regulated: bool = declare(True, "whether a bank needs equity above β|q| + c", is_number=False)
+    horizon: Positive = declare(1.0, "horizon", "time", "$T$")
+    epsilon: Positive = declare(
+        0.1, "length of the ramp of the boundary payoff", "time", r"$\epsilon$"
+    )
+    mean_q: Real = declare(
+        5.0, "mean initial inventory", "assets", r"$\mathbb{E}[Q_0]$", search="signed"
+    )
+    mean_x: Real = declare(
+        60.0,
+        "mean initial equity",
+        "money",
+        r"$\mathbb{E}[X_0]$",
+        note="At least 1% of the Gaussian must meet the requirement.",
+        risk=-1,
+    )
+    var_q: NonNegative = declare(
+        0.1, "variance of initial inventory", "assets^2", r"$\mathrm{Var}(Q_0)$"
+    )
+    var_x: NonNegative = declare(
+        15.0, "variance of initial equity", "money^2", r"$\mathrm{Var}(X_0)$"
+    )
+    unwind_time: NonNegative = declare(
+        0.0, "mean time for which liquidated assets are held", "time", "unwinding time", risk=-1
+    )
+    max_trading_rate: Positive | None = declare(
+        None, "limit on the trading rate", "assets / time", r"limit on $|\nu|$"
+    )
+    shock: Real = declare(
+        0.0, "unforeseen fall of the price at time 0", "money / assets", risk=1, search="offset"
+    )
+    extra_capital: Real = declare(
+        0.0,
+        "capital added to every bank at time 0",
+        "money",
+        "extra capital",
+        risk=-1,
+        search="offset",
+    )
+    cascade_share: Share = declare(0.1, "share of banks that a cascade takes within its window")
+    # The solver resolves no shorter window.
+    cascade_window: Annotated[Share, Field(ge=0.001)] = declare(
+        0.01, "window of a cascade, as a share of the horizon", note="It is at least 0.001."
+    )
+    bank_table: Any = declare(
+        None,
+        "table of banks, in place of the Gaussian",
+        note="See [Stress tests](stress-test.md).",
+        is_number=False,
+    )
+    bank_columns: Annotated[dict[str, str] | None, BeforeValidator(_headers)] = declare(
+        None, "headers of that table, where they differ from ours", is_number=False
+    )
+    foresight: bool = declare(
+        False,
+        "whether to seek, past the onset, the crash that banks foresee",
+        note="It needs `max_trading_rate`; see [Model](model.md#the-crash-that-banks-see-coming).",
+        is_number=False,
+    )
+
+    scheme: Literal["monotone", "paper"] = setting(
+        "monotone",
+        "numerical scheme",
+        note="`paper` is the appendix's, which takes no table, shock or limit on trading.",
+        is_number=False,
+    )
+    refresh_drift: bool = setting(
+        False,
+        "whether the paper's scheme updates the drift within each forward step",
+        note="See [Method](method.md#the-papers-scheme).",
+        is_number=False,
+    )
+    accuracy: Annotated[Share, Field(ge=1e-6)] = setting(
+        0.01,
+        "relative error allowed in the final share liquidated",
+        note="The solver [refines](method.md#accuracy) until it is met.",
+    )
+    resolution: Positive | None = setting(
+        None,
+        "multiple of the usual grid",
+        note="Giving it fixes the grid. 2 costs about 4 times as much as 1.",
+        unset="from `accuracy`",
+    )
+    n_t: Steps | None = setting(
+        None, "steps in time", note=FIXES_GRID.format(1000), unset=FROM_MODEL
+    )
+    n_q: Steps | None = setting(
+        None, "steps in inventory", note=FIXES_GRID.format(50), unset=FROM_MODEL
+    )
+    n_x: Steps | None = setting(
+        None, "steps in equity", note=FIXES_GRID.format(150), unset=FROM_MODEL
+    )
+    q_min: Real | None = setting(
+        None, "lower end of the grid in inventory", "assets", r"$Q_\mathrm{min}$", unset=FROM_MODEL
+    )
+    q_max: Real | None = setting(
+        None, "upper end of the grid in inventory", "assets", r"$Q_\mathrm{max}$", unset=FROM_MODEL
+    )
+    x_min: Real | None = setting(None, "lower end of the grid in equity", "money", unset=FROM_MODEL)
+    x_max: Real | None = setting(None, "upper end of the grid in equity", "money", unset=FROM_MODEL)
+    tolerance: Positive | None = setting(
+        None,
+        "residual at which the fixed-point iteration stops",
+        note="See [Method](method.md#the-fixed-point-iteration). The paper's scheme takes 1e-5.",
+        unset="from `accuracy`",
+    )
+    max_iterations: PositiveCount = setting(100, "most fixed-point iterations in one attempt")
+    snapshots: Count = setting(
+        11,
+        "number of times at which the fields are kept",
+        note="They are evenly spread, with 0 and T among them. 0 keeps none.",
+    )
+    max_grid_points: PositiveCount = setting(
+        200_000_000,
+        "limit on memory, in nodes times kept steps",
+        note="Refinement stops short of it, and a larger grid of yours is refused. A point takes "
+        "about 6 bytes, or 13 in the paper's scheme.",
+    )
+    max_work: PositiveCount | None = setting(
+        None,
+        "limit on work, in nodes times steps over all iterations",
+        note="The solver stops there with a warning, by default after about a minute. A grid that "
+        "you set has no default limit.",
+        unset="4e9",
+    )
+
+
+def _declaration_of(name: str) -> Declaration:
+    for item in Values.model_fields[name].metadata:
+        if isinstance(item, Declaration):
+            return item
+    raise TypeError(f"the parameter {name} needs declare() or setting()")
+
+
+NAMES = tuple(Values.model_fields)
+DECLARED = {name: _declaration_of(name) for name in NAMES}
+SETTINGS = tuple(name for name in NAMES if DECLARED[name].is_setting)
+SWITCHES = tuple(name for name in NAMES if not DECLARED[name].is_number)
+MODEL_NUMBERS = tuple(name for name in NAMES if name not in SETTINGS + SWITCHES)
+
+
+def tidy(value: Any) -> Any:
+    """Twelve digits, so that 0.30000000000000004 is the 0.3 that was meant."""
+    return float(f"{value:.12g}") if isinstance(value, float) else value
+
+
+def typed(values: Any) -> dict[str, Any]:
+    """Check each parameter by itself. They are checked together once all layers are merged."""
+    if not isinstance(values, dict | None):
+        raise ValueError(f"should hold 'name: value' entries, not {values!r}")
+    checked = validate(Values, values or {})
+    return {name: tidy(getattr(checked, name)) for name in values or {}}

@@ -1,0 +1,97 @@
+"""The banking system over time, and the one declaration of each series that a run stores."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from firesale.model.cascade import Window
+from firesale.model.parameters import Parameters
+
+
+class History(NamedTuple):
+    """What a scheme or a simulation measures, at evenly spaced times.
+
+    Flows are cumulative, so they stay bounded through a cascade.
+    """
+
+    liquidated: np.ndarray
+    inventory: np.ndarray
+    equity: np.ndarray
+    traded: np.ndarray  # net purchases of active banks so far
+    seized: np.ndarray  # inventory of the banks liquidated so far
+    stock: np.ndarray  # the part of it not yet sold
+    window: Window
+
+    def every(self, stride: int) -> "History":
+        paths = {
+            name: values[::stride]
+            for name, values in self._asdict().items()
+            if isinstance(values, np.ndarray)
+        }
+        return self._replace(**paths)  # type: ignore[arg-type]
+
+
+def price_impact(p: Parameters, history: History) -> np.ndarray:
+    sold = history.seized - history.stock
+    return p.active_impact * history.traded - p.liquidation_impact * sold
+
+
+def rate_of(p: Parameters, total: np.ndarray) -> np.ndarray:
+    """Second-order derivative. Its ends are limited, so a jump there keeps its sign and size."""
+    slopes = (total[1:] - total[:-1]) / (p.horizon / (total.size - 1))
+
+    def end(last: float, second: float, third: float) -> float:
+        bends = (last - second, second - third)
+        bend = min(bends, key=abs) if bends[0] * bends[1] > 0 else 0.0
+        return last + min(max(bend / 2, -abs(last)), abs(last))
+
+    middle = (slopes[1:] + slopes[:-1]) / 2
+    return np.concatenate([[end(*slopes[:3])], middle, [end(*slopes[:-4:-1])]])
+
+
+class Series(NamedTuple):
+    long_name: str
+    units: str
+    # None, from a scheme that does not measure what it needs, leaves the series out of the run.
+    formula: Callable[[Parameters, History], np.ndarray | None]
+
+
+SERIES = {
+    "mu_bar": Series(
+        "contagion term: rate of change of mean inventory",
+        "assets / time",
+        lambda p, history: rate_of(p, history.traded) - rate_of(p, history.seized),
+    ),
+    "mu_active": Series(
+        "part of the contagion term due to trading",
+        "assets / time",
+        lambda p, history: rate_of(p, history.traded),
+    ),
+    "mu_liq": Series(
+        "part of the contagion term due to liquidation",
+        "assets / time",
+        lambda p, history: -rate_of(p, history.seized),
+    ),
+    "liquidated": Series(
+        "share of banks liquidated so far", "1", lambda p, history: history.liquidated
+    ),
+    "intensity": Series(
+        "liquidation intensity", "1 / time", lambda p, history: rate_of(p, history.liquidated)
+    ),
+    "inventory": Series(
+        "mean inventory, liquidated banks counting as 0",
+        "assets",
+        lambda p, history: history.inventory,
+    ),
+    "equity": Series(
+        "mean equity, liquidated banks counting as 0", "money", lambda p, history: history.equity
+    ),
+    "stock": Series("liquidated assets not yet sold", "assets", lambda p, history: history.stock),
+    "price_impact": Series("price move caused by banks so far", "money / assets", price_impact),
+}
+
+
+def series_of(p: Parameters, history: History) -> dict[str, np.ndarray]:
+    computed = {name: series.formula(p, history) for name, series in SERIES.items()}
+    return {name: values for name, values in computed.items() if values is not None}

@@ -1,1 +1,0 @@
-"""Grids, schemes and the solver that turns parameters into a run."""

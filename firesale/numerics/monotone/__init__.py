@@ -1,1 +1,0 @@
-"""The default scheme: a Markov chain on the grid, with contagion settled going forward."""

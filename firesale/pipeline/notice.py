@@ -1,0 +1,54 @@
+"""What a plan means for its results folder, in a few lines."""
+
+import math
+import shutil
+from collections.abc import Collection
+from pathlib import Path
+
+from firesale.model.validation import first_few
+from firesale.pipeline.plan import Plan
+from firesale.pipeline.tasks import Task
+
+
+def missing_tasks(plan: Plan) -> list[Task]:
+    return [
+        task
+        for task in plan.tasks.values()
+        if plan.afresh or not Path(plan.results, task.file).exists()
+    ]
+
+
+def notice(plan: Plan) -> str:
+    lines = [_work(plan), *plan.warnings]
+    others = [
+        f"{section}/{path.name}"
+        for section in ("frontiers", "scenarios", "simulations", "sweeps")
+        for path in sorted(Path(plan.results, section).glob("*.nc"))
+        if path.stem not in getattr(plan, section)
+    ]
+    tables = sorted(Path(plan.results, "banks").glob("*.csv"))
+    others += [f"banks/{path.name}" for path in tables if path.stem not in plan.results_by_bank()]
+    if others:
+        listed = first_few(others)
+        lines.append(f"{plan.results} also holds what this config does not keep current: {listed}")
+    return "\n".join(f"firesale: {line}" for line in lines)
+
+
+def _count(tasks: Collection[Task]) -> str:
+    searches = sum(task.question is not None for task in tasks)
+    return f"{len(tasks) - searches} runs and {searches} onset searches"
+
+
+def _work(plan: Plan) -> str:
+    if not plan.tasks:
+        return "the config names no scenarios, sweeps or frontiers"
+    text = f"{_count(plan.tasks.values())} in all. "
+    if not (missing := missing_tasks(plan)):
+        return text + "All are stored."
+    needed = sum(task.cost.disk_bytes for task in missing)
+    text += f"To solve: {_count(missing)}, about {math.ceil(needed / 1e6)} MB of disk."
+    folder = Path(plan.results).absolute()
+    free = shutil.disk_usage(next(path for path in (folder, *folder.parents) if path.exists())).free
+    if needed > free:
+        text += f" ONLY {free // 10**6} MB ARE FREE: lower snapshots, or make room."
+    return text

@@ -1,0 +1,128 @@
+"""Tell Snakemake which files are stale, in its terms: inputs and their dates.
+
+Each job has a request among its inputs, a small file named by the job's fingerprint. If the job's
+files are stale, the request is written anew, so Snakemake runs the job. Otherwise it is `ancient`.
+"""
+
+import inspect
+import os
+import secrets
+import sys
+import time
+from collections.abc import Iterable
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+from firesale.pipeline.freshness import SOLVE, Freshness, Job
+from firesale.pipeline.invocation import begin, called_from, plan_variable
+from firesale.pipeline.plan import Plan
+
+REQUESTS = Path(".snakemake", "firesale", "requests")
+
+
+class Requests:
+    """Each rule that it serves has the one wildcard `name`, and a `receipt` among its outputs."""
+
+    def __init__(self, workflow: Any, plan: Plan) -> None:
+        self.workflow, self.plan, self._variable = workflow, plan, plan_variable(workflow)
+        self._with_prefix = workflow.modifier.modify_path
+        self._names: dict[str, list[str]] = {}  # of each rule's jobs
+        self._rules: dict[str, Any] = {}
+        self._dag: Any = None  # for which the following hold
+        self._jobs: dict[tuple[str, str], Job] = {}
+        self._freshness = Freshness([])
+        self._stale: list[Job] = []
+        self._misdated: set[str] = set()
+
+    def register(self, rule: str, names: Iterable[str]) -> None:
+        self._names[rule] = list(names)
+
+    def targets(self, rules: Any) -> list[str]:
+        """The first file of each job but the batches. Call it once all rules are defined."""
+        self._rules = {name: getattr(rules, name) for name in self._names}
+        files = [
+            str(self._rules[rule].output[0]).format(name=name)
+            for rule, names in self._names.items()
+            for name in names
+            if rule != SOLVE
+        ]
+        # Snakemake will add a module's prefix again.
+        return [self.plan.results_dir + file.removeprefix(self.plan.results) for file in files]
+
+    def request(self, rule: str, name: str) -> tuple[str, bool]:
+        """Its file, and whether the job is stale."""
+        self._survey()
+        job = self._jobs[rule, name]
+        is_stale = job in self._stale
+        if is_stale and called_from("create_report"):
+            sys.exit(f"firesale: {job.outputs[0]} is not current: run the pipeline first")
+        return self._file(job).as_posix(), is_stale
+
+    def is_misdated(self, file: str) -> bool:
+        """Whether it only looks newer than what was made from it, as after a copy."""
+        self._survey()
+        return self._with_prefix(file) in self._misdated
+
+    def runs_in_use(self, wildcards: Any) -> list[str]:
+        """A batch's runs for --list-untracked, which would list them. Otherwise none."""
+        tasks = self.plan.batches[wildcards.name].tasks if called_from("list_untracked") else ()
+        stored = [task.file for task in tasks if Path(self.plan.results, task.file).exists()]
+        return [f"{self.plan.results_dir}/{file}" for file in stored]
+
+    def _survey(self) -> None:
+        """Once for each DAG. Snakemake's options are not yet known while rules are defined."""
+        if self._dag is self.workflow.dag:
+            return
+        self._dag, self._misdated = self.workflow.dag, set()
+        jobs = [self._job(rule, name) for rule, names in self._names.items() for name in names]
+        self._jobs, self._freshness = {(job.rule, job.name): job for job in jobs}, Freshness(jobs)
+        if not self.workflow.is_main_process:
+            return
+        begin(self.workflow, self.plan, self._variable, self._rules[SOLVE].rule.name)
+        self._stale = [job for job in jobs if self._freshness.is_stale(job)]
+        for job in jobs:  # all at once, since Snakemake lists their folder only once
+            if job in self._stale or not self._file(job).exists():
+                self._write(job)
+        # Behind an ancient input whose maker runs again, Snakemake overlooks jobs that are due.
+        # So dates are excused only where nothing else could make a job run.
+        options = self.workflow.dag_settings
+        only_dates = [str(trigger) for trigger in self.workflow.rerun_triggers] == ["mtime"]
+        if only_dates and not (self._stale or options.forcerun or options.forcetargets):
+            self._misdated = {file for job in jobs for file in job.newer_inputs()}
+
+    def _file(self, job: Job) -> Path:
+        return REQUESTS / self._variable.lower() / self._freshness.fingerprint(job)
+
+    def _write(self, job: Job) -> None:
+        file = self._file(job)
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_text(secrets.token_hex())  # or Snakemake would find its checksum unchanged
+        newest = max([time.time(), *(date + 1 for date in job.output_dates())])
+        os.utime(file, (newest, newest))  # outputs may be dated in the future
+
+    def _job(self, rule_name: str, name: str) -> Job:
+        rule, wildcards = self._rules[rule_name].rule, SimpleNamespace(name=name)
+        inputs: list[str] = []
+        for key, item in rule.input.items():
+            if key in ("request", "in_use"):
+                continue
+            if callable(item):
+                inputs += map(self._with_prefix, _listed(item(wildcards)))
+            else:
+                inputs += [file.format(name=name) for file in _listed(item)]
+        # As in Snakemake, a param that is derived from files or resources makes nothing stale.
+        params = {
+            key: item(wildcards) if callable(item) else item
+            for key, item in rule.params.items()
+            if not callable(item) or len(inspect.signature(item).parameters) == 1
+        }
+        patterns = self._rules[rule_name].output
+        outputs = [str(pattern).format(name=name) for pattern in patterns]
+        receipt = Path(str(patterns.receipt).format(name=name))
+        with self.workflow.sourcecache.open(rule.basedir.join(rule.script)) as script:
+            return Job(rule_name, name, inputs, outputs, receipt, params, script.read())
+
+
+def _listed(files: str | Iterable[str]) -> list[str]:
+    return [str(files)] if isinstance(files, str) else [str(file) for file in files]

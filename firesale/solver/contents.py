@@ -1,0 +1,71 @@
+"""Names, units and attributes: a solution as the contents of a dataset."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from firesale.discretisation.grid import EDGES
+from firesale.equilibrium.solution import Solution
+from firesale.model.cascade import Window
+from firesale.model.opening import opening_of
+from firesale.model.parameters import Parameters
+from firesale.model.series import series_of
+from firesale.solver.variables import coordinates, labelled
+from firesale.version import FORMAT_VERSION, __version__, solver_version
+
+
+class Contents(NamedTuple):
+    """A run as xarray.Dataset takes it. A sweep skips building that, which costs a tenth of it."""
+
+    variables: dict[str, Any]  # dimensions, values, labels and encoding
+    axes: dict[str, Any]
+    attributes: dict[str, Any]
+
+
+def cascade_of(window: Window | None) -> dict[str, float]:
+    start, loss = window or (np.nan, np.nan)
+    return {"cascade_time": start, "cascade_size": loss}
+
+
+def attributes_of(values: dict[str, Any]) -> dict[str, Any]:
+    """NetCDF has no booleans and no None."""
+    return {
+        name: int(value) if isinstance(value, bool) else value
+        for name, value in values.items()
+        if value is not None
+    } | {"firesale_version": __version__, "format_version": FORMAT_VERSION}
+
+
+def contents_of(p: Parameters, solution: Solution) -> Contents:
+    grid = solution.grid
+    variables = labelled(("t",), series_of(p, solution.history))
+    variables |= labelled(("iteration",), {"residual": np.array(solution.residuals)})
+    scalars = {
+        "status": solution.status,
+        "is_equilibrium": solution.is_equilibrium,
+        **cascade_of(solution.history.window if solution.status == "cascade" else None),
+        "value": solution.value,
+        "cut_share": 1 - p.accepted_share,
+        "direct_share": opening_of(p).direct,
+        "opening_share": opening_of(p).share,
+        "full_sale_impact": p.liquidation_impact * p.mean_position,
+        "grid_error": np.nan,
+        "cascade_time_error": np.nan,
+    }
+    variables |= labelled((), scalars | solution.diagnostics)
+    axes = {"t": grid.t, "iteration": np.arange(1, len(solution.residuals) + 1)}
+    if p.snapshots:
+        fields = {name: getattr(solution, name).transpose(0, 2, 1) for name in ("u", "m", "nu")}
+        variables = labelled(("snapshot", "q", "x"), fields) | variables
+        axes |= {"snapshot": grid.t[grid.snapshot_steps(p.snapshots)], "q": grid.q, "x": grid.x}
+    if table := p.bank_table:
+        columns = {f"bank_{name}": getattr(table, name) for name in ("equity", "holdings", "size")}
+        variables |= labelled(("bank",), solution.by_bank | columns)
+        axes["bank"] = np.array(table.names)
+    used = {
+        name: getattr(grid, name)
+        for name in ("n_t", "n_q", "n_x", *EDGES, "substeps", "resolution")
+    }
+    used["tolerance"] = solution.tolerance or p.stopping_tolerance
+    notes = {"solver_version": solver_version(), "warnings": "\n".join(solution.warnings)}
+    return Contents(variables, coordinates(axes), attributes_of(p.resolved() | used | notes))

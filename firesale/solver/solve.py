@@ -1,0 +1,58 @@
+"""Parameters in, a labelled run out."""
+
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from firesale.discretisation.planning import plan_grid
+from firesale.equilibrium.picard import solve_paper
+from firesale.equilibrium.solution import AccuracyWarning
+from firesale.model.opening import in_breach
+from firesale.model.parameters import Parameters
+from firesale.solver.contents import Contents, contents_of
+from firesale.solver.refined import solve_refined
+from firesale.tables.inputs import read_parameters
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+NOTICEABLE_SHARE = 2e-5
+
+
+def solve(**parameters: Any) -> "xr.Dataset":
+    """Solve the game. Without arguments, this is the paper's scenario 2.
+
+    The names and defaults are in docs/configuration.md, the variables in docs/results.md. Check
+    `run.status` and `run.is_equilibrium`. Anything the solver cannot vouch for is issued as an
+    `AccuracyWarning` and kept in `run.attrs["warnings"]`. Bad input raises a ValueError.
+    """
+    import xarray as xr  # slow to load, and the jobs of a sweep do without
+
+    run = xr.Dataset(*solve_quietly(read_parameters(parameters)))
+    for message in run.attrs["warnings"].splitlines():
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    return run
+
+
+def solve_quietly(p: Parameters) -> Contents:
+    """Like `solve`, but warnings are only recorded."""
+    grid = plan_grid(p)
+    solution = solve_paper(p, grid) if p.scheme == "paper" else solve_refined(p)
+    losses = np.diff(solution.history.liquidated)
+    touches = losses[0] == losses.max() > NOTICEABLE_SHARE
+    if not solution.is_solved:
+        solution.warnings.append(
+            f"status {solution.status} after {len(solution.residuals)} iterations, with residual "
+            f"{solution.residuals[-1]:.2g} against "
+            f"tolerance={solution.tolerance or p.stopping_tolerance:.2g}: "
+            "the numbers are not an equilibrium"
+        )
+    elif solution.status == "equilibrium" and touches and not p.bank_table:
+        solution.warnings.append(
+            "the initial distribution touches the boundary, so the intensity is unbounded at "
+            "t = 0 and its peak depends on n_t"
+        )
+    if p.bank_table:
+        solution.warnings += p.bank_table.all_warnings(in_breach(p, p.bank_table))
+    return contents_of(p, solution)

@@ -1,0 +1,109 @@
+"""The long name and unit of every variable. Parameters and series bring theirs along."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from firesale.model.declarations import DECLARED
+from firesale.model.series import SERIES
+
+BY_BANK = ("failure_probability", "failure_probability_alone", "assets_sold")
+LABELS = {
+    "t": ("time", "time"),
+    "t_fraction": ("time as a share of the horizon", "1"),
+    "snapshot": ("time at which the fields are kept", "time"),
+    "q": ("inventory of a bank", "assets"),
+    "x": ("equity of a bank", "money"),
+    "iteration": ("number of the fixed-point iteration", "1"),
+    "u": ("value function", "money"),
+    "m": ("density of active banks", "1 / (assets money)"),
+    "nu": ("optimal trading rate", "assets / time"),
+    "residual": ("change over one iteration, in the scheme's own measure", "1"),
+    "status": ("equilibrium, cascade, not_converged or diverged", "1"),
+    "is_equilibrium": ("whether expectations and outcome agree, with or without a cascade", "1"),
+    "direct_share": ("share of banks lost to the shock alone", "1"),
+    "opening_share": ("share of banks lost at time 0, with the knock-on", "1"),
+    "full_sale_impact": ("fall in price if all holdings were liquidated", "money / assets"),
+    "cascade_time": ("start of the window that loses the most banks", "time"),
+    "cascade_size": ("share of banks liquidated in that window", "1"),
+    "cycle_earliest": ("earliest time of the crash where the iteration cycles", "time"),
+    "cycle_latest": ("latest time of the crash where the iteration cycles, or the horizon", "time"),
+    "value": ("mean of the value function at time 0", "money"),
+    "cut_share": ("share of the initial Gaussian outside the acceptance region", "1"),
+    "grid_error": ("bound on the discretisation error of the final liquidated share", "1"),
+    "cascade_time_error": ("bound on the discretisation error of cascade_time", "time"),
+    "capped_share": ("mean share of banks whose trading rate is at its cap", "1"),
+    "mass_defect": ("largest gap between 1 and active plus liquidated mass", "1"),
+    "min_density": ("most negative density, or 0", "1 / (assets money)"),
+    # By bank
+    "bank": ("name of the bank", "1"),
+    "failure_probability": ("probability that the bank fails by the horizon", "1"),
+    "failure_probability_alone": ("probability that it would fail without any price impact", "1"),
+    "assets_sold": ("expected net sales, forced ones included", "currency of the table"),
+    "bank_equity": ("equity of the bank in the table", "currency of the table"),
+    "bank_holdings": ("holdings of the bank in the table", "currency of the table"),
+    "bank_size": ("total assets less holdings", "currency of the table"),
+    # Closed form
+    "dq": ("grid spacing in inventory", "assets"),
+    "E": ("mean inventory", "assets"),
+    "h0": ("constant term of u - x", "money"),
+    "h1": ("coefficient of q in u - x", "money / assets"),
+    "h2": ("coefficient of -q^2/2 in u - x", "money / assets^2"),
+    # Simulation
+    "repetition": ("independent repetition of the simulation", "1"),
+    "deviation": ("rule followed in place of the policy", "1"),
+    "final_liquidated_error": ("standard error of the mean of final_liquidated", "1"),
+    "cascade_probability": ("share of the repetitions that have a cascade", "1"),
+    "cascade_probability_error": ("standard error of cascade_probability", "1"),
+    "failure_probability_error": ("standard error of failure_probability", "1"),
+    "gain": ("mean payoff of a deviation less that of the policy", "money"),
+    "gain_error": ("standard error of the gain", "money"),
+    # Cubes
+    "point": ("place of the point in the list or the sample", "1"),
+    "label": ("name of the point", "1"),
+    "final_liquidated": ("share of banks liquidated by the horizon", "1"),
+    "final_inventory": ("mean inventory at the horizon", "assets"),
+    "final_equity": ("mean equity at the horizon", "money"),
+    "peak_intensity": ("largest liquidation intensity", "1 / time"),
+    "peak_time": ("time of the largest liquidation intensity", "time"),
+    "iterations": ("fixed-point iterations taken", "1"),
+    "warnings": ("what the solver could not vouch for; empty if nothing", "1"),
+    "run_file": ("the point's run, relative to the project folder", "1"),
+    # Frontiers
+    "unsafe_side": (
+        "where cascades or excess failures lie: above or below; empty if no onset",
+        "1",
+    ),
+    # Batches
+    "run_id": ("name of the run's file", "1"),
+    "sample": ("place in the runs' series, laid end to end", "1"),
+    "summary": ("the run's single numbers and attributes, as JSON", "1"),
+    "times": ("number of the run's entries along `sample`", "1"),
+}
+LABELS |= {name: (entry.long_name, entry.units) for name, entry in (DECLARED | SERIES).items()}
+
+
+def label_of(name: str) -> dict[str, str]:
+    """A variable that a user added is taken for a pure number that its name describes."""
+    long_name, units = LABELS.get(name, (name.replace("_", " "), "1"))
+    return {"long_name": long_name, "units": units}
+
+
+def text_encoding(name: object) -> dict[str, str]:
+    """Characters, since xarray cuts NetCDF's strings to the width of the first file it has read."""
+    return {"dtype": "S1", "char_dim_name": f"{name}_length"}
+
+
+def _variable(name: str, dimensions: tuple[str, ...], values: Any) -> tuple[Any, ...]:
+    array = np.asarray(values)
+    return dimensions, array, label_of(name), text_encoding(name) if array.dtype.kind == "U" else {}
+
+
+def labelled(dimensions: tuple[str, ...], arrays: Mapping[str, Any]) -> dict[str, Any]:
+    """Variables in the form that xarray.Dataset takes."""
+    return {name: _variable(name, dimensions, values) for name, values in arrays.items()}
+
+
+def coordinates(axes: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: _variable(name, (name,), values) for name, values in axes.items()}

@@ -1,0 +1,61 @@
+"""The summaries of a batch of runs in one NetCDF file, so that a cube need not open each run.
+
+Runs differ in their number of times, so their series lie end to end along `sample`.
+"""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from firesale.model.series import SERIES
+from firesale.solver.contents import Contents, attributes_of
+from firesale.solver.variables import BY_BANK, coordinates, labelled
+from firesale.storage.atomic import write_bytes
+from firesale.storage.raw_netcdf import encode_contents, open_raw
+from firesale.storage.summaries import TABLE, Summary
+
+
+def write_batch(path: str, summaries: Mapping[str, Summary]) -> None:
+    """`summaries` are keyed by their runs' ids. The runs share their table, if they have one."""
+    variables, axes, runs = {}, {}, list(summaries.values())
+    if runs:  # a batch of onset searches has none
+        texts = [json.dumps([run.row, run.settings], default=np.generic.item) for run in runs]
+        t, series = np.hstack([run.t for run in runs]), np.hstack([run.series for run in runs])
+        axes = {"run_id": list(summaries), "sample": np.arange(t.size)}
+        variables = labelled(("run_id",), {"summary": texts, "times": [run.t.size for run in runs]})
+        variables |= labelled(("sample",), {"t": t, **dict(zip(SERIES, series, strict=True))})
+    if runs and (table := runs[0].by_bank):
+        axes["bank"] = table["bank"]
+        variables |= labelled(("bank",), {name: table[name] for name in TABLE[1:]})
+        results = {name: [run.by_bank[name] for run in runs] for name in BY_BANK}
+        variables |= labelled(("run_id", "bank"), results)
+    write_bytes(path, encode_contents(Contents(variables, coordinates(axes), attributes_of({}))))
+
+
+class _Batch:
+    def __init__(self, path: Path) -> None:
+        with open_raw(path) as file:
+            self.ids, self.texts = file["run_id"][...].tolist(), file["summary"][...].tolist()
+            self.starts = np.append(0, file["times"][...].cumsum())
+            self.t, self.series = file["t"][...], np.array([file[name][...] for name in SERIES])
+            self.table = {name: file[name][...] for name in TABLE if name in file.variables}
+            self.results = {name: file[name][...] for name in BY_BANK if self.table}
+
+    def summary(self, number: int) -> Summary:
+        row, settings = json.loads(self.texts[number])
+        samples = slice(*self.starts[number : number + 2])
+        by_bank = self.table | {name: values[number] for name, values in self.results.items()}
+        return Summary(row, self.t[samples], self.series[:, samples], settings, by_bank)
+
+
+def read_batches(paths: Sequence[str], runs: Sequence[str]) -> Iterator[Summary]:
+    """The summaries of these run files, in their order, from the batches that hold them."""
+    batches = [_Batch(Path(path)) for path in paths]
+    places = {run_id: (batch, n) for batch in batches for n, run_id in enumerate(batch.ids)}
+    for run in runs:
+        batch, number = places[Path(run).stem]
+        summary = batch.summary(number)
+        summary.row["run_file"] = run
+        yield summary

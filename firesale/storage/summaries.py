@@ -1,0 +1,63 @@
+"""What a cube keeps of a run: all but its fields."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from firesale.model.series import SERIES
+from firesale.solver.contents import Contents
+from firesale.solver.variables import BY_BANK
+from firesale.storage.raw_netcdf import open_raw
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+TABLE = ("bank", "bank_equity", "bank_holdings", "bank_size")
+
+
+class Summary(NamedTuple):
+    row: dict[str, Any]
+    t: np.ndarray
+    series: np.ndarray  # in the order of SERIES; NaN for any that the run lacks
+    settings: dict[str, Any]
+    by_bank: dict[str, np.ndarray]  # empty without a table
+
+
+def _summary(arrays: Mapping[str, np.ndarray], attributes: Mapping[str, Any]) -> Summary:
+    t, intensity, residual = arrays["t"], arrays["intensity"], arrays["residual"]
+    settings = {name: value for name, value in attributes.items() if name != "run_id"}
+    peak = intensity.argmax()
+    row = {name: values.item() for name, values in arrays.items() if values.ndim == 0}
+    row["is_equilibrium"] = bool(row.get("is_equilibrium", row["status"] == "equilibrium"))
+    row |= {f"final_{name}": arrays[name][-1] for name in ("liquidated", "inventory", "equity")}
+    row |= {
+        "peak_intensity": intensity[peak],
+        "peak_time": t[peak] if np.isfinite(intensity[peak]) else np.nan,
+        "iterations": residual.size,
+        "residual": residual[-1],
+        "warnings": settings.pop("warnings").replace("\n", " | "),
+    }
+    series = np.array([arrays.get(name, t * np.nan) for name in SERIES])
+    by_bank = {name: arrays[name] for name in (*BY_BANK, *TABLE) if "bank_table" in settings}
+    return Summary(row, t, series, settings, by_bank)
+
+
+def summary_of(run: "xr.Dataset") -> Summary:
+    kept = {str(name): array.values for name, array in run.variables.items() if array.ndim < 3}
+    return _summary(kept, run.attrs)
+
+
+def fresh_summary(run: Contents) -> Summary:
+    variables = run.variables | run.axes
+    return _summary({name: values for name, (_, values, *_) in variables.items()}, run.attributes)
+
+
+def read_summary(path: Path) -> Summary:
+    """Raises a ValueError unless the file is whole, and is the run that its name says."""
+    with open_raw(path) as run:
+        if getattr(run, "run_id", None) != path.stem:
+            raise ValueError(f"{path} holds another run")
+        kept = {name: np.asarray(run[name][...]) for name in run.variables if run[name].ndim < 3}
+        return _summary(kept, vars(run))

@@ -1,0 +1,149 @@
+"""Many runs as one labelled dataset."""
+
+import json
+import math
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from firesale.model.declarations import MODEL_NUMBERS, NAMES
+from firesale.model.parameters import GAUSSIAN, Parameters
+from firesale.model.series import SERIES
+from firesale.model.validation import unknown_name
+from firesale.solver.contents import attributes_of
+from firesale.solver.variables import BY_BANK, coordinates, labelled
+from firesale.storage.summaries import TABLE, Summary, summary_of
+from firesale.sweeps.design import Design, grid_of, points_of
+
+
+def stack_points(
+    design: Design, rows: Sequence[Mapping[str, Any]], shared: Mapping[str, Any]
+) -> xr.Dataset:
+    """One variable for each entry of the rows, which are in the order of the design's points."""
+    sizes = design.sizes
+    columns = {
+        name: np.array([row.get(name, np.nan) for row in rows]).reshape(tuple(sizes.values()))
+        for name in dict.fromkeys(name for row in rows for name in row)
+    }
+    if design.kind == "grid":
+        axes = coordinates(design.values)
+    else:
+        labels = {"label": np.array(design.labels)} if design.labels else {}
+        axes = coordinates({"point": np.arange(len(rows))})
+        axes |= labelled(("point",), design.values | labels)
+    for name in design.log:
+        axes[name][2]["scale"] = "log"
+    notes = {"parameters": json.dumps(shared, sort_keys=True), "design": design.kind}
+    return xr.Dataset(labelled(tuple(sizes), columns), axes, attributes_of(notes))
+
+
+def build_cube(
+    design: Design, summaries: Iterable[Summary], shared: Mapping[str, Any]
+) -> xr.Dataset:
+    """Summaries and series of the runs, which are in the order of the design's points.
+
+    The summaries are taken one at a time: all of them together would be larger than the cube.
+    """
+    rows, outcomes, series = [], [], _Series(math.prod(design.sizes.values()))
+    used: dict[str, list[Any]] = {name: [] for name, column in design.columns if None in column}
+    common: dict[str, Any] | None = None
+    for row, t, values, settings, by_bank in summaries:
+        rows.append(row)
+        series.add(t, values)
+        outcomes.append([by_bank[name] for name in BY_BANK if by_bank])
+        for name, column in used.items():  # a point that leaves a parameter unset has its default
+            given = design.values[name][len(column)]
+            column.append(settings.get(name, np.nan) if given is None else given)
+        kept = settings if common is None else common
+        common = {name: value for name, value in kept.items() if settings.get(name) == value}
+    cube = stack_points(design._replace(columns=list((design.values | used).items())), rows, shared)
+    cube.attrs = (common or {}) | cube.attrs
+    if "bank_table" in cube.attrs:
+        cube = cube.assign_coords(coordinates({"bank": np.array(by_bank["bank"].tolist())}))
+        cube.update(labelled(("bank",), {name: by_bank[name] for name in TABLE[1:]}))
+        _add_along(cube, "bank", BY_BANK, np.swapaxes(outcomes, 0, 1))
+    t, paths = series.on_one_clock()
+    if "horizon" in cube.attrs:
+        clock = "t"
+    else:  # the horizons differ
+        clock, t = "t_fraction", np.arange(t.size) / (t.size - 1)
+    _add_along(cube, clock, SERIES, paths)
+    return cube.assign_coords(coordinates({clock: t}))
+
+
+def _add_along(cube: xr.Dataset, axis: str, names: Collection[str], values: np.ndarray) -> None:
+    """`values` are indexed [name, point, axis]."""
+    shaped = values.reshape(len(names), *cube.status.shape, -1)
+    dimensions = (*map(str, cube.status.dims), axis)
+    cube.update(labelled(dimensions, dict(zip(names, shaped, strict=True))))
+
+
+class _Series:
+    """Of all points. Those with as many times as the first go straight into one block."""
+
+    def __init__(self, points: int) -> None:
+        self.block = np.empty((len(SERIES), points, 0))
+        self.runs: list[tuple[np.ndarray, np.ndarray]] = []
+
+    def add(self, t: np.ndarray, values: np.ndarray) -> None:
+        self.block = self.block if self.runs else self._block_for(t)
+        if t.size == self.block.shape[-1]:
+            self.block[:, len(self.runs)] = values
+            values = self.block[:, len(self.runs)]
+        self.runs.append((t, values))
+
+    def on_one_clock(self) -> tuple[np.ndarray, np.ndarray]:
+        """The times of most runs, and the series at those shares of each run's horizon."""
+        size = Counter(t.size for t, _ in self.runs).most_common(1)[0][0]
+        clock = next(t for t, _ in self.runs if t.size == size)
+        block = self.block if size == self.block.shape[-1] else self._block_for(clock)
+        for n, (t, values) in enumerate(self.runs):
+            if t.size == size:
+                block[:, n] = values
+            else:
+                block[:, n] = [np.interp(clock / clock[-1], t / t[-1], path) for path in values]
+        return clock, block
+
+    def _block_for(self, t: np.ndarray) -> np.ndarray:
+        return np.empty((*self.block.shape[:2], t.size))
+
+
+def join(runs: Iterable[xr.Dataset], *axes: str) -> xr.Dataset:
+    """Runs as a cube over the parameters named, or else over those in which they differ.
+
+    Unlike `xarray.concat`, this gives coordinates, keeps only the attributes that all runs share,
+    and leaves out the fields, whose grids differ.
+    """
+    summaries = [summary_of(run) for run in runs]
+    if not summaries:
+        raise ValueError("runs: there are none to join")
+    if unknown := [name for name in axes if name not in NAMES]:
+        raise ValueError(unknown_name(unknown[0], NAMES))
+    # A run from before a parameter existed was solved as with its default.
+    defaults = {name: value for name, value in vars(Parameters()).items() if name not in GAUSSIAN}
+    settings = [defaults | summary.settings for summary in summaries]
+    if not axes:
+        varied = [name for name in MODEL_NUMBERS if len({run.get(name) for run in settings}) > 1]
+        one_alpha = all(run["alpha_active"] == run["alpha_liq"] for run in settings)
+        hidden = ("alpha_active", "alpha_liq") if one_alpha else ("alpha",)
+        axes = tuple(name for name in varied if name not in hidden)
+    by_place = {
+        tuple(run[name] for name in axes): summary
+        for run, summary in zip(settings, summaries, strict=True)
+    }
+    values = {name: sorted({run[name] for run in settings}) for name in axes}
+    places = [tuple(point.values()) for point in points_of(values)]
+    if not axes or not len(summaries) == len(by_place) == len(places):
+        raise ValueError(
+            f"the {len(summaries)} runs are not one for each combination of "
+            f"{' and '.join(axes) or 'any parameters'}: name the axes that tell them apart"
+        )
+    shared = {
+        name: np.asarray(value).item()
+        for name, value in summaries[0].settings.items()
+        if name in MODEL_NUMBERS and all(run.get(name) == value for run in settings)
+    }
+    return build_cube(grid_of(values), (by_place[place] for place in places), shared)

@@ -1,0 +1,44 @@
+"""Many onset searches as one labelled dataset."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from firesale.solver.variables import label_of
+from firesale.sweeps.cubes import stack_points
+from firesale.sweeps.design import Design
+
+
+def build_frontier(
+    design: Design,
+    found: Sequence[Mapping[str, Any]],
+    shared: Mapping[str, Any],
+    parameter: str,
+    target: float | None,
+) -> xr.Dataset:
+    """`found` holds the fields of each `Onset`, or only its warnings where there is none."""
+    event = "cascades begin or end" if target is None else f"failures pass {target:g}"
+    if shared.get("scheme") == "paper":
+        event = "the paper's Picard iteration stops converging"
+    names = {
+        "onset": f"value of {parameter} at which {event}",
+        "bracket_low": "lower end of the bracket",
+        "bracket_high": "upper end of the bracket",
+        "grid_error": "bound on the error of the onset",
+    }
+
+    def row(search: Mapping[str, Any]) -> dict[str, Any]:
+        numbers = [search["value"], *search.get("bracket", [None, None]), search.get("grid_error")]
+        texts = {
+            "unsafe_side": search.get("unsafe_side", ""),
+            "warnings": " | ".join(search["warnings"]),
+        }
+        return dict(zip(names, np.array(numbers, float), strict=True)) | texts
+
+    frontier = stack_points(design, [row(search) for search in found], shared)
+    for name, long_name in names.items():
+        frontier[name].attrs = label_of(parameter) | {"long_name": long_name}
+    frontier.attrs |= {"parameter": parameter} | ({} if target is None else {"target": target})
+    return frontier

@@ -1,0 +1,91 @@
+"""A sweep in memory, on all cores and without Snakemake."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import joblib
+import xarray as xr
+from tqdm import tqdm
+
+from firesale.discretisation.monotone.sizing import STORED_STEPS
+from firesale.discretisation.planning import plan_grid
+from firesale.equilibrium.budget import QUIET_SECONDS, is_watched
+from firesale.equilibrium.solution import AccuracyWarning
+from firesale.model.bank_table import solver_warnings
+from firesale.model.parameters import Parameters, parse_parameters
+from firesale.model.validation import validate
+from firesale.solver.solve import solve_quietly
+from firesale.storage.summaries import Summary, fresh_summary
+from firesale.sweeps.cubes import build_cube
+from firesale.sweeps.design import describe_point, recorded
+from firesale.sweeps.schema import Sweep, check_design
+from firesale.tables.inputs import with_table_read
+
+MOST_POINTS = 10**6  # whose series would take 7 GB
+WORTH_WORKERS = 3e7  # points of all grids together; less is solved before a worker has started
+
+
+def sweep(
+    design: Any = None,
+    /,
+    *,
+    workers: int | None = None,
+    progress: bool | None = None,
+    **parameters: Any,
+) -> xr.Dataset:
+    """Solve many points, and return the cube that the pipeline would store, less `run_file`.
+
+    `design` is a mapping of axes, as in `sweep({"alpha": [0, 1], "mean_x": [45, 60]}, kappa=10)`,
+    or points: a list of mappings, a DataFrame or a file. It may also be spelt as in a config, with
+    `axes=`, `points=` or `sample=`. `workers` processes share the work, by default one for each
+    core. A progress bar shows on a terminal or in a notebook, unless `progress` says otherwise.
+    """
+    keys = ("axes", "points", "sample")
+    asked = {key: parameters.pop(key) for key in keys if key in parameters}
+    if isinstance(design, Mapping):
+        asked |= design if design.keys() & set(keys) else {"axes": dict(design)}
+    elif design is not None:
+        asked["points"] = design
+    checked = validate(Sweep, asked | {"parameters": asked.get("parameters", {}) | parameters})
+    if checked.size > MOST_POINTS:
+        raise ValueError(f"the sweep has {checked.size} points, past the limit of {MOST_POINTS}")
+    if workers is not None and workers < 1:
+        raise ValueError(f"workers: should be at least 1, not {workers}")
+    points, shared = checked.design(), with_table_read(checked.parameters)
+    check_design(points, checked.parameters, {})
+
+    models, work = [], 0
+    for point in points.points():
+        try:
+            models.append(parse_parameters(shared | point))
+            work += plan_grid(models[-1]).points
+        except ValueError as error:
+            raise ValueError(f"at {describe_point(point)}: {error}") from None
+    workers = workers or (joblib.cpu_count() if work > WORTH_WORKERS else 1)
+    summaries = joblib.Parallel(min(workers, len(models)), return_as="generator")(
+        joblib.delayed(_summary)(p) for p in models
+    )
+    shown = is_watched() if progress is None else progress
+    delay = 0 if progress else QUIET_SECONDS / 4
+    with tqdm(
+        summaries, "firesale", len(models), unit=" points", disable=not shown, delay=delay
+    ) as bar:
+        cube = build_cube(points, bar, recorded(shared, points))
+
+    messages = list(checked.points.warnings) if checked.points else []
+    if table := shared.get("bank_table"):
+        messages += table.warnings
+    if flagged := [text for text in cube.warnings.values.flat if solver_warnings(text)]:
+        messages.append(f"{len(flagged)} of {len(models)} points have warnings: {flagged[0]}")
+    for message in messages:
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    return cube
+
+
+def _summary(p: Parameters) -> Summary:
+    """A cube keeps no fields, so none are made, unless their number would set the times."""
+    fields = p.snapshots if p.snapshots > STORED_STEPS else 0
+    summary = fresh_summary(solve_quietly(p.replace(snapshots=fields)))
+    summary.settings["snapshots"] = p.snapshots
+    return summary

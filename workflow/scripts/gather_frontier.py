@@ -1,0 +1,14 @@
+import json
+from pathlib import Path
+
+from firesale.pipeline.jobs import job
+from firesale.storage.csv_tables import save_point_table
+from firesale.storage.netcdf import save
+from firesale.sweeps.frontiers import build_frontier
+
+with job(snakemake):
+    params = snakemake.params
+    found = [json.loads(Path(search).read_bytes()) for search in params.runs]
+    frontier = build_frontier(params.design, found, params.shared, params.parameter, params.target)
+    save(frontier, snakemake.output.frontier)
+    save_point_table(frontier, snakemake.output.table)

@@ -1,0 +1,9 @@
+from firesale.analysis.question import SimulationSettings
+from firesale.analysis.simulation import simulate_quietly
+from firesale.pipeline.jobs import job
+from firesale.storage.netcdf import load, save
+
+with job(snakemake):
+    run = load(snakemake.params.runs[0])
+    simulation = simulate_quietly(run, SimulationSettings(**snakemake.params.options))
+    save(simulation, snakemake.output.simulation)
