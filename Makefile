@@ -6,7 +6,7 @@ PIPELINE := .venv/.pipeline
 CLUSTER := .venv/.cluster
 DEVELOPMENT := .venv/.development
 
-.PHONY: all install example report test lint test-install test-slurm benchmark
+.PHONY: all install example report test lint tables test-install test-slurm benchmark
 
 all: $(PIPELINE)
 	$(BIN)/snakemake --cores $(CORES)
@@ -41,9 +41,12 @@ lint: $(DEVELOPMENT)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/cog --check docs/configuration.md
+	$(BIN)/cog --check -I docs docs/configuration.md
 	$(BIN)/snakefmt --check Snakefile workflow firesale/pipeline/project.smk
 	$(BIN)/snakemake --lint
+
+tables: $(DEVELOPMENT)
+	$(BIN)/cog -r -I docs docs/configuration.md
 
 test-install: $(DEVELOPMENT)
 	PATH="$(CURDIR)/$(BIN):$$PATH" tests/install/run

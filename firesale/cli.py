@@ -183,7 +183,7 @@ def _init(options: argparse.Namespace) -> None:
 
 def _check(options: argparse.Namespace) -> None:
     """Validate a config and say what it would solve."""
-    from firesale.pipeline.config import load_config
+    from firesale.config.merging import load_config
     from firesale.pipeline.notice import notice
     from firesale.pipeline.plan import Plan
 

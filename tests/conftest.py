@@ -1,6 +1,6 @@
 import pytest
 
-from firesale.pipeline.config import load_config
+from firesale.config.merging import load_config
 from firesale.pipeline.plan import Plan
 
 

@@ -10,12 +10,13 @@ from pathlib import Path
 
 import pytest
 import yaml
-from support import ROOT, snakemake, solved, stressed
+from support import ROOT, jobs_in, snakemake, solved, stressed
 
 import firesale
 from firesale.cli import main
+from firesale.config.keys import Config
+from firesale.figures import over_time
 from firesale.model.declarations import NAMES
-from firesale.pipeline.config import Config
 
 
 def blocks(page, language):
@@ -95,6 +96,22 @@ def test_the_table_of_equations_names_functions_that_exist():
     for file, names in entries:
         source = (ROOT / "firesale" / file).read_text()
         assert all(f"def {name}(" in source for name in re.findall(r"(\w+)`", names)), file
+
+
+def test_the_guides_figure_can_be_added_as_written(project):
+    function, script, _ = blocks("docs/development.md", "python")
+    (rule,) = blocks("docs/development.md", "snakemake")
+    shutil.copytree(ROOT / "workflow", "workflow")
+    shutil.copy(ROOT / "Snakefile", ".")
+    Path("config.yaml").write_text("scenarios: {base: {}}")
+    Path("workflow/scripts/draw_price.py").write_text(script)
+    with Path("workflow/rules/draw.smk").open("a") as rules:
+        rules.write(f"\n\n{rule}")
+    assert "draw_price" in jobs_in(snakemake(project, "-n", snakefile="Snakefile"))
+    scope = dict(vars(over_time))
+    exec(function, scope)
+    (line,) = scope["price_path"](solved()).axes[0].lines
+    assert line.get_ydata()[-1] == solved().price_impact[-1]
 
 
 def test_from_a_cube_to_a_density(project):

@@ -51,7 +51,7 @@ def _even_cell(nodes: np.ndarray, per_cell: float, point: float) -> tuple[int, f
 def _searched_cell(nodes: np.ndarray, point: float) -> tuple[int, float]:
     cell, width = 0, nodes.size - 1
     while width > 1:
-        cell += (width // 2) * (nodes[cell + width // 2] <= point)
+        cell += width // 2 if nodes[cell + width // 2] <= point else 0
         width -= width // 2
     return cell, min(max((point - nodes[cell]) / (nodes[cell + 1] - nodes[cell]), 0.0), 1.0)
 

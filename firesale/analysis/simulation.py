@@ -52,7 +52,7 @@ def simulate(
 
 def simulate_quietly(run: xr.Dataset, settings: SimulationSettings) -> xr.Dataset:
     """Like `simulate`, but warnings are only recorded."""
-    cautions = _check_run(run, settings)
+    messages = _check_run(run, settings)
     p, intervals = parameters_of(run), run.sizes["t"] - 1
     settings.check(p)
     count = None if settings.banks == "table" else settings.banks
@@ -72,29 +72,12 @@ def simulate_quietly(run: xr.Dataset, settings: SimulationSettings) -> xr.Datase
         rows += _rows(p, simulated, stride)
         failures += simulated.failed.sum(axis=0)
 
-    axes = {"t": run.t.values}
-    variables: dict[str, Any] = {}
-    for name, first in rows[0].items():
-        over = "deviation" if name.startswith("gain") else "t"
-        dimensions = (over,) if np.ndim(first) else ()
-        values = np.array([row[name] for row in rows])
-        variables |= (
-            labelled(("repetition", *dimensions), {name: values})
-            if repetitions
-            else labelled(dimensions, {name: first})
-        )
-    variables["status"][2]["long_name"] = "cascade or no_cascade"
+    axes, variables = {"t": run.t.values}, _stacked(rows, bool(repetitions))
     if "gain" in variables:
         axes["deviation"] = np.array(list(DEVIATIONS))
     if repetitions:
         axes["repetition"] = np.arange(repetitions)
-        variables |= _frequency(
-            (), "cascade_probability", sum(row["status"] == "cascade" for row in rows), repetitions
-        )
-        final = np.array([row["liquidated"][-1] for row in rows])
-        error = final.std(ddof=1) / math.sqrt(repetitions) if repetitions > 1 else np.nan
-        variables |= labelled(("repetition",), {"final_liquidated": final})
-        variables |= labelled((), {"final_liquidated_error": error})
+        variables |= _statistics(rows)
     if repetitions and not count:
         axes["bank"] = run["bank"].values
         variables |= _frequency(("bank",), "failure_probability", failures, repetitions)
@@ -103,7 +86,7 @@ def simulate_quietly(run: xr.Dataset, settings: SimulationSettings) -> xr.Datase
         "deviators": pairs,
         "repetitions": repetitions,
     }
-    used |= {"continuum_liquidated": float(run.liquidated[-1]), "warnings": "\n".join(cautions)}
+    used |= {"continuum_liquidated": float(run.liquidated[-1]), "warnings": "\n".join(messages)}
     return xr.Dataset(
         variables, coordinates(axes), attributes_of(p.resolved() | vars(settings) | used)
     )
@@ -127,6 +110,30 @@ def _rows(p: Parameters, simulated: Simulated, stride: int) -> list[dict[str, An
     return rows
 
 
+def _stacked(rows: list[dict[str, Any]], repeated: bool) -> dict[str, Any]:
+    variables: dict[str, Any] = {}
+    for name, first in rows[0].items():
+        over = "deviation" if name.startswith("gain") else "t"
+        dimensions = (over,) if np.ndim(first) else ()
+        if repeated:
+            variables |= labelled(("repetition", *dimensions), {name: [row[name] for row in rows]})
+        else:
+            variables |= labelled(dimensions, {name: first})
+    variables["status"][2]["long_name"] = "cascade or no_cascade"
+    return variables
+
+
+def _statistics(rows: list[dict[str, Any]]) -> dict[str, Any]:
+    cascades = sum(row["status"] == "cascade" for row in rows)
+    final = np.array([row["liquidated"][-1] for row in rows])
+    error = final.std(ddof=1) / math.sqrt(final.size) if final.size > 1 else np.nan
+    return (
+        _frequency((), "cascade_probability", cascades, len(rows))
+        | labelled(("repetition",), {"final_liquidated": final})
+        | labelled((), {"final_liquidated_error": error})
+    )
+
+
 def _frequency(dimensions: tuple[str, ...], name: str, hits: Any, tries: int) -> dict[str, Any]:
     share = hits / tries
     return labelled(
@@ -139,14 +146,14 @@ def _check_run(run: xr.Dataset, settings: SimulationSettings) -> list[str]:
         raise ValueError("run holds no policy nu: pass a run solved with snapshots of 2 or more")
     if not np.isfinite(run.nu.values).all():
         raise ValueError(f"run has no finite policy nu: its status is {run.status.item()}")
-    cautions = []
+    messages = []
     if run.status.item() not in SOLVED:
-        cautions.append(f"the policy comes from a run with status {run.status.item()}")
+        messages.append(f"the policy comes from a run with status {run.status.item()}")
     if run.sizes["snapshot"] < FEWEST_SNAPSHOTS:
-        cautions.append(f"the policy is known at only snapshots={run.sizes['snapshot']} times")
+        messages.append(f"the policy is known at only snapshots={run.sizes['snapshot']} times")
     if settings.correlation:
-        cautions.append(
+        messages.append(
             f"the policy is not optimised for correlation={settings.correlation:g}: banks trade "
             "as if their noise were their own"
         )
-    return cautions
+    return messages

@@ -8,7 +8,7 @@ from firesale.equilibrium.outcome import Outcome
 
 RATIO = 1.5  # between the resolutions of two levels
 SAFETY = 1.4  # set by benchmarks/accuracy.py, for a bound that holds in 95% of models and more
-# All levels share the outer edges and the tolerance. This share of `accuracy` is set aside for them.
+# All levels share the outer edges and the tolerance. This share of `accuracy` is left for them.
 UNSEEN = 0.02
 # `accuracy` is relative to the share liquidated, or to this if fewer fail.
 LEAST_SHARE = 1e-4

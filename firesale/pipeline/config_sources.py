@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from firesale.pipeline.config import Config, build_config, read_layers
+from firesale.config.keys import Config
+from firesale.config.merging import build_config, read_layers
 
 
 def config_of(workflow: Any, handed: Mapping[str, Any]) -> tuple[Config, str]:
@@ -62,7 +63,7 @@ def _typed_config(last_files: list[Path]) -> tuple[list[Path], list[str]]:
 
 
 def _as_text(value: Any) -> Any:
-    """Python's values as `reading.parse` would give them, with text for keys."""
+    """Python's values as `yaml_files.parse` would give them, with text for keys."""
 
     def plain(item: Any) -> Any:
         return item.tolist() if hasattr(item, "tolist") else str(item)

@@ -7,10 +7,10 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from firesale.analysis.question import SimulationSettings
+from firesale.config.keys import Config, Frontier, warnings_about
 from firesale.model.parameters import parse_parameters
 from firesale.model.validation import unknown_name
 from firesale.pipeline import paper
-from firesale.pipeline.config import Config, Frontier, warnings_about
 from firesale.pipeline.earlier_projects import make_plan as make_plan  # they import it here
 from firesale.pipeline.tasks import Task, make_batches, make_task
 from firesale.sweeps.design import describe_point, recorded

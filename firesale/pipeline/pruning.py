@@ -6,7 +6,8 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from firesale.pipeline.config import Config, load_config
+from firesale.config.keys import Config
+from firesale.config.merging import load_config
 from firesale.pipeline.plan import Plan
 from firesale.storage.layout import ID, RUNS, SEARCHES
 from firesale.storage.raw_netcdf import open_raw

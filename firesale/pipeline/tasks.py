@@ -19,7 +19,7 @@ SECONDS_PER_FILE, SOLVES_PER_SEARCH = 0.01, 20
 FORESIGHT_FACTOR = 8  # on average: a foreseen crash takes 5 solves, and a search in vain 100
 BYTES_PER_SNAPSHOT_NODE, BYTES_PER_STEP, BYTES_PER_BANK, BYTES_PER_FILE = 20, 80, 100, 35_000
 # A job should outlast its start-up several times over.
-BATCH_SECONDS, MOST_BATCHES = 10.0, 200
+BATCH_SECONDS, MOST_BATCHES = 10.0, 256
 
 
 class Cost(NamedTuple):
@@ -96,8 +96,10 @@ def make_batches(groups: Iterable[list[Task]], size: int | None) -> Iterator[Bat
 
 
 def _usual_count(tasks: list[Task]) -> int:
-    """By the square root, more work makes both more batches to share out and longer ones."""
+    """By the square root, more work makes both more batches to share out and longer ones.
+
+    A power of two shares out evenly among the usual numbers of cores.
+    """
     seconds = sum(task.cost.seconds for task in tasks)
-    return min(
-        math.ceil(min(seconds / BATCH_SECONDS, math.sqrt(seconds))), MOST_BATCHES, len(tasks)
-    )
+    wanted = min(math.ceil(seconds / BATCH_SECONDS), math.sqrt(seconds), MOST_BATCHES)
+    return min(2 ** round(math.log2(max(wanted, 1))), len(tasks))

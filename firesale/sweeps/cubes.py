@@ -1,7 +1,6 @@
 """Many runs as one labelled dataset."""
 
 import json
-import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
@@ -45,14 +44,14 @@ def build_cube(
 ) -> xr.Dataset:
     """Summaries and series of the runs, which are in the order of the design's points.
 
-    The summaries are taken one at a time: all of them together would be larger than the cube.
+    They are taken one at a time, since the attributes of all would fill the memory.
     """
-    rows, outcomes, series = [], [], _Series(math.prod(design.sizes.values()))
+    rows, outcomes, series = [], [], []
     used: dict[str, list[Any]] = {name: [] for name, column in design.columns if None in column}
     common: dict[str, Any] | None = None
     for row, t, values, settings, by_bank in summaries:
         rows.append(row)
-        series.add(t, values)
+        series.append((t, values))
         outcomes.append([by_bank[name] for name in BY_BANK if by_bank])
         for name, column in used.items():  # a point that leaves a parameter unset has its default
             given = design.values[name][len(column)]
@@ -65,7 +64,7 @@ def build_cube(
         cube = cube.assign_coords(coordinates({"bank": np.array(by_bank["bank"].tolist())}))
         cube.update(labelled(("bank",), {name: by_bank[name] for name in TABLE[1:]}))
         _add_along(cube, "bank", BY_BANK, np.swapaxes(outcomes, 0, 1))
-    t, paths = series.on_one_clock()
+    t, paths = _on_one_clock(series)
     if "horizon" in cube.attrs:
         clock = "t"
     else:  # the horizons differ
@@ -81,34 +80,17 @@ def _add_along(cube: xr.Dataset, axis: str, names: Collection[str], values: np.n
     cube.update(labelled(dimensions, dict(zip(names, shaped, strict=True))))
 
 
-class _Series:
-    """Of all points. Those with as many times as the first go straight into one block."""
-
-    def __init__(self, points: int) -> None:
-        self.block = np.empty((len(SERIES), points, 0))
-        self.runs: list[tuple[np.ndarray, np.ndarray]] = []
-
-    def add(self, t: np.ndarray, values: np.ndarray) -> None:
-        self.block = self.block if self.runs else self._block_for(t)
-        if t.size == self.block.shape[-1]:
-            self.block[:, len(self.runs)] = values
-            values = self.block[:, len(self.runs)]
-        self.runs.append((t, values))
-
-    def on_one_clock(self) -> tuple[np.ndarray, np.ndarray]:
-        """The times of most runs, and the series at those shares of each run's horizon."""
-        size = Counter(t.size for t, _ in self.runs).most_common(1)[0][0]
-        clock = next(t for t, _ in self.runs if t.size == size)
-        block = self.block if size == self.block.shape[-1] else self._block_for(clock)
-        for n, (t, values) in enumerate(self.runs):
-            if t.size == size:
-                block[:, n] = values
-            else:
-                block[:, n] = [np.interp(clock / clock[-1], t / t[-1], path) for path in values]
-        return clock, block
-
-    def _block_for(self, t: np.ndarray) -> np.ndarray:
-        return np.empty((*self.block.shape[:2], t.size))
+def _on_one_clock(series: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+    """The times of most runs, and the series at those shares of each run's horizon."""
+    size = Counter(t.size for t, _ in series).most_common(1)[0][0]
+    clock = next(t for t, _ in series if t.size == size)
+    block = np.empty((len(SERIES), len(series), size))
+    for n, (t, paths) in enumerate(series):
+        if t.size == size:
+            block[:, n] = paths
+        else:
+            block[:, n] = [np.interp(clock / clock[-1], t / t[-1], path) for path in paths]
+    return clock, block
 
 
 def join(runs: Iterable[xr.Dataset], *axes: str) -> xr.Dataset:

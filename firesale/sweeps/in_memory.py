@@ -41,13 +41,7 @@ def sweep(
     `axes=`, `points=` or `sample=`. `workers` processes share the work, by default one for each
     core. A progress bar shows on a terminal or in a notebook, unless `progress` says otherwise.
     """
-    keys = ("axes", "points", "sample")
-    asked = {key: parameters.pop(key) for key in keys if key in parameters}
-    if isinstance(design, Mapping):
-        asked |= design if design.keys() & set(keys) else {"axes": dict(design)}
-    elif design is not None:
-        asked["points"] = design
-    checked = validate(Sweep, asked | {"parameters": asked.get("parameters", {}) | parameters})
+    checked = _as_in_a_config(design, parameters)
     if checked.size > MOST_POINTS:
         raise ValueError(f"the sweep has {checked.size} points, past the limit of {MOST_POINTS}")
     if workers is not None and workers < 1:
@@ -81,6 +75,16 @@ def sweep(
     for message in messages:
         warnings.warn(message, AccuracyWarning, stacklevel=2)
     return cube
+
+
+def _as_in_a_config(design: Any, parameters: dict[str, Any]) -> Sweep:
+    keys = ("axes", "points", "sample")
+    asked = {key: parameters.pop(key) for key in keys if key in parameters}
+    if isinstance(design, Mapping):
+        asked |= design if design.keys() & set(keys) else {"axes": dict(design)}
+    elif design is not None:
+        asked["points"] = design
+    return validate(Sweep, asked | {"parameters": asked.get("parameters", {}) | parameters})
 
 
 def _summary(p: Parameters) -> Summary:

@@ -6,5 +6,5 @@ keep-going: true
 # dies with its process; Snakemake's would have to be removed by hand.
 rerun-incomplete: true
 nolock: true
-# Results say themselves whether they are current, so Snakemake's records are not asked.
+# Receipts say whether results are current. Snakemake's records, which a copy lacks, are not asked.
 rerun-triggers: [mtime]

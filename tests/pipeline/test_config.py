@@ -2,8 +2,8 @@ import pytest
 import yaml
 from support import ROOT
 
+from firesale.config.merging import load_config
 from firesale.pipeline import paper
-from firesale.pipeline.config import load_config
 from firesale.pipeline.notice import notice
 from firesale.pipeline.plan import Plan
 from firesale.pipeline.resources import batch_memory_mb, batch_minutes

@@ -189,8 +189,7 @@ def backward_pass(
             best_rates(lattice, now, fields.policy[expectation.slots[n]])
         ratio = (t[n] - t[n - 1]) / step
         while snapshot >= 0 and fields.snapshot_times[snapshot] >= t[n]:
-            blend(
-                now, last, (fields.snapshot_times[snapshot] - t[n]) / step, fields.excess[snapshot]
-            )
+            weight = (fields.snapshot_times[snapshot] - t[n]) / step
+            blend(now, last, weight, fields.excess[snapshot])
             snapshot -= 1
     copy_field(now, workspace.now)

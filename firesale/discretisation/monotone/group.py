@@ -17,6 +17,7 @@ from firesale.discretisation.monotone.forward import (
 )
 from firesale.discretisation.monotone.initial_mass import initial_points, read_at, spread_over
 from firesale.discretisation.monotone.lattice import build_lattice
+from firesale.discretisation.simd import aligned_zeros
 from firesale.model.parameters import Parameters
 from firesale.model.scales import Scales
 
@@ -40,8 +41,7 @@ class BankGroup:
     def policy(self) -> np.ndarray:
         """The only array that grows with nodes × steps; single precision is ample for ν."""
         p, grid, limit = self.p, self.grid, self.lattice.speed_limit
-        policy = np.empty((grid.steps // grid.stride + 1, *self.lattice.shape), np.float32)
-        policy[:, [0, -1]] = 0
+        policy = aligned_zeros(grid.steps // grid.stride + 1, *self.lattice.shape, dtype=np.float32)
         policy[-1] = np.clip(-p.gamma / p.kappa * self.lattice.columns.q, -limit, limit)
         return policy
 

@@ -13,7 +13,7 @@ import numpy as np
 from firesale.discretisation.grid import Grid
 from firesale.discretisation.monotone.nodes import nodes_of
 from firesale.discretisation.monotone.sizing import distance_axis, is_bounded
-from firesale.discretisation.simd import padded_width
+from firesale.discretisation.simd import aligned_zeros, padded_width
 from firesale.model.parameters import Parameters
 from firesale.model.scales import Scales
 
@@ -113,29 +113,18 @@ def _columns(p: Parameters, q: np.ndarray, base: np.ndarray) -> Columns:
     kink = cross.sum(axis=0)
     cross[GHOSTS] = -kink
 
-    def padded(values: np.ndarray) -> np.ndarray:
-        wide = np.zeros((*values.shape[:-1], width))
-        wide[..., inner] = values
-        return wide
-
-    def transposed(stencil: np.ndarray) -> np.ndarray:
-        wide = np.zeros((len(stencil), width))
-        wide[np.arange(len(stencil))[::-1, None], around] = stencil
-        return wide
-
-    return Columns(
-        q=padded(q[inner]),
-        base=padded(base[inner]),
-        per_dq=padded(1 / dq),
-        tilt=padded((first * rise).sum(axis=0)),
-        bend=padded(FOURTH @ rise / dq),
-        variance=padded(p.equity_variance(q[inner]) + (diffusion * rise**2).sum(axis=0)),
-        kink=padded(kink),
-        diffusion=padded(diffusion),
-        cross=padded(cross),
-        diffusion_from=transposed(diffusion),
-        cross_from=transposed(cross),
-    )
+    # In one aligned block, so that no SIMD load straddles two cache lines.
+    block = aligned_zeros(7 + 4 * len(FIRST), width)
+    columns = Columns(*block[:7], *block[7:].reshape(4, len(FIRST), width))
+    columns.q[inner], columns.base[inner], columns.per_dq[inner] = q[inner], base[inner], 1 / dq
+    columns.tilt[inner] = (first * rise).sum(axis=0)
+    columns.bend[inner] = FOURTH @ rise / dq
+    columns.variance[inner] = p.equity_variance(q[inner]) + (diffusion * rise**2).sum(axis=0)
+    columns.kink[inner] = kink
+    columns.diffusion[:, inner], columns.cross[:, inner] = diffusion, cross
+    transposed = np.arange(len(FIRST))[::-1, None], around
+    columns.diffusion_from[transposed], columns.cross_from[transposed] = diffusion, cross
+    return columns
 
 
 def _rows(d: np.ndarray, bounded: bool) -> Rows:

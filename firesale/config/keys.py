@@ -1,16 +1,14 @@
-"""The schema of config.yaml, and how files and overrides combine."""
+"""The keys of config.yaml, and what each may hold."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from firesale.analysis.question import Question, SimulationSettings
-from firesale.model.declarations import NAMES
-from firesale.model.validation import PositiveCount, Strict, validate
-from firesale.pipeline.reading import parse, read_file
+from firesale.model.validation import PositiveCount, Strict
 from firesale.storage.layout import DEFAULT_RESULTS
 from firesale.sweeps.schema import Axes, Layer, Sweep, grid_size, short_ranges
 
@@ -83,47 +81,6 @@ class Config(Strict):
         return self
 
 
-def read_layers(
-    files: Sequence[Path], overrides: Iterable[str], *more: dict[str, Any]
-) -> tuple[list[dict[str, Any]], list[Path]]:
-    """The files in order, then those that `file=` names, then the other `key=value` overrides.
-
-    Also returns the files that were read.
-    """
-    layers = [*map(_override, overrides), *more]
-    named = [*files, *(Path(layer.pop("file")) for layer in layers if "file" in layer)]
-    return [*(_anchored(read_file(file), file.parent) for file in named), *layers], named
-
-
-def _anchored(layer: Any, folder: Path) -> Any:
-    """A table that is not in the working folder is looked for beside the config that names it."""
-    if not isinstance(layer, dict):
-        return layer
-    return {
-        key: str(folder / value)
-        if key in ("bank_table", "points")
-        and isinstance(value, str)
-        and not Path(value).exists()
-        and (folder / value).exists()
-        else _anchored(value, folder)
-        for key, value in layer.items()
-    }
-
-
-def build_config(layers: Iterable[dict[str, Any]]) -> Config:
-    merged: dict[str, Any] = {}
-    for layer in layers:
-        merged = _merge(merged, layer)
-    if misplaced := next((key for key in merged if key in NAMES), None):
-        raise ValueError(f"{misplaced} is a parameter: put it under 'parameters'")
-    # Keys that start with x- only hold anchors.
-    return validate(Config, {key: merged[key] for key in merged if not key.startswith("x-")})
-
-
-def load_config(files: Sequence[Path], overrides: Iterable[str] = ()) -> Config:
-    return build_config(read_layers(files, overrides)[0])
-
-
 def warnings_about(config: Config) -> Iterator[str]:
     """What is valid, but may not be what was meant."""
     grids = {f"sweeps.{name}.axes": sweep.axes for name, sweep in config.sweeps.items()}
@@ -134,21 +91,3 @@ def warnings_about(config: Config) -> Iterator[str]:
         yield from (f"{where}.{line}" for line in short_ranges(axes or {}))
     for sweep in config.sweeps.values():
         yield from sweep.points.warnings if sweep.points else ()
-
-
-def _override(entry: str) -> dict[str, Any]:
-    key, _, value = entry.partition("=")
-    try:
-        return {key: value if key in ("file", "results_dir") else parse(value, key)}
-    except ValueError as error:
-        raise ValueError(f"--config {key}, {error}") from None
-
-
-def _merge(base: dict[str, Any], layer: dict[str, Any]) -> dict[str, Any]:
-    """Mappings merge key by key. A whole range replaces a range, since step and num exclude."""
-    merged = dict(base)
-    for key, value in layer.items():
-        nested = isinstance(value, dict) and isinstance(base.get(key), dict)
-        whole_range = nested and {"start", "stop"} <= value.keys()
-        merged[key] = _merge(base[key], value) if nested and not whole_range else value
-    return merged

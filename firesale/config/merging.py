@@ -1,0 +1,69 @@
+"""How config files and overrides combine into one config."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from firesale.config.keys import Config
+from firesale.config.yaml_files import parse, read_file
+from firesale.model.declarations import NAMES
+from firesale.model.validation import validate
+
+
+def read_layers(
+    files: Sequence[Path], overrides: Iterable[str], *more: dict[str, Any]
+) -> tuple[list[dict[str, Any]], list[Path]]:
+    """The files in order, then those that `file=` names, then the other `key=value` overrides.
+
+    Also returns the files that were read.
+    """
+    layers = [*map(_override, overrides), *more]
+    named = [*files, *(Path(layer.pop("file")) for layer in layers if "file" in layer)]
+    return [*(_anchored(read_file(file), file.parent) for file in named), *layers], named
+
+
+def _anchored(layer: Any, folder: Path) -> Any:
+    """A table that is not in the working folder is looked for beside the config that names it."""
+    if not isinstance(layer, dict):
+        return layer
+    return {
+        key: str(folder / value)
+        if key in ("bank_table", "points")
+        and isinstance(value, str)
+        and not Path(value).exists()
+        and (folder / value).exists()
+        else _anchored(value, folder)
+        for key, value in layer.items()
+    }
+
+
+def build_config(layers: Iterable[dict[str, Any]]) -> Config:
+    merged: dict[str, Any] = {}
+    for layer in layers:
+        merged = _merge(merged, layer)
+    if misplaced := next((key for key in merged if key in NAMES), None):
+        raise ValueError(f"{misplaced} is a parameter: put it under 'parameters'")
+    # Keys that start with x- only hold anchors.
+    return validate(Config, {key: merged[key] for key in merged if not key.startswith("x-")})
+
+
+def load_config(files: Sequence[Path], overrides: Iterable[str] = ()) -> Config:
+    return build_config(read_layers(files, overrides)[0])
+
+
+def _override(entry: str) -> dict[str, Any]:
+    key, _, value = entry.partition("=")
+    try:
+        return {key: value if key in ("file", "results_dir") else parse(value, key)}
+    except ValueError as error:
+        raise ValueError(f"--config {key}, {error}") from None
+
+
+def _merge(base: dict[str, Any], layer: dict[str, Any]) -> dict[str, Any]:
+    """Mappings merge key by key. A whole range replaces a range, since step and num exclude."""
+    merged = dict(base)
+    for key, value in layer.items():
+        nested = isinstance(value, dict) and isinstance(base.get(key), dict)
+        whole_range = nested and {"start", "stop"} <= value.keys()
+        merged[key] = _merge(base[key], value) if nested and not whole_range else value
+    return merged
