@@ -9,7 +9,30 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from firesale.pipeline.process import short_lived
-from firesale.storage.receipts import write_receipt
+from firesale.storage.receipts import Receipt
+
+# A receipt covers the runs themselves, so it does not matter how they were batched.
+UNCHECKED_INPUTS = ("request", "batches", "in_use")
+
+
+def files_in(item: Any) -> list[str]:
+    return [str(item)] if isinstance(item, str) else [str(file) for file in item]
+
+
+def receipt_of(request: Path, inputs: Any, outputs: Any, params: Any) -> Receipt:
+    """From a job's inputs, outputs and params, each by name."""
+    return Receipt(
+        file=Path(outputs["receipt"]),
+        fingerprint=request.name,
+        inputs=[
+            file
+            for key, item in inputs.items()
+            if key not in UNCHECKED_INPUTS
+            for file in files_in(item)
+        ],
+        outputs=[str(file) for _, file in outputs.items()],
+        runs=params.get("runs", ()),
+    )
 
 
 @contextlib.contextmanager
@@ -23,8 +46,8 @@ def job(snakemake: Any) -> Iterator[TextIO]:
         log = Path(snakemake.log[0]).open("w", encoding="utf-8")  # noqa: SIM115
         with short_lived():
             yield log
-        fingerprint, runs = Path(snakemake.input.request).name, snakemake.params.get("runs", ())
-        write_receipt(Path(snakemake.output.receipt), fingerprint, snakemake.output, runs)
+        request = Path(snakemake.input.request)
+        receipt_of(request, snakemake.input, snakemake.output, snakemake.params).write()
         # Snakemake fails a job whose input is dated in the future, as it may be after unzipping.
         for path in map(Path, snakemake.input):
             if path.stat().st_mtime > time.time():

@@ -12,13 +12,41 @@ import time
 from collections.abc import Iterable
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
-from firesale.pipeline.freshness import SOLVE, Freshness, Job
 from firesale.pipeline.invocation import begin, called_from, plan_variable
+from firesale.pipeline.jobs import files_in, receipt_of
 from firesale.pipeline.plan import Plan
+from firesale.storage.layout import fingerprint
+from firesale.storage.receipts import Receipt
+from firesale.version import COMPUTING, DRAWING, source_digest
 
 REQUESTS = Path(".snakemake", "firesale", "requests")
+SOLVE = "solve_batch"
+
+
+class Job(NamedTuple):
+    request: Path
+    inputs: list[str]  # all others
+    receipt: Receipt
+
+    def output_dates(self) -> list[float]:
+        return [path.stat().st_mtime for path in map(Path, self.receipt.outputs) if path.exists()]
+
+    def is_stale(self) -> bool:
+        """A job with no files is not. Snakemake runs it if they are needed."""
+        return bool(self.output_dates()) and not self.receipt.holds()
+
+    def newer_inputs(self) -> list[str]:
+        oldest = min(self.output_dates(), default=float("inf"))
+        existing = [file for file in self.inputs if Path(file).exists()]
+        return [file for file in existing if Path(file).stat().st_mtime > oldest]
+
+    def write_request(self) -> None:
+        self.request.parent.mkdir(parents=True, exist_ok=True)
+        self.request.write_text(secrets.token_hex())  # or Snakemake finds its checksum unchanged
+        newest = max([time.time(), *(date + 1 for date in self.output_dates())])
+        os.utime(self.request, (newest, newest))  # outputs may be dated in the future
 
 
 class Requests:
@@ -31,8 +59,7 @@ class Requests:
         self._rules: dict[str, Any] = {}
         self._dag: Any = None  # for which the following hold
         self._jobs: dict[tuple[str, str], Job] = {}
-        self._freshness = Freshness([])
-        self._stale: list[Job] = []
+        self._stale: set[tuple[str, str]] = set()
         self._misdated: set[str] = set()
 
     def register(self, rule: str, names: Iterable[str]) -> None:
@@ -53,11 +80,10 @@ class Requests:
     def request(self, rule: str, name: str) -> tuple[str, bool]:
         """Its file, and whether the job is stale."""
         self._survey()
-        job = self._jobs[rule, name]
-        is_stale = job in self._stale
+        job, is_stale = self._jobs[rule, name], (rule, name) in self._stale
         if is_stale and called_from("create_report"):
-            sys.exit(f"firesale: {job.outputs[0]} is not current: run the pipeline first")
-        return self._file(job).as_posix(), is_stale
+            sys.exit(f"firesale: {job.receipt.outputs[0]} is not current: run the pipeline first")
+        return job.request.as_posix(), is_stale
 
     def is_misdated(self, file: str) -> bool:
         """Whether it only looks newer than what was made from it, as after a copy."""
@@ -75,54 +101,43 @@ class Requests:
         if self._dag is self.workflow.dag:
             return
         self._dag, self._misdated = self.workflow.dag, set()
-        jobs = [self._job(rule, name) for rule, names in self._names.items() for name in names]
-        self._jobs, self._freshness = {(job.rule, job.name): job for job in jobs}, Freshness(jobs)
+        keys = [(rule, name) for rule, names in self._names.items() for name in names]
+        self._jobs = jobs = {key: self._job(*key) for key in keys}
         if not self.workflow.is_main_process:
             return
         begin(self.workflow, self.plan, self._variable, self._rules[SOLVE].rule.name)
-        self._stale = [job for job in jobs if self._freshness.is_stale(job)]
-        for job in jobs:  # all at once, since Snakemake lists their folder only once
-            if job in self._stale or not self._file(job).exists():
-                self._write(job)
+        self._stale = {key for key, job in jobs.items() if job.is_stale()}
+        for key, job in jobs.items():  # all at once, since Snakemake lists their folder only once
+            if key in self._stale or not job.request.exists():
+                job.write_request()
         # Behind an ancient input whose maker runs again, Snakemake overlooks jobs that are due.
         # So dates are excused only where nothing else could make a job run.
         options = self.workflow.dag_settings
         only_dates = [str(trigger) for trigger in self.workflow.rerun_triggers] == ["mtime"]
         if only_dates and not (self._stale or options.forcerun or options.forcetargets):
-            self._misdated = {file for job in jobs for file in job.newer_inputs()}
-
-    def _file(self, job: Job) -> Path:
-        return REQUESTS / self._variable.lower() / self._freshness.fingerprint(job)
-
-    def _write(self, job: Job) -> None:
-        file = self._file(job)
-        file.parent.mkdir(parents=True, exist_ok=True)
-        file.write_text(secrets.token_hex())  # or Snakemake would find its checksum unchanged
-        newest = max([time.time(), *(date + 1 for date in job.output_dates())])
-        os.utime(file, (newest, newest))  # outputs may be dated in the future
+            self._misdated = {file for job in jobs.values() for file in job.newer_inputs()}
 
     def _job(self, rule_name: str, name: str) -> Job:
         rule, wildcards = self._rules[rule_name].rule, SimpleNamespace(name=name)
-        inputs: list[str] = []
-        for key, item in rule.input.items():
-            if key in ("request", "in_use"):
-                continue
-            if callable(item):
-                inputs += map(self._with_prefix, _listed(item(wildcards)))
-            else:
-                inputs += [file.format(name=name) for file in _listed(item)]
+        inputs = {
+            key: [self._with_prefix(file) for file in files_in(item(wildcards))]
+            if callable(item)
+            else [pattern.format(name=name) for pattern in files_in(item)]
+            for key, item in rule.input.items()
+            if key != "request"
+        }
+        patterns = self._rules[rule_name].output
+        outputs = {key: str(pattern).format(name=name) for key, pattern in patterns.items()}
         # As in Snakemake, a param that is derived from files or resources makes nothing stale.
         params = {
             key: item(wildcards) if callable(item) else item
             for key, item in rule.params.items()
             if not callable(item) or len(inspect.signature(item).parameters) == 1
         }
-        patterns = self._rules[rule_name].output
-        outputs = [str(pattern).format(name=name) for pattern in patterns]
-        receipt = Path(str(patterns.receipt).format(name=name))
-        with self.workflow.sourcecache.open(rule.basedir.join(rule.script)) as script:
-            return Job(rule_name, name, inputs, outputs, receipt, params, script.read())
-
-
-def _listed(files: str | Iterable[str]) -> list[str]:
-    return [str(files)] if isinstance(files, str) else [str(file) for file in files]
+        with self.workflow.sourcecache.open(rule.basedir.join(rule.script)) as file:
+            script = file.read()
+        drawing = [part for part in DRAWING if f"firesale.{part}" in script]
+        code = [script, source_digest(*COMPUTING, *drawing)]
+        request = REQUESTS / self._variable.lower() / fingerprint([rule_name, name, params, code])
+        others = [file for files in inputs.values() for file in files]
+        return Job(request, others, receipt_of(request, inputs, outputs, params))

@@ -1,4 +1,4 @@
-"""A receipt says what a job's files were made from, and what they and its runs held then.
+"""A receipt says what a job's files were made from, and what they held then.
 
 That alone decides whether they are current, so they can be copied in any way.
 """
@@ -6,9 +6,9 @@ That alone decides whether they are current, so they can be copied in any way.
 import hashlib
 import json
 import os
-from collections.abc import Iterable
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from firesale.storage.atomic import write_bytes
 
@@ -17,45 +17,34 @@ from firesale.storage.atomic import write_bytes
 RUN_HEAD_BYTES = 2**16
 
 
-def checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+class Receipt(NamedTuple):
+    file: Path
+    fingerprint: str  # of the job's params and code
+    inputs: Sequence[str]
+    outputs: Sequence[str]  # the receipt may be among them
+    runs: Sequence[str]
 
+    def write(self) -> None:
+        write_bytes(self.file, json.dumps(self._content(), indent=1).encode())
 
-def _run_checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        head = hashlib.sha256(file.read(RUN_HEAD_BYTES)).hexdigest()[:16]
-        return f"{head}-{file.seek(0, os.SEEK_END)}"
-
-
-def _content(
-    receipt: Path, fingerprint: str, outputs: Iterable[str], runs: Iterable[str]
-) -> dict[str, Any]:
-    others = [Path(file) for file in outputs if Path(file) != receipt]
-    return {
-        "fingerprint": fingerprint,
-        "outputs": {os.path.relpath(path, receipt.parent): checksum(path) for path in others},
-        "runs": {path.stem: _run_checksum(path) for path in map(Path, runs)},
-    }
-
-
-def write_receipt(
-    receipt: Path, fingerprint: str, outputs: Iterable[str], runs: Iterable[str]
-) -> None:
-    content = _content(receipt, fingerprint, outputs, runs)
-    write_bytes(receipt, json.dumps(content, indent=1).encode())
-
-
-def is_current(
-    receipt: Path, fingerprint: str, outputs: Iterable[str], runs: Iterable[str]
-) -> bool:
-    try:
-        stored = json.loads(receipt.read_bytes())
-        if stored["fingerprint"] != fingerprint:
+    def holds(self) -> bool:
+        """Whether the stored receipt says what would be written now."""
+        try:
+            return bool(json.loads(self.file.read_bytes()) == self._content())
+        except (FileNotFoundError, ValueError):
             return False
-        return bool(stored == _content(receipt, fingerprint, outputs, runs))
-    except (FileNotFoundError, ValueError, KeyError):
-        return False
+
+    def _content(self) -> dict[str, Any]:
+        return {
+            "fingerprint": self.fingerprint,
+            "inputs": self._checksums(self.inputs),
+            "outputs": self._checksums(self.outputs),
+            "runs": {path.stem: _run_checksum(path) for path in map(Path, self.runs)},
+        }
+
+    def _checksums(self, files: Sequence[str]) -> dict[str, str]:
+        others = [path for path in map(Path, files) if path != self.file]
+        return {os.path.relpath(path, self.file.parent): _checksum(path) for path in others}
 
 
 def runs_behind(receipt: Path) -> list[str]:
@@ -66,3 +55,14 @@ def runs_behind(receipt: Path) -> list[str]:
         return list(stored["runs"]) if exists else []
     except (ValueError, KeyError):
         return []
+
+
+def _checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+
+
+def _run_checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        head = hashlib.sha256(file.read(RUN_HEAD_BYTES)).hexdigest()[:16]
+        return f"{head}-{file.seek(0, os.SEEK_END)}"

@@ -98,6 +98,9 @@ def test_stale_results_that_are_copied_over_current_ones_are_made_again(project,
     Path("config.yaml").write_text(CONFIG.format(48))
     snakemake(project, CUBE)
     before = run_stamps()
+    for path in Path("results/figures").iterdir():
+        path.touch()  # they now look newer than the cube, though they show the old one
+    assert jobs_in(snakemake(project, MAP, "-n")) == {"draw_sweep"}
     for folder in ("sweeps", "receipts"):
         source, target = finished / "results" / folder, Path("results", folder)
         shutil.copytree(source, target, dirs_exist_ok=True, copy_function=shutil.copyfile)

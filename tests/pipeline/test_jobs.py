@@ -14,7 +14,7 @@ import firesale
 from firesale.cli import main
 from firesale.pipeline import batches
 from firesale.pipeline.notice import missing_tasks, notice
-from firesale.storage.receipts import is_current, write_receipt
+from firesale.storage.receipts import Receipt
 
 SWEEP = "parameters: {snapshots: 2}\nsweeps: {s: {axes: {alpha: [0.3, 1, 2], mean_x: [45, 60]}}}\n"
 CUBE, TABLE = "results/sweeps/s.nc", "results/sweeps/s.csv"
@@ -66,24 +66,25 @@ def test_only_damaged_runs_and_searches_are_solved_again(plan):
 
 def test_a_receipt_vouches_only_for_its_fingerprint_and_its_files_as_they_were(plan):
     gather(plan(SWEEP))
-    receipt, runs = Path("results/receipts/rule/s.json"), sorted(Path("results/runs").iterdir())
-    files = [CUBE, TABLE, receipt], runs
-    write_receipt(receipt, "abc", *files)
+    file, runs = Path("results/receipts/rule/s.json"), sorted(Path("results/runs").iterdir())
+    receipt = Receipt(file, "abc", [CUBE], [TABLE, file], runs)
+    receipt.write()
     shutil.copytree("results", "kept")
-    assert not is_current(receipt, "abd", *files)
+    assert not receipt._replace(fingerprint="abd").holds()
+    assert not receipt._replace(inputs=[]).holds()
     for harm in (
         lambda: cut(CUBE),
         lambda: cut(TABLE),
-        lambda: cut(receipt),
+        lambda: cut(file),
         lambda: cut(runs[0]),
         lambda: firesale.save(firesale.load(CUBE).isel(alpha=[0]), CUBE),
         lambda: shutil.copy(runs[0], runs[1]),
         runs[0].unlink,
-        receipt.unlink,
+        file.unlink,
     ):
-        assert is_current(receipt, "abc", *files)
+        assert receipt.holds()
         harm()
-        assert not is_current(receipt, "abc", *files)
+        assert not receipt.holds()
         shutil.copytree("kept", "results", dirs_exist_ok=True, copy_function=shutil.copyfile)
 
 

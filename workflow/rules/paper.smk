@@ -52,7 +52,7 @@ rule compare_closed_form:
 
 
 rule draw_convergence:
-    """Draw those errors."""
+    """Draw both schemes' errors against the closed form."""
     input:
         errors=stored("checks/{name}.nc"),
         request=request_for("draw_convergence", PLAN.convergence),
@@ -101,7 +101,7 @@ rule simulate_banks:
 
 
 rule draw_simulation:
-    """Draw those systems against their runs."""
+    """Draw simulated banks against the runs whose policy they follow."""
     input:
         batches=batches_of(PLAN.simulation_figure),
         simulations=stored(simulated_cases),

@@ -8,11 +8,9 @@ from firesale.pipeline.resources import (
 )
 
 
+# The runs are not outputs, since Snakemake would delete them all if one point failed.
 rule solve_batch:
-    """Solve runs and onset searches, and summarise the runs.
-
-    The runs are no outputs: Snakemake would delete them all if one point failed.
-    """
+    """Solve a batch of runs and onset searches, and summarise the runs."""
     input:
         in_use=REQUESTS.runs_in_use,
         request=request_for("solve_batch", PLAN.batches),
