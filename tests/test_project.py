@@ -108,6 +108,11 @@ def test_the_guides_figure_can_be_added_as_written(project):
     with Path("workflow/rules/draw.smk").open("a") as rules:
         rules.write(f"\n\n{rule}")
     assert "draw_price" in jobs_in(snakemake(project, "-n", snakefile="Snakefile"))
+    rules = Path("workflow/rules/draw.smk")
+    rules.write_text(re.sub(r'request=request_for\("draw_price".*', "", rules.read_text()))
+    output = snakemake(project, "-n", snakefile="Snakefile", check=False)
+    assert "draw_price needs request_for" in output
+
     scope = dict(vars(over_time))
     exec(function, scope)
     (line,) = scope["price_path"](solved()).axes[0].lines

@@ -7,7 +7,7 @@ import numpy as np
 from firesale.discretisation.grid import Grid
 from firesale.discretisation.market import market_of
 from firesale.discretisation.monotone.backward import Expectation
-from firesale.discretisation.monotone.forward import RECORD, StepControl
+from firesale.discretisation.monotone.forward import StepControl, first_entry
 from firesale.discretisation.monotone.group import BankGroup
 from firesale.discretisation.monotone.interpolation import resample
 from firesale.discretisation.monotone.nodes import nodes_of
@@ -84,11 +84,9 @@ class Game:
         self._policy_for: bytes | None = None  # the expectation that the banks' policy answers
         self._value = np.nan
 
-        self.opening, points = opening_of(p), self.banks.points
-        self._first_entry = np.zeros((), RECORD)
-        self._first_entry["stock"] = self.opening.seized if p.unwind_time else 0.0
-        self._first_entry["inventory"] = (points.share * points.q).sum()
-        self._first_entry["equity"] = (points.share * points.x).sum()
+        self.opening = opening_of(p)
+        parked = self.opening.seized if p.unwind_time else 0.0
+        self._first_entry = first_entry(self.banks.points, parked)
 
     def reset_fields(self, snapshots: int) -> None:
         self.banks.reset_fields(snapshots)

@@ -1,4 +1,4 @@
-"""Bounds on the error of the finest level of refinement, from how their results differ."""
+"""Bounds on the error of the finest level of refinement, from how the levels' results differ."""
 
 import math
 from collections.abc import Sequence
@@ -49,13 +49,13 @@ def errors_of(outcomes: Sequence[Outcome]) -> dict[str, Error]:
     responses = [outcome.response for outcome in outcomes[-3:] if _is_like(outcome, finest)]
 
     def final(name: str) -> float:
-        return error_bound([float(other.record[name][-1]) for other in responses])
+        return error_bound([float(each.record[name][-1]) for each in responses])
 
     share = final("liquidated") + UNSEEN * p.accuracy * response.liquidated
     errors = {"liquidated": Error(share, p.accuracy * max(response.liquidated, LEAST_SHARE))}
     if finest.reported_status == "cascade":
-        times = error_bound([other.window.start for other in responses], order=1)
-        sizes = error_bound([other.window.loss for other in responses])
+        times = error_bound([each.window.start for each in responses], order=1)
+        sizes = error_bound([each.window.loss for each in responses])
         return errors | {
             "cascade_time": Error(times, CASCADE_TIME * p.horizon),
             "cascade_size": Error(sizes, CASCADE_SIZE),
@@ -73,9 +73,7 @@ def status_is_sure(outcomes: Sequence[Outcome]) -> bool:
     if not all(_is_like(outcome, finest) for outcome in last):
         return False
     if finest.is_past_onset:
-        return (
-            error_bound([outcome.critical_strength for outcome in last])
-            <= 1 - finest.critical_strength
-        )
+        strengths = [outcome.critical_strength for outcome in last]
+        return error_bound(strengths) <= 1 - strengths[-1]
     losses = [outcome.response.window.loss for outcome in last]
     return error_bound(losses) <= abs(finest.game.p.cascade_share - losses[-1])

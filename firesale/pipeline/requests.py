@@ -57,6 +57,7 @@ class Requests:
         self._with_prefix = workflow.modifier.modify_path
         self._names: dict[str, list[str]] = {}  # of each rule's jobs
         self._rules: dict[str, Any] = {}
+        self._earlier_rules = set(workflow.rules)  # of a Snakefile that includes ours
         self._dag: Any = None  # for which the following hold
         self._jobs: dict[tuple[str, str], Job] = {}
         self._stale: set[tuple[str, str]] = set()
@@ -68,6 +69,9 @@ class Requests:
     def targets(self, rules: Any) -> list[str]:
         """The first file of each job but the batches. Call it once all rules are defined."""
         self._rules = {name: getattr(rules, name) for name in self._names}
+        served = {proxy.rule for proxy in self._rules.values()}
+        for rule in set(self.workflow.rules) - self._earlier_rules - served:
+            raise ValueError(f"the rule {rule.name} needs request_for(…) among its inputs")
         files = [
             str(self._rules[rule].output[0]).format(name=name)
             for rule, names in self._names.items()

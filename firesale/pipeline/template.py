@@ -45,7 +45,7 @@ def update(target: Path) -> Path | None:
     snakefile = target / "Snakefile"
     if not snakefile.is_file() or (target / "workflow" / "firesale.smk").exists():
         raise ValueError(f"{target} is not a project that `firesale init` laid out")
-    if b"WORKFLOW" in snakefile.read_bytes():
+    if b"pipeline import WORKFLOW" in snakefile.read_bytes():
         return None
     backups = (target / f"{BACKUP}-{number}" for number in itertools.count(1))
     backup = next(folder for folder in backups if not folder.exists())

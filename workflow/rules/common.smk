@@ -1,7 +1,7 @@
 # The plan, and the functions with which rules look things up in it.
 #
-# The functions that these return hold what they need, so a Snakefile that includes the rules may
-# use the same global names for other things.
+# They take the plan as a default argument, since a Snakefile that includes the rules may go on to
+# use the name PLAN for something else.
 
 import re
 
@@ -26,7 +26,7 @@ def one_of(names):
 
 
 def request_for(rule, names, requests=REQUESTS):
-    """The input that is new exactly if the job's files are stale. It also makes them targets."""
+    """The input that is new exactly if a job's files are stale. It also adds them to TARGETS."""
     requests.register(rule, names)
 
     def request(wildcards):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from firesale.discretisation.grid import EDGES
 from firesale.discretisation.jit import entry_point, kernel
 from firesale.discretisation.market import Market, stock_after
 from firesale.discretisation.monotone.bdf2 import (
@@ -19,6 +20,7 @@ from firesale.discretisation.monotone.bdf2 import (
     blend,
     copy_field,
 )
+from firesale.discretisation.monotone.initial_mass import Points
 from firesale.discretisation.monotone.jumps import assets_caught, jump_mass
 from firesale.discretisation.monotone.lattice import GHOSTS, Lattice
 from firesale.discretisation.monotone.stencils import (
@@ -38,16 +40,20 @@ MOST_GROWTH = 1.5  # from one step to the next; BDF2 is stable up to 1 + √2
 FIRST_FRACTION = 1 / 12  # the first step is of first order only, so it is short
 JUMP_ITERATIONS = 500  # a jump that has not converged by then goes on after the next step
 
-# One entry for each step taken.
-RECORD = np.dtype(
-    [
-        (name, np.float64)
-        for name in (
-            "t", "liquidated", "seized", "stock", "inventory", "equity", "impact", "capped",
-            "q_min", "q_max", "x_min", "x_max",
-        )
-    ]
-)  # fmt: skip
+# One entry for each step taken. The edges hold the mass beside them.
+_RECORDED = ("t", "liquidated", "seized", "stock", "inventory", "equity", "impact", "capped")
+RECORD = np.dtype([(name, np.float64) for name in (*_RECORDED, *EDGES)])
+
+
+def first_entry(points: Points, stock: float) -> np.ndarray:
+    """The record at time 0, from the banks themselves. Flows count from there."""
+    nil = ("t", "liquidated", "seized", "impact", "capped", *EDGES)
+    values = dict.fromkeys(nil, 0.0) | {
+        "stock": stock,
+        "inventory": (points.share * points.q).sum(),
+        "equity": (points.share * points.x).sum(),
+    }
+    return np.array(tuple(values[name] for name in RECORD.names or ()), RECORD)
 
 
 class StepControl(NamedTuple):

@@ -60,11 +60,11 @@ class BankGroup:
         return self.workspace.now
 
     def solve_forward(
-        self, market: Market, control: StepControl, mass: np.ndarray, first_entry: np.ndarray
+        self, market: Market, control: StepControl, mass: np.ndarray, start: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Follow the policy. Return the record of each step, and the final mass."""
         record = np.empty(round(self.grid.steps / SHORTEST) + 2, RECORD)
-        record[0] = first_entry
+        record[0] = start
         self.workspace.now[:] = self.workspace.last[:] = mass
         fields = ForwardFields(self.policy, self.grid.stride, self.snapshot_times, self.masses)
         entries = forward_pass(self.lattice, self.workspace, market, control, fields, record)
