@@ -58,6 +58,7 @@ class Requests:
         self._names: dict[str, list[str]] = {}  # of each rule's jobs
         self._rules: dict[str, Any] = {}
         self._earlier_rules = set(workflow.rules)  # of a Snakefile that includes ours
+        self._folder = REQUESTS / str(len(self._earlier_rules))  # one for each use as a module
         self._dag: Any = None  # for which the following hold
         self._jobs: dict[tuple[str, str], Job] = {}
         self._stale: set[tuple[str, str]] = set()
@@ -70,8 +71,13 @@ class Requests:
         """The first file of each job but the batches. Call it once all rules are defined."""
         self._rules = {name: getattr(rules, name) for name in self._names}
         served = {proxy.rule for proxy in self._rules.values()}
-        for rule in set(self.workflow.rules) - self._earlier_rules - served:
-            raise ValueError(f"the rule {rule.name} needs request_for(…) among its inputs")
+        if forgotten := set(self.workflow.rules) - self._earlier_rules - served:
+            raise ValueError(f"the rule {forgotten.pop().name} needs request_for(…) as an input")
+        # A workflow that uses ours as a module may leave rules out.
+        kept = [id(rule) for rule in self.workflow.rules]
+        self._names = {
+            rule: names for rule, names in self._names.items() if id(self._rules[rule].rule) in kept
+        }
         files = [
             str(self._rules[rule].output[0]).format(name=name)
             for rule, names in self._names.items()
@@ -142,6 +148,6 @@ class Requests:
             script = file.read()
         drawing = [part for part in DRAWING if f"firesale.{part}" in script]
         code = [script, source_digest(*COMPUTING, *drawing)]
-        request = REQUESTS / self._variable.lower() / fingerprint([rule_name, name, params, code])
+        request = self._folder / fingerprint([rule_name, name, params, code])
         others = [file for files in inputs.values() for file in files]
         return Job(request, others, receipt_of(request, inputs, outputs, params))

@@ -165,11 +165,13 @@ module thin:
     snakefile: {str(ROOT / "Snakefile")!r}
     config: {{"scenarios": {{"base": {{"mean_x": 45, "snapshots": 0}}}}}}
     prefix: "thin"
-use rule * from thick as thick_*
+use rule * from thick exclude draw_scenario as thick_*
 use rule * from thin as thin_*
+use rule copy_scenario from thin as thin_copy_scenario with:
+    resources: mem_mb=5
 rule all:
     default_target: True
-    input: "thick/scenarios/base.nc", rules.thin_all.input
+    input: rules.thick_all.input, rules.thin_all.input
 """
     )
     command = [sys.executable, "-m", "snakemake", "--cores", "2"]
