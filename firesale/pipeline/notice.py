@@ -26,8 +26,8 @@ def notice(plan: Plan) -> str:
         for path in sorted(Path(plan.results, section).glob("*.nc"))
         if path.stem not in getattr(plan, section)
     ]
-    tables = sorted(Path(plan.results, "banks").glob("*.csv"))
-    others += [f"banks/{path.name}" for path in tables if path.stem not in plan.results_by_bank()]
+    tables, asked = sorted(Path(plan.results, "banks").glob("*.csv")), plan.results_by_bank()
+    others += [f"banks/{path.name}" for path in tables if path.stem not in asked]
     if others:
         listed = first_few(others)
         lines.append(f"{plan.results} also holds what this config does not keep current: {listed}")

@@ -39,7 +39,8 @@ def _summary(arrays: Mapping[str, np.ndarray], attributes: Mapping[str, Any]) ->
         "residual": residual[-1],
         "warnings": settings.pop("warnings").replace("\n", " | "),
     }
-    series = np.array([arrays.get(name, t * np.nan) for name in SERIES])
+    absent = np.full(t.size, np.nan)
+    series = np.array([arrays.get(name, absent) for name in SERIES])
     by_bank = {name: arrays[name] for name in (*BY_BANK, *TABLE) if "bank_table" in settings}
     return Summary(row, t, series, settings, by_bank)
 
