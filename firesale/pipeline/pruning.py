@@ -10,7 +10,7 @@ from firesale.config.keys import Config
 from firesale.config.merging import load_config
 from firesale.pipeline.plan import Plan
 from firesale.storage.layout import ID, RUNS, SEARCHES
-from firesale.storage.raw_netcdf import open_raw
+from firesale.storage.raw_netcdf import open_raw, values_of
 from firesale.storage.receipts import runs_behind
 
 _BOOKKEEPING = (RUNS, SEARCHES, "batches", "logs", "receipts")
@@ -68,5 +68,5 @@ def _ids_in(product: Path) -> set[str]:
     }
     if product.suffix == ".nc":  # it may be compressed
         with contextlib.suppress(ValueError, IndexError), open_raw(product) as cube:
-            found |= set(re.findall(ID, " ".join(map(str, cube["run_file"][...].flat))))
+            found |= set(re.findall(ID, " ".join(map(str, values_of(cube["run_file"]).flat))))
     return found

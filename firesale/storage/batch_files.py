@@ -13,7 +13,7 @@ from firesale.model.series import SERIES
 from firesale.solver.contents import Contents, attributes_of
 from firesale.solver.variables import BY_BANK, coordinates, labelled
 from firesale.storage.atomic import write_bytes
-from firesale.storage.raw_netcdf import encode_contents, open_raw
+from firesale.storage.raw_netcdf import encode_contents, open_raw, values_of
 from firesale.storage.summaries import TABLE, Summary
 
 
@@ -37,11 +37,12 @@ def write_batch(path: str, summaries: Mapping[str, Summary]) -> None:
 class _Batch:
     def __init__(self, path: Path) -> None:
         with open_raw(path) as file:
-            self.ids, self.texts = file["run_id"][...].tolist(), file["summary"][...].tolist()
-            self.starts = np.append(0, file["times"][...].cumsum())
-            self.t, self.series = file["t"][...], np.array([file[name][...] for name in SERIES])
-            self.table = {name: file[name][...] for name in TABLE if name in file.variables}
-            self.results = {name: file[name][...] for name in BY_BANK if self.table}
+            stored = {name: values_of(variable) for name, variable in file.variables.items()}
+        self.ids, self.texts = stored["run_id"].tolist(), stored["summary"].tolist()
+        self.starts = np.append(0, stored["times"].cumsum())
+        self.t, self.series = stored["t"], np.array([stored[name] for name in SERIES])
+        self.table = {name: stored[name] for name in TABLE if name in stored}
+        self.results = {name: stored[name] for name in BY_BANK if self.table}
 
     def summary(self, number: int) -> Summary:
         row, settings = json.loads(self.texts[number])

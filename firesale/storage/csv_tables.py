@@ -16,13 +16,18 @@ def _inert(names: Iterable[str]) -> list[str]:
     return [f"'{name}" if name.startswith(tuple("=+-@\t\r")) else str(name) for name in names]
 
 
+def _save(path: str | os.PathLike[str], text: str) -> None:
+    """Excel needs a byte-order mark to read anything but ASCII rightly."""
+    write_bytes(path, text.encode("ascii" if text.isascii() else "utf-8-sig"))
+
+
 def save_point_table(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """One row for each point of a cube or a frontier."""
     points = dataset.drop_dims([*_OVER_TIME, "bank"], errors="ignore")
     order = next(iter(points.data_vars.values())).dims
     if "label" in points.coords:
         points = points.assign_coords(label=("point", _inert(points.label.values)))
-    write_bytes(path, points.to_dataframe(order).to_csv(lineterminator="\n").encode())
+    _save(path, points.to_dataframe(order).to_csv(lineterminator="\n"))
 
 
 def save_bank_table(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
@@ -31,6 +36,4 @@ def save_bank_table(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     names = _inert(by_bank.bank.values)
     frame = by_bank.drop_vars("bank").to_dataframe(result.failure_probability.dims).reset_index()
     frame["bank"] = [names[place] for place in frame["bank"]]
-    text = frame.to_csv(index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    # Excel needs the mark to read anything but ASCII rightly.
-    write_bytes(path, text.encode("ascii" if text.isascii() else "utf-8-sig"))
+    _save(path, frame.to_csv(index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC))

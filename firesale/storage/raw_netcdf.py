@@ -105,6 +105,15 @@ def open_raw(path: Path) -> Iterator[netCDF4.Dataset]:
                 raise ValueError(f"{path} is damaged: {error}") from error
 
 
+def values_of(variable: netCDF4.Variable) -> np.ndarray:
+    """With text decoded here: netCDF4 before 1.7.4 cuts UTF-8 into strings at the wrong places."""
+    variable.set_auto_chartostring(False)
+    values = np.asarray(variable[...])
+    if values.dtype != "S1":
+        return values
+    return np.char.decode(values.view(f"S{values.shape[-1]}")[..., 0], "utf-8")
+
+
 def check_format(version: object, source: object, variables: Any = ()) -> None:
     """xarray may have dropped the attributes of a result, but its variables still show it."""
     if version is None and any(name in variables for name in _TELLING):

@@ -9,7 +9,7 @@ import numpy as np
 from firesale.model.series import SERIES
 from firesale.solver.contents import Contents
 from firesale.solver.variables import BY_BANK
-from firesale.storage.raw_netcdf import open_raw
+from firesale.storage.raw_netcdf import open_raw, values_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -60,5 +60,5 @@ def read_summary(path: Path) -> Summary:
     with open_raw(path) as run:
         if getattr(run, "run_id", None) != path.stem:
             raise ValueError(f"{path} holds another run")
-        kept = {name: np.asarray(run[name][...]) for name in run.variables if run[name].ndim < 3}
+        kept = {name: values_of(run[name]) for name in run.variables if run[name].ndim < 3}
         return _summary(kept, vars(run))

@@ -1,5 +1,6 @@
 """What the jobs do, without Snakemake around them."""
 
+import codecs
 import io
 import shutil
 from pathlib import Path
@@ -154,6 +155,16 @@ def test_pruning_keeps_the_runs_of_layered_configs_and_of_all_stored_results(pla
     assert main(["prune", "--delete"]) == 0 and stored_runs() == 6
     Path("results/mine.nc").unlink()
     assert main(["prune", "--delete"]) == 0 and stored_runs() == 0
+
+
+def test_accented_names_stay_with_their_banks_when_a_sweep_is_extended(plan):
+    names = ["Crédit", "Société Générale", "工商银行", "Nordea"]
+    pd.read_csv(EBA)[:4].assign(bank=names).to_csv("banks.csv", index=False)
+    config = stress_config().split("scenarios")[0] + "sweeps: {s: {points: [%s]}}"
+    gather(plan(config % "{shock: 0, label: früh}"))
+    cube = gather(plan(config % "{shock: 0, label: früh}, {shock: 0.01}"))
+    assert cube.bank.values.tolist() == names
+    assert Path(TABLE).read_bytes().startswith(codecs.BOM_UTF8)
 
 
 def test_a_stress_test_follows_the_content_of_its_table(plan):
