@@ -11,11 +11,11 @@ FORMAT_VERSION = 2
 SOLVING = ("model", "discretisation", "equilibrium", "error_control", "solver")
 COMPUTING = (*SOLVING, "storage", "sweeps", "analysis")
 DRAWING = ("figures", "explorer")
+COMPILED = ("model", "discretisation", "analysis")  # the kernels, and the constants that they use
 
 
-@cache
-def source_digest(*folders: str) -> str:
-    """A hash of the source in these parts of the package, whatever its line endings."""
+def current_digest(*folders: str) -> str:
+    """A hash of the source now in these parts of the package, whatever its line endings."""
     digest = hashlib.sha256()
     for folder in folders:
         place = Path(__file__).parent / folder
@@ -25,6 +25,11 @@ def source_digest(*folders: str) -> str:
             if path.suffix in (".py", ".js", ".html"):
                 digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:12]
+
+
+source_digest = cache(current_digest)  # as it was when first asked for
+# Taken before any other module is imported, since the files may change while a process runs.
+COMPILED_AT_IMPORT = current_digest(*COMPILED)
 
 
 def solver_version() -> str:

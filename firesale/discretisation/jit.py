@@ -3,6 +3,7 @@
 Numba checks only the file of the function it loads, not the files of the functions inside it,
 and processes on different processors can race for one file name. So each state of the source and
 each processor has a separate cache folder, and the first process to arrive compiles under a lock.
+A process whose source has changed since it was imported does without the cache.
 """
 
 import contextlib
@@ -20,7 +21,7 @@ import llvmlite.binding
 import numba
 import platformdirs
 
-from firesale.version import source_digest
+from firesale.version import COMPILED, COMPILED_AT_IMPORT, current_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -59,7 +60,15 @@ def entry_point(function: Function) -> Function:
         nonlocal compiled
         if compiled is None:
             compiled = _load(function, arguments)
-        return compiled(*arguments)
+        try:
+            return compiled(*arguments)
+        except NotImplementedError:
+            if not numba.config.DISABLE_JIT:
+                raise
+            raise OSError(
+                "the solver cannot run with NUMBA_DISABLE_JIT=1, since its SIMD operations exist "
+                "only in compiled code: unset that variable"
+            ) from None
 
     return cast(Function, call)
 
@@ -69,8 +78,7 @@ def cache_folder() -> Path | None:
     """The first writable place for compiled kernels, or None. Never inside the installation."""
     features = llvmlite.binding.get_host_cpu_features().flatten()
     machine = f"{numba.__version__} {llvmlite.binding.get_host_cpu_name()} {features}"
-    source = source_digest("discretisation", "analysis")
-    name = f"{source}-{hashlib.sha256(machine.encode()).hexdigest()[:12]}"
+    name = f"{COMPILED_AT_IMPORT}-{hashlib.sha256(machine.encode()).hexdigest()[:12]}"
     chosen = os.environ.get("NUMBA_CACHE_DIR")
     for root in filter(None, [chosen, platformdirs.user_cache_dir(), ".snakemake"]):
         folder = Path(root).absolute() / "firesale" / name
@@ -85,7 +93,9 @@ def cache_folder() -> Path | None:
 
 def _load(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     folder = cache_folder()
-    if folder is None or numba.config.DISABLE_JIT:
+    # Modules are imported on first use, so after an edit they may be of either state.
+    edited = current_digest(*COMPILED) != COMPILED_AT_IMPORT
+    if folder is None or edited or numba.config.DISABLE_JIT:
         return uncached(function)
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:

@@ -13,6 +13,8 @@ from firesale.model.series import series_of
 from firesale.solver.variables import coordinates, labelled
 from firesale.version import FORMAT_VERSION, __version__, solver_version
 
+SOLVER_VERSION = solver_version()  # of the code that is being imported, whatever is edited later
+
 
 class Contents(NamedTuple):
     """A run as xarray.Dataset takes it. A sweep skips building that, which costs a tenth of it."""
@@ -67,5 +69,5 @@ def contents_of(p: Parameters, solution: Solution) -> Contents:
         for name in ("n_t", "n_q", "n_x", *EDGES, "substeps", "resolution")
     }
     used["tolerance"] = solution.tolerance or p.stopping_tolerance
-    notes = {"solver_version": solver_version(), "warnings": "\n".join(solution.warnings)}
+    notes = {"solver_version": SOLVER_VERSION, "warnings": "\n".join(solution.warnings)}
     return Contents(variables, coordinates(axes), attributes_of(p.resolved() | used | notes))

@@ -26,14 +26,14 @@ def start(tmp_path):
     (tmp_path / "firesale/discretisation/inner.py").write_text(INNER.format(1))
     (tmp_path / "firesale/discretisation/outer.py").write_text(OUTER)
 
-    def started(cache=tmp_path / "cache"):
+    def started(cache=tmp_path / "cache", first=""):
         places = {
             "NUMBA_CACHE_DIR": str(cache),
             "XDG_CACHE_HOME": str(cache),
             "NUMBA_DEBUG_CACHE": "1",
         }
         code = "from firesale.discretisation.outer import outer; print('result', outer(1))"
-        command = [sys.executable, "-B", "-c", code]
+        command = [sys.executable, "-B", "-c", first + code]
         return subprocess.Popen(
             command, cwd=tmp_path, env=os.environ | places, stdout=subprocess.PIPE, text=True
         )
@@ -61,3 +61,19 @@ def test_a_damaged_or_unwritable_cache_only_costs_time(start, tmp_path):
     assert "result 2" in start().communicate()[0]
     (tmp_path / "file").touch()
     assert "result 2" in start(tmp_path / "file").communicate()[0]
+
+
+@pytest.mark.parametrize("imported", ["firesale", "firesale.discretisation.outer"])
+def test_an_edit_while_a_process_runs_leaves_the_cache_true(start, tmp_path, imported):
+    inner = tmp_path / "firesale/discretisation/inner.py"
+    edit = f"import {imported}; open({str(inner)!r}, 'w').write({INNER.format(5)!r}); "
+    start(first=edit).communicate()
+    assert "result 6" in start().communicate()[0]
+    inner.write_text(INNER.format(1))
+    assert "result 2" in start().communicate()[0]
+
+
+def test_without_the_compiler_it_says_that_it_cannot_run():
+    command = [sys.executable, "-m", "firesale", "solve", "resolution=0.3"]
+    done = subprocess.run(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True)
+    assert done.stderr.startswith(b"firesale: the solver cannot run with NUMBA_DISABLE_JIT=1")
