@@ -1,7 +1,7 @@
 """A sweep in memory, on all cores and without Snakemake."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import joblib
@@ -57,9 +57,7 @@ def sweep(
         except ValueError as error:
             raise ValueError(f"at {describe_point(point)}: {error}") from None
     workers = workers or (joblib.cpu_count() if work > WORTH_WORKERS else 1)
-    summaries = joblib.Parallel(min(workers, len(models)), return_as="generator")(
-        joblib.delayed(_summary)(p) for p in models
-    )
+    summaries = _summaries(models, min(workers, len(models)))
     shown = is_watched() if progress is None else progress
     delay = 0 if progress else QUIET_SECONDS / 4
     with tqdm(
@@ -85,6 +83,15 @@ def _as_in_a_config(design: Any, parameters: dict[str, Any]) -> Sweep:
     elif design is not None:
         asked["points"] = design
     return validate(Sweep, asked | {"parameters": asked.get("parameters", {}) | parameters})
+
+
+def _summaries(models: list[Parameters], workers: int) -> Iterable[Summary]:
+    """As they are solved, or all at the end if the caller's joblib backend cannot do that."""
+    try:
+        parallel = joblib.Parallel(workers, return_as="generator")
+    except ValueError:
+        parallel = joblib.Parallel(workers)
+    return parallel(joblib.delayed(_summary)(p) for p in models)
 
 
 def _summary(p: Parameters) -> Summary:

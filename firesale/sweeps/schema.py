@@ -151,6 +151,7 @@ class Sample(Strict):
     def design(self) -> Design:
         from scipy.stats import qmc
 
+        # Not rng=, which gives other points: stored samples could then not be extended.
         sequence = qmc.Sobol(len(self.ranges), seed=self.seed)
         shares = sequence.random_base2(math.ceil(math.log2(self.count)))[: self.count].T.tolist()
         columns = [

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from scipy.stats import qmc
 from support import EBA, STRESS, final, gather, solved, stressed
 
 import firesale
@@ -43,6 +43,14 @@ def test_workers_change_nothing_and_progress_shows(capsys):
     assert cube.final_liquidated.sel(alpha=1, mean_x=60) == final(solved())
 
 
+@pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
+@pytest.mark.parametrize("workers", [1, 2])
+def test_under_a_backend_that_cannot_stream_its_results(workers):
+    with joblib.parallel_config(backend="multiprocessing"):
+        cube = firesale.sweep({"alpha": [0, 1]}, workers=workers)
+    assert cube.final_liquidated.sel(alpha=1) == final(solved())
+
+
 def test_a_sweep_of_a_table_has_each_bank():
     shared = {name: value for name, value in STRESS.items() if name != "shock"}
     cube = firesale.sweep({"shock": [0, 0.08]}, bank_table=pd.read_csv(EBA), **shared)
@@ -63,13 +71,16 @@ def test_axes_of_equal_factors_and_of_pieces():
     assert pieces.values == {"alpha": [0, 0.5, 1, 5]} and not pieces.log
 
 
-def test_a_sample_is_scipys_and_can_be_extended():
+def test_a_sample_keeps_its_points_and_can_be_extended():
     ranges = {"mean_x": [40, 60], "kappa": {"start": 1, "stop": 100, "log": True}}
     short, long = (design(sample={"count": n, "seed": 1, "ranges": ranges}) for n in (5, 16))
     assert long.points()[:5] == short.points() and long.log == ["kappa"]
-    shares = qmc.Sobol(2, seed=1).random(16)
-    np.testing.assert_allclose(long.values["kappa"], 100 ** shares[:, 0])
-    np.testing.assert_allclose(long.values["mean_x"], 40 + 20 * shares[:, 1])
+    # Stored samples start with these points, whichever release of SciPy drew them.
+    pinned = [[0.155465317890, 0.588747326285], [0.838384716772, 0.104060153477]]
+    shares = np.array([*pinned, [0.190504767932, 0.404232614674]])
+    kappa, mean_x = (np.take(long.values[name], [0, 1, 15]) for name in ("kappa", "mean_x"))
+    np.testing.assert_allclose(kappa, 100 ** shares[:, 0], rtol=1e-10)
+    np.testing.assert_allclose(mean_x, 40 + 20 * shares[:, 1], rtol=1e-10)
 
 
 def test_rows_keep_their_order_and_are_read_like_a_table(project):
