@@ -101,4 +101,9 @@ def test_choose_slide_hover_and_click(plan, browser):
         browser, 0, firesale.load("results/sweeps/stress.nc").final_liquidated[0].item()
     ).click().perform()
     assert HOSTILE in text_of(browser, "#banks") and not browser.execute_script(FIND, "img")
+
+    phone = {"width": 390, "height": 844, "deviceScaleFactor": 1, "mobile": False}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+    fits = "const page = document.documentElement; return page.scrollWidth <= page.clientWidth"
+    assert WebDriverWait(browser, 20).until(lambda _: browser.execute_script(fits))
     assert [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"] == []
