@@ -9,8 +9,8 @@ dependencies:
   - bokeh>=3.6,<4
   - filelock>=3.30
   - joblib>=1.4
-  - matplotlib>=3.9
-  - netcdf4>=1.7
+  - matplotlib>=3.11
+  - netcdf4>=1.7.1
   - numba>=0.61
   - numpy>=2.0
   - openpyxl>=3.1

@@ -137,11 +137,11 @@ def _show(options: argparse.Namespace) -> None:
 
 def _plot(options: argparse.Namespace) -> None:
     """Draw a stored result."""
-    from firesale.figures.plot import plot
+    from firesale.figures.plot import draw
     from firesale.figures.style import save_figure
 
     output = options.output or Path(f"{options.file.stem}.png")
-    save_figure(lambda: plot(options.file, *options.frontiers), output)
+    save_figure(lambda: draw(options.file, *options.frontiers), output)
     print(output)
 
 

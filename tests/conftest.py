@@ -1,7 +1,16 @@
+import sys
+
 import pytest
 
 from firesale.config.merging import load_config
 from firesale.pipeline.plan import Plan
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture

@@ -21,7 +21,17 @@ def plot(result: Stored, *frontiers: Stored) -> Figure:
     """Draw a run, a cube, a frontier or a simulation, or the file of one.
 
     `frontiers` are drawn on a map, or beside the edge of Picard iteration, where they fit it.
+    The figure belongs to pyplot, so `plt.show()` shows it and `plt.close()` frees it.
     """
+    import matplotlib.pyplot as plt  # only here: it may start a window system
+
+    figure = plt.figure(draw(result, *frontiers))
+    plt.draw_if_interactive()  # which tells a notebook that it has a figure to show
+    return figure
+
+
+def draw(result: Stored, *frontiers: Stored) -> Figure:
+    """Like `plot`, but pyplot does not know of the figure."""
     first, *others = (
         given if isinstance(given, xr.Dataset) else load(given) for given in (result, *frontiers)
     )

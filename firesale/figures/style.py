@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
 from firesale.analysis.description import changed_parameters
@@ -45,6 +46,7 @@ _SETTINGS: Any = {
     "lines.linewidth": 1.7,
     "hatch.linewidth": 0.6,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "ps.fonttype": 42,
     "savefig.dpi": 200,
 }
 
@@ -94,12 +96,26 @@ def titled(title: str, attributes: Mapping[str, Any]) -> str:
 
 
 class HouseFigure(Figure):
-    """Shows itself in a notebook, although pyplot does not know of it."""
+    """Saves in the house style, whoever saves it and whenever."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        # PdfPages embeds its fonts when it closes, by the settings of that moment.
+        style = contextlib.nullcontext() if isinstance(fname, PdfPages) else house_style()
+        with style:
+            super().savefig(fname, **options)
 
     def _repr_png_(self) -> bytes:
         content = io.BytesIO()
         self.savefig(content, format="png", dpi=110)
         return content.getvalue()
+
+    def _repr_html_(self) -> str | None:
+        """A notebook asks this of a cell's value. The end of the cell must not show it again."""
+        if self.canvas.manager and mpl.get_backend().endswith("inline"):
+            import matplotlib.pyplot as plt
+
+            plt.close(self)
+        return super()._repr_html_()  # type: ignore[misc]
 
 
 def panels(

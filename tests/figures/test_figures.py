@@ -1,7 +1,11 @@
+import io
+
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.contour import ContourSet
 from matplotlib.image import imread
 from scipy.spatial.distance import pdist
@@ -157,6 +161,31 @@ def test_every_kind_of_result_is_drawn(project):
     for name, result in results.items():
         firesale.save(result, f"{name}.nc")
         assert main(["plot", f"{name}.nc"]) == 0 and imread(f"{name}.png").std() > 0.05
-    assert firesale.plot(solved())._repr_png_().startswith(b"\x89PNG")
+    assert not plt.get_fignums()
     with pytest.raises(ValueError, match="no run, cube"):
         firesale.plot(solved()[["liquidated"]])
+
+
+def test_a_figure_belongs_to_pyplot_and_a_notebook_shows_it_once(monkeypatch):
+    figure = firesale.plot(frontier({}))
+    assert plt.gcf() is figure and figure._repr_png_().startswith(b"\x89PNG")
+    figure._repr_html_()
+    assert plt.get_fignums() == [figure.number]
+    monkeypatch.setattr("matplotlib.get_backend", lambda: "inline")
+    figure._repr_html_()
+    assert not plt.get_fignums()
+
+
+def test_a_figure_is_saved_with_the_pipelines_fonts():
+    figure, alone = firesale.plot(frontier({})), io.BytesIO()
+    plt.savefig(alone, format="pdf")
+    assert b"/CIDFontType2" in alone.getvalue() and b"/Type3" not in alone.getvalue()
+    assert plt.rcParams["pdf.fonttype"] == 3
+
+    # These pages embed the caller's fonts, so the text must be set as Matplotlib would set it.
+    ours, plain = io.BytesIO(), io.BytesIO()
+    figure.set_layout_engine("none")
+    for file, save in ((ours, type(figure).savefig), (plain, plt.Figure.savefig)):
+        with PdfPages(file, metadata={"CreationDate": None}) as pages:
+            save(figure, pages, format="pdf")
+    assert ours.getvalue() == plain.getvalue()

@@ -1,8 +1,8 @@
-from firesale.figures.plot import plot
+from firesale.figures.plot import draw
 from firesale.figures.style import save_figure
 from firesale.pipeline.jobs import job
 from firesale.storage.netcdf import load
 
 with job(snakemake):
     simulation = load(snakemake.input.simulation)
-    save_figure(lambda: plot(simulation), snakemake.output.png, snakemake.output.pdf)
+    save_figure(lambda: draw(simulation), snakemake.output.png, snakemake.output.pdf)
