@@ -13,10 +13,10 @@ dependencies:
   - netcdf4>=1.7.1
   - numba>=0.61
   - numpy>=2.0
-  - openpyxl>=3.1
   - pandas>=2.2
   - platformdirs>=4.2
   - pydantic>=2.9
+  - python-calamine>=0.11
   - pyyaml>=6.0.1
   - scipy>=1.13
   - snakemake>=9.27,<10

@@ -5,6 +5,7 @@ import contextlib
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from firesale.pipeline.process import short_lived
 from firesale.version import __version__
@@ -92,8 +93,8 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _assignments(words: Sequence[str]) -> dict[str, str]:
-    values: dict[str, str] = {}
+def _assignments(words: Sequence[str]) -> dict[str, Any]:
+    values: dict[str, Any] = {}
     for word in words:
         name, equals, value = word.partition("=")
         if not equals:
@@ -101,6 +102,10 @@ def _assignments(words: Sequence[str]) -> dict[str, str]:
         if name in values:
             raise ValueError(f"{name} is given twice")
         values[name] = value
+        if name == "bank_table" and value.startswith("{"):  # with a sheet or an encoding
+            from firesale.config.yaml_files import parse
+
+            values[name] = parse(value, name)
     return values
 
 

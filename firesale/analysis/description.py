@@ -45,6 +45,7 @@ def describe_result(result: xr.Dataset) -> str:
         return result.to_dataframe().to_string()
     else:
         return str(result)
+    rows[1:1] = [("read", line) for line in result.attrs.get("bank_table_read", "").splitlines()]
     return "\n".join(f"{name:<13}{text}" for name, text in rows)
 
 

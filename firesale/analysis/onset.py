@@ -1,14 +1,16 @@
 """The value of one parameter at which cascades begin, or at which failures pass a target."""
 
+import dataclasses
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from firesale.analysis.onset_search import Onset, OnsetSearch
+from firesale.analysis.onset_search import NoOnsetError, Onset, OnsetSearch
 from firesale.analysis.picard_edge import picard_edge
 from firesale.analysis.question import Question, parse_question
 from firesale.analysis.trials import Progress
 from firesale.equilibrium.solution import AccuracyWarning
+from firesale.model.opening import doubts_about_table
 
 
 def onset(
@@ -55,4 +57,9 @@ def find_onset(
     p = question.start(parameters)
     if p.scheme == "paper":
         return picard_edge(question, p, progress)
-    return OnsetSearch(question, p, warm, progress).run()
+    doubts = doubts_about_table(p)
+    try:
+        found = OnsetSearch(question, p, warm, progress).run()
+    except NoOnsetError as error:  # which a misread table may well cause
+        raise NoOnsetError(" | ".join([str(error), *doubts])) from None
+    return dataclasses.replace(found, warnings=(*doubts, *found.warnings))

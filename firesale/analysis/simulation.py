@@ -87,6 +87,7 @@ def simulate_quietly(run: xr.Dataset, settings: SimulationSettings) -> xr.Datase
         "repetitions": repetitions,
     }
     used |= {"continuum_liquidated": float(run.liquidated[-1]), "warnings": "\n".join(messages)}
+    used["bank_table_read"] = run.attrs.get("bank_table_read")
     return xr.Dataset(
         variables, coordinates(axes), attributes_of(p.resolved() | vars(settings) | used)
     )

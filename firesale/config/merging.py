@@ -27,14 +27,17 @@ def _anchored(layer: Any, folder: Path) -> Any:
     if not isinstance(layer, dict):
         return layer
     return {
-        key: str(folder / value)
-        if key in ("bank_table", "points")
-        and isinstance(value, str)
-        and not Path(value).exists()
-        and (folder / value).exists()
-        else _anchored(value, folder)
+        key: _beside(value, folder) if key in ("bank_table", "points") else _anchored(value, folder)
         for key, value in layer.items()
     }
+
+
+def _beside(source: Any, folder: Path) -> Any:
+    if isinstance(source, dict) and "file" in source:
+        return source | {"file": _beside(source["file"], folder)}
+    if isinstance(source, str) and not Path(source).exists() and (folder / source).exists():
+        return str(folder / source)
+    return _anchored(source, folder)  # a sweep may be called "points"
 
 
 def build_config(layers: Iterable[dict[str, Any]]) -> Config:

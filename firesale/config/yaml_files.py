@@ -11,7 +11,7 @@ from typing import Any
 
 import yaml
 
-from firesale.tables.sheets import encoding_of
+from firesale.tables.text_files import encoding_of
 
 MOST_ENTRIES = 1_000_000  # aliases can make a short file stand for a vast one
 _LOOKALIKES = str.maketrans(

@@ -115,7 +115,7 @@ class HouseFigure(Figure):
             import matplotlib.pyplot as plt
 
             plt.close(self)
-        return super()._repr_html_()  # type: ignore[misc]
+        return super()._repr_html_()
 
 
 def panels(

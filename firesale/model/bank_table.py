@@ -4,6 +4,7 @@ import hashlib
 import json
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,15 @@ FEWEST_FOR_A_CONTINUUM = 100
 TABLE_WARNING = "bank_table: "  # starts each warning that is about the table, and not about a solve
 
 
+class Reading(NamedTuple):
+    """What reading a table found, beside its banks."""
+
+    origin: str = ""  # the sheet, its rows and its columns
+    warnings: tuple[str, ...] = ()
+    # Why these are no balance sheets. They may still be in units like the paper's.
+    refusal: str | None = None
+
+
 class BankTable:
     """Equal to any other with the same banks in the same order."""
 
@@ -24,9 +34,9 @@ class BankTable:
         equity: ArrayLike,
         holdings: ArrayLike,
         size: ArrayLike,
-        warnings: Sequence[str] = (),
+        reading: Reading | None = None,
     ) -> None:
-        self.names, self.warnings = list(names), list(warnings)
+        self.names, self.reading = list(names), reading or Reading()
         self.equity, self.holdings, self.size = numbers = np.array([equity, holdings, size], float)
         self.q, self.x = self.holdings / self.size, self.equity / self.size
         self.share = self.size / self.size.sum()
@@ -42,8 +52,26 @@ class BankTable:
     def __repr__(self) -> str:
         return f"{len(self.names)} banks ({self.digest})"
 
+    def describe(self) -> list[str]:
+        """What was read, for the user to hold against the spreadsheet."""
+        sums = (self.equity.sum(), self.holdings.sum(), (self.holdings + self.size).sum())
+        equity, holdings, assets = (f"{x:,.0f}" if abs(x) > 1e5 else f"{x:,.6g}" for x in sums)
+        totals = f"equity {equity}, holdings {holdings} and total assets {assets}"
+        totals = f"{len(self.names)} banks with {totals}"
+        return [line for line in (self.reading.origin, totals) if line]
+
+    def doubts(self, in_breach: np.ndarray) -> list[str]:
+        """Signs that the table is not what its author meant."""
+        doubts = list(self.reading.warnings)
+        if in_breach.all():
+            doubts.append(
+                "every bank is in breach before any shock; is equity in the unit of the other "
+                "columns, and are beta and c shares, such as 0.03 for 3%?"
+            )
+        return [TABLE_WARNING + doubt for doubt in doubts]
+
     def all_warnings(self, in_breach: np.ndarray) -> list[str]:
-        warnings = list(self.warnings)
+        warnings = []
         if count := int(in_breach.sum()):
             listed = first_few([repr(self.names[n]) for n in np.flatnonzero(in_breach)])
             warnings.append(
@@ -56,7 +84,7 @@ class BankTable:
                 f"{self.share.max():.1%}). The game treats them as a continuum; "
                 "simulate(run, banks='table') shows how far the finite system can stray"
             )
-        return [TABLE_WARNING + warning for warning in warnings]
+        return self.doubts(in_breach) + [TABLE_WARNING + warning for warning in warnings]
 
 
 def solver_warnings(warnings: str) -> list[str]:

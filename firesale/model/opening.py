@@ -41,6 +41,10 @@ def in_breach(p: Parameters, table: BankTable) -> np.ndarray:
     return table.x + p.extra_capital <= p.requirement(table.q)
 
 
+def doubts_about_table(p: Parameters) -> list[str]:
+    return p.bank_table.doubts(in_breach(p, p.bank_table)) if p.bank_table else []
+
+
 def _of_table(p: Parameters, table: BankTable, impact: float) -> Opening:
     """On the exact rows. Banks fail in the order of the fall that they can bear."""
     x = table.x + p.extra_capital - p.shock * table.q

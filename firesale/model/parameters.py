@@ -130,7 +130,7 @@ class Parameters(Values):
         if self.scheme == "paper" and used:
             raise ValueError(f"{used[0]} is not in the paper's algorithm: use scheme=monotone")
         if self.bank_table:
-            self._check_with_table()
+            self._check_with_table(self.bank_table)
         if self.accepted_share < LEAST_ACCEPTED_SHARE:
             raise ValueError(
                 f"mean_x={self.mean_x:g} puts the initial distribution almost wholly outside the "
@@ -139,7 +139,7 @@ class Parameters(Values):
             )
         return self
 
-    def _check_with_table(self) -> None:
+    def _check_with_table(self, table: BankTable) -> None:
         given = {name for name in self.model_fields_set if getattr(self, name) is not None}
         given |= {"alpha"} if {"alpha_active", "alpha_liq"} <= given else set()
         if absent := [name for name in NEEDED_WITH_TABLE if name not in given]:
@@ -149,6 +149,9 @@ class Parameters(Values):
             )
         if idle := [name for name in GAUSSIAN if name in given]:
             raise ValueError(f"bank_table takes the place of {', '.join(idle)}: leave that out")
+        # A requirement of less than all assets shows that the table is meant in money.
+        if table.reading.refusal and max(self.beta, self.c) < 1:
+            raise ValueError(f"bank_table: {table.reading.refusal}")
         if self.shock > 1:
             raise ValueError(
                 f"shock={self.shock:g} is more than the price, which is 1 with bank_table: "

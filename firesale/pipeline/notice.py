@@ -19,7 +19,7 @@ def missing_tasks(plan: Plan) -> list[Task]:
 
 
 def notice(plan: Plan) -> str:
-    lines = [_work(plan), *plan.warnings]
+    lines = [_work(plan), *dict.fromkeys([*plan.tables_read, *plan.warnings])]
     others = [
         f"{section}/{path.name}"
         for section in ("frontiers", "scenarios", "simulations", "sweeps")

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from firesale.analysis.question import SimulationSettings
 from firesale.config.keys import Config, Frontier, warnings_about
+from firesale.model.opening import doubts_about_table
 from firesale.model.parameters import parse_parameters
 from firesale.model.validation import unknown_name
 from firesale.pipeline import paper
@@ -61,9 +62,16 @@ class Plan:
         self._batch_of = {
             task.id: name for name, batch in self.batches.items() for task in batch.tasks
         }
-        tables = dict.fromkeys(task.parameters.get("bank_table") for task in self.tasks.values())
         self.warnings = [*warnings_about(config)]
-        self.warnings += [warning for table in tables if table for warning in table.warnings]
+        self.tables_read = [
+            f"sweeps.{name}.points: {sweep.points.origin}"
+            for name, sweep in config.sweeps.items()
+            if sweep.points and sweep.points.origin
+        ]
+        for first in (product.tasks[0] for section in sections for product in section.values()):
+            if table := first.parameters.get("bank_table"):
+                self.tables_read.append(f"bank_table: {'; '.join(table.describe())}")
+                self.warnings += doubts_about_table(first.start())
 
     def _add_the_paper(self) -> None:
         for name, (caption, cases) in paper.FIGURES.items():

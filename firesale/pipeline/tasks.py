@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from firesale.analysis.question import Question
+from firesale.analysis.question import Question, parse_question
 from firesale.discretisation.planning import plan_grid
 from firesale.model.parameters import Parameters, parse_parameters
 from firesale.storage.layout import RUNS, SEARCHES, fingerprint, run_id
@@ -41,6 +41,12 @@ class Task(NamedTuple):
     def file(self) -> str:
         """Within the results folder."""
         return f"{SEARCHES}/{self.id}.json" if self.question else f"{RUNS}/{self.id}.nc"
+
+    def start(self) -> Parameters:
+        """Of the run, or of the search's first trial."""
+        if self.question:
+            return parse_question(self.question).start(self.parameters)
+        return parse_parameters(self.parameters)
 
 
 def make_task(label: str, parameters: dict[str, Any], question: Question | None = None) -> Task:

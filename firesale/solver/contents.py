@@ -60,7 +60,9 @@ def contents_of(p: Parameters, solution: Solution) -> Contents:
         fields = {name: getattr(solution, name).transpose(0, 2, 1) for name in ("u", "m", "nu")}
         variables = labelled(("snapshot", "q", "x"), fields) | variables
         axes |= {"snapshot": grid.t[grid.snapshot_steps(p.snapshots)], "q": grid.q, "x": grid.x}
+    notes = {"solver_version": SOLVER_VERSION, "warnings": "\n".join(solution.warnings)}
     if table := p.bank_table:
+        notes["bank_table_read"] = "\n".join(table.describe())
         columns = {f"bank_{name}": getattr(table, name) for name in ("equity", "holdings", "size")}
         variables |= labelled(("bank",), solution.by_bank | columns)
         axes["bank"] = np.array(table.names)
@@ -69,5 +71,4 @@ def contents_of(p: Parameters, solution: Solution) -> Contents:
         for name in ("n_t", "n_q", "n_x", *EDGES, "substeps", "resolution")
     }
     used["tolerance"] = solution.tolerance or p.stopping_tolerance
-    notes = {"solver_version": SOLVER_VERSION, "warnings": "\n".join(solution.warnings)}
     return Contents(variables, coordinates(axes), attributes_of(p.resolved() | used | notes))

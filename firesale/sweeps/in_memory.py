@@ -13,6 +13,7 @@ from firesale.discretisation.planning import plan_grid
 from firesale.equilibrium.budget import QUIET_SECONDS, is_watched
 from firesale.equilibrium.solution import AccuracyWarning
 from firesale.model.bank_table import solver_warnings
+from firesale.model.opening import doubts_about_table
 from firesale.model.parameters import Parameters, parse_parameters
 from firesale.model.validation import validate
 from firesale.solver.solve import solve_quietly
@@ -37,9 +38,10 @@ def sweep(
     """Solve many points, and return the cube that the pipeline would store, less `run_file`.
 
     `design` is a mapping of axes, as in `sweep({"alpha": [0, 1], "mean_x": [45, 60]}, kappa=10)`,
-    or points: a list of mappings, a DataFrame or a file. It may also be spelt as in a config, with
-    `axes=`, `points=` or `sample=`. `workers` processes share the work, by default one for each
-    core. A progress bar shows on a terminal or in a notebook, unless `progress` says otherwise.
+    or points: a list of mappings, a DataFrame or a file, named as a `bank_table` is. It may also be
+    spelt as in a config, with `axes=`, `points=` or `sample=`. `workers` processes share the work,
+    by default one for each core. A progress bar shows on a terminal or in a notebook, unless
+    `progress` says otherwise.
     """
     checked = _as_in_a_config(design, parameters)
     if checked.size > MOST_POINTS:
@@ -66,8 +68,7 @@ def sweep(
         cube = build_cube(points, bar, recorded(shared, points))
 
     messages = list(checked.points.warnings) if checked.points else []
-    if table := shared.get("bank_table"):
-        messages += table.warnings
+    messages += dict.fromkeys(doubt for p in models for doubt in doubts_about_table(p))
     if flagged := [text for text in cube.warnings.values.flat if solver_warnings(text)]:
         messages.append(f"{len(flagged)} of {len(models)} points have warnings: {flagged[0]}")
     for message in messages:
@@ -78,7 +79,7 @@ def sweep(
 def _as_in_a_config(design: Any, parameters: dict[str, Any]) -> Sweep:
     keys = ("axes", "points", "sample")
     asked = {key: parameters.pop(key) for key in keys if key in parameters}
-    if isinstance(design, Mapping):
+    if isinstance(design, Mapping) and "file" not in design:
         asked |= design if design.keys() & set(keys) else {"axes": dict(design)}
     elif design is not None:
         asked["points"] = design

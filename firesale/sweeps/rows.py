@@ -1,14 +1,19 @@
 """The points of a sweep, given one by one."""
 
 import difflib
+from collections.abc import Iterator, Sequence
 from typing import Any
+
+import numpy as np
 
 from firesale.model.declarations import NAMES, SWITCHES, typed
 from firesale.model.validation import Strict, unknown_name
 from firesale.sweeps.design import Design
+from firesale.tables.headers import Wanted
 from firesale.tables.numbers import read_numbers
-from firesale.tables.sheets import is_blank, key_of, read_sheet
-from firesale.tables.totals import names_a_total, sums_the_others
+from firesale.tables.sheet import Sheet, is_word, key_of, text_of
+from firesale.tables.sources import read_sheet
+from firesale.tables.totals import mentions_a_total, names_a_total, sums_the_others
 
 LABEL_COLUMNS = ("label", "name")
 
@@ -16,6 +21,7 @@ LABEL_COLUMNS = ("label", "name")
 class Rows(Strict):
     rows: list[dict[str, Any]]
     labels: list[str] | None = None
+    origin: str = ""  # the sheet, its rows and its columns
     warnings: list[str] = []
 
     def design(self) -> Design:
@@ -28,22 +34,23 @@ def rows_of(source: Any) -> Rows | None:
     """From a list of mappings, a DataFrame, or a file as lenient as a table of banks."""
     if source is None:
         return None
-    warnings: list[str] = []
     if isinstance(source, list | tuple):
-        places = [f"point {number}" for number in range(len(source))]
-    elif isinstance(source, dict | int | float):
+        return _checked(source, [f"point {number}" for number in range(len(source))])
+    if isinstance(source, int | float) or (isinstance(source, dict) and "file" not in source):
         raise ValueError("should name a file, or be a list of 'name: value' mappings")
-    else:
-        source, places, warnings = _read_rows(source)
+    return _read_rows(read_sheet(source, Wanted(frozenset(NAMES), 1)))
+
+
+def _checked(points: Sequence[Any], places: Sequence[str], **notes: Any) -> Rows:
     rows, labels = [], []
-    for place, row in zip(places, source, strict=True):
+    for place, row in zip(places, points, strict=True):
         values = dict(row) if isinstance(row, dict) else row
         label = (
             [values.pop(key) for key in LABEL_COLUMNS if key in values]
             if isinstance(values, dict)
             else []
         )
-        labels.append("" if not label or is_blank(label[0]) else str(label[0]).strip())
+        labels.append(text_of(label[0]) if label else "")
         try:
             rows.append(typed(values))
         except ValueError as error:
@@ -52,44 +59,51 @@ def rows_of(source: Any) -> Rows | None:
             raise ValueError(f"{place}: all points share one bank_table; put it under parameters")
     if not any(rows):
         raise ValueError("has no points that set a parameter")
-    return Rows(rows=rows, labels=labels if any(labels) else None, warnings=warnings)
+    return Rows(rows=rows, labels=labels if any(labels) else None, **notes)
 
 
-def _read_rows(source: Any) -> tuple[list[dict[str, Any]], list[str], list[str]]:
-    sheet = read_sheet(source, lambda keys: len(set(keys) & {*NAMES, *LABEL_COLUMNS}))
-    columns: dict[str, int] = {}
-    ignored = []
-    for index, header in enumerate(sheet.header):
+def _read_rows(sheet: Sheet) -> Rows:
+    columns = _columns(sheet)
+    warnings = sheet.check(columns.values())
+    cells = {name: sheet.column(index) for name, index in columns.items()}
+    for name in columns.keys() & set(SWITCHES):
+        cells[name] = [cell.strip().lower() if is_word(cell) else cell for cell in cells[name]]
+    if numeric := [name for name in columns if name not in (*SWITCHES, *LABEL_COLUMNS)]:
+        values, ambiguities = read_numbers(sheet, [columns[name] for name in numeric])
+        labels = next((cells[name] for name in LABEL_COLUMNS if name in cells), None)
+        warnings += [*ambiguities, *_totals(sheet, values, labels or [None] * len(sheet.rows))]
+        cells |= dict(zip(numeric, values.tolist(), strict=True))
+    others = [header for index, header in enumerate(sheet.header) if index not in columns.values()]
+    if ignored := list(filter(None, others)):
+        warnings.append(f"{sheet.name}: the columns {ignored} are no parameters, and are left out")
+    return _checked(
+        [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)],
+        [f"{sheet.name}, row {number}" for number, _ in sheet.rows],
+        origin=f"{sheet.describe(columns)}; {len(sheet.rows)} points",
+        warnings=warnings,
+    )
+
+
+def _columns(sheet: Sheet) -> dict[str, int]:
+    columns = {}
+    for header in sheet.header:
         key = key_of(header)
-        if key in columns:
-            raise ValueError(f"{sheet.name} has the column {header!r} twice")
-        if key in (*NAMES, *LABEL_COLUMNS):
+        if key in (*NAMES, *LABEL_COLUMNS) and (index := sheet.find(key)) is not None:
             columns[key] = index
         elif difflib.get_close_matches(key, NAMES, cutoff=0.75):  # a slip, and no mere note
             raise ValueError(f"{sheet.name}: {unknown_name(header, NAMES, 'column')}")
-        elif key:
-            ignored.append(header)
-    numeric = [name for name in columns if name not in (*SWITCHES, *LABEL_COLUMNS)]
     if not columns.keys() - set(LABEL_COLUMNS):
         raise ValueError(f"{sheet.name} has no parameter among its columns {sheet.header}")
-    cells = {name: sheet.column(index) for name, index in columns.items()}
-    cells |= {
-        name: [cell.strip().lower() if isinstance(cell, str) else cell for cell in cells[name]]
-        for name in columns.keys() & set(SWITCHES)
-    }
-    labels = next((cells[name] for name in LABEL_COLUMNS if name in cells), [])
-    warnings: list[str] = []
-    if numeric:
-        values, warnings = read_numbers(sheet, [columns[name] for name in numeric])
-        cells |= dict(zip(numeric, values.tolist(), strict=True))
-        for row in sums_the_others(values).nonzero()[0].tolist():
-            fault = sheet.fault(row, None, "it is the sum of the other rows; remove a total row")
-            if labels and names_a_total(labels[row]):
-                raise fault
-            if len(numeric) > 1 and len(sheet.rows) > 2:  # it may be meant
-                warnings.append(str(fault))
-    warnings += sheet.warnings_about(labels)
-    if ignored:
-        warnings.append(f"{sheet.name}: the columns {ignored} are no parameters, and are left out")
-    rows = [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
-    return rows, [f"{sheet.name}, row {number}" for number, _ in sheet.rows], warnings
+    return columns
+
+
+def _totals(sheet: Sheet, values: np.ndarray, labels: Sequence[Any]) -> Iterator[str]:
+    """Any point may be meant, so only a sum that is also named as one is refused."""
+    for row, (is_sum, cell) in enumerate(zip(sums_the_others(values), labels, strict=True)):
+        label, cause = text_of(cell), "it is the sum of the other rows; remove a total row"
+        if is_sum and (names_a_total(label) or mentions_a_total(label)):
+            raise sheet.fault(row, None, cause)
+        if is_sum and len(values) > 1 and len(labels) > 2:
+            yield sheet.remark(row, None, cause)
+        elif "total" in label.casefold():
+            yield sheet.remark(row, None, f"it is named {label!r}, but counts as a point")

@@ -1,119 +1,99 @@
 """A sheet as a table of banks."""
 
-import os
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from firesale.model.bank_table import BankTable
+from firesale.model.bank_table import BankTable, Reading
 from firesale.model.validation import unknown_name
+from firesale.tables.bank_names import names_column, repeats
+from firesale.tables.headers import Wanted
 from firesale.tables.numbers import read_numbers
-from firesale.tables.sheets import Sheet, is_blank, key_of, read_sheet
-from firesale.tables.totals import ROUNDING, names_a_total, sums_the_others
+from firesale.tables.plausibility import doubts, excess_equity, refuse_percentages
+from firesale.tables.sheet import Sheet, key_of, like_it, text_of
+from firesale.tables.sources import File, fetch, read_sheet
+from firesale.tables.totals import ROUNDING, check_totals
 
-COLUMNS = ("bank", "equity", "holdings", "total_assets", "other_assets")
-FEWEST_SUMMED = 5  # a row that is the sum of so many others is no chance
+AMOUNTS = ("equity", "holdings", "total_assets", "other_assets")
+COLUMNS = ("bank", *AMOUNTS)
 
 
 def read_banks(source: Any, headers: Mapping[str, str] | None) -> BankTable:
-    """From a path or a DataFrame. `headers` are the table's own names for any of `COLUMNS`."""
-    named = tuple(sorted((headers or {}).items()))
-    if hasattr(source, "itertuples"):
-        return _read(source, named)
-    if not isinstance(source, str | os.PathLike):
-        raise ValueError(f"should be a path or a DataFrame, not {type(source).__name__}")
-    try:
-        state = Path(source).expanduser().stat()
-    except OSError as error:
-        raise ValueError(f"cannot read {source}: {error.strerror}") from None
-    return _read_file(os.fspath(source), named, (state.st_ino, state.st_size, state.st_ctime_ns))
-
-
-@lru_cache(maxsize=4)  # every point of a sweep asks
-def _read_file(path: str, headers: tuple[tuple[str, str], ...], _state: object) -> BankTable:
-    return _read(path, headers)
+    """From a file or a DataFrame. `headers` are the table's own names for any of `COLUMNS`."""
+    source, named = fetch(source), tuple(sorted((headers or {}).items()))
+    return (_read_once if isinstance(source, File) else _read)(source, named)
 
 
 def _read(source: Any, headers: tuple[tuple[str, str], ...]) -> BankTable:
     if unknown := [name for name, _ in headers if name not in COLUMNS]:
         raise ValueError(f"bank_columns has an {unknown_name(unknown[0], COLUMNS, 'column')}")
     wanted = {name: name for name in COLUMNS} | dict(headers)
-    keys = {key_of(header) for header in wanted.values()}
-    sheet = read_sheet(source, lambda found: len(keys & set(found)))
+    sheet = read_sheet(source, Wanted(frozenset(key_of(wanted[name]) for name in AMOUNTS), 2))
     places = _locate(sheet, wanted, required=("equity", "holdings", *dict(headers)))
-    numeric = [name for name in COLUMNS[1:] if name in places]
-    values, warnings = read_numbers(sheet, [places[name] for name in numeric])
-    column = dict(zip(numeric, values, strict=True))
-    names = _names(sheet, places.get("bank"), getattr(source, "index", None))
-    _refuse_totals(sheet, names, values, places)
+    warnings = sheet.check(places.values())
 
-    def refuse(where: np.ndarray, name: str, cause: str) -> None:
-        if where.any():
-            row, others = (
-                int(where.argmax()),
-                f" ({where.sum()} rows do)" if where.sum() > 1 else "",
-            )
-            raise sheet.fault(row, places[name], f"{column[name][row]:g} {cause}{others}")
+    numeric = {name: places[name] for name in AMOUNTS if name in places}
+    values, ambiguities = read_numbers(sheet, list(numeric.values()))
+    refuse_percentages(sheet, numeric.values())
+    amounts = dict(zip(numeric, values, strict=True))
+    equity, holdings, size = amounts["equity"], amounts["holdings"], _size(sheet, places, amounts)
 
-    holdings = column["holdings"]
-    refuse(holdings < 0, "holdings", "lies below 0")
-    if "total_assets" in column:
-        total = column["total_assets"]
-        refuse(total <= 0, "total_assets", "does not lie above 0")
-        refuse(holdings >= total, "holdings", "lies at or above the bank's total assets")
-        size = total - holdings
-        gap = np.abs(column.get("other_assets", size) - size)
-        refuse(gap > ROUNDING * total, "other_assets", "differs from total assets less holdings")
-    else:
-        size = column["other_assets"]
-        refuse(size <= 0, "other_assets", "does not lie above 0")
-    return BankTable(
-        names, column["equity"], holdings, size, warnings + sheet.warnings_about(names)
-    )
+    cells = sheet.column(places["bank"]) if "bank" in places else [None] * len(size)
+    names = [text_of(cell) for cell in cells]
+    warnings += ambiguities + check_totals(sheet, values, names, places.get("bank"))
+    warnings += repeats(sheet, names, values)
+
+    refusal, total = None, size + holdings
+    if (size != 1).any():  # or else the table is in the model's units, where anything goes
+        excess = excess_equity(sheet, places["equity"], equity, total)
+        refusal = excess if np.median(equity / total) > 1 else None
+        warnings += [excess] if excess else doubts(sheet, places, amounts, total)
+    reading = Reading(sheet.describe(places), tuple(warnings), refusal)
+    # Banks without a name go by their place in the table.
+    names = [name or str(place) for place, name in enumerate(names, 1)]
+    return BankTable(names, equity, holdings, size, reading)
+
+
+_read_once = lru_cache(maxsize=2)(_read)  # every scenario of a config asks
 
 
 def _locate(sheet: Sheet, wanted: Mapping[str, str], required: Sequence[str]) -> dict[str, int]:
-    keys, places = [key_of(header) for header in sheet.header], {}
-    for name, header in wanted.items():
-        if keys.count(key_of(header)) > 1:
-            raise ValueError(f"{sheet.name} has the column {header!r} twice")
-        if key_of(header) in keys:
-            places[name] = keys.index(key_of(header))
-    absent = [repr(wanted[name]) for name in required if name not in places]
-    if not places.keys() & {"total_assets", "other_assets"}:
+    found = {name: sheet.find(header) for name, header in wanted.items()}
+    absent = [repr(wanted[name]) for name in required if found[name] is None]
+    if found["total_assets"] is None and found["other_assets"] is None:
         absent.append("'total_assets'" if absent else "'total_assets' or 'other_assets'")
     if absent:
         raise ValueError(
             f"{sheet.name} has no column {' and no '.join(dict.fromkeys(absent))}. Its header is "
             f"{', '.join(sheet.header)[:150]!r}; name your own columns with bank_columns"
         )
+    places = {name: index for name, index in found.items() if index is not None}
+    if "bank" not in places and (names := names_column(sheet, places.values())) is not None:
+        places = {"bank": names} | places
     if len(set(places.values())) < len(places):
         raise ValueError("bank_columns gives one column of the table two meanings")
     return places
 
 
-def _names(sheet: Sheet, column: int | None, index: Any) -> list[str]:
-    """Banks without a name go by their place in the table."""
-    cells = [None] * len(sheet.rows) if column is None else sheet.column(column)
-    if column is None and getattr(index, "inferred_type", None) == "string":
-        cells = [index[number - 1] for number, _ in sheet.rows]
-    return [
-        str(place) if is_blank(cell) else str(cell).strip() for place, cell in enumerate(cells, 1)
-    ]
+def _size(sheet: Sheet, places: Mapping[str, int], amounts: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Each bank's other assets, if its assets add up."""
 
+    def refuse(where: np.ndarray, name: str, cause: str) -> None:
+        if where.any():
+            row, others = int(where.argmax()), like_it(int(where.sum()))
+            raise sheet.fault(row, places[name], f"{amounts[name][row]:g} {cause}{others}")
 
-def _refuse_totals(
-    sheet: Sheet, names: Sequence[str], values: np.ndarray, places: Mapping[str, int]
-) -> None:
-    summed = sums_the_others(values)
-    for row, name in enumerate(names):
-        unnamed = name == str(row + 1) and "bank" in places
-        by_value = summed[row] and (
-            len(names) > FEWEST_SUMMED or unnamed or "total" in name.lower()
-        )
-        if by_value or names_a_total(name):
-            cause = "is the sum of the other rows" if summed[row] else f"is named {name!r}"
-            raise sheet.fault(row, places.get("bank"), f"it {cause}; remove a total row")
+    holdings = amounts["holdings"]
+    refuse(holdings < 0, "holdings", "lies below 0")
+    if "total_assets" not in amounts:
+        refuse(amounts["other_assets"] <= 0, "other_assets", "does not lie above 0")
+        return amounts["other_assets"]
+    total = amounts["total_assets"]
+    refuse(total <= 0, "total_assets", "does not lie above 0")
+    refuse(holdings >= total, "holdings", "lies at or above the bank's total assets")
+    size = total - holdings
+    gap = np.abs(amounts.get("other_assets", size) - size)
+    refuse(gap > ROUNDING * total, "other_assets", "differs from total assets less holdings")
+    return size

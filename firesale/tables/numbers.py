@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from firesale.tables.sheets import Sheet, is_blank
+from firesale.tables.sheet import Sheet, is_blank
+from firesale.tables.units import currency_in, currency_of
 
 _LOOKALIKES = str.maketrans(
     dict.fromkeys("\u00a0\u202f\u2009'\u2019", " ") | dict.fromkeys("\u2212\u2013", "-")
     | dict.fromkeys("€$£\u200b")
 )  # fmt: skip
+_PLAIN = re.compile(r"\d+(\.(\d\d?|\d{4,}))?", re.ASCII)  # three decimals may be thousands
 _MISSING = {"", "-", "—", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a"}
 
 
@@ -32,12 +34,11 @@ _STYLES = (
 
 def _readings(cell: Any) -> tuple[float, ...]:
     """With a decimal point, and with a decimal comma. NaN where it cannot be read so."""
+    if isinstance(cell, str) and _PLAIN.fullmatch(cell):  # most cells, and far quicker
+        return float(cell), (math.nan if "." in cell else float(cell))
     if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
         return (float(cell),) * 2
-    text = str(cell)
-    if text.isascii() and text.isdecimal():
-        return (float(text),) * 2
-    text = text.translate(_LOOKALIKES).strip()
+    text = str(cell).translate(_LOOKALIKES).strip()
     if text.startswith("(") and text.endswith(")"):  # an accountant's minus
         text = "-" + text[1:-1].strip()
     return tuple(
@@ -46,9 +47,21 @@ def _readings(cell: Any) -> tuple[float, ...]:
     )
 
 
+def _refuse_mixed_currencies(sheet: Sheet, columns: dict[int, list[Any]]) -> None:
+    first = None
+    for index, cells in columns.items():
+        stated = [currency_in(sheet.header[index]), *map(currency_of, cells)]
+        for currency in filter(None, dict.fromkeys(stated)):
+            first = first or currency
+            if currency != first:
+                cause = f"it is in {currency}, but other amounts are in {first}; use one currency"
+                raise sheet.fault(max(stated.index(currency) - 1, 0), index, cause)
+
+
 def read_numbers(sheet: Sheet, columns: Sequence[int]) -> tuple[np.ndarray, list[str]]:
     """The values by [column, row], and warnings on how they were read."""
     cells = [sheet.column(index) for index in columns]
+    _refuse_mixed_currencies(sheet, dict(zip(columns, cells, strict=True)))
     point, comma = np.array([[_readings(cell) for cell in column] for column in cells]).transpose(
         2, 0, 1
     )
@@ -77,9 +90,9 @@ def read_numbers(sheet: Sheet, columns: Sequence[int]) -> tuple[np.ndarray, list
     row, column, cell = first(point != comma)
     one, other = (f"{value:g}" for value in _readings(cell))
     # Whoever separates cells by commas writes decimals with a point.
-    if sheet.delimiter in (",", None) and "," not in cell:
+    if sheet.delimiter in (",", "") and "," not in cell:
         return point, []
     if sheet.delimiter == ",":
-        return point, [str(sheet.fault(row, column, f"{cell!r} was read as {one}, not as {other}"))]
+        return point, [sheet.remark(row, column, f"{cell!r} was read as {one}, not as {other}")]
     cause = f"{cell!r} may be {one} or {other}; save the numbers without thousands separators"
     raise sheet.fault(row, column, f"{cause}, and some with other than three decimals")

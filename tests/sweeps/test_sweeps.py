@@ -106,6 +106,9 @@ def test_rows_keep_their_order_and_are_read_like_a_table(project):
         ({"points": pd.DataFrame({"alhpa": [1], "kappa": 1})}, "unknown column 'alhpa'"),
         ({"points": pd.DataFrame({"alpha": [1, -1]})}, "row 2: alpha: should be greater"),
         ({"points": pd.DataFrame({"alpha": [1, None], "c": 1})}, "row 2, column 'alpha'.*missing"),
+        ({"points": pd.DataFrame({"Shock (%)": [5]})}, "column 'Shock .*says percent"),
+        ({"points": pd.DataFrame({"c": ["€5", "£6"]})}, "row 2, column 'c': it is in £"),
+        ({"points": {"sheet": "Shocks"}}, "should name a file"),
         (
             {"sample": {"count": 4, "ranges": {"alpha": [0, 1, 2]}}},
             r"alpha: should be \[low, high\]",
@@ -120,7 +123,9 @@ def test_bad_designs(written, message):
 def test_a_total_among_the_rows_is_not_solved_in_silence(project):
     Path("named.csv").write_text("label,alpha,mean_x\na,1,45\nb,2,60\nTotal,3,105\n")
     with pytest.raises(ValueError, match="row 4: it is the sum of the other rows"):
-        firesale.sweep("named.csv")
+        firesale.sweep({"file": "named.csv", "encoding": "utf-8"})
+    Path("part.csv").write_text("label,alpha\na,1\nb,2\nSubtotal,3\nc,5\n")
+    assert "row 4: it is named" in validate(Sweep, {"points": "part.csv"}).points.warnings[0]
     Path("bare.csv").write_text("alpha,mean_x\n0.5,45\n1,60\n1.5,105\n")
     with pytest.warns(firesale.AccuracyWarning, match="row 4: it is the sum"):
         assert firesale.sweep("bare.csv").point.size == 3

@@ -1,0 +1,54 @@
+"""Which column names the banks, and whether it names any of them twice."""
+
+import re
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from firesale.tables.sheet import Sheet, is_blank, is_word, key_of, like_it, text_of
+
+# Names do repeat: one in eight among the banks of the United States. In a panel half do, or more.
+MOST_REPEATED = 0.25
+_BANK = "(bank|institution|entity|company|firm|lender)"
+_NAME = re.compile(rf"{_BANK}s?|({_BANK}_?)?names?|name_of_(the_)?{_BANK}")
+_PERIOD = re.compile(r"(^|_)(year|quarter|month|date|period|as_of|scenario|repdte)($|_)")
+
+
+def names_column(sheet: Sheet, amounts: Collection[int]) -> int | None:
+    """Without one called `bank`: by a header like it, or else as text that tells all rows apart."""
+    others = [index for index in range(len(sheet.header)) if index not in amounts]
+    alike = [index for index in others if _NAME.fullmatch(key_of(sheet.header[index]))]
+    if alike:
+        return alike[0]
+    for index in reversed(range(min(amounts))):
+        cells = [cell for cell in sheet.column(index) if not is_blank(cell)]
+        is_text = sum(map(is_word, cells)) > len(sheet.rows) / 2
+        if is_text and (not sheet.header[index] or len(set(cells)) == len(cells)):
+            return index
+    return None
+
+
+def repeats(sheet: Sheet, names: Sequence[str], values: np.ndarray) -> list[str]:
+    """A warning if banks seem to be there more than once, as in a table of several years."""
+    advice = "every row counts as a bank, so keep one row for each"
+    again = _seen_before([name or row for row, name in enumerate(names)])
+    for index, header in enumerate(sheet.header):
+        if (again or not any(names)) and _PERIOD.search(key_of(header)):
+            periods = [text_of(cell) for cell in sheet.column(index)]
+            # A figure for the year differs from bank to bank, which a period does not.
+            if 1 < len(set(periods)) <= max(len(periods) / 2, len(again) + 1):
+                row = next(row for row, period in enumerate(periods) if period != periods[0])
+                cause = f"{periods[row]!r} follows {periods[0]!r}; {advice}"
+                return [sheet.remark(row, index, cause)]
+    if len(again) < MOST_REPEATED * len(names):
+        rows = zip(names, *values.tolist(), strict=True)
+        again = [row for row in _seen_before(list(rows)) if names[row]]
+    if again:
+        cause = f"{names[again[0]]!r} is there already{like_it(len(again))}; {advice}"
+        return [sheet.remark(again[0], None, cause)]
+    return []
+
+
+def _seen_before(items: Sequence[object]) -> list[int]:
+    first: dict[object, int] = {}
+    return [row for row, item in enumerate(items) if first.setdefault(item, row) != row]

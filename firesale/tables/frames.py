@@ -1,0 +1,40 @@
+"""DataFrames of pandas and of Polars. Neither library is imported."""
+
+import re
+from typing import Any
+
+from firesale.tables.headers import Wanted, filled, joined
+from firesale.tables.sheet import Sheet
+
+NAME = "the DataFrame"
+
+
+def is_frame(source: Any) -> bool:
+    return hasattr(source, "itertuples") or hasattr(source, "iter_rows")
+
+
+def read_frame(frame: Any, wanted: Wanted) -> Sheet:
+    if hasattr(frame, "itertuples"):
+        header, cells = _of_pandas(frame, wanted)
+    else:
+        header, cells = joined([frame.columns]), frame.iter_rows()
+    if not (rows := filled(NAME, cells)):
+        raise ValueError(f"{NAME} has no rows")
+    return Sheet(NAME, header, rows)
+
+
+def _of_pandas(frame: Any, wanted: Wanted) -> tuple[list[str], Any]:
+    """The index gives the first columns, unless it only counts the rows or repeats a column."""
+    levels = [
+        # pandas calls an empty header "Unnamed: 0".
+        [re.sub(r"^Unnamed: \d.*", "", str(header)) for header in frame.columns.get_level_values(n)]
+        for n in reversed(range(frame.columns.nlevels))
+    ]
+    header = joined(sorted(levels, key=wanted.count_in, reverse=True))
+    columns = [column for _, column in frame.items()]
+    for level in map(frame.index.get_level_values, reversed(range(frame.index.nlevels))):
+        name = "" if level.name is None else str(level.name)
+        if (name not in header) if name else level.inferred_type == "string":
+            header, columns = [name, *header], [level.to_series(), *columns]
+    cells = [column.astype(object).where(column.notna(), None).tolist() for column in columns]
+    return header, zip(*cells, strict=True)

@@ -1,0 +1,93 @@
+"""Whether amounts can be banks' balance sheets in one unit, whatever the file looked like."""
+
+import math
+import re
+from collections.abc import Collection, Iterator, Mapping
+
+import numpy as np
+
+from firesale.tables.sheet import Sheet, key_of, like_it, text_of
+from firesale.tables.units import Formatted
+
+# Of total assets, for the median bank. In the EBA's and the FDIC's tables equity is 5% and 10%,
+# and holdings are 10% and 18%. A wrong unit is off by a factor of 100 or more.
+USUAL_SHARES = {"equity": (0.01, 0.5), "holdings": (0.01, 0.9)}
+# A gap in size is a sign of two units if it is at least this factor, and this many standard
+# deviations of log size on either side of it.
+LEAST_GAP, LEAST_GAP_DEVIATIONS = 20, 3
+_UNIT_HEADER = re.compile(r"(\w+_)?(currency|ccy|units?|scale)(_code)?")
+
+
+def refuse_percentages(sheet: Sheet, columns: Collection[int]) -> None:
+    for index in columns:
+        for row, cell in enumerate(sheet.column(index)):
+            if isinstance(cell, Formatted) and cell.unit == "%":
+                raise sheet.fault(row, index, "it is shown as a percentage; give the amount")
+
+
+def excess_equity(sheet: Sheet, column: int, equity: np.ndarray, total: np.ndarray) -> str | None:
+    rows = np.flatnonzero(equity > total).tolist()
+    if not rows:
+        return None
+    cause = (
+        f"{equity[rows[0]]:g} is more than the bank's total assets of {total[rows[0]]:g}"
+        f"{like_it(len(rows))}; are the columns in one unit, and without thousands separators?"
+    )
+    return sheet.remark(rows[0], column, cause)
+
+
+def doubts(
+    sheet: Sheet, places: Mapping[str, int], amounts: Mapping[str, np.ndarray], total: np.ndarray
+) -> Iterator[str]:
+    """What real banks rarely look like, and mistakes often do."""
+    for name, (least, most) in USUAL_SHARES.items():
+        place, values = f"{sheet.name}, column {sheet.header[places[name]]!r}", amounts[name]
+        if not values.any():
+            yield f"{place}: it is 0 for every bank; were its formulas calculated?"
+            continue
+        share = np.median(np.abs(values / total)[values != 0])
+        if not least <= share <= most:
+            cause = f"it is {100 * share:.3g}% of total assets for the median bank"
+            yield f"{place}: {cause}; is it a ratio, or in another unit than the other columns?"
+        elif _ignores_size(values, total):
+            yield f"{place}: it does not grow with a bank's size; is it a ratio, and no amount?"
+    if gap := _gap_in_size(total):
+        rows, factor = gap
+        cause = (
+            f"a factor of {factor:.0f} in size parts it from the other banks{like_it(len(rows))}"
+        )
+        yield sheet.remark(int(rows.min()), None, f"{cause}; are all rows in one unit?")
+    yield from _columns_of_units(sheet, places.values())
+
+
+def _ignores_size(values: np.ndarray, total: np.ndarray) -> bool:
+    """Against size, both in logs, an amount has a slope near 1, and a percentage one near 0."""
+    size, amount = np.log(total[values > 0]), np.log(values[values > 0])
+    if values.max() > 100 or size.size < 4 or np.ptp(size) < math.log(2):
+        return False
+    (slope, _), covariance = np.polyfit(size, amount, 1, cov=True)
+    return bool(slope + 2 * math.sqrt(covariance[0, 0]) < 0.5)
+
+
+def _gap_in_size(total: np.ndarray) -> tuple[np.ndarray, float] | None:
+    """The fewer rows on one side of the widest gap, and its width as a factor."""
+    if total.size < 4:
+        return None
+    order = np.argsort(total)
+    gaps = np.diff(np.log(total[order]))
+    sides = np.split(order, [gaps.argmax() + 1])
+    variance = sum(side.size * np.log(total[side]).var() for side in sides) / (total.size - 2)
+    if gaps.max() < max(math.log(LEAST_GAP), LEAST_GAP_DEVIATIONS * math.sqrt(variance)):
+        return None
+    return min(sides, key=len), math.exp(gaps.max())
+
+
+def _columns_of_units(sheet: Sheet, used: Collection[int]) -> Iterator[str]:
+    """No refusal, since the amounts may have been converted."""
+    for index, header in enumerate(sheet.header):
+        if index not in used and _UNIT_HEADER.fullmatch(key_of(header)):
+            cells = [text_of(cell) for cell in sheet.column(index)]
+            units = list(filter(None, dict.fromkeys(cells)))
+            if len(units) > 1:
+                cause = f"{units[1]!r} follows {units[0]!r}, but all amounts are taken in one unit"
+                yield sheet.remark(cells.index(units[1]), index, cause)
