@@ -5,8 +5,10 @@ BIN := .venv/bin
 PIPELINE := .venv/.pipeline
 CLUSTER := .venv/.cluster
 DEVELOPMENT := .venv/.development
+LOWEST := .venv/lowest
+PYTEST := pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: all install example report test lint tables test-install test-slurm benchmark
+.PHONY: all install example report test lint tables test-lowest test-install test-slurm benchmark
 
 all: $(PIPELINE)
 	$(BIN)/snakemake --cores $(CORES)
@@ -34,7 +36,7 @@ report: all
 	$(BIN)/snakemake --report report.html
 
 test: $(DEVELOPMENT)
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(BIN)/$(PYTEST)
 
 lint: $(DEVELOPMENT)
 	$(BIN)/ruff check .
@@ -47,6 +49,14 @@ lint: $(DEVELOPMENT)
 
 tables: $(DEVELOPMENT)
 	$(BIN)/cog -r -I docs docs/configuration.md
+
+# The same tests, on the lowest version of each dependency that pyproject.toml allows.
+# The Slurm plugin is left out, since it would raise those of NumPy and pandas.
+test-lowest: $(DEVELOPMENT)
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct \
+		--editable ".[pipeline,test]"
+	$(LOWEST)/bin/$(PYTEST)
 
 test-install: $(DEVELOPMENT)
 	PATH="$(CURDIR)/$(BIN):$$PATH" tests/install/run

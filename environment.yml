@@ -13,9 +13,9 @@ dependencies:
   - netcdf4>=1.7.1
   - numba>=0.61
   - numpy>=2.0
-  - pandas>=2.2
+  - pandas>=2.2.2
   - platformdirs>=4.2
-  - pydantic>=2.9
+  - pydantic>=2.11
   - python-calamine>=0.11
   - pyyaml>=6.0.1
   - scipy>=1.13
