@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import pytest
 from support import ROOT
 
@@ -12,6 +16,14 @@ def test_solve_then_show(project, capsys):
     assert firesale.load("new folder/run.nc").status == "cascade"
     assert main(["show", "new folder/run.nc"]) == 0
     assert capsys.readouterr().out == printed
+
+
+def test_text_that_the_terminal_cannot_spell_is_escaped(project):
+    (project / "config.yaml").write_text("sweeps: {s: {points: rows.csv}}")
+    (project / "rows.csv").write_text("alpha,année\n1,2026", "utf-8")
+    command = [sys.executable, "-m", "firesale", "check"]
+    shown = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert rb"ann\xe9e" in shown
 
 
 def test_show_a_cube(capsys):
