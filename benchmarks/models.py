@@ -1,8 +1,11 @@
-"""Random ordinary models: wide in every parameter, with banks a few spreads above the boundary."""
+"""Seeded random models, wide in every parameter."""
 
 import math
+from functools import partial
 
 import numpy as np
+
+from firesale.model.bank_table import BankTable
 
 LOG_UNIFORM = {
     "beta": (0.5, 6),
@@ -16,11 +19,9 @@ LOG_UNIFORM = {
 
 
 def ordinary_model(seed: int) -> dict[str, float]:
+    """A Gaussian of banks, a few spreads above the boundary."""
     random = np.random.default_rng(seed)
-
-    def log_uniform(low: float, high: float) -> float:
-        return math.exp(random.uniform(math.log(low), math.log(high)))
-
+    log_uniform = partial(_log_uniform, random)
     model = {name: log_uniform(*ends) for name, ends in LOG_UNIFORM.items()}
     q, beta, sigma_s, horizon = (model[name] for name in ("mean_q", "beta", "sigma_s", "horizon"))
     spread = math.hypot(sigma_s * q, beta * model["sigma_q"]) * math.sqrt(horizon)
@@ -35,3 +36,33 @@ def ordinary_model(seed: int) -> dict[str, float]:
         "epsilon": 0.1 * (horizon if random.random() < 0.5 else 1),
         "unwind_time": log_uniform(0.01, 1) if random.random() < 0.2 else 0.0,
     }
+
+
+# Per unit of a bank's size, with the price at 1 and time in years.
+STRESS_LOG_UNIFORM = {
+    "sigma_s": (0.02, 0.15),
+    "sigma_a": (0.001, 0.006),
+    "sigma_q": (0.002, 0.02),
+    "kappa": (0.1, 5),
+    "max_trading_rate": (0.03, 0.4),
+    "horizon": (0.25, 2),
+}
+
+
+def stress_test(seed: int, table: BankTable) -> dict[str, object]:
+    """Selling all holdings lowers the price by 1% to 30%. The median bank starts out solvent."""
+    random = np.random.default_rng(seed)
+    model = {name: _log_uniform(random, *ends) for name, ends in STRESS_LOG_UNIFORM.items()}
+    return model | {
+        "bank_table": table,
+        "beta": random.uniform(0.02, 0.1),
+        "c": random.uniform(0.25, 0.6) * float(np.median(table.x)),
+        "mu_ex": random.uniform(-0.04, 0.02),
+        "alpha": _log_uniform(random, 0.01, 0.3) / float((table.share * table.q).sum()),
+        "shock": random.uniform(0, 0.1),
+        "unwind_time": _log_uniform(random, 0.01, 1) if random.random() < 0.2 else 0.0,
+    }
+
+
+def _log_uniform(random: np.random.Generator, low: float, high: float) -> float:
+    return math.exp(random.uniform(math.log(low), math.log(high)))

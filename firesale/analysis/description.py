@@ -10,8 +10,8 @@ import xarray as xr
 from firesale.discretisation.grid import EDGES
 from firesale.model.declarations import MODEL_NUMBERS
 from firesale.model.parameters import Parameters
-from firesale.solver.variables import BY_BANK
 
+_RISKS = ("failure_probability", "failure_probability_alone")
 _SIMULATED = {"final_liquidated", "cascade_probability", "cascade_probability_error"}
 
 
@@ -56,7 +56,7 @@ def _is_whole_run(result: xr.Dataset) -> bool:
         "residual": ("iteration",),
     }
     if "bank_table" in result.attrs:
-        dimensions |= dict.fromkeys(BY_BANK, ("bank",)) | {"full_sale_impact": ()}
+        dimensions |= dict.fromkeys(_RISKS, ("bank",)) | {"full_sale_impact": ()}
     settings = {"regulated", "horizon", "scheme", "n_t", "n_q", "n_x", "warnings", *EDGES}
     return (
         all(name in result and result[name].dims == over for name, over in dimensions.items())
@@ -79,6 +79,9 @@ def _run(run: xr.Dataset) -> list[tuple[str, str]]:
         ("status", f"{status} after {run.residual.size} iterations"),
         ("parameters", ", ".join(changed) or "the defaults (the paper's scenario 2)"),
     ]
+    warnings = [("warning", line) for line in a["warnings"].splitlines()]
+    if run.liquidated.isnull().all():
+        return rows + warnings
     if run.status.item() == "cascade":
         rows.append(
             ("cascade", f"{run.cascade_size:.1%} of banks, from t = {run.cascade_time:.3g}")
@@ -106,10 +109,27 @@ def _run(run: xr.Dataset) -> list[tuple[str, str]]:
         ),
     ]
     if a.get("bank_table"):
-        for n in np.argsort(-run.failure_probability.values, kind="stable")[:5]:
-            name, risk, alone = (run[variable].values[n] for variable in ("bank", *BY_BANK[:2]))
-            rows.append(("at risk", f"{risk:6.1%} ({alone:6.1%} without contagion)  {name}"))
-    return rows + [("warning", line) for line in a["warnings"].splitlines()]
+        rows += [("at risk", line) for line in _riskiest_banks(run)]
+    return rows + warnings
+
+
+def _riskiest_banks(run: xr.Dataset) -> list[str]:
+    lines = []
+    for n in np.argsort(-run.failure_probability.values, kind="stable")[:5]:
+        bank = run.isel(bank=n)
+        risk, alone = (float(bank[name]) for name in _RISKS)
+        shown = with_bound(risk, float(bank.get("failure_probability_error", np.nan)))
+        lines.append(f"{shown:>13} ({alone:6.1%} without contagion)  {bank.bank.item()}")
+    return lines
+
+
+def with_bound(probability: float, bound: float) -> str:
+    """In percent. The bound is rounded up, and left out if there is none."""
+    if np.isnan(probability):
+        return "unknown"
+    if np.isnan(bound):
+        return f"{probability:.1%}"
+    return f"{probability:.1%} ± {np.ceil(1000 * bound) / 1000:.1%}"
 
 
 def _simulation(result: xr.Dataset) -> list[tuple[str, str]]:

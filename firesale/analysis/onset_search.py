@@ -11,8 +11,9 @@ from firesale.analysis.trials import Progress, Trials
 from firesale.discretisation.planning import plan_grid
 from firesale.equilibrium.budget import OutOfWork, budget_of
 from firesale.equilibrium.continuation import Branch
+from firesale.equilibrium.solution import BlowUp
 from firesale.error_control.bounds import RATIO, error_bound
-from firesale.error_control.diagnostics import remedy
+from firesale.error_control.diagnostics import blow_up_warning, remedy
 from firesale.error_control.domain import Domain, GridTooLarge
 from firesale.error_control.refinement import levels, refine
 from firesale.model.declarations import DECLARED
@@ -96,18 +97,27 @@ class OnsetSearch:
         try:
             with self.budget:
                 exists = self._refine()
+            return self._result(None) if exists else self._without_onset()
         except OutOfWork:
             return self._result("max_work")
         except GridTooLarge:
             return self._result("max_grid_points")
-        return self._result(None) if exists else self._without_onset()
+        except BlowUp as blow_up:
+            cause = blow_up_warning(self.p, blow_up)
+            raise NoOnsetError(f"no onset for {self.name} was found: {cause}") from None
 
     def _refine(self) -> bool:
         """Bracket the onset at each level until it is accurate. False if there is none."""
         branch = Branch([], [])
         for level in levels(self.p):
             self.trials.move_to(level)
-            branch = self._locate(branch)
+            try:
+                branch = self._locate(branch)
+            except BlowUp:  # as in `refine`
+                if level >= 1:
+                    raise
+                branch, self.brackets = Branch([], []), []
+                continue
             if not branch.lost:
                 # The grids may differ on an onset just inside the user's bracket.
                 if level >= 1 or not self.question.bracket:

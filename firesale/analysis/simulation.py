@@ -81,6 +81,9 @@ def simulate_quietly(run: xr.Dataset, settings: SimulationSettings) -> xr.Datase
     if repetitions and not count:
         axes["bank"] = run["bank"].values
         variables |= _frequency(("bank",), "failure_probability", failures, repetitions)
+        variables["failure_probability_error"][2]["long_name"] = (
+            "standard error of failure_probability"
+        )
     used: dict[str, Any] = {
         "steps": stride * intervals,
         "deviators": pairs,

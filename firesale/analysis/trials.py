@@ -13,6 +13,7 @@ from firesale.equilibrium.outcome import (
     outcome_of,
     surprise,
 )
+from firesale.equilibrium.solution import BlowUp
 from firesale.error_control.diagnostics import grid_warnings
 from firesale.error_control.domain import Domain, GridTooLarge
 from firesale.model.parameters import Parameters
@@ -48,6 +49,10 @@ class Trials:
                     return None
                 self.cold(value, None)
             except (ValueError, GridTooLarge):
+                return None
+            except BlowUp:
+                if not self.unsafe:  # at the very start, so this level is of no use
+                    raise
                 return None
         return self.unsafe[value]
 

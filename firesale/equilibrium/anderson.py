@@ -39,7 +39,7 @@ def anderson_iteration(
     for iteration in range(game.p.max_iterations):
         response = game.best_response(expected, strength, stopping_loss)
         residuals.append(response.residual)
-        if response.later_window.loss >= stopping_loss or not math.isfinite(response.residual):
+        if response.later_window.loss >= stopping_loss:
             backtracks += 1
             if not tried or backtracks > BACKTRACKS:
                 return Attempt("cascade", response, residuals)

@@ -14,6 +14,7 @@ from firesale.discretisation.monotone.nodes import nodes_of
 from firesale.discretisation.monotone.sizing import time_axis
 from firesale.discretisation.monotone.time_grid import TimeGrid
 from firesale.equilibrium.budget import Budget
+from firesale.equilibrium.solution import BlowUp
 from firesale.model.cascade import Window, worst_window
 from firesale.model.opening import opening_of
 from firesale.model.parameters import Parameters
@@ -22,6 +23,9 @@ from firesale.model.scales import Scales
 # In a step, contagion may move a typical bank by this share of its noise, at resolution 1.
 # That keeps the error of a spike of failures near that of calm times.
 MOVE_PER_STEP = 1 / 60
+# Differences in q of high order make some negative mass: at most 0.1 in 70 random ordinary models,
+# even on the coarsest grid. An unstable pass makes ever more.
+MOST_NEGATIVE_MASS = 0.25
 
 
 class ImpactPath(NamedTuple):
@@ -62,7 +66,7 @@ class Response(NamedTuple):
     @property
     def capped_share(self) -> float:
         t = self.record["t"]
-        return max(float(np.trapezoid(self.record["capped"], t) / t[-1]), 0.0)
+        return min(max(float(np.trapezoid(self.record["capped"], t) / t[-1]), 0.0), 1.0)
 
 
 class Game:
@@ -103,7 +107,10 @@ class Game:
     def best_response(
         self, expected: np.ndarray, strength: float = 1.0, stopping_loss: float = np.inf
     ) -> Response:
-        """`strength` scales both price impacts. A window with `stopping_loss` ends it early."""
+        """`strength` scales both price impacts. A window with `stopping_loss` ends it early.
+
+        Raises BlowUp if the grid cannot carry it.
+        """
         p, banks = self.p, self.banks
         self.budget.check(self.grid.points)
         # Trials of several strengths start from one expectation, and so from one policy.
@@ -119,6 +126,7 @@ class Game:
             self._first_entry,
         )
         self.budget.spend(self.grid.nodes * (self.grid.steps + record.size) // 2)
+        self._check_stability(record, final_mass)
 
         t, lost = record["t"].copy(), record["liquidated"].copy()
         later_window = worst_window(t, lost, p)
@@ -136,3 +144,19 @@ class Game:
             value=self._value,
             final_mass=final_mass,
         )
+
+    def mean_payoffs(
+        self, response: Response, on_failure: float = 0.0, per_asset: float = 0.0
+    ) -> np.ndarray:
+        """For each bank, under the last policy and the prices that came about."""
+        prices = self._time_grid.refined_for(response.impact).expectation(response.impact)
+        return self.banks.mean_payoffs(prices, on_failure, per_asset)
+
+    def _check_stability(self, record: np.ndarray, final_mass: np.ndarray) -> None:
+        """Failures that are taken back count as negative mass too."""
+        lost = record["liquidated"]
+        taken_back = (np.maximum.accumulate(lost) - lost).max()
+        negative = (np.abs(final_mass).sum() - np.abs(self.banks.initial_mass).sum()) / 2
+        if not (negative + taken_back <= MOST_NEGATIVE_MASS and np.isfinite(self._value)):
+            cause = f"the density blew up at resolution {self.grid.resolution:.2g}"
+            raise BlowUp(cause, self.grid)

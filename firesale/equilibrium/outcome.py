@@ -1,6 +1,5 @@
 """Equilibrium or cascade, on one grid: continuation in the strength of the price impact."""
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -39,6 +38,7 @@ class Outcome:
     equilibrium: ImpactPath | None = None
     critical_strength: float = 1.0  # at which the calm equilibrium ends, if it does
     cycle: Cycle | None = None
+    failure_probability: np.ndarray | None = None  # by bank, once refinement has asked for it
 
     @property
     def is_equilibrium(self) -> bool:
@@ -47,6 +47,10 @@ class Outcome:
     @property
     def is_past_onset(self) -> bool:
         return self.critical_strength < 1
+
+    @property
+    def is_foreseen_crash(self) -> bool:
+        return self.game.p.foresight and self.is_past_onset and self.is_equilibrium
 
     @property
     def reported_status(self) -> str:
@@ -106,14 +110,12 @@ def surprise(game: Game) -> Outcome:
 
     In each later iteration they expect the impact of the one before.
     """
-    expected, residuals, status = np.zeros(game.t.size), [], "not_converged"
+    expected, residuals = np.zeros(game.t.size), []
     game.reset_time_grid()
     for iteration in range(game.p.max_iterations):
         response = game.best_response(expected)
         residuals.append(response.residual)
-        if response.later_window.is_cascade(game.p) or not math.isfinite(response.residual):
-            status = "cascade"
-            break
+        if response.later_window.is_cascade(game.p):
+            return Outcome(game, "cascade", response, residuals)
         expected = response.impact * (1 + ACCELERATION * iteration**2)
-    finite = math.isfinite(response.residual + response.value)
-    return Outcome(game, status if finite else "diverged", response, residuals)
+    return Outcome(game, "not_converged", response, residuals)

@@ -1,10 +1,12 @@
 """What a scheme hands back, before it is labelled."""
 
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 
 from firesale.discretisation.grid import Grid
+from firesale.model.cascade import Window
 from firesale.model.series import History
 
 # The statuses whose numbers are an answer.
@@ -15,6 +17,14 @@ EDGE_LIMITS = {"q_min": 1e-4, "q_max": 1e-4, "x_min": 1e-4, "x_max": 1e-3}
 
 class AccuracyWarning(UserWarning):
     """The solver cannot vouch for a number that it returned."""
+
+
+class BlowUp(ArithmeticError):
+    """An iteration was unstable on this grid, so its numbers say nothing of the model."""
+
+    def __init__(self, cause: str, grid: Grid) -> None:
+        super().__init__(cause)
+        self.grid = grid
 
 
 @dataclass
@@ -31,9 +41,18 @@ class Solution:
     nu: np.ndarray
     is_equilibrium: bool = False
     tolerance: float | None = None  # if the scheme sets it
+    picard_outcome: str | None = None  # of the paper's scheme: converged, slow, cycling, blown_up
     by_bank: dict[str, np.ndarray] = field(default_factory=dict)
     diagnostics: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+
+    @classmethod
+    def diverged(cls, grid: Grid, snapshots: int) -> Self:
+        """With NaN for every number."""
+        series = np.full((len(History._fields) - 1, grid.n_t + 1), np.nan)
+        history = History._make([*series, Window(np.nan, np.nan)])
+        u, m, nu = np.full((3, snapshots, grid.n_x + 1, grid.n_q + 1), np.nan)
+        return cls(grid, "diverged", history, [np.inf], np.nan, u, m, nu.astype(np.float32))
 
     @property
     def is_solved(self) -> bool:

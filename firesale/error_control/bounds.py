@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from firesale.equilibrium.outcome import Outcome
 
@@ -14,19 +16,31 @@ UNSEEN = 0.02
 LEAST_SHARE = 1e-4
 # A cascade is of first order, so its time and size are held to these whatever `accuracy` is.
 CASCADE_TIME, CASCADE_SIZE = 0.02, 0.1
+# The errors of single banks do not average out, and fall less steadily than the system's. Trusting
+# no more than this order covered 99.9% of the banks in 60 random stress tests.
+BANK_ORDER = 1.5
+# The foreseen crashes that we saw vanish on a finer grid had all been drifting in time from one
+# level to the next, with a bound of 1.5 times this share of the horizon or more.
+SETTLED_TIME = 0.01
+CONFIRMING_RESOLUTION = 3.0  # a crash that is still an equilibrium here counts, settled or not
 
 
 class Error(NamedTuple):
     bound: float
     allowed: float
+    whole_range: float = math.inf  # of the quantity
 
     @property
     def met(self) -> bool:
         return self.bound <= self.allowed
 
+    @property
+    def says_nothing(self) -> bool:
+        return self.whole_range < self.bound < math.inf
 
-def error_bound(values: Sequence[float], order: int = 2) -> float:
-    """Of the last value, by Richardson's estimate from the last three.
+
+def error_bound(values: Sequence[Any], order: float = 2) -> Any:
+    """Of the last value, or of each entry of the last array, by Richardson's estimate from three.
 
     The order is the observed one, taken to lie between 1 and `order`. A last change that is smaller
     than that order explains is luck, and is not believed.
@@ -34,37 +48,73 @@ def error_bound(values: Sequence[float], order: int = 2) -> float:
     if len(values) < 3:
         return math.inf
     earlier, last = values[-2] - values[-3], values[-1] - values[-2]
-    shrinkage = min(max(earlier / last, RATIO), RATIO**order) if last else RATIO
-    return SAFETY * max(abs(last), abs(earlier) / RATIO**order) / (shrinkage - 1)
+    shrinkage = np.clip(earlier / np.where(last == 0, np.inf, last), RATIO, RATIO**order)
+    return SAFETY * np.maximum(abs(last), abs(earlier) / RATIO**order) / (shrinkage - 1)
 
 
 def _is_like(outcome: Outcome, other: Outcome) -> bool:
     return outcome.status == other.status and outcome.is_past_onset == other.is_past_onset
 
 
+def _alike(outcomes: Sequence[Outcome]) -> list[Outcome]:
+    """Those of the last three levels that have the status of the finest."""
+    return [outcome for outcome in outcomes[-3:] if _is_like(outcome, outcomes[-1])]
+
+
 def errors_of(outcomes: Sequence[Outcome]) -> dict[str, Error]:
     """By quantity. The bounds are infinite unless the last three levels have one status."""
     finest = outcomes[-1]
     p, scales, response = finest.game.p, finest.game.scales, finest.response
-    responses = [outcome.response for outcome in outcomes[-3:] if _is_like(outcome, finest)]
+    responses = [outcome.response for outcome in _alike(outcomes)]
 
     def final(name: str) -> float:
         return error_bound([float(each.record[name][-1]) for each in responses])
 
     share = final("liquidated") + UNSEEN * p.accuracy * response.liquidated
-    errors = {"liquidated": Error(share, p.accuracy * max(response.liquidated, LEAST_SHARE))}
+    errors = {"liquidated": Error(share, p.accuracy * max(response.liquidated, LEAST_SHARE), 1)}
     if finest.reported_status == "cascade":
         times = error_bound([each.window.start for each in responses], order=1)
         sizes = error_bound([each.window.loss for each in responses])
         return errors | {
-            "cascade_time": Error(times, CASCADE_TIME * p.horizon),
-            "cascade_size": Error(sizes, CASCADE_SIZE),
+            "cascade_time": Error(times, CASCADE_TIME * p.horizon, p.horizon),
+            "cascade_size": Error(sizes, CASCADE_SIZE, 1),
         }
     equity = max(abs(response.record["equity"][0]), scales.x_spread)
     return errors | {
         "inventory": Error(final("inventory"), p.accuracy / 2 * scales.position),
         "equity": Error(final("equity"), p.accuracy / 2 * equity),
     }
+
+
+def bank_errors(outcomes: Sequence[Outcome]) -> np.ndarray:
+    """Of each bank's probability of failure. NaN unless the last three levels have one status."""
+    game = outcomes[-1].game
+    failed, levels = game.opening.failed, _alike(outcomes)
+    if len(levels) < 3:
+        return np.where(failed, 0.0, np.nan)
+    bounds = error_bound([level.failure_probability for level in levels], BANK_ORDER)
+    # The opening is found on the rows themselves, with no grid.
+    return np.where(failed, 0.0, np.minimum(bounds + UNSEEN * game.p.accuracy, 1))
+
+
+def inaccurate_banks(outcomes: Sequence[Outcome]) -> np.ndarray:
+    """The rows of those whose bound passes `accuracy`, from the widest bound down."""
+    p = outcomes[-1].game.p
+    bounds = bank_errors(outcomes) if p.bank_table else np.empty(0)
+    rows = np.flatnonzero(bounds > p.accuracy)
+    return rows[np.argsort(-bounds[rows], kind="stable")]
+
+
+def crash_may_vanish(outcomes: Sequence[Outcome]) -> bool:
+    """Whether a foreseen crash might be no equilibrium on a finer grid.
+
+    A coarse grid smears the crash, which can steady an iteration that would otherwise cycle.
+    """
+    game = outcomes[-1].game
+    if not outcomes[-1].is_foreseen_crash or game.grid.resolution >= CONFIRMING_RESOLUTION:
+        return False
+    times = [level.response.window.start for level in _alike(outcomes)]
+    return bool(error_bound(times, order=1) > SETTLED_TIME * game.p.horizon)
 
 
 def status_is_sure(outcomes: Sequence[Outcome]) -> bool:

@@ -5,10 +5,17 @@ import math
 from firesale.discretisation.monotone.sizing import usual_counts
 from firesale.equilibrium.budget import budget_of
 from firesale.equilibrium.outcome import Outcome
-from firesale.equilibrium.solution import SOLVED, edge_warnings
-from firesale.error_control.bounds import errors_of, status_is_sure
+from firesale.equilibrium.solution import SOLVED, BlowUp, edge_warnings
+from firesale.error_control.bounds import (
+    bank_errors,
+    crash_may_vanish,
+    errors_of,
+    inaccurate_banks,
+    status_is_sure,
+)
 from firesale.error_control.domain import edge_mass, is_held_back
 from firesale.model.parameters import Parameters
+from firesale.model.validation import first_few
 
 COARSEST = 0.4  # of the usual number of steps; below it the bound on the error cannot be trusted
 
@@ -40,29 +47,74 @@ def remedy(p: Parameters, limit: str | None) -> str:
     return "ask for a smaller accuracy" if p.refines else "raise resolution, or leave it out"
 
 
+def blow_up_warning(p: Parameters, blow_up: BlowUp) -> str:
+    """The explicit part of a step loses its stability where banks trade very fast."""
+    limit = "lower" if p.max_trading_rate else "set"
+    return (
+        f"{blow_up}, as it does where banks trade faster than the grid can follow; "
+        f"{limit} max_trading_rate, or raise kappa or resolution"
+    )
+
+
 def refinement_warnings(outcomes: list[Outcome], limit: str | None) -> list[str]:
     """`limit` names the setting that stopped the refinement."""
     finest = outcomes[-1]
-    advice, warnings = remedy(finest.game.p, limit), []
+    advice = remedy(finest.game.p, limit)
     if finest.status in SOLVED:
-        warnings = [
-            f"the grid is too coarse: {name} may be off by {error.bound:.2g}; {advice}"
-            for name, error in errors_of(outcomes).items()
-            if not error.met and math.isfinite(error.bound)
-        ]
-        if len(outcomes) < 3:
-            warnings.append(f"the grid error is unknown; {advice}")
-        elif not status_is_sure(outcomes):
-            warnings.append(
-                f"the grid is too coarse to tell whether a run so near the onset cascades; {advice}"
-            )
-    if cycle := finest.cycle:
-        end = " (or not at all)" if cycle.latest == finest.game.p.horizon else ""
-        warnings.append(
-            f"no foreseen crash was found: the iteration cycles, with the crash from t = "
-            f"{cycle.earliest:.3g} to {cycle.latest:.3g}{end}, and {cycle.fewest:.1%} to "
-            f"{cycle.most:.1%} liquidated"
-        )
+        warnings = _unmet_bounds(outcomes, advice) + _unmet_by_banks(outcomes, limit)
+    else:
+        warnings = _no_foreseen_crash(outcomes)
     if limit and not warnings:
         warnings.append(advice)
     return grid_warnings(finest) + warnings
+
+
+def _unmet_bounds(outcomes: list[Outcome], advice: str) -> list[str]:
+    warnings = [
+        f"the grids disagree so widely that {name} is unknown"
+        if error.says_nothing
+        else f"the grid is too coarse: {name} may be off by {error.bound:.2g}"
+        for name, error in errors_of(outcomes).items()
+        if not error.met and math.isfinite(error.bound)
+    ]
+    if len(outcomes) < 3:
+        warnings.append("the grid error is unknown")
+    elif not status_is_sure(outcomes):
+        warnings.append("the grid is too coarse to tell whether a run so near the onset cascades")
+    elif crash_may_vanish(outcomes):
+        warnings.append(
+            "the grid is too coarse to tell whether the foreseen crash is an equilibrium, "
+            "since its time still moves from one grid to the next"
+        )
+    return [f"{warning}; {advice}" for warning in warnings]
+
+
+def _unmet_by_banks(outcomes: list[Outcome], limit: str | None) -> list[str]:
+    game, rows = outcomes[-1].game, inaccurate_banks(outcomes)
+    if not (table := game.p.bank_table) or not rows.size:
+        return []
+    bounds = bank_errors(outcomes)
+    named = first_few([f"{table.names[row]!r} by {bounds[row]:.2g}" for row in rows])
+    advice = remedy(game.p, limit) if limit else f"set resolution above {game.grid.resolution:.2g}"
+    return [
+        f"the grid is too coarse for {rows.size} of the banks, whose failure_probability may be "
+        f"off: {named}; {advice}"
+    ]
+
+
+def _no_foreseen_crash(outcomes: list[Outcome]) -> list[str]:
+    finest = outcomes[-1]
+    if not (cycle := finest.cycle):
+        return []
+    end = " (or not at all)" if cycle.latest == finest.game.p.horizon else ""
+    warnings = [
+        f"no foreseen crash was found: the iteration cycles, with the crash from t = "
+        f"{cycle.earliest:.3g} to {cycle.latest:.3g}{end}, and {cycle.fewest:.1%} to "
+        f"{cycle.most:.1%} liquidated"
+    ]
+    if found := [outcome.game.grid.resolution for outcome in outcomes if outcome.is_foreseen_crash]:
+        warnings.append(
+            f"the crash is an equilibrium at resolution {found[-1]:.2g}, but not on the finer grid "
+            f"of resolution {finest.game.grid.resolution:.2g}"
+        )
+    return warnings

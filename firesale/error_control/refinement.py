@@ -9,19 +9,27 @@ from functools import partial
 import numpy as np
 
 from firesale.equilibrium.budget import Budget, OutOfWork
+from firesale.equilibrium.by_bank import failure_probability
 from firesale.equilibrium.continuation import Branch
 from firesale.equilibrium.foreseen_crash import past_onset
 from firesale.equilibrium.game import Game
 from firesale.equilibrium.outcome import Outcome, continue_to_full_strength, new_branch
-from firesale.equilibrium.solution import SOLVED
-from firesale.error_control.bounds import RATIO, errors_of, status_is_sure
+from firesale.equilibrium.solution import SOLVED, BlowUp
+from firesale.error_control.bounds import (
+    RATIO,
+    crash_may_vanish,
+    errors_of,
+    inaccurate_banks,
+    status_is_sure,
+)
 from firesale.error_control.domain import Domain, GridTooLarge
 from firesale.model.parameters import Parameters
 
 # The coarsest level still resolves the model, and costs a tenth of resolution 1.
 LOWEST_RESOLUTION = 0.5
 # A run may lie at any small distance from the onset. At this resolution, for accuracy 0.01, the
-# onset is known to a tenth of a percent, and an unsure status alone refines no further.
+# onset is known to a tenth of a percent, and an unsure status alone refines no further. Nor does
+# a single bank, which may lie at any small distance from the boundary.
 FINEST_FOR_STATUS = 3.0
 FAR_PAST_ONSET = 0.05  # of the strength: twice what the coarsest level usually misses the onset by
 
@@ -33,20 +41,39 @@ def levels(p: Parameters) -> Iterator[float]:
 
 
 def refine(p: Parameters, budget: Budget) -> tuple[list[Outcome], str | None]:
-    """The outcome at each level, and the name of the limit that ended refinement, if one did."""
+    """The outcome at each level, and the name of the limit that ended refinement, if one did.
+
+    Raises BlowUp from level 1 on. A coarser level that blows up is only passed over.
+    """
     domain, branch = Domain(budget), new_branch()
     outcomes: list[Outcome] = []
+    blow_up: BlowUp | None = None
     for level in levels(p):
         try:
-            outcomes.append(domain.solve(p, level, partial(classify, outcomes, branch)))
+            outcome = domain.solve(p, level, partial(classify, outcomes, branch))
+        except BlowUp as error:
+            if level >= 1:
+                raise
+            outcomes, branch, blow_up = [], new_branch(), error
+            continue
         except GridTooLarge:
+            if blow_up and not outcomes:
+                raise blow_up from None
             return outcomes, "max_grid_points"
         except OutOfWork:
             return outcomes or [_single_iteration(p, level, domain)], "max_work"
+        outcomes.append(_with_banks(outcome))
         if level >= 1 and _is_done(outcomes, level):
             break
         _extrapolate(outcomes, branch)
     return outcomes, None
+
+
+def _with_banks(outcome: Outcome) -> Outcome:
+    """At once, since the next level frees this one's policy."""
+    if table := outcome.game.p.bank_table:
+        outcome.failure_probability = failure_probability(table, outcome)
+    return outcome
 
 
 def classify(coarser: list[Outcome], branch: Branch, game: Game) -> Outcome:
@@ -86,9 +113,12 @@ def _is_done(outcomes: list[Outcome], level: float) -> bool:
     finest, p = outcomes[-1], outcomes[-1].game.p
     if finest.status not in SOLVED:
         return True
+    # A foreseen crash is always sought again on a grid that is finer than the usual one.
+    if crash_may_vanish(outcomes) or (finest.is_foreseen_crash and level == 1):
+        return False
     accurate = all(error.met for error in errors_of(outcomes).values())
     if level < FINEST_FOR_STATUS * math.sqrt(0.01 / p.accuracy):
-        return accurate and status_is_sure(outcomes)
+        return accurate and status_is_sure(outcomes) and not inaccurate_banks(outcomes).size
     # How much of a surprise comes before the horizon is as delicate as the onset, and as flagged.
     at_horizon = finest.response.window.start > p.horizon * (1 - 2 * p.cascade_window)
     return accurate or (at_horizon and not finest.is_equilibrium)
@@ -99,4 +129,4 @@ def _single_iteration(p: Parameters, level: float, domain: Domain) -> Outcome:
     domain.budget = Budget(math.inf)
     game = domain.game(p, level)
     response = game.best_response(np.zeros(game.t.size))
-    return Outcome(game, "not_converged", response, [response.residual])
+    return _with_banks(Outcome(game, "not_converged", response, [response.residual]))

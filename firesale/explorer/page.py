@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 from bokeh.resources import Resources
 
+from firesale.analysis.description import with_bound
 from firesale.model.declarations import NAMES
 from firesale.solver.variables import label_of
 
@@ -95,8 +96,10 @@ def _coded(texts: np.ndarray) -> dict[str, Any]:
 def _riskiest(cube: xr.Dataset) -> dict[str, Any]:
     risks = cube.failure_probability.values.reshape(-1, cube.sizes["bank"])
     order = np.argsort(-risks, axis=1, kind="stable")[:, :RISKIEST_BANKS]
-    shown = np.nan_to_num(np.take_along_axis(risks, order, axis=1)).round(4)
-    return {"names": cube.bank.values.tolist(), "order": order.tolist(), "risks": shown.tolist()}
+    bounds = cube.failure_probability_error.values.reshape(risks.shape)
+    shown = np.stack([np.take_along_axis(each, order, axis=1) for each in (risks, bounds)], axis=-1)
+    texts = [[with_bound(*bank) for bank in banks] for banks in shown.tolist()]
+    return {"names": cube.bank.values.tolist(), "order": order.tolist(), "risks": texts}
 
 
 def _series(cube: xr.Dataset) -> dict[str, Any]:

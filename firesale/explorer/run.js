@@ -43,6 +43,6 @@ function showBanks(point) {
   sweep.banks.order[point].forEach((bank, n) => {
     const row = table.insertRow();
     row.insertCell().textContent = sweep.banks.names[bank];
-    row.insertCell().textContent = `${(100 * sweep.banks.risks[point][n]).toFixed(1)}%`;
+    row.insertCell().textContent = sweep.banks.risks[point][n];
   });
 }

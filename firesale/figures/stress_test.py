@@ -2,6 +2,7 @@
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
@@ -34,6 +35,7 @@ def ranking(run: xr.Dataset) -> Figure:
     risk.barh(
         rows, np.maximum(total - alone, 0), left=alone, color=ORANGE, label="added by fire sales"
     )
+    _draw_bounds(risk, shown)
     risk.set(xlabel="probability of failure by $T$", xlim=(0, 1), ylim=(order.size - 0.4, -0.6))
     risk.set_yticks(rows, [literal(name) for name in shown.bank.values], fontsize=8)
     held = shown.bank_holdings
@@ -52,6 +54,17 @@ def ranking(run: xr.Dataset) -> Figure:
     figure.suptitle(titled(title, run.attrs) + caveat(run))
     legend_below(figure)
     return figure
+
+
+def _draw_bounds(axes: Axes, banks: xr.Dataset) -> None:
+    """A run that was not solved has none, nor has one from an earlier release."""
+    bounds = banks.get("failure_probability_error")
+    if bounds is None or bounds.isnull().any():
+        return
+    risks, rows = banks.failure_probability.values, np.arange(bounds.size)
+    reach = [np.minimum(bounds.values, risks), np.minimum(bounds.values, 1 - risks)]
+    label = f"bound on the grid's error (up to ±{float(bounds.max()):.2%})"
+    axes.errorbar(risks, rows, xerr=reach, fmt="none", color="k", lw=0.8, capsize=2, label=label)
 
 
 def losses(simulation: xr.Dataset) -> Figure:

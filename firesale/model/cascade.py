@@ -31,4 +31,5 @@ def worst_window(
     if knock_on:
         losses[starts == 0] += knock_on
     worst = losses.argmax()
-    return Window(float(starts[worst]), float(losses[worst]))
+    # A scheme's error can take a total loss a little past 1.
+    return Window(float(starts[worst]), min(float(losses[worst]), 1.0))

@@ -203,7 +203,8 @@ class Values(Strict):
     accuracy: Annotated[Share, Field(ge=1e-6)] = setting(
         0.01,
         "relative error allowed in the final share liquidated",
-        note="The solver [refines](method.md#accuracy) until it is met.",
+        note="It is also the absolute error allowed in each bank's probability of failure. The "
+        "solver [refines](method.md#accuracy) until it is met.",
     )
     resolution: Positive | None = setting(
         None,

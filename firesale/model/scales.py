@@ -37,7 +37,8 @@ class Scales:
     q_spread: float  # standard deviation of inventory
     x_spread: float  # of the distance to the boundary, or of equity without one
     x_noise: float  # the part of x_spread that is not there at the start
-    finest_noise: float  # the same for the quietest banks that matter
+    finest_noise: float  # the same for the quietest banks that matter to the system
+    least_noise: float  # and for the very quietest, which has a result of its own
     centre: tuple[float, float]  # mean q and x after the opening
     distances: tuple[float, float]  # from the boundary: of the nearest banks, and of those at risk
     margin: float  # mean distance at the horizon in x_spreads, if there were no contagion
@@ -141,6 +142,7 @@ def _of_gaussian(p: Parameters) -> Scales:
         x_spread=float(spread),
         x_noise=x_noise,
         finest_noise=x_noise,
+        least_noise=x_noise,
         centre=(p.mean_q, p.mean_x),
         distances=(max(distance - UPWARD_REACH * math.sqrt(initial), 0), max(distance, 0)),
         margin=float(mean_x[-1] - p.requirement(mean_q[-1])) / spread,
@@ -193,6 +195,7 @@ def _of_table(p: Parameters, table: BankTable, fall: float) -> Scales:
         x_spread=spread,
         x_noise=spread,
         finest_noise=finest,
+        least_noise=min(float(noise(q.min())), spread),
         centre=(p.mean_position, float((share * x).sum())),
         distances=(0.0, 2 * finest),
         margin=0.0,

@@ -54,6 +54,8 @@ def contents_of(p: Parameters, solution: Solution) -> Contents:
         "grid_error": np.nan,
         "cascade_time_error": np.nan,
     }
+    if solution.picard_outcome:
+        scalars["picard_outcome"] = solution.picard_outcome
     variables |= labelled((), scalars | solution.diagnostics)
     axes = {"t": grid.t, "iteration": np.arange(1, len(solution.residuals) + 1)}
     if p.snapshots:

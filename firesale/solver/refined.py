@@ -1,46 +1,58 @@
 """A solution by the default scheme: the finest level of grid refinement, at the stored times."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from firesale.discretisation.monotone.interpolation import resample
 from firesale.discretisation.monotone.snapshots import stored_fields
 from firesale.equilibrium.budget import Budget, budget_of
-from firesale.equilibrium.by_bank import by_bank
+from firesale.equilibrium.by_bank import assets_sold
 from firesale.equilibrium.foreseen_crash import tolerance_of
 from firesale.equilibrium.game import Response
 from firesale.equilibrium.outcome import Outcome
-from firesale.equilibrium.solution import SOLVED, Solution
-from firesale.error_control.bounds import errors_of
-from firesale.error_control.diagnostics import refinement_warnings
+from firesale.equilibrium.solution import SOLVED, BlowUp, Solution
+from firesale.error_control.bounds import bank_errors, errors_of
+from firesale.error_control.diagnostics import blow_up_warning, refinement_warnings
 from firesale.error_control.refinement import refine
 from firesale.model.parameters import Parameters
 from firesale.model.series import History
+from firesale.solver.variables import BY_BANK
 
 
 def solve_refined(p: Parameters) -> Solution:
     with budget_of(p) as budget:
-        outcomes, limit = refine(p, budget)
-        solution = _solution_of(outcomes, limit)
-        if p.bank_table:
-            alone = outcomes[-1]
-            if p.active_impact or p.liquidation_impact:
-                alone, warnings = _without_price_impact(p, budget)
-                solution.warnings += [
-                    f"without price impact, {warning}"
-                    for warning in warnings
-                    if warning not in solution.warnings
-                ]
-            solution.by_bank = by_bank(p.bank_table, outcomes[-1], alone)
+        solution = alone = _solve(p, budget)
+        if not p.bank_table:
+            return solution
+        if (p.active_impact or p.liquidation_impact) and solution.status != "diverged":
+            budget.limit += budget.limit / 10  # one iteration at each level, even if all is spent
+            free = p.replace(
+                alpha=0, alpha_active=None, alpha_liq=None, snapshots=0, foresight=False
+            )
+            alone = _solve(free, budget)
+            solution.warnings += [
+                f"without price impact, {warning}"
+                for warning in alone.warnings
+                if warning not in solution.warnings
+            ]
+        solution.by_bank["failure_probability_alone"] = alone.by_bank["failure_probability"]
         return solution
 
 
-def _without_price_impact(p: Parameters, budget: Budget) -> tuple[Outcome, list[str]]:
-    budget.limit += budget.limit / 10  # one iteration at each level, even if all is spent
-    free = p.replace(alpha=0, alpha_active=None, alpha_liq=None, snapshots=0, foresight=False)
-    outcomes, limit = refine(free, budget)
-    return outcomes[-1], _solution_of(outcomes, limit).warnings
+def _solve(p: Parameters, budget: Budget) -> Solution:
+    try:
+        return _solution_of(*refine(p, budget))
+    except BlowUp as blow_up:
+        solution = Solution.diverged(blow_up.grid, p.snapshots)
+        solution.diagnostics = dict.fromkeys(
+            ("cycle_earliest", "cycle_latest", "capped_share"), np.nan
+        )
+        if p.bank_table:
+            solution.by_bank = dict.fromkeys(BY_BANK, np.full(p.bank_table.q.size, np.nan))
+        solution.warnings.append(blow_up_warning(p, blow_up))
+        return solution
 
 
 def _solution_of(outcomes: list[Outcome], limit: str | None) -> Solution:
@@ -56,19 +68,22 @@ def _solution_of(outcomes: list[Outcome], limit: str | None) -> Solution:
     moments = np.array([1 - history.liquidated, history.inventory, history.equity])[:, kept]
     u, m, nu = stored_fields(game.banks, game.t, moments) if kept.size else np.empty((3, 0, 0, 0))
     errors = errors_of(outcomes) if finest.status in SOLVED else {}
+    is_known = not any(error.says_nothing for error in errors.values())
+    errors = errors if is_known else {}
     bounds = {name: error.bound for name, error in errors.items() if math.isfinite(error.bound)}
     foreseen = finest.is_past_onset and (finest.is_equilibrium or finest.cycle)
     return Solution(
         grid=game.grid,
-        status=finest.reported_status,
+        status=finest.reported_status if is_known else "not_converged",
         history=history,
         residuals=finest.residuals,
         value=response.value,
         u=u,
         m=m,
         nu=nu,
-        is_equilibrium=finest.is_equilibrium,
+        is_equilibrium=finest.is_equilibrium and is_known,
         tolerance=tolerance_of(game) if foreseen else game.tolerance,
+        by_bank=_by_bank(outcomes, is_bounded=bool(errors)),
         diagnostics={
             "grid_error": bounds.get("liquidated", np.nan),
             "cascade_time_error": bounds.get("cascade_time", np.nan),
@@ -78,6 +93,19 @@ def _solution_of(outcomes: list[Outcome], limit: str | None) -> Solution:
         },
         warnings=refinement_warnings(outcomes, limit),
     )
+
+
+def _by_bank(outcomes: list[Outcome], is_bounded: bool) -> dict[str, Any]:
+    finest = outcomes[-1]
+    if not (table := finest.game.p.bank_table):
+        return {}
+    unknown = np.full(table.q.size, np.nan)
+    return {
+        "failure_probability": finest.failure_probability,
+        "failure_probability_alone": unknown,  # which takes a solve of its own
+        "assets_sold": assets_sold(table, finest),
+        "failure_probability_error": bank_errors(outcomes) if is_bounded else unknown,
+    }
 
 
 def _history_of(response: Response, t: np.ndarray) -> History:

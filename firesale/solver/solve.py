@@ -7,7 +7,7 @@ import numpy as np
 
 from firesale.discretisation.planning import plan_grid
 from firesale.equilibrium.picard import solve_paper
-from firesale.equilibrium.solution import AccuracyWarning
+from firesale.equilibrium.solution import AccuracyWarning, Solution
 from firesale.model.opening import in_breach
 from firesale.model.parameters import Parameters
 from firesale.solver.contents import Contents, contents_of
@@ -42,12 +42,7 @@ def solve_quietly(p: Parameters) -> Contents:
     losses = np.diff(solution.history.liquidated)
     touches = losses[0] == losses.max() > NOTICEABLE_SHARE
     if not solution.is_solved:
-        solution.warnings.append(
-            f"status {solution.status} after {len(solution.residuals)} iterations, with residual "
-            f"{solution.residuals[-1]:.2g} against "
-            f"tolerance={solution.tolerance or p.stopping_tolerance:.2g}: "
-            "the numbers are not an equilibrium"
-        )
+        solution.warnings.append(_unsolved_warning(p, solution))
     elif solution.status == "equilibrium" and touches and not p.bank_table:
         solution.warnings.append(
             "the initial distribution touches the boundary, so the intensity is unbounded at "
@@ -56,3 +51,14 @@ def solve_quietly(p: Parameters) -> Contents:
     if p.bank_table:
         solution.warnings += p.bank_table.all_warnings(in_breach(p, p.bank_table))
     return contents_of(p, solution)
+
+
+def _unsolved_warning(p: Parameters, solution: Solution) -> str:
+    status, residual = solution.status, solution.residuals[-1]
+    tolerance = solution.tolerance or p.stopping_tolerance
+    if tolerance < residual < np.inf:
+        status += (
+            f" after {len(solution.residuals)} iterations, with residual {residual:.2g} against "
+            f"tolerance={tolerance:.2g}"
+        )
+    return f"status {status}: the numbers are not an equilibrium"

@@ -8,7 +8,12 @@ import numpy as np
 from firesale.model.declarations import DECLARED
 from firesale.model.series import SERIES
 
-BY_BANK = ("failure_probability", "failure_probability_alone", "assets_sold")
+BY_BANK = (
+    "failure_probability",
+    "failure_probability_alone",
+    "assets_sold",
+    "failure_probability_error",
+)
 LABELS = {
     "t": ("time", "time"),
     "t_fraction": ("time as a share of the horizon", "1"),
@@ -21,6 +26,7 @@ LABELS = {
     "nu": ("optimal trading rate", "assets / time"),
     "residual": ("change over one iteration, in the scheme's own measure", "1"),
     "status": ("equilibrium, cascade, not_converged or diverged", "1"),
+    "picard_outcome": ("how Picard iteration ended: converged, slow, cycling or blown_up", "1"),
     "is_equilibrium": ("whether expectations and outcome agree, with or without a cascade", "1"),
     "direct_share": ("share of banks lost to the shock alone", "1"),
     "opening_share": ("share of banks lost at time 0, with the knock-on", "1"),
@@ -39,6 +45,7 @@ LABELS = {
     # By bank
     "bank": ("name of the bank", "1"),
     "failure_probability": ("probability that the bank fails by the horizon", "1"),
+    "failure_probability_error": ("bound on the discretisation error of failure_probability", "1"),
     "failure_probability_alone": ("probability that it would fail without any price impact", "1"),
     "assets_sold": ("expected net sales, forced ones included", "currency of the table"),
     "bank_equity": ("equity of the bank in the table", "currency of the table"),
@@ -56,7 +63,6 @@ LABELS = {
     "final_liquidated_error": ("standard error of the mean of final_liquidated", "1"),
     "cascade_probability": ("share of the repetitions that have a cascade", "1"),
     "cascade_probability_error": ("standard error of cascade_probability", "1"),
-    "failure_probability_error": ("standard error of failure_probability", "1"),
     "gain": ("mean payoff of a deviation less that of the policy", "money"),
     "gain_error": ("standard error of the gain", "money"),
     # Cubes
@@ -68,9 +74,11 @@ LABELS = {
     "peak_intensity": ("largest liquidation intensity", "1 / time"),
     "peak_time": ("time of the largest liquidation intensity", "time"),
     "iterations": ("fixed-point iterations taken", "1"),
+    "picard_residuals": ("residual of each Picard iteration; NaN after the last", "1"),
     "warnings": ("what the solver could not vouch for; empty if nothing", "1"),
     "run_file": ("the point's run, relative to the project folder", "1"),
     # Frontiers
+    "picard_iterations": ("Picard iterations needed at the safe end of the bracket", "1"),
     "unsafe_side": (
         "where cascades or excess failures lie: above or below; empty if no onset",
         "1",

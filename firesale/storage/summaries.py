@@ -39,9 +39,14 @@ def _summary(arrays: Mapping[str, np.ndarray], attributes: Mapping[str, Any]) ->
         "residual": residual[-1],
         "warnings": settings.pop("warnings").replace("\n", " | "),
     }
+    if settings.get("scheme") == "paper":
+        row["picard_residuals"] = residual.tolist()
     absent = np.full(t.size, np.nan)
     series = np.array([arrays.get(name, absent) for name in SERIES])
-    by_bank = {name: arrays[name] for name in (*BY_BANK, *TABLE) if "bank_table" in settings}
+    by_bank = {}
+    if "bank_table" in settings:  # an earlier release's run has no bounds by bank
+        unknown = np.full(arrays["bank"].size, np.nan)
+        by_bank = {name: arrays.get(name, unknown) for name in (*BY_BANK, *TABLE)}
     return Summary(row, t, series, settings, by_bank)
 
 

@@ -23,10 +23,8 @@ def stack_points(
 ) -> xr.Dataset:
     """One variable for each entry of the rows, which are in the order of the design's points."""
     sizes = design.sizes
-    columns = {
-        name: np.array([row.get(name, np.nan) for row in rows]).reshape(tuple(sizes.values()))
-        for name in dict.fromkeys(name for row in rows for name in row)
-    }
+    names = dict.fromkeys(name for row in rows for name in row)
+    columns = {name: _column(rows, name).reshape(tuple(sizes.values())) for name in names}
     if design.kind == "grid":
         axes = coordinates(design.values)
     else:
@@ -39,6 +37,12 @@ def stack_points(
     return xr.Dataset(labelled(tuple(sizes), columns), axes, attributes_of(notes))
 
 
+def _column(rows: Sequence[Mapping[str, Any]], name: str) -> np.ndarray:
+    """A row that lacks the entry gets NaN, or empty text."""
+    is_text = isinstance(next(row[name] for row in rows if name in row), str)
+    return np.array([row.get(name, "" if is_text else np.nan) for row in rows])
+
+
 def build_cube(
     design: Design, summaries: Iterable[Summary], shared: Mapping[str, Any]
 ) -> xr.Dataset:
@@ -46,11 +50,12 @@ def build_cube(
 
     They are taken one at a time, since the attributes of all would fill the memory.
     """
-    rows, outcomes, series = [], [], []
+    rows, outcomes, series, residuals = [], [], [], []
     used: dict[str, list[Any]] = {name: [] for name, column in design.columns if None in column}
     common: dict[str, Any] | None = None
     for row, t, values, settings, by_bank in summaries:
-        rows.append(row)
+        rows.append(dict(row))
+        residuals.append(rows[-1].pop("picard_residuals", []))
         series.append((t, values))
         outcomes.append([by_bank[name] for name in BY_BANK if by_bank])
         for name, column in used.items():  # a point that leaves a parameter unset has its default
@@ -64,6 +69,10 @@ def build_cube(
         cube = cube.assign_coords(coordinates({"bank": np.array(by_bank["bank"].tolist())}))
         cube.update(labelled(("bank",), {name: by_bank[name] for name in TABLE[1:]}))
         _add_along(cube, "bank", BY_BANK, np.swapaxes(outcomes, 0, 1))
+    if longest := max(map(len, residuals)):
+        padded = [each + [np.nan] * (longest - len(each)) for each in residuals]
+        cube = cube.assign_coords(coordinates({"iteration": np.arange(1, longest + 1)}))
+        _add_along(cube, "iteration", ["picard_residuals"], np.array([padded]))
     t, paths = _on_one_clock(series)
     if "horizon" in cube.attrs:
         clock = "t"

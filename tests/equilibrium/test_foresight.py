@@ -10,6 +10,12 @@ from firesale.equilibrium import foreseen_crash
 
 CASES = REFERENCES["foreseen"]
 FORESIGHT = {"max_trading_rate": 0.3, "foresight": True}
+# An equilibrium up to resolution 2, whose crash comes later on each finer grid.
+VANISHING = {
+    "beta": 2.67, "mean_q": 2.13, "c": 7.27, "sigma_s": 0.783, "sigma_q": 0.59, "horizon": 0.563,
+    "kappa": 25.7, "mu_ex": -0.704, "sigma_a": 0.643, "mean_x": 18.3, "var_x": 0.534,
+    "var_q": 0.137, "alpha": 2.595, "max_trading_rate": 1.2014, "foresight": True, "snapshots": 0,
+}  # fmt: skip
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -22,6 +28,7 @@ def test_the_references_and_their_convergence(name):
         assert float(each.cascade_time) == pytest.approx(expected["cascade_time"], abs=0.01)
         assert float(each.cascade_size) == pytest.approx(expected["cascade_size"], abs=0.03)
         assert final(each) == pytest.approx(expected["liquidated"], abs=0.01)
+    assert run.attrs["resolution"] > 1
     assert abs(run.cascade_time - fine.cascade_time) <= run.cascade_time_error
     assert abs(final(run) - final(fine)) <= run.grid_error
 
@@ -58,6 +65,18 @@ def test_a_cycle_is_reported_with_its_range(late):
     assert "the iteration cycles, with the crash from" in str(issued[0].message)
     assert run.status == "not_converged" and not run.is_equilibrium and np.isnan(run.cascade_time)
     assert 0.75 < run.cycle_earliest < run.cycle_latest - 0.03 <= 1
+
+
+def test_a_crash_that_vanishes_on_a_finer_grid_is_no_equilibrium():
+    run = solved_roughly(**VANISHING)
+    assert run.status == "not_converged" and not run.is_equilibrium
+    assert "but not on the finer grid" in run.attrs["warnings"]
+    assert 0.37 < run.cycle_earliest < run.cycle_latest < 0.42
+
+
+def test_on_a_grid_that_is_set_such_a_crash_is_flagged():
+    with pytest.warns(firesale.AccuracyWarning, match="whether the foreseen crash is an equil"):
+        firesale.solve(**VANISHING, resolution=1)
 
 
 def test_bisection_on_its_time_finds_a_crash_that_damping_misses(monkeypatch):

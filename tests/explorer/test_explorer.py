@@ -100,6 +100,7 @@ def test_choose_slide_hover_and_click(plan, browser):
     point_at(
         browser, 0, firesale.load("results/sweeps/stress.nc").final_liquidated[0].item()
     ).click().perform()
+    assert "% ± 0." in text_of(browser, "#banks")
     assert HOSTILE in text_of(browser, "#banks") and not browser.execute_script(FIND, "img")
 
     phone = {"width": 390, "height": 844, "deviceScaleFactor": 1, "mobile": False}

@@ -58,11 +58,12 @@ def distance_axis(p: Parameters, scales: Scales, grid: Grid) -> tuple[Grading, f
         top = grid.x_max - grid.x_min
         return Grading(min(density / 2, MOST_CELLS_PER_DEPTH / top)), top
     depth = max(scales.distances[1], scales.finest_noise)
-    # A drift leaves a layer at the boundary, as thin as variance / drift. The fastest drifts come
-    # from selling at β/(2κ), and from failures at a pace not far from a cascade's.
+    # A drift leaves a layer at the boundary, as thin as variance / drift for the quietest bank. The
+    # fastest drifts come from selling at β/(2κ), and from failures at nearly a cascade's pace.
     pace = NEAR_CASCADE * p.cascade_share / (p.cascade_window * p.horizon)
     drift = max(p.beta**2 / (2 * p.kappa), scales.contagion * pace)
-    layer = variance / max(drift, variance / scales.x_noise)
+    noise = scales.least_noise
+    layer = noise if drift * p.horizon <= noise else noise**2 / p.horizon / drift
     foci = [
         Focus(0, depth, min(density * depth, MOST_CELLS_PER_DEPTH)),
         Focus(0, max(layer, scales.x_noise / THINNEST_LAYER), CELLS_PER_FOLD),

@@ -1,0 +1,74 @@
+"""Each bank's probability of failure in random stress tests, against a run on a finer grid.
+
+The FDIC's table is not ours to ship. Name its CSV in FDIC_TABLE, or only the EBA's is used.
+"""
+
+import os
+import time
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import pandas as pd
+
+import firesale
+from benchmarks.models import stress_test
+from benchmarks.tables import EXAMPLE
+from benchmarks.timing import CORES, Row, use_cores
+from firesale.model.bank_table import BankTable, solver_warnings
+from firesale.tables.balance_sheets import read_banks
+
+FIRST_SEED, TESTS_PER_TABLE = 1000, 80  # the bound was chosen on the seeds below 60
+# The finer run has twice the resolution of the default one, but within this range.
+FINER = (3, 5)
+FDIC_COLUMNS = {"bank": "NAMEFULL", "equity": "EQ", "holdings": "SC", "total_assets": "ASSET"}
+
+
+def compare(seed: int, table: BankTable) -> pd.DataFrame:
+    """One row for each bank."""
+    model = stress_test(seed, table) | {"snapshots": 0}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", firesale.AccuracyWarning)
+        start = time.perf_counter()
+        run = firesale.solve(**model)
+        seconds = time.perf_counter() - start
+        resolution = float(np.clip(2 * run.attrs["resolution"], *FINER))
+        finer = firesale.solve(**model, resolution=resolution, max_grid_points=10**10)
+    return pd.DataFrame(
+        {
+            "seed": seed,
+            "probability": run.failure_probability.values,
+            "bound": run.failure_probability_error.values,
+            "gap": np.abs(run.failure_probability - finer.failure_probability).values,
+            "warned": bool(solver_warnings(run.attrs["warnings"])),
+            "seconds": seconds,
+        }
+    )
+
+
+def measure() -> Iterator[Row]:
+    tables = {"EBA": read_banks(EXAMPLE / "eba_2018.csv", {})}
+    if file := os.environ.get("FDIC_TABLE"):
+        tables["FDIC"] = read_banks(pd.read_csv(file).dropna(), FDIC_COLUMNS)
+    use_cores(len(CORES))
+    firesale.solve(**stress_test(1, tables["EBA"]))  # compiled before the workers start
+    for n, (name, table) in enumerate(tables.items()):
+        seeds = FIRST_SEED + n * TESTS_PER_TABLE + np.arange(TESTS_PER_TABLE)
+        with ProcessPoolExecutor(len(CORES)) as workers:
+            banks = pd.concat(workers.map(compare, seeds, [table] * len(seeds)))
+        yield from _rows(name, banks)
+
+
+def _rows(name: str, banks: pd.DataFrame) -> Iterator[Row]:
+    tests, unwarned = banks.groupby("seed").first(), banks[~banks.warned]
+    at_stake = banks[banks.probability.between(0.01, 0.99)]
+    yield Row(f"{name}: stress tests", len(tests), "")
+    yield Row(f"{name}: those that warn", tests.warned.sum(), "")
+    for which, rows in (("banks", banks), ("banks from 1% to 99%", at_stake)):
+        missed = 100 * (1 - (rows.gap <= rows.bound).mean())
+        yield Row(f"{name}: {which} whose gap passes their bound", missed, "%")
+    yield Row(f"{name}: their median bound", (at_stake.bound / at_stake.gap).median(), "gaps")
+    yield Row(f"{name}: largest gap without a warning", unwarned.gap.max(), "")
+    yield Row(f"{name}: median time of a solve", tests.seconds.median(), "s")
+    yield Row(f"{name}: longest time", tests.seconds.max(), "s")
