@@ -51,12 +51,16 @@ def onset(
 
 
 def find_onset(
-    question: Question, parameters: Mapping[str, Any], warm: bool = True, progress: Progress = None
+    question: Question,
+    parameters: Mapping[str, Any],
+    warm: bool = True,
+    progress: Progress = None,
+    first_step: int = 0,
 ) -> Onset:
-    """Like `onset`, but warnings are only recorded."""
+    """Like `onset`, but warnings are only recorded. `first_step` is that of `picard_edge`."""
     p = question.start(parameters)
     if p.scheme == "paper":
-        return picard_edge(question, p, progress)
+        return picard_edge(question, p, progress, first_step)
     doubts = doubts_about_table(p)
     try:
         found = OnsetSearch(question, p, warm, progress).run()

@@ -8,7 +8,7 @@ import traceback
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 from firesale.analysis.onset import find_onset
 from firesale.analysis.onset_search import NoOnsetError
@@ -44,11 +44,12 @@ def solve_batch(
     A point that fails does not stop the others, but raises an error at the end.
     """
     summaries, failures, progress = {}, [], _Progress(log)
+    last_search: dict[str, Any] = {}
     for number, (task, file) in enumerate(zip(tasks, files, strict=True), 1):
         progress.label = f"[{number}/{len(tasks)}] {task.label}"
         try:
             if task.question:
-                _search(task, Path(file), afresh, progress)
+                last_search = _search(task, Path(file), afresh, progress, last_search)
             else:
                 summaries[task.id] = _run(task, Path(file), afresh, progress)
         except StorageError:
@@ -76,15 +77,22 @@ def _run(task: Task, file: Path, afresh: bool, progress: _Progress) -> Summary:
     return summary
 
 
-def _search(task: Task, file: Path, afresh: bool, progress: _Progress) -> None:
+def _search(
+    task: Task, file: Path, afresh: bool, progress: _Progress, neighbour: dict[str, Any]
+) -> dict[str, Any]:
+    """Return what is stored. A search for Picard's edge starts where its neighbour ended."""
     with contextlib.suppress(FileNotFoundError, ValueError, KeyError):
-        if not afresh and json.loads(file.read_bytes())["id"] == task.id:
-            return progress("already stored")
+        if not afresh and (stored := json.loads(file.read_bytes()))["id"] == task.id:
+            progress("already stored")
+            return stored
+    question, first_step = parse_question(task.question or {}), neighbour.get("steps_past_onset", 0)
     try:
-        question = parse_question(task.question or {})
-        found = asdict(find_onset(question, task.parameters, progress=progress))
+        found = asdict(
+            find_onset(question, task.parameters, progress=progress, first_step=first_step)
+        )
         outcome = f"onset at {found['value']:.4g}"
     except NoOnsetError as error:
         found, outcome = {"value": None, "warnings": [str(error)]}, str(error)
     write_bytes(file, json.dumps(found | {"id": task.id}).encode())
     progress(outcome)
+    return found

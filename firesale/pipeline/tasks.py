@@ -20,6 +20,8 @@ FORESIGHT_FACTOR = 8  # on average: a foreseen crash takes 5 solves, and a searc
 BYTES_PER_SNAPSHOT_NODE, BYTES_PER_STEP, BYTES_PER_BANK, BYTES_PER_FILE = 20, 80, 100, 35_000
 # A job should outlast its start-up several times over.
 BATCH_SECONDS, MOST_BATCHES = 10.0, 256
+# Searches for Picard's edge in one job. All but the first start from a neighbour's edge.
+EDGES_PER_BATCH = 3
 
 
 class Cost(NamedTuple):
@@ -90,15 +92,20 @@ def make_batches(groups: Iterable[list[Task]], size: int | None) -> Iterator[Bat
     """Every task goes to exactly one batch, and no batch spans two groups.
 
     Neighbours are dealt to different batches, since slow points lie together, beside the onset.
+    Only the searches for Picard's edge stay beside their neighbours.
     """
     taken: set[str] = set()
     for group in groups:
         tasks = list({task.id: task for task in group if task.id not in taken}.values())
         taken.update(task.id for task in tasks)
-        count = math.ceil(len(tasks) / size) if size else _usual_count(tasks)
-        for first in range(count):
-            dealt = tasks[first::count]
-            yield Batch(fingerprint([task.id for task in dealt]), dealt)
+        if tasks and tasks[0].question and tasks[0].start().scheme == "paper":
+            length = size or EDGES_PER_BATCH
+            shares = [tasks[first : first + length] for first in range(0, len(tasks), length)]
+        else:
+            count = math.ceil(len(tasks) / size) if size else _usual_count(tasks)
+            shares = [tasks[first::count] for first in range(count)]
+        for share in shares:
+            yield Batch(fingerprint([task.id for task in share]), share)
 
 
 def _usual_count(tasks: list[Task]) -> int:

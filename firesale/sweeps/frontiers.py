@@ -35,7 +35,8 @@ def build_frontier(
             "unsafe_side": search.get("unsafe_side", ""),
             "warnings": " | ".join(search["warnings"]),
         }
-        return dict(zip(names, np.array(numbers, float), strict=True)) | texts
+        picard = {name: value for name, value in search.items() if name.startswith("picard_")}
+        return dict(zip(names, np.array(numbers, float), strict=True)) | texts | picard
 
     frontier = stack_points(design, [row(search) for search in found], shared)
     for name, long_name in names.items():

@@ -2,6 +2,8 @@ import pytest
 from support import EBA, REFERENCES, STRESS, final, solved, solved_roughly, stressed
 
 import firesale
+from firesale.analysis.onset import find_onset
+from firesale.analysis.question import parse_question
 
 
 @pytest.mark.parametrize("case", REFERENCES["onset_alpha"])
@@ -121,11 +123,23 @@ def test_bad_questions(name, arguments, message):
 
 def test_the_edge_of_picard_iteration_lies_between_a_run_that_converges_and_one_that_does_not():
     rough = {"scheme": "paper", "resolution": 0.4, "mean_x": 45}
-    with pytest.warns(firesale.AccuracyWarning, match="too coarse"):
+    with pytest.warns(firesale.AccuracyWarning) as issued:
         found = firesale.onset("alpha", **rough, rtol=0.02)
+    assert any("too coarse" in str(warning.message) for warning in issued)
     safe, unsafe = (solved_roughly(**rough, alpha=end).status.item() for end in found.bracket)
     assert safe == "equilibrium" and unsafe in ("diverged", "not_converged")
-    assert found.bracket[1] < 1.025 * found.bracket[0] and 1 < found.value < 1.6
+    assert found.bracket[1] < 1.02 * found.bracket[0] and 1 < found.value < 1.6
+
+
+def test_the_edge_is_the_same_wherever_its_search_starts():
+    question = parse_question({"parameter": "alpha"})
+    rough = {"scheme": "paper", "resolution": 0.4, "mean_x": 50}
+    alone = find_onset(question, rough)
+    guided, *misled = (
+        find_onset(question, rough, first_step=alone.steps_past_onset + off) for off in (0, -9, 7)
+    )
+    assert all(other.bracket == alone.bracket for other in (guided, *misled))
+    assert guided.solves == 2 < alone.solves and alone.bracket[1] < 1.01 * alone.bracket[0]
 
 
 def test_the_reverse_stress_test_and_the_least_recapitalisation():

@@ -63,14 +63,31 @@ def test_first_order_against_the_closed_form_with_a_penalty():
 
 def test_past_the_onset_it_blows_up_early_and_keeps_its_last_iteration():
     with pytest.warns(firesale.AccuracyWarning):
-        run = firesale.solve(scheme="paper", alpha=3, mean_x=40)
+        run = firesale.solve(scheme="paper", alpha=3, mean_x=35)
     assert run.status == "diverged" and run.residual.size < 10 and np.isinf(run.residual[-1])
-    assert np.isfinite(run.liquidated).all()
+    assert run.picard_outcome == "blown_up"
+    assert run.liquidated.max() == 1 and run.mass_defect > 0.03  # its outflow comes to 1.04
+
+
+def test_a_cycle_is_stopped_and_told_from_a_slow_iteration():
+    rough = {"scheme": "paper", "resolution": 0.4, "snapshots": 0}
+    cycling = solved_roughly(**rough, regulated=False, gamma=8, alpha=9)
+    slow = solved_roughly(**rough, max_iterations=5)
+    assert cycling.status == slow.status == "not_converged"
+    assert cycling.picard_outcome == "cycling" and cycling.residual.size < 20
+    assert slow.picard_outcome == "slow" and solved_roughly(**rough).picard_outcome == "converged"
 
 
 def test_a_stalled_iteration_is_stopped():
     run = solved_roughly(scheme="paper", resolution=0.4, tolerance=1e-40)
     assert run.status == "not_converged" and run.residual.size < run.attrs["max_iterations"]
+
+
+def test_an_iteration_that_creeps_past_the_fold_is_followed_until_it_blows_up():
+    run = solved_roughly(scheme="paper", alpha=4.5, snapshots=0)
+    assert (
+        run.picard_outcome == "blown_up" and run.residual.size > run.residual.values.argmin() + 15
+    )
 
 
 def test_an_unstable_time_step_is_not_blamed_on_picard():

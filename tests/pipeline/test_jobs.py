@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import json
 import shutil
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from firesale.cli import main
 from firesale.pipeline import batches
 from firesale.pipeline.notice import missing_tasks, notice
 from firesale.storage.receipts import Receipt
+from firesale.sweeps.frontiers import build_frontier
 
 SWEEP = "parameters: {snapshots: 2}\nsweeps: {s: {axes: {alpha: [0.3, 1, 2], mean_x: [45, 60]}}}\n"
 CUBE, TABLE = "results/sweeps/s.nc", "results/sweeps/s.csv"
@@ -42,6 +44,24 @@ def test_results_do_not_depend_on_the_size_of_batches(plan):
     expected = gather(plan(SWEEP))
     Path("results").rename("first")
     xr.testing.assert_identical(gather(plan(SWEEP + "batch_size: 4")), expected)
+
+
+def test_searches_for_picards_edge_start_from_their_neighbours_and_find_the_same(plan):
+    def frontier(config):
+        found, log = plan(config), io.StringIO()
+        solve_plan(found, log)
+        product = found.frontiers["f"]
+        stored = [json.loads(Path("results", task.file).read_text()) for task in product.tasks]
+        shutil.rmtree("results")
+        return build_frontier(found=stored, **product.settings), log.getvalue().count("iterations")
+
+    config = (
+        "parameters: {scheme: paper, resolution: 0.4}\n"
+        "frontiers: {f: {parameter: alpha, along: {mean_x: [52, 54]}}}\n"
+    )
+    (together, fewer), (apart, more) = frontier(config), frontier(config + "batch_size: 1")
+    xr.testing.assert_identical(together, apart)
+    assert fewer < more and together.picard_outcome.isin(["blown_up", "cycling", "slow"]).all()
 
 
 def test_a_cube_of_stored_runs_equals_that_of_fresh_ones(plan, monkeypatch):
