@@ -43,16 +43,17 @@ sweeps:
         - 65
         - 70
     parameters: {foresight: true, max_trading_rate: 0.3, snapshots: 0}
-  # The iterations that the paper's own algorithm needs. Each point takes about 0.5 s.
+  # The iterations that the paper's own algorithm needs. A point takes up to 4 s.
+  # The values 4.47 and 1.432 each meet the thin strip in which it is only too slow.
   picard:
     axes:
-      alpha: [0.25, 0.75, 1.5, 3, 5]
-      mean_x: [35, 43, 51, 60]
+      alpha: [0, {start: 0.5, stop: 1.5, step: 0.25}, 2, 2.5, 3.25, 4, 4.47, 5]
+      mean_x: [35, 40, 45, 48, 51, 54, 57, 60]
     parameters: {scheme: paper, snapshots: 2}
   picard_liquidation:
     axes:
-      alpha_liq: [0.25, 0.75, 1.5, 3]
-      mean_x: [35, 45, 50, 55]
+      alpha_liq: [0, {start: 0.5, stop: 1.25, step: 0.25}, 1.432, 1.75, 2, 2.5, 3]
+      mean_x: [35, 40, 45, 47.5, 50, 52.5, 55]
     parameters: {scheme: paper, snapshots: 2}
 
 # results/frontiers/<name>.nc and .csv, also drawn on the maps that they fit.
@@ -72,18 +73,16 @@ frontiers:
       mean_x: [{start: 35, stop: 65, step: 2.5}, 70]
     parameters: {max_trading_rate: 0.3}
   # With the paper's scheme, a frontier traces where its Picard iteration stops converging.
-  # Each point takes 5 to 10 s.
+  # Each point takes about 5 s.
   picard:
     parameter: alpha
     along:
-      mean_x: [35, 45, 50, 60]
-    rtol: 0.02
+      mean_x: [35, 40, 45, 47.5, 48.75, 50, 52.5, 56.25, 60]
     parameters: {scheme: paper}
   picard_liquidation:
     parameter: alpha_liq
     along:
-      mean_x: [35, 45, 50, 55]
-    rtol: 0.02
+      mean_x: {start: 35, stop: 55, step: 2.5}
     parameters: {scheme: paper}
 
 # The paper's six figures, their companions and the checks. They ignore `parameters` above.

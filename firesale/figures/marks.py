@@ -21,7 +21,15 @@ ONSET: dict[str, Any] = {
 }
 ROUGH_ONSET: dict[str, Any] = {"color": VERMILLION, "ls": "--", "label": "onset, between points"}
 EDGE: dict[str, Any] = {"color": "k", "lw": 1.2, "label": "Picard stops converging"}
-_UNSOLVED = {"not_converged": ("stalled", "s"), "diverged": ("blown up", "X")}
+ROUGH_EDGE: dict[str, Any] = {"color": "k", "lw": 1.2, "ls": "--", "label": "edge, between points"}
+# The label and the marker of each `picard_outcome`. Earlier releases stored only the status.
+PICARD_FAILURES = {
+    "blown_up": ("blown up", "X"),
+    "cycling": ("cycling", "D"),
+    "slow": ("only slow", "^"),
+    "not_converged": ("stalled", "s"),
+}
+_UNSOLVED = {"not_converged": ("not converged", "s"), "diverged": ("diverged", "X")}
 
 
 def solved_values(part: xr.Dataset, picard: bool) -> np.ndarray:
@@ -29,12 +37,19 @@ def solved_values(part: xr.Dataset, picard: bool) -> np.ndarray:
     return values.where(part.status.isin(SOLVED)).values
 
 
+def picard_outcomes(result: xr.Dataset) -> np.ndarray:
+    """Of a cube's points, or of the unsafe ends of a frontier's brackets."""
+    stored = result.picard_outcome.values if "picard_outcome" in result else ""
+    status = result.status.values if "status" in result else np.full(result.onset.shape, "")
+    return np.where(stored != "", stored, np.where(status == "diverged", "blown_up", status))
+
+
 def mark_failures(axes: Axes, part: xr.Dataset, x: np.ndarray, y: np.ndarray, picard: bool) -> None:
-    for kind, (label, marker) in _UNSOLVED.items():
-        if (where := part.status.values == kind).any():
-            label = label if picard else kind.replace("_", " ")
+    kinds = picard_outcomes(part) if picard else part.status.values
+    for kind, (label, marker) in (PICARD_FAILURES if picard else _UNSOLVED).items():
+        if (where := kinds == kind).any():
             style: dict[str, Any] = {"color": "k", "mec": "white", "mew": 0.5, "ms": 6}
-            axes.plot(x[where], y[where], marker, label=label, **style)
+            axes.plot(x[where], y[where], marker, label=label, clip_on=False, zorder=4, **style)
 
 
 def has_warning(part: xr.Dataset) -> np.ndarray:
@@ -45,7 +60,7 @@ def has_warning(part: xr.Dataset) -> np.ndarray:
 def mark_warnings(axes: Axes, part: xr.Dataset, x: np.ndarray, y: np.ndarray) -> None:
     if (warned := has_warning(part) & part.status.isin(SOLVED).values).any():
         style: dict[str, Any] = {"color": "white", "mec": "k", "mew": 0.6, "ms": 3, "zorder": 5}
-        axes.plot(x[warned], y[warned], "o", label="solver warns", **style)
+        axes.plot(x[warned], y[warned], "o", label="solver warns", clip_on=False, **style)
 
 
 def scale_of(axis: xr.DataArray) -> str:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from firesale.figures.marks import has_warning, scale_of
+from firesale.figures.marks import has_warning, mark_failures, scale_of
 from firesale.figures.overlays import (
     Edges,
     curve_of,
@@ -18,7 +18,7 @@ from firesale.figures.overlays import (
     matching_edges,
     shared_parameters,
 )
-from firesale.figures.picard_map import draw_edges
+from firesale.figures.picard_band import bracket_ends, draw_band, fill_past_edge
 from firesale.figures.style import (
     VERMILLION,
     axis_label,
@@ -81,15 +81,18 @@ def _beside_the_onset(edge: xr.Dataset, onset: xr.Dataset, along: str) -> Figure
     """The band is a few percent wide, so a second panel shows it against the onset."""
     figure, ((whole, near),) = panels(1, 2, (3.7, 3.3))
     whole.set_ylim(0, 1.15 * float(edge.onset.max()))
-    draw_edges(whole, Edges(onset, edge), upright=True)
     model = curve_of(onset, edge[along].values)
     gap = edge.onset / model - 1
-    reach = 1.3 * max(float(np.abs(gap).max()), 0.02)
+    reach = 1.4 * max(float(np.abs(gap).max()), 0.02)
     near.set(ylabel="distance from the onset", ylim=(-reach, reach) if np.isfinite(reach) else None)
-    draw_edges(near, Edges(edge.assign(onset=0 * gap), edge.assign(onset=gap)), upright=True)
+    magnified = Edges(edge.assign(onset=0 * gap), edge.assign(onset=gap))
+    for axes, edges in ((whole, Edges(onset, edge)), (near, magnified)):
+        fill_past_edge(axes, edges)
+        draw_band(axes, edges, upright=True)
+        axes.margins(x=0.01)
     widths = np.abs((edge.bracket_high - edge.bracket_low) / 2 / model)
     near.errorbar(edge[along], gap, widths, fmt="k.", lw=0.8, capsize=2, label="its brackets")
+    failed = bracket_ends(edge)[1] / model - 1
+    mark_failures(near, edge, edge[along].values, failed, picard=True)
     near.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    for axes in (whole, near):
-        axes.margins(x=0.01)
     return figure

@@ -1,4 +1,4 @@
-"""Where the paper's Picard iteration stops converging, beside the onset of the model."""
+"""The iterations that the paper's scheme needs, and where and how it fails."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,71 +7,79 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
 
-from firesale.figures.marks import EDGE, ONSET, mark_failures, mark_warnings, solved_values
-from firesale.figures.overlays import Edges, curve_of
-from firesale.figures.style import ORANGE, SKY
+from firesale.figures.marks import (
+    ITERATIONS,
+    ROUGH_EDGE,
+    mark_failures,
+    mark_warnings,
+    solved_values,
+)
+from firesale.figures.overlays import Edges
+from firesale.figures.picard_band import NO_CONVERGENCE, bracket_ends, draw_band, smooth_edge
+from firesale.figures.shading import beyond_frontier, outline_of, part_of, shade
+from firesale.figures.surfaces import Plane
 
-_BANDS: dict[int, dict[str, Any]] = {
-    1: {"color": ORANGE, "label": "Picard fails, yet an equilibrium exists"},
-    -1: {"color": SKY, "label": "Picard converges past the onset"},
-}
+COUNTS = (2, 5, 10, 20, 50, 100)  # of iterations: the ends of the scale, and the contours between
+COLOURS = ScalarMappable(Normalize(*np.log10([2, 100])), part_of("BuGn", 0.03, 0.85))
+# The residual falls by about this factor before it meets the usual tolerance.
+REDUCTION = 1e-6
 
 
-def draw_iterations(
-    axes: Axes, part: xr.Dataset, free: Sequence[str], edges: Edges, colours: ScalarMappable
-) -> None:
+def draw_picard_map(axes: Axes, part: xr.Dataset, free: Sequence[str], edges: Edges) -> None:
+    plane = Plane(part[free[0]], part[free[1]])
+    converged = np.isfinite(solved_values(part, picard=True))
+    beyond, exact = beyond_frontier(plane, free, ~converged, converged, smooth_edge(edges))
+    if converged.any():
+        labels = {np.log10(count): str(count) for count in COUNTS[1:-1]}
+        field = _log_iterations(plane, part, free, edges.picard)
+        shade(axes, plane, field, COLOURS, labels, -beyond)
+    if beyond.max() > 0:
+        axes.add_patch(PathPatch(outline_of(axes, plane, beyond), zorder=2.2, **NO_CONVERGENCE))
+    if not exact and beyond.min() < 0 < beyond.max():
+        axes.contour(plane.x, plane.y, beyond, [0], colors="k", linestyles="--", zorder=3)
+        axes.plot([], [], **ROUGH_EDGE)
+
     across, up = np.meshgrid(part[free[1]].values, part[free[0]].values)
-    iterations = solved_values(part, picard=True)
-    style: dict[str, Any] = {"s": 42, "edgecolors": "0.3", "linewidths": 0.4, "zorder": 4}
-    axes.scatter(
-        across, up, c=iterations, cmap=colours.cmap, vmin=0, vmax=colours.get_clim()[1], **style
-    )
+    if converged.any():
+        dots: dict[str, Any] = {"ms": 2.5, "mew": 0, "clip_on": False, "zorder": 4}
+        axes.plot(across[converged], up[converged], "ko", label="converged", **dots)
     mark_failures(axes, part, across, up, picard=True)
     mark_warnings(axes, part, across, up)
-    axes.autoscale_view()
-    axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
-    known = [frontier for frontier in edges if frontier is not None]
-    if known:
-        draw_edges(axes, edges, upright=known[0].attrs["parameter"] == free[0])
+    if known := [frontier for frontier in edges if frontier is not None]:
+        draw_band(axes, edges, upright=known[0].attrs["parameter"] == free[0])
+    axes.set(xlim=plane.x[[0, -1]], ylim=plane.y[[0, -1]])
 
 
-def draw_edges(axes: Axes, edges: Edges, upright: bool) -> None:
-    """The two curves, the region beyond Picard's, and the band between them."""
-    first = edges.picard if edges.picard is not None else edges.onset
-    assert first is not None
-    nodes = first[first.onset.dims[0]].values
-    along = np.linspace(nodes[0], nodes[-1], 300)
-    fill = axes.fill_between if upright else axes.fill_betweenx
-    onset, edge = curves = _curves(edges, along)
-    if edge is not None:
-        side = -1 if "below" in first.unsafe_side else 1
-        far = (axes.get_ylim() if upright else axes.get_xlim())[side > 0]
-        fill(
-            along,
-            edge,
-            far,
-            side * (far - edge) > 0,
-            color="0.9",
-            lw=0,
-            label="Picard does not converge",
-        )
-        for sign, style in _BANDS.items():
-            if onset is not None and (where := sign * side * (onset - edge) > 0).any():
-                fill(along, edge, onset, where, interpolate=True, lw=0, **style)
-    lines: tuple[dict[str, Any], ...] = (ONSET | {"lw": 1, "path_effects": []}, EDGE | {"lw": 0.8})
-    for curve, style in zip(curves, lines, strict=True):
-        if curve is not None:
-            axes.plot(*((along, curve) if upright else (curve, along)), **style)
+def _log_iterations(
+    plane: Plane, part: xr.Dataset, free: Sequence[str], edge: xr.Dataset | None
+) -> np.ndarray:
+    """The count soars at the edge, so the contraction per iteration is interpolated instead."""
+    at_edge = np.empty((0, 3))
+    if edge is not None and "picard_iterations" in edge:
+        safe, _ = bracket_ends(edge)
+        places = [edge[name].values if name in edge.dims else safe for name in free]
+        counts = edge.picard_iterations.values
+        at_edge = np.column_stack([*places, REDUCTION ** (1 / counts)])[np.isfinite(counts)]
+    contraction = plane.surface(REDUCTION ** (1 / _unrounded_iterations(part)), at_edge)
+    return np.log10(np.log(REDUCTION) / np.log(np.clip(contraction, REDUCTION, 0.999)))
 
 
-def _curves(edges: Edges, along: np.ndarray) -> list[np.ndarray | None]:
-    """The edge has few points and hugs the onset, so between them it keeps its ratio to that."""
-    onset = None if edges.onset is None else curve_of(edges.onset, along)
-    if (edge := edges.picard) is None:
-        return [onset, None]
-    if edges.onset is not None:
-        model = curve_of(edges.onset, edge[edge.onset.dims[0]].values)
-        if (model > 0).all():
-            return [onset, onset * curve_of(edge.assign(onset=edge.onset / model), along)]
-    return [onset, curve_of(edge, along)]
+def _unrounded_iterations(part: xr.Dataset) -> np.ndarray:
+    """Up to where the residual crosses the tolerance. Whole counts would make contours wobble."""
+    iterations = solved_values(part, picard=True)
+    if "picard_residuals" not in part or "tolerance" not in part.attrs:
+        return iterations
+    for place in map(tuple, np.argwhere(iterations > 1)):
+        residuals = part.picard_residuals.values[place][: int(iterations[place])]
+        before, last = np.log(np.maximum(residuals[-2:], 1e-300) / part.attrs["tolerance"])
+        iterations[place] -= last / (last - before)
+    return iterations
+
+
+def add_iterations_bar(figure: Figure, axes: list[Axes]) -> None:
+    bar = figure.colorbar(COLOURS, ax=axes, label=f"{ITERATIONS} needed", pad=0.02, aspect=28)
+    bar.set_ticks(np.log10(COUNTS).tolist(), labels=[*map(str, COUNTS[:-1]), f"{COUNTS[-1]}+"])

@@ -17,12 +17,13 @@ from firesale.model.declarations import DECLARED
 from firesale.storage.atomic import write_bytes
 
 # Okabe and Ito's colours, which people with colour blindness can tell apart.
-BLUE, ORANGE, GREEN, VERMILLION, SKY, GREY = (
+BLUE, ORANGE, GREEN, VERMILLION, SKY, PURPLE, GREY = (
     "#0072B2",
     "#E69F00",
     "#009E73",
     "#D55E00",
     "#56B4E9",
+    "#CC79A7",
     "#555555",
 )
 SERIES_LABELS = {

@@ -9,13 +9,14 @@ from firesale.figures.marks import scale_of
 
 FINE = 260  # nodes along each axis: a few points apart in print
 RIM = 3  # gaps are filled from the points this many cells around them; more change nothing
+_NO_POINTS = np.empty((0, 3))
 
 
 class Plane:
     """A fine mesh over two axes, even as they are drawn. Arrays are indexed [up, across]."""
 
     def __init__(self, up: xr.DataArray, across: xr.DataArray) -> None:
-        logs = [scale_of(axis) == "log" for axis in (up, across)]
+        self.logs = logs = [scale_of(axis) == "log" for axis in (up, across)]
         self.nodes = [
             np.log(axis.values) if log else axis.values.astype(float)
             for axis, log in zip((up, across), logs, strict=True)
@@ -30,12 +31,14 @@ class Plane:
         pairs = ((points[:, 1], self.y), (points[:, 0], self.x))
         return tuple(np.interp(*pair, range(FINE)).round().astype(int) for pair in pairs)
 
-    def surface(self, values: np.ndarray) -> np.ndarray:
+    def surface(self, values: np.ndarray, more: np.ndarray = _NO_POINTS) -> np.ndarray:
         """By cubics that never overshoot, so the points themselves keep their values.
 
         Gaps are filled first, so that the field is good up to an edge that lies between two points.
+        `more` has rows of (up, across, value) off the grid, which help to fill them.
         """
-        filled = _filled(values, self.nodes)
+        more = np.log(more, where=[*self.logs, False], out=more.copy())
+        filled = _filled(values, self.nodes, more)
         for n in (0, 1):
             filled = PchipInterpolator(self.nodes[n], filled, axis=n)(self.fine[n])
         return filled
@@ -48,19 +51,21 @@ class Plane:
         return self.surface(np.sign(field) * np.maximum(np.sign(field) * rounded, 0.06))
 
 
-def _filled(values: np.ndarray, nodes: list[np.ndarray]) -> np.ndarray:
+def _filled(values: np.ndarray, nodes: list[np.ndarray], more: np.ndarray) -> np.ndarray:
     """Gaps carry on the points around them, with the highest trend that those determine."""
     gaps, filled = np.isnan(values), values.copy()
     if not gaps.any():
         return filled
     rim = binary_dilation(gaps, np.ones((3, 3)), iterations=RIM) & ~gaps
-    unit_axes = [(axis - axis[0]) / np.ptp(axis) for axis in nodes]
-    places = np.stack(np.meshgrid(*unit_axes, indexing="ij"), axis=-1)
-    if degree := _highest_degree(*places[rim].T):
-        surface = RBFInterpolator(places[rim], values[rim], kernel="cubic", degree=degree)
+    places = np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1)
+    spans = places[-1, -1] - places[0, 0]
+    known, first = np.unique(np.vstack([places[rim], more[:, :2]]), axis=0, return_index=True)
+    known, heights = (known - places[0, 0]) / spans, np.append(values[rim], more[:, 2])[first]
+    if degree := _highest_degree(*known.T):
+        surface = RBFInterpolator(known, heights, kernel="cubic", degree=degree)
     else:
-        surface = NearestNDInterpolator(places[rim], values[rim])
-    filled[gaps] = surface(places[gaps])
+        surface = NearestNDInterpolator(known, heights)
+    filled[gaps] = surface((places[gaps] - places[0, 0]) / spans)
     return filled
 
 

@@ -10,16 +10,14 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from firesale.figures.lines import draw_line
 from firesale.figures.maps import add_colour_bars, draw_map
-from firesale.figures.marks import ITERATIONS, scale_of
+from firesale.figures.marks import scale_of
 from firesale.figures.overlays import matching_edges, shared_parameters
-from firesale.figures.picard_map import draw_iterations
+from firesale.figures.picard_map import add_iterations_bar, draw_picard_map
+from firesale.figures.picard_residuals import draw_residuals
 from firesale.figures.points import points_figure
 from firesale.figures.style import axis_label, describe, legend_below, panels, percent, titled
 from firesale.model.declarations import NAMES
@@ -71,9 +69,13 @@ def _grid_figure(
         for n in np.linspace(0, len(places) - 1, min(len(places), MOST_PANELS)).astype(int)
     ]
     columns = min(len(shown), PANELS_PER_ROW)
-    size = (6.6, 4.3) if len(shown) == 1 else (3.2, 3.3)
-    figure, grid = panels(math.ceil(len(shown) / columns), columns, size, sharey=True)
-    iterations = ScalarMappable(Normalize(0, max(10, float(cube.iterations.max()))), "cividis")
+    beside = None  # the panel of residuals, for which only a single map has room
+    if len(shown) == 1 and len(free) == 2 and {"picard_outcome", "picard_residuals"} <= set(cube):
+        figure, both = panels(1, 2, (5.0, 4.5), width_ratios=(1.8, 1))
+        grid, beside = both[:, :1], both[0, 1]
+    else:
+        size = (6.6, 4.3) if len(shown) == 1 else (3.2, 3.3)
+        figure, grid = panels(math.ceil(len(shown) / columns), columns, size, sharey=True)
     for axes, place in zip(grid.flat, shown, strict=False):
         part, edges = cube.sel(place), matching_edges(frontiers, free, shared | place)
         axes.set_title(describe(place))
@@ -82,10 +84,13 @@ def _grid_figure(
             continue
         axes.set(yscale=scale_of(cube[free[0]]), xscale=scale_of(cube[free[1]]))
         axes.set(ylabel=axis_label(free[0]), xlabel=axis_label(free[1]))
+        part = part.transpose(*free, ...)
         if picard:
-            draw_iterations(axes, part.transpose(*free, ...), free, edges, iterations)
+            draw_picard_map(axes, part, free, edges)
         else:
-            draw_map(axes, part.transpose(*free, ...), free, edges.onset)
+            draw_map(axes, part, free, edges.onset)
+        if beside:
+            draw_residuals(beside, axes, part, free)
     for axes in grid.flat[len(shown) :]:
         axes.remove()
     for axes in grid[:, 1:].flat:
@@ -94,8 +99,7 @@ def _grid_figure(
         _explain_for_a_table(grid[0, 0], cube, free)
         used = grid.flat[: len(shown)].tolist()
         if picard:
-            whole = MaxNLocator(6, integer=True, steps=[1, 2, 5, 10])
-            figure.colorbar(iterations, ax=used, label=ITERATIONS, pad=0.02, aspect=28, ticks=whole)
+            add_iterations_bar(figure, used)
         else:
             add_colour_bars(figure, used, cube)
     return figure, f", {len(shown)} of {len(places)} panels" if len(shown) < len(places) else ""

@@ -122,6 +122,23 @@ def test_the_band_between_picards_edge_and_the_onset_is_shaded():
         }
 
 
+def test_a_picard_map_is_a_field_with_the_residuals_of_each_kind_beside_it(project):
+    rough = {"scheme": "paper", "resolution": 0.4, "max_iterations": 12, "workers": 1}
+    swept = firesale.sweep({"alpha": [0, 0.5, 0.9, 1.1, 3], "mean_x": [40, 50, 55]}, **rough)
+    firesale.save(swept, "cube.nc")
+    lengths = firesale.load("cube.nc").picard_residuals.count("iteration")
+    np.testing.assert_array_equal(lengths, swept.iterations)
+
+    figure = firesale.plot("cube.nc")
+    plane, residuals = figure.axes[:2]
+    assert {"5", "10"} <= {text.get_text() for text in plane.texts}
+    assert legend(figure) >= {"blown up", "only slow", "edge, between points"}
+    kinds = [text.get_text().split(":")[0] for text in residuals.get_legend().texts]
+    assert kinds == ["converged", "only slow", "blown up", "tolerance"]
+    converged, slow = (line.get_ydata() for line in residuals.lines[:2])
+    assert converged[-1] <= 1e-5 < slow[-1] and slow.size == 12
+
+
 def test_between_its_few_points_picards_edge_follows_the_bends_of_the_onset():
     edge, straight = frontier({"scheme": "paper"}, (1.02, 2.04)), frontier({}, (1, 2))
     bent = straight.interp(mean_x=[40, 45, 50]).assign(onset=("mean_x", [1, 1.1, 2]))
