@@ -149,7 +149,10 @@ class Game:
         self, response: Response, on_failure: float = 0.0, per_asset: float = 0.0
     ) -> np.ndarray:
         """For each bank, under the last policy and the prices that came about."""
-        prices = self._time_grid.refined_for(response.impact).expectation(response.impact)
+        if response.record["jump"].any():  # which the planned times would smear
+            prices = self._time_grid.retraced(response.record)
+        else:
+            prices = self._time_grid.refined_for(response.impact).expectation(response.impact)
         return self.banks.mean_payoffs(prices, on_failure, per_asset)
 
     def _check_stability(self, record: np.ndarray, final_mass: np.ndarray) -> None:

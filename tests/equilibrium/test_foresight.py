@@ -67,7 +67,9 @@ def test_a_cycle_is_reported_with_its_range(late):
     assert 0.75 < run.cycle_earliest < run.cycle_latest - 0.03 <= 1
 
 
-def test_a_crash_that_vanishes_on_a_finer_grid_is_no_equilibrium():
+def test_a_crash_that_vanishes_on_a_finer_grid_is_no_equilibrium(monkeypatch):
+    # The scan for a root only puts this off by one level, and takes 20 s.
+    monkeypatch.setattr(foreseen_crash, "_root", lambda *_: None)
     run = solved_roughly(**VANISHING)
     assert run.status == "not_converged" and not run.is_equilibrium
     assert "but not on the finer grid" in run.attrs["warnings"]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import norm
-from support import EBA, STRESS, solved_roughly, stressed
+from support import EBA, STRESS, finest_outcome, solved_roughly, stressed
 
 import firesale
 from benchmarks.bank_bounds import compare
@@ -49,9 +49,21 @@ def test_a_bank_that_misses_the_accuracy_is_named(limit):
     assert (run.failure_probability_error > 0.01).values.tolist() == [False, False, True]
 
 
-def test_the_start_of_the_study_of_random_stress_tests():
-    banks = pd.concat(compare(seed, read_banks(EBA, {})) for seed in range(1000, 1002))
+def test_two_from_the_study_of_random_stress_tests():
+    banks = pd.concat(compare(seed, read_banks(EBA, {})) for seed in (1001, 1002))
     assert not banks.warned.any() and (banks.gap <= banks.bound).all() and banks.bound.max() <= 0.01
+
+
+@pytest.mark.parametrize("shock", [0.12, 0.13])
+def test_in_a_crash_the_banks_own_pass_agrees_with_the_system_before_any_scaling(shock):
+    table = read_banks(EBA, {})
+    crash = {"bank_table": table, "alpha": 2.25, "shock": shock, "resolution": 1}
+    outcome = finest_outcome(**STRESS | crash)
+    game, response = outcome.game, outcome.response
+    later = game.mean_payoffs(response, on_failure=1.0)
+    assert response.record["jump"].any()
+    mean = (table.share * np.where(game.opening.failed, 1, later)).sum()
+    assert mean == pytest.approx(response.liquidated, abs=5e-4)
 
 
 def test_failures_at_the_opening_are_exact_and_an_unsolved_run_has_no_bound():

@@ -112,7 +112,8 @@ def test_direct_failures_are_no_cascade_and_a_breach_is_named():
 
 @pytest.mark.parametrize("shock", [0.13, 0.16, 1])
 def test_the_game_after_any_opening_is_solved_to_equilibrium(shock):
-    run = stressed(alpha=2, shock=shock)
+    run = solved_roughly(bank_table=EBA, **STRESS | {"alpha": 2, "shock": shock})
+    assert run.grid_error <= 0.01 * final(run)
     assert run.is_equilibrium and final(run) > 0.85 and np.isfinite(run.failure_probability).all()
 
 

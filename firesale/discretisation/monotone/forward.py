@@ -42,12 +42,14 @@ JUMP_ITERATIONS = 500  # a jump that has not converged by then goes on after the
 
 # One entry for each step taken. The edges hold the mass beside them.
 _RECORDED = ("t", "liquidated", "seized", "stock", "inventory", "equity", "impact", "capped")
-RECORD = np.dtype([(name, np.float64) for name in (*_RECORDED, *EDGES)])
+# The change of the price that the step applied to the banks: a jump at its start, and then a move.
+_APPLIED = ("jump", "move")
+RECORD = np.dtype([(name, np.float64) for name in (*_RECORDED, *_APPLIED, *EDGES)])
 
 
 def first_entry(points: Points, stock: float) -> np.ndarray:
     """The record at time 0, from the banks themselves. Flows count from there."""
-    nil = ("t", "liquidated", "seized", "impact", "capped", *EDGES)
+    nil = ("t", "liquidated", "seized", "impact", "capped", *_APPLIED, *EDGES)
     values = dict.fromkeys(nil, 0.0) | {
         "stock": stock,
         "inventory": (points.share * points.q).sum(),
@@ -243,7 +245,7 @@ def forward_pass(
         ratio = step / last_step if n else 0.0
 
         # Find the move of the price. A jump starts BDF2 afresh.
-        backlog = record[n]["impact"] - applied_impact
+        backlog, jump = record[n]["impact"] - applied_impact, 0.0
         if abs(backlog) > 2 * control.largest_move:
             sold_at_once = 1 - stock_after(0.0, 1.0, SHORTEST * planned_step, market.unwind_time)
             jump = _least_jump(lattice, now, backlog, market.alpha_liq * sold_at_once)
@@ -260,6 +262,7 @@ def forward_pass(
         step_forward(lattice, workspace, duration, move - memory * last_move, last)
         now, last, n = last, now, n + 1
         record[n]["t"], record[n]["capped"] = time, capped
+        record[n]["jump"], record[n]["move"] = jump, move
         _measure(lattice, workspace.sums, now, record[n])
         snapshots = _keep_snapshots(fields, snapshots, now, last, time, step)
 

@@ -66,6 +66,19 @@ class TimeGrid:
             far_curvature=self.curvature,
         )
 
+    def retraced(self, record: np.ndarray) -> Expectation:
+        """The very steps and prices of a forward pass, with no payoff yet."""
+        t, stored = record["t"].copy(), self.planned[:: self.stride]
+        return Expectation(
+            t=t,
+            slots=np.interp(t, stored, np.arange(stored.size)).round().astype(np.int64),
+            moves=record["move"][1:].copy(),
+            jumps=np.append(record["jump"][2:], 0.0),  # here a jump ends a step
+            at_boundary=np.zeros((2, t.size)),
+            far_slope=np.zeros(t.size),
+            far_curvature=np.zeros(t.size),
+        )
+
 
 def _graded(parts: np.ndarray) -> np.ndarray:
     """The least counts, no lower than these, of which none is over twice its neighbour."""
