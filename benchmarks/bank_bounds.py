@@ -3,6 +3,7 @@
 The FDIC's table is not ours to ship. Name its CSV in FDIC_TABLE, or only the EBA's is used.
 """
 
+import math
 import os
 import time
 import warnings
@@ -16,7 +17,10 @@ import firesale
 from benchmarks.models import stress_test
 from benchmarks.tables import EXAMPLE
 from benchmarks.timing import CORES, Row, use_cores
+from firesale.equilibrium.budget import Budget
+from firesale.error_control.refinement import refine
 from firesale.model.bank_table import BankTable, solver_warnings
+from firesale.model.parameters import parse_parameters
 from firesale.tables.balance_sheets import read_banks
 
 FIRST_SEED, TESTS_PER_TABLE = 1000, 80  # the bound was chosen on the seeds below 60
@@ -33,14 +37,15 @@ def compare(seed: int, table: BankTable) -> pd.DataFrame:
         start = time.perf_counter()
         run = firesale.solve(**model)
         seconds = time.perf_counter() - start
-        resolution = float(np.clip(2 * run.attrs["resolution"], *FINER))
-        finer = firesale.solve(**model, resolution=resolution, max_grid_points=10**10)
+    # Refinement alone, since `solve` would do it all again without price impact.
+    grid = {"resolution": np.clip(2 * run.attrs["resolution"], *FINER), "max_grid_points": 10**10}
+    *_, finer = refine(parse_parameters(model | grid), Budget(math.inf))[0]
     return pd.DataFrame(
         {
             "seed": seed,
             "probability": run.failure_probability.values,
             "bound": run.failure_probability_error.values,
-            "gap": np.abs(run.failure_probability - finer.failure_probability).values,
+            "gap": np.abs(run.failure_probability.values - finer.failure_probability),
             "warned": bool(solver_warnings(run.attrs["warnings"])),
             "seconds": seconds,
         }
@@ -69,6 +74,7 @@ def _rows(name: str, banks: pd.DataFrame) -> Iterator[Row]:
         missed = 100 * (1 - (rows.gap <= rows.bound).mean())
         yield Row(f"{name}: {which} whose gap passes their bound", missed, "%")
     yield Row(f"{name}: their median bound", (at_stake.bound / at_stake.gap).median(), "gaps")
+    yield Row(f"{name}: largest excess of a gap", (banks.gap - banks.bound).max(), "")
     yield Row(f"{name}: largest gap without a warning", unwarned.gap.max(), "")
     yield Row(f"{name}: median time of a solve", tests.seconds.median(), "s")
     yield Row(f"{name}: longest time", tests.seconds.max(), "s")

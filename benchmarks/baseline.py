@@ -10,7 +10,7 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.commands import SWEEP
-from benchmarks.timing import ROOT, Row, python, use_cores
+from benchmarks.timing import ROOT, Cost, Row, python, use_cores
 
 BASELINE = os.environ.get("BASELINE", "90dd3f0")
 STRESS = json.loads((ROOT / "tests/references_eba.json").read_text())["cases"]["shock_8"]
@@ -42,15 +42,21 @@ def measure() -> Iterator[Row]:
             yield Row(name, median(pair[name] for pair in pairs), f"times {BASELINE}")
 
         use_cores(2)
-        costs = []
-        for source in (earlier, ROOT):
-            folder = Path(tempfile.mkdtemp(dir=scratch))
-            (folder / "config.yaml").write_text(SWEEP)
-            command = ("-m", "snakemake", "--cores", "2", "--snakefile", str(source / "Snakefile"))
-            costs.append(python(*command, folder=folder, PYTHONPATH=str(source)))
-        before, now = costs
+        before, now = (_pipeline(source, SWEEP, scratch) for source in (earlier, ROOT))
         yield Row("10,000 points", now.seconds / before.seconds, f"times {BASELINE}")
         yield Row("their largest job", now.megabytes, f"MB, against {before.megabytes:.0f}")
+        before, now = (
+            _pipeline(source, (source / "config.yaml").read_text("utf-8"), scratch)
+            for source in (earlier, ROOT)
+        )
+        yield Row("the default pipeline", now.seconds / before.seconds, f"times {BASELINE}")
+
+
+def _pipeline(source: Path, config: str, scratch: str) -> Cost:
+    folder = Path(tempfile.mkdtemp(dir=scratch))
+    (folder / "config.yaml").write_text(config, "utf-8")
+    command = ("-m", "snakemake", "--cores", "2", "--snakefile", str(source / "Snakefile"))
+    return python(*command, folder=folder, PYTHONPATH=str(source))
 
 
 def _ratios(earlier: Path) -> dict[str, float]:
