@@ -43,8 +43,8 @@ sweeps:
         - 65
         - 70
     parameters: {foresight: true, max_trading_rate: 0.3, snapshots: 0}
-  # The iterations that the paper's own algorithm needs. A point takes up to 4 s.
-  # The values 4.47 and 1.432 each meet the thin strip in which it is only too slow.
+  # The iterations that the paper's own algorithm needs. A point takes up to 7 s.
+  # The value 4.47 meets the thin strip in which it is only too slow.
   picard:
     axes:
       alpha: [0, {start: 0.5, stop: 1.5, step: 0.25}, 2, 2.5, 3.25, 4, 4.47, 5]
@@ -52,7 +52,7 @@ sweeps:
     parameters: {scheme: paper, snapshots: 2}
   picard_liquidation:
     axes:
-      alpha_liq: [0, {start: 0.5, stop: 1.25, step: 0.25}, 1.432, 1.75, 2, 2.5, 3]
+      alpha_liq: [0, {start: 0.5, stop: 2, step: 0.25}, 2.5, 3]
       mean_x: [35, 40, 45, 47.5, 50, 52.5, 55]
     parameters: {scheme: paper, snapshots: 2}
 
@@ -73,7 +73,7 @@ frontiers:
       mean_x: [{start: 35, stop: 65, step: 2.5}, 70]
     parameters: {max_trading_rate: 0.3}
   # With the paper's scheme, a frontier traces where its Picard iteration stops converging.
-  # Each point takes about 5 s.
+  # Each point takes about 10 s.
   picard:
     parameter: alpha
     along:

@@ -91,7 +91,9 @@ def _beside_the_onset(edge: xr.Dataset, onset: xr.Dataset, along: str) -> Figure
         draw_band(axes, edges, upright=True)
         axes.margins(x=0.01)
     widths = np.abs((edge.bracket_high - edge.bracket_low) / 2 / model)
-    near.errorbar(edge[along], gap, widths, fmt="k.", lw=0.8, capsize=2, label="its brackets")
+    near.errorbar(
+        edge[along], gap, widths, fmt="k.", lw=0.8, capsize=2, zorder=3, label="its brackets"
+    )
     failed = bracket_ends(edge)[1] / model - 1
     mark_failures(near, edge, edge[along].values, failed, picard=True)
     near.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
