@@ -23,7 +23,7 @@ from firesale.model.bank_table import BankTable, solver_warnings
 from firesale.model.parameters import parse_parameters
 from firesale.tables.balance_sheets import read_banks
 
-FIRST_SEED, TESTS_PER_TABLE = 1000, 80  # the bound was chosen on the seeds below 60
+FIRST_SEED, TESTS_PER_TABLE = 2000, 80  # no choice in the solver was made on these seeds
 # The finer run has twice the resolution of the default one, but within this range.
 FINER = (3, 5)
 FDIC_COLUMNS = {"bank": "NAMEFULL", "equity": "EQ", "holdings": "SC", "total_assets": "ASSET"}
