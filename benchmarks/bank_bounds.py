@@ -3,7 +3,6 @@
 The FDIC's table is not ours to ship. Name its CSV in FDIC_TABLE, or only the EBA's is used.
 """
 
-import math
 import os
 import time
 import warnings
@@ -26,6 +25,7 @@ from firesale.tables.balance_sheets import read_banks
 FIRST_SEED, TESTS_PER_TABLE = 2000, 80  # no choice in the solver was made on these seeds
 # The finer run has twice the resolution of the default one, but within this range.
 FINER = (3, 5)
+FINER_WORK = 2 * 10**10  # some minutes; a stress test that needs more is not compared
 FDIC_COLUMNS = {"bank": "NAMEFULL", "equity": "EQ", "holdings": "SC", "total_assets": "ASSET"}
 
 
@@ -39,13 +39,14 @@ def compare(seed: int, table: BankTable) -> pd.DataFrame:
         seconds = time.perf_counter() - start
     # Refinement alone, since `solve` would do it all again without price impact.
     grid = {"resolution": np.clip(2 * run.attrs["resolution"], *FINER), "max_grid_points": 10**10}
-    *_, finer = refine(parse_parameters(model | grid), Budget(math.inf))[0]
+    levels, limit = refine(parse_parameters(model | grid), Budget(FINER_WORK))
+    finer = np.nan if limit else levels[-1].failure_probability
     return pd.DataFrame(
         {
             "seed": seed,
             "probability": run.failure_probability.values,
             "bound": run.failure_probability_error.values,
-            "gap": np.abs(run.failure_probability.values - finer.failure_probability),
+            "gap": np.abs(run.failure_probability.values - finer),
             "warned": bool(solver_warnings(run.attrs["warnings"])),
             "seconds": seconds,
         }
@@ -66,10 +67,12 @@ def measure() -> Iterator[Row]:
 
 
 def _rows(name: str, banks: pd.DataFrame) -> Iterator[Row]:
-    tests, unwarned = banks.groupby("seed").first(), banks[~banks.warned]
-    at_stake = banks[banks.probability.between(0.01, 0.99)]
+    tests, banks = banks.groupby("seed").first(), banks.dropna(subset="gap")
+    unwarned, at_stake = banks[~banks.warned], banks[banks.probability.between(0.01, 0.99)]
     yield Row(f"{name}: stress tests", len(tests), "")
     yield Row(f"{name}: those that warn", tests.warned.sum(), "")
+    yield Row(f"{name}: those not compared", tests.gap.isna().sum(), "")
+    yield Row(f"{name}: those of them that warn", tests.warned[tests.gap.isna()].sum(), "")
     for which, rows in (("banks", banks), ("banks from 1% to 99%", at_stake)):
         missed = 100 * (1 - (rows.gap <= rows.bound).mean())
         yield Row(f"{name}: {which} whose gap passes their bound", missed, "%")
