@@ -23,6 +23,7 @@ SOLVES = {
     "scenario 2 by `scheme=paper`": ({"scheme": "paper"}, 3),
 }
 PAIRS = 9  # where a process happens to lie in memory changes its speed by up to a tenth
+PIPELINE_PAIRS = 3  # a shared host drifts by a tenth or more within the minutes that one pair takes
 _SOLVER = """
 import json, sys, time, firesale
 for line in sys.stdin:
@@ -45,11 +46,17 @@ def measure() -> Iterator[Row]:
         before, now = (_pipeline(source, SWEEP, scratch) for source in (earlier, ROOT))
         yield Row("10,000 points", now.seconds / before.seconds, f"times {BASELINE}")
         yield Row("their largest job", now.megabytes, f"MB, against {before.megabytes:.0f}")
-        before, now = (
-            _pipeline(source, (source / "config.yaml").read_text("utf-8"), scratch)
-            for source in (earlier, ROOT)
-        )
-        yield Row("the default pipeline", now.seconds / before.seconds, f"times {BASELINE}")
+        ratios = sorted(_default_ratio(earlier, scratch) for _ in range(PIPELINE_PAIRS))
+        unit = f"times {BASELINE}, from {ratios[0]:.2f} to {ratios[-1]:.2f}"
+        yield Row("the default pipeline", median(ratios), unit)
+
+
+def _default_ratio(earlier: Path, scratch: str) -> float:
+    before, now = (
+        _pipeline(source, (source / "config.yaml").read_text("utf-8"), scratch)
+        for source in (earlier, ROOT)
+    )
+    return now.seconds / before.seconds
 
 
 def _pipeline(source: Path, config: str, scratch: str) -> Cost:
