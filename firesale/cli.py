@@ -11,6 +11,9 @@ from typing import Any
 from firesale.pipeline.process import short_lived
 from firesale.version import __version__
 
+# How a value starts that is YAML: a file with its sheet or its encoding, or the rows themselves.
+_WRITTEN_OUT = {"bank_table": ("{",), "price_paths": ("{", "[")}
+
 
 def console() -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -105,7 +108,7 @@ def _assignments(words: Sequence[str]) -> dict[str, Any]:
         if name in values:
             raise ValueError(f"{name} is given twice")
         values[name] = value
-        if name == "bank_table" and value.startswith("{"):  # with a sheet or an encoding
+        if value.startswith(_WRITTEN_OUT.get(name, ())):
             from firesale.config.yaml_files import parse
 
             values[name] = parse(value, name)

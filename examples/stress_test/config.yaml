@@ -24,6 +24,18 @@ sweeps:
       alpha: {start: 0, stop: 2.25, step: 0.25}
       shock: {start: 0, stop: 0.16, step: 0.01}
     parameters: {snapshots: 0}
+  # How much do banks sell for fear of a crash that never comes?
+  fear:
+    axes:
+      adverse_probability: [0, 0.05, 0.25, 0.5, 0.75, 0.95]
+    parameters:
+      alpha: 1.2
+      shock: 0.02
+      snapshots: 0
+      price_paths:       # in mid-year the price may fall by 8% within five weeks
+        - {path: calm, probability: 0.5, t: 1, price: 0}
+        - {path: crash, probability: 0.5, t: 0.5, price: 0}
+        - {path: crash, probability: 0.5, t: 0.6, price: -0.08}
 
 frontiers:
   bearable_shock:

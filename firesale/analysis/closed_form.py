@@ -28,8 +28,10 @@ def closed_form(
     p = read_parameters({"regulated": False} | parameters)
     if p.regulated:
         raise ValueError("regulated=true has no closed form; use firesale.solve")
-    if p.bank_table or p.max_trading_rate:
-        raise ValueError("bank_table and max_trading_rate have no closed form; use firesale.solve")
+    if p.bank_table or p.price_paths or p.max_trading_rate:
+        raise ValueError(
+            "price_paths, bank_table and max_trading_rate have no closed form; use firesale.solve"
+        )
     scales = scales_of(p)
     times = _axis("t", t, np.arange(101) * p.horizon / 100)
     if times.min() < 0 or times.max() > p.horizon * (1 + 1e-12):

@@ -7,7 +7,7 @@ import xarray as xr
 
 from firesale.analysis.closed_form import closed_form
 from firesale.model.declarations import MODEL_NUMBERS
-from firesale.model.parameters import parameters_of
+from firesale.model.recorded import parameters_of
 from firesale.solver.contents import attributes_of
 from firesale.solver.variables import label_of, labelled
 

@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 
 from firesale.discretisation.grid import EDGES
-from firesale.model.declarations import MODEL_NUMBERS
+from firesale.model.declarations import MODEL_NUMBERS, TABLES
 from firesale.model.parameters import Parameters
+from firesale.solver.variables import BY_PATH, PATH_SERIES
 
 _RISKS = ("failure_probability", "failure_probability_alone")
 _SIMULATED = {"final_liquidated", "cascade_probability", "cascade_probability_error"}
@@ -45,7 +46,8 @@ def describe_result(result: xr.Dataset) -> str:
         return result.to_dataframe().to_string()
     else:
         return str(result)
-    rows[1:1] = [("read", line) for line in result.attrs.get("bank_table_read", "").splitlines()]
+    read = [result.attrs.get(f"{name}_read", "") for name in TABLES]
+    rows[1:1] = [("read", line) for text in read for line in text.splitlines()]
     return "\n".join(f"{name:<13}{text}" for name, text in rows)
 
 
@@ -57,6 +59,9 @@ def _is_whole_run(result: xr.Dataset) -> bool:
     }
     if "bank_table" in result.attrs:
         dimensions |= dict.fromkeys(_RISKS, ("bank",)) | {"full_sale_impact": ()}
+    if "price_paths" in result.attrs:
+        dimensions |= dict.fromkeys(BY_PATH, ("path",)) | dict.fromkeys(PATH_SERIES, ("path", "t"))
+        dimensions["cascade_probability"] = ()
     settings = {"regulated", "horizon", "scheme", "n_t", "n_q", "n_x", "warnings", *EDGES}
     return (
         all(name in result and result[name].dims == over for name, over in dimensions.items())
@@ -82,10 +87,13 @@ def _run(run: xr.Dataset) -> list[tuple[str, str]]:
     warnings = [("warning", line) for line in a["warnings"].splitlines()]
     if run.liquidated.isnull().all():
         return rows + warnings
+    several_paths = "price_paths" in a and run.sizes["path"] > 1
     if run.status.item() == "cascade":
-        rows.append(
-            ("cascade", f"{run.cascade_size:.1%} of banks, from t = {run.cascade_time:.3g}")
-        )
+        worst = f"{run.cascade_size:.1%} of banks, from t = {run.cascade_time:.3g}"
+        chance = f"probability {run.cascade_probability:.3g}; at worst " if several_paths else ""
+        rows.append(("cascade", chance + worst))
+    if "exploitability" in run:
+        rows.append(("exploitable", f"a best response would gain {run.exploitability:.2g}"))
     if a.get("bank_table"):
         price = f"liquidating all holdings would lower the price by {run.full_sale_impact:.1%}"
         rows.append(("table", f"{run.sizes['bank']} banks; {price}"))
@@ -108,9 +116,23 @@ def _run(run: xr.Dataset) -> list[tuple[str, str]]:
             f"x from {a['x_min']:.4g} to {a['x_max']:.4g}",
         ),
     ]
+    if several_paths:
+        rows += [("on path", line) for line in _worst_paths(run)]
     if a.get("bank_table"):
         rows += [("at risk", line) for line in _riskiest_banks(run)]
     return rows + warnings
+
+
+def _worst_paths(run: xr.Dataset) -> list[str]:
+    lines, order = [], np.argsort(-run.path_liquidated.values[:, -1], kind="stable")
+    for path in (run.isel(path=n, t=-1) for n in order[:5]):
+        crash = path.path_cascade_time
+        lines.append(
+            f"{path.path.item()} (probability {path.path_probability:.3g}): "
+            f"{path.path_liquidated:.4g} liquidated, price impact {path.path_price_impact:.3g}"
+            + (f", cascade from t = {crash:.3g}" if crash.notnull() else "")
+        )
+    return lines + ([f"and {order.size - 5} more, with lower losses"] if order.size > 5 else [])
 
 
 def _riskiest_banks(run: xr.Dataset) -> list[str]:

@@ -10,7 +10,7 @@ from firesale.analysis.picard_edge import picard_edge
 from firesale.analysis.question import Question, parse_question
 from firesale.analysis.trials import Progress
 from firesale.equilibrium.solution import AccuracyWarning
-from firesale.model.opening import doubts_about_table
+from firesale.model.opening import doubts_about_tables
 
 
 def onset(
@@ -61,7 +61,7 @@ def find_onset(
     p = question.start(parameters)
     if p.scheme == "paper":
         return picard_edge(question, p, progress, first_step)
-    doubts = doubts_about_table(p)
+    doubts = doubts_about_tables(p)
     try:
         found = OnsetSearch(question, p, warm, progress).run()
     except NoOnsetError as error:  # which a misread table may well cause

@@ -19,9 +19,15 @@ class Rule(NamedTuple):
 
 
 class Policy:
-    def __init__(self, run: xr.Dataset, p: Parameters) -> None:
-        self.times, self.q, self.x = (np.array(run[name], float) for name in ("snapshot", "q", "x"))
-        nu = run.nu.transpose("snapshot", "q", "x").values.astype(float)
+    """On one price path. A fork has two times, with the policy before it and after it."""
+
+    def __init__(self, run: xr.Dataset, p: Parameters, path: int = 0) -> None:
+        times, rates = run.snapshot, run.nu
+        if p.price_paths:
+            on_path = run.node_on_path.values[path]
+            times, rates = run.node_t[on_path], run.node_nu.isel(node=on_path)
+        self.times, self.q, self.x = (np.array(axis, float) for axis in (times, run.q, run.x))
+        self.path, nu = path, rates.transpose(..., "q", "x").values.astype(float)
         # ν is stored as 0 outside the acceptance region; that must not leak into the cells it cuts.
         inside = self.x > p.requirement(self.q)[:, None] + 1e-3 * (self.x[1] - self.x[0])
         nearest = np.maximum(np.arange(self.x.size), inside.argmax(axis=1)[:, None])

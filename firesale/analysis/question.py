@@ -45,8 +45,8 @@ class Question(Strict):
             raise ValueError("scheme=paper finds where Picard iteration fails, and takes no target")
         if p.bank_table and self.parameter in GAUSSIAN:
             raise ValueError(f"bank_table takes the place of {self.parameter}")
-        if getattr(p, self.parameter) is None and self.parameter == "max_trading_rate":
-            raise ValueError("max_trading_rate: give a value to start from, or a bracket")
+        if p.resolved()[self.parameter] is None:
+            raise ValueError(f"{self.parameter}: give a value to start from, or a bracket")
         if not p.regulated:
             raise ValueError("regulated=false has no onset: without the constraint no bank fails")
         if self.parameter == "alpha" and None not in (p.alpha_active, p.alpha_liq):

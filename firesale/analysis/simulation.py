@@ -7,19 +7,21 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from firesale.analysis.policy import Policy
+from firesale.analysis.experiment import Experiment
 from firesale.analysis.question import SimulationSettings
-from firesale.analysis.systems import DEVIATIONS, Simulated, draw_start, simulate_systems
+from firesale.analysis.systems import DEVIATIONS, Simulated
 from firesale.equilibrium.solution import SOLVED, AccuracyWarning
-from firesale.model.parameters import Parameters, parameters_of
+from firesale.model.declarations import TABLES
+from firesale.model.parameters import Parameters
+from firesale.model.recorded import parameters_of
 from firesale.model.series import series_of
 from firesale.model.validation import validate
 from firesale.solver.contents import attributes_of, cascade_of
+from firesale.solver.paths import path_results
 from firesale.solver.variables import coordinates, labelled
 
 FEWEST_SNAPSHOTS = 5
 TABLE_REPETITIONS = 1000  # one repetition of a few banks says little
-BANKS_AT_ONCE = 20_000  # small systems are simulated side by side, as many as stay in the cache
 
 
 def simulate(
@@ -41,6 +43,9 @@ def simulate(
     `banks="table"` takes the banks of the table, and gives how often each fails. With `repetitions`
     all else gains that dimension. `correlation` is the share of the price's variance that all banks
     have in common. The policy is not optimised for it.
+
+    With price paths, one system plays every path, and the series are its means over them. With
+    `repetitions`, each system draws one path instead, which `drawn_path` names.
     """
     asked: dict[str, Any] = {"banks": banks, "seed": seed, "steps": steps, "deviators": deviators}
     asked |= {"repetitions": repetitions, "correlation": correlation}
@@ -60,19 +65,25 @@ def simulate_quietly(run: xr.Dataset, settings: SimulationSettings) -> xr.Datase
     stride = math.ceil(max(settings.steps, 1 / p.cascade_window) / intervals)
     pairs = min(settings.deviators, count or 0)
 
-    random, policy = np.random.Generator(np.random.SFC64(settings.seed)), Policy(run, p)
-    at_once = max(BANKS_AT_ONCE // (count or run.sizes["bank"]), 1)
-    rows: list[dict[str, Any]] = []
-    failures = 0
-    for done in range(0, repetitions or 1, at_once):
-        start = draw_start(p, random, min(at_once, (repetitions or 1) - done), count)
-        simulated = simulate_systems(
-            p, policy, start, random, stride * intervals, settings.correlation, pairs
-        )
-        rows += _rows(p, simulated, stride)
-        failures += simulated.failed.sum(axis=0)
+    experiment = Experiment(run, p, count, stride * intervals, settings.correlation, pairs)
+    messages += experiment.missed_moves()
 
-    axes, variables = {"t": run.t.values}, _stacked(rows, bool(repetitions))
+    axes = {"t": run.t.values}
+    if repetitions:
+        simulated, drawn = experiment.repeated(settings.seed, repetitions)
+        by_path = (
+            labelled(("repetition",), {"drawn_path": run.path.values[drawn]})
+            if p.price_paths
+            else {}
+        )
+    else:
+        simulated, histories = experiment.on_every_path(settings.seed)
+        by_path = {}
+        if p.price_paths:
+            by_path = path_results(p, [history.every(stride) for history in histories])
+            axes["path"] = run.path.values
+    rows = _rows(p, simulated, stride)
+    variables = _stacked(rows, bool(repetitions)) | by_path
     if "gain" in variables:
         axes["deviation"] = np.array(list(DEVIATIONS))
     if repetitions:
@@ -80,6 +91,7 @@ def simulate_quietly(run: xr.Dataset, settings: SimulationSettings) -> xr.Datase
         variables |= _statistics(rows)
     if repetitions and not count:
         axes["bank"] = run["bank"].values
+        failures = sum(system.failed.astype(int) for system in simulated)
         variables |= _frequency(("bank",), "failure_probability", failures, repetitions)
         variables["failure_probability_error"][2]["long_name"] = (
             "standard error of failure_probability"
@@ -90,18 +102,16 @@ def simulate_quietly(run: xr.Dataset, settings: SimulationSettings) -> xr.Datase
         "repetitions": repetitions,
     }
     used |= {"continuum_liquidated": float(run.liquidated[-1]), "warnings": "\n".join(messages)}
-    used["bank_table_read"] = run.attrs.get("bank_table_read")
+    used |= {f"{name}_read": run.attrs.get(f"{name}_read") for name in TABLES}
     return xr.Dataset(
         variables, coordinates(axes), attributes_of(p.resolved() | vars(settings) | used)
     )
 
 
-def _rows(p: Parameters, simulated: Simulated, stride: int) -> list[dict[str, Any]]:
+def _rows(p: Parameters, simulated: list[Simulated], stride: int) -> list[dict[str, Any]]:
     """The variables of each system."""
     rows = []
-    for history, direct, gains in zip(
-        simulated.histories, simulated.direct, simulated.gains, strict=True
-    ):
+    for history, direct, _, gains in simulated:
         cascade = history.window.is_cascade(p)
         row: dict[str, Any] = series_of(p, history.every(stride))
         row |= cascade_of(history.window if cascade else None)

@@ -38,12 +38,12 @@ class Start(NamedTuple):
 
 
 class Simulated(NamedTuple):
-    """Each by system."""
+    """One system."""
 
-    histories: list[History]
-    direct: np.ndarray
-    failed: np.ndarray  # [system, bank]
-    gains: np.ndarray  # of each twin over its bank, [system, deviation, bank]
+    history: History
+    direct: float
+    failed: np.ndarray  # by bank
+    gains: np.ndarray  # of each twin over its bank, [deviation, bank]
 
 
 def draw_start(
@@ -75,8 +75,11 @@ def simulate_systems(
     steps: int,
     correlation: float,
     pairs: int,
-) -> Simulated:
-    """The first `pairs` banks have a twin for each deviation, too small to move the price."""
+) -> list[Simulated]:
+    """On the policy's price path.
+
+    The first `pairs` banks have a twin for each deviation, too small to move the price.
+    """
     (systems, count), weights, dt = start.q.shape, start.weights, p.horizon / steps
     c = p.c if p.regulated else -math.inf
     model = Dynamics(dt, p.kappa, p.sigma_q, p.sigma_s, p.sigma_a, correlation, p.beta, c)
@@ -97,7 +100,7 @@ def simulate_systems(
     new_kept = -math.expm1(-dt / p.unwind_time) * p.unwind_time / dt if p.unwind_time else 0.0
     shocks, unheeded = new_shocks(systems, count), np.zeros(systems, TALLY)
     t = np.linspace(0, p.horizon, steps + 1)
-    for n, outside_move in enumerate(np.diff(p.outside_move(t)).tolist()):
+    for n, outside_move in enumerate(np.diff(p.outside_move(t, policy.path)).tolist()):
         field, factor = policy.at((n + 0.5) * dt), float(p.capped_payoff_factor((n + 0.5) * dt))
         shocks.redraw(random)
         policy.apply(field, Rule(1.0, 0.0, limit), banks)
@@ -122,7 +125,7 @@ def simulate_systems(
         histories.append(History(lost, tally["inventory"], tally["equity"], *flows, window))
     gains = [_payoff(p, twin) - _payoff(p, banks)[:, :pairs] for _, twin in twins]
     by_system = np.stack(gains, axis=1) if gains else np.empty((systems, 0, 0))
-    return Simulated(histories, direct, banks.active == 0, by_system)
+    return list(map(Simulated, histories, direct, banks.active == 0, by_system))
 
 
 def _open(

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 from firesale.discretisation.planning import plan_grid
 from firesale.equilibrium.anderson import anderson_iteration
-from firesale.equilibrium.game import Game, ImpactPath
+from firesale.equilibrium.game import Game
+from firesale.equilibrium.impacts import Impacts
 from firesale.equilibrium.outcome import (
     Outcome,
     continue_to_full_strength,
@@ -35,7 +36,7 @@ class Trials:
     count: int = 0
     # At the current level:
     unsafe: dict[float, bool] = field(default_factory=dict)
-    paths: dict[float, ImpactPath | None] = field(default_factory=dict)
+    paths: dict[float, Impacts | None] = field(default_factory=dict)
     warnings: dict[float, list[str]] = field(default_factory=dict)
 
     def move_to(self, level: float) -> None:
@@ -56,13 +57,13 @@ class Trials:
                 return None
         return self.unsafe[value]
 
-    def cold(self, value: float, start: ImpactPath | None) -> ImpactPath | None:
+    def cold(self, value: float, start: Impacts | None) -> Impacts | None:
         """By continuation in the strength of the price impact; `start` is ignored."""
         return self._try(
             value, lambda game: continue_to_full_strength(game, new_branch()) or surprise(game)
         )
 
-    def warm(self, value: float, start: ImpactPath | None) -> ImpactPath | None:
+    def warm(self, value: float, start: Impacts | None) -> Impacts | None:
         """From a neighbour's equilibrium."""
 
         def classify(game: Game) -> Outcome:
@@ -73,7 +74,7 @@ class Trials:
     def parameters_at(self, value: float) -> Parameters:
         return self.base.replace(**{self.name: value}, snapshots=0, foresight=False)
 
-    def _try(self, value: float, classify: Callable[[Game], Outcome]) -> ImpactPath | None:
+    def _try(self, value: float, classify: Callable[[Game], Outcome]) -> Impacts | None:
         outcome = self.domain.solve(self.parameters_at(value), self.level, classify)
         share, calm = outcome.response.liquidated, outcome.reported_status == "equilibrium"
         safe = calm and (self.target is None or share <= self.target)

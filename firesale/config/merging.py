@@ -6,7 +6,7 @@ from typing import Any
 
 from firesale.config.keys import Config
 from firesale.config.yaml_files import parse, read_file
-from firesale.model.declarations import NAMES
+from firesale.model.declarations import NAMES, TABLES
 from firesale.model.validation import validate
 
 
@@ -27,7 +27,7 @@ def _anchored(layer: Any, folder: Path) -> Any:
     if not isinstance(layer, dict):
         return layer
     return {
-        key: _beside(value, folder) if key in ("bank_table", "points") else _anchored(value, folder)
+        key: _beside(value, folder) if key in (*TABLES, "points") else _anchored(value, folder)
         for key, value in layer.items()
     }
 

@@ -38,7 +38,7 @@ class Grid:
 
     horizon: float
     n_t: int  # stored
-    steps: int  # taken
+    steps: int  # taken over the horizon, apart from those that price paths add
     n_q: int
     n_x: int
     q_min: float
@@ -50,6 +50,12 @@ class Grid:
     # Cells are even up to these distances from q = 0 and from x_min, and grow in proportion beyond.
     q_width: float = math.inf
     x_width: float = math.inf
+    # The steps and the stride on each segment of the tree, if they are not those above.
+    segment_steps: tuple[tuple[int, int], ...] = ()
+
+    @property
+    def all_steps(self) -> int:
+        return sum(steps for steps, _ in self.segment_steps) or self.steps
 
     @property
     def substeps(self) -> int:
@@ -93,11 +99,12 @@ class Grid:
     @property
     def points(self) -> int:
         """The work of an iteration."""
-        return self.nodes * (self.steps + 1)
+        return self.nodes * (self.all_steps + 1)
 
     @property
     def kept_points(self) -> int:
-        return self.nodes * (self.steps // self.stride + 1)
+        segments = self.segment_steps or [(self.steps, self.stride)]
+        return self.nodes * sum(steps // stride + 1 for steps, stride in segments)
 
     def snapshot_steps(self, snapshots: int) -> np.ndarray:
         """The stored steps nearest to evenly spaced times."""
@@ -108,9 +115,16 @@ class Grid:
         return self.x[:, None] > p.requirement(self.q) + 1e-6 * self.dx
 
 
+def tree_policy_size(p: Parameters) -> int:
+    """About how many fields of the policy a run with price paths stores."""
+    if not (p.price_paths and p.snapshots):
+        return 0
+    return 2 * len(p.tree.segments) + round(p.snapshots * p.tree.length)
+
+
 def memory_points(p: Parameters, grid: Grid) -> int:
     """A snapshot of three fields takes the memory of about ten steps' policy."""
-    return grid.kept_points + 10 * p.snapshots * grid.nodes
+    return grid.kept_points + (10 * p.snapshots + 2 * tree_policy_size(p)) * grid.nodes
 
 
 def check_grid(p: Parameters, grid: Grid, centre: tuple[float, float]) -> None:
@@ -128,8 +142,9 @@ def check_grid(p: Parameters, grid: Grid, centre: tuple[float, float]) -> None:
     if p.snapshots > grid.n_t + 1:
         raise ValueError(f"snapshots={p.snapshots} is more than the {grid.n_t + 1} times of n_t")
     if (size := memory_points(p, grid)) > p.max_grid_points:
+        tree = f", {grid.all_steps} steps over all price_paths" if p.price_paths else ""
         raise ValueError(
-            f"the grid (n_t={grid.steps}, n_q={grid.n_q}, n_x={grid.n_x}, snapshots={p.snapshots}) "
-            f"counts as {size:.3g} points, past the limit max_grid_points={p.max_grid_points}; "
-            "use a coarser grid or raise that limit"
+            f"the grid (n_t={grid.steps}, n_q={grid.n_q}, n_x={grid.n_x}, snapshots={p.snapshots}"
+            f"{tree}) counts as {size:.3g} points, past the limit "
+            f"max_grid_points={p.max_grid_points}; use a coarser grid or raise that limit"
         )

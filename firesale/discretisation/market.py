@@ -20,8 +20,8 @@ class Market(NamedTuple):
         return Market(self.outside_move, active, liquidation, self.unwind_time)
 
 
-def market_of(p: Parameters, t: np.ndarray) -> Market:
-    return Market(p.outside_move(t), p.active_impact, p.liquidation_impact, p.unwind_time)
+def market_of(p: Parameters, t: np.ndarray, path: int = 0) -> Market:
+    return Market(p.outside_move(t, path), p.active_impact, p.liquidation_impact, p.unwind_time)
 
 
 @kernel

@@ -1,14 +1,17 @@
 """Anderson mixing on the price path: from an expectation to a calm equilibrium near it, if any.
 
-An equilibrium is calm if it has no cascade.
+An equilibrium is calm if no path has a cascade.
 """
 
 import math
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from firesale.equilibrium.game import Game, ImpactPath, Response
+from firesale.equilibrium.game import Game
+from firesale.equilibrium.impacts import Impacts
+from firesale.equilibrium.response import Response
 from firesale.equilibrium.stalling import StallDetector
 
 MEMORY = 12  # iterations mixed; strong feedback through trading needs about that many
@@ -23,14 +26,23 @@ class Attempt(NamedTuple):
     status: str  # equilibrium; cascade, also for a stall; or not_converged, after max_iterations
     response: Response  # the last one, which ends at its cascade if it has one
     residuals: list[float]
-    equilibrium: ImpactPath | None = None
+    equilibrium: Impacts | None = None
 
 
 def anderson_iteration(
-    game: Game, start: ImpactPath | None, strength: float, tolerance: float
+    game: Game,
+    start: Impacts | None,
+    strength: float,
+    tolerance: float,
+    struck: np.ndarray | None = None,
 ) -> Attempt:
-    """Without a `start`, banks first expect no contagion."""
-    expected = start.at(game.t) if start else np.zeros(game.t.size)
+    """Without a `start`, banks first expect no contagion.
+
+    Paths that are `struck` by a surprise may cascade. Where they alone run, banks learn nothing.
+    """
+    expected = start.at(game.times) if start else game.no_contagion
+    spared = np.ones(len(game.tree.routes), bool) if struck is None else ~struck
+    learns = ~game.times.only_on(~spared)
     stopping_loss = OVERSHOOT * game.p.cascade_share
     tried: list[np.ndarray] = []
     gaps: list[np.ndarray] = []
@@ -38,21 +50,24 @@ def anderson_iteration(
     backtracks, stalls = 0, StallDetector(PATIENCE)
     for iteration in range(game.p.max_iterations):
         response = game.best_response(expected, strength, stopping_loss)
-        residuals.append(response.residual)
-        if response.later_window.loss >= stopping_loss:
+        gap = (response.impact - expected) * learns
+        residuals.append(game.residual(gap))
+        worst_loss = max(window.loss for window in compress(response.later_windows, spared))
+        if worst_loss >= stopping_loss:
             backtracks += 1
             if not tried or backtracks > BACKTRACKS:
                 return Attempt("cascade", response, residuals)
             expected = (expected + tried[-1]) / 2
             continue
-        if response.residual <= tolerance:
-            if response.later_window.is_cascade(game.p):
+        if residuals[-1] <= tolerance:
+            if worst_loss >= game.p.cascade_share:
                 return Attempt("cascade", response, residuals)
-            return Attempt("equilibrium", response, residuals, ImpactPath(game.t, response.impact))
-        if stalls.has_stalled(iteration, response.residual):
+            equilibrium = Impacts.planned(game.times, response.impact)
+            return Attempt("equilibrium", response, residuals, equilibrium)
+        if stalls.has_stalled(iteration, residuals[-1]):
             return Attempt("cascade", response, residuals)
         tried.append(expected)
-        gaps.append(response.impact - expected)
+        gaps.append(gap)
         expected = expected + _step(np.array(tried[-MEMORY:]), np.array(gaps[-MEMORY:]))
     return Attempt("not_converged", response, residuals)
 

@@ -4,17 +4,17 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from firesale.equilibrium.game import ImpactPath
+from firesale.equilibrium.impacts import Impacts
 
 # The equilibrium at a value that is reached from a starting path, or None if it is lost.
-Trial = Callable[[float, ImpactPath | None], ImpactPath | None]
+Trial = Callable[[float, Impacts | None], Impacts | None]
 
 
 @dataclass
 class Branch:
     """What is believed of a branch. `follow` checks it, so one grid can hand it on to the next."""
 
-    calm: list[tuple[float, ImpactPath | None]]  # from the origin onwards
+    calm: list[tuple[float, Impacts | None]]  # from the origin onwards
     lost: list[float]  # from the goal backwards
 
     @property
@@ -27,7 +27,7 @@ class Branch:
         origin, goal = self.calm[0][0], self.lost[0]
         way = math.copysign(1, goal - origin)
 
-        def start_for(value: float) -> ImpactPath | None:
+        def start_for(value: float) -> Impacts | None:
             return [path for known, path in self.calm if way * (value - known) >= 0][-1]
 
         def between(side: int) -> list[float]:
@@ -62,7 +62,7 @@ class Branch:
             if abs(value - safe) <= width(safe):
                 return
 
-    def _predicted(self, value: float, checked: int) -> ImpactPath | None:
+    def _predicted(self, value: float, checked: int) -> Impacts | None:
         """Along the secant of the last two equilibria, if both are from this grid."""
         last, path = self.calm[-1]
         if len(self.calm) - checked < 2 or not path or not (earlier := self.calm[-2][1]):

@@ -7,7 +7,9 @@ import numpy as np
 
 from firesale.equilibrium.anderson import Attempt, anderson_iteration
 from firesale.equilibrium.continuation import Branch
-from firesale.equilibrium.game import Game, ImpactPath, Response
+from firesale.equilibrium.game import Game
+from firesale.equilibrium.impacts import Impacts
+from firesale.equilibrium.response import Response
 
 # The branch has ended when it is lost in a step of this share of the way that is left, or of
 # this share of `accuracy`. Far from the onset, continuation thus takes few trials.
@@ -23,6 +25,7 @@ ACCELERATION = 1e-3
 class Cycle(NamedTuple):
     """The range over which the search for a foreseen crash goes on moving."""
 
+    path: int  # on which it moves the most
     earliest: float  # time of the crash
     latest: float  # the horizon, if some iterations have none
     fewest: float  # share liquidated
@@ -35,7 +38,7 @@ class Outcome:
     status: str  # `equilibrium` for any fixed point, also one with a cascade
     response: Response
     residuals: list[float]
-    equilibrium: ImpactPath | None = None
+    equilibrium: Impacts | None = None
     critical_strength: float = 1.0  # at which the calm equilibrium ends, if it does
     cycle: Cycle | None = None
     failure_probability: np.ndarray | None = None  # by bank, once refinement has asked for it
@@ -81,9 +84,9 @@ def continue_to_full_strength(game: Game, branch: Branch) -> Outcome | None:
     def width(strength: float) -> float:
         return max(OF_THE_REST * (1 - strength), OF_ACCURACY * game.p.accuracy)
 
-    def trial(strength: float, start: ImpactPath | None) -> ImpactPath | None:
+    def trial(strength: float, start: Impacts | None) -> Impacts | None:
         if strength == 0:  # nothing to expect, so nothing to solve
-            return ImpactPath(game.t, np.zeros(game.t.size))
+            return Impacts.planned(game.times, game.no_contagion)
         on_the_way = TOLERANCE_PER_STEP * width(strength) if strength < 1 else 0.0
         attempts.append(anderson_iteration(game, start, strength, max(game.tolerance, on_the_way)))
         if attempts[-1].status == "not_converged":
@@ -108,14 +111,29 @@ def _not_converged(game: Game) -> Outcome:
 def surprise(game: Game) -> Outcome:
     """The first cascade that strikes banks who start out expecting no contagion.
 
-    In each later iteration they expect the impact of the one before.
+    In each later iteration they expect the impact of the one before. They never learn of a cascade,
+    but go on learning on the other paths, until each of those is struck too or is in equilibrium.
     """
-    expected, residuals = np.zeros(game.t.size), []
-    game.reset_time_grid()
+    expected, residuals = game.no_contagion, []
+    struck = np.zeros(len(game.tree.routes), bool)
+    game.times.reset()
     for iteration in range(game.p.max_iterations):
         response = game.best_response(expected)
         residuals.append(response.residual)
-        if response.later_window.is_cascade(game.p):
+        struck, earlier = response.cascades(game.p), struck
+        if struck.all():
             return Outcome(game, "cascade", response, residuals)
-        expected = response.impact * (1 + ACCELERATION * iteration**2)
-    return Outcome(game, "not_converged", response, residuals)
+        if (struck & ~earlier).any() and (settled := _calm_elsewhere(game, expected, struck)):
+            return Outcome(game, "cascade", settled, [*residuals, settled.residual])
+        learnt = response.impact * (1 + ACCELERATION * iteration**2)
+        expected = np.where(game.times.only_on(struck), expected, learnt)
+    return Outcome(game, "not_converged", game.best_response(response.expected), residuals)
+
+
+def _calm_elsewhere(game: Game, expected: np.ndarray, struck: np.ndarray) -> Response | None:
+    """With the paths that are not `struck` in equilibrium, if they have one."""
+    start = Impacts.planned(game.times, expected)
+    attempt = anderson_iteration(game, start, 1.0, game.tolerance, struck)
+    if attempt.status != "equilibrium" or not attempt.response.cascades(game.p).any():
+        return None
+    return game.best_response(attempt.response.expected)  # with the cascades carried to their end

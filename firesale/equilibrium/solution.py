@@ -1,7 +1,7 @@
 """What a scheme hands back, before it is labelled."""
 
 from dataclasses import dataclass, field
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -27,9 +27,17 @@ class BlowUp(ArithmeticError):
         self.grid = grid
 
 
+class TreePolicy(NamedTuple):
+    """ν at the nodes of the tree: both ends of every segment, and the snapshots between."""
+
+    t: np.ndarray  # [node]
+    on_path: np.ndarray  # [path, node]
+    nu: np.ndarray  # [node, x, q]
+
+
 @dataclass
 class Solution:
-    """Fields are indexed [snapshot, x, q]."""
+    """Fields are indexed [snapshot, x, q]. Like the history, they are means over price paths."""
 
     grid: Grid
     status: str
@@ -43,6 +51,9 @@ class Solution:
     tolerance: float | None = None  # if the scheme sets it
     picard_outcome: str | None = None  # of the paper's scheme: converged, slow, cycling, blown_up
     by_bank: dict[str, np.ndarray] = field(default_factory=dict)
+    paths: list[History] = field(default_factory=list)
+    path_errors: np.ndarray | float = np.nan
+    tree_policy: TreePolicy | None = None
     diagnostics: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 

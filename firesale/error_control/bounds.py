@@ -14,6 +14,9 @@ SAFETY = 1.4  # set by benchmarks/accuracy.py, for a bound that holds in 95% of 
 UNSEEN = 0.02
 # `accuracy` is relative to the share liquidated, or to this if fewer fail.
 LEAST_SHARE = 1e-4
+# A single path is allowed this many times the error of their mean, and a higher floor. Its tail
+# would otherwise call for a finer grid on the whole tree.
+PER_PATH, LEAST_ON_A_PATH = 2, 1e-3
 # A cascade is of first order, so its time and size are held to these whatever `accuracy` is.
 CASCADE_TIME, CASCADE_SIZE = 0.02, 0.1
 # The errors of single banks do not average out, and fall less steadily than the system's. Trusting
@@ -53,12 +56,36 @@ def error_bound(values: Sequence[Any], order: float = 2) -> Any:
 
 
 def _is_like(outcome: Outcome, other: Outcome) -> bool:
-    return outcome.status == other.status and outcome.is_past_onset == other.is_past_onset
+    p = outcome.game.p
+    return (
+        outcome.status == other.status
+        and outcome.is_past_onset == other.is_past_onset
+        and np.array_equal(outcome.response.cascades(p), other.response.cascades(p))
+    )
 
 
 def _alike(outcomes: Sequence[Outcome]) -> list[Outcome]:
     """Those of the last three levels that have the status of the finest."""
     return [outcome for outcome in outcomes[-3:] if _is_like(outcome, outcomes[-1])]
+
+
+def _crash_bounds(outcomes: Sequence[Outcome]) -> tuple[float, float]:
+    """Of the time and of the size of a cascade: the widest, among the paths that have one."""
+    p = outcomes[-1].game.p
+    bounds = [(0.0, 0.0)]
+    for windows in zip(*(outcome.response.windows for outcome in _alike(outcomes)), strict=True):
+        if windows[-1].is_cascade(p):
+            starts, losses = zip(*windows, strict=True)
+            bounds.append((error_bound(starts, order=1), error_bound(losses)))
+    time, size = np.max(bounds, axis=0)
+    return time, size
+
+
+def path_errors(outcomes: Sequence[Outcome]) -> np.ndarray:
+    """Of the share that each path ends up liquidating. Infinite without three like levels."""
+    finals = [outcome.response.final("liquidated") for outcome in _alike(outcomes)]
+    unseen = UNSEEN * outcomes[-1].game.p.accuracy * outcomes[-1].response.liquidated_by_path
+    return error_bound(finals) + unseen
 
 
 def errors_of(outcomes: Sequence[Outcome]) -> dict[str, Error]:
@@ -68,18 +95,23 @@ def errors_of(outcomes: Sequence[Outcome]) -> dict[str, Error]:
     responses = [outcome.response for outcome in _alike(outcomes)]
 
     def final(name: str) -> float:
-        return error_bound([float(each.record[name][-1]) for each in responses])
+        return error_bound([each.mean(each.final(name)) for each in responses])
 
     share = final("liquidated") + UNSEEN * p.accuracy * response.liquidated
     errors = {"liquidated": Error(share, p.accuracy * max(response.liquidated, LEAST_SHARE), 1)}
+    if p.price_paths and p.tree.forks:
+        bounds = path_errors(outcomes)
+        allowed = PER_PATH * p.accuracy * np.maximum(response.liquidated_by_path, LEAST_ON_A_PATH)
+        worst = int((bounds / allowed).argmax())
+        name = f"liquidated on path {p.price_paths.names[worst]!r}"
+        errors[name] = Error(float(bounds[worst]), float(allowed[worst]), 1)
     if finest.reported_status == "cascade":
-        times = error_bound([each.window.start for each in responses], order=1)
-        sizes = error_bound([each.window.loss for each in responses])
+        times, sizes = _crash_bounds(outcomes)
         return errors | {
             "cascade_time": Error(times, CASCADE_TIME * p.horizon, p.horizon),
             "cascade_size": Error(sizes, CASCADE_SIZE, 1),
         }
-    equity = max(abs(response.record["equity"][0]), scales.x_spread)
+    equity = max(abs(response.records[0]["equity"][0]), scales.x_spread)
     return errors | {
         "inventory": Error(final("inventory"), p.accuracy / 2 * scales.position),
         "equity": Error(final("equity"), p.accuracy / 2 * equity),
@@ -113,8 +145,7 @@ def crash_may_vanish(outcomes: Sequence[Outcome]) -> bool:
     game = outcomes[-1].game
     if not outcomes[-1].is_foreseen_crash or game.grid.resolution >= CONFIRMING_RESOLUTION:
         return False
-    times = [level.response.window.start for level in _alike(outcomes)]
-    return bool(error_bound(times, order=1) > SETTLED_TIME * game.p.horizon)
+    return bool(_crash_bounds(outcomes)[0] > SETTLED_TIME * game.p.horizon)
 
 
 def status_is_sure(outcomes: Sequence[Outcome]) -> bool:
@@ -122,8 +153,10 @@ def status_is_sure(outcomes: Sequence[Outcome]) -> bool:
     finest, last = outcomes[-1], outcomes[-3:]
     if not all(_is_like(outcome, finest) for outcome in last):
         return False
-    if finest.is_past_onset:
-        strengths = [outcome.critical_strength for outcome in last]
-        return error_bound(strengths) <= 1 - strengths[-1]
-    losses = [outcome.response.window.loss for outcome in last]
-    return error_bound(losses) <= abs(finest.game.p.cascade_share - losses[-1])
+    p, strengths = finest.game.p, [outcome.critical_strength for outcome in last]
+    losses = [np.array([window.loss for window in each.response.windows]) for each in last]
+    is_clear = error_bound(losses) <= abs(p.cascade_share - losses[-1])
+    if not finest.is_past_onset:
+        return bool(is_clear.all())
+    spared_are_clear = is_clear[~finest.response.cascades(p)].all()
+    return bool(spared_are_clear and error_bound(strengths) <= 1 - strengths[-1])

@@ -33,7 +33,7 @@ def grid_warnings(outcome: Outcome) -> list[str]:
         return warnings
     if is_held_back(game, outcome.response):
         warnings.append(
-            f"on average {outcome.response.capped_share:.1%} of banks trade at the cap "
+            f"on average {outcome.response.capped_by_path.max():.1%} of banks trade at the cap "
             f"|nu| = {game.scales.speed_limit:.3g}, so the result depends on that cap; "
             "set max_trading_rate"
         )
@@ -107,8 +107,10 @@ def _no_foreseen_crash(outcomes: list[Outcome]) -> list[str]:
     if not (cycle := finest.cycle):
         return []
     end = " (or not at all)" if cycle.latest == finest.game.p.horizon else ""
+    paths = finest.game.p.price_paths
+    where = f" on path {paths.names[cycle.path]!r}" if paths and finest.game.tree.forks else ""
     warnings = [
-        f"no foreseen crash was found: the iteration cycles, with the crash from t = "
+        f"no foreseen crash was found: the iteration cycles{where}, with the crash from t = "
         f"{cycle.earliest:.3g} to {cycle.latest:.3g}{end}, and {cycle.fewest:.1%} to "
         f"{cycle.most:.1%} liquidated"
     ]

@@ -9,8 +9,9 @@ import numpy as np
 from firesale.discretisation.grid import EDGES, memory_points
 from firesale.discretisation.monotone.sizing import affordable, choose_grid
 from firesale.equilibrium.budget import Budget
-from firesale.equilibrium.game import Game, Response
+from firesale.equilibrium.game import Game
 from firesale.equilibrium.outcome import Outcome
+from firesale.equilibrium.response import Response
 from firesale.equilibrium.solution import EDGE_LIMITS, SOLVED
 from firesale.model.parameters import Parameters
 from firesale.model.scales import Scales, scales_of
@@ -84,13 +85,13 @@ class Domain:
 def is_held_back(game: Game, response: Response) -> bool:
     """By the solver's cap on ν, as opposed to the model's limit."""
     is_model_limit = game.scales.speed_limit == game.p.max_trading_rate
-    return not is_model_limit and response.capped_share > MOST_CAPPED_SHARE
+    return not is_model_limit and response.capped_by_path.max() > MOST_CAPPED_SHARE
 
 
 def edge_mass(game: Game, response: Response) -> dict[str, float]:
     """The most mass that was ever beside an edge, or that ends beyond the stored range of x."""
     lattice, grid = game.banks.lattice, game.grid
-    mass = {edge: float(response.record[edge].max()) for edge in EDGES}
+    mass = {edge: float(max(record[edge].max() for record in response.records)) for edge in EDGES}
     x = lattice.d[1:, None] + lattice.columns.base
     final = response.final_mass[1:-1]
     for edge, beyond in (("x_min", x < grid.x_min), ("x_max", x > grid.x_max)):

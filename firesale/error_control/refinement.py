@@ -6,8 +6,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from firesale.equilibrium.budget import Budget, OutOfWork
 from firesale.equilibrium.by_bank import failure_probability
 from firesale.equilibrium.continuation import Branch
@@ -128,5 +126,5 @@ def _single_iteration(p: Parameters, level: float, domain: Domain) -> Outcome:
     """The least that can be returned, whatever the budget."""
     domain.budget = Budget(math.inf)
     game = domain.game(p, level)
-    response = game.best_response(np.zeros(game.t.size))
+    response = game.best_response(game.no_contagion)
     return _with_banks(Outcome(game, "not_converged", response, [response.residual]))

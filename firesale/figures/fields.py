@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from firesale.figures.style import BLUE, GREEN, VERMILLION, legend_below, panels, titled
-from firesale.model.parameters import parameters_of
+from firesale.model.recorded import parameters_of
 
 COLUMNS = {"regulated": "with capital constraints", "unregulated": "unregulated"}
 TIMES = (0, 0.3, 0.6, 0.8, 0.9)

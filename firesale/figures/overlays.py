@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from firesale.model.declarations import MODEL_NUMBERS, SETTINGS
+from firesale.model.declarations import MODEL_NUMBERS, SETTINGS, TABLES
 from firesale.model.parameters import Parameters
 from firesale.sweeps.design import points_of
 
@@ -22,9 +22,9 @@ def shared_parameters(result: xr.Dataset) -> dict[str, Any]:
 
 
 def _model(values: Mapping[str, Any]) -> dict[str, Any]:
-    resolved = Parameters.model_construct(**{**values, "bank_table": None}).resolved()
+    resolved = Parameters.model_construct(**{**values, **dict.fromkeys(TABLES)}).resolved()
     numbers = {name: resolved[name] for name in (*MODEL_NUMBERS, "regulated") if name != "alpha"}
-    return numbers | {"bank_table": values.get("bank_table")}
+    return numbers | {name: values.get(name) for name in TABLES}
 
 
 def matching_frontier(

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from firesale.figures.onsets import frontier_figure
 from firesale.figures.over_time import time_series
+from firesale.figures.paths import tree_figure
 from firesale.figures.stress_test import losses, ranking
 from firesale.figures.style import SERIES_LABELS, house_style
 from firesale.storage.netcdf import load
@@ -56,6 +57,8 @@ def _suitable(result: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> Figure:
         raise ValueError(
             "result is no run, cube, frontier or simulation, or has lost variables that are drawn"
         )
+    if "given_price" in result:
+        return tree_figure(result)
     if "failure_probability_alone" in result:
         return ranking(result)
     return time_series(

@@ -16,6 +16,7 @@ from firesale.figures.lines import draw_line
 from firesale.figures.maps import add_colour_bars, draw_map
 from firesale.figures.marks import scale_of
 from firesale.figures.overlays import matching_edges, shared_parameters
+from firesale.figures.paths import fear_figure
 from firesale.figures.picard_map import add_iterations_bar, draw_picard_map
 from firesale.figures.picard_residuals import draw_residuals
 from firesale.figures.points import points_figure
@@ -35,6 +36,8 @@ def sweep_figure(cube: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> Figure:
         if name in NAMES and not cube[name].dims
     }
     shared = shared_parameters(cube) | fixed
+    if cube.status.dims == ("adverse_probability",) and {"path", "t"} <= set(cube.dims):
+        return fear_figure(cube, shared)
     if all(name in NAMES for name in cube.status.dims):
         points = cube.drop_dims(["t", "t_fraction"], errors="ignore")  # sorting would copy them
         figure, left_out = _grid_figure(
@@ -111,7 +114,7 @@ def _explain_for_a_table(axes: Axes, cube: xr.Dataset, free: list[str]) -> None:
         return
     position = float(cube.bank_holdings.sum() / cube.bank_size.sum())
     for name, axis in zip(free, (axes.yaxis, axes.xaxis), strict=True):
-        if name in ("shock", "extra_capital"):
+        if name in ("shock", "extra_capital", "adverse_probability"):
             axis.set_major_formatter(percent)
         elif name in ("alpha", "alpha_liq"):
             axis.set_major_formatter(lambda alpha, _: f"{alpha:g} ({alpha * position:.0%})")

@@ -1,14 +1,13 @@
 """A banking system as a table. Each bank is measured per unit of its size, its other assets."""
 
-import hashlib
-import json
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from firesale.model.content import Content, Reading
+from firesale.model.price_paths import PATHS_WARNING
 from firesale.model.validation import first_few
 
 # Of banks of equal size. With fewer, one failure moves the price as no continuum would have it.
@@ -16,18 +15,7 @@ FEWEST_FOR_A_CONTINUUM = 100
 TABLE_WARNING = "bank_table: "  # starts each warning that is about the table, and not about a solve
 
 
-class Reading(NamedTuple):
-    """What reading a table found, beside its banks."""
-
-    origin: str = ""  # the sheet, its rows and its columns
-    warnings: tuple[str, ...] = ()
-    # Why these are no balance sheets. They may still be in units like the paper's.
-    refusal: str | None = None
-
-
-class BankTable:
-    """Equal to any other with the same banks in the same order."""
-
+class BankTable(Content):
     def __init__(
         self,
         names: Sequence[str],
@@ -36,18 +24,10 @@ class BankTable:
         size: ArrayLike,
         reading: Reading | None = None,
     ) -> None:
-        self.names, self.reading = list(names), reading or Reading()
         self.equity, self.holdings, self.size = numbers = np.array([equity, holdings, size], float)
         self.q, self.x = self.holdings / self.size, self.equity / self.size
         self.share = self.size / self.size.sum()
-        content = json.dumps(self.names).encode() + (numbers + 0.0).astype("<f8").tobytes()
-        self.digest = hashlib.sha256(content).hexdigest()[:16]
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, BankTable) and other.digest == self.digest
-
-    def __hash__(self) -> int:
-        return hash(self.digest)
+        super().__init__(names, numbers, reading)
 
     def __repr__(self) -> str:
         return f"{len(self.names)} banks ({self.digest})"
@@ -88,9 +68,9 @@ class BankTable:
 
 
 def solver_warnings(warnings: str) -> list[str]:
-    """Of a run's or a point's warnings, those that are not about its table."""
+    """Of a run's or a point's warnings, those that are not about its tables."""
     return [
         line
         for line in re.split(r"\n| \| ", warnings)
-        if line and not line.startswith(TABLE_WARNING)
+        if line and not line.startswith((TABLE_WARNING, PATHS_WARNING))
     ]

@@ -181,6 +181,19 @@ class Values(Strict):
     bank_columns: Annotated[dict[str, str] | None, BeforeValidator(_headers)] = declare(
         None, "headers of that table, where they differ from ours", is_number=False
     )
+    price_paths: Any = declare(
+        None,
+        "paths of the price's outside move, with their probabilities",
+        note="`mu_ex` is added to each. See [Price paths](price-paths.md).",
+        is_number=False,
+    )
+    adverse_probability: Annotated[NonNegative, Field(le=1)] | None = declare(
+        None,
+        "probability that the price leaves the first of its paths",
+        symbol="chance of an adverse path",
+        note="The other paths share it in the proportions that `price_paths` gives them.",
+        unset="from `price_paths`",
+    )
     foresight: bool = declare(
         False,
         "whether to seek, past the onset, the crash that banks foresee",
@@ -191,7 +204,8 @@ class Values(Strict):
     scheme: Literal["monotone", "paper"] = setting(
         "monotone",
         "numerical scheme",
-        note="`paper` is the appendix's, which takes no table, shock or limit on trading.",
+        note="`paper` is the appendix's, which takes no `bank_table`, `price_paths`, `shock` or "
+        "`max_trading_rate`.",
         is_number=False,
     )
     refresh_drift: bool = setting(
@@ -267,6 +281,7 @@ NAMES = tuple(Values.model_fields)
 DECLARED = {name: _declaration_of(name) for name in NAMES}
 SETTINGS = tuple(name for name in NAMES if DECLARED[name].is_setting)
 SWITCHES = tuple(name for name in NAMES if not DECLARED[name].is_number)
+TABLES = ("bank_table", "price_paths")
 MODEL_NUMBERS = tuple(name for name in NAMES if name not in SETTINGS + SWITCHES)
 
 

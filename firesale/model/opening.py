@@ -41,8 +41,9 @@ def in_breach(p: Parameters, table: BankTable) -> np.ndarray:
     return table.x + p.extra_capital <= p.requirement(table.q)
 
 
-def doubts_about_table(p: Parameters) -> list[str]:
-    return p.bank_table.doubts(in_breach(p, p.bank_table)) if p.bank_table else []
+def doubts_about_tables(p: Parameters) -> list[str]:
+    banks = p.bank_table.doubts(in_breach(p, p.bank_table)) if p.bank_table else []
+    return banks + (p.price_paths.doubts(p.horizon) if p.price_paths else [])
 
 
 def _of_table(p: Parameters, table: BankTable, impact: float) -> Opening:

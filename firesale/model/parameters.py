@@ -8,24 +8,27 @@ import numpy as np
 from pydantic import ConfigDict, model_validator
 
 from firesale.model.bank_table import BankTable
-from firesale.model.declarations import NAMES, Values
+from firesale.model.declarations import Values
 from firesale.model.initial import accepted_share
+from firesale.model.price_paths import NO_MOVE, PricePaths
+from firesale.model.tree import Tree, tree_of
 from firesale.model.validation import validate
 
 LEAST_ACCEPTED_SHARE = 0.01
 RAMP_ROUNDING = 0.02  # of the corner of k(t), in units of time, as the paper has it
 GAUSSIAN = ("mean_q", "mean_x", "var_q", "var_x")
 NEEDED_WITH_TABLE = ("alpha", "kappa", "mu_ex", "beta", "c", "sigma_q", "sigma_s", "sigma_a")
-BEYOND_PAPER = ("bank_table", "shock", "max_trading_rate")
+BEYOND_PAPER = ("bank_table", "price_paths", "shock", "max_trading_rate")
 IDLE_ALPHA = "varying alpha does nothing when alpha_active and alpha_liq are both set"
 
 
 class Parameters(Values):
-    """Values that also make sense together. A table among them has been read."""
+    """Values that also make sense together. The tables among them have been read."""
 
     model_config = ConfigDict(arbitrary_types_allowed=True)
 
     bank_table: BankTable | None = None
+    price_paths: PricePaths | None = None
 
     @property
     def active_impact(self) -> float:
@@ -74,13 +77,18 @@ class Parameters(Values):
             return 1.0
         return accepted_share(self.mean_q, self.var_q, self.capital - self.c, self.var_x, self.beta)
 
+    @property
+    def tree(self) -> Tree:
+        """Without price paths, it is one segment."""
+        return tree_of(self.price_paths or NO_MOVE, self.adverse_probability, self.horizon)
+
     def requirement(self, q: Any) -> Any:
         """The capital β|q| + c that a bank must exceed; −∞ without regulation."""
         return self.beta * np.abs(q) + (self.c if self.regulated else -np.inf)
 
-    def outside_move(self, t: np.ndarray) -> np.ndarray:
+    def outside_move(self, t: np.ndarray, path: int = 0) -> np.ndarray:
         """How far the price has moved by these times for reasons other than banks' trades."""
-        return self.mu_ex * t
+        return self.mu_ex * t + (self.price_paths.at(path, t) if self.price_paths else 0.0)
 
     def equity_variance(self, q: Any) -> Any:
         """σ_A² + σ_S²q², the variance that equity gains in a unit of time."""
@@ -103,6 +111,7 @@ class Parameters(Values):
             "alpha_active": active,
             "alpha_liq": liquidation,
             "tolerance": self.stopping_tolerance,
+            "price_paths": self.price_paths and self.price_paths.digest,
             **(dict.fromkeys(GAUSSIAN) | {"bank_table": table.digest} if table else {}),
         }
 
@@ -131,6 +140,10 @@ class Parameters(Values):
             raise ValueError(f"{used[0]} is not in the paper's algorithm: use scheme=monotone")
         if self.bank_table:
             self._check_with_table(self.bank_table)
+        if self.adverse_probability is not None and len((self.price_paths or NO_MOVE).names) < 2:
+            raise ValueError("adverse_probability needs price_paths with two paths or more")
+        if self.price_paths:
+            self._check_with_paths(self.price_paths)
         if self.accepted_share < LEAST_ACCEPTED_SHARE:
             raise ValueError(
                 f"mean_x={self.mean_x:g} puts the initial distribution almost wholly outside the "
@@ -158,23 +171,24 @@ class Parameters(Values):
                 "write 8% as 0.08"
             )
 
+    def _check_with_paths(self, paths: PricePaths) -> None:
+        # Nobody means every path to rise by half of a table's price, or else by more than both ten
+        # standard deviations and a bank's equity for each asset.
+        noise = self.sigma_s * math.sqrt(self.horizon)
+        absurd = 0.5 if self.bank_table else max(10 * noise, abs(self.mean_x / (self.mean_q or 1)))
+        if paths.reading.refusal and all(moves[1:].min() > absurd for moves in paths.prices):
+            raise ValueError(f"price_paths: {paths.reading.refusal}")
+        for name, dates, moves in zip(paths.names, paths.dates, paths.prices, strict=True):
+            if self.bank_table and abs(moves[knot := np.abs(moves).argmax()]) > 1:
+                raise ValueError(
+                    f"price_paths: path {name!r} moves by {moves[knot]:g} at t = {dates[knot]:g}, "
+                    "which is more than the price of 1 with bank_table: write -8% as -0.08"
+                )
+
 
 def parse_parameters(values: Mapping[str, Any]) -> Parameters:
-    """A table among them must have been read; `tables.inputs` does that."""
+    """Tables among them must have been read; `tables.inputs` does that."""
     p = validate(Parameters, dict(values))
     if "snapshots" not in values and p.n_t and p.n_t < p.snapshots:
         return p.model_copy(update={"snapshots": p.n_t + 1})
     return p
-
-
-def parameters_of(run: Any) -> Parameters:
-    """The parameters that a run records, with its table if it has one."""
-    recorded = {name: np.asarray(run.attrs[name]).item() for name in NAMES if name in run.attrs}
-    if "bank_table" in recorded:
-        columns = ("bank_equity", "bank_holdings", "bank_size")
-        if not all(name in run and run[name].dims == ("bank",) for name in columns):
-            raise ValueError("run no longer holds its table of banks")
-        equity, holdings, size = (run[name].values for name in columns)
-        names = run["bank"].values.tolist()
-        recorded["bank_table"] = BankTable(names, equity, holdings, size)
-    return parse_parameters(recorded)

@@ -12,6 +12,7 @@ import numpy as np
 from firesale.model.bank_table import BankTable
 from firesale.model.opening import opening_of
 from firesale.model.parameters import Parameters
+from firesale.model.tree import Tree
 from firesale.model.unregulated import curvature, mean_inventory
 
 # Standard deviations kept on each side: about one bank in a million goes farther.
@@ -44,6 +45,7 @@ class Scales:
     margin: float  # mean distance at the horizon in x_spreads, if there were no contagion
     position: float  # typical |q|
     x_drift: float  # typical |drift| of equity, before contagion from failures
+    swing_drift: float  # the part of it from the price path that departs fastest from the trend
     contagion: float  # what a typical bank would lose if all the others failed
     speed_limit: float  # cap on |ν|
     q_width: float = math.inf  # beyond this |q|, what matters of a position is its relative size
@@ -64,11 +66,13 @@ def _tamed(p: Parameters) -> Parameters:
 
 @lru_cache(maxsize=16)  # a solve asks once for each grid
 def scales_of(p: Parameters) -> Scales:
-    fall = opening_of(p).fall
+    """Price paths count as their mean trend, and a margin for how far they swing about it."""
+    fall, tree = opening_of(p).fall, p.tree
+    p = p.model_copy(update={"mu_ex": p.mu_ex + tree.trend})
     if p.bank_table:
-        return _of_table(p, p.bank_table, fall)
+        return _of_table(p, p.bank_table, fall, tree)
     after_opening = {"mean_x": p.capital - fall * p.mean_q, "var_x": p.var_x + fall**2 * p.var_q}
-    return _of_gaussian(_tamed(p).model_copy(update=after_opening))
+    return _of_gaussian(_tamed(p).model_copy(update=after_opening), tree)
 
 
 def _boundary_slope(p: Parameters) -> float:
@@ -85,7 +89,7 @@ def _speed_limit(p: Parameters, speed: float, spread: float) -> float:
     return float(2 * speed + math.sqrt(RUINOUS_SPREADS * spread / (p.kappa * p.horizon)))
 
 
-def _of_gaussian(p: Parameters) -> Scales:
+def _of_gaussian(p: Parameters, tree: Tree) -> Scales:
     """From the unregulated equilibrium, with a margin for fire sales."""
     fastest = p.max_trading_rate or math.inf
     t = p.horizon * _TIMES
@@ -115,13 +119,18 @@ def _of_gaussian(p: Parameters) -> Scales:
     q_spread = max(
         math.sqrt(var_q[-1]), OF_TRAVEL * np.ptp(mean_q), OF_INVENTORY * (abs(p.mean_q) or 1)
     )
+    x_swing, swing_speed = tree.swing * large_position.max(), min(tree.swing / p.kappa, fastest)
     spread = max(
-        math.sqrt(noise + initial), OF_TRAVEL * np.ptp(mean_x), OF_EQUITY * (abs(p.mean_x) or 1)
+        math.sqrt(noise + initial),
+        OF_TRAVEL * (np.ptp(mean_x) + x_swing),
+        OF_EQUITY * (abs(p.mean_x) or 1),
     )
-    q_low, q_high = mean_q.min() - REACH * q_spread, mean_q.max() + REACH * q_spread
+    q_reach = REACH * q_spread + swing_speed * p.horizon / 2
+    q_low, q_high = mean_q.min() - q_reach, mean_q.max() + q_reach
     tail = np.maximum(tail, spread / 2)  # the start needs a margin too
-    x_low, x_high = (mean_x - REACH * tail).min(), (mean_x + UPWARD_REACH * tail).max()
-    speed = np.abs(trading).max() + reversion[-1] * (q_high - q_low)
+    x_low = (mean_x - REACH * tail).min() - x_swing
+    x_high = (mean_x + UPWARD_REACH * tail).max() + x_swing
+    speed = np.abs(trading).max() + swing_speed + reversion[-1] * (q_high - q_low)
 
     if x_low - spread < p.requirement(max(-q_low, q_high)):
         # Banks at the boundary sell at β/(2κ), and all sell ahead of a crash that they expect.
@@ -147,13 +156,14 @@ def _of_gaussian(p: Parameters) -> Scales:
         distances=(max(distance - UPWARD_REACH * math.sqrt(initial), 0), max(distance, 0)),
         margin=float(mean_x[-1] - p.requirement(mean_q[-1])) / spread,
         position=position,
-        x_drift=float(np.abs(x_drift).mean()),
+        x_drift=float(np.abs(x_drift).mean()) + tree.swing_rate * position,
+        swing_drift=tree.swing_rate * position,
         contagion=float(_selling_impact(p) * position**2),
         speed_limit=_speed_limit(p, speed, spread),
     )
 
 
-def _of_table(p: Parameters, table: BankTable, fall: float) -> Scales:
+def _of_table(p: Parameters, table: BankTable, fall: float, tree: Tree) -> Scales:
     """The ranges hold every bank. The rest is weighted by size, so tiny outliers cost little."""
     q, share, root_t = table.q, table.share, math.sqrt(p.horizon)
     distance = np.maximum(table.x + p.extra_capital - (fall + p.beta) * q - p.c, 0)
@@ -161,7 +171,7 @@ def _of_table(p: Parameters, table: BankTable, fall: float) -> Scales:
     q_noise = p.sigma_q * root_t
     position = max(math.sqrt((share * q**2).sum()), q_noise, OF_INVENTORY)
     crash = max(p.active_impact, _selling_impact(p)) * p.mean_position  # if all is sold
-    trend = abs(p.mu_ex) * p.horizon
+    trend = abs(p.mu_ex) * p.horizon + tree.swing
 
     def noise(held: np.ndarray | float) -> np.ndarray:
         from_equity = p.equity_variance(np.hypot(held, q_noise))
@@ -197,10 +207,11 @@ def _of_table(p: Parameters, table: BankTable, fall: float) -> Scales:
         finest_noise=finest,
         least_noise=min(float(noise(q.min())), spread),
         centre=(p.mean_position, float((share * x).sum())),
-        distances=(0.0, 2 * finest),
+        distances=(0.0, 2 * finest + tree.swing * position),
         margin=0.0,
         position=position,
-        x_drift=abs(p.mu_ex) * position,
+        x_drift=(abs(p.mu_ex) + tree.swing_rate) * position,
+        swing_drift=tree.swing_rate * position,
         contagion=_selling_impact(p) * position**2,
         speed_limit=_speed_limit(p, speed, spread),
         q_width=q_width,

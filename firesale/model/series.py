@@ -1,7 +1,7 @@
 """The banking system over time, and the one declaration of each series that a run stores."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,18 @@ class History(NamedTuple):
             if isinstance(values, np.ndarray)
         }
         return self._replace(**paths)  # type: ignore[arg-type]
+
+
+def mean_history(histories: Sequence[History], probabilities: np.ndarray) -> History:
+    """Over price paths. Its window is the worst of any."""
+    means: dict[str, Any] = {
+        name: sum(p * getattr(each, name) for p, each in zip(probabilities, histories, strict=True))
+        for name, values in histories[0]._asdict().items()
+        if isinstance(values, np.ndarray)
+    }
+    worst = max(histories, key=lambda history: history.window.loss)
+    means["liquidated"] = np.minimum(means["liquidated"], 1)  # which rounding could pass
+    return worst._replace(**means)
 
 
 def price_impact(p: Parameters, history: History) -> np.ndarray:

@@ -8,15 +8,16 @@ from typing import Any, NamedTuple
 
 from firesale.analysis.question import SimulationSettings
 from firesale.config.keys import Config, Frontier, warnings_about
-from firesale.model.opening import doubts_about_table
-from firesale.model.parameters import parse_parameters
+from firesale.model.opening import doubts_about_tables
+from firesale.model.parameters import Parameters, parse_parameters
+from firesale.model.tree import describe_paths
 from firesale.model.validation import unknown_name
 from firesale.pipeline import paper
 from firesale.pipeline.earlier_projects import make_plan as make_plan  # they import it here
 from firesale.pipeline.tasks import Task, make_batches, make_task
 from firesale.sweeps.design import describe_point, recorded
 from firesale.sweeps.schema import Sweep, check_design, grid_design
-from firesale.tables.inputs import with_table_read
+from firesale.tables.inputs import with_tables_read
 
 
 class Product(NamedTuple):
@@ -28,6 +29,10 @@ class Product(NamedTuple):
     @property
     def has_table(self) -> bool:
         return bool(self.tasks[0].parameters.get("bank_table"))
+
+    @property
+    def has_paths(self) -> bool:
+        return bool(self.tasks[0].parameters.get("price_paths"))
 
 
 class Plan:
@@ -68,10 +73,17 @@ class Plan:
             for name, sweep in config.sweeps.items()
             if sweep.points and sweep.points.origin
         ]
-        for first in (product.tasks[0] for section in sections for product in section.values()):
-            if table := first.parameters.get("bank_table"):
-                self.tables_read.append(f"bank_table: {'; '.join(table.describe())}")
-                self.warnings += doubts_about_table(first.start())
+        for product in (product for section in sections for product in section.values()):
+            if product.has_table or product.has_paths:
+                self._note_tables(product.tasks[0].start())
+
+    def _note_tables(self, p: Parameters) -> None:
+        if p.bank_table:
+            self.tables_read.append(f"bank_table: {'; '.join(p.bank_table.describe())}")
+        if p.price_paths:
+            described = describe_paths(p.price_paths, p.tree)
+            self.tables_read.append(f"price_paths: {'; '.join(described)}")
+        self.warnings += doubts_about_tables(p)
 
     def _add_the_paper(self) -> None:
         for name, (caption, cases) in paper.FIGURES.items():
@@ -136,7 +148,7 @@ def _points(config: Config, name: str, asked: Sweep | Frontier) -> Product:
         key = asked.key if isinstance(asked, Sweep) else "along"
         raise ValueError(f"{where}.{key}: {error}") from None
     try:
-        shared = with_table_read(config.parameters | asked.parameters)
+        shared = with_tables_read(config.parameters | asked.parameters)
     except ValueError as error:
         raise ValueError(f"{where}: {error}") from None
     tasks = [

@@ -5,10 +5,11 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from firesale.analysis.question import Question, parse_question
+from firesale.discretisation.grid import tree_policy_size
 from firesale.discretisation.planning import plan_grid
 from firesale.model.parameters import Parameters, parse_parameters
 from firesale.storage.layout import RUNS, SEARCHES, fingerprint, run_id
-from firesale.tables.inputs import with_table_read
+from firesale.tables.inputs import with_tables_read
 from firesale.version import source_digest
 
 # Typical costs for a point of the planned grid, over all iterations and all levels.
@@ -18,6 +19,7 @@ REFINEMENT_GROWTH = 30  # of the memory, in three more levels; a retry covers th
 SECONDS_PER_FILE, SOLVES_PER_SEARCH = 0.01, 20
 FORESIGHT_FACTOR = 8  # on average: a foreseen crash takes 5 solves, and a search in vain 100
 BYTES_PER_SNAPSHOT_NODE, BYTES_PER_STEP, BYTES_PER_BANK, BYTES_PER_FILE = 20, 80, 100, 35_000
+BYTES_PER_RATE, BYTES_PER_PATH_STEP = 4, 16
 # A job should outlast its start-up several times over.
 BATCH_SECONDS, MOST_BATCHES = 10.0, 256
 # Searches for Picard's edge in one job. All but the first start from a neighbour's edge.
@@ -54,7 +56,7 @@ class Task(NamedTuple):
 def make_task(label: str, parameters: dict[str, Any], question: Question | None = None) -> Task:
     """Check the parameters and their grid, naming the point in any error."""
     try:
-        parameters = with_table_read(parameters)
+        parameters = with_tables_read(parameters)
         p = question.start(parameters) if question else parse_parameters(parameters)
         cost = _cost_of(p, is_search=question is not None)
     except ValueError as error:
@@ -73,11 +75,13 @@ def _cost_of(p: Parameters, is_search: bool) -> Cost:
     seconds = SECONDS_PER_FILE + grid.points * SECONDS_PER_POINT[p.scheme]
     seconds *= FORESIGHT_FACTOR if p.foresight else 1
     growth = REFINEMENT_GROWTH if p.refines and p.scheme == "monotone" else 1
-    memory = growth * grid.kept_points * BYTES_PER_POINT[p.scheme]
+    memory = min(growth * grid.kept_points, p.max_grid_points) * BYTES_PER_POINT[p.scheme]
     if is_search:
         return Cost(seconds * SOLVES_PER_SEARCH, 2 * memory, 4096)
     fields = p.snapshots * grid.nodes * BYTES_PER_SNAPSHOT_NODE
     fields += len(p.bank_table.names) * BYTES_PER_BANK if p.bank_table else 0
+    fields += tree_policy_size(p) * grid.nodes * BYTES_PER_RATE
+    fields += len(p.price_paths.names) * grid.n_t * BYTES_PER_PATH_STEP if p.price_paths else 0
     return Cost(seconds, memory + 6 * fields, fields + grid.n_t * BYTES_PER_STEP + BYTES_PER_FILE)
 
 

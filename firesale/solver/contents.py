@@ -10,6 +10,8 @@ from firesale.model.cascade import Window
 from firesale.model.opening import opening_of
 from firesale.model.parameters import Parameters
 from firesale.model.series import series_of
+from firesale.model.tree import describe_paths
+from firesale.solver.paths import given_paths, path_results, policy_on_tree
 from firesale.solver.variables import coordinates, labelled
 from firesale.version import FORMAT_VERSION, __version__, solver_version
 
@@ -68,6 +70,13 @@ def contents_of(p: Parameters, solution: Solution) -> Contents:
         columns = {f"bank_{name}": getattr(table, name) for name in ("equity", "holdings", "size")}
         variables |= labelled(("bank",), solution.by_bank | columns)
         axes["bank"] = np.array(table.names)
+    if paths := p.price_paths:
+        notes["price_paths_read"] = "\n".join(describe_paths(paths, p.tree))
+        variables |= path_results(p, solution.paths) | given_paths(paths)
+        errors = np.broadcast_to(solution.path_errors, len(paths.names)).copy()
+        variables |= labelled(("path",), {"path_grid_error": errors})
+        variables |= policy_on_tree(solution.tree_policy) if solution.tree_policy else {}
+        axes["path"] = np.array(paths.names)
     used = {
         name: getattr(grid, name)
         for name in ("n_t", "n_q", "n_x", *EDGES, "substeps", "resolution")

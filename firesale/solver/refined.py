@@ -6,18 +6,19 @@ from typing import Any
 import numpy as np
 
 from firesale.discretisation.monotone.interpolation import resample
-from firesale.discretisation.monotone.snapshots import stored_fields
+from firesale.discretisation.monotone.snapshots import stored_fields, stored_policy
 from firesale.equilibrium.budget import Budget, budget_of
 from firesale.equilibrium.by_bank import assets_sold
 from firesale.equilibrium.foreseen_crash import tolerance_of
-from firesale.equilibrium.game import Response
+from firesale.equilibrium.game import Game
 from firesale.equilibrium.outcome import Outcome
-from firesale.equilibrium.solution import SOLVED, BlowUp, Solution
-from firesale.error_control.bounds import bank_errors, errors_of
+from firesale.equilibrium.response import Response
+from firesale.equilibrium.solution import SOLVED, BlowUp, Solution, TreePolicy
+from firesale.error_control.bounds import bank_errors, errors_of, path_errors
 from firesale.error_control.diagnostics import blow_up_warning, refinement_warnings
 from firesale.error_control.refinement import refine
 from firesale.model.parameters import Parameters
-from firesale.model.series import History
+from firesale.model.series import History, mean_history
 from firesale.solver.variables import BY_BANK
 
 
@@ -46,9 +47,12 @@ def _solve(p: Parameters, budget: Budget) -> Solution:
         return _solution_of(*refine(p, budget))
     except BlowUp as blow_up:
         solution = Solution.diverged(blow_up.grid, p.snapshots)
+        solution.paths = [solution.history] * len(p.tree.routes)
         solution.diagnostics = dict.fromkeys(
             ("cycle_earliest", "cycle_latest", "capped_share"), np.nan
         )
+        if p.foresight or p.price_paths:
+            solution.diagnostics["exploitability"] = np.nan
         if p.bank_table:
             solution.by_bank = dict.fromkeys(BY_BANK, np.full(p.bank_table.q.size, np.nan))
         solution.warnings.append(blow_up_warning(p, blow_up))
@@ -63,16 +67,17 @@ def _solution_of(outcomes: list[Outcome], limit: str | None) -> Solution:
         game.budget = Budget(math.inf)
         game.reset_fields(game.p.snapshots)
         response = game.best_response(response.expected)
-    history = _history_of(response, game.grid.t)
+    paths = _histories_of(response, game.grid.t)
+    history = mean_history(paths, game.tree.probabilities)
     kept = game.grid.snapshot_steps(game.p.snapshots)
     moments = np.array([1 - history.liquidated, history.inventory, history.equity])[:, kept]
-    u, m, nu = stored_fields(game.banks, game.t, moments) if kept.size else np.empty((3, 0, 0, 0))
+    u, m, nu = stored_fields(game.banks, moments) if kept.size else np.empty((3, 0, 0, 0))
     errors = errors_of(outcomes) if finest.status in SOLVED else {}
     is_known = not any(error.says_nothing for error in errors.values())
     errors = errors if is_known else {}
     bounds = {name: error.bound for name, error in errors.items() if math.isfinite(error.bound)}
     foreseen = finest.is_past_onset and (finest.is_equilibrium or finest.cycle)
-    return Solution(
+    solution = Solution(
         grid=game.grid,
         status=finest.reported_status if is_known else "not_converged",
         history=history,
@@ -84,15 +89,21 @@ def _solution_of(outcomes: list[Outcome], limit: str | None) -> Solution:
         is_equilibrium=finest.is_equilibrium and is_known,
         tolerance=tolerance_of(game) if foreseen else game.tolerance,
         by_bank=_by_bank(outcomes, is_bounded=bool(errors)),
+        paths=paths,
+        path_errors=path_errors(outcomes) if "liquidated" in bounds else np.nan,
+        tree_policy=_tree_policy(game) if game.p.price_paths and kept.size else None,
         diagnostics={
             "grid_error": bounds.get("liquidated", np.nan),
             "cascade_time_error": bounds.get("cascade_time", np.nan),
             "cycle_earliest": finest.cycle.earliest if finest.cycle else np.nan,
             "cycle_latest": finest.cycle.latest if finest.cycle else np.nan,
-            "capped_share": response.capped_share,
+            "capped_share": response.mean(response.capped_by_path),
         },
         warnings=refinement_warnings(outcomes, limit),
     )
+    if game.p.foresight or game.p.price_paths:  # last, since it uses up the policy
+        solution.diagnostics["exploitability"] = game.exploitability(response)
+    return solution
 
 
 def _by_bank(outcomes: list[Outcome], is_bounded: bool) -> dict[str, Any]:
@@ -108,14 +119,33 @@ def _by_bank(outcomes: list[Outcome], is_bounded: bool) -> dict[str, Any]:
     }
 
 
-def _history_of(response: Response, t: np.ndarray) -> History:
-    """Whatever the forward pass records under the name of one of History's fields."""
-    record = response.record
-    names = [name for name in History._fields if name in (record.dtype.names or ())]
-    resampled = resample(record["t"], np.array([record[name] for name in names]), t)
-    paths = dict(zip(names, resampled, strict=True))
-    # Differences in q of high order can take back a trace of the mass that has failed.
-    paths["liquidated"] = np.clip(np.maximum.accumulate(paths["liquidated"]), 0, 1)
-    inventory, seized = paths["inventory"], paths["seized"]
-    traded = inventory - inventory[0] + seized - seized[0]
-    return History(**paths, traded=traded, window=response.window)
+def _histories_of(response: Response, t: np.ndarray) -> list[History]:
+    """By path: whatever the forward pass records under the name of one of History's fields."""
+    tree, records = response.tree, response.records
+    names = [name for name in History._fields if name in (records[0].dtype.names or ())]
+    # Segment by segment, so that nothing after a fork reaches a time before it.
+    pieces = [
+        resample(record["t"], np.array([record[name] for name in names]), t[times])
+        for record, times in zip(records, tree.times_by_segment(t), strict=True)
+    ]
+    histories = []
+    for route, window in zip(tree.routes, response.windows, strict=True):
+        series = dict(zip(names, np.hstack([pieces[n] for n in route]), strict=True))
+        # Differences in q of high order can take back a trace of the mass that has failed.
+        series["liquidated"] = np.clip(np.maximum.accumulate(series["liquidated"]), 0, 1)
+        inventory, seized = series["inventory"], series["seized"]
+        traded = inventory - inventory[0] + seized - seized[0]
+        histories.append(History(**series, traded=traded, window=window))
+    return histories
+
+
+def _tree_policy(game: Game) -> TreePolicy:
+    snapshots, segments = game.banks.snapshot_times, game.tree.segments
+    times = [
+        np.array([start, *snapshots[(start < snapshots) & (snapshots < end)], end])
+        for start, end, *_ in segments
+    ]
+    owners = np.repeat(np.arange(len(segments)), [t.size for t in times])
+    on_path = np.array([np.isin(owners, route) for route in game.tree.routes])
+    nu = np.concatenate([stored_policy(game.banks, n, t) for n, t in enumerate(times)])
+    return TreePolicy(np.concatenate(times), on_path, nu)

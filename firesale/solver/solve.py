@@ -50,6 +50,8 @@ def solve_quietly(p: Parameters) -> Contents:
         )
     if p.bank_table:
         solution.warnings += p.bank_table.all_warnings(in_breach(p, p.bank_table))
+    if p.price_paths:
+        solution.warnings += p.price_paths.doubts(p.horizon)
     return contents_of(p, solution)
 
 
@@ -61,4 +63,6 @@ def _unsolved_warning(p: Parameters, solution: Solution) -> str:
             f" after {len(solution.residuals)} iterations, with residual {residual:.2g} against "
             f"tolerance={tolerance:.2g}"
         )
-    return f"status {status}: the numbers are not an equilibrium"
+    gain = solution.diagnostics.get("exploitability", np.nan)
+    distance = f", and their exploitability is {gain:.2g}" if np.isfinite(gain) else ""
+    return f"status {status}: the numbers are not an equilibrium{distance}"

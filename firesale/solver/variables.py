@@ -14,6 +14,8 @@ BY_BANK = (
     "assets_sold",
     "failure_probability_error",
 )
+BY_PATH = ("path_probability", "path_cascade_time", "path_cascade_size", "path_grid_error")
+PATH_SERIES = ("path_liquidated", "path_price_impact")
 LABELS = {
     "t": ("time", "time"),
     "t_fraction": ("time as a share of the horizon", "1"),
@@ -42,6 +44,22 @@ LABELS = {
     "capped_share": ("mean share of banks whose trading rate is at its cap", "1"),
     "mass_defect": ("largest gap between 1 and active plus liquidated mass", "1"),
     "min_density": ("most negative density, or 0", "1 / (assets money)"),
+    "exploitability": ("mean gain of the best response to the prices that came about", "money"),
+    # By price path
+    "path": ("name of the price path", "1"),
+    "path_probability": ("probability of the path", "1"),
+    "path_liquidated": ("share of banks liquidated so far on the path", "1"),
+    "path_price_impact": ("price move caused by banks so far on the path", "money / assets"),
+    "path_cascade_time": ("start of the path's cascade", "time"),
+    "path_cascade_size": ("share of banks liquidated in the window of that cascade", "1"),
+    "path_grid_error": ("bound on the discretisation error of the final path_liquidated", "1"),
+    "cascade_probability": ("probability of a cascade", "1"),
+    "given_probability": ("probability of the path in price_paths", "1"),
+    "given_t": ("date in price_paths; NaN after the path's last", "time"),
+    "given_price": ("move of the price by that date, without mu_ex", "money / assets"),
+    "node_t": ("time of a node of the tree at which the policy is kept", "time"),
+    "node_on_path": ("whether the path runs through the node", "1"),
+    "node_nu": ("optimal trading rate at the node", "assets / time"),
     # By bank
     "bank": ("name of the bank", "1"),
     "failure_probability": ("probability that the bank fails by the horizon", "1"),
@@ -61,7 +79,7 @@ LABELS = {
     "repetition": ("independent repetition of the simulation", "1"),
     "deviation": ("rule followed in place of the policy", "1"),
     "final_liquidated_error": ("standard error of the mean of final_liquidated", "1"),
-    "cascade_probability": ("share of the repetitions that have a cascade", "1"),
+    "drawn_path": ("name of the price path that the repetition took", "1"),
     "cascade_probability_error": ("standard error of cascade_probability", "1"),
     "gain": ("mean payoff of a deviation less that of the policy", "money"),
     "gain_error": ("standard error of the gain", "money"),

@@ -11,14 +11,14 @@ import numpy as np
 
 from firesale.model.series import SERIES
 from firesale.solver.contents import Contents, attributes_of
-from firesale.solver.variables import BY_BANK, coordinates, labelled
+from firesale.solver.variables import BY_BANK, BY_PATH, PATH_SERIES, coordinates, labelled
 from firesale.storage.atomic import write_bytes
 from firesale.storage.raw_netcdf import encode_contents, open_raw, values_of
 from firesale.storage.summaries import TABLE, Summary
 
 
 def write_batch(path: str, summaries: Mapping[str, Summary]) -> None:
-    """`summaries` are keyed by their runs' ids. The runs share their table, if they have one."""
+    """`summaries` are keyed by their runs' ids. The runs share their tables, if they have any."""
     variables, axes, runs = {}, {}, list(summaries.values())
     if runs:  # a batch of onset searches has none
         texts = [json.dumps([run.row, run.settings], default=np.generic.item) for run in runs]
@@ -31,6 +31,11 @@ def write_batch(path: str, summaries: Mapping[str, Summary]) -> None:
         variables |= labelled(("bank",), {name: table[name] for name in TABLE[1:]})
         results = {name: [run.by_bank[name] for run in runs] for name in BY_BANK}
         variables |= labelled(("run_id", "bank"), results)
+    if runs and runs[0].by_path:
+        axes["path"] = runs[0].by_path["path"]
+        numbers = {name: [run.by_path[name] for run in runs] for name in BY_PATH}
+        joined = {name: np.hstack([run.by_path[name] for run in runs]) for name in PATH_SERIES}
+        variables |= labelled(("run_id", "path"), numbers) | labelled(("path", "sample"), joined)
     write_bytes(path, encode_contents(Contents(variables, coordinates(axes), attributes_of({}))))
 
 
@@ -43,12 +48,19 @@ class _Batch:
         self.t, self.series = stored["t"], np.array([stored[name] for name in SERIES])
         self.table = {name: stored[name] for name in TABLE if name in stored}
         self.results = {name: stored[name] for name in BY_BANK if self.table}
+        self.paths = {
+            name: stored[name] for name in ("path", *BY_PATH, *PATH_SERIES) if name in stored
+        }
 
     def summary(self, number: int) -> Summary:
         row, settings = json.loads(self.texts[number])
         samples = slice(*self.starts[number : number + 2])
         by_bank = self.table | {name: values[number] for name, values in self.results.items()}
-        return Summary(row, self.t[samples], self.series[:, samples], settings, by_bank)
+        by_path = dict(self.paths)
+        if by_path:
+            by_path |= {name: by_path[name][number] for name in BY_PATH}
+            by_path |= {name: by_path[name][:, samples] for name in PATH_SERIES}
+        return Summary(row, self.t[samples], self.series[:, samples], settings, by_bank, by_path)
 
 
 def read_batches(paths: Sequence[str], runs: Sequence[str]) -> Iterator[Summary]:

@@ -23,7 +23,7 @@ def _save(path: str | os.PathLike[str], text: str) -> None:
 
 def save_point_table(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """One row for each point of a cube or a frontier."""
-    points = dataset.drop_dims([*_OVER_TIME, "bank", "iteration"], errors="ignore")
+    points = dataset.drop_dims([*_OVER_TIME, "bank", "path", "iteration"], errors="ignore")
     order = next(iter(points.data_vars.values())).dims
     if "label" in points.coords:
         points = points.assign_coords(label=("point", _inert(points.label.values)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from firesale.model.series import SERIES
 from firesale.solver.contents import Contents
-from firesale.solver.variables import BY_BANK
+from firesale.solver.variables import BY_BANK, BY_PATH, PATH_SERIES
 from firesale.storage.raw_netcdf import open_raw, values_of
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ class Summary(NamedTuple):
     series: np.ndarray  # in the order of SERIES; NaN for any that the run lacks
     settings: dict[str, Any]
     by_bank: dict[str, np.ndarray]  # empty without a table
+    by_path: dict[str, np.ndarray]  # empty without price paths
 
 
 def _summary(arrays: Mapping[str, np.ndarray], attributes: Mapping[str, Any]) -> Summary:
@@ -47,7 +48,10 @@ def _summary(arrays: Mapping[str, np.ndarray], attributes: Mapping[str, Any]) ->
     if "bank_table" in settings:  # an earlier release's run has no bounds by bank
         unknown = np.full(arrays["bank"].size, np.nan)
         by_bank = {name: arrays.get(name, unknown) for name in (*BY_BANK, *TABLE)}
-    return Summary(row, t, series, settings, by_bank)
+    by_path = {}
+    if "price_paths" in settings:
+        by_path = {name: arrays[name] for name in ("path", *BY_PATH, *PATH_SERIES)}
+    return Summary(row, t, series, settings, by_bank, by_path)
 
 
 def summary_of(run: "xr.Dataset") -> Summary:

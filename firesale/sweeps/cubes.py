@@ -13,7 +13,7 @@ from firesale.model.parameters import GAUSSIAN, Parameters
 from firesale.model.series import SERIES
 from firesale.model.validation import unknown_name
 from firesale.solver.contents import attributes_of
-from firesale.solver.variables import BY_BANK, coordinates, labelled
+from firesale.solver.variables import BY_BANK, BY_PATH, PATH_SERIES, coordinates, labelled
 from firesale.storage.summaries import TABLE, Summary, summary_of
 from firesale.sweeps.design import Design, grid_of, points_of
 
@@ -50,13 +50,14 @@ def build_cube(
 
     They are taken one at a time, since the attributes of all would fill the memory.
     """
-    rows, outcomes, series, residuals = [], [], [], []
+    rows, outcomes, series, residuals, paths = [], [], [], [], []
     used: dict[str, list[Any]] = {name: [] for name, column in design.columns if None in column}
     common: dict[str, Any] | None = None
-    for row, t, values, settings, by_bank in summaries:
+    for row, t, values, settings, by_bank, by_path in summaries:
         rows.append(dict(row))
         residuals.append(rows[-1].pop("picard_residuals", []))
         series.append((t, values))
+        paths.append((t, by_path))
         outcomes.append([by_bank[name] for name in BY_BANK if by_bank])
         for name, column in used.items():  # a point that leaves a parameter unset has its default
             given = design.values[name][len(column)]
@@ -68,37 +69,44 @@ def build_cube(
     if "bank_table" in cube.attrs:
         cube = cube.assign_coords(coordinates({"bank": np.array(by_bank["bank"].tolist())}))
         cube.update(labelled(("bank",), {name: by_bank[name] for name in TABLE[1:]}))
-        _add_along(cube, "bank", BY_BANK, np.swapaxes(outcomes, 0, 1))
+        _add_along(cube, ["bank"], BY_BANK, np.swapaxes(outcomes, 0, 1))
     if longest := max(map(len, residuals)):
         padded = [each + [np.nan] * (longest - len(each)) for each in residuals]
         cube = cube.assign_coords(coordinates({"iteration": np.arange(1, longest + 1)}))
-        _add_along(cube, "iteration", ["picard_residuals"], np.array([padded]))
-    t, paths = _on_one_clock(series)
+        _add_along(cube, ["iteration"], ["picard_residuals"], np.array([padded]))
+    t, block = _on_one_clock(series)
     if "horizon" in cube.attrs:
         clock = "t"
     else:  # the horizons differ
         clock, t = "t_fraction", np.arange(t.size) / (t.size - 1)
-    _add_along(cube, clock, SERIES, paths)
+    _add_along(cube, [clock], SERIES, block)
+    if "price_paths" in cube.attrs:
+        cube = cube.assign_coords(coordinates({"path": np.array(by_path["path"].tolist())}))
+        _add_along(cube, ["path"], BY_PATH, [[run[name] for _, run in paths] for name in BY_PATH])
+        for name in PATH_SERIES:
+            _, block = _on_one_clock([(times, run[name]) for times, run in paths])
+            _add_along(cube, ["path", clock], [name], [block.swapaxes(0, 1)])
     return cube.assign_coords(coordinates({clock: t}))
 
 
-def _add_along(cube: xr.Dataset, axis: str, names: Collection[str], values: np.ndarray) -> None:
-    """`values` are indexed [name, point, axis]."""
-    shaped = values.reshape(len(names), *cube.status.shape, -1)
-    dimensions = (*map(str, cube.status.dims), axis)
-    cube.update(labelled(dimensions, dict(zip(names, shaped, strict=True))))
+def _add_along(cube: xr.Dataset, axes: list[str], names: Collection[str], values: Any) -> None:
+    """`values` are indexed [name, point, *axes]."""
+    dimensions = (*map(str, cube.status.dims), *axes)
+    for name, by_point in zip(names, map(np.asarray, values), strict=True):
+        shaped = by_point.reshape(*cube.status.shape, *by_point.shape[1:])
+        cube.update(labelled(dimensions, {name: shaped}))
 
 
 def _on_one_clock(series: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
-    """The times of most runs, and the series at those shares of each run's horizon."""
+    """The times of most runs, and each run's rows at those shares of its horizon: [row, run, t]."""
     size = Counter(t.size for t, _ in series).most_common(1)[0][0]
     clock = next(t for t, _ in series if t.size == size)
-    block = np.empty((len(SERIES), len(series), size))
-    for n, (t, paths) in enumerate(series):
+    block = np.empty((len(series[0][1]), len(series), size))
+    for n, (t, rows) in enumerate(series):
         if t.size == size:
-            block[:, n] = paths
+            block[:, n] = rows
         else:
-            block[:, n] = [np.interp(clock / clock[-1], t / t[-1], path) for path in paths]
+            block[:, n] = [np.interp(clock / clock[-1], t / t[-1], row) for row in rows]
     return clock, block
 
 

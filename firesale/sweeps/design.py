@@ -53,7 +53,7 @@ def describe_point(point: dict[str, Any]) -> str:
 def recorded(shared: dict[str, Any], design: Design) -> dict[str, Any]:
     """The parameters that were set for all points, as a result keeps them."""
     return {
-        name: getattr(value, "digest", value)  # of a table of banks
+        name: getattr(value, "digest", value)  # of a table
         for name, value in sorted(shared.items())
         if name not in design.values
     }

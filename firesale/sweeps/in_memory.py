@@ -13,7 +13,7 @@ from firesale.discretisation.planning import plan_grid
 from firesale.equilibrium.budget import QUIET_SECONDS, is_watched
 from firesale.equilibrium.solution import AccuracyWarning
 from firesale.model.bank_table import solver_warnings
-from firesale.model.opening import doubts_about_table
+from firesale.model.opening import doubts_about_tables
 from firesale.model.parameters import Parameters, parse_parameters
 from firesale.model.validation import validate
 from firesale.solver.solve import solve_quietly
@@ -21,7 +21,7 @@ from firesale.storage.summaries import Summary, fresh_summary
 from firesale.sweeps.cubes import build_cube
 from firesale.sweeps.design import describe_point, recorded
 from firesale.sweeps.schema import Sweep, check_design
-from firesale.tables.inputs import with_table_read
+from firesale.tables.inputs import with_tables_read
 
 MOST_POINTS = 10**6  # whose series would take 7 GB
 WORTH_WORKERS = 3e7  # points of all grids together; less is solved before a worker has started
@@ -48,7 +48,7 @@ def sweep(
         raise ValueError(f"the sweep has {checked.size} points, past the limit of {MOST_POINTS}")
     if workers is not None and workers < 1:
         raise ValueError(f"workers: should be at least 1, not {workers}")
-    points, shared = checked.design(), with_table_read(checked.parameters)
+    points, shared = checked.design(), with_tables_read(checked.parameters)
     check_design(points, checked.parameters, {})
 
     models, work = [], 0
@@ -68,7 +68,7 @@ def sweep(
         cube = build_cube(points, bar, recorded(shared, points))
 
     messages = list(checked.points.warnings) if checked.points else []
-    messages += dict.fromkeys(doubt for p in models for doubt in doubts_about_table(p))
+    messages += dict.fromkeys(doubt for p in models for doubt in doubts_about_tables(p))
     if flagged := [text for text in cube.warnings.values.flat if solver_warnings(text)]:
         messages.append(f"{len(flagged)} of {len(models)} points have warnings: {flagged[0]}")
     for message in messages:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from firesale.model.declarations import NAMES, SWITCHES, typed
+from firesale.model.declarations import NAMES, SWITCHES, TABLES, typed
 from firesale.model.validation import Strict, unknown_name
 from firesale.sweeps.design import Design
 from firesale.tables.headers import Wanted
@@ -55,8 +55,9 @@ def _checked(points: Sequence[Any], places: Sequence[str], **notes: Any) -> Rows
             rows.append(typed(values))
         except ValueError as error:
             raise ValueError(f"{place}: {error}") from None
-        if {"bank_table", "bank_columns"} & rows[-1].keys():
-            raise ValueError(f"{place}: all points share one bank_table; put it under parameters")
+        if tables := rows[-1].keys() & {*TABLES, "bank_columns"}:
+            name = "price_paths" if "price_paths" in tables else "bank_table"
+            raise ValueError(f"{place}: all points share one {name}; put it under parameters")
     if not any(rows):
         raise ValueError("has no points that set a parameter")
     return Rows(rows=rows, labels=labels if any(labels) else None, **notes)

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from firesale.model.bank_table import BankTable, Reading
+from firesale.model.bank_table import BankTable
+from firesale.model.content import Reading
 from firesale.model.validation import unknown_name
 from firesale.tables.bank_names import names_column, repeats
 from firesale.tables.headers import Wanted

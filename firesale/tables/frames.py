@@ -1,6 +1,7 @@
-"""DataFrames of pandas and of Polars. Neither library is imported."""
+"""Lists of mappings, and DataFrames of pandas and of Polars. Neither library is imported."""
 
 import re
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from firesale.tables.headers import Wanted, filled, joined
@@ -21,6 +22,15 @@ def read_frame(frame: Any, wanted: Wanted) -> Sheet:
     if not (rows := filled(NAME, cells)):
         raise ValueError(f"{NAME} has no rows")
     return Sheet(NAME, header, rows)
+
+
+def read_mappings(entries: Sequence[Any]) -> Sheet:
+    """Each is a row, and its keys are the headers."""
+    if not entries or not all(isinstance(entry, Mapping) for entry in entries):
+        raise ValueError("a list should hold a 'column: value' mapping for each row")
+    keys = list(dict.fromkeys(key for entry in entries for key in entry))
+    rows = [[entry.get(key) for key in keys] for entry in entries]
+    return Sheet("the list", list(map(str, keys)), list(enumerate(rows, 1)))
 
 
 def _of_pandas(frame: Any, wanted: Wanted) -> tuple[list[str], Any]:

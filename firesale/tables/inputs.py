@@ -1,29 +1,36 @@
-"""Parameters as users give them, in which a table is still a path or a DataFrame."""
+"""Parameters as users give them, in which a table is still a file, a DataFrame or a list."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
-from firesale.model.bank_table import BankTable
+from firesale.model.content import Content
 from firesale.model.declarations import Values
 from firesale.model.parameters import Parameters, parse_parameters
 from firesale.model.validation import validate
 from firesale.tables.balance_sheets import read_banks
+from firesale.tables.paths import read_paths
 
 
-def with_table_read(values: Mapping[str, Any]) -> dict[str, Any]:
-    """`bank_table` as a table, in place of its source and `bank_columns`."""
+def with_tables_read(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Each table in place of its source, and without `bank_columns`."""
     values = dict(values)
-    source, columns = values.get("bank_table"), values.pop("bank_columns", None)
-    if source is None and columns is not None:
-        raise ValueError("bank_columns needs a bank_table")
-    if source is not None and not isinstance(source, BankTable):
-        headers = validate(Values, {"bank_columns": columns}).bank_columns
-        try:
-            values["bank_table"] = read_banks(source, headers)
-        except ValueError as error:
-            raise ValueError(f"bank_table: {error}") from None
+    if (columns := values.pop("bank_columns", None)) is not None:
+        if values.get("bank_table") is None:
+            raise ValueError("bank_columns needs a bank_table")
+        columns = validate(Values, {"bank_columns": columns}).bank_columns
+    readers: dict[str, Callable[[Any], Content]] = {
+        "bank_table": partial(read_banks, headers=columns),
+        "price_paths": read_paths,
+    }
+    for name, read in readers.items():
+        if not isinstance(values.get(name), Content | None):
+            try:
+                values[name] = read(values[name])
+            except ValueError as error:
+                raise ValueError(f"{name}: {error}") from None
     return values
 
 
 def read_parameters(values: Mapping[str, Any]) -> Parameters:
-    return parse_parameters(with_table_read(values))
+    return parse_parameters(with_tables_read(values))

@@ -1,6 +1,7 @@
 # Figures, each as PNG and PDF, and the explorer. None of these rules solves anything.
 
 STRESS_TESTS = [name for name, scenario in PLAN.scenarios.items() if scenario.has_table]
+TREES = [name for name, scenario in PLAN.scenarios.items() if scenario.has_paths]
 CUBES = {"explorer": [f"sweeps/{name}.nc" for name in PLAN.sweeps]} if PLAN.sweeps else {}
 
 
@@ -52,6 +53,31 @@ rule draw_banks:
         "../../environment.yml"
     script:
         "../scripts/draw_banks.py"
+
+
+rule draw_paths:
+    """Draw the prices and the losses on each price path of a scenario."""
+    input:
+        run=stored("scenarios/{name}.nc"),
+        request=request_for("draw_paths", TREES),
+    output:
+        png=report(
+            f"{RESULTS}/figures/paths_{{name}}.png",
+            caption="../report/paths.rst",
+            category="Scenarios",
+            labels={"name": "{name}, by path"},
+        ),
+        pdf=f"{RESULTS}/figures/paths_{{name}}.pdf",
+        receipt=f"{RESULTS}/receipts/draw_paths/{{name}}.json",
+    log:
+        f"{RESULTS}/logs/draw_paths/{{name}}.log",
+    wildcard_constraints:
+        name=one_of(TREES),
+    localrule: True
+    conda:
+        "../../environment.yml"
+    script:
+        "../scripts/draw_paths.py"
 
 
 rule draw_losses:

@@ -1,4 +1,4 @@
-"""The HJB equation, from the horizon back to 0, for a price path that banks expect.
+"""The HJB equation, back over a stretch of time, for a price path that banks expect.
 
 The unknown is the excess u − x, which is flat in d far from the boundary. It earns the drift of
 equity, q·b − κν², and is (k(t) − 1)(β|q| + c) on the boundary.
@@ -11,9 +11,9 @@ import numpy as np
 from firesale.discretisation.jit import entry_point, kernel
 from firesale.discretisation.monotone.bdf2 import (
     Workspace,
+    add_blend,
     bdf2_weights,
     begin_step,
-    blend,
     copy_field,
 )
 from firesale.discretisation.monotone.jumps import jump_values
@@ -50,12 +50,14 @@ class Expectation(NamedTuple):
 
 
 class BackwardFields(NamedTuple):
-    """What the pass leaves behind. Without `optimise` it follows the policy, for a mere payoff."""
+    """What the pass finds, and where it leaves that."""
 
-    optimise: bool
+    optimise: bool  # or else it follows the policy
+    earns: bool  # u − x earns the drift of equity, and a mere payoff does not
     policy: np.ndarray  # [time, d, q]
     snapshot_times: np.ndarray
     excess: np.ndarray  # [snapshot, d, q]
+    weight: float  # with which snapshots are added to `excess`
 
 
 @kernel
@@ -162,34 +164,37 @@ def backward_pass(
 ) -> None:
     """From the final excess in the workspace's `now` and `last`, leave the first in `now`.
 
-    A step trades at the best rate of the time before it. Since that rate is a maximum, the lag
+    A step for u trades at the rate of the time before it. Since that rate is a maximum, the lag
     costs only its square.
     """
     now, last, t, base = workspace.now, workspace.last, expectation.t, lattice.columns.base
     snapshot = fields.snapshot_times.size - 1
-    earns, lag = (1.0, 1) if fields.optimise else (0.0, 0)
+    earns, lag = (1.0, 1) if fields.earns else (0.0, 0)
     ratio = last_move = 0.0
-    for n in range(t.size - 2, -1, -1):
-        step, nu = t[n + 1] - t[n], fields.policy[expectation.slots[n + lag]]
-        if expectation.jumps[n] != 0:
-            jump_values(lattice, expectation.jumps[n], earns, now, workspace.guess)
-            copy_field(workspace.guess, now)
-            ratio = 0.0
-        if ratio == 0:
-            fill_ghosts(lattice, now, expectation, n + 1, earns)
-        memory, duration = bdf2_weights(step, ratio)
-        begin_step(now, last, ratio, memory, workspace.guess)
-        for i in range(base.size if lattice.bounded else 0):
-            last[0, i] = expectation.at_boundary[0, n] + expectation.at_boundary[1, n] * base[i]
-        move = expectation.moves[n] - memory * last_move
-        step_backward(lattice, workspace, nu, duration, move, earns, last)
-        now, last, last_move = last, now, expectation.moves[n]
+    for n in range(t.size - 1, -1, -1):
+        # The field is now that of time n.
         fill_ghosts(lattice, now, expectation, n, earns)
         if fields.optimise:
             best_rates(lattice, now, fields.policy[expectation.slots[n]])
-        ratio = (t[n] - t[n - 1]) / step
-        while snapshot >= 0 and fields.snapshot_times[snapshot] >= t[n]:
-            weight = (fields.snapshot_times[snapshot] - t[n]) / step
-            blend(now, last, weight, fields.excess[snapshot])
+        if n == 0:
+            break
+        step, nu = t[n] - t[n - 1], fields.policy[expectation.slots[n - 1 + lag]]
+        if expectation.jumps[n - 1] != 0:
+            jump_values(lattice, expectation.jumps[n - 1], earns, now, workspace.guess)
+            copy_field(workspace.guess, now)
+            fill_ghosts(lattice, now, expectation, n, earns)
+            ratio = 0.0
+        memory, duration = bdf2_weights(step, ratio)
+        begin_step(now, last, ratio, memory, workspace.guess)
+        constant, factor = expectation.at_boundary[0, n - 1], expectation.at_boundary[1, n - 1]
+        for i in range(base.size if lattice.bounded else 0):
+            last[0, i] = constant + factor * base[i]
+        move = expectation.moves[n - 1] - memory * last_move
+        step_backward(lattice, workspace, nu, duration, move, earns, last)
+        now, last, last_move = last, now, expectation.moves[n - 1]
+        ratio = (t[n - 1] - t[n - 2]) / step
+        while snapshot >= 0 and fields.snapshot_times[snapshot] >= t[n - 1]:
+            share = (fields.snapshot_times[snapshot] - t[n - 1]) / step
+            add_blend(now, last, share, fields.weight, fields.excess[snapshot])
             snapshot -= 1
     copy_field(now, workspace.now)

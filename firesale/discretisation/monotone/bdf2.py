@@ -53,14 +53,20 @@ def begin_step(
 
 
 @kernel
-def blend(first: np.ndarray, second: np.ndarray, weight: float, target: np.ndarray) -> None:
+def add_blend(
+    first: np.ndarray, second: np.ndarray, share: float, weight: float, target: np.ndarray
+) -> None:
+    """Add `weight` times the field that lies a `share` of the way from `first` to `second`."""
     for j in range(target.shape[0]):
         for i in range(0, target.shape[1], WIDTH):
             start = load(first, (j, i))
-            store(target, (j, i), start + weight * (load(second, (j, i)) - start))
+            between = start + share * (load(second, (j, i)) - start)
+            store(target, (j, i), load(target, (j, i)) + weight * between)
 
 
 @kernel
 def copy_field(source: np.ndarray, target: np.ndarray) -> None:
     """Slice assignment takes numba seconds to compile, and runs slower."""
-    blend(source, source, 0.0, target)
+    for j in range(target.shape[0]):
+        for i in range(0, target.shape[1], WIDTH):
+            store(target, (j, i), load(source, (j, i)))

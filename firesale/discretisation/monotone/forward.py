@@ -15,9 +15,9 @@ from firesale.discretisation.jit import entry_point, kernel
 from firesale.discretisation.market import Market, stock_after
 from firesale.discretisation.monotone.bdf2 import (
     Workspace,
+    add_blend,
     bdf2_weights,
     begin_step,
-    blend,
     copy_field,
 )
 from firesale.discretisation.monotone.initial_mass import Points
@@ -43,7 +43,8 @@ JUMP_ITERATIONS = 500  # a jump that has not converged by then goes on after the
 # One entry for each step taken. The edges hold the mass beside them.
 _RECORDED = ("t", "liquidated", "seized", "stock", "inventory", "equity", "impact", "capped")
 # The change of the price that the step applied to the banks: a jump at its start, and then a move.
-_APPLIED = ("jump", "move")
+# The backlog is the part of the impact that has yet to reach them.
+_APPLIED = ("jump", "move", "backlog")
 RECORD = np.dtype([(name, np.float64) for name in (*_RECORDED, *_APPLIED, *EDGES)])
 
 
@@ -72,6 +73,7 @@ class ForwardFields(NamedTuple):
     stride: int  # planned steps for each time of the policy
     snapshot_times: np.ndarray
     mass: np.ndarray  # [snapshot, d, q]
+    weight: float  # with which snapshots are added to `mass`
 
 
 @kernel
@@ -208,7 +210,8 @@ def _keep_snapshots(
 ) -> int:
     """Those that fall within the step that ended at `time`. Return how many are now kept."""
     while kept < fields.snapshot_times.size and fields.snapshot_times[kept] <= time:
-        blend(now, last, (time - fields.snapshot_times[kept]) / step, fields.mass[kept])
+        share = (time - fields.snapshot_times[kept]) / step
+        add_blend(now, last, share, fields.weight, fields.mass[kept])
         kept += 1
     return kept
 
@@ -232,7 +235,11 @@ def forward_pass(
     now, last, t = workspace.now, workspace.last, control.t
     n = snapshots = window_start = 0
     position, end = 0.0, t.size - 1.0  # counted in planned steps
-    applied_impact, last_outside = 0.0, market.outside_move[0]  # both have reached banks' equity
+    # Both have reached banks' equity.
+    applied_impact, last_outside = (
+        record[0]["impact"] - record[0]["backlog"],
+        market.outside_move[0],
+    )
     fraction, last_step, last_move, last_impact = FIRST_FRACTION, 1.0, 0.0, 0.0
     while position < end:
         # Choose the step.
@@ -240,7 +247,8 @@ def forward_pass(
         move_per_step = abs(last_impact) * planned_step / last_step
         fraction = _next_fraction(fraction, move_per_step, control.largest_move)
         position = position + fraction if position + fraction < end - SHORTEST / 4 else end
-        time, outside = _interpolated(t, position), _interpolated(market.outside_move, position)
+        time = _interpolated(t, position) if position < end else t[t.size - 1]  # without rounding
+        outside = _interpolated(market.outside_move, position)
         step = time - record[n]["t"]
         ratio = step / last_step if n else 0.0
 
@@ -270,6 +278,7 @@ def forward_pass(
         _record_impact(market, record, n, step)
         last_impact = record[n]["impact"] - (applied_impact + backlog)
         applied_impact += forecast
+        record[n]["backlog"] = record[n]["impact"] - applied_impact
         last_step, last_move, last_outside = step, move, outside
 
         while record[window_start]["t"] < time - control.window:

@@ -1,6 +1,7 @@
-"""Banks that share one lattice and one policy, and the two passes over time that they need."""
+"""Banks that share one lattice and one policy, and their passes over the tree of price paths."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,19 +18,27 @@ from firesale.discretisation.monotone.forward import (
 )
 from firesale.discretisation.monotone.initial_mass import initial_points, read_at, spread_over
 from firesale.discretisation.monotone.lattice import build_lattice
+from firesale.discretisation.monotone.time_grid import PlannedSteps
 from firesale.discretisation.simd import aligned_zeros
 from firesale.model.parameters import Parameters
 from firesale.model.scales import Scales
 
 
+class Passage(NamedTuple):
+    """What a forward pass leaves behind."""
+
+    records: list[np.ndarray]  # by segment, with an entry for each step
+    final_mass: np.ndarray  # the mean over the paths
+    negative_mass: float  # the most that has arisen on any of them
+
+
 class BankGroup:
-    """Its policy and its snapshots are those of the last passes.
+    """Its policy and its snapshots are those of the last passes. Snapshots are means over paths."""
 
-    Each pass is given the field that it starts from, and returns the one that it ends with.
-    """
-
-    def __init__(self, p: Parameters, scales: Scales, grid: Grid, snapshots: int) -> None:
-        self.p, self.grid = p, grid
+    def __init__(
+        self, p: Parameters, scales: Scales, grid: Grid, planned: list[PlannedSteps], snapshots: int
+    ) -> None:
+        self.p, self.grid, self.tree, self.planned = p, grid, p.tree, planned
         self.lattice = build_lattice(p, scales, grid)
         self.workspace = new_workspace(self.lattice)
         self.points = initial_points(p, self.lattice)
@@ -38,63 +47,117 @@ class BankGroup:
         self.reset_fields(snapshots)
 
     @cached_property
-    def policy(self) -> np.ndarray:
-        """The only array that grows with nodes × steps; single precision is ample for ν."""
-        p, grid, limit = self.p, self.grid, self.lattice.speed_limit
-        policy = aligned_zeros(grid.steps // grid.stride + 1, *self.lattice.shape, dtype=np.float32)
-        policy[-1] = np.clip(-p.gamma / p.kappa * self.lattice.columns.q, -limit, limit)
-        return policy
+    def policy(self) -> list[np.ndarray]:
+        """By segment. Nothing else grows with nodes × steps; single precision is ample for ν."""
+        return [
+            aligned_zeros(steps // stride + 1, *self.lattice.shape, dtype=np.float32)
+            for steps, stride in self.grid.segment_steps
+        ]
 
     def reset_fields(self, snapshots: int) -> None:
         """Free those of the last passes. The next keep this many snapshots."""
         vars(self).pop("policy", None)
         grid = self.grid
         self.snapshot_times = grid.t[grid.snapshot_steps(snapshots)] if snapshots else np.empty(0)
+        self._snapshots_on = self.tree.times_by_segment(self.snapshot_times)
         self.excess, self.masses = np.empty((2, snapshots, *self.lattice.shape))
 
-    def solve_backward(self, expectation: Expectation, final_excess: np.ndarray) -> np.ndarray:
-        """Find the best policy. Return u − x at the start, which the next pass overwrites."""
-        self.workspace.now[:] = self.workspace.last[:] = final_excess
-        fields = BackwardFields(True, self.policy, self.snapshot_times, self.excess)
-        backward_pass(self.lattice, self.workspace, expectation, fields)
-        return self.workspace.now
+    def solve_backward(self, expectations: list[Expectation]) -> float:
+        """Find the best policy, and return the mean of u − x at the start."""
+        self.excess[:] = 0.0
+        return self._mean(self._backwards(expectations, self.terminal_excess, optimise=True))
 
-    def solve_forward(
-        self, market: Market, control: StepControl, mass: np.ndarray, start: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Follow the policy. Return the record of each step, and the final mass."""
-        record = np.empty(round(self.grid.steps / SHORTEST) + 2, RECORD)
-        record[0] = start
-        self.workspace.now[:] = self.workspace.last[:] = mass
-        fields = ForwardFields(self.policy, self.grid.stride, self.snapshot_times, self.masses)
-        entries = forward_pass(self.lattice, self.workspace, market, control, fields, record)
-        return record[:entries].copy(), self.workspace.now.copy()
+    def mean_excess(self, expectations: list[Expectation]) -> float:
+        """The same mean, if banks keep to their policy at these prices."""
+        return self._mean(self._backwards(expectations, self.terminal_excess))
 
     def mean_payoffs(
-        self, expectation: Expectation, on_failure: float, per_asset: float
+        self, expectations: list[Expectation], on_failure: float, per_asset: float
     ) -> np.ndarray:
         """For each point, the mean of a payoff on failure plus one for each asset left at T.
 
         One backward pass under the policy serves them all.
         """
-        workspace, ones = self.workspace, np.ones(expectation.t.size)
-        expectation = expectation._replace(
-            at_boundary=np.array([on_failure * ones, 0 * ones]),
-            far_slope=per_asset * ones,
-            far_curvature=0 * ones,
-        )
-        workspace.now[:] = per_asset * self.lattice.columns.q
-        workspace.now[0] = on_failure
-        workspace.last[:] = workspace.now
-        no_snapshots = BackwardFields(False, self.policy, self.snapshot_times[:0], self.excess)
-        backward_pass(self.lattice, workspace, expectation, no_snapshots)
-        return read_at(self.p, self.lattice, self.points, workspace.now)
 
-    def policy_snapshots(self, planned_times: np.ndarray) -> np.ndarray:
-        kept, times = planned_times[:: self.grid.stride], self.snapshot_times
-        later = np.clip(np.searchsorted(kept, times), 1, kept.size - 1)
-        weights = (kept[later] - times) / (kept[later] - kept[later - 1])
-        rates = np.empty((times.size, *self.lattice.shape))
-        for snapshot, n, weight in zip(rates, later, weights.tolist(), strict=True):
-            snapshot[:] = self.policy[n] * (1 - weight) + self.policy[n - 1] * weight
+        def with_payoffs(prices: Expectation) -> Expectation:
+            ones = np.ones(prices.t.size)
+            return prices._replace(
+                at_boundary=np.array([on_failure * ones, 0 * ones]),
+                far_slope=per_asset * ones,
+                far_curvature=0 * ones,
+            )
+
+        final = np.tile(per_asset * self.lattice.columns.q, (self.lattice.shape[0], 1))
+        final[0] = on_failure
+        first = self._backwards(list(map(with_payoffs, expectations)), final, earns=False)
+        return read_at(self.p, self.lattice, self.points, first)
+
+    def _backwards(
+        self,
+        expectations: list[Expectation],
+        final: np.ndarray,
+        optimise: bool = False,
+        earns: bool = True,
+    ) -> np.ndarray:
+        def step(n: int, at_end: np.ndarray) -> np.ndarray:
+            kept = self._snapshots_on[n] if optimise else slice(0)
+            snapshots = self.snapshot_times[kept], self.excess[kept]
+            weight = self.tree.segments[n].probability
+            fields = BackwardFields(optimise, earns, self.policy[n], *snapshots, weight)
+            self.workspace.now[:] = self.workspace.last[:] = at_end
+            backward_pass(self.lattice, self.workspace, expectations[n], fields)
+            return self.workspace.now
+
+        return self.tree.backwards(final, step)
+
+    def _mean(self, field: np.ndarray) -> float:
+        return float((self.initial_mass * field).sum())
+
+    def solve_forward(
+        self, markets: list[Market], first_entry: np.ndarray, stopping_loss: float
+    ) -> Passage:
+        """Follow the policy. A path's last segment ends early at a window with `stopping_loss`."""
+        records, sizes, final_mass = [], [], np.zeros(self.lattice.shape)
+        window, self.masses[:] = self.p.cascade_window * self.p.horizon, 0.0
+
+        def step(n: int, start: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+            planned, kept, is_last = (
+                self.planned[n],
+                self._snapshots_on[n],
+                not self.tree.children[n],
+            )
+            limit = stopping_loss if is_last else np.inf
+            control = StepControl(planned.t, planned.largest_move, window, limit)
+            snapshots = self.snapshot_times[kept], self.masses[kept]
+            weight = self.tree.segments[n].probability
+            fields = ForwardFields(self.policy[n], planned.stride, *snapshots, weight)
+            record = np.empty(round(planned.t.size / SHORTEST), RECORD)
+            record[0], self.workspace.now[:] = start
+            self.workspace.last[:] = self.workspace.now
+            entries = forward_pass(
+                self.lattice, self.workspace, markets[n], control, fields, record
+            )
+            records.append(record[:entries].copy())
+            mass = self.workspace.now.copy()
+            if is_last:
+                final_mass[:] += weight * mass
+                sizes.append(np.abs(mass).sum())
+            return records[-1][-1], mass
+
+        self.tree.forwards((first_entry, self.initial_mass), step)
+        return Passage(records, final_mass, (np.max(sizes) - np.abs(self.initial_mass).sum()) / 2)
+
+    def policy_at(self, segment: int, time: float) -> np.ndarray:
+        policy, planned = self.policy[segment], self.planned[segment]
+        kept = planned.t[:: planned.stride]
+        n = min(max(int(kept.searchsorted(time)), 1), kept.size - 1)
+        weight = float((kept[n] - time) / (kept[n] - kept[n - 1]))
+        return policy[n] * (1 - weight) + policy[n - 1] * weight
+
+    def mean_policy(self) -> np.ndarray:
+        """At the times of the snapshots."""
+        rates = np.zeros(self.masses.shape)
+        for n, kept in enumerate(self._snapshots_on):
+            for mean, time in zip(rates[kept], self.snapshot_times[kept], strict=True):
+                mean += self.tree.segments[n].probability * self.policy_at(n, time)
         return rates

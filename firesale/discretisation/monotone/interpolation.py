@@ -51,10 +51,12 @@ def read_columns(
 
 def resample(times: np.ndarray, paths: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """One path or several, along their last axis, at other times."""
+    if times.size < 4:  # too few for a cubic
+        return np.apply_along_axis(lambda path: np.interp(wanted, times, path), -1, paths)
     fields = np.ascontiguousarray(paths).reshape(-1, times.size, 1)
     out = np.empty((len(fields), wanted.size, 1))
     read_columns(np.ascontiguousarray(times), fields, (0, 0), wanted.reshape(-1, 1), out)
-    return out.reshape(*paths.shape[:-1], -1)
+    return out.reshape(*paths.shape[:-1], wanted.size)
 
 
 @entry_point

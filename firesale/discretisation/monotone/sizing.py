@@ -12,10 +12,16 @@ from firesale.discretisation.grid import Grid, evened, round_up, unevened
 from firesale.discretisation.monotone.spacing import Focus, Grading
 from firesale.model.parameters import Parameters
 from firesale.model.scales import Scales
+from firesale.model.tree import Segment
 
 STORED_STEPS = 100
 EVEN_STEPS = 40
 STEPS_PER_FOLD = 8  # more steps, for each factor e by which a quick start or end draws nearer
+# More steps, for each x_noise by which a price path moves a typical bank off the trend. Twice as
+# many would cut a path's error by only a fifth. A short segment needs a few steps all the same, or
+# refinement would not change them, and so would not see their error.
+STEPS_PER_SWING, FEWEST_ON_A_SEGMENT = 20, 4
+KEPT_OF_SWING = 0.2  # of those steps keep the policy; keeping all moves results by under 0.1%
 CELLS_PER_Q_SPREAD = 3.5
 CELLS_PER_Q_FOLD, FEWEST_Q_CELLS = 9, 24  # for a table, whose cells grow with |q|
 CELLS_PER_X_NOISE = 20
@@ -59,9 +65,9 @@ def distance_axis(p: Parameters, scales: Scales, grid: Grid) -> tuple[Grading, f
         return Grading(min(density / 2, MOST_CELLS_PER_DEPTH / top)), top
     depth = max(scales.distances[1], scales.finest_noise)
     # A drift leaves a layer at the boundary, as thin as variance / drift for the quietest bank. The
-    # fastest drifts come from selling at β/(2κ), and from failures at nearly a cascade's pace.
+    # fastest drifts come from selling at β/(2κ), failures at nearly a cascade's pace, and paths.
     pace = NEAR_CASCADE * p.cascade_share / (p.cascade_window * p.horizon)
-    drift = max(p.beta**2 / (2 * p.kappa), scales.contagion * pace)
+    drift = max(p.beta**2 / (2 * p.kappa), scales.contagion * pace, scales.swing_drift)
     noise = scales.least_noise
     layer = noise if drift * p.horizon <= noise else noise**2 / p.horizon / drift
     foci = [
@@ -81,6 +87,17 @@ def time_axis(p: Parameters, scales: Scales) -> Grading:
     first_failures = p.horizon * max((scales.distances[0] / (3 * scales.x_noise)) ** 2, 1e-3)
     foci = [Focus(p.horizon, p.ramp_time, STEPS_PER_FOLD), Focus(0, first_failures, STEPS_PER_FOLD)]
     return Grading(even, foci)
+
+
+def _swing_density(p: Parameters, scales: Scales, segment: Segment) -> float:
+    return STEPS_PER_SWING * abs(segment.slope - p.tree.trend) * scales.position / scales.x_noise
+
+
+def segment_axis(p: Parameters, scales: Scales, segment: Segment) -> Grading:
+    """Steps for a unit of time, which counts from the start of the segment."""
+    even, foci = time_axis(p, scales)
+    shifted = [Focus(centre - segment.start, width, weight) for centre, width, weight in foci]
+    return Grading(even + _swing_density(p, scales, segment), shifted)
 
 
 def affordable(p: Parameters, scales: Scales) -> Scales:
@@ -127,11 +144,23 @@ def choose_grid(p: Parameters, scales: Scales, level: float = 1.0) -> Grid:
     stable = per_time * usual["n_t"] / time_axis(p, scales).least_density(0, p.horizon)
     # A user's n_t is kept by taking whole substeps.
     unit = steps if p.n_t else max(round(stable / (POLICY_TIMES * resolution)), 1)
+    steps, stride = unit * round_up(max(steps, stable) / unit), 1 if p.n_t else unit
+
+    def steps_on(segment: Segment) -> tuple[int, int]:
+        """Its share of the horizon's steps and those that its swing adds, and their stride."""
+        share = time_axis(p, scales).cells(segment.start, segment.end) / usual["n_t"]
+        added = resolution * _swing_density(p, scales, segment) * (segment.end - segment.start)
+        wanted = max(share * steps + added, min(FEWEST_ON_A_SEGMENT * resolution, steps))
+        kept = max(share * steps / stride + KEPT_OF_SWING * added, FEWEST_ON_A_SEGMENT)
+        own_stride = max(round(wanted / kept), 1)
+        return own_stride * round_up(wanted / own_stride), own_stride
+
     return replace(
         grid,
         n_t=p.n_t or max(STORED_STEPS * round_up(p.resolution or 1), p.snapshots - 1),
-        steps=unit * round_up(max(steps, stable) / unit),
-        stride=1 if p.n_t else unit,
+        steps=steps,
+        stride=stride,
+        segment_steps=tuple(map(steps_on, p.tree.segments)),
         resolution=resolution,
     )
 

@@ -14,7 +14,7 @@ MOST_TILT = 50.0  # of the exponent across the grid in one iteration, which then
 
 
 def stored_fields(
-    banks: BankGroup, planned_times: np.ndarray, moments: np.ndarray
+    banks: BankGroup, moments: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """u, m and ν, indexed [snapshot, x, q]. `moments` holds ⟨m, 1⟩, ⟨m, q⟩ and ⟨m, x⟩ for each."""
     p, grid, lattice = banks.p, banks.grid, banks.lattice
@@ -26,9 +26,8 @@ def stored_fields(
     read_columns(d[first:], banks.excess, (first, GHOSTS), distance, u)
     u += x
     np.copyto(u, p.capped_payoff_factor(times)[:, None, None] * base, where=~inside)
-    source = banks.policy_snapshots(planned_times)
-    read_columns(d[1:], source, (1, GHOSTS), distance, mass)
-    nu = np.multiply(mass, inside, dtype=np.float32)
+    source = banks.mean_policy()
+    nu = _stored_rates(banks, source, mass)
 
     # Mass moves through its sums along d, so that none is lost between grids that do not nest.
     # The outermost nodes hold none: the trapezoidal rule then gives the mass.
@@ -45,6 +44,19 @@ def stored_fields(
     )
     mass /= np.gradient(grid.x)[:, None] * np.gradient(grid.q)
     return u, mass, nu
+
+
+def stored_policy(banks: BankGroup, segment: int, times: np.ndarray) -> np.ndarray:
+    """ν on one segment, indexed [time, x, q]."""
+    work = np.empty((times.size, banks.grid.x.size, banks.grid.q.size))
+    return _stored_rates(banks, np.array([banks.policy_at(segment, t) for t in times], float), work)
+
+
+def _stored_rates(banks: BankGroup, rates: np.ndarray, work: np.ndarray) -> np.ndarray:
+    grid, lattice = banks.grid, banks.lattice
+    distance = grid.x[:, None] - lattice.columns.base[lattice.across]
+    read_columns(lattice.d[1:], rates, (1, GHOSTS), distance, work)
+    return np.multiply(work, grid.inside(banks.p), dtype=np.float32)
 
 
 @entry_point

@@ -1,4 +1,6 @@
-"""The times of the backward pass, and the prices that banks expect at them."""
+"""The times of the backward pass on one segment, and the prices that banks expect at them."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,28 +10,31 @@ from firesale.model.parameters import Parameters
 from firesale.model.unregulated import curvature
 
 
+class PlannedSteps(NamedTuple):
+    """Of one segment of the tree."""
+
+    t: np.ndarray
+    stride: int  # steps for each time at which the policy is kept
+    largest_move: float  # of the price impact in one step
+    path: int  # one of the price paths on the segment
+
+
 class TimeGrid:
     """The planned steps, each cut into `parts` so that the price moves by at most `largest_move`.
 
     It holds all that does not depend on the expected prices, which most iterations can use again.
     """
 
-    def __init__(
-        self,
-        p: Parameters,
-        planned: np.ndarray,
-        stride: int,
-        largest_move: float,
-        parts: np.ndarray,
-    ) -> None:
-        self.p, self.planned, self.stride = p, planned, stride
-        self.largest_move, self.parts = largest_move, parts
+    def __init__(self, p: Parameters, steps: PlannedSteps, parts: np.ndarray | None = None) -> None:
+        planned, stride, self.largest_move, path = steps
+        parts = np.ones(planned.size - 1, np.int64) if parts is None else parts
+        self.p, self.steps, self.parts = p, steps, parts
         self.nodes = np.arange(planned.size, dtype=float)
         starts = np.append(0, parts.cumsum())
         self.positions = np.interp(np.arange(starts[-1] + 1), starts, self.nodes)
         self.t = t = np.interp(self.positions, self.nodes, planned)
         self.slots = self.positions.astype(np.int64) // stride
-        self.outside_moves = np.diff(p.outside_move(t))
+        self.outside_moves = np.diff(p.outside_move(t, path))
         # Far from the boundary, a position shrinks in proportion to this.
         self.holding = p.kappa + p.gamma * (p.horizon - t)
         self.mean_holding = (self.holding[1:] + self.holding[:-1]) / 2
@@ -45,11 +50,10 @@ class TimeGrid:
         wanted = np.minimum(np.ceil(moves / self.largest_move), 1 / SHORTEST)
         if not (wanted > self.parts).any():
             return self
-        parts = np.maximum(self.parts, _graded(wanted))
-        return TimeGrid(self.p, self.planned, self.stride, self.largest_move, parts)
+        return TimeGrid(self.p, self.steps, np.maximum(self.parts, _graded(wanted)))
 
-    def expectation(self, expected: np.ndarray) -> Expectation:
-        """From the price impact that banks expect at the planned times."""
+    def expectation(self, expected: np.ndarray, final_slope: float) -> Expectation:
+        """From the price impact that banks expect at the planned times, and h₁ at the last."""
         expected = np.interp(self.positions, self.nodes, expected)
         impact = expected[1:] - expected[:-1]
         gradual = impact.clip(-self.largest_move, self.largest_move)
@@ -62,18 +66,20 @@ class TimeGrid:
             moves=gradual + self.outside_moves,
             jumps=impact - gradual,
             at_boundary=self.at_boundary,
-            far_slope=to_come / self.holding,
+            far_slope=(to_come + final_slope * self.holding[-1]) / self.holding,
             far_curvature=self.curvature,
         )
 
     def retraced(self, record: np.ndarray) -> Expectation:
         """The very steps and prices of a forward pass, with no payoff yet."""
-        t, stored = record["t"].copy(), self.planned[:: self.stride]
+        t, stored = record["t"].copy(), self.steps.t[:: self.steps.stride]
+        moves = record["move"][1:].copy()
+        moves[0] += record["jump"][1]  # since here a jump ends a step
         return Expectation(
             t=t,
             slots=np.interp(t, stored, np.arange(stored.size)).round().astype(np.int64),
-            moves=record["move"][1:].copy(),
-            jumps=np.append(record["jump"][2:], 0.0),  # here a jump ends a step
+            moves=moves,
+            jumps=np.append(record["jump"][2:], 0.0),
             at_boundary=np.zeros((2, t.size)),
             far_slope=np.zeros(t.size),
             far_curvature=np.zeros(t.size),

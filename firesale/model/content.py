@@ -1,0 +1,32 @@
+"""A parameter that is a whole table, and is known by what it holds."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Reading(NamedTuple):
+    """What reading a table found, beside its content."""
+
+    origin: str = ""  # the sheet, its rows and its columns
+    warnings: tuple[str, ...] = ()
+    # Why the table cannot be meant, if the other parameters bear that out.
+    refusal: str | None = None
+
+
+class Content:
+    """Equal to any other of its kind with the same names and numbers, in the same order."""
+
+    def __init__(self, names: Sequence[str], numbers: np.ndarray, reading: Reading | None) -> None:
+        self.names, self.reading = list(names), reading or Reading()
+        content = json.dumps(self.names).encode() + (numbers + 0.0).astype("<f8").tobytes()
+        self.digest = hashlib.sha256(content).hexdigest()[:16]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and other.digest == self.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)

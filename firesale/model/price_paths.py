@@ -1,0 +1,63 @@
+"""Paths of the price's outside move, each with a name and a probability."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from firesale.model.content import Content, Reading
+
+PATHS_WARNING = "price_paths: "  # starts each warning that is about them, and not about a solve
+
+
+class PricePaths(Content):
+    """A path starts at 0 at t = 0, is linear between its dates, and is flat after the last."""
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        probabilities: ArrayLike,
+        dates: Sequence[np.ndarray],
+        prices: Sequence[np.ndarray],
+        reading: Reading | None = None,
+    ) -> None:
+        """Each path's dates rise from 0."""
+        self.probabilities = np.array(probabilities, float)
+        self.dates, self.prices = list(dates), list(prices)
+        super().__init__(names, np.concatenate([self.probabilities, *dates, *prices]), reading)
+
+    def __repr__(self) -> str:
+        return f"{len(self.names)} price paths ({self.digest})"
+
+    def at(self, path: int, t: np.ndarray) -> np.ndarray:
+        return np.interp(t, self.dates[path], self.prices[path])
+
+    def weighted(self, adverse_probability: float | None) -> np.ndarray:
+        """The probabilities, if all paths but the first share this one in their own proportions."""
+        if adverse_probability is None:
+            return self.probabilities
+        adverse = shares_of(self.probabilities[1:])
+        return np.append(1 - adverse_probability, adverse_probability * adverse)
+
+    def doubts(self, horizon: float) -> list[str]:
+        """Signs that the paths are not what their author meant."""
+        doubts = list(self.reading.warnings)
+        for name, dates, prices in zip(self.names, self.dates, self.prices, strict=True):
+            moving = dates[1:][np.diff(prices) != 0]
+            if moving.size and moving[-1] > horizon * (1 + 1e-9):
+                doubts.append(
+                    f"path {name!r} moves until t = {moving[-1]:g}, but the game ends at "
+                    f"horizon={horizon:g}, and what comes later is left out"
+                )
+                break
+        return [PATHS_WARNING + doubt for doubt in doubts]
+
+
+def shares_of(probabilities: np.ndarray) -> np.ndarray:
+    """Given that one of these events occurs. If none can, they count as equally likely."""
+    total = probabilities.sum()
+    return probabilities / total if total else np.full(probabilities.size, 1 / probabilities.size)
+
+
+# What a game without price paths is played on.
+NO_MOVE = PricePaths(["only"], [1.0], [np.zeros(1)], [np.zeros(1)])

@@ -1,0 +1,171 @@
+"""Price paths as banks see them: a tree, on which paths are one for as long as they agree."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from firesale.model.price_paths import PricePaths, shares_of
+
+ROOT = -1  # the parent of the segments that start at t = 0
+# Prices and dates that differ by less than this share of their range differ only by rounding.
+ROUNDING = 1e-9
+# With this many, an iteration takes seconds, and the policy some hundred megabytes.
+MOST_PATHS, MOST_SEGMENTS = 512, 2048
+
+
+class Segment(NamedTuple):
+    """A stretch of time on which some paths agree, and are straight."""
+
+    start: float
+    end: float
+    slope: float  # of the paths
+    paths: list[int]
+    parent: int
+    probability: float
+    branching: float  # its probability, given its parent
+
+
+class Tree:
+    """Every segment comes after its parent, and a branch is finished before the next begins."""
+
+    def __init__(self, paths: PricePaths, probabilities: np.ndarray, horizon: float) -> None:
+        self.probabilities, self.horizon = probabilities, horizon
+        self.segments = _segments_of(paths, probabilities, horizon)
+        self.children: dict[int, list[int]] = {n: [] for n in range(ROOT, len(self.segments))}
+        self.routes: list[list[int]] = [[] for _ in probabilities]  # the segments of each path
+        for n, segment in enumerate(self.segments):
+            self.children[segment.parent].append(n)
+            for path in segment.paths:
+                self.routes[path].append(n)
+
+        # The mean slope over the horizon, and how far a path, or its slope, departs from that.
+        self.trend = sum(each.probability * each.slope * _length(each) for each in self.segments)
+        self.trend /= horizon
+        self.swing = max(
+            abs(float(paths.at(each.paths[0], np.array(each.end))) - self.trend * each.end)
+            for each in self.segments
+        )
+        self.swing_rate = max(abs(each.slope - self.trend) for each in self.segments)
+
+    @property
+    def length(self) -> float:
+        """Of all segments together, in horizons. The cost of a solve follows it."""
+        return sum(map(_length, self.segments)) / self.horizon
+
+    @property
+    def forks(self) -> bool:
+        return any(len(children) > 1 for children in self.children.values())
+
+    def backwards(self, final: Any, step: Callable[[int, Any], Any]) -> Any:
+        """Carry an expected value from the horizon to t = 0, taking the mean at each fork.
+
+        `step` is given a segment's number and the value at its end, and returns that at its start.
+        """
+        at_end: dict[int, Any] = {}
+        for n, segment in reversed(list(enumerate(self.segments))):
+            part = segment.branching * step(n, at_end.pop(n, final))
+            at_end[segment.parent] = at_end.get(segment.parent, 0.0) + part
+        return at_end[ROOT]
+
+    def forwards(self, initial: Any, step: Callable[[int, Any], Any]) -> None:
+        """Carry a state from t = 0 to the horizon. Every branch starts from that of its fork."""
+        at_start = dict.fromkeys(self.children[ROOT], initial)
+        for n in range(len(self.segments)):
+            at_start |= dict.fromkeys(self.children[n], step(n, at_start.pop(n)))
+
+    def by_path(self, by_segment: list[np.ndarray]) -> list[np.ndarray]:
+        """Join the pieces of each path. A piece begins with the last entry of the one before."""
+        return [
+            np.concatenate([by_segment[first], *(by_segment[n][1:] for n in later)])
+            if later
+            else by_segment[first]
+            for first, *later in self.routes
+        ]
+
+    def times_by_segment(self, t: np.ndarray) -> list[slice]:
+        """Which of these rising times lie on each segment. A fork belongs to the one before it."""
+        ends = np.searchsorted(t, [segment.end for segment in self.segments], "right").tolist()
+        return [
+            slice(0 if segment.parent == ROOT else ends[segment.parent], end)
+            for segment, end in zip(self.segments, ends, strict=True)
+        ]
+
+
+@lru_cache(maxsize=16)
+def tree_of(paths: PricePaths, adverse_probability: float | None, horizon: float) -> Tree:
+    return Tree(paths, paths.weighted(adverse_probability), horizon)
+
+
+def describe_paths(paths: PricePaths, tree: Tree) -> list[str]:
+    """What was read, for the user to hold against what was meant."""
+    first_fork = min(
+        (tree.segments[branches[0]].start for branches in tree.children.values() if branches[1:]),
+        default=None,
+    )
+    count = len(paths.names)
+    shape = f"{count} price path{'s' if count > 1 else ''}"
+    shape += "" if first_fork is None else f" that first part at t = {first_fork:g}"
+    size = f"{len(tree.segments)} in number and {tree.length:.3g} times the horizon in length"
+    return [line for line in (paths.reading.origin, f"{shape}; the segments are {size}") if line]
+
+
+def _length(segment: Segment) -> float:
+    return segment.end - segment.start
+
+
+def _segments_of(paths: PricePaths, probabilities: np.ndarray, horizon: float) -> list[Segment]:
+    """Paths whose next straight stretches coincide go on together, until one of them bends."""
+    tolerance = ROUNDING * max(np.abs(prices).max() for prices in paths.prices)
+    bends = [
+        _bends(dates, prices, horizon, tolerance)
+        for dates, prices in zip(paths.dates, paths.prices, strict=True)
+    ]
+
+    def next_bend(path: int, time: float) -> float:
+        return float(bends[path][np.searchsorted(bends[path], time + ROUNDING * horizon / 2)])
+
+    def price(path: int, time: float) -> float:
+        return float(paths.at(path, np.array(time)))
+
+    def branches(group: list[int], parent: int, start: float) -> list[Segment]:
+        ends = {path: next_bend(path, start) for path in group}
+        slopes = {
+            path: (price(path, end) - price(path, start)) / (end - start)
+            for path, end in ends.items()
+        }
+        parts: list[list[int]] = []
+        for path in sorted(group, key=slopes.__getitem__):
+            other = parts[-1][-1] if parts else path
+            end = min(ends[path], ends[other])
+            if not parts or abs(price(path, end) - price(other, end)) > tolerance:
+                parts.append([])
+            parts[-1].append(path)
+        chances = np.array([probabilities[part].sum() for part in parts])
+        return [
+            Segment(start, min(map(ends.__getitem__, part)), slopes[part[0]], part, parent, *odds)
+            for part, *odds in zip(parts, chances, shares_of(chances), strict=True)
+        ]
+
+    segments: list[Segment] = []
+    pending = branches(list(range(probabilities.size)), ROOT, 0.0)
+    while pending:
+        segments.append(segment := pending.pop())
+        if len(segments) > MOST_SEGMENTS:
+            raise ValueError(
+                f"price_paths: the tree has more than the limit of {MOST_SEGMENTS} segments, of "
+                "which one starts wherever paths part or bend; use fewer paths or fewer dates"
+            )
+        if segment.end < horizon:
+            pending += branches(segment.paths, len(segments) - 1, segment.end)
+    return segments
+
+
+def _bends(dates: np.ndarray, prices: np.ndarray, horizon: float, tolerance: float) -> np.ndarray:
+    """The dates before the horizon at which a path changes its slope, and then the horizon."""
+    dates, prices = np.append(dates, dates[-1] + horizon), np.append(prices, prices[-1])
+    gaps = np.diff(dates)
+    off_the_line = np.diff(np.diff(prices) / gaps) * np.maximum(gaps[1:], gaps[:-1])
+    bends = dates[1:-1][np.abs(off_the_line) > tolerance]
+    return np.append(bends[bends < horizon * (1 - ROUNDING)], horizon)

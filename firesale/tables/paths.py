@@ -1,0 +1,151 @@
+"""A sheet as paths of the price."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from firesale.model.content import Reading
+from firesale.model.price_paths import PricePaths
+from firesale.model.tree import MOST_PATHS
+from firesale.tables.frames import read_mappings
+from firesale.tables.headers import Wanted
+from firesale.tables.numbers import read_numbers
+from firesale.tables.sheet import Sheet, like_it, text_of
+from firesale.tables.sources import File, fetch, read_sheet
+
+COLUMNS = ("path", "probability", "t", "price")
+# Probabilities that were rounded, such as three of 0.3333, may miss a sum of 1 by this much.
+ROUNDED_SUM = 5e-4
+CLOSEST_DATES = 1e-8  # as a share of the later one; time steps must fit between them
+# Levels stay this near to their peak in all but the deepest crashes, and moves seldom do.
+LIKE_LEVELS = 2 / 3
+ABOUT_LEVELS = "give the move of the price since t = 0, and not its level"
+
+
+def read_paths(source: Any) -> PricePaths:
+    """From a file, a DataFrame or a list of mappings."""
+    if isinstance(source, list | tuple):
+        return _paths_in(read_mappings(source))
+    if isinstance(source, int | float) or (isinstance(source, dict) and "file" not in source):
+        raise ValueError("should name a file, or be a DataFrame or a list of mappings")
+    source = fetch(source)
+    return (_read_once if isinstance(source, File) else _read)(source)
+
+
+def _read(source: Any) -> PricePaths:
+    return _paths_in(read_sheet(source, Wanted(frozenset(COLUMNS), 2)))
+
+
+_read_once = lru_cache(maxsize=2)(_read)  # every scenario of a config asks
+
+
+def _paths_in(sheet: Sheet) -> PricePaths:
+    places = {name: index for name in COLUMNS if (index := sheet.find(name)) is not None}
+    _require(sheet, places, "t", "price")
+    rows = _rows_by_path(sheet, places)
+    if len(rows) > 1:
+        _require(sheet, places, "probability")
+    warnings = sheet.check(places.values())
+    numeric = [name for name in places if name != "path"]
+    values, ambiguities = read_numbers(sheet, [places[name] for name in numeric])
+    columns = _Columns(sheet, places, dict(zip(numeric, values, strict=True)))
+
+    probabilities = columns.probabilities(rows)
+    dates, prices = zip(*(columns.knots(name, own) for name, own in rows.items()), strict=True)
+    refusal, doubts = columns.signs_of_levels()
+    reading = Reading(sheet.describe(places), (*warnings, *ambiguities, *doubts), refusal)
+    return PricePaths(list(rows), probabilities, dates, prices, reading)
+
+
+def _require(sheet: Sheet, places: dict[str, int], *names: str) -> None:
+    if absent := [repr(name) for name in names if name not in places]:
+        raise ValueError(
+            f"{sheet.name} has no column {' and no '.join(absent)}. Its header is "
+            f"{', '.join(sheet.header)[:150]!r}; the columns are {', '.join(COLUMNS)}, of which "
+            "one path needs only the last two"
+        )
+
+
+def _rows_by_path(sheet: Sheet, places: dict[str, int]) -> dict[str, np.ndarray]:
+    """In the order in which the paths first appear."""
+    if "path" not in places:
+        return {"only": np.arange(len(sheet.rows))}
+    rows: dict[str, list[int]] = {}
+    for row, name in enumerate(map(text_of, sheet.column(places["path"]))):
+        if not name:
+            raise sheet.fault(row, places["path"], "the name is missing; give it in every row")
+        rows.setdefault(name, []).append(row)
+        if len(rows) > MOST_PATHS:
+            cause = f"{name!r} is one path more than the limit of {MOST_PATHS}"
+            raise sheet.fault(row, places["path"], cause)
+    return {name: np.array(own) for name, own in rows.items()}
+
+
+class _Columns:
+    """The numbers of the sheet, and what must hold of them."""
+
+    def __init__(self, sheet: Sheet, places: dict[str, int], values: dict[str, np.ndarray]) -> None:
+        self.sheet, self.places, self.values = sheet, places, values
+        t, price = values["t"], values["price"]
+        self._refuse(np.flatnonzero(t < 0), "t", "lies below 0; dates count from the start")
+        self._refuse(
+            np.flatnonzero((t == 0) & (price != 0)),
+            "price",
+            f"stands at t = 0, where a path must start at 0; {ABOUT_LEVELS}, and use shock for a "
+            "fall at the start",
+        )
+
+    def _refuse(self, rows: np.ndarray, name: str, cause: str) -> None:
+        if rows.size:
+            cause = f"{self.values[name][rows[0]]:g} {cause}{like_it(rows.size)}"
+            raise self.sheet.fault(rows[0], self.places[name], cause)
+
+    def probabilities(self, rows: dict[str, np.ndarray]) -> np.ndarray:
+        """By path, scaled to a sum of 1."""
+        if "probability" not in self.values:
+            return np.ones(1)
+        given = self.values["probability"]
+        self._refuse(np.flatnonzero(given < 0), "probability", "is negative")
+        self._refuse(np.flatnonzero(given > 1), "probability", "is above 1; write 5% as 0.05")
+        if given.min() < 1:
+            _require(self.sheet, self.places, "path")
+        for name, own in rows.items():
+            first = given[own[0]]
+            cause = f"differs from the {first:g} that {self._row(own[0])} gives {self._path(name)}"
+            self._refuse(own[np.abs(given[own] - first) > 1e-12], "probability", cause)
+        firsts = np.array([own[0] for own in rows.values()])
+        if abs((total := given[firsts].sum()) - 1) > ROUNDED_SUM:
+            cause = f"is the last path's, and the probabilities of all sum to {total:g}, not to 1"
+            self._refuse(firsts[-1:], "probability", cause)
+        return given[firsts] / (total if abs(total - 1) > 1e-12 else 1)
+
+    def knots(self, name: str, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A path's dates in their order, and its prices, both from 0."""
+        rows = rows[np.argsort(self.values["t"][rows], kind="stable")]
+        t, price = self.values["t"][rows], self.values["price"][rows]
+        if (repeats := np.flatnonzero(np.diff(t) <= CLOSEST_DATES * t[1:])).size:
+            cause = (
+                f"repeats the date that {self._row(rows[repeats[0]])} gives {self._path(name)}; "
+                "a path has one price at each date, so let a sudden fall take a short time"
+            )
+            self._refuse(rows[repeats + 1], "t", cause)
+        return np.append(0.0, t[t > 0]), np.append(0.0, price[t > 0])
+
+    def signs_of_levels(self) -> tuple[str | None, list[str]]:
+        """A refusal, should the prices prove too large for moves, and a warning for the rest."""
+        low, high = self.values["price"].min(), self.values["price"].max()
+        if low <= 0:
+            return None, []
+        cause = (
+            f"all prices lie from {low:g} to {high:g}, as price levels would; {ABOUT_LEVELS}. If "
+            "these are moves, add a row with the price 0 at t = 0"
+        )
+        remark = self.sheet.remark(0, self.places["price"], cause)
+        return remark, [remark] if LIKE_LEVELS * high < low < high else []
+
+    def _row(self, row: int) -> str:
+        return f"row {self.sheet.rows[row][0]}"
+
+    def _path(self, name: str) -> str:
+        return f"path {name!r}" if "path" in self.places else "the path (no column names paths)"
