@@ -1,5 +1,6 @@
 """Seeded random models, wide in every parameter."""
 
+import itertools
 import math
 from functools import partial
 
@@ -62,6 +63,41 @@ def stress_test(seed: int, table: BankTable) -> dict[str, object]:
         "shock": random.uniform(0, 0.1),
         "unwind_time": _log_uniform(random, 0.01, 1) if random.random() < 0.2 else 0.0,
     }
+
+
+def coin_flips(flips: int, spread: float) -> list[dict[str, object]]:
+    """Evenly spaced over a horizon of 1. `spread` is the standard deviation of their sum."""
+    rows = []
+    for sides in itertools.product("du", repeat=flips):
+        prices = np.cumsum([1 if side == "u" else -1 for side in sides]) * spread / math.sqrt(flips)
+        path = {"path": "".join(sides), "probability": 0.5**flips}
+        rows += [path | {"t": n / flips, "price": price} for n, price in enumerate(prices, 1)]
+    return rows
+
+
+def random_tree(seed: int, horizon: float, noise: float) -> list[dict[str, object]]:
+    """Two to five paths. Each leaves an earlier one, and moves by up to 1.5 times the `noise`.
+
+    The move takes from 2% to all of the time that is left, and half of the paths then turn.
+    """
+    random = np.random.default_rng([seed, 1])
+    paths = [([0.0, horizon], [0.0, 0.0])]
+    for _ in range(random.integers(1, 5)):
+        dates, prices = paths[random.integers(len(paths))]
+        fork = random.uniform(0, 0.9) * horizon
+        knots = [(t, price) for t, price in zip(dates, prices, strict=True) if t < fork]
+        knots.append((fork, np.interp(fork, dates, prices)))
+        end = fork + _log_uniform(random, 0.02, 1) * (horizon - fork)
+        knots.append((end, knots[-1][1] + random.uniform(-1.5, 0.75) * noise))
+        if random.random() < 0.5:
+            knots.append((horizon, knots[-1][1] + random.uniform(-0.5, 0.5) * noise))
+        paths.append(tuple(map(list, zip(*knots, strict=True))))
+    probabilities = random.dirichlet(np.ones(len(paths)))
+    return [
+        {"path": n, "probability": probabilities[n], "t": t, "price": price}
+        for n, path in enumerate(paths)
+        for t, price in zip(*path, strict=True)
+    ]
 
 
 def _log_uniform(random: np.random.Generator, low: float, high: float) -> float:

@@ -12,9 +12,9 @@ from firesale.equilibrium.outcome import (
     continue_to_full_strength,
     new_branch,
     outcome_of,
-    surprise,
 )
 from firesale.equilibrium.solution import BlowUp
+from firesale.equilibrium.surprise import surprise
 from firesale.error_control.diagnostics import grid_warnings
 from firesale.error_control.domain import Domain, GridTooLarge
 from firesale.model.parameters import Parameters

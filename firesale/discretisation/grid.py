@@ -50,7 +50,7 @@ class Grid:
     # Cells are even up to these distances from q = 0 and from x_min, and grow in proportion beyond.
     q_width: float = math.inf
     x_width: float = math.inf
-    # The steps and the stride on each segment of the tree, if they are not those above.
+    # On each segment of the tree: the steps taken, and those after which the policy is kept.
     segment_steps: tuple[tuple[int, int], ...] = ()
 
     @property
@@ -103,8 +103,8 @@ class Grid:
 
     @property
     def kept_points(self) -> int:
-        segments = self.segment_steps or [(self.steps, self.stride)]
-        return self.nodes * sum(steps // stride + 1 for steps, stride in segments)
+        segments = self.segment_steps or [(self.steps, self.steps // self.stride)]
+        return self.nodes * sum(kept + 1 for _, kept in segments)
 
     def snapshot_steps(self, snapshots: int) -> np.ndarray:
         """The stored steps nearest to evenly spaced times."""

@@ -29,20 +29,24 @@ class Attempt(NamedTuple):
     equilibrium: Impacts | None = None
 
 
+class Struck(NamedTuple):
+    """Paths that a surprise has struck. Where they alone run, banks learn nothing."""
+
+    paths: np.ndarray  # a mask
+    expected: np.ndarray  # what banks go on expecting there
+
+
 def anderson_iteration(
     game: Game,
     start: Impacts | None,
     strength: float,
     tolerance: float,
-    struck: np.ndarray | None = None,
+    struck: Struck | None = None,
 ) -> Attempt:
-    """Without a `start`, banks first expect no contagion.
-
-    Paths that are `struck` by a surprise may cascade. Where they alone run, banks learn nothing.
-    """
-    expected = start.at(game.times) if start else game.no_contagion
-    spared = np.ones(len(game.tree.routes), bool) if struck is None else ~struck
-    learns = ~game.times.only_on(~spared)
+    """Without a `start`, banks first expect no contagion. Paths that are `struck` may cascade."""
+    struck = struck or Struck(np.zeros(len(game.tree.routes), bool), game.no_contagion)
+    spared, learns = ~struck.paths, ~game.times.only_on(struck.paths)
+    expected = np.where(learns, start.at(game.times) if start else 0.0, struck.expected)
     stopping_loss = OVERSHOOT * game.p.cascade_share
     tried: list[np.ndarray] = []
     gaps: list[np.ndarray] = []

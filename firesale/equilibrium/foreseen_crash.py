@@ -10,9 +10,10 @@ import numpy as np
 
 from firesale.equilibrium.game import Game
 from firesale.equilibrium.impacts import ImpactPath, Impacts
-from firesale.equilibrium.outcome import Cycle, Outcome, surprise
+from firesale.equilibrium.outcome import Cycle, Outcome
 from firesale.equilibrium.response import Response
 from firesale.equilibrium.stalling import StallDetector
+from firesale.equilibrium.surprise import surprise
 
 DAMPING = 0.6
 PATIENCE = 6

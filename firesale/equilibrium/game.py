@@ -103,7 +103,10 @@ class Game:
         Both policies are valued by the same pass, so that its error cancels. The first is the last
         one found, which the game then no longer holds.
         """
-        prices = self.times.expectations(response.impacts.cell_means(self.times))
+        came_about = response.impacts.cell_means(self.times)
+        if np.array_equal(came_about, response.expected):  # as without any price impact
+            return 0.0
+        prices = self.times.expectations(came_about)
         kept_to = self.banks.mean_excess(prices)
         self.reset_fields(0)
         self.banks.solve_backward(prices)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firesale.equilibrium.anderson import Attempt, anderson_iteration
+from firesale.equilibrium.anderson import Attempt, Struck, anderson_iteration
 from firesale.equilibrium.continuation import Branch
 from firesale.equilibrium.game import Game
 from firesale.equilibrium.impacts import Impacts
@@ -17,9 +17,6 @@ OF_THE_REST, OF_ACCURACY = 1 / 8, 1 / 20
 # Just past a fold the residual cannot fall below about the distance to it. On the way, it need
 # only be well below the step.
 TOLERANCE_PER_STEP = 1 / 10
-# Iteration n of a surprise expects the last impact, enlarged by n² times this. Without it, just
-# past the onset, they would creep through the remains of the equilibrium without end.
-ACCELERATION = 1e-3
 
 
 class Cycle(NamedTuple):
@@ -74,7 +71,9 @@ def new_branch() -> Branch:
     return Branch([(0.0, None), (1.0, None)], [])
 
 
-def continue_to_full_strength(game: Game, branch: Branch) -> Outcome | None:
+def continue_to_full_strength(
+    game: Game, branch: Branch, struck: Struck | None = None
+) -> Outcome | None:
     """Follow the calm equilibrium from no price impact. None if it ends on the way.
 
     `branch` holds what a coarser grid found, and is brought up to date.
@@ -88,7 +87,8 @@ def continue_to_full_strength(game: Game, branch: Branch) -> Outcome | None:
         if strength == 0:  # nothing to expect, so nothing to solve
             return Impacts.planned(game.times, game.no_contagion)
         on_the_way = TOLERANCE_PER_STEP * width(strength) if strength < 1 else 0.0
-        attempts.append(anderson_iteration(game, start, strength, max(game.tolerance, on_the_way)))
+        tolerance = max(game.tolerance, on_the_way)
+        attempts.append(anderson_iteration(game, start, strength, tolerance, struck))
         if attempts[-1].status == "not_converged":
             raise _OutOfIterations
         return attempts[-1].equilibrium
@@ -106,34 +106,3 @@ def _not_converged(game: Game) -> Outcome:
     attempt = anderson_iteration(game, None, 1.0, game.tolerance)
     response = game.best_response(attempt.response.expected)
     return Outcome(game, "not_converged", response, attempt.residuals)
-
-
-def surprise(game: Game) -> Outcome:
-    """The first cascade that strikes banks who start out expecting no contagion.
-
-    In each later iteration they expect the impact of the one before. They never learn of a cascade,
-    but go on learning on the other paths, until each of those is struck too or is in equilibrium.
-    """
-    expected, residuals = game.no_contagion, []
-    struck = np.zeros(len(game.tree.routes), bool)
-    game.times.reset()
-    for iteration in range(game.p.max_iterations):
-        response = game.best_response(expected)
-        residuals.append(response.residual)
-        struck, earlier = response.cascades(game.p), struck
-        if struck.all():
-            return Outcome(game, "cascade", response, residuals)
-        if (struck & ~earlier).any() and (settled := _calm_elsewhere(game, expected, struck)):
-            return Outcome(game, "cascade", settled, [*residuals, settled.residual])
-        learnt = response.impact * (1 + ACCELERATION * iteration**2)
-        expected = np.where(game.times.only_on(struck), expected, learnt)
-    return Outcome(game, "not_converged", game.best_response(response.expected), residuals)
-
-
-def _calm_elsewhere(game: Game, expected: np.ndarray, struck: np.ndarray) -> Response | None:
-    """With the paths that are not `struck` in equilibrium, if they have one."""
-    start = Impacts.planned(game.times, expected)
-    attempt = anderson_iteration(game, start, 1.0, game.tolerance, struck)
-    if attempt.status != "equilibrium" or not attempt.response.cascades(game.p).any():
-        return None
-    return game.best_response(attempt.response.expected)  # with the cascades carried to their end

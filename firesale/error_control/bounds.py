@@ -16,7 +16,7 @@ UNSEEN = 0.02
 LEAST_SHARE = 1e-4
 # A single path is allowed this many times the error of their mean, and a higher floor. Its tail
 # would otherwise call for a finer grid on the whole tree.
-PER_PATH, LEAST_ON_A_PATH = 2, 1e-3
+PER_PATH, LEAST_ON_A_PATH = 3, 1e-3
 # A cascade is of first order, so its time and size are held to these whatever `accuracy` is.
 CASCADE_TIME, CASCADE_SIZE = 0.02, 0.1
 # The errors of single banks do not average out, and fall less steadily than the system's. Trusting

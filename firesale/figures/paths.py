@@ -26,7 +26,7 @@ from firesale.figures.style import (
 )
 from firesale.model.recorded import parameters_of
 
-MOST_BARS = 16
+MOST_BARS, MOST_NAMES = 16, 5
 
 
 def tree_figure(run: xr.Dataset) -> Figure:
@@ -60,6 +60,9 @@ def _draw_prices(axes: Axes, run: xr.Dataset) -> None:
             prices(path, time)[1] for path, time in zip(crashes.tolist(), before, strict=True)
         ]
         axes.plot(times, heights, "v", color=VERMILLION, ms=3 + 2 * width, label="cascade begins")
+    for path, name in enumerate(run.path.values if 1 < run.sizes["path"] <= MOST_NAMES else ()):
+        end = p.horizon, prices(path, p.horizon)[1]
+        axes.annotate(literal(name), end, (3, 0), textcoords="offset points", va="center", size=8)
     axes.set(xlabel="time $t$", ylabel="move of the price", xlim=(0, p.horizon))
     if p.bank_table:
         axes.yaxis.set_major_formatter(PercentFormatter(1))

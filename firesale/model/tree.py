@@ -1,7 +1,7 @@
 """Price paths as banks see them: a tree, on which paths are one for as long as they agree."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,7 +49,7 @@ class Tree:
         )
         self.swing_rate = max(abs(each.slope - self.trend) for each in self.segments)
 
-    @property
+    @cached_property
     def length(self) -> float:
         """Of all segments together, in horizons. The cost of a solve follows it."""
         return sum(map(_length, self.segments)) / self.horizon

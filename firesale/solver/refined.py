@@ -147,5 +147,7 @@ def _tree_policy(game: Game) -> TreePolicy:
     ]
     owners = np.repeat(np.arange(len(segments)), [t.size for t in times])
     on_path = np.array([np.isin(owners, route) for route in game.tree.routes])
-    nu = np.concatenate([stored_policy(game.banks, n, t) for n, t in enumerate(times)])
+    nu = np.empty((owners.size, game.grid.x.size, game.grid.q.size), np.float32)
+    for n, t in enumerate(times):  # in place, since a large tree's takes 100 MB
+        nu[owners == n] = stored_policy(game.banks, n, t)
     return TreePolicy(np.concatenate(times), on_path, nu)

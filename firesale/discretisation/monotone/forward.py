@@ -70,7 +70,7 @@ class ForwardFields(NamedTuple):
     """What the pass follows, and where it leaves its snapshots."""
 
     policy: np.ndarray  # [time, d, q]
-    stride: int  # planned steps for each time of the policy
+    slots: np.ndarray  # where each planned time lies on the axis of its times
     snapshot_times: np.ndarray
     mass: np.ndarray  # [snapshot, d, q]
     weight: float  # with which snapshots are added to `mass`
@@ -266,7 +266,9 @@ def forward_pass(
         # Step the banks.
         memory, duration = bdf2_weights(step, ratio)
         begin_step(now, last, ratio, memory, workspace.guess)
-        capped = prepare_trades(lattice, workspace, fields.policy, position / fields.stride)
+        capped = prepare_trades(
+            lattice, workspace, fields.policy, _interpolated(fields.slots, position)
+        )
         step_forward(lattice, workspace, duration, move - memory * last_move, last)
         now, last, n = last, now, n + 1
         record[n]["t"], record[n]["capped"] = time, capped

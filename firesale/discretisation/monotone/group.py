@@ -44,14 +44,17 @@ class BankGroup:
         self.points = initial_points(p, self.lattice)
         self.initial_mass = spread_over(p, self.lattice, self.points)
         self.terminal_excess = -p.gamma * self.lattice.columns.q**2
+        self._slots = [
+            np.interp(np.arange(t.size), kept, np.arange(kept.size)) for t, kept, *_ in planned
+        ]
         self.reset_fields(snapshots)
 
     @cached_property
     def policy(self) -> list[np.ndarray]:
         """By segment. Nothing else grows with nodes × steps; single precision is ample for ν."""
         return [
-            aligned_zeros(steps // stride + 1, *self.lattice.shape, dtype=np.float32)
-            for steps, stride in self.grid.segment_steps
+            aligned_zeros(steps.kept.size, *self.lattice.shape, dtype=np.float32)
+            for steps in self.planned
         ]
 
     def reset_fields(self, snapshots: int) -> None:
@@ -130,7 +133,7 @@ class BankGroup:
             control = StepControl(planned.t, planned.largest_move, window, limit)
             snapshots = self.snapshot_times[kept], self.masses[kept]
             weight = self.tree.segments[n].probability
-            fields = ForwardFields(self.policy[n], planned.stride, *snapshots, weight)
+            fields = ForwardFields(self.policy[n], self._slots[n], *snapshots, weight)
             record = np.empty(round(planned.t.size / SHORTEST), RECORD)
             record[0], self.workspace.now[:] = start
             self.workspace.last[:] = self.workspace.now
@@ -148,8 +151,7 @@ class BankGroup:
         return Passage(records, final_mass, (np.max(sizes) - np.abs(self.initial_mass).sum()) / 2)
 
     def policy_at(self, segment: int, time: float) -> np.ndarray:
-        policy, planned = self.policy[segment], self.planned[segment]
-        kept = planned.t[:: planned.stride]
+        policy, kept = self.policy[segment], self.planned[segment].policy_times
         n = min(max(int(kept.searchsorted(time)), 1), kept.size - 1)
         weight = float((kept[n] - time) / (kept[n] - kept[n - 1]))
         return policy[n] * (1 - weight) + policy[n - 1] * weight

@@ -17,11 +17,13 @@ from firesale.model.tree import Segment
 STORED_STEPS = 100
 EVEN_STEPS = 40
 STEPS_PER_FOLD = 8  # more steps, for each factor e by which a quick start or end draws nearer
-# More steps, for each x_noise by which a price path moves a typical bank off the trend. Twice as
-# many would cut a path's error by only a fifth. A short segment needs a few steps all the same, or
-# refinement would not change them, and so would not see their error.
-STEPS_PER_SWING, FEWEST_ON_A_SEGMENT = 20, 4
-KEPT_OF_SWING = 0.2  # of those steps keep the policy; keeping all moves results by under 0.1%
+# More steps, for each x_noise by which a price path moves a typical bank off the trend. With half as
+# many, paths that turn sharply need a finer grid throughout. A short segment needs a few steps all
+# the same, or refinement would not change them, and so would not see their error.
+STEPS_PER_SWING, FEWEST_ON_A_SEGMENT = 40, 4
+# To save memory, the policy is kept at only this share of the added steps, and of all steps on a
+# tree whose segments are together longer than so many horizons. That moves results by under 0.1%.
+KEPT_SHARE, LONG_TREE = 0.25, 16
 CELLS_PER_Q_SPREAD = 3.5
 CELLS_PER_Q_FOLD, FEWEST_Q_CELLS = 9, 24  # for a table, whose cells grow with |q|
 CELLS_PER_X_NOISE = 20
@@ -145,15 +147,15 @@ def choose_grid(p: Parameters, scales: Scales, level: float = 1.0) -> Grid:
     # A user's n_t is kept by taking whole substeps.
     unit = steps if p.n_t else max(round(stable / (POLICY_TIMES * resolution)), 1)
     steps, stride = unit * round_up(max(steps, stable) / unit), 1 if p.n_t else unit
+    kept_share = KEPT_SHARE if p.tree.length > LONG_TREE else 1
 
     def steps_on(segment: Segment) -> tuple[int, int]:
-        """Its share of the horizon's steps and those that its swing adds, and their stride."""
+        """Its share of the horizon's steps and those that its swing adds; and how many are kept."""
         share = time_axis(p, scales).cells(segment.start, segment.end) / usual["n_t"]
         added = resolution * _swing_density(p, scales, segment) * (segment.end - segment.start)
         wanted = max(share * steps + added, min(FEWEST_ON_A_SEGMENT * resolution, steps))
-        kept = max(share * steps / stride + KEPT_OF_SWING * added, FEWEST_ON_A_SEGMENT)
-        own_stride = max(round(wanted / kept), 1)
-        return own_stride * round_up(wanted / own_stride), own_stride
+        kept = share * steps / stride * kept_share + KEPT_SHARE * added
+        return round_up(wanted), round_up(min(max(kept, FEWEST_ON_A_SEGMENT), wanted))
 
     return replace(
         grid,

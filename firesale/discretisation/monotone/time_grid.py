@@ -14,9 +14,13 @@ class PlannedSteps(NamedTuple):
     """Of one segment of the tree."""
 
     t: np.ndarray
-    stride: int  # steps for each time at which the policy is kept
+    kept: np.ndarray  # the places in `t` at which the policy is kept
     largest_move: float  # of the price impact in one step
     path: int  # one of the price paths on the segment
+
+    @property
+    def policy_times(self) -> np.ndarray:
+        return self.t[self.kept]
 
 
 class TimeGrid:
@@ -26,14 +30,14 @@ class TimeGrid:
     """
 
     def __init__(self, p: Parameters, steps: PlannedSteps, parts: np.ndarray | None = None) -> None:
-        planned, stride, self.largest_move, path = steps
+        planned, kept, self.largest_move, path = steps
         parts = np.ones(planned.size - 1, np.int64) if parts is None else parts
         self.p, self.steps, self.parts = p, steps, parts
         self.nodes = np.arange(planned.size, dtype=float)
         starts = np.append(0, parts.cumsum())
         self.positions = np.interp(np.arange(starts[-1] + 1), starts, self.nodes)
         self.t = t = np.interp(self.positions, self.nodes, planned)
-        self.slots = self.positions.astype(np.int64) // stride
+        self.slots = kept.searchsorted(self.positions, "right") - 1
         self.outside_moves = np.diff(p.outside_move(t, path))
         # Far from the boundary, a position shrinks in proportion to this.
         self.holding = p.kappa + p.gamma * (p.horizon - t)
@@ -72,12 +76,13 @@ class TimeGrid:
 
     def retraced(self, record: np.ndarray) -> Expectation:
         """The very steps and prices of a forward pass, with no payoff yet."""
-        t, stored = record["t"].copy(), self.steps.t[:: self.steps.stride]
-        moves = record["move"][1:].copy()
+        t, moves = record["t"].copy(), record["move"][1:].copy()
         moves[0] += record["jump"][1]  # since here a jump ends a step
         return Expectation(
             t=t,
-            slots=np.interp(t, stored, np.arange(stored.size)).round().astype(np.int64),
+            slots=np.interp(t, self.steps.policy_times, np.arange(self.steps.kept.size))
+            .round()
+            .astype(np.int64),
             moves=moves,
             jumps=np.append(record["jump"][2:], 0.0),
             at_boundary=np.zeros((2, t.size)),

@@ -26,11 +26,12 @@ class TreeTimes:
         self.tree = p.tree
         largest_move = MOVE_PER_STEP * scales.x_noise / scales.position / grid.resolution
         self.planned: list[PlannedSteps] = []
-        for segment, (count, stride) in zip(self.tree.segments, grid.segment_steps, strict=True):
+        for segment, (count, kept) in zip(self.tree.segments, grid.segment_steps, strict=True):
             axis = segment_axis(p, scales, segment)
             t = segment.start + nodes_of(axis, segment.end - segment.start, count)
             t[-1] = segment.end  # without rounding
-            self.planned.append(PlannedSteps(t, stride, largest_move, segment.paths[0]))
+            nodes = np.arange(kept + 1) * count // kept
+            self.planned.append(PlannedSteps(t, nodes, largest_move, segment.paths[0]))
         ends = list(itertools.accumulate((steps.t.size for steps in self.planned), initial=0))
         self.size, self.places = ends[-1], [slice(*pair) for pair in itertools.pairwise(ends)]
         self._whole_steps = [TimeGrid(p, steps) for steps in self.planned]
