@@ -8,7 +8,7 @@ DEVELOPMENT := .venv/.development
 LOWEST := .venv/lowest
 PYTEST := pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: all install example report test lint tables test-lowest test-install test-slurm benchmark
+.PHONY: all install example report test lint tables test-slow test-lowest test-install test-slurm benchmark
 
 all: $(PIPELINE)
 	$(BIN)/snakemake --cores $(CORES)
@@ -36,7 +36,10 @@ report: all
 	$(BIN)/snakemake --report report.html
 
 test: $(DEVELOPMENT)
-	$(BIN)/$(PYTEST)
+	$(BIN)/$(PYTEST) -m "not slow"
+
+test-slow: $(DEVELOPMENT)
+	$(BIN)/$(PYTEST) -m slow
 
 lint: $(DEVELOPMENT)
 	$(BIN)/ruff check .
@@ -50,7 +53,7 @@ lint: $(DEVELOPMENT)
 tables: $(DEVELOPMENT)
 	$(BIN)/cog -r -I docs docs/configuration.md
 
-# The same tests, on the lowest version of each dependency that pyproject.toml allows.
+# All tests, on the lowest version of each dependency that pyproject.toml allows.
 # The Slurm plugin is left out, since it would raise those of NumPy and pandas.
 test-lowest: $(DEVELOPMENT)
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)

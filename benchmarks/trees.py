@@ -1,4 +1,4 @@
-"""Trees of price paths: their cost against the summed length of their segments, and their memory."""
+"""Trees of price paths: time against the summed length of the segments, and memory."""
 
 import json
 import tempfile
@@ -10,7 +10,9 @@ import numpy as np
 
 import firesale
 from benchmarks.models import coin_flips
-from benchmarks.timing import Row, python, race
+from benchmarks.timing import ROOT, Row, python, race
+from firesale.figures.paths import tree_figure
+from firesale.figures.style import save_figure
 from firesale.tables.inputs import read_parameters
 
 # Half of the paper's variance of the price is left to each bank, and half is in the coins.
@@ -35,6 +37,9 @@ def measure() -> Iterator[Row]:
     seconds = race({"plain": one_path, "given": given, "coins": four_coins}, 9)
     yield Row("four coins", seconds["coins"] / seconds["plain"], "solves without price_paths")
     yield Row("four coins", seconds["coins"] / seconds["given"], "solves with one price path")
+
+    crashes = four_coins(alpha=2, mean_x=55, foresight=True)
+    save_figure(lambda: tree_figure(crashes), ROOT / "docs/figures/paths_coins.png")
 
     trees = {f"{flips} coins": coin_flips(flips, SPREAD) for flips in (2, 4, 6, 8)}
     trees |= {"16 paths from t = 0": fan(16, 0), "64 paths from t = 0.9": fan(64, 0.9)}

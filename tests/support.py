@@ -46,6 +46,15 @@ def stressed(table=EBA, **changes):
     return run
 
 
+def crash_tree(probability=0.3, fall=-3.0, end=0.6):
+    """The price stays put, or else starts to fall at t = 0.5."""
+    return [
+        {"path": "calm", "probability": 1 - probability, "t": 1, "price": 0},
+        {"path": "crash", "probability": probability, "t": 0.5, "price": 0},
+        {"path": "crash", "probability": probability, "t": end, "price": fall},
+    ]
+
+
 def final(run, name="liquidated"):
     return float(run[name][-1])
 

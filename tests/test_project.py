@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 import yaml
-from support import ROOT, jobs_in, snakemake, solved, stressed
+from support import ROOT, crash_tree, jobs_in, snakemake, solved, stressed
 
 import firesale
 from firesale.cli import main
@@ -62,11 +62,12 @@ def test_every_name_is_documented():
     assert [
         name for name in (*NAMES, *Config.model_fields) if f"`{name}`" not in configuration
     ] == []
-    variables = {*solved().variables, *stressed(shock=0.08).variables}
+    runs = (solved(), stressed(shock=0.08), firesale.solve(price_paths=crash_tree()))
+    variables = {name for run in runs for name in run.variables}
     assert [name for name in variables if f"`{name}`" not in results] == []
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/analysis.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/analysis.md", "docs/price-paths.md"])
 def test_examples_run(project, page):
     scope = {}
     exec("\n".join(blocks(page, "python")), scope)

@@ -75,8 +75,10 @@ def contents_of(p: Parameters, solution: Solution) -> Contents:
         variables |= path_results(p, solution.paths) | given_paths(paths)
         errors = np.broadcast_to(solution.path_errors, len(paths.names)).copy()
         variables |= labelled(("path",), {"path_grid_error": errors})
-        variables |= policy_on_tree(solution.tree_policy) if solution.tree_policy else {}
-        axes["path"] = np.array(paths.names)
+        axes |= {"path": np.array(paths.names), "date": np.arange(max(map(len, paths.dates)))}
+    if policy := solution.tree_policy:
+        variables |= policy_on_tree(policy)
+        axes["node"] = np.arange(policy.t.size)
     used = {
         name: getattr(grid, name)
         for name in ("n_t", "n_q", "n_x", *EDGES, "substeps", "resolution")

@@ -55,9 +55,11 @@ LABELS = {
     "path_grid_error": ("bound on the discretisation error of the final path_liquidated", "1"),
     "cascade_probability": ("probability of a cascade", "1"),
     "given_probability": ("probability of the path in price_paths", "1"),
+    "date": ("number of a date along its path", "1"),
     "given_t": ("date in price_paths; NaN after the path's last", "time"),
     "given_price": ("move of the price by that date, without mu_ex", "money / assets"),
-    "node_t": ("time of a node of the tree at which the policy is kept", "time"),
+    "node": ("number of a place on the tree at which the policy is kept", "1"),
+    "node_t": ("time of the node", "time"),
     "node_on_path": ("whether the path runs through the node", "1"),
     "node_nu": ("optimal trading rate at the node", "assets / time"),
     # By bank

@@ -8,6 +8,7 @@ import numpy as np
 from firesale.model.content import Reading
 from firesale.model.price_paths import PricePaths
 from firesale.model.tree import MOST_PATHS
+from firesale.model.validation import LARGEST
 from firesale.tables.frames import read_mappings
 from firesale.tables.headers import Wanted
 from firesale.tables.numbers import read_numbers
@@ -88,6 +89,8 @@ class _Columns:
     def __init__(self, sheet: Sheet, places: dict[str, int], values: dict[str, np.ndarray]) -> None:
         self.sheet, self.places, self.values = sheet, places, values
         t, price = values["t"], values["price"]
+        for name, column in values.items():
+            self._refuse(np.flatnonzero(np.abs(column) > LARGEST), name, f"is past {LARGEST:g}")
         self._refuse(np.flatnonzero(t < 0), "t", "lies below 0; dates count from the start")
         self._refuse(
             np.flatnonzero((t == 0) & (price != 0)),

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from support import CRITICAL, SERIES, final, solved, stressed
+from support import CRITICAL, SERIES, crash_tree, final, solved, solved_roughly, stressed
 
 import firesale
 
@@ -106,3 +106,35 @@ def test_correlation_keeps_each_banks_own_risk():
     assert abs(banks.final_liquidated.mean() - final(run)) < 3 * banks.final_liquidated_error
     with pytest.raises(ValueError, match="needs a run with a bank_table"):
         firesale.simulate(run, banks="table")
+
+
+def test_one_system_plays_every_price_path_and_agrees(tmp_path):
+    firesale.save(firesale.solve(price_paths=crash_tree(), kappa=5), tmp_path / "run.nc")
+    run = firesale.load(tmp_path / "run.nc")
+    banks = firesale.simulate(run, banks=40_000, deviators=4000)
+    np.testing.assert_allclose(banks.path_liquidated[:, -1], run.path_liquidated[:, -1], atol=0.008)
+    np.testing.assert_allclose(banks.path_price_impact, run.path_price_impact, atol=0.05)
+    np.testing.assert_allclose(banks.liquidated, [0.7, 0.3] @ banks.path_liquidated.values)
+    np.testing.assert_array_equal(*banks.path_price_impact.sel(t=slice(0, 0.5)))
+    assert (banks.gain < 2 * banks.gain_error).all()
+    with pytest.raises(ValueError, match="no longer holds all its price paths"):
+        firesale.simulate(run.sel(path=["crash"]))
+
+
+def test_each_repetition_draws_a_path():
+    run = stressed(alpha=0, shock=0.02, price_paths=crash_tree(fall=-0.08))
+    banks = firesale.simulate(run, banks="table", repetitions=600)
+    crashed = banks.drawn_path == "crash"
+    assert float(crashed.mean()) == pytest.approx(0.3, abs=0.06)
+    for chosen, expected in zip((~crashed, crashed), run.path_liquidated[:, -1], strict=True):
+        shares = banks.final_liquidated[chosen]
+        assert abs(shares.mean() - expected) < 4 * shares.std() / shares.size**0.5
+    gaps = abs(banks.failure_probability - run.failure_probability)
+    assert (gaps < 4 * banks.failure_probability_error + 0.01).all()
+
+
+def test_a_dip_between_two_steps_is_warned_of():
+    dip = [{"t": t, "price": price} for t, price in ((0.501, 0), (0.502, -1), (0.503, 0))]
+    run = solved_roughly(price_paths=dip, resolution=0.5)
+    with pytest.warns(firesale.AccuracyWarning, match="steps=200 miss 1 of the price's move"):
+        firesale.simulate(run, banks=100)

@@ -24,7 +24,7 @@ def test_the_references_and_their_convergence(name):
     run, fine = solved(**parameters), solved(**parameters, resolution=2.25, snapshots=0)
     for each in (run, fine):
         assert each.status == "cascade" and each.is_equilibrium
-        assert each.residual[-1] <= each.attrs["tolerance"]
+        assert each.residual[-1] <= each.attrs["tolerance"] and each.exploitability < 1e-3
         assert float(each.cascade_time) == pytest.approx(expected["cascade_time"], abs=0.01)
         assert float(each.cascade_size) == pytest.approx(expected["cascade_size"], abs=0.03)
         assert final(each) == pytest.approx(expected["liquidated"], abs=0.01)
@@ -53,9 +53,9 @@ def test_the_buying_before_a_crash_is_by_banks_that_expect_only_the_payoff_on_fa
 
 
 def test_below_the_onset_it_changes_nothing():
-    xr.testing.assert_equal(
-        solved(**CRITICAL, **FORESIGHT), solved(**CRITICAL, max_trading_rate=0.3)
-    )
+    run, plain = solved(**CRITICAL, **FORESIGHT), solved(**CRITICAL, max_trading_rate=0.3)
+    xr.testing.assert_equal(run.drop_vars("exploitability"), plain)
+    assert run.exploitability < 1e-5
 
 
 @pytest.mark.parametrize("late", [{"alpha": 2.7, "mean_x": 55}, {"alpha": 5, "mean_x": 60}])
@@ -64,6 +64,7 @@ def test_a_cycle_is_reported_with_its_range(late):
         run = firesale.solve(**late, **FORESIGHT)
     assert "the iteration cycles, with the crash from" in str(issued[0].message)
     assert run.status == "not_converged" and not run.is_equilibrium and np.isnan(run.cascade_time)
+    assert run.exploitability > 0.005 and "exploitability is" in str(issued[-1].message)
     assert 0.75 < run.cycle_earliest < run.cycle_latest - 0.03 <= 1
 
 

@@ -61,7 +61,7 @@ def test_in_a_crash_the_banks_own_pass_agrees_with_the_system_before_any_scaling
     outcome = finest_outcome(**STRESS | crash)
     game, response = outcome.game, outcome.response
     later = game.mean_payoffs(response, on_failure=1.0)
-    assert response.record["jump"].any()
+    assert response.records[0]["jump"].any()
     mean = (table.share * np.where(game.opening.failed, 1, later)).sum()
     assert mean == pytest.approx(response.liquidated, abs=5e-4)
 

@@ -74,6 +74,7 @@ def test_while_a_pipeline_runs_others_may_look_but_not_write(project):
     assert not Path(CUBE).exists() and len(run_stamps()) == 2
 
 
+@pytest.mark.slow
 def test_a_copied_project_follows_its_config_whatever_the_dates_of_its_files(project):
     shutil.rmtree(".snakemake")
     # In the future, and each older than what it was made from.
@@ -94,6 +95,7 @@ def test_a_copied_project_follows_its_config_whatever_the_dates_of_its_files(pro
     assert xr.load_dataset(CUBE).attrs["mean_x"] == 48 and Path(MAP).read_bytes() != picture
 
 
+@pytest.mark.slow
 def test_stale_results_that_are_copied_over_current_ones_are_made_again(project, finished):
     Path("config.yaml").write_text(CONFIG.format(48))
     snakemake(project, CUBE)

@@ -44,6 +44,7 @@ def test_a_users_rule_hangs_on_a_result_and_follows_it(project):
 
 
 @pytest.mark.parametrize("release", ["format_1", "format_2"])
+@pytest.mark.slow
 def test_an_earlier_project_runs_on_untouched_and_can_be_tidied(project, release):
     shutil.copytree(EARLIER / release, project, dirs_exist_ok=True)
     add_config_and_rule()

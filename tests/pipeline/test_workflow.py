@@ -106,6 +106,7 @@ def test_an_edit_to_a_figure_solves_nothing_and_one_to_the_numerics_everything(
     assert "To solve: 1 runs" in jobs_after_editing("discretisation/monotone/forward.py")
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_carries_on(project):
     Path("config.yaml").write_text(
         "parameters: {snapshots: 2}\nbatch_size: 15\n"
@@ -154,6 +155,7 @@ def test_every_way_to_give_a_config_counts(project):
     assert "3 runs" in output
 
 
+@pytest.mark.slow
 def test_as_a_module_twice(project):
     Path("config.yaml").write_text("scenarios: {unread: {}}")
     Path("Snakefile").write_text(

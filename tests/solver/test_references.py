@@ -46,7 +46,7 @@ def test_cascades(name):
 @pytest.mark.parametrize("name", CASES)
 def test_the_scheme_itself_keeps_the_mass_and_nearly_its_sign(name):
     outcome = finest_outcome(**CASES[name]["parameters"])
-    masses, liquidated = outcome.game.banks.masses, outcome.response.record["liquidated"]
+    masses, liquidated = outcome.game.banks.masses, outcome.response.records[0]["liquidated"]
     np.testing.assert_allclose(masses.sum(axis=(1, 2)), 1, atol=1e-13, rtol=0)
     # A tenth of the default accuracy. The first snapshot has the negative weights of the cubics.
     assert np.minimum(masses[1:], 0).sum(axis=(1, 2)).min() > -1e-3

@@ -41,7 +41,7 @@ class Expectation(NamedTuple):
     """The prices that banks expect. The moves and jumps lead from one time to the next."""
 
     t: np.ndarray
-    slots: np.ndarray  # of the last stored time that is not later
+    slots: np.ndarray  # where each time lies on the axis of the policy's times
     moves: np.ndarray  # of the price, as far as they are gradual enough for a step
     jumps: np.ndarray  # the rest
     at_boundary: np.ndarray  # the value there is the first row plus the second times β|q| + c
@@ -55,6 +55,7 @@ class BackwardFields(NamedTuple):
     optimise: bool  # or else it follows the policy
     earns: bool  # u − x earns the drift of equity, and a mere payoff does not
     policy: np.ndarray  # [time, d, q]
+    followed: np.ndarray  # room for the policy between two of its times
     snapshot_times: np.ndarray
     excess: np.ndarray  # [snapshot, d, q]
     weight: float  # with which snapshots are added to `excess`
@@ -158,27 +159,40 @@ def step_backward(
             store(new, (j, i), load(new, (j, i)) + load(factors, (j, i)) * load(new, (j + 1, i)))
 
 
+@kernel
+def _interpolate(policy: np.ndarray, slot: float, nu: np.ndarray) -> None:
+    first = min(int(slot), policy.shape[0] - 2)
+    for j in range(nu.shape[0]):
+        for i in range(0, nu.shape[1], WIDTH):
+            early = load(policy, (first, j, i))
+            store(nu, (j, i), early + (slot - first) * (load(policy, (first + 1, j, i)) - early))
+
+
 @entry_point
 def backward_pass(
     lattice: Lattice, workspace: Workspace, expectation: Expectation, fields: BackwardFields
 ) -> None:
     """From the final excess in the workspace's `now` and `last`, leave the first in `now`.
 
-    A step for u trades at the rate of the time before it. Since that rate is a maximum, the lag
-    costs only its square.
+    A step that optimises trades at the best rate of the time before it. Since that rate is a
+    maximum, the lag costs only its square.
     """
     now, last, t, base = workspace.now, workspace.last, expectation.t, lattice.columns.base
     snapshot = fields.snapshot_times.size - 1
-    earns, lag = (1.0, 1) if fields.earns else (0.0, 0)
+    earns = 1.0 if fields.earns else 0.0
     ratio = last_move = 0.0
     for n in range(t.size - 1, -1, -1):
         # The field is now that of time n.
         fill_ghosts(lattice, now, expectation, n, earns)
+        nu = fields.policy[int(expectation.slots[n])]
         if fields.optimise:
-            best_rates(lattice, now, fields.policy[expectation.slots[n]])
+            best_rates(lattice, now, nu)
         if n == 0:
             break
-        step, nu = t[n] - t[n - 1], fields.policy[expectation.slots[n - 1 + lag]]
+        if not fields.optimise:
+            nu = fields.followed
+            _interpolate(fields.policy, expectation.slots[n - 1], nu)
+        step = t[n] - t[n - 1]
         if expectation.jumps[n - 1] != 0:
             jump_values(lattice, expectation.jumps[n - 1], earns, now, workspace.guess)
             copy_field(workspace.guess, now)

@@ -102,11 +102,13 @@ class BankGroup:
         optimise: bool = False,
         earns: bool = True,
     ) -> np.ndarray:
+        followed = aligned_zeros(*self.lattice.shape, dtype=np.float32)
+
         def step(n: int, at_end: np.ndarray) -> np.ndarray:
             kept = self._snapshots_on[n] if optimise else slice(0)
             snapshots = self.snapshot_times[kept], self.excess[kept]
             weight = self.tree.segments[n].probability
-            fields = BackwardFields(optimise, earns, self.policy[n], *snapshots, weight)
+            fields = BackwardFields(optimise, earns, self.policy[n], followed, *snapshots, weight)
             self.workspace.now[:] = self.workspace.last[:] = at_end
             backward_pass(self.lattice, self.workspace, expectations[n], fields)
             return self.workspace.now

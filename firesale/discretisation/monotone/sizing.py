@@ -17,9 +17,9 @@ from firesale.model.tree import Segment
 STORED_STEPS = 100
 EVEN_STEPS = 40
 STEPS_PER_FOLD = 8  # more steps, for each factor e by which a quick start or end draws nearer
-# More steps, for each x_noise by which a price path moves a typical bank off the trend. With half as
-# many, paths that turn sharply need a finer grid throughout. A short segment needs a few steps all
-# the same, or refinement would not change them, and so would not see their error.
+# More steps, for each x_noise by which a price path moves a typical bank off the trend. With half
+# as many, paths that turn sharply need a finer grid throughout. A short segment needs a few steps
+# all the same, or refinement would not change them, and so would not see their error.
 STEPS_PER_SWING, FEWEST_ON_A_SEGMENT = 40, 4
 # To save memory, the policy is kept at only this share of the added steps, and of all steps on a
 # tree whose segments are together longer than so many horizons. That moves results by under 0.1%.

@@ -37,7 +37,7 @@ class TimeGrid:
         starts = np.append(0, parts.cumsum())
         self.positions = np.interp(np.arange(starts[-1] + 1), starts, self.nodes)
         self.t = t = np.interp(self.positions, self.nodes, planned)
-        self.slots = kept.searchsorted(self.positions, "right") - 1
+        self.slots = np.interp(self.positions, kept, np.arange(kept.size))
         self.outside_moves = np.diff(p.outside_move(t, path))
         # Far from the boundary, a position shrinks in proportion to this.
         self.holding = p.kappa + p.gamma * (p.horizon - t)
@@ -80,9 +80,7 @@ class TimeGrid:
         moves[0] += record["jump"][1]  # since here a jump ends a step
         return Expectation(
             t=t,
-            slots=np.interp(t, self.steps.policy_times, np.arange(self.steps.kept.size))
-            .round()
-            .astype(np.int64),
+            slots=np.interp(t, self.steps.policy_times, np.arange(self.steps.kept.size)).round(),
             moves=moves,
             jumps=np.append(record["jump"][2:], 0.0),
             at_boundary=np.zeros((2, t.size)),

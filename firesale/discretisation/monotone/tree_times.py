@@ -72,8 +72,9 @@ class TreeTimes:
         return [found[n] for n in range(len(parts))]
 
     def as_it_went(self, records: list[np.ndarray], impact: np.ndarray) -> list[Expectation]:
-        """The prices of a forward pass, for a mere payoff."""
+        """The prices of a forward pass, for a mere payoff. That needs no interpolated policy."""
         if any(record["jump"].any() for record in records):  # which the planned times would smear
             return list(map(TimeGrid.retraced, self._grids, records))
         parts = zip(self._grids, self.split(impact), strict=True)
-        return [grid.refined_for(part).expectation(part, 0.0) for grid, part in parts]
+        planned = [grid.refined_for(part).expectation(part, 0.0) for grid, part in parts]
+        return [prices._replace(slots=np.floor(prices.slots)) for prices in planned]
