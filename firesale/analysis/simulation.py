@@ -68,17 +68,13 @@ def simulate_quietly(run: xr.Dataset, settings: SimulationSettings) -> xr.Datase
     experiment = Experiment(run, p, count, stride * intervals, settings.correlation, pairs)
     messages += experiment.missed_moves()
 
-    axes = {"t": run.t.values}
+    axes, by_path = {"t": run.t.values}, {}
     if repetitions:
         simulated, drawn = experiment.repeated(settings.seed, repetitions)
-        by_path = (
-            labelled(("repetition",), {"drawn_path": run.path.values[drawn]})
-            if p.price_paths
-            else {}
-        )
+        if p.price_paths:
+            by_path = labelled(("repetition",), {"drawn_path": run.path.values[drawn]})
     else:
         simulated, histories = experiment.on_every_path(settings.seed)
-        by_path = {}
         if p.price_paths:
             by_path = path_results(p, [history.every(stride) for history in histories])
             axes["path"] = run.path.values

@@ -61,8 +61,8 @@ def _draw_prices(axes: Axes, run: xr.Dataset) -> None:
         ]
         axes.plot(times, heights, "v", color=VERMILLION, ms=3 + 2 * width, label="cascade begins")
     for path, name in enumerate(run.path.values if 1 < run.sizes["path"] <= MOST_NAMES else ()):
-        end = p.horizon, prices(path, p.horizon)[1]
-        axes.annotate(literal(name), end, (3, 0), textcoords="offset points", va="center", size=8)
+        tip = p.horizon, prices(path, p.horizon)[1]
+        axes.annotate(literal(name), tip, (3, 0), textcoords="offset points", va="center", size=8)
     axes.set(xlabel="time $t$", ylabel="move of the price", xlim=(0, p.horizon))
     if p.bank_table:
         axes.yaxis.set_major_formatter(PercentFormatter(1))

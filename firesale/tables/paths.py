@@ -8,7 +8,7 @@ import numpy as np
 from firesale.model.content import Reading
 from firesale.model.price_paths import PricePaths
 from firesale.model.tree import MOST_PATHS
-from firesale.model.validation import LARGEST
+from firesale.model.validation import LARGEST, first_few
 from firesale.tables.frames import read_mappings
 from firesale.tables.headers import Wanted
 from firesale.tables.numbers import read_numbers
@@ -119,7 +119,8 @@ class _Columns:
             self._refuse(own[np.abs(given[own] - first) > 1e-12], "probability", cause)
         firsts = np.array([own[0] for own in rows.values()])
         if abs((total := given[firsts].sum()) - 1) > ROUNDED_SUM:
-            cause = f"is the last path's, and the probabilities of all sum to {total:g}, not to 1"
+            parts = first_few([f"{name!r} {given[own[0]]:g}" for name, own in rows.items()])
+            cause = f"is the last path's, and all sum to {total:g}, not to 1 ({parts})"
             self._refuse(firsts[-1:], "probability", cause)
         return given[firsts] / (total if abs(total - 1) > 1e-12 else 1)
 

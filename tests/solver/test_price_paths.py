@@ -8,11 +8,21 @@ import pytest
 import xarray as xr
 from scipy import integrate
 from scipy.stats import norm
-from support import CRITICAL, ROOT, crash_tree, final, solved, solved_roughly, stressed
+from support import (
+    CRITICAL,
+    ROOT,
+    crash_tree,
+    final,
+    finest_outcome,
+    solved,
+    solved_roughly,
+    stressed,
+)
 
 import firesale
 from benchmarks.models import coin_flips
 from firesale.discretisation.monotone import sizing
+from firesale.tables.paths import read_paths
 
 CASES = json.loads((ROOT / "tests" / "references_paths.json").read_text())["cases"]
 COINS = coin_flips(4, 2 * 0.70711)
@@ -96,10 +106,13 @@ def test_the_series_and_the_density_are_means_over_the_paths(feared):
     for name in ("liquidated", "price_impact"):
         mean = feared.path_probability.values @ feared[f"path_{name}"].values
         np.testing.assert_allclose(feared[name], mean, atol=1e-14)
-    # The stored density is scaled to the mean's mass, so test its shape by what u says of it.
-    later = feared.isel(snapshot=-1)
-    mean_payoff = (later.m * later.u).integrate(["q", "x"])
-    assert 0 < feared.value - mean_payoff < 0.05 * feared.value  # the rest is paid on failure
+    # The stored density is scaled to the series, so look at the scheme's own.
+    masses = finest_outcome(price_paths=read_paths(crash_tree())).game.banks.masses
+    np.testing.assert_allclose(masses.sum(axis=(1, 2)), 1, atol=1e-12)
+    np.testing.assert_allclose(masses[:, 0].sum(axis=1), feared.liquidated[::10], atol=1e-4)
+    calm, crash = (feared.node_nu[on & (feared.node_t == 0.7)][0] for on in feared.node_on_path)
+    # Interpolation to the stored grid is limited, and so not quite linear.
+    np.testing.assert_allclose(feared.nu[7], 0.7 * calm + 0.3 * crash, atol=1e-4)
 
 
 def test_before_the_fork_nothing_tells_the_paths_apart(feared):

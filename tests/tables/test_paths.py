@@ -46,7 +46,7 @@ def test_rounded_probabilities_are_scaled_to_one():
             "row 4, column 'probability': 0.4 differs from the 0.5 that row 3 gives path 'b'",
         ),
         (HEADER + "a,0.5,1,0\nb,0.49,1,-1", "row 3, column 'probability': 0.49 is the last"),
-        (HEADER + "a,0.5,1,0\nb,0.49,1,-1", "sum to 0.99, not to 1"),
+        (HEADER + "a,0.5,1,0\nb,0.49,1,-1", "sum to 0.99, not to 1 ('a' 0.5, 'b' 0.49)"),
         (HEADER + "a,0.5,1,0\n,0.5,1,-1", "row 3, column 'path': the name is missing"),
         ("path,t,price\na,1,0\nb,1,-1", "has no column 'probability'"),
         ("name,probability,t,price\na,0.5,1,0\nb,0.5,0.7,-1", "has no column 'path'"),

@@ -235,11 +235,8 @@ def forward_pass(
     now, last, t = workspace.now, workspace.last, control.t
     n = snapshots = window_start = 0
     position, end = 0.0, t.size - 1.0  # counted in planned steps
-    # Both have reached banks' equity.
-    applied_impact, last_outside = (
-        record[0]["impact"] - record[0]["backlog"],
-        market.outside_move[0],
-    )
+    applied_impact = record[0]["impact"] - record[0]["backlog"]  # has reached banks' equity
+    last_outside = market.outside_move[0]
     fraction, last_step, last_move, last_impact = FIRST_FRACTION, 1.0, 0.0, 0.0
     while position < end:
         # Choose the step.
@@ -266,9 +263,8 @@ def forward_pass(
         # Step the banks.
         memory, duration = bdf2_weights(step, ratio)
         begin_step(now, last, ratio, memory, workspace.guess)
-        capped = prepare_trades(
-            lattice, workspace, fields.policy, _interpolated(fields.slots, position)
-        )
+        slot = _interpolated(fields.slots, position)
+        capped = prepare_trades(lattice, workspace, fields.policy, slot)
         step_forward(lattice, workspace, duration, move - memory * last_move, last)
         now, last, n = last, now, n + 1
         record[n]["t"], record[n]["capped"] = time, capped

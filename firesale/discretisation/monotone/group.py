@@ -44,6 +44,7 @@ class BankGroup:
         self.points = initial_points(p, self.lattice)
         self.initial_mass = spread_over(p, self.lattice, self.points)
         self.terminal_excess = -p.gamma * self.lattice.columns.q**2
+        self._followed = aligned_zeros(*self.lattice.shape, dtype=np.float32)
         self._slots = [
             np.interp(np.arange(t.size), kept, np.arange(kept.size)) for t, kept, *_ in planned
         ]
@@ -102,13 +103,12 @@ class BankGroup:
         optimise: bool = False,
         earns: bool = True,
     ) -> np.ndarray:
-        followed = aligned_zeros(*self.lattice.shape, dtype=np.float32)
-
         def step(n: int, at_end: np.ndarray) -> np.ndarray:
             kept = self._snapshots_on[n] if optimise else slice(0)
             snapshots = self.snapshot_times[kept], self.excess[kept]
             weight = self.tree.segments[n].probability
-            fields = BackwardFields(optimise, earns, self.policy[n], followed, *snapshots, weight)
+            policy = self.policy[n], self._followed
+            fields = BackwardFields(optimise, earns, *policy, *snapshots, weight)
             self.workspace.now[:] = self.workspace.last[:] = at_end
             backward_pass(self.lattice, self.workspace, expectations[n], fields)
             return self.workspace.now
@@ -122,15 +122,13 @@ class BankGroup:
         self, markets: list[Market], first_entry: np.ndarray, stopping_loss: float
     ) -> Passage:
         """Follow the policy. A path's last segment ends early at a window with `stopping_loss`."""
-        records, sizes, final_mass = [], [], np.zeros(self.lattice.shape)
-        window, self.masses[:] = self.p.cascade_window * self.p.horizon, 0.0
+        records, absolute_masses, final_mass = [], [], np.zeros(self.lattice.shape)
+        window = self.p.cascade_window * self.p.horizon
+        self.masses[:] = 0.0
 
         def step(n: int, start: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-            planned, kept, is_last = (
-                self.planned[n],
-                self._snapshots_on[n],
-                not self.tree.children[n],
-            )
+            planned, kept = self.planned[n], self._snapshots_on[n]
+            is_last = not self.tree.children[n]
             limit = stopping_loss if is_last else np.inf
             control = StepControl(planned.t, planned.largest_move, window, limit)
             snapshots = self.snapshot_times[kept], self.masses[kept]
@@ -146,11 +144,12 @@ class BankGroup:
             mass = self.workspace.now.copy()
             if is_last:
                 final_mass[:] += weight * mass
-                sizes.append(np.abs(mass).sum())
+                absolute_masses.append(np.abs(mass).sum())
             return records[-1][-1], mass
 
         self.tree.forwards((first_entry, self.initial_mass), step)
-        return Passage(records, final_mass, (np.max(sizes) - np.abs(self.initial_mass).sum()) / 2)
+        negative_mass = (np.max(absolute_masses) - np.abs(self.initial_mass).sum()) / 2
+        return Passage(records, final_mass, negative_mass)
 
     def policy_at(self, segment: int, time: float) -> np.ndarray:
         policy, kept = self.policy[segment], self.planned[segment].policy_times

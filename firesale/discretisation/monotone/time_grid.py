@@ -77,7 +77,8 @@ class TimeGrid:
     def retraced(self, record: np.ndarray) -> Expectation:
         """The very steps and prices of a forward pass, with no payoff yet."""
         t, moves = record["t"].copy(), record["move"][1:].copy()
-        moves[0] += record["jump"][1]  # since here a jump ends a step
+        # Here a jump ends a step, so one at the very start of a segment joins the first move.
+        moves[0] += record["jump"][1]
         return Expectation(
             t=t,
             slots=np.interp(t, self.steps.policy_times, np.arange(self.steps.kept.size)).round(),
