@@ -115,7 +115,7 @@ class Game:
     def _checked_windows(self, passage: Passage) -> tuple[list[Window], list[Window]]:
         """The worst of each path, with the opening's knock-on and without. Raises BlowUp."""
         times, losses = (
-            self.tree.by_path([record[name] for record in passage.records])
+            self.tree.by_path([record[name].copy() for record in passage.records])
             for name in ("t", "liquidated")
         )
         knock_on, windows, later = self.opening.share - self.opening.direct, [], []

@@ -53,6 +53,12 @@ class Outcome:
         return self.game.p.foresight and self.is_past_onset and self.is_equilibrium
 
     @property
+    def kind(self) -> tuple[object, ...]:
+        """What two grids must agree on before their numbers can be compared."""
+        cascades = [window.is_cascade(self.game.p) for window in self.response.later_windows]
+        return self.status, self.is_past_onset, cascades
+
+    @property
     def reported_status(self) -> str:
         cascades = self.is_equilibrium and self.response.window.is_cascade(self.game.p)
         return "cascade" if cascades else self.status

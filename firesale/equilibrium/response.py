@@ -1,5 +1,7 @@
 """What happens if all banks do their best against one expectation."""
 
+import operator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -36,12 +38,11 @@ class Response:
         """A column of the record, along each path."""
         return self.tree.by_path([record[name] for record in self.records])
 
-    def final(self, name: str) -> np.ndarray:
-        """By path."""
-        return np.array([self.records[route[-1]][name][-1] for route in self.tree.routes])
+    def mean(self, by_path: Iterable[float]) -> float:
+        return float(sum(map(operator.mul, self.tree.probabilities.tolist(), by_path)))
 
-    def mean(self, by_path: np.ndarray) -> float:
-        return float((self.tree.probabilities * by_path).sum())
+    def mean_final(self, name: str) -> float:
+        return self.mean(self.records[route[-1]][name][-1] for route in self.tree.routes)
 
     @property
     def impacts(self) -> Impacts:
@@ -50,7 +51,7 @@ class Response:
 
     @cached_property
     def liquidated_by_path(self) -> np.ndarray:
-        return np.array([lost.max() for lost in self.recorded("liquidated")]).clip(0.0, 1.0)
+        return np.array([min(max(lost.max(), 0.0), 1.0) for lost in self.recorded("liquidated")])
 
     @cached_property
     def liquidated(self) -> float:
@@ -60,5 +61,4 @@ class Response:
     def capped_by_path(self) -> np.ndarray:
         """The share of banks that trade at the cap, as a mean over time."""
         paths = zip(self.recorded("capped"), self.recorded("t"), strict=True)
-        shares = [np.trapezoid(capped, t) / t[-1] for capped, t in paths]
-        return np.clip(shares, 0.0, 1.0)
+        return np.array([min(max(np.trapezoid(share, t) / t[-1], 0.0), 1.0) for share, t in paths])

@@ -55,18 +55,9 @@ def error_bound(values: Sequence[Any], order: float = 2) -> Any:
     return SAFETY * np.maximum(abs(last), abs(earlier) / RATIO**order) / (shrinkage - 1)
 
 
-def _is_like(outcome: Outcome, other: Outcome) -> bool:
-    p = outcome.game.p
-    return (
-        outcome.status == other.status
-        and outcome.is_past_onset == other.is_past_onset
-        and np.array_equal(outcome.response.cascades(p), other.response.cascades(p))
-    )
-
-
 def _alike(outcomes: Sequence[Outcome]) -> list[Outcome]:
-    """Those of the last three levels that have the status of the finest."""
-    return [outcome for outcome in outcomes[-3:] if _is_like(outcome, outcomes[-1])]
+    """Those of the last three levels that are of the kind of the finest."""
+    return [outcome for outcome in outcomes[-3:] if outcome.kind == outcomes[-1].kind]
 
 
 def _crash_bounds(outcomes: Sequence[Outcome]) -> tuple[float, float]:
@@ -83,7 +74,7 @@ def _crash_bounds(outcomes: Sequence[Outcome]) -> tuple[float, float]:
 
 def path_errors(outcomes: Sequence[Outcome]) -> np.ndarray:
     """Of the share that each path ends up liquidating. Infinite without three like levels."""
-    finals = [outcome.response.final("liquidated") for outcome in _alike(outcomes)]
+    finals = [outcome.response.liquidated_by_path for outcome in _alike(outcomes)]
     unseen = UNSEEN * outcomes[-1].game.p.accuracy * outcomes[-1].response.liquidated_by_path
     return error_bound(finals) + unseen
 
@@ -95,7 +86,7 @@ def errors_of(outcomes: Sequence[Outcome]) -> dict[str, Error]:
     responses = [outcome.response for outcome in _alike(outcomes)]
 
     def final(name: str) -> float:
-        return error_bound([each.mean(each.final(name)) for each in responses])
+        return error_bound([each.mean_final(name) for each in responses])
 
     share = final("liquidated") + UNSEEN * p.accuracy * response.liquidated
     errors = {"liquidated": Error(share, p.accuracy * max(response.liquidated, LEAST_SHARE), 1)}
@@ -151,7 +142,7 @@ def crash_may_vanish(outcomes: Sequence[Outcome]) -> bool:
 def status_is_sure(outcomes: Sequence[Outcome]) -> bool:
     """Whether the run is farther from the onset than the grids disagree on where that is."""
     finest, last = outcomes[-1], outcomes[-3:]
-    if not all(_is_like(outcome, finest) for outcome in last):
+    if len(_alike(outcomes)) < len(last):
         return False
     p, strengths = finest.game.p, [outcome.critical_strength for outcome in last]
     losses = [np.array([window.loss for window in each.response.windows]) for each in last]

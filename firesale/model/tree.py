@@ -1,5 +1,6 @@
 """Price paths as banks see them: a tree, on which paths are one for as long as they agree."""
 
+import bisect
 from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -66,7 +67,9 @@ class Tree:
         at_end: dict[int, Any] = {}
         for n, segment in reversed(list(enumerate(self.segments))):
             part = segment.branching * step(n, at_end.pop(n, final))
-            at_end[segment.parent] = at_end.get(segment.parent, 0.0) + part
+            if segment.parent in at_end:
+                part += at_end[segment.parent]
+            at_end[segment.parent] = part
         return at_end[ROOT]
 
     def forwards(self, initial: Any, step: Callable[[int, Any], Any]) -> None:
@@ -86,7 +89,7 @@ class Tree:
 
     def times_by_segment(self, t: np.ndarray) -> list[slice]:
         """Which of these rising times lie on each segment. A fork belongs to the one before it."""
-        ends = np.searchsorted(t, [segment.end for segment in self.segments], "right").tolist()
+        ends = [bisect.bisect_right(t, segment.end) for segment in self.segments]
         return [
             slice(0 if segment.parent == ROOT else ends[segment.parent], end)
             for segment, end in zip(self.segments, ends, strict=True)

@@ -161,7 +161,7 @@ def step_backward(
 
 @kernel
 def _interpolate(policy: np.ndarray, slot: float, nu: np.ndarray) -> None:
-    first = min(int(slot), policy.shape[0] - 2)
+    first = int(slot)
     for j in range(nu.shape[0]):
         for i in range(0, nu.shape[1], WIDTH):
             early = load(policy, (first, j, i))
@@ -190,8 +190,11 @@ def backward_pass(
         if n == 0:
             break
         if not fields.optimise:
-            nu = fields.followed
-            _interpolate(fields.policy, expectation.slots[n - 1], nu)
+            slot = expectation.slots[n - 1]
+            nu = fields.policy[int(slot)]
+            if slot > int(slot):
+                nu = fields.followed
+                _interpolate(fields.policy, slot, nu)
         step = t[n] - t[n - 1]
         if expectation.jumps[n - 1] != 0:
             jump_values(lattice, expectation.jumps[n - 1], earns, now, workspace.guess)

@@ -45,9 +45,7 @@ class BankGroup:
         self.initial_mass = spread_over(p, self.lattice, self.points)
         self.terminal_excess = -p.gamma * self.lattice.columns.q**2
         self._followed = aligned_zeros(*self.lattice.shape, dtype=np.float32)
-        self._slots = [
-            np.interp(np.arange(t.size), kept, np.arange(kept.size)) for t, kept, *_ in planned
-        ]
+        self._absolute_mass = np.abs(self.initial_mass).sum()  # the cubics have negative weights
         self.reset_fields(snapshots)
 
     @cached_property
@@ -133,7 +131,7 @@ class BankGroup:
             control = StepControl(planned.t, planned.largest_move, window, limit)
             snapshots = self.snapshot_times[kept], self.masses[kept]
             weight = self.tree.segments[n].probability
-            fields = ForwardFields(self.policy[n], self._slots[n], *snapshots, weight)
+            fields = ForwardFields(self.policy[n], planned.slots, *snapshots, weight)
             record = np.empty(round(planned.t.size / SHORTEST), RECORD)
             record[0], self.workspace.now[:] = start
             self.workspace.last[:] = self.workspace.now
@@ -148,7 +146,7 @@ class BankGroup:
             return records[-1][-1], mass
 
         self.tree.forwards((first_entry, self.initial_mass), step)
-        negative_mass = (np.max(absolute_masses) - np.abs(self.initial_mass).sum()) / 2
+        negative_mass = (np.array(absolute_masses).max() - self._absolute_mass) / 2
         return Passage(records, final_mass, negative_mass)
 
     def policy_at(self, segment: int, time: float) -> np.ndarray:

@@ -15,6 +15,7 @@ class PlannedSteps(NamedTuple):
 
     t: np.ndarray
     kept: np.ndarray  # the places in `t` at which the policy is kept
+    slots: np.ndarray  # where each of `t` lies among those
     largest_move: float  # of the price impact in one step
     path: int  # one of the price paths on the segment
 
@@ -30,15 +31,20 @@ class TimeGrid:
     """
 
     def __init__(self, p: Parameters, steps: PlannedSteps, parts: np.ndarray | None = None) -> None:
-        planned, kept, self.largest_move, path = steps
-        parts = np.ones(planned.size - 1, np.int64) if parts is None else parts
-        self.p, self.steps, self.parts = p, steps, parts
-        self.nodes = np.arange(planned.size, dtype=float)
-        starts = np.append(0, parts.cumsum())
-        self.positions = np.interp(np.arange(starts[-1] + 1), starts, self.nodes)
-        self.t = t = np.interp(self.positions, self.nodes, planned)
-        self.slots = np.interp(self.positions, kept, np.arange(kept.size))
-        self.outside_moves = np.diff(p.outside_move(t, path))
+        self.p, self.steps, self.largest_move = p, steps, steps.largest_move
+        self.nodes = self.positions = np.arange(steps.t.size, dtype=float)
+        self.parts, t, self.slots = np.ones(steps.t.size - 1, np.int64), steps.t, steps.slots
+        if parts is not None:
+            starts = np.append(0, parts.cumsum())
+            self.parts, self.positions = (
+                parts,
+                np.interp(np.arange(starts[-1] + 1), starts, self.nodes),
+            )
+            t, self.slots = (
+                np.interp(self.positions, self.nodes, each) for each in (t, self.slots)
+            )
+        self.t = t
+        self.outside_moves = np.diff(p.outside_move(t, steps.path))
         # Far from the boundary, a position shrinks in proportion to this.
         self.holding = p.kappa + p.gamma * (p.horizon - t)
         self.mean_holding = (self.holding[1:] + self.holding[:-1]) / 2

@@ -31,7 +31,8 @@ class TreeTimes:
             t = segment.start + nodes_of(axis, segment.end - segment.start, count)
             t[-1] = segment.end  # without rounding
             nodes = np.arange(kept + 1) * count // kept
-            self.planned.append(PlannedSteps(t, nodes, largest_move, segment.paths[0]))
+            slots = np.interp(np.arange(count + 1), nodes, np.arange(kept + 1))
+            self.planned.append(PlannedSteps(t, nodes, slots, largest_move, segment.paths[0]))
         ends = list(itertools.accumulate((steps.t.size for steps in self.planned), initial=0))
         self.size, self.places = ends[-1], [slice(*pair) for pair in itertools.pairwise(ends)]
         self._whole_steps = [TimeGrid(p, steps) for steps in self.planned]
@@ -42,8 +43,10 @@ class TreeTimes:
 
     def only_on(self, paths: np.ndarray) -> np.ndarray:
         """Which of the times lie on none but the paths that this mask selects."""
-        chosen = [paths[segment.paths].all() for segment in self.tree.segments]
-        return np.repeat(chosen, [steps.t.size for steps in self.planned])
+        chosen = np.zeros(self.size, bool)
+        for segment, place in zip(self.tree.segments, self.places, strict=True):
+            chosen[place] = all(paths[path] for path in segment.paths)
+        return chosen
 
     def means_over_time(self, values: np.ndarray) -> np.ndarray:
         """Along each path."""
