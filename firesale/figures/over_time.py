@@ -13,6 +13,7 @@ from firesale.figures.style import (
     VERMILLION,
     describe,
     legend_below,
+    over_paths,
     panels,
     titled,
 )
@@ -45,7 +46,8 @@ def time_series(title: str, regulated: xr.Dataset, unregulated: xr.Dataset | Non
     for axes in grid[-1]:
         axes.set_xlabel("time $t$")
     simulated = "banks" in regulated.attrs
-    figure.suptitle(titled(title, regulated.attrs) + ("" if simulated else caveat(regulated)))
+    title = titled(title + over_paths(regulated), regulated.attrs)
+    figure.suptitle(title + ("" if simulated else caveat(regulated)))
     legend_below(figure)
     return figure
 

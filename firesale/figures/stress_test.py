@@ -15,6 +15,7 @@ from firesale.figures.style import (
     VERMILLION,
     legend_below,
     literal,
+    over_paths,
     panels,
     percent,
     titled,
@@ -51,7 +52,7 @@ def ranking(run: xr.Dataset) -> Figure:
         if count > order.size
         else "Banks by their risk"
     )
-    figure.suptitle(titled(title, run.attrs) + caveat(run))
+    figure.suptitle(titled(title + over_paths(run), run.attrs) + caveat(run))
     legend_below(figure)
     return figure
 

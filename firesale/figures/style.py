@@ -84,6 +84,12 @@ def describe(values: Mapping[Any, Any]) -> str:
     return ",\n".join(map(", ".join, lines))
 
 
+def over_paths(result: Any) -> str:
+    """To follow the subject of a figure that shows means."""
+    count = result.sizes.get("path", 0)
+    return f", as means over {count} price paths" if count > 1 else ""
+
+
 def titled(title: str, attributes: Mapping[str, Any]) -> str:
     """The title, with whatever differs from the default parameters."""
     changed = describe(changed_parameters(attributes))

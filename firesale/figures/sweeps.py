@@ -20,7 +20,15 @@ from firesale.figures.paths import fear_figure
 from firesale.figures.picard_map import add_iterations_bar, draw_picard_map
 from firesale.figures.picard_residuals import draw_residuals
 from firesale.figures.points import points_figure
-from firesale.figures.style import axis_label, describe, legend_below, panels, percent, titled
+from firesale.figures.style import (
+    axis_label,
+    describe,
+    legend_below,
+    over_paths,
+    panels,
+    percent,
+    titled,
+)
 from firesale.model.declarations import NAMES
 from firesale.sweeps.design import points_of
 
@@ -55,7 +63,7 @@ def sweep_figure(cube: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> Figure:
         subject = "Calm equilibria and foreseen crashes"
     else:
         subject = "Failures and cascades" if (cube.status == "cascade").any() else "Failures"
-    figure.suptitle(titled(subject + left_out, shared))
+    figure.suptitle(titled(subject + over_paths(cube) + left_out, shared))
     legend_below(figure)
     return figure
 

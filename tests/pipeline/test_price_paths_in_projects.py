@@ -41,6 +41,8 @@ def test_a_cube_holds_each_path_however_it_is_made(plan):
     fall, failures = (axes.lines[0].get_ydata() for axes in firesale.plot(cube).axes)
     np.testing.assert_array_equal(fall, -cube.path_price_impact[:, 0, -1])
     np.testing.assert_array_equal(failures, cube.path_liquidated[:, 0, -1])
+    other = cube.rename(adverse_probability="c")
+    assert "as means over 2 price paths" in firesale.plot(other).get_suptitle()
     assert fall[1] > fall[0]  # fear alone causes fire sales
 
 
