@@ -95,20 +95,17 @@ def fear_figure(cube: xr.Dataset, shared: Mapping[str, Any]) -> Figure:
     """From a sweep over `adverse_probability` alone. The first path is the one that comes about."""
     calm = cube.sortby("adverse_probability").isel(path=0, t=-1)
     chances, cascade = calm.adverse_probability.values, calm.path_cascade_time.notnull().values
+    in_equilibrium, solved = (calm.is_equilibrium == 1).values, calm.status.isin(SOLVED).values
+    # The points of each kind, with their marker and its edge and face.
+    kinds = {
+        "equilibrium": (in_equilibrium & ~cascade, "o", BLUE, BLUE),
+        "surprise on another path": (solved & ~in_equilibrium & ~cascade, "o", BLUE, "white"),
+        "cascade on this path": (solved & cascade, "D", VERMILLION, VERMILLION),
+    }
     figure, ((fall, failures),) = panels(1, 2, (3.6, 3.1))
     for axes, values in ((fall, -calm.path_price_impact), (failures, calm.path_liquidated)):
-        heights = values.where(calm.status.isin(SOLVED)).values
+        heights = np.where(solved, values, np.nan)
         axes.plot(chances, heights, color=BLUE)
-        kinds = {
-            "equilibrium": (calm.is_equilibrium.values & ~cascade, "o", BLUE, BLUE),
-            "another path has an unforeseen cascade": (
-                (calm.status == "cascade").values & ~calm.is_equilibrium.values & ~cascade,
-                "o",
-                BLUE,
-                "white",
-            ),
-            "cascade on this path": (cascade & np.isfinite(heights), "D", VERMILLION, VERMILLION),
-        }
         for label, (chosen, marker, edge, face) in kinds.items():
             if chosen.any():
                 axes.plot(chances[chosen], heights[chosen], marker, mec=edge, mfc=face, label=label)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from firesale.model.content import Content, Reading
-from firesale.model.price_paths import PATHS_WARNING
+from firesale.model.path_remarks import PATHS_WARNING
 from firesale.model.validation import first_few
 
 # Of banks of equal size. With fewer, one failure moves the price as no continuum would have it.

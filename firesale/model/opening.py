@@ -11,6 +11,7 @@ import numpy as np
 from firesale.model.bank_table import BankTable
 from firesale.model.initial import gaussian_columns, share_above
 from firesale.model.parameters import Parameters
+from firesale.model.path_remarks import doubts_about_paths
 
 MOST_ITERATIONS = (
     20_000  # for a Gaussian; each iteration takes in the failures that the last one caused
@@ -43,7 +44,7 @@ def in_breach(p: Parameters, table: BankTable) -> np.ndarray:
 
 def doubts_about_tables(p: Parameters) -> list[str]:
     banks = p.bank_table.doubts(in_breach(p, p.bank_table)) if p.bank_table else []
-    return banks + (p.price_paths.doubts(p.horizon) if p.price_paths else [])
+    return banks + (doubts_about_paths(p.price_paths, p.tree) if p.price_paths else [])
 
 
 def _of_table(p: Parameters, table: BankTable, impact: float) -> Opening:

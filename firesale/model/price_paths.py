@@ -7,8 +7,6 @@ from numpy.typing import ArrayLike
 
 from firesale.model.content import Content, Reading
 
-PATHS_WARNING = "price_paths: "  # starts each warning that is about them, and not about a solve
-
 
 class PricePaths(Content):
     """A path starts at 0 at t = 0, is linear between its dates, and is flat after the last."""
@@ -38,19 +36,6 @@ class PricePaths(Content):
             return self.probabilities
         adverse = shares_of(self.probabilities[1:])
         return np.append(1 - adverse_probability, adverse_probability * adverse)
-
-    def doubts(self, horizon: float) -> list[str]:
-        """Signs that the paths are not what their author meant."""
-        doubts = list(self.reading.warnings)
-        for name, dates, prices in zip(self.names, self.dates, self.prices, strict=True):
-            moving = dates[1:][np.diff(prices) != 0]
-            if moving.size and moving[-1] > horizon * (1 + 1e-9):
-                doubts.append(
-                    f"path {name!r} moves until t = {moving[-1]:g}, but the game ends at "
-                    f"horizon={horizon:g}, and what comes later is left out"
-                )
-                break
-        return [PATHS_WARNING + doubt for doubt in doubts]
 
 
 def shares_of(probabilities: np.ndarray) -> np.ndarray:

@@ -101,19 +101,6 @@ def tree_of(paths: PricePaths, adverse_probability: float | None, horizon: float
     return Tree(paths, paths.weighted(adverse_probability), horizon)
 
 
-def describe_paths(paths: PricePaths, tree: Tree) -> list[str]:
-    """What was read, for the user to hold against what was meant."""
-    first_fork = min(
-        (tree.segments[branches[0]].start for branches in tree.children.values() if branches[1:]),
-        default=None,
-    )
-    count = len(paths.names)
-    shape = f"{count} price path{'s' if count > 1 else ''}"
-    shape += "" if first_fork is None else f" that first part at t = {first_fork:g}"
-    size = f"{len(tree.segments)} in number and {tree.length:.3g} times the horizon in length"
-    return [line for line in (paths.reading.origin, f"{shape}; the segments are {size}") if line]
-
-
 def _length(segment: Segment) -> float:
     return segment.end - segment.start
 

@@ -10,7 +10,7 @@ from firesale.analysis.question import SimulationSettings
 from firesale.config.keys import Config, Frontier, warnings_about
 from firesale.model.opening import doubts_about_tables
 from firesale.model.parameters import Parameters, parse_parameters
-from firesale.model.tree import describe_paths
+from firesale.model.path_remarks import describe_paths
 from firesale.model.validation import unknown_name
 from firesale.pipeline import paper
 from firesale.pipeline.earlier_projects import make_plan as make_plan  # they import it here

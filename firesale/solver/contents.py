@@ -9,8 +9,8 @@ from firesale.equilibrium.solution import Solution
 from firesale.model.cascade import Window
 from firesale.model.opening import opening_of
 from firesale.model.parameters import Parameters
+from firesale.model.path_remarks import describe_paths
 from firesale.model.series import series_of
-from firesale.model.tree import describe_paths
 from firesale.solver.paths import given_paths, path_results, policy_on_tree
 from firesale.solver.variables import coordinates, labelled
 from firesale.version import FORMAT_VERSION, __version__, solver_version

@@ -10,6 +10,7 @@ from firesale.equilibrium.picard import solve_paper
 from firesale.equilibrium.solution import AccuracyWarning, Solution
 from firesale.model.opening import in_breach
 from firesale.model.parameters import Parameters
+from firesale.model.path_remarks import doubts_about_paths
 from firesale.solver.contents import Contents, contents_of
 from firesale.solver.refined import solve_refined
 from firesale.tables.inputs import read_parameters
@@ -51,7 +52,7 @@ def solve_quietly(p: Parameters) -> Contents:
     if p.bank_table:
         solution.warnings += p.bank_table.all_warnings(in_breach(p, p.bank_table))
     if p.price_paths:
-        solution.warnings += p.price_paths.doubts(p.horizon)
+        solution.warnings += doubts_about_paths(p.price_paths, p.tree)
     return contents_of(p, solution)
 
 
