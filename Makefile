@@ -53,13 +53,13 @@ lint: $(DEVELOPMENT)
 tables: $(DEVELOPMENT)
 	$(BIN)/cog -r -I docs docs/configuration.md
 
-# All tests, on the lowest version of each dependency that pyproject.toml allows.
+# The tests of `make test`, on the lowest version of each dependency that pyproject.toml allows.
 # The Slurm plugin is left out, since it would raise those of NumPy and pandas.
 test-lowest: $(DEVELOPMENT)
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct \
 		--editable ".[pipeline,test]"
-	$(LOWEST)/bin/$(PYTEST)
+	$(LOWEST)/bin/$(PYTEST) -m "not slow"
 
 test-install: $(DEVELOPMENT)
 	PATH="$(CURDIR)/$(BIN):$$PATH" tests/install/run
