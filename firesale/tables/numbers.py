@@ -41,6 +41,8 @@ def _readings(cell: Any) -> tuple[float, ...]:
     text = str(cell).translate(_LOOKALIKES).strip()
     if text.startswith("(") and text.endswith(")"):  # an accountant's minus
         text = "-" + text[1:-1].strip()
+    if text.endswith("%"):  # as an exponent, so that 0.7% is the very number 0.007
+        text = text[:-1].strip() + "e-2"
     return tuple(
         float(text.translate(plain)) if pattern.fullmatch(text) else math.nan
         for pattern, plain in _STYLES

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator, Mapping
 import numpy as np
 
 from firesale.tables.sheet import Sheet, key_of, like_it, text_of
-from firesale.tables.units import Formatted
+from firesale.tables.units import is_percentage
 
 # Of total assets, for the median bank. In the EBA's and the FDIC's tables equity is 5% and 10%,
 # and holdings are 10% and 18%. A wrong unit is off by a factor of 100 or more.
@@ -21,7 +21,7 @@ _UNIT_HEADER = re.compile(r"(\w+_)?(currency|ccy|units?|scale)(_code)?")
 def refuse_percentages(sheet: Sheet, columns: Collection[int]) -> None:
     for index in columns:
         for row, cell in enumerate(sheet.column(index)):
-            if isinstance(cell, Formatted) and cell.unit == "%":
+            if is_percentage(cell):
                 raise sheet.fault(row, index, "it is shown as a percentage; give the amount")
 
 

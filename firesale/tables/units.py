@@ -29,6 +29,13 @@ def says_percent(header: str) -> bool:
     return bool(_PERCENT.search(header))
 
 
+def is_percentage(cell: Any) -> bool:
+    """By its text, or by its number format."""
+    if isinstance(cell, str):
+        return "%" in cell
+    return isinstance(cell, Formatted) and cell.unit == "%"
+
+
 def currency_in(text: str) -> str:
     """Its sign, or else its code. Empty if there is none."""
     if code := _CODES.search(text):

@@ -31,6 +31,13 @@ def test_every_source_gives_the_same_paths(project):
     assert {read_paths(source) for source in sources} == {read_paths(crash_tree())}
 
 
+def test_a_cell_in_percent_is_the_number_that_it_shows(project):
+    Path("paths.csv").write_text(
+        "path;probability;t;price\ncalm;70%;1;0%\ncrash;30 %;0,5;0\ncrash;30,0%;0,6;(0,7%)"
+    )
+    assert read_paths("paths.csv") == read_paths(crash_tree(fall=-0.007))
+
+
 def test_rounded_probabilities_are_scaled_to_one():
     paths = read_paths([{"path": n, "probability": 0.3333, "t": 1, "price": -n} for n in range(3)])
     assert paths.probabilities.tolist() == pytest.approx([1 / 3] * 3, abs=1e-15)
@@ -60,6 +67,7 @@ def test_rounded_probabilities_are_scaled_to_one():
         ("t,price\n0.5,99\n1,97", "row 2, column 'price': all prices lie from 97 to 99, as price"),
         ("t,price\n1,", "row 2, column 'price': the value is missing"),
         ("t,price\n1e300,-1", "row 2, column 't': 1e+300 is past"),
+        ("t,price\n1,%", "row 2, column 'price': '%' is not a finite number"),
         ("t,price (%)\n1,-8", "its header says percent"),
     ],
 )

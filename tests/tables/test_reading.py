@@ -129,7 +129,7 @@ def test_an_edit_is_seen_whatever_the_files_dates_say(project, monkeypatch):
         (CLEAN.replace("926.25", ""), "row 3, column 'equity': the value is missing"),
         (CLEAN.replace("926.25", "n/a"), "row 3, column 'equity': the value is missing"),
         (CLEAN.replace("926.25", "inf"), "row 3, column 'equity': 'inf' is not a finite number"),
-        (CLEAN.replace("926.25", "9%"), "row 3, column 'equity': '9%' is not"),
+        (CLEAN.replace("926.25", "9%"), "row 3, column 'equity': it is shown as a percentage"),
         (CLEAN.replace("926.25", "926,25"), "row 3: has more cells than the header"),
         (
             CLEAN.replace("926.25", '"926,25"'),
