@@ -169,7 +169,8 @@ class OnsetSearch:
             raise NoOnsetError(f"no onset for {name} was found before {advice}")
         finest, error = self.brackets[-1], self._error()
         if limit or not error <= self.tolerances.allowed_error(finest.middle):
-            self.warnings.append(f"the onset of {name} may be off by {error:.2g}; {advice}")
+            amount = f"{error:.2g}" if math.isfinite(error) else "an unknown amount"
+            self.warnings.append(f"the onset of {name} may be off by {amount}; {advice}")
         # Just under the width asked for, so that rounding cannot carry it past.
         width = 0.99 * self.tolerances.bracket_width(finest.middle)
         found = finest.with_width(width, limits_of(self.question, self.start))

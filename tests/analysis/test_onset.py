@@ -61,7 +61,7 @@ def test_fast_traders_have_an_onset_to_two_per_mille_and_no_band_without_a_verdi
 
 
 def test_a_search_that_runs_out_of_work_says_so():
-    with pytest.warns(firesale.AccuracyWarning, match="max_work"):
+    with pytest.warns(firesale.AccuracyWarning, match="an unknown amount; .*max_work"):
         found = firesale.onset("alpha", mean_x=50, max_work=10**7)
     assert found.value == pytest.approx(1.63, rel=0.03)
 
