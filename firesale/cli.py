@@ -123,14 +123,12 @@ def _solve(options: argparse.Namespace) -> None:
     if options.banks and not p.bank_table:
         raise ValueError("--banks needs a bank_table")
 
-    import xarray as xr
-
     from firesale.analysis.description import describe_result
     from firesale.solver.solve import solve_quietly
     from firesale.storage.csv_tables import save_bank_table
     from firesale.storage.netcdf import save
 
-    run = xr.Dataset(*solve_quietly(p))
+    run = solve_quietly(p).dataset()
     print(describe_result(run))
     if options.output:
         save(run, options.output)

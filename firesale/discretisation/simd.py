@@ -22,6 +22,10 @@ Vector = Any  # for annotations
 _LLVM_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _FLAGS = ("contract", "nsz")  # as in jit.py
 
+# glibc keeps free memory up to twice the largest block that has been freed (see mallopt(3)).
+# Without this block of 8 MB, each solve may fetch its pages anew, which costs a fifth of its time.
+np.empty(2**20)
+
 
 def padded_width(columns: int) -> int:
     return WIDTH * -(-columns // WIDTH)

@@ -28,9 +28,7 @@ def solve(**parameters: Any) -> "xr.Dataset":
     `run.status` and `run.is_equilibrium`. Anything the solver cannot vouch for is issued as an
     `AccuracyWarning` and kept in `run.attrs["warnings"]`. Bad input raises a ValueError.
     """
-    import xarray as xr  # slow to load, and the jobs of a sweep do without
-
-    run = xr.Dataset(*solve_quietly(read_parameters(parameters)))
+    run = solve_quietly(read_parameters(parameters)).dataset()
     for message in run.attrs["warnings"].splitlines():
         warnings.warn(message, AccuracyWarning, stacklevel=2)
     return run
