@@ -4,8 +4,6 @@ import math
 import tracemalloc
 from collections.abc import Callable, Iterator
 
-import numpy as np
-
 from benchmarks.timing import Row, race
 from firesale.equilibrium.budget import Budget
 from firesale.error_control.domain import Domain
@@ -18,7 +16,7 @@ def one_iteration(resolution: float = 1) -> tuple[Callable[[], object], int, flo
     """An iteration to time, its nodes × steps, and the peak bytes that it allocates."""
     p, domain = parse_parameters({"resolution": resolution}), Domain(Budget(math.inf))
     game = domain.game(p, 1)
-    expected = np.zeros(game.t.size)
+    expected = game.no_contagion
     game.best_response(expected)  # compiling must not count as memory
     tracemalloc.start()
     domain.game(p, 1).best_response(expected)

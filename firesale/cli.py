@@ -12,7 +12,7 @@ from firesale.pipeline.process import short_lived
 from firesale.version import __version__
 
 # How a value starts that is YAML: a file with its sheet or its encoding, or the rows themselves.
-_WRITTEN_OUT = {"bank_table": ("{",), "price_paths": ("{", "[")}
+_WRITTEN_OUT = {"bank_table": ("{",), "assets": ("{", "["), "price_paths": ("{", "[")}
 
 
 def console() -> int:

@@ -13,8 +13,8 @@ from pathlib import Path
 import firesale
 from firesale.equilibrium.budget import Budget
 from firesale.error_control.refinement import refine
-from firesale.model.bank_table import solver_warnings
 from firesale.model.parameters import parse_parameters
+from firesale.model.table_remarks import solver_warnings
 from firesale.pipeline.batches import solve_batch
 from firesale.storage.batch_files import read_batches, write_batch
 from firesale.storage.csv_tables import save_point_table

@@ -55,8 +55,10 @@ class Experiment(NamedTuple):
         for segment in p.tree.segments:
             later = int(t.searchsorted(segment.end))
             times = np.array([t[later - 1], segment.end, t[later]])
-            before, turn, after = p.outside_move(times, segment.paths[0])
-            missed = max(turn - max(before, after), min(before, after) - turn)
+            before, turn, after = p.outside_move(times, segment.paths[0]).T
+            missed = abs(
+                turn - turn.clip(np.minimum(before, after), np.maximum(before, after))
+            ).max()
             if missed > NEGLIGIBLE_MOVE * scales_of(p).price:
                 return [
                     f"steps={self.steps} miss {missed:.2g} of the price's move at "

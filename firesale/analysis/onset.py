@@ -10,7 +10,7 @@ from firesale.analysis.picard_edge import picard_edge
 from firesale.analysis.question import Question, parse_question
 from firesale.analysis.trials import Progress
 from firesale.equilibrium.solution import AccuracyWarning
-from firesale.model.opening import doubts_about_tables
+from firesale.model.table_remarks import doubts_about_tables
 
 
 def onset(

@@ -8,21 +8,37 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firesale.discretisation.jit import entry_point
+from firesale.discretisation.jit import entry_point, kernel
 
 # What `liquidate` reports of each system.
-TALLY = np.dtype([(name, np.float64) for name in ("liquidated", "inventory", "equity", "seized")])
+TALLY = np.dtype([(name, np.float64) for name in ("liquidated", "inventory", "equity")])
 
 
 class Dynamics(NamedTuple):
     dt: float
     kappa: float
     sigma_q: float
-    sigma_s: float
     sigma_a: float
     correlation: float
-    beta: float
     c: float  # −∞ without regulation
+
+
+class Mixes(NamedTuple):
+    """The mixes of assets that banks hold."""
+
+    of_bank: np.ndarray  # [system, bank]: the number of its mix
+    weights: np.ndarray  # [mix, asset]
+    sigma_s: np.ndarray
+    beta: np.ndarray
+    work: np.ndarray  # room for two numbers of each mix
+
+
+class Prices(NamedTuple):
+    """What banks do to them within a step."""
+
+    impact: np.ndarray  # [system, asset]
+    per_asset: np.ndarray  # by how much each falls for a unit that is seized
+    seized: np.ndarray  # [system, asset], so far
 
 
 class Banks(NamedTuple):
@@ -72,17 +88,50 @@ def new_shocks(systems: int, banks: int) -> Shocks:
     return Shocks(inventory, equity, bridge, np.empty(systems, np.float32))
 
 
+@kernel
+def _by_mix(mixes: Mixes, by_asset: np.ndarray, out: np.ndarray) -> None:
+    for k in range(out.size):
+        out[k] = 0.0
+        for a in range(by_asset.size):
+            out[k] += mixes.weights[k, a] * by_asset[a]
+
+
+@kernel
+def _for_asset(mixes: Mixes, by_mix: np.ndarray, a: int) -> float:
+    total = 0.0
+    for k in range(by_mix.size):
+        total += mixes.weights[k, a] * by_mix[k]
+    return total
+
+
 @entry_point
-def move(model: Dynamics, banks: Banks, shocks: Shocks, outside_move: float) -> None:
-    """An Euler step before contagion. Written out, so that a slip here or in the solver shows."""
-    dt, root = model.dt, math.sqrt(model.dt)
-    private, shared = (
-        model.sigma_s**2 * (1 - model.correlation),
-        model.sigma_s**2 * model.correlation,
-    )
-    still = model.sigma_a**2 + (model.beta * model.sigma_q) ** 2
+def net_purchases(banks: Banks, mixes: Mixes, weights: np.ndarray, rates: np.ndarray) -> None:
+    """Fill in the `rates` at which each system's active banks buy each asset."""
+    by_mix = mixes.work[0]
     for n in range(banks.q.shape[0]):
-        price = outside_move + math.sqrt(shared * dt) * shocks.common[n]
+        for k in range(by_mix.size):
+            by_mix[k] = 0.0
+        # Neighbours mostly have one mix, and a running sum is quicker than one in memory.
+        running, last = 0.0, mixes.of_bank[n, 0]
+        for i in range(weights.size):
+            if mixes.of_bank[n, i] != last:
+                by_mix[last] += running
+                running, last = 0.0, mixes.of_bank[n, i]
+            running += weights[i] * banks.active[n, i] * banks.nu[n, i]
+        by_mix[last] += running
+        for a in range(rates.shape[1]):
+            rates[n, a] = _for_asset(mixes, by_mix, a)
+
+
+@entry_point
+def move(
+    model: Dynamics, banks: Banks, mixes: Mixes, shocks: Shocks, outside_move: np.ndarray
+) -> None:
+    """An Euler step before contagion. Written out, so that a slip here or in the solver shows."""
+    dt, root, outside = model.dt, math.sqrt(model.dt), mixes.work[0]
+    _by_mix(mixes, outside_move, outside)
+    for n in range(banks.q.shape[0]):
+        common = math.sqrt(model.correlation * dt) * shocks.common[n]
         q, x, nu, exposure, slack = (
             banks.q[n],
             banks.x[n],
@@ -92,58 +141,71 @@ def move(model: Dynamics, banks: Banks, shocks: Shocks, outside_move: float) -> 
         )
         in_q, in_x, bridge = shocks.inventory[n], shocks.equity[n], shocks.bridge[n]
         for i in range(q.size):
-            old_q, old_x, rate = q[i], x[i], nu[i]
+            old_q, old_x, rate, k = q[i], x[i], nu[i], mixes.of_bank[n, i]
+            beta, price = mixes.beta[k], outside[k] + mixes.sigma_s[k] * common
             new_q = old_q + rate * dt + model.sigma_q * root * in_q[i]
             held = (old_q + new_q) / 2
-            noise = math.sqrt((model.sigma_a**2 + private * held * held) * dt) * in_x[i]
+            risk = (mixes.sigma_s[k] * held) ** 2
+            noise = math.sqrt((model.sigma_a**2 + (1 - model.correlation) * risk) * dt) * in_x[i]
             new_x = old_x + held * price - model.kappa * rate * rate * dt + noise
             # A Brownian bridge from distance a to b touches 0 with probability exp(−2ab/variance).
-            before = max(old_x - model.beta * abs(old_q) - model.c, 1e-100)
-            touch = (still + (private + shared) * held * held) * dt * bridge[i] / (2 * before)
-            slack[i] = new_x - model.beta * abs(new_q) - model.c - touch
+            before = max(old_x - beta * abs(old_q) - model.c, 1e-100)
+            variance = model.sigma_a**2 + (beta * model.sigma_q) ** 2 + risk
+            touch = variance * dt * bridge[i] / (2 * before)
+            slack[i] = new_x - beta * abs(new_q) - model.c - touch
             q[i], x[i], exposure[i] = new_q, new_x, held
+
+
+@kernel
+def _held_on_failure(
+    model: Dynamics, sigma_s: float, beta: float, q: float, exposure: float, x: float
+) -> float:
+    """Part of the way to the boundary was covered by a growing |q|."""
+    variance = model.sigma_a**2 + (sigma_s * exposure) ** 2 + (beta * model.sigma_q) ** 2
+    end = max(x - beta * abs(q) - model.c, -5 * math.sqrt(variance * model.dt))
+    grown = end * beta * model.sigma_q**2 / max(variance, 1e-100)
+    return q + (grown if q > 0 else -grown)
 
 
 @entry_point
 def liquidate(
     model: Dynamics,
     banks: Banks,
+    mixes: Mixes,
     weights: np.ndarray,
-    per_asset: float,
     payoff_factor: float,
-    impact: np.ndarray,
+    prices: Prices,
     tally: np.ndarray,
 ) -> None:
-    """Find the least set of failures that explains the price, and pay the impact to all.
-
-    Failures lower each system's `impact` by `per_asset` for each asset seized.
-    """
+    """Find the least set of failures that explains the prices, and pay the impact to all."""
+    price, fresh = mixes.work[0], mixes.work[1]
     for n in range(banks.q.shape[0]):
-        q, x, active = banks.q[n], banks.x[n], banks.active[n]
-        exposure, slack = banks.exposure[n], banks.slack[n]
-        price, seized, fresh = impact[n], 0.0, 1.0
-        while fresh != 0:
-            fresh = 0.0
+        q, x, active, mix = banks.q[n], banks.x[n], banks.active[n], mixes.of_bank[n]
+        exposure, slack, is_falling = banks.exposure[n], banks.slack[n], True
+        while is_falling:
+            _by_mix(mixes, prices.impact[n], price)
+            for k in range(fresh.size):
+                fresh[k] = 0.0
             for i in range(q.size):
-                if slack[i] + exposure[i] * price <= 0 and active[i]:
-                    # Part of the way to the boundary was covered by a growing |q|.
-                    by_q = (model.beta * model.sigma_q) ** 2
-                    variance = model.sigma_a**2 + (model.sigma_s * exposure[i]) ** 2 + by_q
-                    end = x[i] + exposure[i] * price - model.beta * abs(q[i]) - model.c
-                    end = max(end, -5 * math.sqrt(variance * model.dt))
-                    grown = end * model.beta * model.sigma_q**2 / max(variance, 1e-100)
-                    held = q[i] + (grown if q[i] > 0 else -grown)
+                k = mix[i]
+                if slack[i] + exposure[i] * price[k] <= 0 and active[i]:
+                    beta, equity = mixes.beta[k], x[i] + exposure[i] * price[k]
+                    held = _held_on_failure(
+                        model, mixes.sigma_s[k], beta, q[i], exposure[i], equity
+                    )
                     active[i] = 0.0
-                    banks.salvage[n, i] = payoff_factor * (model.beta * abs(held) + model.c)
+                    banks.salvage[n, i] = payoff_factor * (beta * abs(held) + model.c)
                     tally[n]["liquidated"] += weights[i]
-                    fresh += weights[i] * held
-            seized += fresh
-            price -= per_asset * fresh
-            fresh *= per_asset
+                    fresh[k] += weights[i] * held
+            is_falling = False
+            for a in range(prices.per_asset.size):
+                seized = _for_asset(mixes, fresh, a)
+                prices.seized[n, a] += seized
+                prices.impact[n, a] -= prices.per_asset[a] * seized
+                is_falling |= prices.per_asset[a] * seized != 0
         inventory = equity = 0.0
         for i in range(q.size):
-            x[i] += exposure[i] * price
+            x[i] += exposure[i] * price[mix[i]]
             inventory += weights[i] * active[i] * q[i]
             equity += weights[i] * active[i] * x[i]
-        impact[n], tally[n]["inventory"], tally[n]["equity"] = price, inventory, equity
-        tally[n]["seized"] += seized
+        tally[n]["inventory"], tally[n]["equity"] = inventory, equity

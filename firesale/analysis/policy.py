@@ -1,12 +1,14 @@
 """A run's trading rate at any time and state, by linear interpolation of its snapshots."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from firesale.analysis.particles import Banks
+from firesale.analysis.particles import Banks, Mixes
 from firesale.discretisation.jit import entry_point, kernel
+from firesale.model.asset_terms import weighted
+from firesale.model.groups import all_banks, distinct_mixes
 from firesale.model.parameters import Parameters
 
 
@@ -18,32 +20,56 @@ class Rule(NamedTuple):
     limit: float
 
 
+class Grids(NamedTuple):
+    """Those of the policy, with a row for each group of banks."""
+
+    q: np.ndarray
+    x: np.ndarray
+    even: bool
+    group: np.ndarray  # by mix
+    beta_gap: np.ndarray  # by mix: its group's β less its own
+
+
 class Policy:
     """On one price path. A fork has two times, with the policy before it and after it."""
 
     def __init__(self, run: xr.Dataset, p: Parameters, path: int = 0) -> None:
-        times, rates = run.snapshot, run.nu
+        rates, q, x, beta, group = _by_group(run, p)
+        times = run.node_t if "node" in rates.dims else run.snapshot
         if p.price_paths:
             on_path = run.node_on_path.values[path]
-            times, rates = run.node_t[on_path], run.node_nu.isel(node=on_path)
-        self.times, self.q, self.x = (np.array(axis, float) for axis in (times, run.q, run.x))
-        self.path, nu = path, rates.transpose(..., "q", "x").values.astype(float)
+            times, rates = times[on_path], rates.isel(node=on_path)
+        self.path, self.times = path, np.array(times, float)
         # ν is stored as 0 outside the acceptance region; that must not leak into the cells it cuts.
-        inside = self.x > p.requirement(self.q)[:, None] + 1e-3 * (self.x[1] - self.x[0])
-        nearest = np.maximum(np.arange(self.x.size), inside.argmax(axis=1)[:, None])
-        self.nu = np.take_along_axis(nu, nearest[None], axis=2)
-        self.even = all(
-            np.allclose(np.diff(axis), axis[1] - axis[0], atol=0) for axis in (self.q, self.x)
-        )
+        required = beta[:, None] * np.abs(q) + p.requirement(0) + 1e-3 * np.diff(x[:, :2])
+        first_inside = (x[:, None] > required[..., None]).argmax(axis=2)
+        nearest = np.maximum(np.arange(x.shape[1]), first_inside[..., None])
+        self.nu = np.take_along_axis(rates.values.astype(float), nearest[None], axis=3)
+        even = all(np.allclose(np.diff(axis), axis[0, 1] - axis[0, 0], atol=0) for axis in (q, x))
+        beta_gap = beta[group] - weighted(distinct_mixes(p), p.asset_terms.beta)
+        self.grids = Grids(q, x, even and beta.size == 1, group, beta_gap)
 
     def at(self, t: float) -> np.ndarray:
         later = min(int(np.searchsorted(self.times, t, "right")), self.times.size - 1)
         weight = (t - self.times[later - 1]) / (self.times[later] - self.times[later - 1])
         return np.ascontiguousarray((1 - weight) * self.nu[later - 1] + weight * self.nu[later])
 
-    def apply(self, field: np.ndarray, rule: Rule, banks: Banks) -> None:
+    def apply(self, field: np.ndarray, rule: Rule, banks: Banks, mixes: Mixes) -> None:
         """Set the banks' rates."""
-        _look_up((self.q, self.x), self.even, field, rule, banks)
+        _look_up(self.grids, field, rule, banks, mixes.of_bank)
+
+
+def _by_group(run: xr.Dataset, p: Parameters) -> tuple[Any, ...]:
+    """ν over [time, group, q, x], each group's axes and β, and the group of each mix."""
+    if "group_nu" in run and p.bank_table:
+        rates = run.group_nu.transpose("node", "group", "q_index", "x_index")
+        groups = run.bank_group.values[[rows[0] for rows in p.bank_table.rows_by_mix]]
+        q, x, beta = (np.array(run[f"group_{name}"], float) for name in ("q", "x", "beta"))
+        return rates, q, x, beta, groups.astype(np.int64)
+    rates = (run.node_nu if p.price_paths else run.nu).expand_dims("group")
+    q, x = np.array([run.q], float), np.array([run.x], float)
+    beta = np.array([all_banks(p).p.beta])
+    return rates.transpose(..., "group", "q", "x"), q, x, beta, np.zeros(1, np.int64)
 
 
 @kernel
@@ -73,15 +99,15 @@ def _rate(field: np.ndarray, rule: Rule, in_q: tuple[int, float], in_x: tuple[in
 
 
 @entry_point
-def _look_up(
-    axes: tuple[np.ndarray, np.ndarray], even: bool, field: np.ndarray, rule: Rule, banks: Banks
-) -> None:
-    per_q, per_x = 1 / (axes[0][1] - axes[0][0]), 1 / (axes[1][1] - axes[1][0])
+def _look_up(grids: Grids, field: np.ndarray, rule: Rule, banks: Banks, mixes: np.ndarray) -> None:
+    per_q, per_x = 1 / (grids.q[0, 1] - grids.q[0, 0]), 1 / (grids.x[0, 1] - grids.x[0, 0])
     for n in range(banks.q.shape[0] if rule.factor else 0):  # else the rates stay at 0
         q, x, nu = banks.q[n], banks.x[n], banks.nu[n]
-        for i in range(q.size):
-            if even:
-                in_q, in_x = _even_cell(axes[0], per_q, q[i]), _even_cell(axes[1], per_x, x[i])
-            else:
-                in_q, in_x = _searched_cell(axes[0], q[i]), _searched_cell(axes[1], x[i])
-            nu[i] = _rate(field, rule, in_q, in_x)
+        for i in range(q.size if grids.even else 0):
+            in_q, in_x = _even_cell(grids.q[0], per_q, q[i]), _even_cell(grids.x[0], per_x, x[i])
+            nu[i] = _rate(field[0], rule, in_q, in_x)
+        for i in range(0 if grids.even else q.size):
+            g = grids.group[mixes[n, i]]
+            as_far = x[i] + grids.beta_gap[mixes[n, i]] * abs(q[i])  # from the group's boundary
+            in_q, in_x = _searched_cell(grids.q[g], q[i]), _searched_cell(grids.x[g], as_far)
+            nu[i] = _rate(field[g], rule, in_q, in_x)

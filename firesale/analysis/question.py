@@ -45,6 +45,10 @@ class Question(Strict):
             raise ValueError("scheme=paper finds where Picard iteration fails, and takes no target")
         if p.bank_table and self.parameter in GAUSSIAN:
             raise ValueError(f"bank_table takes the place of {self.parameter}")
+        if self.parameter == "beta" and p.has_beta_by_asset:
+            raise ValueError("varying beta does nothing when every asset has its own")
+        if p.assets and self.parameter == "sigma_s":
+            raise ValueError("assets take the place of sigma_s, since each has its volatility")
         if p.resolved()[self.parameter] is None:
             raise ValueError(f"{self.parameter}: give a value to start from, or a bracket")
         if not p.regulated:
@@ -61,6 +65,8 @@ class Question(Strict):
             return {}
         if parameters.get("bank_table") is not None and self.parameter == "mean_x":
             raise ValueError("bank_table takes the place of mean_x: search for extra_capital")
+        if parameters.get("assets") is not None:  # alpha is then 1 for the markets as given
+            return {}
         free = read_parameters({**parameters, "alpha": 0, "regulated": False})
         scales = scales_of(free)
         if self.parameter == "alpha":

@@ -14,7 +14,7 @@ from firesale.equilibrium.solution import SOLVED, AccuracyWarning
 from firesale.model.declarations import TABLES
 from firesale.model.parameters import Parameters
 from firesale.model.recorded import parameters_of
-from firesale.model.series import series_of
+from firesale.model.series import asset_price_impact, series_of
 from firesale.model.validation import validate
 from firesale.solver.contents import attributes_of, cascade_of
 from firesale.solver.paths import path_results
@@ -80,6 +80,8 @@ def simulate_quietly(run: xr.Dataset, settings: SimulationSettings) -> xr.Datase
             axes["path"] = run.path.values
     rows = _rows(p, simulated, stride)
     variables = _stacked(rows, bool(repetitions)) | by_path
+    if p.assets:
+        axes["asset"] = run.asset.values
     if "gain" in variables:
         axes["deviation"] = np.array(list(DEVIATIONS))
     if repetitions:
@@ -110,6 +112,8 @@ def _rows(p: Parameters, simulated: list[Simulated], stride: int) -> list[dict[s
     for history, direct, _, gains in simulated:
         cascade = history.window.is_cascade(p)
         row: dict[str, Any] = series_of(p, history.every(stride))
+        if p.assets:
+            row["asset_price_impact"] = asset_price_impact(p, history.every(stride))
         row |= cascade_of(history.window if cascade else None)
         row["status"] = "cascade" if cascade else "no_cascade"
         row |= {"direct_share": direct, "opening_share": history.liquidated[0]}
@@ -124,7 +128,7 @@ def _stacked(rows: list[dict[str, Any]], repeated: bool) -> dict[str, Any]:
     variables: dict[str, Any] = {}
     for name, first in rows[0].items():
         over = "deviation" if name.startswith("gain") else "t"
-        dimensions = (over,) if np.ndim(first) else ()
+        dimensions = ((), (over,), ("asset", over))[np.ndim(first)]
         if repeated:
             variables |= labelled(("repetition", *dimensions), {name: [row[name] for row in rows]})
         else:
@@ -152,15 +156,16 @@ def _frequency(dimensions: tuple[str, ...], name: str, hits: Any, tries: int) ->
 
 
 def _check_run(run: xr.Dataset, settings: SimulationSettings) -> list[str]:
-    if not isinstance(run, xr.Dataset) or "nu" not in run or "snapshot" not in run.dims:
+    name = "group_nu" if isinstance(run, xr.Dataset) and "group_nu" in run else "nu"
+    if not isinstance(run, xr.Dataset) or name not in run or run[name].ndim < 3:
         raise ValueError("run holds no policy nu: pass a run solved with snapshots of 2 or more")
-    if not np.isfinite(run.nu.values).all():
+    if not np.isfinite(run[name].values).all():
         raise ValueError(f"run has no finite policy nu: its status is {run.status.item()}")
     messages = []
     if run.status.item() not in SOLVED:
         messages.append(f"the policy comes from a run with status {run.status.item()}")
-    if run.sizes["snapshot"] < FEWEST_SNAPSHOTS:
-        messages.append(f"the policy is known at only snapshots={run.sizes['snapshot']} times")
+    if (times := run.sizes.get("snapshot", run.attrs["snapshots"])) < FEWEST_SNAPSHOTS:
+        messages.append(f"the policy is known at only snapshots={times} times")
     if settings.correlation:
         messages.append(
             f"the policy is not optimised for correlation={settings.correlation:g}: banks trade "

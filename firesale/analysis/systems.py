@@ -9,13 +9,18 @@ from firesale.analysis.particles import (
     TALLY,
     Banks,
     Dynamics,
+    Mixes,
+    Prices,
     liquidate,
     move,
+    net_purchases,
     new_banks,
     new_shocks,
 )
 from firesale.analysis.policy import Policy, Rule
+from firesale.model.asset_terms import weighted
 from firesale.model.cascade import worst_window
+from firesale.model.groups import distinct_mixes
 from firesale.model.parameters import Parameters
 from firesale.model.series import History
 
@@ -35,6 +40,7 @@ class Start(NamedTuple):
     q: np.ndarray
     x: np.ndarray
     weights: np.ndarray  # by bank
+    mixes: Mixes
 
 
 class Simulated(NamedTuple):
@@ -56,7 +62,11 @@ def draw_start(
         else:
             rows = random.choice(table.q.size, (systems, count), p=table.share)
             weights = np.full(count, 1 / count)
-        return Start(table.q[rows], table.x[rows] + p.extra_capital, weights)
+        mix_of_row = np.empty(table.q.size, int)
+        for number, alike in enumerate(table.rows_by_mix):
+            mix_of_row[alike] = number
+        mixes = _mixes(p, mix_of_row[rows])
+        return Start(table.q[rows], table.x[rows] + p.extra_capital, weights, mixes)
     assert count is not None
     q, x = np.empty((2, systems * count))
     missing = np.arange(q.size)
@@ -64,7 +74,14 @@ def draw_start(
         q[missing] = random.normal(p.mean_q, math.sqrt(p.var_q), missing.size)
         x[missing] = random.normal(p.capital, math.sqrt(p.var_x), missing.size)
         missing = missing[x[missing] <= p.requirement(q[missing])]
-    return Start(q.reshape(systems, -1), x.reshape(systems, -1), np.full(count, 1 / count))
+    mixes = _mixes(p, np.zeros((systems, count), int))
+    return Start(q.reshape(systems, -1), x.reshape(systems, -1), np.full(count, 1 / count), mixes)
+
+
+def _mixes(p: Parameters, of_bank: np.ndarray) -> Mixes:
+    weights, terms = distinct_mixes(p), p.asset_terms
+    sigma_s, beta = weighted(weights, terms.volatility), weighted(weights, terms.beta)
+    return Mixes(of_bank.astype(np.uint32), weights, sigma_s, beta, np.empty((2, beta.size)))
 
 
 def simulate_systems(
@@ -81,15 +98,15 @@ def simulate_systems(
     The first `pairs` banks have a twin for each deviation, too small to move the price.
     """
     (systems, count), weights, dt = start.q.shape, start.weights, p.horizon / steps
-    c = p.c if p.regulated else -math.inf
-    model = Dynamics(dt, p.kappa, p.sigma_q, p.sigma_s, p.sigma_a, correlation, p.beta, c)
-    tallies = np.zeros((steps + 1, systems), TALLY)
-    traded, stock = np.zeros((2, steps + 1, systems))
-    banks, direct = _open(p, model, start, tallies[0])
-    stock[0] = tallies[0]["seized"] if p.unwind_time else 0.0
+    c, mixes = p.c if p.regulated else -math.inf, start.mixes
+    model = Dynamics(dt, p.kappa, p.sigma_q, p.sigma_a, correlation, c)
+    tallies, illiquidity = np.zeros((steps + 1, systems), TALLY), p.asset_terms.illiquidity
+    traded, seized, stock = np.zeros((3, steps + 1, systems, illiquidity.size))
+    banks, direct = _open(p, model, start, tallies[0], seized[0])
+    stock[0] = seized[0] if p.unwind_time else 0.0
 
     limit = p.max_trading_rate or math.inf
-    policy.apply(policy.at(0.0), Rule(1.0, 0.0, limit), banks)
+    policy.apply(policy.at(0.0), Rule(1.0, 0.0, limit), banks, mixes)
     nudge = math.sqrt((banks.nu**2 * weights).sum() / systems) / 2
     twins = [
         (Rule(factor, sign * nudge, limit), new_banks(*(state[:, :pairs] for state in banks[:3])))
@@ -100,28 +117,31 @@ def simulate_systems(
     new_kept = -math.expm1(-dt / p.unwind_time) * p.unwind_time / dt if p.unwind_time else 0.0
     shocks, unheeded = new_shocks(systems, count), np.zeros(systems, TALLY)
     t = np.linspace(0, p.horizon, steps + 1)
-    for n, outside_move in enumerate(np.diff(p.outside_move(t, policy.path)).tolist()):
+    per_asset = illiquidity * p.liquidation_impact * (1 - new_kept)
+    rates, twins_seized = np.zeros((2, *seized[0].shape))
+    for n, outside_move in enumerate(np.diff(p.outside_move(t, policy.path)).T.copy()):
         field, factor = policy.at((n + 0.5) * dt), float(p.capped_payoff_factor((n + 0.5) * dt))
         shocks.redraw(random)
-        policy.apply(field, Rule(1.0, 0.0, limit), banks)
-        trades = np.einsum("si,si,i->s", banks.nu, banks.active, weights) * dt
-        move(model, banks, shocks, outside_move)
-        impact = p.active_impact * trades - p.liquidation_impact * stock[n] * (1 - old_kept)
-        tallies[n + 1] = tallies[n]
-        per_asset = p.liquidation_impact * (1 - new_kept)
-        liquidate(model, banks, weights, per_asset, factor, impact, tallies[n + 1])
+        policy.apply(field, Rule(1.0, 0.0, limit), banks, mixes)
+        net_purchases(banks, mixes, weights, rates)
+        move(model, banks, mixes, shocks, outside_move)
+        pressure = p.active_impact * rates * dt - p.liquidation_impact * stock[n] * (1 - old_kept)
+        tallies[n + 1], seized[n + 1] = tallies[n], seized[n]
+        prices = Prices(illiquidity * pressure, per_asset, seized[n + 1])
+        liquidate(model, banks, mixes, weights, factor, prices, tallies[n + 1])
         for rule, twin in twins:
-            policy.apply(field, rule, twin)
-            move(model, twin, shocks, outside_move)
-            liquidate(model, twin, weights, 0.0, factor, impact, unheeded)
-        inflow = tallies[n + 1]["seized"] - tallies[n]["seized"]
-        traded[n + 1], stock[n + 1] = traded[n] + trades, stock[n] * old_kept + inflow * new_kept
+            policy.apply(field, rule, twin, mixes)
+            move(model, twin, mixes, shocks, outside_move)
+            unmoved = Prices(prices.impact, 0 * per_asset, twins_seized)
+            liquidate(model, twin, mixes, weights, factor, unmoved, unheeded)
+        traded[n + 1] = traded[n] + rates * dt
+        stock[n + 1] = stock[n] * old_kept + (seized[n + 1] - seized[n]) * new_kept
 
     histories = []
     for system, tally in enumerate(tallies.T):
         lost = np.minimum(tally["liquidated"], 1)
         window = worst_window(t, lost, p, knock_on=lost[0] - direct[system])
-        flows = (traded[:, system], tally["seized"], stock[:, system])
+        flows = (traded[:, system].T, seized[:, system].T, stock[:, system].T)
         histories.append(History(lost, tally["inventory"], tally["equity"], *flows, window))
     gains = [_payoff(p, twin) - _payoff(p, banks)[:, :pairs] for _, twin in twins]
     by_system = np.stack(gains, axis=1) if gains else np.empty((systems, 0, 0))
@@ -129,16 +149,20 @@ def simulate_systems(
 
 
 def _open(
-    p: Parameters, model: Dynamics, start: Start, tally: np.ndarray
+    p: Parameters, model: Dynamics, start: Start, tally: np.ndarray, seized: np.ndarray
 ) -> tuple[Banks, np.ndarray]:
     """The banks after the shock and its knock-on, and the share lost to the shock alone."""
-    banks = new_banks(start.q, start.x - p.shock * start.q, np.ones(start.q.shape))
-    banks.exposure[:], buffer = start.q, banks.x - p.requirement(start.q)
-    banks.slack[:] = np.where(start.x > p.requirement(start.q), buffer, -np.inf)
+    terms, mixes = p.asset_terms, start.mixes
+    shock = weighted(mixes.weights, terms.shock)[mixes.of_bank]
+    required = mixes.beta[mixes.of_bank] * np.abs(start.q) + model.c
+    banks = new_banks(start.q, start.x - shock * start.q, np.ones(start.q.shape))
+    banks.exposure[:] = start.q
+    banks.slack[:] = np.where(start.x > required, banks.x - required, -np.inf)
     direct = ((banks.slack <= 0) * start.weights).sum(axis=1)
-    per_asset = 0.0 if p.unwind_time else p.liquidation_impact
+    per_asset = terms.illiquidity * (0.0 if p.unwind_time else p.liquidation_impact)
     at_once = model._replace(sigma_q=0.0)  # no time passes, so inventories are as they stand
-    liquidate(at_once, banks, start.weights, per_asset, 0.0, np.zeros(direct.size), tally)
+    prices = Prices(np.zeros(seized.shape), per_asset, seized)
+    liquidate(at_once, banks, mixes, start.weights, 0.0, prices, tally)
     return banks, direct
 
 

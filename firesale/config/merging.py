@@ -8,6 +8,7 @@ from firesale.config.keys import Config
 from firesale.config.yaml_files import parse, read_file
 from firesale.model.declarations import NAMES, TABLES
 from firesale.model.validation import validate
+from firesale.tables.sources import names_a_file
 
 
 def read_layers(
@@ -33,7 +34,7 @@ def _anchored(layer: Any, folder: Path) -> Any:
 
 
 def _beside(source: Any, folder: Path) -> Any:
-    if isinstance(source, dict) and "file" in source:
+    if names_a_file(source):
         return source | {"file": _beside(source["file"], folder)}
     if isinstance(source, str) and not Path(source).exists() and (folder / source).exists():
         return str(folder / source)

@@ -52,6 +52,7 @@ class Grid:
     x_width: float = math.inf
     # On each segment of the tree: the steps taken, and those after which the policy is kept.
     segment_steps: tuple[tuple[int, int], ...] = ()
+    groups: int = 1  # of banks, each with a lattice of these counts somewhere within these edges
 
     @property
     def all_steps(self) -> int:
@@ -94,7 +95,7 @@ class Grid:
 
     @property
     def nodes(self) -> int:
-        return (self.n_q + 1) * (self.n_x + 1)
+        return self.groups * (self.n_q + 1) * (self.n_x + 1)
 
     @property
     def points(self) -> int:
@@ -115,16 +116,22 @@ class Grid:
         return self.x[:, None] > p.requirement(self.q) + 1e-6 * self.dx
 
 
-def tree_policy_size(p: Parameters) -> int:
-    """About how many fields of the policy a run with price paths stores."""
-    if not (p.price_paths and p.snapshots):
+def stored_snapshots(p: Parameters, grid: Grid) -> int:
+    """Of u, m and ν. Several groups store only their policies."""
+    return p.snapshots if grid.groups == 1 else 0
+
+
+def tree_policy_size(p: Parameters, grid: Grid) -> int:
+    """About how many fields of the policy a run stores at the nodes of its tree."""
+    if not (p.snapshots and (p.price_paths or grid.groups > 1)):
         return 0
     return 2 * len(p.tree.segments) + round(p.snapshots * p.tree.length)
 
 
 def memory_points(p: Parameters, grid: Grid) -> int:
     """A snapshot of three fields takes the memory of about ten steps' policy."""
-    return grid.kept_points + (10 * p.snapshots + 2 * tree_policy_size(p)) * grid.nodes
+    stored = 10 * stored_snapshots(p, grid) + 2 * tree_policy_size(p, grid)
+    return grid.kept_points + stored * grid.nodes
 
 
 def check_grid(p: Parameters, grid: Grid, centre: tuple[float, float]) -> None:
@@ -143,6 +150,7 @@ def check_grid(p: Parameters, grid: Grid, centre: tuple[float, float]) -> None:
         raise ValueError(f"snapshots={p.snapshots} is more than the {grid.n_t + 1} times of n_t")
     if (size := memory_points(p, grid)) > p.max_grid_points:
         tree = f", {grid.all_steps} steps over all price_paths" if p.price_paths else ""
+        tree += f", {grid.groups} groups of banks" if grid.groups > 1 else ""
         raise ValueError(
             f"the grid (n_t={grid.steps}, n_q={grid.n_q}, n_x={grid.n_x}, snapshots={p.snapshots}"
             f"{tree}) counts as {size:.3g} points, past the limit "

@@ -10,18 +10,20 @@ from firesale.model.parameters import Parameters
 
 
 class Market(NamedTuple):
-    outside_move: np.ndarray  # of the price so far, at each time of the grid
+    outside_move: np.ndarray  # of each price so far, at each time of the grid: [asset, time]
+    illiquidity: np.ndarray  # each asset's factor on the two impacts
     alpha_active: float
     alpha_liq: float
     unwind_time: float
 
     def scaled(self, strength: float) -> "Market":
         active, liquidation = strength * self.alpha_active, strength * self.alpha_liq
-        return Market(self.outside_move, active, liquidation, self.unwind_time)
+        return self._replace(alpha_active=active, alpha_liq=liquidation)
 
 
 def market_of(p: Parameters, t: np.ndarray, path: int = 0) -> Market:
-    return Market(p.outside_move(t, path), p.active_impact, p.liquidation_impact, p.unwind_time)
+    impacts = p.active_impact, p.liquidation_impact
+    return Market(p.outside_move(t, path), p.asset_terms.illiquidity, *impacts, p.unwind_time)
 
 
 @kernel

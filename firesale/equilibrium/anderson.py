@@ -20,10 +20,13 @@ MEMORY = 12  # iterations mixed; strong feedback through trading needs about tha
 OVERSHOOT, BACKTRACKS = 1.25, 2
 PATIENCE = 10
 ALIGNED = 0.99  # the cosine between two gaps at which a single slow mode is left
+# One of several markets may crash without a cascade. A mix of crashes at different times is like
+# none of them, so several groups take plain steps if a price jumps, or the residual is above this.
+MIXING_RESIDUAL = 0.05
 
 
 class Attempt(NamedTuple):
-    status: str  # equilibrium; cascade, also for a stall; or not_converged, after max_iterations
+    status: str  # equilibrium; cascade, also for a stall; or not_converged, also for a cycle
     response: Response  # the last one, which ends at its cascade if it has one
     residuals: list[float]
     equilibrium: Impacts | None = None
@@ -56,6 +59,7 @@ def anderson_iteration(
         response = game.best_response(expected, strength, stopping_loss)
         gap = (response.impact - expected) * learns
         residuals.append(game.residual(gap))
+        crashes = game.has_local_crash(response)
         worst_loss = max(window.loss for window in compress(response.later_windows, spared))
         if worst_loss >= stopping_loss:
             backtracks += 1
@@ -63,16 +67,23 @@ def anderson_iteration(
                 return Attempt("cascade", response, residuals)
             expected = (expected + tried[-1]) / 2
             continue
-        if residuals[-1] <= tolerance:
+        if residuals[-1] <= max(tolerance, game.crash_tolerance(response) if crashes else 0):
             if worst_loss >= game.p.cascade_share:
                 return Attempt("cascade", response, residuals)
             equilibrium = Impacts.planned(game.times, response.impact)
             return Attempt("equilibrium", response, residuals, equilibrium)
         if stalls.has_stalled(iteration, residuals[-1]):
-            return Attempt("cascade", response, residuals)
+            cycles = crashes and strength == 1 and worst_loss < game.p.cascade_share
+            return Attempt("not_converged" if cycles else "cascade", response, residuals)
         tried.append(expected)
         gaps.append(gap)
-        expected = expected + _step(np.array(tried[-MEMORY:]), np.array(gaps[-MEMORY:]))
+        if crashes or (game.grid.groups > 1 and residuals[-1] > MIXING_RESIDUAL):
+            overshot = len(gaps) > 1 and _cosine(gap, gaps[-2]) < 0
+            tried, gaps, step = tried[-1:], gaps[-1:], gap / 2 if overshot else gap
+        else:
+            recent = (np.reshape(each[-MEMORY:], (-1, gap.size)) for each in (tried, gaps))
+            step = _step(*recent).reshape(gap.shape)
+        expected = expected + step
     return Attempt("not_converged", response, residuals)
 
 

@@ -35,6 +35,13 @@ class Budget:
         if self.spent + work > self.limit:
             raise OutOfWork
 
+    def spend_extra(self, work: int) -> None:
+        """For what is no iteration, and has a known end. It is shown, but never refused."""
+        self.limit += work
+        if self._bar is not None and self._bar.total:
+            self._bar.total += work
+        self.spend(work)
+
     def spend(self, work: int) -> None:
         self.spent += work
         self._started = self._started or time.monotonic()  # after compiling

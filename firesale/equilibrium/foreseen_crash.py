@@ -18,17 +18,10 @@ from firesale.equilibrium.surprise import surprise
 DAMPING = 0.6
 PATIENCE = 6
 CYCLE_PATIENCE = 20  # of a last try, long enough to see a whole cycle
-# Of the residual at resolution 1. The time of a jump is known only so well on a grid, which leaves
-# a noise of about a third of this.
-LEAST_TOLERANCE = 3e-3
 # Times at which a crash is tried, over the cycle and this share of the horizon on each side.
 SCANNED_TIMES, SCAN_MARGIN = 16, 0.05
 HALVINGS, RESHAPINGS = 6, 2
 GENTLE_DAMPING = 0.2  # from a root, which is one that full damping has failed to converge to
-
-
-def tolerance_of(game: Game) -> float:
-    return game.p.tolerance or max(game.p.accuracy / 2, LEAST_TOLERANCE) / game.grid.resolution
 
 
 def past_onset(game: Game, start: Impacts | None) -> Outcome:
@@ -52,7 +45,7 @@ def past_onset(game: Game, start: Impacts | None) -> Outcome:
 def foreseen_crash(game: Game, start: Impacts) -> Outcome:
     """From prices with a crash, such as the surprise."""
     responses, residuals = _damped_iteration(game, start, DAMPING)
-    p, tolerance = game.p, tolerance_of(game)
+    p, tolerance = game.p, game.crash_tolerance(responses[-1])
     crashes = [response for response in responses if response.cascades(p).any()]
     if residuals[-1] > tolerance and p.foresight and crashes and len(responses) < p.max_iterations:
         stalled = Impacts.planned(game.times, responses[-1].expected)
@@ -62,7 +55,7 @@ def foreseen_crash(game: Game, start: Impacts) -> Outcome:
         if not residuals[-1] <= tolerance:
             responses, residuals = _damped_iteration(game, stalled, DAMPING, CYCLE_PATIENCE)
     last = responses[-1]
-    if residuals[-1] <= tolerance:
+    if residuals[-1] <= game.crash_tolerance(last):
         return Outcome(game, "equilibrium", last, residuals, last.impacts)
     cycle = _cycle_of(game, responses[len(responses) // 4 :])
     return Outcome(game, "not_converged", _respond(game, last.expected), residuals, cycle=cycle)
@@ -78,21 +71,21 @@ def _cycle_of(game: Game, responses: list[Response]) -> Cycle:
 
 
 def _respond(game: Game, expected: np.ndarray) -> Response:
-    game.times.reset()  # or the crash, as it moves, would leave short steps all along its way
+    game.banks.reset_steps()  # or the crash, as it moves, would leave short ones all along its way
     return game.best_response(expected)
 
 
 def _damped_iteration(
     game: Game, start: Impacts, damping: float, patience: int = PATIENCE
 ) -> tuple[list[Response], list[float]]:
-    """The residual is the worst path's mean over time: a largest gap would not see a jump near."""
     expected, responses, residuals = start.cell_means(game.times), [], []
     stalls = StallDetector(patience)
     for iteration in range(game.p.max_iterations):
         responses.append(_respond(game, expected))
         gap = responses[-1].impacts.cell_means(game.times) - expected
-        residuals.append(game.residual(game.times.means_over_time(np.abs(gap))))
-        if not residuals[-1] > tolerance_of(game) or stalls.has_stalled(iteration, residuals[-1]):
+        residuals.append(game.mean_residual(gap))
+        tolerance = game.crash_tolerance(responses[-1])
+        if not residuals[-1] > tolerance or stalls.has_stalled(iteration, residuals[-1]):
             break
         expected = expected + damping * gap
     return responses, residuals

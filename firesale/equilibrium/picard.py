@@ -19,12 +19,12 @@ DEFECT_OF_ALL, DEFECT_OF_LIQUIDATED, NEGLIGIBLE_DEFECT = 0.01, 0.1, 1e-4
 def solve_paper(p: Parameters, grid: Grid) -> Solution:
     """A run that blows up keeps the last iteration that did not, or NaN if there is none."""
     iterate, cycles = Iterate(p, grid), CycleDetector()
-    solution = Solution.diverged(grid, p.snapshots)
+    solution = Solution.diverged(p, grid)
     solution.diagnostics = dict.fromkeys(("mass_defect", "min_density"), np.nan)
     errors: list[float] = []
     impact, outcome = np.zeros(grid.t.size), "slow"  # m = m₀ has no contagion
     for _ in range(p.max_iterations):
-        drift = np.diff(iterate.market.outside_move + impact) / grid.dt  # μ_ex + αμ̄
+        drift = np.diff(iterate.market.outside_move[0] + impact) / grid.dt  # μ_ex + αμ̄
         try:
             errors.append((iterate.update_u(drift) + iterate.update_m(drift)) / 2)
         except BlowUp as cause:

@@ -84,9 +84,9 @@ class Iterate:
             liquidated=liquidated,
             inventory=inventory,
             equity=record["equity"],
-            traded=inventory - inventory[0] + seized,
-            seized=seized,
-            stock=record["stock"],
+            traded=(inventory - inventory[0] + seized)[None],
+            seized=seized[None],
+            stock=record["stock"][None],
             window=worst_window(grid.t, liquidated, p),
         )
         kept, cell = grid.snapshot_steps(p.snapshots), grid.dq * grid.dx

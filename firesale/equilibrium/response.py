@@ -7,7 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
+from firesale.discretisation.monotone.record import AssetRecord
 from firesale.equilibrium.impacts import ImpactPath, Impacts
+from firesale.model.asset_terms import weighted
 from firesale.model.cascade import Window
 from firesale.model.parameters import Parameters
 from firesale.model.tree import Tree
@@ -16,14 +18,15 @@ from firesale.model.tree import Tree
 @dataclass(frozen=True)
 class Response:
     tree: Tree
-    expected: np.ndarray  # the impact that banks expected, at the game's times
+    expected: np.ndarray  # the impact that banks expected, by asset at the game's times
     impact: np.ndarray  # and that which came about
     residual: float  # their largest gap, in units of `Scales.price`
     records: list[np.ndarray]  # by segment
+    assets: list[AssetRecord]  # likewise
     windows: list[Window]  # the worst of each path, with the knock-on of the opening
     later_windows: list[Window]  # and without it
     value: float
-    final_mass: np.ndarray
+    beyond: np.ndarray  # the mass that ends below and above the stored range of x
 
     @property
     def window(self) -> Window:
@@ -44,10 +47,15 @@ class Response:
     def mean_final(self, name: str) -> float:
         return self.mean(self.records[route[-1]][name][-1] for route in self.tree.routes)
 
+    def mean_final_by_asset(self, name: str) -> np.ndarray:
+        finals = [getattr(self.assets[route[-1]], name)[:, -1] for route in self.tree.routes]
+        return weighted(self.tree.probabilities, np.array(finals))
+
     @property
     def impacts(self) -> Impacts:
         """At the times of the forward pass, which resolve a crash."""
-        return Impacts(list(map(ImpactPath, self.recorded("t"), self.recorded("impact"))))
+        impacts = self.tree.by_path([each.impact for each in self.assets])
+        return Impacts(list(map(ImpactPath, self.recorded("t"), impacts)))
 
     @cached_property
     def liquidated_by_path(self) -> np.ndarray:

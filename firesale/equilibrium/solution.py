@@ -5,8 +5,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from firesale.discretisation.grid import Grid
+from firesale.discretisation.grid import Grid, stored_snapshots
+from firesale.discretisation.monotone.layout import GroupLayout
 from firesale.model.cascade import Window
+from firesale.model.parameters import Parameters
 from firesale.model.series import History
 
 # The statuses whose numbers are an answer.
@@ -32,7 +34,8 @@ class TreePolicy(NamedTuple):
 
     t: np.ndarray  # [node]
     on_path: np.ndarray  # [path, node]
-    nu: np.ndarray  # [node, x, q]
+    nu: np.ndarray  # [group, node, x, q]
+    groups: list[GroupLayout]
 
 
 @dataclass
@@ -58,11 +61,12 @@ class Solution:
     warnings: list[str] = field(default_factory=list)
 
     @classmethod
-    def diverged(cls, grid: Grid, snapshots: int) -> Self:
+    def diverged(cls, p: Parameters, grid: Grid) -> Self:
         """With NaN for every number."""
-        series = np.full((len(History._fields) - 1, grid.n_t + 1), np.nan)
-        history = History._make([*series, Window(np.nan, np.nan)])
-        u, m, nu = np.full((3, snapshots, grid.n_x + 1, grid.n_q + 1), np.nan)
+        series = np.full((3, grid.n_t + 1), np.nan)
+        flows = np.full((3, p.asset_terms.shock.size, grid.n_t + 1), np.nan)
+        history = History._make([*series, *flows, Window(np.nan, np.nan)])
+        u, m, nu = np.full((3, stored_snapshots(p, grid), grid.n_x + 1, grid.n_q + 1), np.nan)
         return cls(grid, "diverged", history, [np.inf], np.nan, u, m, nu.astype(np.float32))
 
     @property

@@ -21,7 +21,7 @@ def surprise(game: Game) -> Outcome:
     """
     expected, residuals = game.no_contagion, []
     struck = np.zeros(len(game.tree.routes), bool)
-    game.times.reset()
+    game.banks.reset_steps()
     for iteration in range(game.p.max_iterations):
         response = game.best_response(expected)
         residuals.append(response.residual)

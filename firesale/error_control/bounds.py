@@ -14,9 +14,10 @@ SAFETY = 1.4  # set by benchmarks/accuracy.py, for a bound that holds in 95% of 
 UNSEEN = 0.02
 # `accuracy` is relative to the share liquidated, or to this if fewer fail.
 LEAST_SHARE = 1e-4
-# A single path is allowed this many times the error of their mean, and a higher floor. Its tail
-# would otherwise call for a finer grid on the whole tree.
-PER_PATH, LEAST_ON_A_PATH = 3, 1e-3
+# A single path or asset is allowed this many times the error of the whole, and a higher floor. Its
+# tail would otherwise call for a finer grid throughout.
+PER_PART, LEAST_ON_A_PATH = 3, 1e-3
+LEAST_MOVE = 0.05  # of `Scales.price`; for bonds, the error allowed is then about a basis point
 # A cascade is of first order, so its time and size are held to these whatever `accuracy` is.
 CASCADE_TIME, CASCADE_SIZE = 0.02, 0.1
 # The errors of single banks do not average out, and fall less steadily than the system's. Trusting
@@ -92,7 +93,7 @@ def errors_of(outcomes: Sequence[Outcome]) -> dict[str, Error]:
     errors = {"liquidated": Error(share, p.accuracy * max(response.liquidated, LEAST_SHARE), 1)}
     if p.price_paths and p.tree.forks:
         bounds = path_errors(outcomes)
-        allowed = PER_PATH * p.accuracy * np.maximum(response.liquidated_by_path, LEAST_ON_A_PATH)
+        allowed = PER_PART * p.accuracy * np.maximum(response.liquidated_by_path, LEAST_ON_A_PATH)
         worst = int((bounds / allowed).argmax())
         name = f"liquidated on path {p.price_paths.names[worst]!r}"
         errors[name] = Error(float(bounds[worst]), float(allowed[worst]), 1)
@@ -103,10 +104,17 @@ def errors_of(outcomes: Sequence[Outcome]) -> dict[str, Error]:
             "cascade_size": Error(sizes, CASCADE_SIZE, 1),
         }
     equity = max(abs(response.records[0]["equity"][0]), scales.x_spread)
-    return errors | {
-        "inventory": Error(final("inventory"), p.accuracy / 2 * scales.position),
-        "equity": Error(final("equity"), p.accuracy / 2 * equity),
-    }
+    inventory = error_bound([each.mean_final_by_asset("inventory").sum() for each in responses])
+    errors["inventory"] = Error(inventory, p.accuracy / 2 * scales.position)
+    errors["equity"] = Error(final("equity"), p.accuracy / 2 * equity)
+    if p.assets and finest.game.grid.groups > 1:  # or else the prices follow from the inventory
+        impacts = [each.mean_final_by_asset("impact") for each in responses]
+        bounds = error_bound(impacts) + np.zeros(impacts[-1].size)
+        allowed = PER_PART * p.accuracy * np.maximum(abs(impacts[-1]), LEAST_MOVE * scales.price)
+        worst = int((bounds / allowed).argmax())
+        name = f"asset_price_impact of {p.assets.names[worst]!r}"
+        errors[name] = Error(float(bounds[worst]), float(allowed[worst]))
+    return errors
 
 
 def bank_errors(outcomes: Sequence[Outcome]) -> np.ndarray:

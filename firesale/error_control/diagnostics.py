@@ -2,7 +2,6 @@
 
 import math
 
-from firesale.discretisation.monotone.sizing import usual_counts
 from firesale.equilibrium.budget import budget_of
 from firesale.equilibrium.outcome import Outcome
 from firesale.equilibrium.solution import SOLVED, BlowUp, edge_warnings
@@ -26,7 +25,7 @@ def grid_warnings(outcome: Outcome) -> list[str]:
     warnings = [
         f"the grid is too coarse for this model: raise {name}={getattr(game.grid, name)} or "
         "resolution, or leave them out"
-        for name, usual in usual_counts(p, game.scales, game.grid).items()
+        for name, usual in game.layout.usual_counts.items()
         if (getattr(p, name) or (p.resolution or 1) * usual) < COARSEST * usual
     ]
     if outcome.status not in SOLVED:
@@ -37,7 +36,7 @@ def grid_warnings(outcome: Outcome) -> list[str]:
             f"|nu| = {game.scales.speed_limit:.3g}, so the result depends on that cap; "
             "set max_trading_rate"
         )
-    return warnings + edge_warnings(game.grid, edge_mass(game, outcome.response))
+    return warnings + edge_warnings(game.grid, edge_mass(outcome.response))
 
 
 def remedy(p: Parameters, limit: str | None) -> str:

@@ -2,19 +2,15 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import replace
-
-import numpy as np
 
 from firesale.discretisation.grid import EDGES, memory_points
-from firesale.discretisation.monotone.sizing import affordable, choose_grid
+from firesale.discretisation.monotone.layout import lay_out
 from firesale.equilibrium.budget import Budget
 from firesale.equilibrium.game import Game
 from firesale.equilibrium.outcome import Outcome
 from firesale.equilibrium.response import Response
 from firesale.equilibrium.solution import EDGE_LIMITS, SOLVED
 from firesale.model.parameters import Parameters
-from firesale.model.scales import Scales, scales_of
 
 MOST_CAPPED_SHARE = 1e-3
 MOST_WIDENINGS = 4  # of each edge by a third of the axis, or of the cap by half
@@ -41,13 +37,12 @@ class Domain:
 
     def game(self, p: Parameters, level: float) -> Game:
         """The game before it gives up its fields, so that only one holds any."""
-        scales = self._widened(p, scales_of(p))
-        grid = choose_grid(p, scales, level)
-        if memory_points(p, grid) > p.max_grid_points:
+        layout = lay_out(p, level, self.widenings)
+        if memory_points(p, layout.grid) > p.max_grid_points:
             raise GridTooLarge
         if self._last:
             self._last.reset_fields(0)
-        self._last = Game(p, scales, grid, self.budget, level)
+        self._last = Game(p, layout, self.budget, level)
         return self._last
 
     def _widen(self, game: Game, response: Response) -> bool:
@@ -55,7 +50,7 @@ class Domain:
         p = game.p
         tight = [
             edge
-            for edge, mass in edge_mass(game, response).items()
+            for edge, mass in edge_mass(response).items()
             if mass > EDGE_LIMITS[edge] and getattr(p, edge) is None
         ]
         # Banks that an unforeseen cascade has doomed would trade at any cap.
@@ -65,22 +60,6 @@ class Domain:
         self.widenings.update(tight)
         return bool(tight)
 
-    def _widened(self, p: Parameters, scales: Scales) -> Scales:
-        def wider(axis: str, low: float, high: float) -> tuple[float, float]:
-            below, above = (
-                (4 / 3) ** self.widenings[f"{axis}_{end}"] - 1 for end in ("min", "max")
-            )
-            return low - below * (high - low), high + above * (high - low)
-
-        x_low, x_high = wider("x", *scales.x_range)
-        scales = replace(
-            scales,
-            q_range=wider("q", *scales.q_range),
-            x_range=(max(x_low, float(p.requirement(0))), x_high),
-            speed_limit=scales.speed_limit * 1.5 ** self.widenings["speed"],
-        )
-        return affordable(p, scales)
-
 
 def is_held_back(game: Game, response: Response) -> bool:
     """By the solver's cap on ν, as opposed to the model's limit."""
@@ -88,12 +67,9 @@ def is_held_back(game: Game, response: Response) -> bool:
     return not is_model_limit and response.capped_by_path.max() > MOST_CAPPED_SHARE
 
 
-def edge_mass(game: Game, response: Response) -> dict[str, float]:
+def edge_mass(response: Response) -> dict[str, float]:
     """The most mass that was ever beside an edge, or that ends beyond the stored range of x."""
-    lattice, grid = game.banks.lattice, game.grid
     mass = {edge: float(max(record[edge].max() for record in response.records)) for edge in EDGES}
-    x = lattice.d[1:, None] + lattice.columns.base
-    final = response.final_mass[1:-1]
-    for edge, beyond in (("x_min", x < grid.x_min), ("x_max", x > grid.x_max)):
-        mass[edge] = max(mass[edge], float(np.sum(final, where=beyond)))
+    for edge, beyond in zip(("x_min", "x_max"), response.beyond.tolist(), strict=True):
+        mass[edge] = max(mass[edge], beyond)
     return mass

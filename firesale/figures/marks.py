@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from firesale.equilibrium.solution import SOLVED
 from firesale.figures.style import VERMILLION
-from firesale.model.bank_table import solver_warnings
+from firesale.model.table_remarks import solver_warnings
 
 ITERATIONS = "Picard iterations"
 HALO = [patheffects.withStroke(linewidth=3.4, foreground="white")]

@@ -17,7 +17,7 @@ from firesale.figures.style import (
     panels,
     titled,
 )
-from firesale.model.bank_table import solver_warnings
+from firesale.model.table_remarks import solver_warnings
 
 
 def mark_cascade(axes: Axes, run: xr.Dataset) -> None:

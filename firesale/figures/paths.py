@@ -24,6 +24,7 @@ from firesale.figures.style import (
     percent,
     titled,
 )
+from firesale.model.asset_terms import weighted
 from firesale.model.recorded import parameters_of
 
 MOST_BARS, MOST_NAMES = 16, 5
@@ -41,10 +42,12 @@ def tree_figure(run: xr.Dataset) -> Figure:
 def _draw_prices(axes: Axes, run: xr.Dataset) -> None:
     """Segment by segment, so that what paths share is drawn once."""
     p, t, impacts = parameters_of(run), run.t.values, run.path_price_impact.values
+    terms = p.asset_terms
+    shock = weighted(terms.system_mix, terms.shock)
     width = 1.7 if len(p.tree.segments) <= 64 else 0.6
 
     def prices(path: int, times: Any) -> tuple[np.ndarray, np.ndarray]:
-        outside = p.outside_move(times, path) - p.shock
+        outside = weighted(terms.system_mix, p.outside_move(times, path)) - shock
         return outside, outside + np.interp(times, t, impacts[path])
 
     for start, end, _, paths, *_ in p.tree.segments:
@@ -63,7 +66,8 @@ def _draw_prices(axes: Axes, run: xr.Dataset) -> None:
     for path, name in enumerate(run.path.values if 1 < run.sizes["path"] <= MOST_NAMES else ()):
         tip = p.horizon, prices(path, p.horizon)[1]
         axes.annotate(literal(name), tip, (3, 0), textcoords="offset points", va="center", size=8)
-    axes.set(xlabel="time $t$", ylabel="move of the price", xlim=(0, p.horizon))
+    label = "move of the price of all banks' holdings" if p.assets else "move of the price"
+    axes.set(xlabel="time $t$", ylabel=label, xlim=(0, p.horizon))
     if p.bank_table:
         axes.yaxis.set_major_formatter(PercentFormatter(1))
 

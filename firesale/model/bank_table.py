@@ -1,17 +1,18 @@
 """A banking system as a table. Each bank is measured per unit of its size, its other assets."""
 
-import re
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from firesale.model.content import Content, Reading
-from firesale.model.path_remarks import PATHS_WARNING
+from firesale.model.price_paths import shares_of
 from firesale.model.validation import first_few
 
 # Of banks of equal size. With fewer, one failure moves the price as no continuum would have it.
 FEWEST_FOR_A_CONTINUUM = 100
+MIX_DIGITS = 9
 TABLE_WARNING = "bank_table: "  # starts each warning that is about the table, and not about a solve
 
 
@@ -24,13 +25,41 @@ class BankTable(Content):
         size: ArrayLike,
         reading: Reading | None = None,
     ) -> None:
-        self.equity, self.holdings, self.size = numbers = np.array([equity, holdings, size], float)
+        """`holdings` are indexed [bank], or [bank, asset]."""
+        numbers = np.vstack([equity, np.transpose(holdings), size]).astype(float)
+        self.equity, self.by_asset, self.size = numbers[0], numbers[1:-1].T.copy(), numbers[-1]
+        self.holdings = self.by_asset.sum(axis=1)
         self.q, self.x = self.holdings / self.size, self.equity / self.size
         self.share = self.size / self.size.sum()
         super().__init__(names, numbers, reading)
 
     def __repr__(self) -> str:
         return f"{len(self.names)} banks ({self.digest})"
+
+    @property
+    def is_in_money(self) -> bool:
+        """Or else all sizes are 1, and it is in the model's units, where anything goes."""
+        return bool((self.size != 1).any())
+
+    @cached_property
+    def system_mix(self) -> np.ndarray:
+        return shares_of(self.by_asset.sum(axis=0))
+
+    @cached_property
+    def mix(self) -> np.ndarray:
+        """[bank, asset]. A bank without holdings takes the system's."""
+        held, mix = self.holdings[:, None], np.tile(self.system_mix, (self.q.size, 1))
+        return np.divide(self.by_asset, held, out=mix, where=held > 0)
+
+    @cached_property
+    def rows_by_mix(self) -> list[np.ndarray]:
+        """Of the banks that have one mix, up to rounding."""
+        if self.system_mix.size == 1:
+            return [np.arange(self.q.size)]
+        rows: dict[bytes, list[int]] = {}
+        for row, mix in enumerate(self.mix.round(MIX_DIGITS) + 0.0):
+            rows.setdefault(mix.tobytes(), []).append(row)
+        return list(map(np.array, rows.values()))
 
     def describe(self) -> list[str]:
         """What was read, for the user to hold against the spreadsheet."""
@@ -50,7 +79,7 @@ class BankTable(Content):
             )
         return [TABLE_WARNING + doubt for doubt in doubts]
 
-    def all_warnings(self, in_breach: np.ndarray) -> list[str]:
+    def caveats(self, in_breach: np.ndarray) -> list[str]:
         warnings = []
         if count := int(in_breach.sum()):
             listed = first_few([repr(self.names[n]) for n in np.flatnonzero(in_breach)])
@@ -64,13 +93,4 @@ class BankTable(Content):
                 f"{self.share.max():.1%}). The game treats them as a continuum; "
                 "simulate(run, banks='table') shows how far the finite system can stray"
             )
-        return self.doubts(in_breach) + [TABLE_WARNING + warning for warning in warnings]
-
-
-def solver_warnings(warnings: str) -> list[str]:
-    """Of a run's or a point's warnings, those that are not about its tables."""
-    return [
-        line
-        for line in re.split(r"\n| \| ", warnings)
-        if line and not line.startswith((TABLE_WARNING, PATHS_WARNING))
-    ]
+        return [TABLE_WARNING + warning for warning in warnings]

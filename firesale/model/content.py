@@ -20,9 +20,16 @@ class Reading(NamedTuple):
 class Content:
     """Equal to any other of its kind with the same names and numbers, in the same order."""
 
-    def __init__(self, names: Sequence[str], numbers: np.ndarray, reading: Reading | None) -> None:
+    def __init__(
+        self,
+        names: Sequence[str],
+        numbers: np.ndarray,
+        reading: Reading | None,
+        headers: Sequence[str] = (),
+    ) -> None:
+        """`headers` are those of any columns that the user has named."""
         self.names, self.reading = list(names), reading or Reading()
-        content = json.dumps(self.names).encode() + (numbers + 0.0).astype("<f8").tobytes()
+        content = json.dumps([*names, *headers]).encode() + (numbers + 0.0).astype("<f8").tobytes()
         self.digest = hashlib.sha256(content).hexdigest()[:16]
 
     def __eq__(self, other: object) -> bool:

@@ -181,6 +181,13 @@ class Values(Strict):
     bank_columns: Annotated[dict[str, str] | None, BeforeValidator(_headers)] = declare(
         None, "headers of that table, where they differ from ours", is_number=False
     )
+    assets: Any = declare(
+        None,
+        "markets of several assets, each a column of that table",
+        note="They take the place of `sigma_s`, and make `alpha` a pure number. See "
+        "[Several assets](assets.md).",
+        is_number=False,
+    )
     price_paths: Any = declare(
         None,
         "paths of the price's outside move, with their probabilities",
@@ -281,7 +288,7 @@ NAMES = tuple(Values.model_fields)
 DECLARED = {name: _declaration_of(name) for name in NAMES}
 SETTINGS = tuple(name for name in NAMES if DECLARED[name].is_setting)
 SWITCHES = tuple(name for name in NAMES if not DECLARED[name].is_number)
-TABLES = ("bank_table", "price_paths")
+TABLES = ("bank_table", "assets", "price_paths")
 MODEL_NUMBERS = tuple(name for name in NAMES if name not in SETTINGS + SWITCHES)
 
 

@@ -1,4 +1,4 @@
-"""Time 0: capital is added, the price falls unforeseen, and the failures knock on.
+"""Time 0: capital is added, prices fall unforeseen, and the failures knock on.
 
 The banks that fail are the least set that is consistent with the fall in price that they cause.
 """
@@ -8,25 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from firesale.model.asset_terms import weighted
 from firesale.model.bank_table import BankTable
 from firesale.model.initial import gaussian_columns, share_above
 from firesale.model.parameters import Parameters
-from firesale.model.path_remarks import doubts_about_paths
 
-MOST_ITERATIONS = (
-    20_000  # for a Gaussian; each iteration takes in the failures that the last one caused
-)
+MOST_ITERATIONS = 20_000  # for a Gaussian, whose knock-on comes in ever smaller parts
 
 
 class Opening(NamedTuple):
-    direct: float = 0.0  # share lost to the shock alone
-    share: float = 0.0  # with the knock-on
-    seized: float = 0.0  # their inventory
-    fall: float = 0.0  # of the price, with the shock
+    direct: float  # share lost to the shock alone
+    share: float  # with the knock-on
+    seized: np.ndarray  # their inventory, by asset
+    fall: np.ndarray  # of each price, with the shock
     failed: np.ndarray = np.zeros(0, bool)  # by bank, for a table
+    distance: np.ndarray = np.zeros(0)  # and each one's equity after it, less its requirement
 
     def loss(self, q: np.ndarray, shock: float) -> np.ndarray:
-        """The most that a position has lost at any point of the opening."""
+        """The most that a position in the one asset has lost at any point of the opening."""
         return np.maximum(np.maximum(q * shock, q * self.fall), 0)
 
 
@@ -35,46 +34,48 @@ def opening_of(p: Parameters) -> Opening:
     impact = 0.0 if p.unwind_time else p.liquidation_impact
     if p.bank_table:
         return _of_table(p, p.bank_table, impact)
-    return _of_gaussian(p, impact) if p.shock and p.regulated else Opening(fall=p.shock)
+    return _of_gaussian(p, impact)
 
 
 def in_breach(p: Parameters, table: BankTable) -> np.ndarray:
-    return table.x + p.extra_capital <= p.requirement(table.q)
+    return (table.x + p.extra_capital <= requirements(p, table)) & p.regulated
 
 
-def doubts_about_tables(p: Parameters) -> list[str]:
-    banks = p.bank_table.doubts(in_breach(p, p.bank_table)) if p.bank_table else []
-    return banks + (doubts_about_paths(p.price_paths, p.tree) if p.price_paths else [])
+def requirements(p: Parameters, table: BankTable) -> np.ndarray:
+    """βq + c for each bank, with the β of its mix."""
+    return weighted(table.mix, p.asset_terms.beta) * table.q + p.c
 
 
 def _of_table(p: Parameters, table: BankTable, impact: float) -> Opening:
-    """On the exact rows. Banks fail in the order of the fall that they can bear."""
-    x = table.x + p.extra_capital - p.shock * table.q
-    buffer = x - p.requirement(table.q)
-    failed = in_breach(p, table) | (buffer <= 0)
-    direct, held = table.share[failed].sum(), table.share * table.q
-
-    exposed = np.flatnonzero(~failed & (table.q > 0))
-    bearable = buffer[exposed] / table.q[exposed]
-    order = np.argsort(bearable)
-    knock_on = impact * (held[failed].sum() + np.append(0, np.cumsum(held[exposed[order]])))
-    count = int(np.argmax(np.append(bearable[order] > knock_on[:-1], True)))
-    failed[exposed[order[:count]]] = True
-    share, seized = min(table.share[failed].sum(), 1), held[failed].sum()
-    return Opening(
-        float(min(direct, 1)), float(share), float(seized), p.shock + float(knock_on[count]), failed
-    )
+    """On the exact rows. Each round takes in the failures that the last one caused."""
+    terms, positions = p.asset_terms, table.by_asset / table.size[:, None]
+    before = table.x + p.extra_capital - requirements(p, table)
+    distance = before - weighted(positions, terms.shock)
+    failed = in_breach(p, table) | ((distance <= 0) & p.regulated)
+    direct = table.share[failed].sum()
+    while True:
+        seized = table.by_asset[failed].sum(axis=0) / table.size.sum()
+        fall = terms.shock + impact * terms.illiquidity * seized
+        distance = before - weighted(positions, fall)
+        fresh = (distance <= 0) & ~failed & p.regulated
+        if not fresh.any():
+            break
+        failed |= fresh
+    share = table.share[failed].sum()
+    return Opening(float(min(direct, 1)), float(min(share, 1)), seized, fall, failed, distance)
 
 
 def _of_gaussian(p: Parameters, impact: float) -> Opening:
+    opening, direct = Opening(0.0, 0.0, np.zeros(1), np.array([p.shock])), None
+    if not (p.shock and p.regulated):
+        return opening
     q, weights = gaussian_columns(p.mean_q, p.var_q)
     accepted = share_above(p.requirement(q), p.capital, p.var_x)
     weights = weights / (weights * accepted).sum()
-    opening, direct = Opening(fall=p.shock), None
     for _ in range(MOST_ITERATIONS):
         needed = p.requirement(q) + opening.loss(q, p.shock)
         failed = weights * (accepted - share_above(needed, p.capital, p.var_x))
-        share, seized = min(float(failed.sum()), 1.0), float((failed * q).sum())
+        share, seized = min(float(failed.sum()), 1.0), (failed * q).sum(keepdims=True)
         direct = share if direct is None else direct
         last, opening = opening, Opening(direct, share, seized, p.shock + impact * seized)
         if abs(opening.fall - last.fall) <= 1e-12 * abs(opening.fall):

@@ -7,6 +7,8 @@ from typing import Any, Self
 import numpy as np
 from pydantic import ConfigDict, model_validator
 
+from firesale.model.asset_terms import AssetTerms, one_asset, several_assets, weighted
+from firesale.model.assets import Assets
 from firesale.model.bank_table import BankTable
 from firesale.model.declarations import Values
 from firesale.model.initial import accepted_share
@@ -19,6 +21,7 @@ RAMP_ROUNDING = 0.02  # of the corner of k(t), in units of time, as the paper ha
 GAUSSIAN = ("mean_q", "mean_x", "var_q", "var_x")
 NEEDED_WITH_TABLE = ("alpha", "kappa", "mu_ex", "beta", "c", "sigma_q", "sigma_s", "sigma_a")
 BEYOND_PAPER = ("bank_table", "price_paths", "shock", "max_trading_rate")
+ASSETS_NEED_A_TABLE = "assets needs a bank_table, with a column for each asset"
 IDLE_ALPHA = "varying alpha does nothing when alpha_active and alpha_liq are both set"
 
 
@@ -28,6 +31,7 @@ class Parameters(Values):
     model_config = ConfigDict(arbitrary_types_allowed=True)
 
     bank_table: BankTable | None = None
+    assets: Assets | None = None
     price_paths: PricePaths | None = None
 
     @property
@@ -45,8 +49,9 @@ class Parameters(Values):
         # A wrong expectation changes trading, which moves the price and the requirement. This is
         # the resulting shift of a bank, as a share of what the wrong price itself would do to it.
         position = math.hypot(self.mean_position, self.sigma_q * math.sqrt(self.horizon)) or 1
-        impact = max(self.active_impact, self.liquidation_impact) + self.beta / position
-        coupling = impact * self.horizon / (2 * self.kappa)
+        terms = self.asset_terms
+        impact = max(self.active_impact, self.liquidation_impact) * float(terms.pressure.max())
+        coupling = (impact + float(terms.beta.max()) / position) * self.horizon / (2 * self.kappa)
         return self.accuracy / 1000 / min(max(coupling, 0.02), 1)
 
     @property
@@ -82,13 +87,26 @@ class Parameters(Values):
         """Without price paths, it is one segment."""
         return tree_of(self.price_paths or NO_MOVE, self.adverse_probability, self.horizon)
 
+    @property
+    def has_beta_by_asset(self) -> bool:
+        """Whether every asset has its own, so that the parameter does nothing."""
+        return bool(self.assets and not np.isnan(self.assets.beta).any())
+
+    @property
+    def asset_terms(self) -> AssetTerms:
+        if not (self.assets and self.bank_table):
+            return one_asset(self.sigma_s, self.beta, self.shock)
+        paths = self.price_paths or NO_MOVE
+        return several_assets(self.assets, self.bank_table, paths, self.beta, self.shock)
+
     def requirement(self, q: Any) -> Any:
         """The capital β|q| + c that a bank must exceed; −∞ without regulation."""
         return self.beta * np.abs(q) + (self.c if self.regulated else -np.inf)
 
     def outside_move(self, t: np.ndarray, path: int = 0) -> np.ndarray:
-        """How far the price has moved by these times for reasons other than banks' trades."""
-        return self.mu_ex * t + (self.price_paths.at(path, t) if self.price_paths else 0.0)
+        """How far each price has moved by these times for reasons other than banks' trades."""
+        moves = (self.price_paths or NO_MOVE).at(path, t)
+        return self.mu_ex * t + weighted(self.asset_terms.loadings, moves)
 
     def equity_variance(self, q: Any) -> Any:
         """σ_A² + σ_S²q², the variance that equity gains in a unit of time."""
@@ -113,6 +131,8 @@ class Parameters(Values):
             "tolerance": self.stopping_tolerance,
             "price_paths": self.price_paths and self.price_paths.digest,
             **(dict.fromkeys(GAUSSIAN) | {"bank_table": table.digest} if table else {}),
+            **({"assets": self.assets.digest, "sigma_s": None} if self.assets else {}),
+            **({"beta": None} if self.has_beta_by_asset else {}),
         }
 
     def replace(self, **changes: Any) -> "Parameters":
@@ -140,6 +160,8 @@ class Parameters(Values):
             raise ValueError(f"{used[0]} is not in the paper's algorithm: use scheme=monotone")
         if self.bank_table:
             self._check_with_table(self.bank_table)
+        if self.assets:
+            self._check_with_assets(self.assets)
         if self.adverse_probability is not None and len((self.price_paths or NO_MOVE).names) < 2:
             raise ValueError("adverse_probability needs price_paths with two paths or more")
         if self.price_paths:
@@ -155,6 +177,8 @@ class Parameters(Values):
     def _check_with_table(self, table: BankTable) -> None:
         given = {name for name in self.model_fields_set if getattr(self, name) is not None}
         given |= {"alpha"} if {"alpha_active", "alpha_liq"} <= given else set()
+        given |= {"alpha", "sigma_s"} if self.assets else set()
+        given |= {"beta"} if self.has_beta_by_asset else set()
         if absent := [name for name in NEEDED_WITH_TABLE if name not in given]:
             raise ValueError(
                 f"with bank_table, give {', '.join(absent)}: the paper's defaults mean nothing in "
@@ -162,8 +186,7 @@ class Parameters(Values):
             )
         if idle := [name for name in GAUSSIAN if name in given]:
             raise ValueError(f"bank_table takes the place of {', '.join(idle)}: leave that out")
-        # A requirement of less than all assets shows that the table is meant in money.
-        if table.reading.refusal and max(self.beta, self.c) < 1:
+        if table.reading.refusal and self._is_in_shares():
             raise ValueError(f"bank_table: {table.reading.refusal}")
         if self.shock > 1:
             raise ValueError(
@@ -171,17 +194,43 @@ class Parameters(Values):
                 "write 8% as 0.08"
             )
 
+    def _is_in_shares(self) -> bool:
+        """A requirement of less than all assets shows that tables are meant in money."""
+        return bool(max(self.asset_terms.beta.max(), self.c) < 1)
+
+    def _check_with_assets(self, assets: Assets) -> None:
+        if not self.bank_table:
+            raise ValueError(ASSETS_NEED_A_TABLE)
+        if "sigma_s" in self.model_fields_set:
+            raise ValueError(
+                "assets take the place of sigma_s, since each has its volatility: leave that out"
+            )
+        if assets.reading.refusal and self._is_in_shares():
+            raise ValueError(f"assets: {assets.reading.refusal}")
+        if (shocks := self.asset_terms.shock).max() > 1:
+            n = int(shocks.argmax())
+            raise ValueError(
+                f"assets: {assets.names[n]!r} would fall by more than its price of 1, with "
+                f"shock={self.shock:g} times shock_weight={assets.shock_weight[n]:g}"
+            )
+
     def _check_with_paths(self, paths: PricePaths) -> None:
         # Nobody means every path to rise by half of a table's price, or else by more than both ten
         # standard deviations and a bank's equity for each asset.
         noise = self.sigma_s * math.sqrt(self.horizon)
         absurd = 0.5 if self.bank_table else max(10 * noise, abs(self.mean_x / (self.mean_q or 1)))
-        if paths.reading.refusal and all(moves[1:].min() > absurd for moves in paths.prices):
+        if paths.reading.refusal and all(moves[:, 1:].min() > absurd for moves in paths.prices):
             raise ValueError(f"price_paths: {paths.reading.refusal}")
-        for name, dates, moves in zip(paths.names, paths.dates, paths.prices, strict=True):
-            if self.bank_table and abs(moves[knot := np.abs(moves).argmax()]) > 1:
+        if not self.bank_table:
+            return
+        loadings = self.asset_terms.loadings
+        for name, dates, columns in zip(paths.names, paths.dates, paths.prices, strict=True):
+            moves = weighted(loadings, columns)
+            asset, knot = np.unravel_index(np.abs(moves).argmax(), moves.shape)
+            if abs(move := moves[asset, knot]) > 1:
+                which = f" {self.assets.names[asset]!r}" if self.assets else ""
                 raise ValueError(
-                    f"price_paths: path {name!r} moves by {moves[knot]:g} at t = {dates[knot]:g}, "
+                    f"price_paths: path {name!r} moves{which} by {move:g} at t = {dates[knot]:g}, "
                     "which is more than the price of 1 with bank_table: write -8% as -0.08"
                 )
 

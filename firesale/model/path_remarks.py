@@ -32,7 +32,7 @@ def doubts_about_paths(paths: PricePaths, tree: Tree) -> list[str]:
 
 def _cut_short(paths: PricePaths, tree: Tree) -> Iterator[str]:
     for name, dates, prices in zip(paths.names, paths.dates, paths.prices, strict=True):
-        moving = dates[1:][np.diff(prices) != 0]
+        moving = dates[1:][np.diff(prices).any(axis=0)]
         if moving.size and moving[-1] > tree.horizon * (1 + ROUNDING):
             yield (
                 f"path {name!r} moves until t = {moving[-1]:g}, but the game ends at "
@@ -44,7 +44,7 @@ def _barely_apart(paths: PricePaths, tree: Tree) -> Iterator[str]:
     """As where one path lists a rounded point on a stretch that it was meant to share."""
     for branches in tree.children.values():
         for one, other in itertools.pairwise(tree.segments[n] for n in branches):
-            alike = abs(one.slope - other.slope) < NEARLY_ONE_SLOPE * abs(one.slope)
+            alike = abs(one.slope - other.slope).max() < NEARLY_ONE_SLOPE * abs(one.slope).max()
             if alike and one.end != other.end:
                 names = " and ".join(repr(paths.names[each.paths[0]]) for each in (one, other))
                 yield (

@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 
 from firesale.model.content import Content, Reading
 
+COMMON = "price"  # the column that moves every asset without one of its own
+
 
 class PricePaths(Content):
     """A path starts at 0 at t = 0, is linear between its dates, and is flat after the last."""
@@ -18,17 +20,20 @@ class PricePaths(Content):
         dates: Sequence[np.ndarray],
         prices: Sequence[np.ndarray],
         reading: Reading | None = None,
+        columns: Sequence[str] = (COMMON,),
     ) -> None:
-        """Each path's dates rise from 0."""
+        """Each path's dates rise from 0. Its prices are indexed [column, date]."""
         self.probabilities = np.array(probabilities, float)
-        self.dates, self.prices = list(dates), list(prices)
-        super().__init__(names, np.concatenate([self.probabilities, *dates, *prices]), reading)
+        self.dates, self.prices, self.columns = list(dates), list(prices), list(columns)
+        numbers = np.concatenate([self.probabilities, *dates, *map(np.ravel, prices)])
+        super().__init__(names, numbers, reading, [name for name in columns if name != COMMON])
 
     def __repr__(self) -> str:
         return f"{len(self.names)} price paths ({self.digest})"
 
     def at(self, path: int, t: np.ndarray) -> np.ndarray:
-        return np.interp(t, self.dates[path], self.prices[path])
+        """By column."""
+        return np.array([np.interp(t, self.dates[path], column) for column in self.prices[path]])
 
     def weighted(self, adverse_probability: float | None) -> np.ndarray:
         """The probabilities, if all paths but the first share this one in their own proportions."""
@@ -45,4 +50,4 @@ def shares_of(probabilities: np.ndarray) -> np.ndarray:
 
 
 # What a game without price paths is played on.
-NO_MOVE = PricePaths(["only"], [1.0], [np.zeros(1)], [np.zeros(1)])
+NO_MOVE = PricePaths(["only"], [1.0], [np.zeros(1)], [np.zeros((1, 1))])

@@ -4,15 +4,17 @@ They are first guesses: the solver widens what banks reach, and refines what is 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
+from firesale.model.asset_terms import weighted
 from firesale.model.bank_table import BankTable
+from firesale.model.groups import Group, all_banks, groups_of
 from firesale.model.opening import opening_of
 from firesale.model.parameters import Parameters
-from firesale.model.tree import Tree
 from firesale.model.unregulated import curvature, mean_inventory
 
 # Standard deviations kept on each side: about one bank in a million goes farther.
@@ -66,13 +68,45 @@ def _tamed(p: Parameters) -> Parameters:
 
 @lru_cache(maxsize=16)  # a solve asks once for each grid
 def scales_of(p: Parameters) -> Scales:
-    """Price paths count as their mean trend, and a margin for how far they swing about it."""
-    fall, tree = opening_of(p).fall, p.tree
-    p = p.model_copy(update={"mu_ex": p.mu_ex + tree.trend})
+    """Of the whole system, as if all its banks had its mix."""
     if p.bank_table:
-        return _of_table(p, p.bank_table, fall, tree)
+        return _of_table(p, p.bank_table, all_banks(p))
+    fall, outside = opening_of(p).fall.item(), _outside_move(p, all_banks(p).mix)
     after_opening = {"mean_x": p.capital - fall * p.mean_q, "var_x": p.var_x + fall**2 * p.var_q}
-    return _of_gaussian(_tamed(p).model_copy(update=after_opening), tree)
+    p = _tamed(p).model_copy(update=after_opening | {"mu_ex": outside.trend})
+    return _of_gaussian(p, outside)
+
+
+@lru_cache(maxsize=16)
+def scales_of_groups(p: Parameters, count: int) -> list[Scales]:
+    return [scales_of_group(p, group) for group in groups_of(p, count)]
+
+
+def scales_of_group(p: Parameters, group: Group) -> Scales:
+    system = scales_of(p)
+    if not p.bank_table or group.rows.size == p.bank_table.q.size:
+        return system
+    scales = _of_table(p, p.bank_table, group, system.position)
+    # Cells that grow from q = 0 would be nominally tiny for banks that are all far from it.
+    return replace(scales, q_width=max(scales.q_width, scales.q_range[0]))
+
+
+class _OutsideMove(NamedTuple):
+    """Price paths count as their mean trend, and a margin for how far they swing about it."""
+
+    trend: float  # with mu_ex
+    swing: float
+    swing_rate: float
+
+
+def _outside_move(p: Parameters, mix: np.ndarray) -> _OutsideMove:
+    loadings, tree = p.asset_terms.loadings, p.tree
+    signed, unsigned = weighted(mix, loadings), weighted(mix, np.abs(loadings))
+    return _OutsideMove(
+        p.mu_ex + float((signed * tree.trend).sum()),
+        float((unsigned * tree.swing).sum()),
+        float((unsigned * tree.swing_rate).sum()),
+    )
 
 
 def _boundary_slope(p: Parameters) -> float:
@@ -89,7 +123,7 @@ def _speed_limit(p: Parameters, speed: float, spread: float) -> float:
     return float(2 * speed + math.sqrt(RUINOUS_SPREADS * spread / (p.kappa * p.horizon)))
 
 
-def _of_gaussian(p: Parameters, tree: Tree) -> Scales:
+def _of_gaussian(p: Parameters, outside: _OutsideMove) -> Scales:
     """From the unregulated equilibrium, with a margin for fire sales."""
     fastest = p.max_trading_rate or math.inf
     t = p.horizon * _TIMES
@@ -119,7 +153,10 @@ def _of_gaussian(p: Parameters, tree: Tree) -> Scales:
     q_spread = max(
         math.sqrt(var_q[-1]), OF_TRAVEL * np.ptp(mean_q), OF_INVENTORY * (abs(p.mean_q) or 1)
     )
-    x_swing, swing_speed = tree.swing * large_position.max(), min(tree.swing / p.kappa, fastest)
+    x_swing, swing_speed = (
+        outside.swing * large_position.max(),
+        min(outside.swing / p.kappa, fastest),
+    )
     spread = max(
         math.sqrt(noise + initial),
         OF_TRAVEL * (np.ptp(mean_x) + x_swing),
@@ -156,22 +193,26 @@ def _of_gaussian(p: Parameters, tree: Tree) -> Scales:
         distances=(max(distance - UPWARD_REACH * math.sqrt(initial), 0), max(distance, 0)),
         margin=float(mean_x[-1] - p.requirement(mean_q[-1])) / spread,
         position=position,
-        x_drift=float(np.abs(x_drift).mean()) + tree.swing_rate * position,
-        swing_drift=tree.swing_rate * position,
+        x_drift=float(np.abs(x_drift).mean()) + outside.swing_rate * position,
+        swing_drift=outside.swing_rate * position,
         contagion=float(_selling_impact(p) * position**2),
         speed_limit=_speed_limit(p, speed, spread),
     )
 
 
-def _of_table(p: Parameters, table: BankTable, fall: float, tree: Tree) -> Scales:
+def _of_table(
+    system: Parameters, table: BankTable, group: Group, system_position: float = 0.0
+) -> Scales:
     """The ranges hold every bank. The rest is weighted by size, so tiny outliers cost little."""
-    q, share, root_t = table.q, table.share, math.sqrt(p.horizon)
-    distance = np.maximum(table.x + p.extra_capital - (fall + p.beta) * q - p.c, 0)
-    x = distance + p.beta * q + p.c if p.regulated else table.x + p.extra_capital - fall * q
+    p, outside = group.p, _outside_move(system, group.mix)
+    q, share, root_t = table.q[group.rows], table.share[group.rows] / group.share, p.horizon**0.5
+    distance = opening_of(system).distance[group.rows]
+    x = (np.maximum(distance, 0) if p.regulated else distance) + p.beta * q + p.c
     q_noise = p.sigma_q * root_t
     position = max(math.sqrt((share * q**2).sum()), q_noise, OF_INVENTORY)
-    crash = max(p.active_impact, _selling_impact(p)) * p.mean_position  # if all is sold
-    trend = abs(p.mu_ex) * p.horizon + tree.swing
+    pressure = float(weighted(group.mix, system.asset_terms.pressure))
+    crash = max(p.active_impact, _selling_impact(p)) * pressure * p.mean_position  # if all is sold
+    trend = abs(outside.trend) * p.horizon + outside.swing
 
     def noise(held: np.ndarray | float) -> np.ndarray:
         from_equity = p.equity_variance(np.hypot(held, q_noise))
@@ -188,7 +229,10 @@ def _of_table(p: Parameters, table: BankTable, fall: float, tree: Tree) -> Scale
     finest = max(float(noise(quiet)), spread * OF_TRAVEL)
 
     speed = (_boundary_slope(p) + trend + crash + 2 * p.gamma * q.max()) / (2 * p.kappa)
-    travel = min(min(speed, p.max_trading_rate or math.inf) * p.horizon, position)
+    # A group may be one bank at the boundary, and such a bank trades as fast as it can.
+    usual_speed = _speed_limit(p, speed, spread) if system_position else speed
+    travel = min(usual_speed, p.max_trading_rate or math.inf) * p.horizon
+    travel = min(travel, max(position, system_position))
     padding = max(REACH * q_noise, position * OF_TRAVEL)
     q_range = (q.min() - padding - travel, q.max() + padding + travel)
     reach = REACH * np.maximum(noise(q + q_noise), finest) + q * trend
@@ -206,13 +250,13 @@ def _of_table(p: Parameters, table: BankTable, fall: float, tree: Tree) -> Scale
         x_noise=spread,
         finest_noise=finest,
         least_noise=min(float(noise(q.min())), spread),
-        centre=(p.mean_position, float((share * x).sum())),
-        distances=(0.0, 2 * finest + tree.swing * position),
+        centre=(float((share * q).sum()), float((share * x).sum())),
+        distances=(0.0, 2 * finest + outside.swing * position),
         margin=0.0,
         position=position,
-        x_drift=(abs(p.mu_ex) + tree.swing_rate) * position,
-        swing_drift=tree.swing_rate * position,
-        contagion=_selling_impact(p) * position**2,
+        x_drift=(abs(outside.trend) + outside.swing_rate) * position,
+        swing_drift=outside.swing_rate * position,
+        contagion=_selling_impact(p) * pressure * position * (system_position or position),
         speed_limit=_speed_limit(p, speed, spread),
         q_width=q_width,
     )

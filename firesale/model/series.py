@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from firesale.model.asset_terms import weighted
 from firesale.model.cascade import Window
 from firesale.model.parameters import Parameters
 
@@ -12,7 +13,8 @@ from firesale.model.parameters import Parameters
 class History(NamedTuple):
     """What a scheme or a simulation measures, at evenly spaced times.
 
-    Flows are cumulative, so they stay bounded through a cascade.
+    Flows are cumulative, so they stay bounded through a cascade. They and the stock are indexed
+    [asset, time].
     """
 
     liquidated: np.ndarray
@@ -25,7 +27,7 @@ class History(NamedTuple):
 
     def every(self, stride: int) -> "History":
         paths = {
-            name: values[::stride]
+            name: values[..., ::stride]
             for name, values in self._asdict().items()
             if isinstance(values, np.ndarray)
         }
@@ -44,9 +46,15 @@ def mean_history(histories: Sequence[History], probabilities: np.ndarray) -> His
     return worst._replace(**means)
 
 
-def price_impact(p: Parameters, history: History) -> np.ndarray:
+def asset_price_impact(p: Parameters, history: History) -> np.ndarray:
     sold = history.seized - history.stock
-    return p.active_impact * history.traded - p.liquidation_impact * sold
+    pressure = p.active_impact * history.traded - p.liquidation_impact * sold
+    return p.asset_terms.illiquidity[:, None] * pressure
+
+
+def price_impact(p: Parameters, history: History) -> np.ndarray:
+    """On the system's mix."""
+    return weighted(p.asset_terms.system_mix, asset_price_impact(p, history))
 
 
 def rate_of(p: Parameters, total: np.ndarray) -> np.ndarray:
@@ -73,17 +81,17 @@ SERIES = {
     "mu_bar": Series(
         "contagion term: rate of change of mean inventory",
         "assets / time",
-        lambda p, history: rate_of(p, history.traded) - rate_of(p, history.seized),
+        lambda p, history: rate_of(p, history.traded.sum(0)) - rate_of(p, history.seized.sum(0)),
     ),
     "mu_active": Series(
         "part of the contagion term due to trading",
         "assets / time",
-        lambda p, history: rate_of(p, history.traded),
+        lambda p, history: rate_of(p, history.traded.sum(0)),
     ),
     "mu_liq": Series(
         "part of the contagion term due to liquidation",
         "assets / time",
-        lambda p, history: -rate_of(p, history.seized),
+        lambda p, history: -rate_of(p, history.seized.sum(0)),
     ),
     "liquidated": Series(
         "share of banks liquidated so far", "1", lambda p, history: history.liquidated
@@ -99,7 +107,9 @@ SERIES = {
     "equity": Series(
         "mean equity, liquidated banks counting as 0", "money", lambda p, history: history.equity
     ),
-    "stock": Series("liquidated assets not yet sold", "assets", lambda p, history: history.stock),
+    "stock": Series(
+        "liquidated assets not yet sold", "assets", lambda p, history: history.stock.sum(0)
+    ),
     "price_impact": Series("price move caused by banks so far", "money / assets", price_impact),
 }
 

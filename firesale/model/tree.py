@@ -21,7 +21,7 @@ class Segment(NamedTuple):
 
     start: float
     end: float
-    slope: float  # of the paths
+    slope: np.ndarray  # of each column of the paths
     paths: list[int]
     parent: int
     probability: float
@@ -41,14 +41,12 @@ class Tree:
             for path in segment.paths:
                 self.routes[path].append(n)
 
-        # The mean slope over the horizon, and how far a path, or its slope, departs from that.
-        self.trend = sum(each.probability * each.slope * _length(each) for each in self.segments)
-        self.trend /= horizon
-        self.swing = max(
-            abs(float(paths.at(each.paths[0], np.array(each.end))) - self.trend * each.end)
-            for each in self.segments
-        )
-        self.swing_rate = max(abs(each.slope - self.trend) for each in self.segments)
+        # By column: the mean slope, and how far a path, or its slope, departs from that.
+        rises = [each.probability * each.slope * _length(each) for each in self.segments]
+        self.trend = np.sum(rises, axis=0) / horizon
+        ends = [(each.paths[0], np.array(each.end)) for each in self.segments]
+        self.swing = np.max([abs(paths.at(path, t) - self.trend * t) for path, t in ends], axis=0)
+        self.swing_rate = np.max([abs(each.slope - self.trend) for each in self.segments], axis=0)
 
     @cached_property
     def length(self) -> float:
@@ -79,9 +77,9 @@ class Tree:
             at_start |= dict.fromkeys(self.children[n], step(n, at_start.pop(n)))
 
     def by_path(self, by_segment: list[np.ndarray]) -> list[np.ndarray]:
-        """Join the pieces of each path. A piece begins with the last entry of the one before."""
+        """Join the pieces of each path along their last axis. Each begins where the last ended."""
         return [
-            np.concatenate([by_segment[first], *(by_segment[n][1:] for n in later)])
+            np.hstack([by_segment[first], *(by_segment[n][..., 1:] for n in later)])
             if later
             else by_segment[first]
             for first, *later in self.routes
@@ -116,8 +114,21 @@ def _segments_of(paths: PricePaths, probabilities: np.ndarray, horizon: float) -
     def next_bend(path: int, time: float) -> float:
         return float(bends[path][np.searchsorted(bends[path], time + ROUNDING * horizon / 2)])
 
-    def price(path: int, time: float) -> float:
-        return float(paths.at(path, np.array(time)))
+    def price(path: int, time: float) -> np.ndarray:
+        return paths.at(path, np.array(time))
+
+    def parted(
+        group: list[int], column: int, slopes: dict[int, float], ends: dict[int, float]
+    ) -> list[list[int]]:
+        """By one column. In the order of their slopes, paths that agree are neighbours."""
+        parts: list[list[int]] = []
+        for path in sorted(group, key=slopes.__getitem__):
+            other = parts[-1][-1] if parts else path
+            end = min(ends[path], ends[other])
+            if not parts or abs(price(path, end) - price(other, end))[column] > tolerance:
+                parts.append([])
+            parts[-1].append(path)
+        return parts
 
     def branches(group: list[int], parent: int, start: float) -> list[Segment]:
         ends = {path: next_bend(path, start) for path in group}
@@ -125,13 +136,10 @@ def _segments_of(paths: PricePaths, probabilities: np.ndarray, horizon: float) -
             path: (price(path, end) - price(path, start)) / (end - start)
             for path, end in ends.items()
         }
-        parts: list[list[int]] = []
-        for path in sorted(group, key=slopes.__getitem__):
-            other = parts[-1][-1] if parts else path
-            end = min(ends[path], ends[other])
-            if not parts or abs(price(path, end) - price(other, end)) > tolerance:
-                parts.append([])
-            parts[-1].append(path)
+        parts = [group]
+        for column in range(len(paths.columns)):
+            by_slope = {path: slopes[path][column] for path in group}
+            parts = [alike for part in parts for alike in parted(part, column, by_slope, ends)]
         chances = np.array([probabilities[part].sum() for part in parts])
         return [
             Segment(start, min(map(ends.__getitem__, part)), slopes[part[0]], part, parent, *odds)
@@ -154,8 +162,8 @@ def _segments_of(paths: PricePaths, probabilities: np.ndarray, horizon: float) -
 
 def _bends(dates: np.ndarray, prices: np.ndarray, horizon: float, tolerance: float) -> np.ndarray:
     """The dates before the horizon at which a path changes its slope, and then the horizon."""
-    dates, prices = np.append(dates, dates[-1] + horizon), np.append(prices, prices[-1])
+    dates, prices = np.append(dates, dates[-1] + horizon), np.hstack([prices, prices[:, -1:]])
     gaps = np.diff(dates)
     off_the_line = np.diff(np.diff(prices) / gaps) * np.maximum(gaps[1:], gaps[:-1])
-    bends = dates[1:-1][np.abs(off_the_line) > tolerance]
+    bends = dates[1:-1][np.abs(off_the_line).max(axis=0) > tolerance]
     return np.append(bends[bends < horizon * (1 - ROUNDING)], horizon)

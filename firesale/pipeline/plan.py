@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 
 from firesale.analysis.question import SimulationSettings
 from firesale.config.keys import Config, Frontier, warnings_about
-from firesale.model.opening import doubts_about_tables
 from firesale.model.parameters import Parameters, parse_parameters
-from firesale.model.path_remarks import describe_paths
+from firesale.model.table_remarks import doubts_about_tables, tables_read
 from firesale.model.validation import unknown_name
 from firesale.pipeline import paper
 from firesale.pipeline.earlier_projects import make_plan as make_plan  # they import it here
@@ -29,6 +28,10 @@ class Product(NamedTuple):
     @property
     def has_table(self) -> bool:
         return bool(self.tasks[0].parameters.get("bank_table"))
+
+    @property
+    def has_assets(self) -> bool:
+        return bool(self.tasks[0].parameters.get("assets"))
 
     @property
     def has_paths(self) -> bool:
@@ -78,11 +81,9 @@ class Plan:
                 self._note_tables(product.tasks[0].start())
 
     def _note_tables(self, p: Parameters) -> None:
-        if p.bank_table:
-            self.tables_read.append(f"bank_table: {'; '.join(p.bank_table.describe())}")
-        if p.price_paths:
-            described = describe_paths(p.price_paths, p.tree)
-            self.tables_read.append(f"price_paths: {'; '.join(described)}")
+        self.tables_read += [
+            f"{name}: {'; '.join(lines)}" for name, lines in tables_read(p).items()
+        ]
         self.warnings += doubts_about_tables(p)
 
     def _add_the_paper(self) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from firesale.analysis.question import Question, parse_question
-from firesale.discretisation.grid import tree_policy_size
+from firesale.discretisation.grid import stored_snapshots, tree_policy_size
 from firesale.discretisation.planning import plan_grid
 from firesale.model.parameters import Parameters, parse_parameters
 from firesale.storage.layout import RUNS, SEARCHES, fingerprint, run_id
@@ -17,6 +17,7 @@ SECONDS_PER_POINT = {"monotone": 8e-8, "paper": 1.5e-7}
 BYTES_PER_POINT = {"monotone": 6, "paper": 14}
 REFINEMENT_GROWTH = 30  # of the memory, in three more levels; a retry covers the rare fourth
 SECONDS_PER_FILE, SOLVES_PER_SEARCH = 0.01, 20
+SECONDS_PER_MIX = 0.015  # for the results by bank, where unlike banks are grouped
 FORESIGHT_FACTOR = 8  # on average: a foreseen crash takes 5 solves, and a search in vain 100
 BYTES_PER_SNAPSHOT_NODE, BYTES_PER_STEP, BYTES_PER_BANK, BYTES_PER_FILE = 20, 80, 100, 35_000
 BYTES_PER_RATE, BYTES_PER_PATH_STEP = 4, 16
@@ -74,13 +75,15 @@ def _cost_of(p: Parameters, is_search: bool) -> Cost:
     grid = plan_grid(p)
     seconds = SECONDS_PER_FILE + grid.points * SECONDS_PER_POINT[p.scheme]
     seconds *= FORESIGHT_FACTOR if p.foresight else 1
+    if p.bank_table and grid.groups < len(p.bank_table.rows_by_mix):
+        seconds += 0 if is_search else SECONDS_PER_MIX * len(p.bank_table.rows_by_mix)
     growth = REFINEMENT_GROWTH if p.refines and p.scheme == "monotone" else 1
     memory = min(growth * grid.kept_points, p.max_grid_points) * BYTES_PER_POINT[p.scheme]
     if is_search:
         return Cost(seconds * SOLVES_PER_SEARCH, 2 * memory, 4096)
-    fields = p.snapshots * grid.nodes * BYTES_PER_SNAPSHOT_NODE
+    fields = stored_snapshots(p, grid) * grid.nodes * BYTES_PER_SNAPSHOT_NODE
     fields += len(p.bank_table.names) * BYTES_PER_BANK if p.bank_table else 0
-    fields += tree_policy_size(p) * grid.nodes * BYTES_PER_RATE
+    fields += tree_policy_size(p, grid) * grid.nodes * BYTES_PER_RATE
     fields += len(p.price_paths.names) * grid.n_t * BYTES_PER_PATH_STEP if p.price_paths else 0
     return Cost(seconds, memory + 6 * fields, fields + grid.n_t * BYTES_PER_STEP + BYTES_PER_FILE)
 

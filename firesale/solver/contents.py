@@ -4,14 +4,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from firesale.discretisation.grid import EDGES
+from firesale.discretisation.grid import EDGES, stored_snapshots
 from firesale.equilibrium.solution import Solution
+from firesale.model.asset_terms import weighted
+from firesale.model.assets import MARKET
 from firesale.model.cascade import Window
 from firesale.model.opening import opening_of
 from firesale.model.parameters import Parameters
-from firesale.model.path_remarks import describe_paths
-from firesale.model.series import series_of
-from firesale.solver.paths import given_paths, path_results, policy_on_tree
+from firesale.model.series import asset_price_impact, series_of
+from firesale.model.table_remarks import tables_read
+from firesale.solver.paths import given_paths, path_results
+from firesale.solver.policies import policy_on_tree
 from firesale.solver.variables import coordinates, labelled
 from firesale.version import FORMAT_VERSION, __version__, solver_version
 
@@ -50,7 +53,7 @@ def attributes_of(values: dict[str, Any]) -> dict[str, Any]:
 
 
 def contents_of(p: Parameters, solution: Solution) -> Contents:
-    grid = solution.grid
+    grid, terms = solution.grid, p.asset_terms
     variables = labelled(("t",), series_of(p, solution.history))
     variables |= labelled(("iteration",), {"residual": np.array(solution.residuals)})
     scalars = {
@@ -61,7 +64,9 @@ def contents_of(p: Parameters, solution: Solution) -> Contents:
         "cut_share": 1 - p.accepted_share,
         "direct_share": opening_of(p).direct,
         "opening_share": opening_of(p).share,
-        "full_sale_impact": p.liquidation_impact * p.mean_position,
+        "full_sale_impact": p.liquidation_impact
+        * p.mean_position
+        * weighted(terms.system_mix, terms.pressure),
         "grid_error": np.nan,
         "cascade_time_error": np.nan,
     }
@@ -69,28 +74,34 @@ def contents_of(p: Parameters, solution: Solution) -> Contents:
         scalars["picard_outcome"] = solution.picard_outcome
     variables |= labelled((), scalars | solution.diagnostics)
     axes = {"t": grid.t, "iteration": np.arange(1, len(solution.residuals) + 1)}
-    if p.snapshots:
+    if stored_snapshots(p, grid):
         fields = {name: getattr(solution, name).transpose(0, 2, 1) for name in ("u", "m", "nu")}
         variables = labelled(("snapshot", "q", "x"), fields) | variables
         axes |= {"snapshot": grid.t[grid.snapshot_steps(p.snapshots)], "q": grid.q, "x": grid.x}
     notes = {"solver_version": SOLVER_VERSION, "warnings": "\n".join(solution.warnings)}
+    notes |= {f"{name}_read": "\n".join(lines) for name, lines in tables_read(p).items()}
     if table := p.bank_table:
-        notes["bank_table_read"] = "\n".join(table.describe())
         columns = {f"bank_{name}": getattr(table, name) for name in ("equity", "holdings", "size")}
         variables |= labelled(("bank",), solution.by_bank | columns)
         axes["bank"] = np.array(table.names)
+    if table and (assets := p.assets):
+        impact = asset_price_impact(p, solution.history)
+        variables |= labelled(("asset", "t"), {"asset_price_impact": impact})
+        variables |= labelled(("asset",), {f"asset_{x}": getattr(assets, x) for x in MARKET})
+        variables |= labelled(("bank", "asset"), {"bank_asset_holdings": table.by_asset})
+        axes["asset"] = np.array(assets.names)
     if paths := p.price_paths:
-        notes["price_paths_read"] = "\n".join(describe_paths(paths, p.tree))
-        variables |= path_results(p, solution.paths) | given_paths(paths)
+        variables |= path_results(p, solution.paths) | given_paths(p, paths)
         errors = np.broadcast_to(solution.path_errors, len(paths.names)).copy()
         variables |= labelled(("path",), {"path_grid_error": errors})
         axes |= {"path": np.array(paths.names), "date": np.arange(max(map(len, paths.dates)))}
     if policy := solution.tree_policy:
-        variables |= policy_on_tree(policy)
-        axes["node"] = np.arange(policy.t.size)
+        rates, their_axes = policy_on_tree(p, policy)
+        variables, axes = variables | rates, axes | their_axes
     used = {
         name: getattr(grid, name)
         for name in ("n_t", "n_q", "n_x", *EDGES, "substeps", "resolution")
     }
+    used |= {"groups": grid.groups} if p.assets else {}
     used["tolerance"] = solution.tolerance or p.stopping_tolerance
     return Contents(variables, coordinates(axes), attributes_of(p.resolved() | used | notes))

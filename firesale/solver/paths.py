@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from firesale.equilibrium.solution import TreePolicy
 from firesale.model.parameters import Parameters
-from firesale.model.price_paths import PricePaths
+from firesale.model.price_paths import COMMON, PricePaths
 from firesale.model.series import History, price_impact
 from firesale.solver.variables import labelled
 
@@ -32,18 +31,19 @@ def path_results(p: Parameters, histories: Sequence[History]) -> dict[str, Any]:
     )
 
 
-def given_paths(paths: PricePaths) -> dict[str, Any]:
-    """The paths themselves, with NaN after each one's last date."""
-    t, price = np.full((2, len(paths.names), max(map(len, paths.dates))), np.nan)
+def given_paths(p: Parameters, paths: PricePaths) -> dict[str, Any]:
+    """The paths themselves, with NaN after each one's last date and for a column that they lack."""
+    shape = len(paths.names), max(map(len, paths.dates))
+    t, absent = np.full((2, *shape), np.nan)
+    columns = np.full((len(paths.columns), *shape), np.nan)
     for path, (dates, prices) in enumerate(zip(paths.dates, paths.prices, strict=True)):
-        t[path, : dates.size], price[path, : dates.size] = dates, prices
-    knots = labelled(("path", "date"), {"given_t": t, "given_price": price})
-    return labelled(("path",), {"given_probability": paths.probabilities}) | knots
-
-
-def policy_on_tree(policy: TreePolicy) -> dict[str, Any]:
-    return (
-        labelled(("node",), {"node_t": policy.t})
-        | labelled(("path", "node"), {"node_on_path": policy.on_path})
-        | labelled(("node", "q", "x"), {"node_nu": policy.nu.transpose(0, 2, 1)})
+        t[path, : dates.size], columns[:, path, : dates.size] = dates, prices
+    by_name = dict(zip(paths.columns, columns, strict=True))
+    variables = labelled(("path",), {"given_probability": paths.probabilities})
+    variables |= labelled(
+        ("path", "date"), {"given_t": t, "given_price": by_name.pop(COMMON, absent)}
     )
+    if p.assets and by_name:
+        own = [by_name.get(name, absent) for name in p.assets.names]
+        variables |= labelled(("asset", "path", "date"), {"given_asset_price": own})
+    return variables

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from firesale.discretisation.grid import stored_snapshots, tree_policy_size
 from firesale.discretisation.monotone.interpolation import resample
 from firesale.discretisation.monotone.snapshots import stored_fields, stored_policy
 from firesale.equilibrium.budget import Budget, budget_of
 from firesale.equilibrium.by_bank import assets_sold
-from firesale.equilibrium.foreseen_crash import tolerance_of
 from firesale.equilibrium.game import Game
 from firesale.equilibrium.outcome import Outcome
 from firesale.equilibrium.response import Response
@@ -32,7 +32,7 @@ def solve_refined(p: Parameters) -> Solution:
             free = p.replace(
                 alpha=0, alpha_active=None, alpha_liq=None, snapshots=0, foresight=False
             )
-            alone = _solve(free, budget)
+            alone = _solve(free, budget, with_sales=False)
             solution.warnings += [
                 f"without price impact, {warning}"
                 for warning in alone.warnings
@@ -42,11 +42,11 @@ def solve_refined(p: Parameters) -> Solution:
         return solution
 
 
-def _solve(p: Parameters, budget: Budget) -> Solution:
+def _solve(p: Parameters, budget: Budget, with_sales: bool = True) -> Solution:
     try:
-        return _solution_of(*refine(p, budget))
+        return _solution_of(*refine(p, budget), with_sales)
     except BlowUp as blow_up:
-        solution = Solution.diverged(blow_up.grid, p.snapshots)
+        solution = Solution.diverged(p, blow_up.grid)
         solution.paths = [solution.history] * len(p.tree.routes)
         solution.diagnostics = dict.fromkeys(
             ("cycle_earliest", "cycle_latest", "capped_share"), np.nan
@@ -59,7 +59,7 @@ def _solve(p: Parameters, budget: Budget) -> Solution:
         return solution
 
 
-def _solution_of(outcomes: list[Outcome], limit: str | None) -> Solution:
+def _solution_of(outcomes: list[Outcome], limit: str | None, with_sales: bool) -> Solution:
     """`limit` names the setting that stopped the refinement."""
     finest = outcomes[-1]
     game, response = finest.game, finest.response
@@ -69,14 +69,15 @@ def _solution_of(outcomes: list[Outcome], limit: str | None) -> Solution:
         response = game.best_response(response.expected)
     paths = _histories_of(response, game.grid.t)
     history = mean_history(paths, game.tree.probabilities)
-    kept = game.grid.snapshot_steps(game.p.snapshots)
+    kept = game.grid.snapshot_steps(stored_snapshots(game.p, game.grid))
     moments = np.array([1 - history.liquidated, history.inventory, history.equity])[:, kept]
-    u, m, nu = stored_fields(game.banks, moments) if kept.size else np.empty((3, 0, 0, 0))
+    u, m, nu = stored_fields(game.banks.groups[0], moments) if kept.size else np.empty((3, 0, 0, 0))
     errors = errors_of(outcomes) if finest.status in SOLVED else {}
     is_known = not any(error.says_nothing for error in errors.values())
     errors = errors if is_known else {}
     bounds = {name: error.bound for name, error in errors.items() if math.isfinite(error.bound)}
     foreseen = finest.is_past_onset and (finest.is_equilibrium or finest.cycle)
+    crashes = foreseen or game.has_local_crash(response)
     solution = Solution(
         grid=game.grid,
         status=finest.reported_status if is_known else "not_converged",
@@ -87,11 +88,11 @@ def _solution_of(outcomes: list[Outcome], limit: str | None) -> Solution:
         m=m,
         nu=nu,
         is_equilibrium=finest.is_equilibrium and is_known,
-        tolerance=tolerance_of(game) if foreseen else game.tolerance,
-        by_bank=_by_bank(outcomes, is_bounded=bool(errors)),
+        tolerance=game.crash_tolerance(response) if crashes else game.tolerance,
+        by_bank=_by_bank(outcomes, bool(errors), with_sales),
         paths=paths,
         path_errors=path_errors(outcomes) if "liquidated" in bounds else np.nan,
-        tree_policy=_tree_policy(game) if game.p.price_paths and kept.size else None,
+        tree_policy=_tree_policy(game) if tree_policy_size(game.p, game.grid) else None,
         diagnostics={
             "grid_error": bounds.get("liquidated", np.nan),
             "cascade_time_error": bounds.get("cascade_time", np.nan),
@@ -106,7 +107,7 @@ def _solution_of(outcomes: list[Outcome], limit: str | None) -> Solution:
     return solution
 
 
-def _by_bank(outcomes: list[Outcome], is_bounded: bool) -> dict[str, Any]:
+def _by_bank(outcomes: list[Outcome], is_bounded: bool, with_sales: bool) -> dict[str, Any]:
     finest = outcomes[-1]
     if not (table := finest.game.p.bank_table):
         return {}
@@ -114,28 +115,35 @@ def _by_bank(outcomes: list[Outcome], is_bounded: bool) -> dict[str, Any]:
     return {
         "failure_probability": finest.failure_probability,
         "failure_probability_alone": unknown,  # which takes a solve of its own
-        "assets_sold": assets_sold(table, finest),
+        "assets_sold": assets_sold(table, finest) if with_sales else unknown,
         "failure_probability_error": bank_errors(outcomes) if is_bounded else unknown,
     }
 
 
 def _histories_of(response: Response, t: np.ndarray) -> list[History]:
-    """By path: whatever the forward pass records under the name of one of History's fields."""
+    """By path: the flows, and whatever else is recorded under the name of a field of History."""
     tree, records = response.tree, response.records
     names = [name for name in History._fields if name in (records[0].dtype.names or ())]
     # Segment by segment, so that nothing after a fork reaches a time before it.
-    pieces = [
-        resample(record["t"], np.array([record[name] for name in names]), t[times])
-        for record, times in zip(records, tree.times_by_segment(t), strict=True)
-    ]
+    pieces = []
+    for record, own, times in zip(records, response.assets, tree.times_by_segment(t), strict=True):
+        rows = [*(record[name] for name in names), own.inventory, own.seized, own.stock]
+        pieces.append(resample(record["t"], np.vstack(rows), t[times]))
     histories = []
     for route, window in zip(tree.routes, response.windows, strict=True):
-        series = dict(zip(names, np.hstack([pieces[n] for n in route]), strict=True))
+        joined = np.hstack([pieces[n] for n in route])
+        series = dict(zip(names, joined, strict=False))
         # Differences in q of high order can take back a trace of the mass that has failed.
         series["liquidated"] = np.clip(np.maximum.accumulate(series["liquidated"]), 0, 1)
-        inventory, seized = series["inventory"], series["seized"]
-        traded = inventory - inventory[0] + seized - seized[0]
-        histories.append(History(**series, traded=traded, window=window))
+        inventory, seized, stock = joined[len(names) :].reshape(3, -1, t.size)
+        traded = inventory - inventory[:, :1] + seized - seized[:, :1]
+        series |= {
+            "inventory": inventory.sum(0),
+            "traded": traded,
+            "seized": seized,
+            "stock": stock,
+        }
+        histories.append(History(**series, window=window))
     return histories
 
 
@@ -147,7 +155,9 @@ def _tree_policy(game: Game) -> TreePolicy:
     ]
     owners = np.repeat(np.arange(len(segments)), [t.size for t in times])
     on_path = np.array([np.isin(owners, route) for route in game.tree.routes])
-    nu = np.empty((owners.size, game.grid.x.size, game.grid.q.size), np.float32)
-    for n, t in enumerate(times):  # in place, since a large tree's takes 100 MB
-        nu[owners == n] = stored_policy(game.banks, n, t)
-    return TreePolicy(np.concatenate(times), on_path, nu)
+    grid = game.grid
+    nu = np.empty((grid.groups, owners.size, grid.n_x + 1, grid.n_q + 1), np.float32)
+    for rates, group in zip(nu, game.banks.groups, strict=True):
+        for n, t in enumerate(times):  # in place, since a large tree's takes 100 MB
+            rates[owners == n] = stored_policy(group, n, t)
+    return TreePolicy(np.concatenate(times), on_path, nu, game.layout.groups)

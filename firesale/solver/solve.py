@@ -8,9 +8,8 @@ import numpy as np
 from firesale.discretisation.planning import plan_grid
 from firesale.equilibrium.picard import solve_paper
 from firesale.equilibrium.solution import AccuracyWarning, Solution
-from firesale.model.opening import in_breach
 from firesale.model.parameters import Parameters
-from firesale.model.path_remarks import doubts_about_paths
+from firesale.model.table_remarks import table_warnings
 from firesale.solver.contents import Contents, contents_of
 from firesale.solver.refined import solve_refined
 from firesale.tables.inputs import read_parameters
@@ -47,10 +46,7 @@ def solve_quietly(p: Parameters) -> Contents:
             "the initial distribution touches the boundary, so the intensity is unbounded at "
             "t = 0 and its peak depends on n_t"
         )
-    if p.bank_table:
-        solution.warnings += p.bank_table.all_warnings(in_breach(p, p.bank_table))
-    if p.price_paths:
-        solution.warnings += doubts_about_paths(p.price_paths, p.tree)
+    solution.warnings += table_warnings(p)
     return contents_of(p, solution)
 
 

@@ -1,10 +1,11 @@
 """The long name and unit of every variable. Parameters and series bring theirs along."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from firesale.model.assets import MARKET
 from firesale.model.declarations import DECLARED
 from firesale.model.series import SERIES
 
@@ -16,6 +17,23 @@ BY_BANK = (
 )
 BY_PATH = ("path_probability", "path_cascade_time", "path_cascade_size", "path_grid_error")
 PATH_SERIES = ("path_liquidated", "path_price_impact")
+
+
+class Breakdown(NamedTuple):
+    """What a run has along an axis that one of its tables brings."""
+
+    axis: str
+    given: tuple[str, ...]  # from the table, and so the same in all runs of a sweep
+    numbers: tuple[str, ...]
+    series: tuple[str, ...]  # over time as well
+
+
+# By the parameter that holds the table.
+BREAKDOWNS = {
+    "bank_table": Breakdown("bank", ("bank_equity", "bank_holdings", "bank_size"), BY_BANK, ()),
+    "assets": Breakdown("asset", tuple(f"asset_{x}" for x in MARKET), (), ("asset_price_impact",)),
+    "price_paths": Breakdown("path", (), BY_PATH, PATH_SERIES),
+}
 LABELS = {
     "t": ("time", "time"),
     "t_fraction": ("time as a share of the horizon", "1"),
@@ -71,6 +89,23 @@ LABELS = {
     "bank_equity": ("equity of the bank in the table", "currency of the table"),
     "bank_holdings": ("holdings of the bank in the table", "currency of the table"),
     "bank_size": ("total assets less holdings", "currency of the table"),
+    # By asset
+    "asset": ("name of the asset", "1"),
+    "asset_price_impact": ("move of the asset's price caused by banks so far", "money / assets"),
+    "asset_volatility": ("volatility of the asset's price", "money / (assets time^0.5)"),
+    "asset_depth": ("sale that would take the price from 1 to 0", "currency of the table"),
+    "asset_shock_weight": ("fall of the asset's price for each unit of shock", "1"),
+    "asset_beta": ("capital required for the asset; NaN if it is beta", "money / assets"),
+    "bank_asset_holdings": ("holdings of the asset in the table", "currency of the table"),
+    "given_asset_price": ("the asset's own column of price_paths; NaN if none", "money / assets"),
+    "group": ("number of a group of banks that share a policy", "1"),
+    "bank_group": ("group to which the bank belongs", "1"),
+    "group_beta": ("capital required for each unit of the group's mix", "money / assets"),
+    "q_index": ("place on a group's axis of inventory", "1"),
+    "x_index": ("place on a group's axis of equity", "1"),
+    "group_q": ("inventory of a bank of the group", "assets"),
+    "group_x": ("equity of a bank of the group", "money"),
+    "group_nu": ("optimal trading rate of the group at the node", "assets / time"),
     # Closed form
     "dq": ("grid spacing in inventory", "assets"),
     "E": ("mean inventory", "assets"),

@@ -11,10 +11,10 @@ import numpy as np
 
 from firesale.model.series import SERIES
 from firesale.solver.contents import Contents, attributes_of
-from firesale.solver.variables import BY_BANK, BY_PATH, PATH_SERIES, coordinates, labelled
+from firesale.solver.variables import coordinates, labelled
 from firesale.storage.atomic import write_bytes
 from firesale.storage.raw_netcdf import encode_contents, open_raw, values_of
-from firesale.storage.summaries import TABLE, Summary
+from firesale.storage.summaries import Summary, breakdowns_in
 
 
 def write_batch(path: str, summaries: Mapping[str, Summary]) -> None:
@@ -26,16 +26,12 @@ def write_batch(path: str, summaries: Mapping[str, Summary]) -> None:
         axes = {"run_id": list(summaries), "sample": np.arange(t.size)}
         variables = labelled(("run_id",), {"summary": texts, "times": [run.t.size for run in runs]})
         variables |= labelled(("sample",), {"t": t, **dict(zip(SERIES, series, strict=True))})
-    if runs and (table := runs[0].by_bank):
-        axes["bank"] = table["bank"]
-        variables |= labelled(("bank",), {name: table[name] for name in TABLE[1:]})
-        results = {name: [run.by_bank[name] for run in runs] for name in BY_BANK}
-        variables |= labelled(("run_id", "bank"), results)
-    if runs and runs[0].by_path:
-        axes["path"] = runs[0].by_path["path"]
-        numbers = {name: [run.by_path[name] for run in runs] for name in BY_PATH}
-        joined = {name: np.hstack([run.by_path[name] for run in runs]) for name in PATH_SERIES}
-        variables |= labelled(("run_id", "path"), numbers) | labelled(("path", "sample"), joined)
+    for axis, given, numbers, over_time in breakdowns_in(runs[0].settings) if runs else ():
+        axes[axis] = runs[0].parts[axis]
+        variables |= labelled((axis,), {name: runs[0].parts[name] for name in given})
+        stacked = {name: [run.parts[name] for run in runs] for name in numbers}
+        joined = {name: np.hstack([run.parts[name] for run in runs]) for name in over_time}
+        variables |= labelled(("run_id", axis), stacked) | labelled((axis, "sample"), joined)
     write_bytes(path, encode_contents(Contents(variables, coordinates(axes), attributes_of({}))))
 
 
@@ -46,21 +42,17 @@ class _Batch:
         self.ids, self.texts = stored["run_id"].tolist(), stored["summary"].tolist()
         self.starts = np.append(0, stored["times"].cumsum())
         self.t, self.series = stored["t"], np.array([stored[name] for name in SERIES])
-        self.table = {name: stored[name] for name in TABLE if name in stored}
-        self.results = {name: stored[name] for name in BY_BANK if self.table}
-        self.paths = {
-            name: stored[name] for name in ("path", *BY_PATH, *PATH_SERIES) if name in stored
-        }
+        self.stored = stored
 
     def summary(self, number: int) -> Summary:
         row, settings = json.loads(self.texts[number])
         samples = slice(*self.starts[number : number + 2])
-        by_bank = self.table | {name: values[number] for name, values in self.results.items()}
-        by_path = dict(self.paths)
-        if by_path:
-            by_path |= {name: by_path[name][number] for name in BY_PATH}
-            by_path |= {name: by_path[name][:, samples] for name in PATH_SERIES}
-        return Summary(row, self.t[samples], self.series[:, samples], settings, by_bank, by_path)
+        parts: dict[str, np.ndarray] = {}
+        for axis, given, numbers, over_time in breakdowns_in(settings):
+            parts |= {name: self.stored[name] for name in (axis, *given)}
+            parts |= {name: self.stored[name][number] for name in numbers}
+            parts |= {name: self.stored[name][:, samples] for name in over_time}
+        return Summary(row, self.t[samples], self.series[:, samples], settings, parts)
 
 
 def read_batches(paths: Sequence[str], runs: Sequence[str]) -> Iterator[Summary]:

@@ -23,7 +23,7 @@ def _save(path: str | os.PathLike[str], text: str) -> None:
 
 def save_point_table(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """One row for each point of a cube or a frontier."""
-    points = dataset.drop_dims([*_OVER_TIME, "bank", "path", "iteration"], errors="ignore")
+    points = dataset.drop_dims([*_OVER_TIME, "bank", "asset", "path", "iteration"], errors="ignore")
     order = next(iter(points.data_vars.values())).dims
     if "label" in points.coords:
         points = points.assign_coords(label=("point", _inert(points.label.values)))
@@ -32,6 +32,7 @@ def save_point_table(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
 
 def save_bank_table(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """One row for each bank and point."""
+    result = result.drop_dims("asset", errors="ignore").drop_vars("bank_group", errors="ignore")
     by_bank = result[[name for name in result.data_vars if "bank" in result[name].dims]]
     names = _inert(by_bank.bank.values)
     frame = by_bank.drop_vars("bank").to_dataframe(result.failure_probability.dims).reset_index()

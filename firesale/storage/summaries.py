@@ -8,13 +8,11 @@ import numpy as np
 
 from firesale.model.series import SERIES
 from firesale.solver.contents import Contents
-from firesale.solver.variables import BY_BANK, BY_PATH, PATH_SERIES
+from firesale.solver.variables import BREAKDOWNS, Breakdown
 from firesale.storage.raw_netcdf import open_raw, values_of
 
 if TYPE_CHECKING:
     import xarray as xr
-
-TABLE = ("bank", "bank_equity", "bank_holdings", "bank_size")
 
 
 class Summary(NamedTuple):
@@ -22,8 +20,11 @@ class Summary(NamedTuple):
     t: np.ndarray
     series: np.ndarray  # in the order of SERIES; NaN for any that the run lacks
     settings: dict[str, Any]
-    by_bank: dict[str, np.ndarray]  # empty without a table
-    by_path: dict[str, np.ndarray]  # empty without price paths
+    parts: dict[str, np.ndarray]  # the axes and variables of its breakdowns
+
+
+def breakdowns_in(settings: Mapping[Any, Any]) -> list[Breakdown]:
+    return [breakdown for name, breakdown in BREAKDOWNS.items() if name in settings]
 
 
 def _summary(arrays: Mapping[str, np.ndarray], attributes: Mapping[str, Any]) -> Summary:
@@ -44,14 +45,11 @@ def _summary(arrays: Mapping[str, np.ndarray], attributes: Mapping[str, Any]) ->
         row["picard_residuals"] = residual.tolist()
     absent = np.full(t.size, np.nan)
     series = np.array([arrays.get(name, absent) for name in SERIES])
-    by_bank = {}
-    if "bank_table" in settings:  # an earlier release's run has no bounds by bank
-        unknown = np.full(arrays["bank"].size, np.nan)
-        by_bank = {name: arrays.get(name, unknown) for name in (*BY_BANK, *TABLE)}
-    by_path = {}
-    if "price_paths" in settings:
-        by_path = {name: arrays[name] for name in ("path", *BY_PATH, *PATH_SERIES)}
-    return Summary(row, t, series, settings, by_bank, by_path)
+    parts: dict[str, np.ndarray] = {}
+    for axis, given, numbers, over_time in breakdowns_in(settings):
+        unknown = np.full(arrays[axis].size, np.nan)  # an earlier release has no bounds by bank
+        parts |= {name: arrays.get(name, unknown) for name in (axis, *given, *numbers, *over_time)}
+    return Summary(row, t, series, settings, parts)
 
 
 def summary_of(run: "xr.Dataset") -> Summary:

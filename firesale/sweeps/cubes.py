@@ -13,8 +13,8 @@ from firesale.model.parameters import GAUSSIAN, Parameters
 from firesale.model.series import SERIES
 from firesale.model.validation import unknown_name
 from firesale.solver.contents import attributes_of
-from firesale.solver.variables import BY_BANK, BY_PATH, PATH_SERIES, coordinates, labelled
-from firesale.storage.summaries import TABLE, Summary, summary_of
+from firesale.solver.variables import coordinates, labelled
+from firesale.storage.summaries import Summary, breakdowns_in, summary_of
 from firesale.sweeps.design import Design, grid_of, points_of
 
 
@@ -34,6 +34,9 @@ def stack_points(
     for name in design.log:
         axes[name][2]["scale"] = "log"
     notes = {"parameters": json.dumps(shared, sort_keys=True), "design": design.kind}
+    if shared.get("assets"):  # their depths bring the unit
+        for name in axes.keys() & {"alpha", "alpha_active", "alpha_liq"}:
+            axes[name][2]["units"] = "1"
     return xr.Dataset(labelled(tuple(sizes), columns), axes, attributes_of(notes))
 
 
@@ -50,15 +53,16 @@ def build_cube(
 
     They are taken one at a time, since the attributes of all would fill the memory.
     """
-    rows, outcomes, series, residuals, paths = [], [], [], [], []
+    rows, series, residuals, parts = [], [], [], []
     used: dict[str, list[Any]] = {name: [] for name, column in design.columns if None in column}
     common: dict[str, Any] | None = None
-    for row, t, values, settings, by_bank, by_path in summaries:
+    for row, t, values, settings, part in summaries:
         rows.append(dict(row))
         residuals.append(rows[-1].pop("picard_residuals", []))
         series.append((t, values))
-        paths.append((t, by_path))
-        outcomes.append([by_bank[name] for name in BY_BANK if by_bank])
+        # The tables themselves are kept once.
+        results = [name for each in breakdowns_in(settings) for name in each.numbers + each.series]
+        parts.append((t, {name: part[name] for name in results}))
         for name, column in used.items():  # a point that leaves a parameter unset has its default
             given = design.values[name][len(column)]
             column.append(settings.get(name, np.nan) if given is None else given)
@@ -66,10 +70,6 @@ def build_cube(
         common = {name: value for name, value in kept.items() if settings.get(name) == value}
     cube = stack_points(design._replace(columns=list((design.values | used).items())), rows, shared)
     cube.attrs = (common or {}) | cube.attrs
-    if "bank_table" in cube.attrs:
-        cube = cube.assign_coords(coordinates({"bank": np.array(by_bank["bank"].tolist())}))
-        cube.update(labelled(("bank",), {name: by_bank[name] for name in TABLE[1:]}))
-        _add_along(cube, ["bank"], BY_BANK, np.swapaxes(outcomes, 0, 1))
     if longest := max(map(len, residuals)):
         padded = [each + [np.nan] * (longest - len(each)) for each in residuals]
         cube = cube.assign_coords(coordinates({"iteration": np.arange(1, longest + 1)}))
@@ -80,12 +80,13 @@ def build_cube(
     else:  # the horizons differ
         clock, t = "t_fraction", np.arange(t.size) / (t.size - 1)
     _add_along(cube, [clock], SERIES, block)
-    if "price_paths" in cube.attrs:
-        cube = cube.assign_coords(coordinates({"path": np.array(by_path["path"].tolist())}))
-        _add_along(cube, ["path"], BY_PATH, [[run[name] for _, run in paths] for name in BY_PATH])
-        for name in PATH_SERIES:
-            _, block = _on_one_clock([(times, run[name]) for times, run in paths])
-            _add_along(cube, ["path", clock], [name], [block.swapaxes(0, 1)])
+    for axis, given, numbers, over_time in breakdowns_in(cube.attrs):
+        cube = cube.assign_coords(coordinates({axis: np.array(part[axis].tolist())}))
+        cube.update(labelled((axis,), {name: part[name] for name in given}))
+        _add_along(cube, [axis], numbers, [[run[name] for _, run in parts] for name in numbers])
+        for name in over_time:
+            _, block = _on_one_clock([(times, run[name]) for times, run in parts])
+            _add_along(cube, [axis, clock], [name], [block.swapaxes(0, 1)])
     return cube.assign_coords(coordinates({clock: t}))
 
 

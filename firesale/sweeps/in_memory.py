@@ -12,9 +12,8 @@ from firesale.discretisation.monotone.sizing import STORED_STEPS
 from firesale.discretisation.planning import plan_grid
 from firesale.equilibrium.budget import QUIET_SECONDS, is_watched
 from firesale.equilibrium.solution import AccuracyWarning
-from firesale.model.bank_table import solver_warnings
-from firesale.model.opening import doubts_about_tables
 from firesale.model.parameters import Parameters, parse_parameters
+from firesale.model.table_remarks import doubts_about_tables, solver_warnings
 from firesale.model.validation import validate
 from firesale.solver.solve import solve_quietly
 from firesale.storage.summaries import Summary, fresh_summary

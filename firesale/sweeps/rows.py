@@ -56,7 +56,7 @@ def _checked(points: Sequence[Any], places: Sequence[str], **notes: Any) -> Rows
         except ValueError as error:
             raise ValueError(f"{place}: {error}") from None
         if tables := rows[-1].keys() & {*TABLES, "bank_columns"}:
-            name = "price_paths" if "price_paths" in tables else "bank_table"
+            name = min(tables).replace("bank_columns", "bank_table")
             raise ValueError(f"{place}: all points share one {name}; put it under parameters")
     if not any(rows):
         raise ValueError("has no points that set a parameter")

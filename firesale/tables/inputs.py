@@ -6,9 +6,10 @@ from typing import Any
 
 from firesale.model.content import Content
 from firesale.model.declarations import Values
-from firesale.model.parameters import Parameters, parse_parameters
+from firesale.model.parameters import ASSETS_NEED_A_TABLE, Parameters, parse_parameters
 from firesale.model.validation import validate
 from firesale.tables.balance_sheets import read_banks
+from firesale.tables.markets import read_assets
 from firesale.tables.paths import read_paths
 
 
@@ -19,17 +20,21 @@ def with_tables_read(values: Mapping[str, Any]) -> dict[str, Any]:
         if values.get("bank_table") is None:
             raise ValueError("bank_columns needs a bank_table")
         columns = validate(Values, {"bank_columns": columns}).bank_columns
-    readers: dict[str, Callable[[Any], Content]] = {
-        "bank_table": partial(read_banks, headers=columns),
-        "price_paths": read_paths,
-    }
-    for name, read in readers.items():
-        if not isinstance(values.get(name), Content | None):
-            try:
-                values[name] = read(values[name])
-            except ValueError as error:
-                raise ValueError(f"{name}: {error}") from None
+    if values.get("assets") is not None and values.get("bank_table") is None:
+        raise ValueError(ASSETS_NEED_A_TABLE)
+    _read(values, "assets", read_assets)  # first, since they are columns of the other two
+    assets = tuple(values["assets"].names) if values.get("assets") else ()
+    _read(values, "bank_table", partial(read_banks, headers=columns, assets=assets))
+    _read(values, "price_paths", partial(read_paths, assets=assets))
     return values
+
+
+def _read(values: dict[str, Any], name: str, read: Callable[[Any], Content]) -> None:
+    if not isinstance(values.get(name), Content | None):
+        try:
+            values[name] = read(values[name])
+        except ValueError as error:
+            raise ValueError(f"{name}: {error}") from None
 
 
 def read_parameters(values: Mapping[str, Any]) -> Parameters:

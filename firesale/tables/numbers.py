@@ -60,9 +60,25 @@ def _refuse_mixed_currencies(sheet: Sheet, columns: dict[int, list[Any]]) -> Non
                 raise sheet.fault(max(stated.index(currency) - 1, 0), index, cause)
 
 
-def read_numbers(sheet: Sheet, columns: Sequence[int]) -> tuple[np.ndarray, list[str]]:
-    """The values by [column, row], and warnings on how they were read."""
+def _is_missing(cell: Any) -> bool:
+    return is_blank(cell) or str(cell).strip().casefold() in _MISSING
+
+
+def read_numbers(
+    sheet: Sheet, columns: Sequence[int], may_be_blank: bool = False
+) -> tuple[np.ndarray, list[str]]:
+    """The values by [column, row], and warnings on how they were read. A blank is then NaN."""
     cells = [sheet.column(index) for index in columns]
+    if not may_be_blank:
+        return _numbers_in(sheet, columns, cells)
+    filled = [[0 if _is_missing(cell) else cell for cell in column] for column in cells]
+    values, warnings = _numbers_in(sheet, columns, filled)
+    return np.where([list(map(_is_missing, column)) for column in cells], np.nan, values), warnings
+
+
+def _numbers_in(
+    sheet: Sheet, columns: Sequence[int], cells: list[list[Any]]
+) -> tuple[np.ndarray, list[str]]:
     _refuse_mixed_currencies(sheet, dict(zip(columns, cells, strict=True)))
     point, comma = np.array([[_readings(cell) for cell in column] for column in cells]).transpose(
         2, 0, 1
@@ -75,7 +91,7 @@ def read_numbers(sheet: Sheet, columns: Sequence[int]) -> tuple[np.ndarray, list
     by_point, by_comma = np.isfinite(point), np.isfinite(comma)
     if (unread := ~by_point & ~by_comma).any():
         row, column, cell = first(unread)
-        missing = is_blank(cell) or str(cell).strip().casefold() in _MISSING
+        missing = _is_missing(cell)
         cause = "the value is missing" if missing else f"{str(cell)[:40]!r} is not a finite number"
         count = int(unread.any(axis=0).sum())
         others = f" ({count} rows have such cells)" if count > 1 else ""

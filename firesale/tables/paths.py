@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from firesale.model.content import Reading
-from firesale.model.price_paths import PricePaths
+from firesale.model.price_paths import COMMON, PricePaths
 from firesale.model.tree import MOST_PATHS
 from firesale.model.validation import LARGEST, first_few
 from firesale.tables.frames import read_mappings
 from firesale.tables.headers import Wanted
 from firesale.tables.numbers import read_numbers
-from firesale.tables.sheet import Sheet, like_it, text_of
+from firesale.tables.sheet import Sheet, key_of, like_it, text_of
 from firesale.tables.sources import File, fetch, read_sheet
 
 COLUMNS = ("path", "probability", "t", "price")
@@ -24,48 +24,53 @@ LIKE_LEVELS = 2 / 3
 ABOUT_LEVELS = "give the move of the price since t = 0, and not its level"
 
 
-def read_paths(source: Any) -> PricePaths:
-    """From a file, a DataFrame or a list of mappings."""
+def read_paths(source: Any, assets: tuple[str, ...] = ()) -> PricePaths:
+    """From a file, a DataFrame or a list of mappings. Any of `assets` may have a column."""
     if isinstance(source, list | tuple):
-        return _paths_in(read_mappings(source))
+        return _paths_in(read_mappings(source), assets)
     if isinstance(source, int | float) or (isinstance(source, dict) and "file" not in source):
         raise ValueError("should name a file, or be a DataFrame or a list of mappings")
     source = fetch(source)
-    return (_read_once if isinstance(source, File) else _read)(source)
+    return (_read_once if isinstance(source, File) else _read)(source, assets)
 
 
-def _read(source: Any) -> PricePaths:
-    return _paths_in(read_sheet(source, Wanted(frozenset(COLUMNS), 2)))
+def _read(source: Any, assets: tuple[str, ...]) -> PricePaths:
+    wanted = Wanted(frozenset([*COLUMNS, *map(key_of, assets)]), 2)
+    return _paths_in(read_sheet(source, wanted), assets)
 
 
 _read_once = lru_cache(maxsize=2)(_read)  # every scenario of a config asks
 
 
-def _paths_in(sheet: Sheet) -> PricePaths:
-    places = {name: index for name in COLUMNS if (index := sheet.find(name)) is not None}
-    _require(sheet, places, "t", "price")
+def _paths_in(sheet: Sheet, assets: tuple[str, ...]) -> PricePaths:
+    known = [*COLUMNS, *(name for name in assets if key_of(name) not in COLUMNS)]
+    places = {name: index for name in known if (index := sheet.find(name)) is not None}
+    moves = [name for name in places if name not in ("path", "probability", "t")]
+    _require(sheet, places, "t", *(moves or [COMMON]))
     rows = _rows_by_path(sheet, places)
     if len(rows) > 1:
         _require(sheet, places, "probability")
-    warnings = sheet.check(places.values())
+    warnings = sheet.check(places.values()) + (_left_out(sheet, places) if assets else [])
     numeric = [name for name in places if name != "path"]
     values, ambiguities = read_numbers(sheet, [places[name] for name in numeric])
-    columns = _Columns(sheet, places, dict(zip(numeric, values, strict=True)))
+    columns = _Columns(sheet, places, dict(zip(numeric, values, strict=True)), moves)
 
     probabilities = columns.probabilities(rows)
     dates, prices = zip(*(columns.knots(name, own) for name, own in rows.items()), strict=True)
     refusal, doubts = columns.signs_of_levels()
     reading = Reading(sheet.describe(places), (*warnings, *ambiguities, *doubts), refusal)
-    return PricePaths(list(rows), probabilities, dates, prices, reading)
+    return PricePaths(list(rows), probabilities, dates, prices, reading, moves)
 
 
 def _require(sheet: Sheet, places: dict[str, int], *names: str) -> None:
-    if absent := [repr(name) for name in names if name not in places]:
-        raise ValueError(
-            f"{sheet.name} has no column {' and no '.join(absent)}. Its header is "
-            f"{', '.join(sheet.header)[:150]!r}; the columns are {', '.join(COLUMNS)}, of which "
-            "one path needs only the last two"
-        )
+    advice = f"the columns are {', '.join(COLUMNS)}, of which one path needs only the last two"
+    sheet.require(places, names, advice)
+
+
+def _left_out(sheet: Sheet, places: dict[str, int]) -> list[str]:
+    """A warning, since a misspelt asset would follow `price` instead, or stay put."""
+    others = [name for n, name in enumerate(sheet.header) if name and n not in places.values()]
+    return [f"{sheet.name}: the columns {others} are no assets, and are left out"] if others else []
 
 
 def _rows_by_path(sheet: Sheet, places: dict[str, int]) -> dict[str, np.ndarray]:
@@ -86,18 +91,22 @@ def _rows_by_path(sheet: Sheet, places: dict[str, int]) -> dict[str, np.ndarray]
 class _Columns:
     """The numbers of the sheet, and what must hold of them."""
 
-    def __init__(self, sheet: Sheet, places: dict[str, int], values: dict[str, np.ndarray]) -> None:
-        self.sheet, self.places, self.values = sheet, places, values
-        t, price = values["t"], values["price"]
+    def __init__(
+        self, sheet: Sheet, places: dict[str, int], values: dict[str, np.ndarray], moves: list[str]
+    ) -> None:
+        """`moves` names the columns of prices."""
+        self.sheet, self.places, self.values, self.moves = sheet, places, values, moves
+        t, self.prices = values["t"], np.array([values[name] for name in moves])
         for name, column in values.items():
             self._refuse(np.flatnonzero(np.abs(column) > LARGEST), name, f"is past {LARGEST:g}")
         self._refuse(np.flatnonzero(t < 0), "t", "lies below 0; dates count from the start")
-        self._refuse(
-            np.flatnonzero((t == 0) & (price != 0)),
-            "price",
-            f"stands at t = 0, where a path must start at 0; {ABOUT_LEVELS}, and use shock for a "
-            "fall at the start",
-        )
+        for name in moves:
+            self._refuse(
+                np.flatnonzero((t == 0) & (values[name] != 0)),
+                name,
+                f"stands at t = 0, where a path must start at 0; {ABOUT_LEVELS}, and use shock for "
+                "a fall at the start",
+            )
 
     def _refuse(self, rows: np.ndarray, name: str, cause: str) -> None:
         if rows.size:
@@ -127,25 +136,25 @@ class _Columns:
     def knots(self, name: str, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A path's dates in their order, and its prices, both from 0."""
         rows = rows[np.argsort(self.values["t"][rows], kind="stable")]
-        t, price = self.values["t"][rows], self.values["price"][rows]
+        t = self.values["t"][rows]
         if (repeats := np.flatnonzero(np.diff(t) <= CLOSEST_DATES * t[1:])).size:
             cause = (
                 f"repeats the date that {self._row(rows[repeats[0]])} gives {self._path(name)}; "
                 "a path has one price at each date, so let a sudden fall take a short time"
             )
             self._refuse(rows[repeats + 1], "t", cause)
-        return np.append(0.0, t[t > 0]), np.append(0.0, price[t > 0])
+        return np.append(0.0, t[t > 0]), np.insert(self.prices[:, rows[t > 0]], 0, 0.0, axis=1)
 
     def signs_of_levels(self) -> tuple[str | None, list[str]]:
         """A refusal, should the prices prove too large for moves, and a warning for the rest."""
-        low, high = self.values["price"].min(), self.values["price"].max()
+        low, high = self.prices.min(), self.prices.max()
         if low <= 0:
             return None, []
         cause = (
             f"all prices lie from {low:g} to {high:g}, as price levels would; {ABOUT_LEVELS}. If "
             "these are moves, add a row with the price 0 at t = 0"
         )
-        remark = self.sheet.remark(0, self.places["price"], cause)
+        remark = self.sheet.remark(0, self.places[self.moves[0]], cause)
         return remark, [remark] if LIKE_LEVELS * high < low < high else []
 
     def _row(self, row: int) -> str:

@@ -37,11 +37,19 @@ def excess_equity(sheet: Sheet, column: int, equity: np.ndarray, total: np.ndarr
 
 
 def doubts(
-    sheet: Sheet, places: Mapping[str, int], amounts: Mapping[str, np.ndarray], total: np.ndarray
+    sheet: Sheet,
+    sums: Mapping[str, tuple[list[int], np.ndarray]],
+    total: np.ndarray,
+    used: Collection[int],
 ) -> Iterator[str]:
-    """What real banks rarely look like, and mistakes often do."""
+    """What real banks rarely look like, and mistakes often do.
+
+    `sums` has the columns of equity and of holdings, and what they add up to.
+    """
     for name, (least, most) in USUAL_SHARES.items():
-        place, values = f"{sheet.name}, column {sheet.header[places[name]]!r}", amounts[name]
+        (first, *others), values = sums[name]
+        place = f"{sheet.name}, "
+        place += "the sum of its assets" if others else f"column {sheet.header[first]!r}"
         if not values.any():
             yield f"{place}: it is 0 for every bank; were its formulas calculated?"
             continue
@@ -57,7 +65,7 @@ def doubts(
             f"a factor of {factor:.0f} in size parts it from the other banks{like_it(len(rows))}"
         )
         yield sheet.remark(int(rows.min()), None, f"{cause}; are all rows in one unit?")
-    yield from _columns_of_units(sheet, places.values())
+    yield from _columns_of_units(sheet, used)
 
 
 def _ignores_size(values: np.ndarray, total: np.ndarray) -> bool:

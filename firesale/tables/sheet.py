@@ -38,6 +38,16 @@ class Sheet(NamedTuple):
             raise self.fault(0, alike[0], cause)
         return plain[0] if plain else None
 
+    def require(self, found: Collection[str], names: Sequence[str], advice: str) -> None:
+        if absent := [repr(name) for name in dict.fromkeys(names) if name not in found]:
+            raise self.lacks(absent, advice)
+
+    def lacks(self, columns: Sequence[str], advice: str) -> ValueError:
+        return ValueError(
+            f"{self.name} has no column {' and no '.join(columns)}. Its header is "
+            f"{', '.join(self.header)[:150]!r}; {advice}"
+        )
+
     def check(self, columns: Collection[int]) -> list[str]:
         """Refuse, or warn, where these columns may not hold what their author sees."""
         warnings = []
@@ -71,7 +81,8 @@ class Sheet(NamedTuple):
     def describe(self, columns: Mapping[str, int]) -> str:
         """`columns` are keyed by what they were read as."""
         headers = ", ".join(
-            repr(self.header[index]) + ("" if key_of(self.header[index]) == name else f" as {name}")
+            repr(self.header[index])
+            + ("" if key_of(self.header[index]) == key_of(name) else f" as {name}")
             for name, index in columns.items()
         )
         return f"{self.name}, rows {self.rows[0][0]} to {self.rows[-1][0]}, columns {headers}"

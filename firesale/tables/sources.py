@@ -33,6 +33,11 @@ class File(NamedTuple):
     encoding: str | None
 
 
+def names_a_file(source: Any) -> bool:
+    """Whether it is the long way to name one. An asset that is called "file" has a mapping."""
+    return isinstance(source, dict) and not isinstance(source.get("file", {}), dict)
+
+
 def fetch(source: Any) -> Any:
     """A `File` for a path or a mapping of `Options`. A DataFrame stays as it is."""
     if isinstance(source, File) or is_frame(source):

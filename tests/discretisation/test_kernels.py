@@ -17,6 +17,7 @@ from firesale.discretisation.monotone.nodes import nodes_of
 from firesale.discretisation.monotone.spacing import Focus, Grading
 from firesale.discretisation.paper.initial_density import gaussian_weights
 from firesale.discretisation.simd import WIDTH, broadcast, elements, if_positive, load, store
+from firesale.model.groups import all_banks
 from firesale.model.parameters import parse_parameters
 from firesale.model.scales import scales_of
 
@@ -134,7 +135,7 @@ def test_a_jump_of_mass_is_the_transpose_of_one_of_values(jump):
 def test_placed_banks_keep_their_moments_however_narrow(variance):
     p = parse_parameters({"var_q": variance, "var_x": variance, "mean_q": 5.3})
     lattice = lattice_of(p=p)
-    mass = spread_over(p, lattice, initial_points(p, lattice))
+    mass = spread_over(p, lattice, initial_points(p, all_banks(p), lattice))
     q, x = lattice.columns.q, lattice.rows.d[:, None] + lattice.columns.base
     moments = [(mass * term).sum() for term in (1, q, x, (q - 5.3) ** 2, (x - 60) ** 2)]
     np.testing.assert_allclose(moments, [1, 5.3, 60, variance, variance], atol=1e-6)

@@ -9,6 +9,7 @@ from support import EBA, STRESS, finest_outcome, solved_roughly, stressed
 import firesale
 from benchmarks.bank_bounds import compare
 from firesale.analysis.description import describe_result
+from firesale.equilibrium.by_bank import mean_payoffs
 from firesale.storage.csv_tables import save_bank_table
 from firesale.tables.balance_sheets import read_banks
 
@@ -60,8 +61,8 @@ def test_in_a_crash_the_banks_own_pass_agrees_with_the_system_before_any_scaling
     crash = {"bank_table": table, "alpha": 2.25, "shock": shock, "resolution": 1}
     outcome = finest_outcome(**STRESS | crash)
     game, response = outcome.game, outcome.response
-    later = game.mean_payoffs(response, on_failure=1.0)
-    assert response.records[0]["jump"].any()
+    later = mean_payoffs(table, outcome, on_failure=1.0)
+    assert response.assets[0].jump.any()
     mean = (table.share * np.where(game.opening.failed, 1, later)).sum()
     assert mean == pytest.approx(response.liquidated, abs=5e-4)
 

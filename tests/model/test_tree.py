@@ -50,7 +50,7 @@ def test_a_segment_holds_exactly_the_paths_that_have_agreed_so_far(seed):
     p = read_parameters({"price_paths": random_tree(seed, 2.0, 1.0), "horizon": 2})
     for segment in p.tree.segments:
         t = np.linspace(0, segment.end, 2000)
-        moves = np.array([p.outside_move(t, path) for path in range(len(p.tree.routes))])
+        moves = np.array([p.outside_move(t, path)[0] for path in range(len(p.tree.routes))])
         agree = np.abs(moves - moves[segment.paths[0]]).max(axis=1) < 1e-9
         assert np.flatnonzero(agree).tolist() == sorted(segment.paths)
         assert segment.probability == pytest.approx(p.tree.probabilities[agree].sum())

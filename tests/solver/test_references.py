@@ -46,7 +46,8 @@ def test_cascades(name):
 @pytest.mark.parametrize("name", CASES)
 def test_the_scheme_itself_keeps_the_mass_and_nearly_its_sign(name):
     outcome = finest_outcome(**CASES[name]["parameters"])
-    masses, liquidated = outcome.game.banks.masses, outcome.response.records[0]["liquidated"]
+    masses = outcome.game.banks.groups[0].masses
+    liquidated = outcome.response.records[0]["liquidated"]
     np.testing.assert_allclose(masses.sum(axis=(1, 2)), 1, atol=1e-13, rtol=0)
     # A tenth of the default accuracy. The first snapshot has the negative weights of the cubics.
     assert np.minimum(masses[1:], 0).sum(axis=(1, 2)).min() > -1e-3
@@ -56,7 +57,7 @@ def test_the_scheme_itself_keeps_the_mass_and_nearly_its_sign(name):
 @pytest.mark.parametrize("name", CASES)
 def test_stored_densities_keep_the_moments_that_are_not_imposed_on_them(name):
     parameters = CASES[name]["parameters"]
-    run, banks = solved(**parameters), finest_outcome(**parameters).game.banks
+    run, banks = solved(**parameters), finest_outcome(**parameters).game.banks.groups[0]
     columns, d = banks.lattice.columns, banks.lattice.rows.d[1:, None]
     for stored, on_lattice in ((run.q, columns.q), (run.x, d + columns.base)):
         expected = (banks.masses[:, 1:] * on_lattice**2).sum(axis=(1, 2))

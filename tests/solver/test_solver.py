@@ -107,7 +107,8 @@ def test_any_model_conserves_mass_and_stays_finite(seed):
     run = solved_roughly(**values)
     assert run.status in ("equilibrium", "cascade")
     assert all(np.isfinite(run[name]).all() for name in (*SERIES, "u", "nu"))
-    assert finest_outcome(**values).response.final_mass.sum() == pytest.approx(1, abs=1e-12)
+    final_mass = finest_outcome(**values).game.banks.groups[0].masses[-1]
+    assert final_mass.sum() == pytest.approx(1, abs=1e-12)
 
 
 def test_snapshots_do_not_change_the_series():
@@ -135,7 +136,11 @@ def test_the_stock_is_sold_at_its_rate_and_only_sales_move_the_price(scheme):
 
 def test_only_the_finest_level_holds_a_policy():
     outcomes, _ = refine(parse_parameters({}), Budget(np.inf))
-    assert ["policy" in vars(outcome.game.banks) for outcome in outcomes] == [False, False, True]
+    assert [bool(outcome.game.banks.groups[0].policy) for outcome in outcomes] == [
+        False,
+        False,
+        True,
+    ]
 
 
 def test_a_level_has_its_fields_again_when_the_next_runs_out_of_work():

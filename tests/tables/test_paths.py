@@ -11,7 +11,7 @@ from support import EBA, STRESS, crash_tree
 
 import firesale
 from benchmarks.models import coin_flips
-from firesale.model.opening import doubts_about_tables
+from firesale.model.table_remarks import doubts_about_tables
 from firesale.tables.inputs import read_parameters
 from firesale.tables.paths import read_paths
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from firesale.discretisation.monotone.interpolation import exchange
 from firesale.discretisation.monotone.lattice import GHOSTS, Lattice
+from firesale.model.groups import Group
 from firesale.model.initial import share_above
 from firesale.model.opening import Opening, opening_of
 from firesale.model.parameters import Parameters
@@ -29,13 +30,17 @@ def _midpoints(spread: float, spacing: float, most: int) -> np.ndarray:
     return (np.arange(count) + 0.5) / count
 
 
-def initial_points(p: Parameters, lattice: Lattice) -> Points:
-    """The banks after the opening. Those of a table that have failed stay, with no share."""
-    opening, table = opening_of(p), p.bank_table
+def initial_points(p: Parameters, group: Group, lattice: Lattice) -> Points:
+    """A group's banks after the opening, with their shares of it. Any that failed have none.
+
+    Each of a table keeps its own distance to the boundary, even if its β is not quite the group's.
+    """
+    opening, table, rows = opening_of(p), p.bank_table, group.rows
     if table is None:
         return _gaussian_points(p, lattice, opening)
-    x = table.x + p.extra_capital - opening.fall * table.q
-    return Points(table.q, x, np.where(opening.failed, 0.0, table.share))
+    x = opening.distance[rows] + group.p.beta * table.q[rows] + p.c
+    share = np.where(opening.failed[rows], 0.0, table.share[rows] / group.share)
+    return Points(table.q[rows], x, share)
 
 
 def _gaussian_points(p: Parameters, lattice: Lattice, opening: Opening) -> Points:

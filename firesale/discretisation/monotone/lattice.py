@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firesale.discretisation.grid import Grid
+from firesale.discretisation.jit import kernel
 from firesale.discretisation.monotone.nodes import nodes_of
 from firesale.discretisation.monotone.sizing import distance_axis, is_bounded
 from firesale.discretisation.simd import aligned_zeros, padded_width
@@ -22,6 +23,7 @@ GHOSTS = 2
 FIRST = np.array([1, -8, 0, 8, -1]) / 12
 SECOND = np.array([-1, 16, -30, 16, -1]) / 12
 FOURTH = np.array([1, -4, 6, -4, 1]) / 12
+COLUMN_ROWS = 7 + 4 * len(FIRST)  # `Columns` has seven coefficients and four stencils
 
 
 class Columns(NamedTuple):
@@ -77,6 +79,50 @@ class Lattice(NamedTuple):
         return self.rows.d[:-1]
 
 
+class Lattices(NamedTuple):
+    """Several of one shape, for a kernel to loop over. The first axis of each array picks one."""
+
+    columns: np.ndarray  # the fields of `Columns`, one below the other
+    rows: np.ndarray
+    ghost_offsets: np.ndarray
+    bounded: np.ndarray
+    top: int
+    right: int
+    kappa: float
+    speed_limit: float
+
+
+def stacked(lattices: list[Lattice]) -> Lattices:
+    first = lattices[0]
+    columns = aligned_zeros(len(lattices), COLUMN_ROWS, first.shape[1])
+    columns[:] = [np.vstack(each.columns) for each in lattices]
+    return Lattices(
+        columns=columns,
+        rows=np.array([each.rows for each in lattices]),
+        ghost_offsets=np.array([each.ghost_offsets for each in lattices]),
+        bounded=np.array([each.bounded for each in lattices]),
+        top=first.top,
+        right=first.right,
+        kappa=first.kappa,
+        speed_limit=first.speed_limit,
+    )
+
+
+@kernel
+def lattice_at(lattices: Lattices, n: int) -> Lattice:
+    c, r = lattices.columns[n], lattices.rows[n]
+    return Lattice(
+        Columns(c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7:12], c[12:17], c[17:22], c[22:27]),
+        Rows(r[0], r[1], r[2], r[3], r[4]),
+        lattices.top,
+        lattices.right,
+        lattices.ghost_offsets[n],
+        lattices.bounded[n],
+        lattices.kappa,
+        lattices.speed_limit,
+    )
+
+
 def build_lattice(p: Parameters, scales: Scales, grid: Grid) -> Lattice:
     bounded = is_bounded(p, grid)
     inner = grid.q
@@ -101,7 +147,7 @@ def _columns(p: Parameters, q: np.ndarray, base: np.ndarray) -> Columns:
     """Differences in q at fixed x, where u is smooth, rewritten by Taylor's formula in d.
 
     A neighbour whose base is higher by r has u(d − r) = u − r·u_d + r²·u_dd/2. Since r is taken
-    from the boundary itself, its kink at q = 0 needs no case of its inner.
+    from the boundary itself, its kink at q = 0 needs no case of its own.
     """
     around = np.arange(q.size - 2 * GHOSTS) + np.arange(2 * GHOSTS + 1)[:, None]
     inner, width = slice(GHOSTS, q.size - GHOSTS), padded_width(q.size)
@@ -114,7 +160,7 @@ def _columns(p: Parameters, q: np.ndarray, base: np.ndarray) -> Columns:
     cross[GHOSTS] = -kink
 
     # In one aligned block, so that no SIMD load straddles two cache lines.
-    block = aligned_zeros(7 + 4 * len(FIRST), width)
+    block = aligned_zeros(COLUMN_ROWS, width)
     columns = Columns(*block[:7], *block[7:].reshape(4, len(FIRST), width))
     columns.q[inner], columns.base[inner], columns.per_dq[inner] = q[inner], base[inner], 1 / dq
     columns.tilt[inner] = (first * rise).sum(axis=0)

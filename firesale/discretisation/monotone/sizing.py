@@ -8,8 +8,11 @@ import math
 from dataclasses import replace
 from functools import lru_cache
 
+import numpy as np
+
 from firesale.discretisation.grid import Grid, evened, round_up, unevened
 from firesale.discretisation.monotone.spacing import Focus, Grading
+from firesale.model.asset_terms import weighted
 from firesale.model.parameters import Parameters
 from firesale.model.scales import Scales
 from firesale.model.tree import Segment
@@ -27,6 +30,10 @@ KEPT_SHARE, LONG_TREE = 0.25, 16
 CELLS_PER_Q_SPREAD = 3.5
 CELLS_PER_Q_FOLD, FEWEST_Q_CELLS = 9, 24  # for a table, whose cells grow with |q|
 CELLS_PER_X_NOISE = 20
+# A table's counts must suit its most awkward bank, and a group has few banks. With n groups, each
+# takes n^−¼ of them, down to this share, at which the bounds of 51 banks stay near the table's.
+LEAST_FINENESS = 0.6
+FEWEST_IN_A_GROUP = 19  # cells along q. With their ghosts they fill three SIMD vectors
 # The counts suit a `Scales.margin` at which 1% or 2% of banks fail. Past the second, too few do for
 # their relative error to count.
 USUAL_MARGIN, RAREST_MARGIN = 2.6, 4.0
@@ -92,7 +99,9 @@ def time_axis(p: Parameters, scales: Scales) -> Grading:
 
 
 def _swing_density(p: Parameters, scales: Scales, segment: Segment) -> float:
-    return STEPS_PER_SWING * abs(segment.slope - p.tree.trend) * scales.position / scales.x_noise
+    """By the asset that departs fastest from its trend."""
+    swing_rate = np.abs(weighted(p.asset_terms.loadings, segment.slope - p.tree.trend)).max()
+    return STEPS_PER_SWING * float(swing_rate) * scales.position / scales.x_noise
 
 
 def segment_axis(p: Parameters, scales: Scales, segment: Segment) -> Grading:
@@ -110,48 +119,49 @@ def affordable(p: Parameters, scales: Scales) -> Scales:
     return replace(scales, speed_limit=limit)
 
 
+def usual_steps(p: Parameters, scales: Scales) -> float:
+    """At resolution 1."""
+    return time_axis(p, scales).cells(0, p.horizon)
+
+
 @lru_cache(maxsize=16)
-def usual_counts(p: Parameters, scales: Scales, grid: Grid) -> dict[str, float]:
-    """The steps along each axis of this domain at resolution 1."""
-    grading, top = distance_axis(p, scales, grid)
-    span = grid.dq * grid.n_q
+def usual_cells(p: Parameters, scales: Scales, domain: Grid, groups: float) -> tuple[float, float]:
+    """Along q and along d at resolution 1, for one of so many groups."""
+    grading, top = distance_axis(p, scales, domain)
+    span, fineness = domain.dq * domain.n_q, max(groups**-0.25, LEAST_FINENESS)
     n_q = min(CELLS_PER_Q_SPREAD * span / scales.q_spread, MOST_Q_CELLS)
-    if grid.q_width < math.inf:
-        n_q = max(CELLS_PER_Q_FOLD * span / grid.q_width, FEWEST_Q_CELLS)
-    return {
-        "n_t": time_axis(p, scales).cells(0, p.horizon),
-        "n_q": n_q,
-        "n_x": grading.cells(0, top),
-    }
+    if domain.q_width < math.inf:
+        fewest = FEWEST_Q_CELLS if groups == 1 else FEWEST_IN_A_GROUP
+        n_q = max(CELLS_PER_Q_FOLD * fineness * span / domain.q_width, fewest)
+    return n_q, grading.cells(0, top) * fineness
 
 
-def choose_grid(p: Parameters, scales: Scales, level: float = 1.0) -> Grid:
-    """What the user set, and the rest from the model, with `level` times as many of all steps."""
-    resolution = level * (p.resolution or 1)
-    grid = _domain(p, scales)
-    if grid.dq <= 0 or grid.dx <= 0:
-        return grid  # check_grid refuses it by name
-    usual = usual_counts(p, scales, grid)
+def _count(p: Parameters, name: str, usual: float, level: float, exponent: float = 1) -> int:
+    """What the user set, or else the usual count at their resolution, refined to this level."""
+    given, resolution = getattr(p, name), level * (p.resolution or 1)
+    scaled = given * level**exponent if given else usual * resolution**exponent
+    return max(round(scaled), FEWEST_CELLS)
 
-    def count(name: str, exponent: float = 1) -> int:
-        given = getattr(p, name)
-        scaled = given * level**exponent if given else usual[name] * resolution**exponent
-        return max(round(scaled), FEWEST_CELLS)
 
-    steps, n_q, n_x = count("n_t"), count("n_q", Q_EXPONENT), count("n_x")
-    grid = _through_zero(p, replace(grid, n_q=n_q, n_x=n_x))
+def with_cells(p: Parameters, domain: Grid, usual_q: float, usual_x: float, level: float) -> Grid:
+    n_q, n_x = _count(p, "n_q", usual_q, level, Q_EXPONENT), _count(p, "n_x", usual_x, level)
+    return through_zero(p, replace(domain, n_q=n_q, n_x=n_x))
 
-    per_time = (p.sigma_q / grid.dq) ** 2 / DIFFUSION_NUMBER
-    per_time += scales.speed_limit / grid.dq / COURANT_NUMBER
-    stable = per_time * usual["n_t"] / time_axis(p, scales).least_density(0, p.horizon)
+
+def with_steps(p: Parameters, scales: Scales, grid: Grid, dq: float, level: float) -> Grid:
+    """With as many in time as are wanted, and as cells of width `dq` need to be stable."""
+    usual, resolution = usual_steps(p, scales), level * (p.resolution or 1)
+    steps = _count(p, "n_t", usual, level)
+    per_time = (p.sigma_q / dq) ** 2 / DIFFUSION_NUMBER + scales.speed_limit / dq / COURANT_NUMBER
+    stable = per_time * usual / time_axis(p, scales).least_density(0, p.horizon)
     # A user's n_t is kept by taking whole substeps.
     unit = steps if p.n_t else max(round(stable / (POLICY_TIMES * resolution)), 1)
     steps, stride = unit * round_up(max(steps, stable) / unit), 1 if p.n_t else unit
-    kept_share = KEPT_SHARE if p.tree.length > LONG_TREE else 1
+    kept_share = KEPT_SHARE if p.tree.length * grid.groups > LONG_TREE else 1
 
     def steps_on(segment: Segment) -> tuple[int, int]:
         """Its share of the horizon's steps and those that its swing adds; and how many are kept."""
-        share = time_axis(p, scales).cells(segment.start, segment.end) / usual["n_t"]
+        share = time_axis(p, scales).cells(segment.start, segment.end) / usual
         added = resolution * _swing_density(p, scales, segment) * (segment.end - segment.start)
         wanted = max(share * steps + added, min(FEWEST_ON_A_SEGMENT * resolution, steps))
         kept = share * steps / stride * kept_share + KEPT_SHARE * added
@@ -167,7 +177,7 @@ def choose_grid(p: Parameters, scales: Scales, level: float = 1.0) -> Grid:
     )
 
 
-def _domain(p: Parameters, scales: Scales) -> Grid:
+def domain_of(p: Parameters, scales: Scales) -> Grid:
     reach = (*scales.q_range, *scales.x_range)
     given = (p.q_min, p.q_max, p.x_min, p.x_max)
     q_min, q_max, x_min, x_max = (
@@ -180,7 +190,7 @@ def _domain(p: Parameters, scales: Scales) -> Grid:
     return replace(grid, q_width=scales.q_width, x_width=max(x_width, scales.x_noise))
 
 
-def _through_zero(p: Parameters, grid: Grid) -> Grid:
+def through_zero(p: Parameters, grid: Grid) -> Grid:
     """Slide free edges by a part of a cell, so that the kink of the boundary lies on a column."""
     if p.q_min is not None or p.q_max is not None or not grid.q_min < 0 < grid.q_max:
         return grid

@@ -159,7 +159,7 @@ def iterate_m(
             gain = market.alpha_liq * response * (1 - stock_after(0.0, 1.0, dt, market.unwind_time))
             if gain >= dt:
                 return np.nan
-            outside = market.outside_move[k + 1] - market.outside_move[k]
+            outside = market.outside_move[0, k + 1] - market.outside_move[0, k]
             extra = (impact + outside - used * dt) / (dt - gain)
             _push(mesh, m, extra, new)
             size = _measure(mesh, new, following)

@@ -1,0 +1,59 @@
+"""The model's numbers for each asset. Without `assets` there is one, with the paper's numbers."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from firesale.model.assets import Assets
+from firesale.model.bank_table import BankTable
+from firesale.model.price_paths import COMMON, PricePaths
+
+
+class AssetTerms(NamedTuple):
+    volatility: np.ndarray
+    beta: np.ndarray
+    shock: np.ndarray
+    illiquidity: np.ndarray  # the factor on α: the banks' total size over the market's depth
+    system_mix: np.ndarray  # the asset's share of all holdings
+    loadings: np.ndarray  # [asset, column]: how it moves with each column of the price paths
+
+    @property
+    def pressure(self) -> np.ndarray:
+        """The factor on α for sales in the system's mix."""
+        return self.illiquidity * self.system_mix
+
+
+@lru_cache(maxsize=16)
+def one_asset(sigma_s: float, beta: float, shock: float) -> AssetTerms:
+    volatility, betas, shocks, one = np.array([[sigma_s], [beta], [shock], [1.0]])
+    return AssetTerms(volatility, betas, shocks, one, one, np.ones((1, 1)))
+
+
+@lru_cache(maxsize=16)
+def several_assets(
+    assets: Assets, table: BankTable, paths: PricePaths, beta: float, shock: float
+) -> AssetTerms:
+    """An asset follows its own column of the paths, or else the common one times its weight."""
+    loadings = np.array([[name == column for column in paths.columns] for name in assets.names])
+    loadings = loadings.astype(float)
+    if COMMON in paths.columns:
+        follows = ~loadings.any(axis=1)
+        loadings[follows, paths.columns.index(COMMON)] = assets.shock_weight[follows]
+    return AssetTerms(
+        volatility=assets.volatility,
+        beta=np.where(np.isnan(assets.beta), beta, assets.beta),
+        shock=shock * assets.shock_weight,
+        illiquidity=table.size.sum() / assets.depth,
+        system_mix=table.system_mix,
+        loadings=loadings,
+    )
+
+
+def weighted(mix: np.ndarray, by_asset: np.ndarray) -> np.ndarray:
+    """The sum over assets, which are the last axis of `mix` and the first of `by_asset`.
+
+    It is NumPy's and not BLAS's, which starts threads and depends on how many.
+    """
+    subscripts = "a,a...->..." if mix.ndim == 1 else "ma,a...->m..."
+    return np.einsum(subscripts, mix, by_asset)

@@ -1,0 +1,137 @@
+"""A mapping or a sheet as the markets of several assets."""
+
+import difflib
+import math
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
+from typing import Any, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from firesale.model.assets import Assets, depth_from
+from firesale.model.content import Reading
+from firesale.model.validation import NonNegative, Positive, Real, Strict, unknown_name, validate
+from firesale.tables.frames import read_mappings
+from firesale.tables.headers import Wanted
+from firesale.tables.numbers import read_numbers
+from firesale.tables.sheet import Sheet, key_of, text_of
+from firesale.tables.sources import File, fetch, names_a_file, read_sheet
+
+# Yearly volatilities: of bonds about 0.05, and of shares in a crisis 0.5. The first is a slip as
+# likely as not, and the second surely.
+HIGH_VOLATILITY, ABSURD_VOLATILITY = 0.6, 1.0
+
+
+class Market(Strict):
+    """One asset's, as it was given."""
+
+    volatility: NonNegative
+    depth: Positive | None = None
+    daily_volume: Positive | None = None
+    shock_weight: Real | None = None
+    beta: NonNegative | None = None
+
+    @model_validator(mode="after")
+    def _has_one_depth(self) -> Self:
+        if self.depth is None and self.daily_volume is None:
+            raise ValueError("neither depth nor daily_volume is given; give one of them")
+        if self.depth is not None and self.daily_volume is not None:
+            raise ValueError("both depth and daily_volume are given; give only one of them")
+        if self.daily_volume and not self.volatility:
+            raise ValueError("no depth follows from daily_volume if volatility is 0; give depth")
+        return self
+
+    def numbers(self) -> tuple[float, ...]:
+        """In the order of `MARKET`."""
+        return (
+            self.volatility,
+            self.depth or depth_from(self.daily_volume or 0, self.volatility),
+            1.0 if self.shock_weight is None else self.shock_weight,
+            math.nan if self.beta is None else self.beta,
+        )
+
+
+COLUMNS = ("asset", *Market.model_fields)
+Entry = tuple[str, str, Any]  # where an asset stands, its name and its market
+
+
+def read_assets(source: Any) -> Assets:
+    """From a mapping by asset, or from a file, a DataFrame or a list with a row for each."""
+    if isinstance(source, list | tuple):
+        return _assets_in(read_mappings(source))
+    if isinstance(source, Mapping) and not names_a_file(source):
+        entries = [(repr(text_of(name)), text_of(name), market) for name, market in source.items()]
+        return _checked(entries, Reading())
+    if isinstance(source, int | float):
+        raise ValueError("should name a file, or map each column of holdings to its market")
+    source = fetch(source)
+    return (_read_once if isinstance(source, File) else _read)(source)
+
+
+def _read(source: Any) -> Assets:
+    return _assets_in(read_sheet(source, Wanted(frozenset(COLUMNS), 2)))
+
+
+_read_once = lru_cache(maxsize=2)(_read)  # every scenario of a config asks
+
+
+def _assets_in(sheet: Sheet) -> Assets:
+    places = _locate(sheet)
+    warnings = sheet.check(places.values())
+    numeric = {name: index for name, index in places.items() if name != "asset"}
+    values, ambiguities = read_numbers(sheet, list(numeric.values()), may_be_blank=True)
+    entries = []
+    for (number, _), cell, row in zip(
+        sheet.rows, sheet.column(places["asset"]), values.T.tolist(), strict=True
+    ):
+        market = {key: x for key, x in zip(numeric, row, strict=True) if not math.isnan(x)}
+        entries.append((f"{sheet.name}, row {number} ({text_of(cell)!r})", text_of(cell), market))
+    return _checked(entries, Reading(sheet.describe(places), (*warnings, *ambiguities)))
+
+
+def _locate(sheet: Sheet) -> dict[str, int]:
+    places = {name: index for name in COLUMNS if (index := sheet.find(name)) is not None}
+    if "asset" not in places and sheet.header[:1] == [""]:  # as a DataFrame's index is saved
+        places = {"asset": 0} | places
+    for index, header in enumerate(sheet.header):
+        unused = [name for name in COLUMNS if name not in places]
+        # A slip in an optional column would leave its default in force, in silence.
+        if index not in places.values() and (
+            difflib.get_close_matches(key_of(header), unused, cutoff=0.75)
+            or any(key_of(header) in name.split("_") for name in unused)
+        ):
+            raise ValueError(f"{sheet.name}: {unknown_name(header, unused, 'column')}")
+    sheet.require(places, ("asset", "volatility"), f"the columns are {', '.join(COLUMNS)}")
+    return places
+
+
+def _checked(entries: list[Entry], reading: Reading) -> Assets:
+    if not entries:
+        raise ValueError("there are none; give at least one, or leave assets out")
+    names: dict[str, str] = {}
+    markets = []
+    for place, name, given in entries:
+        if not key_of(name):
+            raise ValueError(f"{place}: the name is missing; give that of its column of holdings")
+        if key_of(name) in names:
+            raise ValueError(f"{place}: it names the same column as {names[key_of(name)]!r} does")
+        names[key_of(name)] = name
+        try:
+            markets.append(validate(Market, dict(given) if isinstance(given, Mapping) else given))
+        except ValueError as error:
+            raise ValueError(f"{place}: {error}") from None
+    places = [place for place, *_ in entries]
+    refusal = next(_percentages(places, markets, ABSURD_VOLATILITY), None)
+    doubts = () if refusal else tuple(_percentages(places, markets, HIGH_VOLATILITY))
+    reading = Reading(reading.origin, (*reading.warnings, *doubts), refusal)
+    return Assets(list(names.values()), np.transpose([each.numbers() for each in markets]), reading)
+
+
+def _percentages(places: list[str], markets: list[Market], least: float) -> Iterator[str]:
+    for place, market in zip(places, markets, strict=True):
+        if (given := market.volatility) >= least:
+            yield (
+                f"{place}: a volatility of {given:g} is {given:.0%} of the price a year; if it is "
+                f"in percent, write {given:g}% as {given / 100:g}"
+            )
