@@ -8,7 +8,7 @@ DEVELOPMENT := .venv/.development
 LOWEST := .venv/lowest
 PYTEST := pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: all install example report test lint tables test-slow test-lowest test-install test-slurm benchmark
+.PHONY: all install example assets-example report test lint tables test-slow test-lowest test-install test-slurm benchmark
 
 all: $(PIPELINE)
 	$(BIN)/snakemake --cores $(CORES)
@@ -31,6 +31,10 @@ $(DEVELOPMENT): $(PIPELINE)
 example: $(PIPELINE)
 	$(BIN)/snakemake --cores $(CORES) --configfile examples/stress_test/config.yaml \
 		--config results_dir=results/example
+
+assets-example: $(PIPELINE)
+	$(BIN)/snakemake --cores $(CORES) --configfile examples/sovereigns/config.yaml \
+		--config results_dir=results/sovereigns
 
 report: all
 	$(BIN)/snakemake --report report.html

@@ -15,7 +15,7 @@ from benchmarks.tables import EXAMPLE
 from benchmarks.timing import CORES, Row, use_cores
 from firesale.equilibrium.budget import Budget
 from firesale.error_control.refinement import refine
-from firesale.model.bank_table import solver_warnings
+from firesale.model.table_remarks import solver_warnings
 from firesale.tables.balance_sheets import read_banks
 from firesale.tables.inputs import read_parameters
 

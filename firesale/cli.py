@@ -64,9 +64,15 @@ def _parser() -> argparse.ArgumentParser:
     added["solve"].add_argument(
         "--banks", type=Path, metavar="CSV", help="with bank_table: store each bank's results"
     )
-    added["init"].add_argument(
-        "--example", action="store_true", help="with the stress test of 48 banks as its config"
-    )
+    examples = added["init"].add_mutually_exclusive_group()
+    for flag, folder, subject in (
+        ("--example", "stress_test", "the stress test of 48 banks"),
+        ("--assets-example", "sovereigns", "51 banks and their sovereign bonds"),
+    ):
+        purpose = f"with {subject} as its config"
+        examples.add_argument(
+            flag, dest="example", action="store_const", const=folder, help=purpose
+        )
     added["show"].add_argument("file", type=Path, help="a run, sweep or frontier in NetCDF")
     plot = added["plot"].add_argument
     plot("file", type=Path, help="a run, sweep, frontier or simulation in NetCDF")

@@ -59,6 +59,8 @@ def _is_whole_run(result: xr.Dataset) -> bool:
     }
     if "bank_table" in result.attrs:
         dimensions |= dict.fromkeys(_RISKS, ("bank",)) | {"full_sale_impact": ()}
+    if "assets" in result.attrs:
+        dimensions |= {"asset_price_impact": ("asset", "t"), "asset_shock_weight": ("asset",)}
     if "price_paths" in result.attrs:
         dimensions |= dict.fromkeys(BY_PATH, ("path",)) | dict.fromkeys(PATH_SERIES, ("path", "t"))
         dimensions["cascade_probability"] = ()
@@ -102,6 +104,7 @@ def _run(run: xr.Dataset) -> list[tuple[str, str]]:
         rows.append(
             ("opening", f"{run.direct_share:.2%} fail directly, {knock_on:.2%} by knock-on")
         )
+    groups = f" for each of {a['groups']} groups" if a.get("groups", 1) > 1 else ""
     error = f" (grid error at most {run.grid_error:.2g})" if run.grid_error.notnull() else ""
     rows += [
         ("liquidated", f"{run.liquidated[-1]:.4g} of all banks by t = {a['horizon']:g}{error}"),
@@ -111,13 +114,15 @@ def _run(run: xr.Dataset) -> list[tuple[str, str]]:
         ("cut from m0", f"{run.cut_share:.2g} lay outside the acceptance region"),
         (
             "grid",
-            f"{a['scheme']}, {a['n_t']} x {a['n_q']} x {a['n_x']} steps, "
+            f"{a['scheme']}, {a['n_t']} x {a['n_q']} x {a['n_x']} steps{groups}, "
             f"q from {a['q_min']:.4g} to {a['q_max']:.4g}, "
             f"x from {a['x_min']:.4g} to {a['x_max']:.4g}",
         ),
     ]
     if several_paths:
         rows += [("on path", line) for line in _worst_paths(run)]
+    if a.get("assets"):
+        rows += [("asset", line) for line in _hardest_hit_assets(run)]
     if a.get("bank_table"):
         rows += [("at risk", line) for line in _riskiest_banks(run)]
     return rows + warnings
@@ -133,6 +138,17 @@ def _worst_paths(run: xr.Dataset) -> list[str]:
             + (f", cascade from t = {crash:.3g}" if crash.notnull() else "")
         )
     return lines + ([f"and {order.size - 5} more, with lower losses"] if order.size > 5 else [])
+
+
+def _hardest_hit_assets(run: xr.Dataset) -> list[str]:
+    impacts = run.asset_price_impact.values[:, -1]
+    shocks = 0.0 - run.attrs["shock"] * run.asset_shock_weight.values
+    order = np.argsort(impacts, kind="stable")
+    lines = [
+        f"{impacts[n]:+7.2%} by banks, {shocks[n]:+7.2%} by the shock  {run.asset.values[n]}"
+        for n in order[:5]
+    ]
+    return lines + ([f"and {order.size - 5} more, with less impact"] if order.size > 5 else [])
 
 
 def _riskiest_banks(run: xr.Dataset) -> list[str]:

@@ -104,6 +104,17 @@ def _for_asset(mixes: Mixes, by_mix: np.ndarray, a: int) -> float:
     return total
 
 
+@kernel
+def _end_of_run(mixes: Mixes, n: int, start: int, count: int) -> int:
+    """Of the neighbours that have one mix. A loop over them alone can run in vectors."""
+    if mixes.beta.size == 1:
+        return count
+    end = start + 1
+    while end < count and mixes.of_bank[n, end] == mixes.of_bank[n, start]:
+        end += 1
+    return end
+
+
 @entry_point
 def net_purchases(banks: Banks, mixes: Mixes, weights: np.ndarray, rates: np.ndarray) -> None:
     """Fill in the `rates` at which each system's active banks buy each asset."""
@@ -111,14 +122,13 @@ def net_purchases(banks: Banks, mixes: Mixes, weights: np.ndarray, rates: np.nda
     for n in range(banks.q.shape[0]):
         for k in range(by_mix.size):
             by_mix[k] = 0.0
-        # Neighbours mostly have one mix, and a running sum is quicker than one in memory.
-        running, last = 0.0, mixes.of_bank[n, 0]
-        for i in range(weights.size):
-            if mixes.of_bank[n, i] != last:
-                by_mix[last] += running
-                running, last = 0.0, mixes.of_bank[n, i]
-            running += weights[i] * banks.active[n, i] * banks.nu[n, i]
-        by_mix[last] += running
+        start = 0
+        while start < weights.size:
+            end, total = _end_of_run(mixes, n, start, weights.size), 0.0
+            for i in range(start, end):
+                total += weights[i] * banks.active[n, i] * banks.nu[n, i]
+            by_mix[mixes.of_bank[n, start]] += total
+            start = end
         for a in range(rates.shape[1]):
             rates[n, a] = _for_asset(mixes, by_mix, a)
 
@@ -128,32 +138,45 @@ def move(
     model: Dynamics, banks: Banks, mixes: Mixes, shocks: Shocks, outside_move: np.ndarray
 ) -> None:
     """An Euler step before contagion. Written out, so that a slip here or in the solver shows."""
-    dt, root, outside = model.dt, math.sqrt(model.dt), mixes.work[0]
+    outside, count = mixes.work[0], banks.q.shape[1]
     _by_mix(mixes, outside_move, outside)
     for n in range(banks.q.shape[0]):
-        common = math.sqrt(model.correlation * dt) * shocks.common[n]
-        q, x, nu, exposure, slack = (
-            banks.q[n],
-            banks.x[n],
-            banks.nu[n],
-            banks.exposure[n],
-            banks.slack[n],
-        )
-        in_q, in_x, bridge = shocks.inventory[n], shocks.equity[n], shocks.bridge[n]
-        for i in range(q.size):
-            old_q, old_x, rate, k = q[i], x[i], nu[i], mixes.of_bank[n, i]
-            beta, price = mixes.beta[k], outside[k] + mixes.sigma_s[k] * common
-            new_q = old_q + rate * dt + model.sigma_q * root * in_q[i]
-            held = (old_q + new_q) / 2
-            risk = (mixes.sigma_s[k] * held) ** 2
-            noise = math.sqrt((model.sigma_a**2 + (1 - model.correlation) * risk) * dt) * in_x[i]
-            new_x = old_x + held * price - model.kappa * rate * rate * dt + noise
-            # A Brownian bridge from distance a to b touches 0 with probability exp(−2ab/variance).
-            before = max(old_x - beta * abs(old_q) - model.c, 1e-100)
-            variance = model.sigma_a**2 + (beta * model.sigma_q) ** 2 + risk
-            touch = variance * dt * bridge[i] / (2 * before)
-            slack[i] = new_x - beta * abs(new_q) - model.c - touch
-            q[i], x[i], exposure[i] = new_q, new_x, held
+        common, start = math.sqrt(model.correlation * model.dt) * shocks.common[n], 0
+        while start < count:
+            k, end = mixes.of_bank[n, start], _end_of_run(mixes, n, start, count)
+            sigma_s, beta = mixes.sigma_s[k], mixes.beta[k]
+            price = outside[k] + sigma_s * common
+            _move_alike(model, banks, shocks, (n, start, end), sigma_s, beta, price)
+            start = end
+
+
+@kernel
+def _move_alike(
+    model: Dynamics,
+    banks: Banks,
+    shocks: Shocks,
+    place: tuple[int, int, int],
+    sigma_s: float,
+    beta: float,
+    price: float,
+) -> None:
+    (n, start, end), dt, root = place, model.dt, math.sqrt(model.dt)
+    q, x, nu = banks.q[n, start:end], banks.x[n, start:end], banks.nu[n, start:end]
+    exposure, slack = banks.exposure[n, start:end], banks.slack[n, start:end]
+    in_q, in_x = shocks.inventory[n, start:end], shocks.equity[n, start:end]
+    bridge, still = shocks.bridge[n, start:end], model.sigma_a**2 + (beta * model.sigma_q) ** 2
+    for i in range(q.size):
+        old_q, old_x, rate = q[i], x[i], nu[i]
+        new_q = old_q + rate * dt + model.sigma_q * root * in_q[i]
+        held = (old_q + new_q) / 2
+        risk = (sigma_s * held) ** 2
+        noise = math.sqrt((model.sigma_a**2 + (1 - model.correlation) * risk) * dt) * in_x[i]
+        new_x = old_x + held * price - model.kappa * rate * rate * dt + noise
+        # A Brownian bridge from distance a to b touches 0 with probability exp(−2ab/variance).
+        before = max(old_x - beta * abs(old_q) - model.c, 1e-100)
+        touch = (still + risk) * dt * bridge[i] / (2 * before)
+        slack[i] = new_x - beta * abs(new_q) - model.c - touch
+        q[i], x[i], exposure[i] = new_q, new_x, held
 
 
 @kernel

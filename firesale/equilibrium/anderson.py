@@ -3,7 +3,6 @@
 An equilibrium is calm if no path has a cascade.
 """
 
-import math
 from itertools import compress
 from typing import NamedTuple
 
@@ -12,17 +11,11 @@ import numpy as np
 from firesale.equilibrium.game import Game
 from firesale.equilibrium.impacts import Impacts
 from firesale.equilibrium.response import Response
-from firesale.equilibrium.stalling import StallDetector
+from firesale.equilibrium.steps import Learning, Mixing
 
-MEMORY = 12  # iterations mixed; strong feedback through trading needs about that many
 # Iterations near a calm equilibrium may have small cascades. One of this many times
 # `cascade_share` is an overshoot, whose step is halved up to `BACKTRACKS` times.
 OVERSHOOT, BACKTRACKS = 1.25, 2
-PATIENCE = 10
-ALIGNED = 0.99  # the cosine between two gaps at which a single slow mode is left
-# One of several markets may crash without a cascade. A mix of crashes at different times is like
-# none of them, so several groups take plain steps if a price jumps, or the residual is above this.
-MIXING_RESIDUAL = 0.05
 
 
 class Attempt(NamedTuple):
@@ -51,10 +44,8 @@ def anderson_iteration(
     spared, learns = ~struck.paths, ~game.times.only_on(struck.paths)
     expected = np.where(learns, start.at(game.times) if start else 0.0, struck.expected)
     stopping_loss = OVERSHOOT * game.p.cascade_share
-    tried: list[np.ndarray] = []
-    gaps: list[np.ndarray] = []
     residuals: list[float] = []
-    backtracks, stalls = 0, StallDetector(PATIENCE)
+    backtracks, steps = 0, Mixing() if game.grid.groups == 1 else Learning()
     for iteration in range(game.p.max_iterations):
         response = game.best_response(expected, strength, stopping_loss)
         gap = (response.impact - expected) * learns
@@ -63,53 +54,17 @@ def anderson_iteration(
         worst_loss = max(window.loss for window in compress(response.later_windows, spared))
         if worst_loss >= stopping_loss:
             backtracks += 1
-            if not tried or backtracks > BACKTRACKS:
+            if not steps.tried or backtracks > BACKTRACKS:
                 return Attempt("cascade", response, residuals)
-            expected = (expected + tried[-1]) / 2
+            expected = (expected + steps.tried[-1]) / 2
             continue
         if residuals[-1] <= max(tolerance, game.crash_tolerance(response) if crashes else 0):
             if worst_loss >= game.p.cascade_share:
                 return Attempt("cascade", response, residuals)
             equilibrium = Impacts.planned(game.times, response.impact)
             return Attempt("equilibrium", response, residuals, equilibrium)
-        if stalls.has_stalled(iteration, residuals[-1]):
+        if steps.has_stalled(iteration, residuals[-1], crashes):
             cycles = crashes and strength == 1 and worst_loss < game.p.cascade_share
             return Attempt("not_converged" if cycles else "cascade", response, residuals)
-        tried.append(expected)
-        gaps.append(gap)
-        if crashes or (game.grid.groups > 1 and residuals[-1] > MIXING_RESIDUAL):
-            overshot = len(gaps) > 1 and _cosine(gap, gaps[-2]) < 0
-            tried, gaps, step = tried[-1:], gaps[-1:], gap / 2 if overshot else gap
-        else:
-            recent = (np.reshape(each[-MEMORY:], (-1, gap.size)) for each in (tried, gaps))
-            step = _step(*recent).reshape(gap.shape)
-        expected = expected + step
+        expected = expected + steps.step(expected, gap, residuals[-1], crashes)
     return Attempt("not_converged", response, residuals)
-
-
-def _step(tried: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-    """To that mix of the last iterations whose gap is least, and on along it (Walker and Ni, 2011).
-
-    Where one slow mode is left and the gap grows along it, the mix lies behind: an unstable
-    equilibrium, which banks that learn would never reach. The step then goes on, twice as far.
-    """
-    gap, changes, steps = gaps[-1], np.diff(gaps, axis=0), np.diff(tried, axis=0)
-    if not changes.size:
-        return gap
-    # Sums are NumPy's, not BLAS's, which start threads and depend on how many.
-    gram = np.einsum("it,jt->ij", changes, changes)
-    sizes = np.sqrt(gram.diagonal()) + 1e-100
-    scaled = gram / sizes / sizes[:, None] + 1e-8 * np.eye(sizes.size)  # solvable if gaps repeat
-    weights = np.linalg.solve(scaled, (changes * gap).sum(axis=-1) / sizes) / sizes
-    step = gap - (weights[:, None] * (steps + changes)).sum(axis=0)
-    if _cosine(gap, gaps[-2]) > ALIGNED and _cosine(step, gap) < -ALIGNED:
-        return max(2 * _length(steps[-1]) / _length(gap), 1) * gap
-    return step
-
-
-def _length(path: np.ndarray) -> float:
-    return math.sqrt((path * path).sum()) + 1e-100
-
-
-def _cosine(first: np.ndarray, second: np.ndarray) -> float:
-    return float((first * second).sum()) / (_length(first) * _length(second))

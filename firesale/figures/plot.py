@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import xarray as xr
 from matplotlib.figure import Figure
 
+from firesale.figures.assets import assets_figure
 from firesale.figures.onsets import frontier_figure
 from firesale.figures.over_time import time_series
 from firesale.figures.paths import tree_figure
@@ -57,6 +58,8 @@ def _suitable(result: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> Figure:
         raise ValueError(
             "result is no run, cube, frontier or simulation, or has lost variables that are drawn"
         )
+    if {"asset_price_impact", "bank_asset_holdings"} <= set(result.data_vars):
+        return assets_figure(result)
     if "given_price" in result:
         return tree_figure(result)
     if "failure_probability_alone" in result:

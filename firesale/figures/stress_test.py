@@ -28,17 +28,11 @@ def ranking(run: xr.Dataset) -> Figure:
     # Among equals, which are mostly the banks that fail for certain, the larger comes first.
     order = np.lexsort((-run.bank_size.values, -run.failure_probability.values))[:MOST_BANKS]
     shown, rows = run.isel(bank=order), np.arange(order.size)
-    total, alone = shown.failure_probability.values, shown.failure_probability_alone.values
     figure, ((risk, sales),) = panels(
         1, 2, (3.3, 1.4 + 0.17 * order.size), sharey=True, width_ratios=(2, 1)
     )
-    risk.barh(rows, np.minimum(alone, total), color=BLUE, label="without any price impact")
-    risk.barh(
-        rows, np.maximum(total - alone, 0), left=alone, color=ORANGE, label="added by fire sales"
-    )
-    _draw_bounds(risk, shown)
-    risk.set(xlabel="probability of failure by $T$", xlim=(0, 1), ylim=(order.size - 0.4, -0.6))
-    risk.set_yticks(rows, [literal(name) for name in shown.bank.values], fontsize=8)
+    draw_risks(risk, shown)
+    risk.set_xlim(0, 1)
     held = shown.bank_holdings
     sales.barh(rows, shown.assets_sold / held.where(held > 0), color=GREY)
     sales.set(xlabel="expected sales,\nas a share of holdings")
@@ -55,6 +49,19 @@ def ranking(run: xr.Dataset) -> Figure:
     figure.suptitle(titled(title + over_paths(run), run.attrs) + caveat(run))
     legend_below(figure)
     return figure
+
+
+def draw_risks(axes: Axes, banks: xr.Dataset) -> None:
+    """Each bank's probability of failure, from the top down, and the part due to fire sales."""
+    total, alone = banks.failure_probability.values, banks.failure_probability_alone.values
+    rows = np.arange(total.size)
+    axes.barh(rows, np.minimum(alone, total), color=BLUE, label="without any price impact")
+    axes.barh(
+        rows, np.maximum(total - alone, 0), left=alone, color=ORANGE, label="added by fire sales"
+    )
+    _draw_bounds(axes, banks)
+    axes.set(xlabel="probability of failure by $T$", ylim=(rows.size - 0.4, -0.6))
+    axes.set_yticks(rows, [literal(name) for name in banks.bank.values], fontsize=8)
 
 
 def _draw_bounds(axes: Axes, banks: xr.Dataset) -> None:

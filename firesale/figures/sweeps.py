@@ -124,6 +124,8 @@ def _explain_for_a_table(axes: Axes, cube: xr.Dataset, free: list[str]) -> None:
     for name, axis in zip(free, (axes.yaxis, axes.xaxis), strict=True):
         if name in ("shock", "extra_capital", "adverse_probability"):
             axis.set_major_formatter(percent)
+        elif name in ("alpha", "alpha_liq") and "assets" in cube.attrs:
+            axis.set_label_text(f"{axis_label(name)} (times that of the markets as given)")
         elif name in ("alpha", "alpha_liq"):
             axis.set_major_formatter(lambda alpha, _: f"{alpha:g} ({alpha * position:.0%})")
             axis.set_label_text(f"{axis_label(name)} (fall in price if all is sold)")

@@ -14,7 +14,11 @@ SETTINGS = (
     "workflow/profiles/slurm/config.yaml",
     "results/README.md",
 )
-EXAMPLE, EXAMPLE_FILES = "examples/stress_test", ("config.yaml", "eba_2018.csv", "README.md")
+# The folders of examples/, and their data.
+EXAMPLES = {
+    "stress_test": ("eba_2018.csv",),
+    "sovereigns": ("sovereigns_2015.csv", "markets_2015.csv"),
+}
 COPIED_RULES = ("Snakefile", "workflow/rules", "workflow/scripts", "workflow/report")
 BACKUP = "workflow/before-update"
 
@@ -30,11 +34,12 @@ def _copy_missing(files: dict[str, Path], target: Path) -> None:
             shutil.copyfile(source, target / name)  # without the install's read-only mode
 
 
-def lay_out(target: Path, example: bool = False) -> None:
+def lay_out(target: Path, example: str | None = None) -> None:
     """Write a project into `target`, or nothing at all if any of its files is there already."""
     files = _project_files()
     if example:
-        files |= {name: TEMPLATE / EXAMPLE / name for name in EXAMPLE_FILES}
+        names = ("config.yaml", "README.md", *EXAMPLES[example])
+        files |= {name: TEMPLATE / "examples" / example / name for name in names}
     if taken := sorted(name for name in files if (target / name).exists()):
         raise ValueError(f"{target} already holds {', '.join(taken[:3])}; nothing was written")
     _copy_missing(files, target)

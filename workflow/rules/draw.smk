@@ -1,6 +1,7 @@
 # Figures, each as PNG and PDF, and the explorer. None of these rules solves anything.
 
 STRESS_TESTS = [name for name, scenario in PLAN.scenarios.items() if scenario.has_table]
+WITH_ASSETS = [name for name, scenario in PLAN.scenarios.items() if scenario.has_assets]
 TREES = [name for name, scenario in PLAN.scenarios.items() if scenario.has_paths]
 CUBES = {"explorer": [f"sweeps/{name}.nc" for name in PLAN.sweeps]} if PLAN.sweeps else {}
 
@@ -53,6 +54,31 @@ rule draw_banks:
         "../../environment.yml"
     script:
         "../scripts/draw_banks.py"
+
+
+rule draw_assets:
+    """Split the fall of each asset of a scenario, and show whom it reaches."""
+    input:
+        run=stored("scenarios/{name}.nc"),
+        request=request_for("draw_assets", WITH_ASSETS),
+    output:
+        png=report(
+            f"{RESULTS}/figures/assets_{{name}}.png",
+            caption="../report/assets.rst",
+            category="Scenarios",
+            labels={"name": "{name}, by asset"},
+        ),
+        pdf=f"{RESULTS}/figures/assets_{{name}}.pdf",
+        receipt=f"{RESULTS}/receipts/draw_assets/{{name}}.json",
+    log:
+        f"{RESULTS}/logs/draw_assets/{{name}}.log",
+    wildcard_constraints:
+        name=one_of(WITH_ASSETS),
+    localrule: True
+    conda:
+        "../../environment.yml"
+    script:
+        "../scripts/draw_assets.py"
 
 
 rule draw_paths:

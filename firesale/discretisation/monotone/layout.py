@@ -3,9 +3,8 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from statistics import fmean
 from typing import NamedTuple
-
-import numpy as np
 
 from firesale.discretisation.grid import Grid, evened, unevened
 from firesale.discretisation.monotone import sizing
@@ -57,8 +56,8 @@ def lay_out(
         for group, own, domain in zip(groups, by_group, domains, strict=True)
     ]
     # The mean group's, or the mean bank's by size if more. Refinement will tell if that is enough.
-    shares = np.array([[group.share] for group in groups])
-    n_q, n_x = np.maximum(np.mean(counts, axis=0), (shares * counts).sum(axis=0)).tolist()
+    shares = [group.share for group in groups]
+    n_q, n_x = (max(fmean(each), fmean(each, shares)) for each in zip(*counts, strict=True))
     grids = [sizing.with_cells(p, domain, n_q, n_x, level) for domain in domains]
     whole = replace(
         grids[0],
