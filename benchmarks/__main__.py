@@ -9,7 +9,15 @@ from firesale import AccuracyWarning
 
 warnings.simplefilter("ignore", AccuracyWarning)  # some grids are coarse on purpose
 print("| Measurement | Result |\n|---|---|")
-for part in sys.argv[1:] or ("speed", "scaling", "tables", "trees", "commands", "accuracy"):
+for part in sys.argv[1:] or (
+    "speed",
+    "scaling",
+    "tables",
+    "trees",
+    "assets",
+    "commands",
+    "accuracy",
+):
     use_cores(1)
     for row in import_module(f"benchmarks.{part}").measure():
         print(row, flush=True)

@@ -55,18 +55,6 @@ def measure() -> Iterator[Row]:
         banks += zip(gaps, gaps <= grouped.failure_probability_error.values, strict=True)
         found, true = (run.asset_price_impact.values[:, -1] for run in (grouped, exact))
         prices.append(abs(found / true - 1).max())
-        print(
-            seed,
-            grouped.attrs["groups"],
-            systems[-1],
-            grouped.grid_error.item() / exact.liquidated[-1].item(),
-            gaps.max(),
-            prices[-1],
-            len(true),
-            float(exact.liquidated[-1]),
-            [w for w in grouped.attrs["warnings"].splitlines() if "bank_table" not in w],
-            flush=True,
-        )
     for name, results, unit in (("systems", systems, "of the share"), ("banks", banks, "")):
         gaps, covered = np.transpose(results)
         yield Row(f"{name} whose bound covers the error from grouping", 100 * covered.mean(), "%")

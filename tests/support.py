@@ -10,6 +10,8 @@ import sys
 import warnings
 from pathlib import Path
 
+import pandas as pd
+
 import firesale
 from firesale.equilibrium.budget import Budget
 from firesale.error_control.refinement import refine
@@ -26,6 +28,9 @@ SERIES = ("mu_bar", "mu_active", "mu_liq", "liquidated", "intensity", "inventory
 EBA = ROOT / "examples" / "stress_test" / "eba_2018.csv"
 EBA_CASES = json.loads((ROOT / "tests" / "references_eba.json").read_text())["cases"]
 STRESS = EBA_CASES["shock_8"]["parameters"]
+SOVEREIGNS = ROOT / "examples" / "sovereigns"
+ASSET_REFERENCES = json.loads((ROOT / "tests" / "references_assets.json").read_text())
+RULES = ASSET_REFERENCES["rules"]
 CRITICAL = {"alpha": 1.25, "mean_x": 45}
 
 # A run that warns fails the test that asked for it.
@@ -42,6 +47,33 @@ def solved_roughly(**parameters):
 def stressed(table=EBA, **changes):
     """A table's run, which may warn of the table but of nothing else."""
     run = solved_roughly(bank_table=table, **STRESS | changes)
+    assert not solver_warnings(run.attrs["warnings"])
+    return run
+
+
+def four_banks():
+    """With three assets. C holds none of the first, and D nothing at all."""
+    columns = ["bank", "equity", "other_assets", "bonds", "loans", "shares"]
+    rows = [
+        ["A", 60, 1000, 150, 50, 0],
+        ["B", 110, 2100, 80, 200, 40],
+        ["C", 38, 800, 0, 90, 70],
+        ["D", 19, 530, 0, 0, 0],
+    ]
+    return pd.DataFrame(rows, columns=columns)
+
+
+MARKETS = {
+    "bonds": {"volatility": 0.05, "depth": 4000},
+    "loans": {"volatility": 0.03, "depth": 3000, "shock_weight": 0},
+    "shares": {"volatility": 0.09, "depth": 2500, "shock_weight": 0, "beta": 0.05},
+}
+
+
+def with_assets(table=None, assets=MARKETS, **changes):
+    """Like `stressed`, and by default on the four banks."""
+    table = four_banks() if table is None else table
+    run = solved_roughly(bank_table=table, assets=assets, **RULES | {"shock": 0.08} | changes)
     assert not solver_warnings(run.attrs["warnings"])
     return run
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 import yaml
-from support import ROOT, crash_tree, jobs_in, snakemake, solved, stressed
+from support import ROOT, crash_tree, jobs_in, snakemake, solved, with_assets
 
 import firesale
 from firesale.cli import main
@@ -62,7 +62,8 @@ def test_every_name_is_documented():
     assert [
         name for name in (*NAMES, *Config.model_fields) if f"`{name}`" not in configuration
     ] == []
-    runs = (solved(), stressed(shock=0.08), firesale.solve(price_paths=crash_tree()))
+    several = with_assets(price_paths=[{"t": 1, "price": -0.01, "loans": 0.01}])
+    runs = (solved(), several, firesale.solve(price_paths=crash_tree()))
     variables = {name for run in runs for name in run.variables}
     assert [name for name in variables if f"`{name}`" not in results] == []
 
@@ -88,6 +89,16 @@ def test_the_stress_test_page_runs(project):
     exec("\n".join(blocks("docs/stress-test.md", "python")), scope)
     assert 0.08 < scope["bearable"] < 0.16 and scope["least"] > 0
     assert scope["by_fire_sales"].min() > -0.02 and scope["by_fire_sales"].max() > 0.5
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
+def test_the_page_on_assets_runs(project):
+    assert main(["init", "--assets-example", "."]) == 0
+    scope = {}
+    exec("\n".join(blocks("docs/assets.md", "python")), scope)
+    assert float(scope["falls"].sel(asset="IT")) == pytest.approx(-0.124, abs=0.001)
+    assert 4.1 < scope["thinnest"] < 4.6
 
 
 def test_the_table_of_equations_names_functions_that_exist():

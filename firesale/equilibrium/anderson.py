@@ -58,12 +58,14 @@ def anderson_iteration(
                 return Attempt("cascade", response, residuals)
             expected = (expected + steps.tried[-1]) / 2
             continue
-        if residuals[-1] <= max(tolerance, game.crash_tolerance(response) if crashes else 0):
+        allowed = max(tolerance, game.crash_tolerance(response)) if crashes else tolerance
+        if residuals[-1] <= allowed:
             if worst_loss >= game.p.cascade_share:
                 return Attempt("cascade", response, residuals)
             equilibrium = Impacts.planned(game.times, response.impact)
             return Attempt("equilibrium", response, residuals, equilibrium)
         if steps.has_stalled(iteration, residuals[-1], crashes):
+            # Below full strength it only ends the continuation, which a cascade has called for.
             cycles = crashes and strength == 1 and worst_loss < game.p.cascade_share
             return Attempt("not_converged" if cycles else "cascade", response, residuals)
         expected = expected + steps.step(expected, gap, residuals[-1], crashes)

@@ -15,7 +15,7 @@ from firesale.model.groups import group_of
 # A bank counts as safe if it is this many standard deviations from failing, whatever prices do in
 # the game. Fewer than one in a million such banks would fail.
 SAFE_DEVIATIONS = 5.0
-LEVEL_FOR_THE_SAFE = 0.25  # their value is linear in the state, which any grid resolves
+LEVEL_FOR_THE_SAFE = 0.5  # their value is nearly linear, so their sales are then within about 1%
 
 
 def _is_safe(table: BankTable, outcome: Outcome) -> np.ndarray:

@@ -67,7 +67,7 @@ def _draw_bystanders(cost: Axes, risk: Axes, banks: xr.Dataset, fire_sales: xr.D
     cost.barh(np.arange(order.size), losses[order], color=ORANGE)
     cost.set(xlabel="loss on their holdings,\nas a share of equity")
     draw_risks(risk, banks.isel(bank=order))
-    cost.set_yticks(risk.get_yticks(), risk.get_yticklabels(), fontsize=8)
+    cost.set_yticks(risk.get_yticks(), list(map(literal, banks.bank.values[order])), fontsize=8)
     cost.set_ylim(risk.get_ylim())
     count = f"{order.size} of the {losses.size:,}" if order.size < losses.size else "The"
     cost.set_title(f"{count} sound banks\nthat hold no shocked asset")

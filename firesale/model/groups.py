@@ -81,9 +81,7 @@ def _likely_sales(p: Parameters, table: BankTable) -> np.ndarray:
     """A rough guess for each bank. Groups are to be true to those that will move the prices."""
     opening, terms = opening_of(p), p.asset_terms
     price_risk = weighted(table.mix, terms.volatility) * math.sqrt(p.horizon)
-    price_risk += (
-        weighted(table.mix, _if_all_sold(p)) / 3
-    )  # a crash counts as three standard deviations
+    price_risk += weighted(table.mix, _if_all_sold(p)) / 3  # as three standard deviations
     noise = np.hypot(p.sigma_a * math.sqrt(p.horizon), table.q * price_risk) + 1e-100
     risk = np.exp(-(np.clip(opening.distance / noise, 0, 30) ** 2) / 2)
     sales = table.share * (risk * table.q + CALM_TRADES * (p.mean_position or 1))

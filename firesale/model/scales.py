@@ -153,10 +153,8 @@ def _of_gaussian(p: Parameters, outside: _OutsideMove) -> Scales:
     q_spread = max(
         math.sqrt(var_q[-1]), OF_TRAVEL * np.ptp(mean_q), OF_INVENTORY * (abs(p.mean_q) or 1)
     )
-    x_swing, swing_speed = (
-        outside.swing * large_position.max(),
-        min(outside.swing / p.kappa, fastest),
-    )
+    x_swing = outside.swing * large_position.max()
+    swing_speed = min(outside.swing / p.kappa, fastest)
     spread = max(
         math.sqrt(noise + initial),
         OF_TRAVEL * (np.ptp(mean_x) + x_swing),
@@ -203,7 +201,10 @@ def _of_gaussian(p: Parameters, outside: _OutsideMove) -> Scales:
 def _of_table(
     system: Parameters, table: BankTable, group: Group, system_position: float = 0.0
 ) -> Scales:
-    """The ranges hold every bank. The rest is weighted by size, so tiny outliers cost little."""
+    """The ranges hold every bank. The rest is weighted by size, so tiny outliers cost little.
+
+    `system_position` is given for a group that is only a part of the system.
+    """
     p, outside = group.p, _outside_move(system, group.mix)
     q, share, root_t = table.q[group.rows], table.share[group.rows] / group.share, p.horizon**0.5
     distance = opening_of(system).distance[group.rows]

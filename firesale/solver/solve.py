@@ -9,6 +9,7 @@ from firesale.discretisation.planning import plan_grid
 from firesale.equilibrium.picard import solve_paper
 from firesale.equilibrium.solution import AccuracyWarning, Solution
 from firesale.model.parameters import Parameters
+from firesale.model.series import asset_price_impact
 from firesale.model.table_remarks import table_warnings
 from firesale.solver.contents import Contents, contents_of
 from firesale.solver.refined import solve_refined
@@ -46,8 +47,25 @@ def solve_quietly(p: Parameters) -> Contents:
             "the initial distribution touches the boundary, so the intensity is unbounded at "
             "t = 0 and its peak depends on n_t"
         )
-    solution.warnings += table_warnings(p)
+    solution.warnings += _worthless_assets(p, solution) + table_warnings(p)
     return contents_of(p, solution)
+
+
+def _worthless_assets(p: Parameters, solution: Solution) -> list[str]:
+    """A warning if a price passes 0, as it can in a thin market, since the impact is linear."""
+    if not (p.assets and p.bank_table and p.bank_table.is_in_money):
+        return []
+    moves = [
+        p.outside_move(solution.grid.t, path) + asset_price_impact(p, history)
+        for path, history in enumerate(solution.paths)
+    ]
+    falls = p.asset_terms.shock - np.min(moves, axis=(0, 2))
+    if not falls.max() > 1:
+        return []
+    return [
+        f"{p.assets.names[falls.argmax()]!r} falls by {falls.max():.0%}, to a price below 0, so "
+        "losses on it are overstated; is its depth too small, or alpha too large?"
+    ]
 
 
 def _unsolved_warning(p: Parameters, solution: Solution) -> str:

@@ -153,6 +153,12 @@ def label_of(name: str) -> dict[str, str]:
     return {"long_name": long_name, "units": units}
 
 
+def label_of_parameter(name: str, others: Mapping[str, Any]) -> dict[str, str]:
+    """With `assets`, their depths have the unit of a price impact, and α has none."""
+    is_factor = others.get("assets") and name.startswith("alpha")
+    return label_of(name) | ({"units": "1"} if is_factor else {})
+
+
 def text_encoding(name: object) -> dict[str, str]:
     """Characters, since xarray cuts NetCDF's strings to the width of the first file it has read."""
     return {"dtype": "S1", "char_dim_name": f"{name}_length"}

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from firesale.model.declarations import MODEL_NUMBERS, NAMES
+from firesale.model.declarations import MODEL_NUMBERS, NAMES, TABLES
 from firesale.model.parameters import GAUSSIAN, Parameters
 from firesale.model.series import SERIES
 from firesale.model.validation import unknown_name
 from firesale.solver.contents import attributes_of
-from firesale.solver.variables import coordinates, labelled
+from firesale.solver.variables import coordinates, label_of_parameter, labelled
 from firesale.storage.summaries import Summary, breakdowns_in, summary_of
 from firesale.sweeps.design import Design, grid_of, points_of
 
@@ -34,9 +34,8 @@ def stack_points(
     for name in design.log:
         axes[name][2]["scale"] = "log"
     notes = {"parameters": json.dumps(shared, sort_keys=True), "design": design.kind}
-    if shared.get("assets"):  # their depths bring the unit
-        for name in axes.keys() & {"alpha", "alpha_active", "alpha_liq"}:
-            axes[name][2]["units"] = "1"
+    for name in design.values:
+        axes[name][2].update(label_of_parameter(name, shared))
     return xr.Dataset(labelled(tuple(sizes), columns), axes, attributes_of(notes))
 
 
@@ -144,6 +143,6 @@ def join(runs: Iterable[xr.Dataset], *axes: str) -> xr.Dataset:
     shared = {
         name: np.asarray(value).item()
         for name, value in summaries[0].settings.items()
-        if name in MODEL_NUMBERS and all(run.get(name) == value for run in settings)
+        if name in (*MODEL_NUMBERS, *TABLES) and all(run.get(name) == value for run in settings)
     }
     return build_cube(grid_of(values), (by_place[place] for place in places), shared)

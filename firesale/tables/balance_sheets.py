@@ -1,6 +1,6 @@
 """A sheet as a table of banks."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -13,7 +13,7 @@ from firesale.tables.bank_names import names_column, repeats
 from firesale.tables.headers import Wanted
 from firesale.tables.numbers import read_numbers
 from firesale.tables.plausibility import doubts, excess_equity, refuse_percentages
-from firesale.tables.sheet import Sheet, key_of, like_it, text_of
+from firesale.tables.sheet import Sheet, is_word, key_of, like_it, text_of
 from firesale.tables.sources import File, fetch, read_sheet
 from firesale.tables.totals import LABELLED_ROUNDING, ROUNDING, check_totals
 
@@ -63,6 +63,8 @@ def _read(source: Any, headers: tuple[tuple[str, str], ...], assets: tuple[str, 
     warnings += repeats(sheet, names, values)
     if "holdings" in places:
         warnings += _unlisted_holdings(sheet, places["holdings"], amounts["holdings"], holdings)
+    elif assets and "total_assets" not in places:
+        warnings += _unlisted_columns(sheet, used.values())
 
     refusal, total = None, size + holdings
     if (size != 1).any():  # or else the table is in the model's units, where anything goes
@@ -155,3 +157,14 @@ def _unlisted_holdings(
         f"{like_it(len(rows))}; only those columns count as holdings"
     )
     return [sheet.remark(rows[0], column, cause)]
+
+
+def _unlisted_columns(sheet: Sheet, used: Collection[int]) -> list[str]:
+    """A warning, since an asset without a market would drop out of the balance sheets."""
+    others = [
+        header
+        for index, header in enumerate(sheet.header)
+        if header and index not in used and not any(map(is_word, sheet.column(index)))
+    ]
+    cause = "are not among assets, and count neither as holdings nor as other assets"
+    return [f"{sheet.name}: the columns {others} {cause}"] if others else []

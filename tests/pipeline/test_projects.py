@@ -29,6 +29,7 @@ def add_config_and_rule():
         snakefile.write(USERS_RULE)
 
 
+@pytest.mark.slow
 def test_a_users_rule_hangs_on_a_result_and_follows_it(project):
     assert main(["init", "."]) == 0
     assert not Path("workflow/rules").exists()

@@ -26,6 +26,7 @@ frontiers: {f: {parameter: alpha, bracket: [0, 1.5], along: {mean_x: [45, 50]}}}
 CUBE = "results/sweeps/s.nc"
 
 
+@pytest.mark.slow
 def test_a_project_through_its_life(project):
     Path("my config.yaml").write_text(CONFIG)
 
@@ -88,6 +89,7 @@ def test_a_stress_test_gives_its_tables_and_figures(project):
     assert len(pd.read_csv(tables[1])) == 48
 
 
+@pytest.mark.slow
 def test_an_edit_to_a_figure_solves_nothing_and_one_to_the_numerics_everything(
     project, monkeypatch
 ):

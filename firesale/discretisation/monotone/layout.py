@@ -43,9 +43,8 @@ def lay_out(
     by_group = [_widened(p, each, widenings) for each in scales_of_groups(p, count)]
     # All groups have one cap on ν, since they share their steps.
     fastest = max(each.speed_limit for each in by_group)
-    scales = sizing.affordable(
-        p, replace(_widened(p, scales_of(p), widenings), speed_limit=fastest)
-    )
+    scales = replace(_widened(p, scales_of(p), widenings), speed_limit=fastest)
+    scales = sizing.affordable(p, scales)
     by_group = [replace(each, speed_limit=scales.speed_limit) for each in by_group]
     domains = [sizing.domain_of(p, each) for each in by_group]
     if upturned := [domain for domain in domains if domain.dq <= 0 or domain.dx <= 0]:
@@ -79,16 +78,12 @@ def lay_out_beside(p: Parameters, layout: Layout, group: Group, level: float) ->
     scales = _widened(p, scales_of_group(p, group), layout.widenings)
     scales = replace(scales, speed_limit=layout.scales.speed_limit)
     domain = sizing.domain_of(p, scales)
-    grid = sizing.with_cells(
-        p, domain, *sizing.usual_cells(group.p, scales, domain, math.inf), level
-    )
-    # Those steps are stable only for cells that are no narrower than the layout's.
-    if grid.dq < (least := layout.least_dq):
-        q_max = unevened(
-            evened(grid.q_min, grid.q_width) + sizing.FEWEST_CELLS * least, grid.q_width
-        )
-        n_q = max(int(grid.n_q * grid.dq / least), sizing.FEWEST_CELLS)
-        grid = sizing.through_zero(p, replace(grid, n_q=n_q, q_max=max(grid.q_max, float(q_max))))
+    usual = sizing.usual_cells(group.p, scales, domain, groups=math.inf)
+    grid = sizing.with_cells(p, domain, *usual, level)
+    if grid.dq < layout.least_dq:  # the steps would be unstable
+        n_q = max(int(grid.n_q * grid.dq / layout.least_dq), sizing.FEWEST_CELLS)
+        reach = unevened(evened(grid.q_min, grid.q_width) + n_q * layout.least_dq, grid.q_width)
+        grid = sizing.through_zero(p, replace(grid, n_q=n_q, q_max=max(grid.q_max, float(reach))))
     return GroupLayout(group, scales, grid)
 
 
