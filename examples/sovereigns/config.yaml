@@ -32,5 +32,5 @@ frontiers:
     bracket: [1, 12]
     rtol: 0.1
     along:
-      shock: [0, 0.05, 0.15, 0.2, 0.25]
+      shock: [0, 0.05, 0.15, 0.2, 0.25]   # a search at 0.1 would take a minute by itself
     parameters: {accuracy: 0.1}

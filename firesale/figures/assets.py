@@ -70,5 +70,5 @@ def _draw_bystanders(cost: Axes, risk: Axes, banks: xr.Dataset, fire_sales: xr.D
     cost.set_yticks(risk.get_yticks(), list(map(literal, banks.bank.values[order])), fontsize=8)
     cost.set_ylim(risk.get_ylim())
     count = f"{order.size} of the {losses.size:,}" if order.size < losses.size else "The"
-    cost.set_title(f"{count} sound banks\nthat hold no shocked asset")
+    cost.set_title(f"{count} banks that hold no\nshocked asset and do not fail at once")
     risk.set_title("The same banks")
