@@ -39,10 +39,10 @@ class _Batch:
     def __init__(self, path: Path) -> None:
         with open_raw(path) as file:
             stored = {name: values_of(variable) for name, variable in file.variables.items()}
-        self.ids, self.texts = stored["run_id"].tolist(), stored["summary"].tolist()
+        self.ids, self.texts = stored["run_id"].tolist(), stored.pop("summary").tolist()
         self.starts = np.append(0, stored["times"].cumsum())
-        self.t, self.series = stored["t"], np.array([stored[name] for name in SERIES])
-        self.stored = stored
+        self.t, self.series = stored["t"], np.array([stored.pop(name) for name in SERIES])
+        self.stored = stored  # less what was copied, which would take a large cube's memory twice
 
     def summary(self, number: int) -> Summary:
         row, settings = json.loads(self.texts[number])
