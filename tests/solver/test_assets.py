@@ -203,6 +203,7 @@ def test_the_simulated_table_has_the_runs_opening():
 
 def test_a_crash_can_be_foreseen():
     thin = {"alpha": 3, "shock": 0.13, "accuracy": 0.05, "snapshots": 0}
+    thin["price_paths"] = [{"t": 1, "price": 0}]  # so that the surprise has an exploitability too
     surprise, foreseen = with_assets(**thin), with_assets(**thin, foresight=True)
     assert surprise.status == foreseen.status == "cascade"
     assert foreseen.is_equilibrium and not surprise.is_equilibrium
