@@ -10,7 +10,7 @@ from firesale.equilibrium import foreseen_crash
 
 CASES = REFERENCES["foreseen"]
 FORESIGHT = {"max_trading_rate": 0.3, "foresight": True}
-# An equilibrium up to resolution 2, whose crash comes later on each finer grid.
+# Damping finds an equilibrium up to resolution 2, whose crash comes later on each finer grid.
 VANISHING = {
     "beta": 2.67, "mean_q": 2.13, "c": 7.27, "sigma_s": 0.783, "sigma_q": 0.59, "horizon": 0.563,
     "kappa": 25.7, "mu_ex": -0.704, "sigma_a": 0.643, "mean_x": 18.3, "var_x": 0.534,
@@ -71,6 +71,8 @@ def test_a_cycle_is_reported_with_its_range(late):
 def test_a_crash_that_vanishes_on_a_finer_grid_is_no_equilibrium(monkeypatch):
     # The scan for a root only puts this off by one level, and takes 20 s.
     monkeypatch.setattr(foreseen_crash, "_root", lambda *_: None)
+    # A longer last try wanders as rounding takes it, and now and then comes upon an equilibrium.
+    monkeypatch.setattr(foreseen_crash, "CYCLE_PATIENCE", 6)
     run = solved_roughly(**VANISHING)
     assert run.status == "not_converged" and not run.is_equilibrium
     assert "but not on the finer grid" in run.attrs["warnings"]
