@@ -19,6 +19,7 @@ from firesale.analysis.particles import (
 )
 from firesale.analysis.policy import Policy, Rule
 from firesale.model.asset_terms import weighted
+from firesale.model.bank_table import part_of_each_row
 from firesale.model.cascade import worst_window
 from firesale.model.groups import distinct_mixes
 from firesale.model.parameters import Parameters
@@ -62,10 +63,7 @@ def draw_start(
         else:
             rows = random.choice(table.q.size, (systems, count), p=table.share)
             weights = np.full(count, 1 / count)
-        mix_of_row = np.empty(table.q.size, int)
-        for number, alike in enumerate(table.rows_by_mix):
-            mix_of_row[alike] = number
-        mixes = _mixes(p, mix_of_row[rows])
+        mixes = _mixes(p, part_of_each_row(table.rows_by_mix)[rows])
         return Start(table.q[rows], table.x[rows] + p.extra_capital, weights, mixes)
     assert count is not None
     q, x = np.empty((2, systems * count))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from firesale.model.bank_table import BankTable
+from firesale.model.bank_table import BankTable, is_in_money
 from firesale.model.content import Content, Reading
 from firesale.model.validation import first_few
 
@@ -45,7 +45,7 @@ class Assets(Content):
         held, doubts = table.by_asset.sum(axis=0), list(self.reading.warnings)
         n = int((held / self.depth).argmax())
         least, most = USUAL_HOLDINGS
-        if table.is_in_money and held.any() and not least <= held[n] / self.depth[n] <= most:
+        if is_in_money(table.size) and held.any() and not least <= held[n] / self.depth[n] <= most:
             doubts.append(
                 f"banks hold {held[n]:.3g} of {self.names[n]!r}, the most for any market's depth, "
                 f"and that depth is {self.depth[n]:.3g}, so selling it all would lower its price "

@@ -36,11 +36,6 @@ class BankTable(Content):
     def __repr__(self) -> str:
         return f"{len(self.names)} banks ({self.digest})"
 
-    @property
-    def is_in_money(self) -> bool:
-        """Or else all sizes are 1, and it is in the model's units, where anything goes."""
-        return bool((self.size != 1).any())
-
     @cached_property
     def system_mix(self) -> np.ndarray:
         return shares_of(self.by_asset.sum(axis=0))
@@ -94,3 +89,16 @@ class BankTable(Content):
                 "simulate(run, banks='table') shows how far the finite system can stray"
             )
         return [TABLE_WARNING + warning for warning in warnings]
+
+
+def is_in_money(size: np.ndarray) -> bool:
+    """Or else all sizes are 1, and the table is in the model's units, where anything goes."""
+    return bool((size != 1).any())
+
+
+def part_of_each_row(parts: Sequence[np.ndarray]) -> np.ndarray:
+    """From the rows in each part of a table, to the number of the part that holds each row."""
+    numbers = np.empty(sum(rows.size for rows in parts), int)
+    for number, rows in enumerate(parts):
+        numbers[rows] = number
+    return numbers

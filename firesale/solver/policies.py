@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from firesale.equilibrium.solution import TreePolicy
+from firesale.model.bank_table import part_of_each_row
 from firesale.model.parameters import Parameters
 from firesale.solver.variables import labelled
 
@@ -18,9 +19,7 @@ def policy_on_tree(p: Parameters, policy: TreePolicy) -> tuple[dict[str, Any], d
     if len(groups) == 1:
         variables |= labelled(("node", "q", "x"), {"node_nu": nu[0]})
         return variables, {"node": np.arange(policy.t.size)}
-    membership = np.empty(sum(each.group.rows.size for each in groups), int)
-    for number, each in enumerate(groups):
-        membership[each.group.rows] = number
+    membership = part_of_each_row([each.group.rows for each in groups])
     dimensions = ("group", "node", "q_index", "x_index")
     variables |= labelled(("bank",), {"bank_group": membership})
     variables |= labelled(("group",), {"group_beta": [each.group.p.beta for each in groups]})

@@ -8,6 +8,7 @@ import numpy as np
 from firesale.discretisation.planning import plan_grid
 from firesale.equilibrium.picard import solve_paper
 from firesale.equilibrium.solution import AccuracyWarning, Solution
+from firesale.model.bank_table import is_in_money
 from firesale.model.parameters import Parameters
 from firesale.model.series import asset_price_impact
 from firesale.model.table_remarks import table_warnings
@@ -53,7 +54,7 @@ def solve_quietly(p: Parameters) -> Contents:
 
 def _worthless_assets(p: Parameters, solution: Solution) -> list[str]:
     """A warning if a price passes 0, as it can in a thin market, since the impact is linear."""
-    if not (p.assets and p.bank_table and p.bank_table.is_in_money):
+    if not (p.assets and p.bank_table and is_in_money(p.bank_table.size)):
         return []
     moves = [
         p.outside_move(solution.grid.t, path) + asset_price_impact(p, history)

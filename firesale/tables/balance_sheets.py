@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from firesale.model.bank_table import BankTable
+from firesale.model.bank_table import BankTable, is_in_money
 from firesale.model.content import Reading
 from firesale.model.validation import unknown_name
 from firesale.tables.bank_names import names_column, repeats
@@ -67,7 +67,7 @@ def _read(source: Any, headers: tuple[tuple[str, str], ...], assets: tuple[str, 
         warnings += _unlisted_columns(sheet, used.values())
 
     refusal, total = None, size + holdings
-    if (size != 1).any():  # or else the table is in the model's units, where anything goes
+    if is_in_money(size):
         excess = excess_equity(sheet, places["equity"], equity, total)
         refusal = excess if np.median(equity / total) > 1 else None
         sums = {"equity": ([places["equity"]], equity), "holdings": (held, holdings)}
