@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 import firesale
 from benchmarks.models import ordinary_model
 from benchmarks.timing import CORES, ROOT, Row, use_cores
-from firesale.error_control.bounds import LEAST_SHARE
 from firesale.figures.style import BLUE, GREY, VERMILLION, legend_below, panels, save_figure
+from firesale.model.parameters import LEAST_SHARE
 
 MODELS = 300
 FINER = (2, 3)  # times the resolution at which the default solve stopped

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from firesale.analysis.onset import onset
     from firesale.analysis.onset_search import NoOnsetError
     from firesale.analysis.simulation import simulate
+    from firesale.capital.rescue import recapitalise
+    from firesale.capital.spillovers import spillovers
     from firesale.equilibrium.solution import AccuracyWarning
     from firesale.figures.plot import plot
     from firesale.solver.solve import solve
@@ -31,9 +33,11 @@ __all__ = [
     "onset",
     "open_run",
     "plot",
+    "recapitalise",
     "save",
     "simulate",
     "solve",
+    "spillovers",
     "sweep",
 ]
 
@@ -47,9 +51,11 @@ _HOMES = {
     "onset": "analysis.onset",
     "open_run": "storage.lookup",
     "plot": "figures.plot",
+    "recapitalise": "capital.rescue",
     "save": "storage.netcdf",
     "simulate": "analysis.simulation",
     "solve": "solver.solve",
+    "spillovers": "capital.spillovers",
     "sweep": "sweeps.in_memory",
 }
 

@@ -9,7 +9,7 @@ FORMAT_VERSION = 2
 
 # The parts of the package on which a run depends; then any stored number; then only a picture.
 SOLVING = ("model", "discretisation", "equilibrium", "error_control", "solver")
-COMPUTING = (*SOLVING, "storage", "sweeps", "analysis")
+COMPUTING = (*SOLVING, "storage", "sweeps", "analysis", "capital")
 DRAWING = ("figures", "explorer")
 COMPILED = ("model", "discretisation", "analysis")  # the kernels, and the constants that they use
 

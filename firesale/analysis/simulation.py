@@ -1,7 +1,6 @@
 """Check a run with finite systems of banks that follow its policy."""
 
 import math
-import warnings
 from typing import Any, Literal
 
 import numpy as np
@@ -10,7 +9,7 @@ import xarray as xr
 from firesale.analysis.experiment import Experiment
 from firesale.analysis.question import SimulationSettings
 from firesale.analysis.systems import DEVIATIONS, Simulated
-from firesale.equilibrium.solution import SOLVED, AccuracyWarning
+from firesale.equilibrium.solution import SOLVED
 from firesale.model.declarations import TABLES
 from firesale.model.parameters import Parameters
 from firesale.model.recorded import parameters_of
@@ -18,6 +17,7 @@ from firesale.model.series import asset_price_impact, series_of
 from firesale.model.validation import validate
 from firesale.solver.contents import attributes_of, cascade_of
 from firesale.solver.paths import path_results
+from firesale.solver.solve import with_warnings_issued
 from firesale.solver.variables import coordinates, labelled
 
 FEWEST_SNAPSHOTS = 5
@@ -49,10 +49,7 @@ def simulate(
     """
     asked: dict[str, Any] = {"banks": banks, "seed": seed, "steps": steps, "deviators": deviators}
     asked |= {"repetitions": repetitions, "correlation": correlation}
-    result = simulate_quietly(run, validate(SimulationSettings, asked))
-    for message in result.attrs["warnings"].splitlines():
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
-    return result
+    return with_warnings_issued(simulate_quietly(run, validate(SimulationSettings, asked)))
 
 
 def simulate_quietly(run: xr.Dataset, settings: SimulationSettings) -> xr.Dataset:

@@ -59,7 +59,8 @@ def mean_payoffs(
     payoffs, response = np.zeros(table.q.size), outcome.response
     for banks in _groups_by_mix(table, outcome, with_safe=bool(per_asset)):
         prices = banks.expectations.as_it_went(response.records, response.assets, response.impact)
-        payoffs[banks.rows] = banks.mean_payoffs(prices, on_failure, per_asset)
+        paid = [np.full(each.t.size, on_failure) for each in prices]
+        payoffs[banks.rows] = banks.mean_payoffs(banks.points, prices, paid, per_asset)
     return payoffs
 
 

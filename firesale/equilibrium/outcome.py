@@ -1,6 +1,6 @@
 """Equilibrium or cascade, on one grid: continuation in the strength of the price impact."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +38,8 @@ class Outcome:
     equilibrium: Impacts | None = None
     critical_strength: float = 1.0  # at which the calm equilibrium ends, if it does
     cycle: Cycle | None = None
-    failure_probability: np.ndarray | None = None  # by bank, once refinement has asked for it
+    # By bank. It is empty until refinement has asked for it.
+    failure_probability: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     @property
     def is_equilibrium(self) -> bool:

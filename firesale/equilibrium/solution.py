@@ -38,6 +38,13 @@ class TreePolicy(NamedTuple):
     groups: list[GroupLayout]
 
 
+class Level(NamedTuple):
+    """What one level of grid refinement found."""
+
+    liquidated: float
+    failure_probability: np.ndarray  # by bank; empty unless it was asked for
+
+
 @dataclass
 class Solution:
     """Fields are indexed [snapshot, x, q]. Like the history, they are means over price paths."""
@@ -59,6 +66,9 @@ class Solution:
     tree_policy: TreePolicy | None = None
     diagnostics: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    # Of the default scheme: whether its status and its totals are sure, whatever single banks are.
+    is_vouched: bool = False
+    levels: dict[float, Level] = field(default_factory=dict)  # those like the finest, by resolution
 
     @classmethod
     def diverged(cls, p: Parameters, grid: Grid) -> Self:

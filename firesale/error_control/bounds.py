@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from firesale.equilibrium.outcome import Outcome
+from firesale.model.parameters import LEAST_SHARE
 
 RATIO = 1.5  # between the resolutions of two levels
 SAFETY = 1.4  # set by benchmarks/accuracy.py, for a bound that holds in 95% of models and more
 # All levels share the outer edges and the tolerance. This share of `accuracy` is left for them.
 UNSEEN = 0.02
-# `accuracy` is relative to the share liquidated, or to this if fewer fail.
-LEAST_SHARE = 1e-4
 # A single path or asset is allowed this many times the error of the whole, and a higher floor. Its
 # tail would otherwise call for a finer grid throughout.
 PER_PART, LEAST_ON_A_PATH = 3, 1e-3
@@ -130,9 +129,9 @@ def bank_errors(outcomes: Sequence[Outcome]) -> np.ndarray:
 
 def inaccurate_banks(outcomes: Sequence[Outcome]) -> np.ndarray:
     """The rows of those whose bound passes `accuracy`, from the widest bound down."""
-    p = outcomes[-1].game.p
-    bounds = bank_errors(outcomes) if p.bank_table else np.empty(0)
-    rows = np.flatnonzero(bounds > p.accuracy)
+    finest = outcomes[-1]
+    bounds = bank_errors(outcomes) if finest.failure_probability.size else np.empty(0)
+    rows = np.flatnonzero(bounds > finest.game.p.accuracy)
     return rows[np.argsort(-bounds[rows], kind="stable")]
 
 

@@ -60,7 +60,7 @@ def refinement_warnings(outcomes: list[Outcome], limit: str | None) -> list[str]
     finest = outcomes[-1]
     advice = remedy(finest.game.p, limit)
     if finest.status in SOLVED:
-        warnings = _unmet_bounds(outcomes, advice) + _unmet_by_banks(outcomes, limit)
+        warnings = _unmet_bounds(outcomes, advice) + unmet_by_banks(outcomes, limit)
     else:
         warnings = _no_foreseen_crash(outcomes)
     if limit and not warnings:
@@ -88,7 +88,7 @@ def _unmet_bounds(outcomes: list[Outcome], advice: str) -> list[str]:
     return [f"{warning}; {advice}" for warning in warnings]
 
 
-def _unmet_by_banks(outcomes: list[Outcome], limit: str | None) -> list[str]:
+def unmet_by_banks(outcomes: list[Outcome], limit: str | None) -> list[str]:
     game, rows = outcomes[-1].game, inaccurate_banks(outcomes)
     if not (table := game.p.bank_table) or not rows.size:
         return []

@@ -38,9 +38,10 @@ def levels(p: Parameters) -> Iterator[float]:
     return (RATIO**n for n in (itertools.count(-below) if p.refines else range(-below, 1)))
 
 
-def refine(p: Parameters, budget: Budget) -> tuple[list[Outcome], str | None]:
+def refine(p: Parameters, budget: Budget, by_bank: bool = True) -> tuple[list[Outcome], str | None]:
     """The outcome at each level, and the name of the limit that ended refinement, if one did.
 
+    Without `by_bank`, the risks of single banks are neither found nor refined for.
     Raises BlowUp from level 1 on. A coarser level that blows up is only passed over.
     """
     domain, branch = Domain(budget), new_branch()
@@ -60,7 +61,7 @@ def refine(p: Parameters, budget: Budget) -> tuple[list[Outcome], str | None]:
             return outcomes, "max_grid_points"
         except OutOfWork:
             return outcomes or [_single_iteration(p, level, domain)], "max_work"
-        outcomes.append(_with_banks(outcome))
+        outcomes.append(_with_banks(outcome) if by_bank else outcome)
         if level >= 1 and _is_done(outcomes, level):
             break
         _extrapolate(outcomes, branch)

@@ -36,6 +36,9 @@ class BankTable(Content):
     def __repr__(self) -> str:
         return f"{len(self.names)} banks ({self.digest})"
 
+    def with_equity(self, equity: np.ndarray) -> "BankTable":
+        return BankTable(self.names, equity, self.by_asset, self.size, self.reading)
+
     @cached_property
     def system_mix(self) -> np.ndarray:
         return shares_of(self.by_asset.sum(axis=0))

@@ -17,6 +17,7 @@ from firesale.model.tree import Tree, tree_of
 from firesale.model.validation import validate
 
 LEAST_ACCEPTED_SHARE = 0.01
+LEAST_SHARE = 1e-4  # `accuracy` is relative to the share liquidated, or to this if fewer fail
 RAMP_ROUNDING = 0.02  # of the corner of k(t), in units of time, as the paper has it
 GAUSSIAN = ("mean_q", "mean_x", "var_q", "var_x")
 NEEDED_WITH_TABLE = ("alpha", "kappa", "mu_ex", "beta", "c", "sigma_q", "sigma_s", "sigma_a")

@@ -13,26 +13,26 @@ from firesale.equilibrium.by_bank import assets_sold
 from firesale.equilibrium.game import Game
 from firesale.equilibrium.outcome import Outcome
 from firesale.equilibrium.response import Response
-from firesale.equilibrium.solution import SOLVED, BlowUp, Solution, TreePolicy
+from firesale.equilibrium.solution import SOLVED, BlowUp, Level, Solution, TreePolicy
 from firesale.error_control.bounds import bank_errors, errors_of, path_errors
-from firesale.error_control.diagnostics import blow_up_warning, refinement_warnings
+from firesale.error_control.diagnostics import blow_up_warning, refinement_warnings, unmet_by_banks
 from firesale.error_control.refinement import refine
 from firesale.model.parameters import Parameters
 from firesale.model.series import History, mean_history
 from firesale.solver.variables import BY_BANK
 
 
-def solve_refined(p: Parameters) -> Solution:
+def solve_refined(p: Parameters, by_bank: bool) -> Solution:
     with budget_of(p) as budget:
-        solution = alone = _solve(p, budget)
-        if not p.bank_table:
+        solution = alone = _solve(p, budget, by_bank, with_sales=by_bank)
+        if not (p.bank_table and by_bank):
             return solution
         if (p.active_impact or p.liquidation_impact) and solution.status != "diverged":
             budget.limit += budget.limit / 10  # one iteration at each level, even if all is spent
             free = p.replace(
                 alpha=0, alpha_active=None, alpha_liq=None, snapshots=0, foresight=False
             )
-            alone = _solve(free, budget, with_sales=False)
+            alone = _solve(free, budget, by_bank, with_sales=False)
             solution.warnings += [
                 f"without price impact, {warning}"
                 for warning in alone.warnings
@@ -42,9 +42,9 @@ def solve_refined(p: Parameters) -> Solution:
         return solution
 
 
-def _solve(p: Parameters, budget: Budget, with_sales: bool = True) -> Solution:
+def _solve(p: Parameters, budget: Budget, by_bank: bool, with_sales: bool) -> Solution:
     try:
-        return _solution_of(*refine(p, budget), with_sales)
+        return _solution_of(*refine(p, budget, by_bank), with_sales)
     except BlowUp as blow_up:
         solution = Solution.diverged(p, blow_up.grid)
         solution.paths = [solution.history] * len(p.tree.routes)
@@ -78,6 +78,7 @@ def _solution_of(outcomes: list[Outcome], limit: str | None, with_sales: bool) -
     bounds = {name: error.bound for name, error in errors.items() if math.isfinite(error.bound)}
     foreseen = finest.is_past_onset and (finest.is_equilibrium or finest.cycle)
     crashes = foreseen or game.has_local_crash(response)
+    warnings = refinement_warnings(outcomes, limit)
     solution = Solution(
         grid=game.grid,
         status=finest.reported_status if is_known else "not_converged",
@@ -100,7 +101,13 @@ def _solution_of(outcomes: list[Outcome], limit: str | None, with_sales: bool) -
             "cycle_latest": finest.cycle.latest if finest.cycle else np.nan,
             "capped_share": response.mean(response.capped_by_path),
         },
-        warnings=refinement_warnings(outcomes, limit),
+        warnings=warnings,
+        is_vouched="liquidated" in bounds and warnings == unmet_by_banks(outcomes, limit),
+        levels={
+            each.game.grid.resolution: Level(each.response.liquidated, each.failure_probability)
+            for each in outcomes
+            if each.kind == finest.kind
+        },
     )
     if game.p.foresight or game.p.price_paths:  # last, since it uses up the policy
         solution.diagnostics["exploitability"] = game.exploitability(response)
@@ -109,7 +116,7 @@ def _solution_of(outcomes: list[Outcome], limit: str | None, with_sales: bool) -
 
 def _by_bank(outcomes: list[Outcome], is_bounded: bool, with_sales: bool) -> dict[str, Any]:
     finest = outcomes[-1]
-    if not (table := finest.game.p.bank_table):
+    if not (table := finest.game.p.bank_table) or not finest.failure_probability.size:
         return {}
     unknown = np.full(table.q.size, np.nan)
     return {

@@ -29,16 +29,25 @@ def solve(**parameters: Any) -> "xr.Dataset":
     `run.status` and `run.is_equilibrium`. Anything the solver cannot vouch for is issued as an
     `AccuracyWarning` and kept in `run.attrs["warnings"]`. Bad input raises a ValueError.
     """
-    run = solve_quietly(read_parameters(parameters)).dataset()
-    for message in run.attrs["warnings"].splitlines():
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
-    return run
+    return with_warnings_issued(solve_quietly(read_parameters(parameters)).dataset())
+
+
+def with_warnings_issued(result: "xr.Dataset") -> "xr.Dataset":
+    """For a public function to return, since they point to the line that called it."""
+    for message in result.attrs["warnings"].splitlines():
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+    return result
 
 
 def solve_quietly(p: Parameters) -> Contents:
     """Like `solve`, but warnings are only recorded."""
+    return contents_of(p, solution_of(p))
+
+
+def solution_of(p: Parameters, by_bank: bool = True) -> Solution:
+    """Without `by_bank`, a table gets only the results of the whole system, which is quicker."""
     grid = plan_grid(p)
-    solution = solve_paper(p, grid) if p.scheme == "paper" else solve_refined(p)
+    solution = solve_paper(p, grid) if p.scheme == "paper" else solve_refined(p, by_bank)
     losses = np.diff(solution.history.liquidated)
     touches = losses[0] == losses.max() > NOTICEABLE_SHARE
     if not solution.is_solved:
@@ -49,7 +58,7 @@ def solve_quietly(p: Parameters) -> Contents:
             "t = 0 and its peak depends on n_t"
         )
     solution.warnings += _worthless_assets(p, solution) + table_warnings(p)
-    return contents_of(p, solution)
+    return solution
 
 
 def _worthless_assets(p: Parameters, solution: Solution) -> list[str]:

@@ -106,6 +106,23 @@ LABELS = {
     "group_q": ("inventory of a bank of the group", "assets"),
     "group_x": ("equity of a bank of the group", "money"),
     "group_nu": ("optimal trading rate of the group at the node", "assets / time"),
+    # Rescues
+    "capital_added": ("capital that the rescue adds to the bank's equity", "currency of the table"),
+    "uniform_cost": ("cost of doing as well with the same ratio for all", "currency of the table"),
+    "failure_probability_before": ("probability that the bank fails without the rescue", "1"),
+    "liquidated_before": ("share of banks liquidated by the horizon without the rescue", "1"),
+    "status_before": ("status without the rescue", "1"),
+    "budget": ("capital added to all banks together", "currency of the table"),
+    "targeted_liquidated": ("share liquidated with the best split found of the budget", "1"),
+    "targeted_status": ("status with the best split found of the budget", "1"),
+    "uniform_liquidated": ("share liquidated with the budget in the same ratio for all", "1"),
+    "uniform_status": ("status with the budget in the same ratio for all", "1"),
+    # Spillovers
+    "spillover": ("rise in the share liquidated of all other banks if it fails at time 0", "1"),
+    "spillover_error": ("bound on the discretisation error of spillover", "1"),
+    "starts_cascade": ("whether its failure at time 0 brings a cascade where there was none", "1"),
+    "status_if_failed": ("status of the system if the bank fails at time 0", "1"),
+    "bank_row": ("place of the bank in the table, from 0", "1"),
     # Closed form
     "dq": ("grid spacing in inventory", "assets"),
     "E": ("mean inventory", "assets"),

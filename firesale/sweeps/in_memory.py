@@ -1,16 +1,13 @@
 """A sweep in memory, on all cores and without Snakemake."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-import joblib
 import xarray as xr
-from tqdm import tqdm
 
 from firesale.discretisation.monotone.sizing import STORED_STEPS
 from firesale.discretisation.planning import plan_grid
-from firesale.equilibrium.budget import QUIET_SECONDS, is_watched
 from firesale.equilibrium.solution import AccuracyWarning
 from firesale.model.parameters import Parameters, parse_parameters
 from firesale.model.table_remarks import doubts_about_tables, solver_warnings
@@ -19,11 +16,11 @@ from firesale.solver.solve import solve_quietly
 from firesale.storage.summaries import Summary, fresh_summary
 from firesale.sweeps.cubes import build_cube
 from firesale.sweeps.design import describe_point, recorded
+from firesale.sweeps.parallel import in_parallel, progress_bar, worker_count
 from firesale.sweeps.schema import Sweep, check_design
 from firesale.tables.inputs import with_tables_read
 
 MOST_POINTS = 10**6  # whose series would take 7 GB
-WORTH_WORKERS = 3e7  # points of all grids together; less is solved before a worker has started
 
 
 def sweep(
@@ -45,8 +42,6 @@ def sweep(
     checked = _as_in_a_config(design, parameters)
     if checked.size > MOST_POINTS:
         raise ValueError(f"the sweep has {checked.size} points, past the limit of {MOST_POINTS}")
-    if workers is not None and workers < 1:
-        raise ValueError(f"workers: should be at least 1, not {workers}")
     points, shared = checked.design(), with_tables_read(checked.parameters)
     check_design(points, checked.parameters, {})
 
@@ -57,13 +52,8 @@ def sweep(
             work += plan_grid(models[-1]).points
         except ValueError as error:
             raise ValueError(f"at {describe_point(point)}: {error}") from None
-    workers = workers or (joblib.cpu_count() if work > WORTH_WORKERS else 1)
-    summaries = _summaries(models, min(workers, len(models)))
-    shown = is_watched() if progress is None else progress
-    delay = 0 if progress else QUIET_SECONDS / 4
-    with tqdm(
-        summaries, "firesale", len(models), unit=" points", disable=not shown, delay=delay
-    ) as bar:
+    summaries = in_parallel(_summary, models, worker_count(workers, work))
+    with progress_bar(progress, "points", len(models), summaries) as bar:
         cube = build_cube(points, bar, recorded(shared, points))
 
     messages = list(checked.points.warnings) if checked.points else []
@@ -83,15 +73,6 @@ def _as_in_a_config(design: Any, parameters: dict[str, Any]) -> Sweep:
     elif design is not None:
         asked["points"] = design
     return validate(Sweep, asked | {"parameters": asked.get("parameters", {}) | parameters})
-
-
-def _summaries(models: list[Parameters], workers: int) -> Iterable[Summary]:
-    """As they are solved, or all at the end if the caller's joblib backend cannot do that."""
-    try:
-        parallel = joblib.Parallel(workers, return_as="generator")
-    except ValueError:
-        parallel = joblib.Parallel(workers)
-    return parallel(joblib.delayed(_summary)(p) for p in models)
 
 
 def _summary(p: Parameters) -> Summary:

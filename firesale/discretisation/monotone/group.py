@@ -5,7 +5,7 @@ import numpy as np
 from firesale.discretisation.monotone.backward import BackwardFields, Expectation, backward_pass
 from firesale.discretisation.monotone.bdf2 import Workspace, new_workspace
 from firesale.discretisation.monotone.expectations import Expectations
-from firesale.discretisation.monotone.initial_mass import initial_points, read_at
+from firesale.discretisation.monotone.initial_mass import Points, initial_points, read_at
 from firesale.discretisation.monotone.lattice import build_lattice
 from firesale.discretisation.monotone.layout import GroupLayout
 from firesale.discretisation.monotone.tree_times import TreeTimes
@@ -58,27 +58,32 @@ class BankGroup:
         return self._backwards(self.expectations.of(impact), self.terminal_excess)
 
     def mean_payoffs(
-        self, expectations: list[Expectation], on_failure: float, per_asset: float
+        self,
+        points: Points,
+        expectations: list[Expectation],
+        on_failure: list[np.ndarray],
+        per_asset: float = 0.0,
     ) -> np.ndarray:
         """For each point, the mean of a payoff on failure plus one for each asset left at T.
 
-        One backward pass under the policy serves them all.
+        `on_failure` is by segment, at the times of `expectations`. One backward pass under the
+        policy serves all points.
         """
         if not (per_asset or self.lattice.bounded):  # nobody can fail
-            return np.zeros(self.points.q.size)
+            return np.zeros(points.q.size)
 
-        def with_payoffs(prices: Expectation) -> Expectation:
+        def with_payoffs(prices: Expectation, payoff: np.ndarray) -> Expectation:
             ones = np.ones(prices.t.size)
             return prices._replace(
-                at_boundary=np.array([on_failure * ones, 0 * ones]),
+                at_boundary=np.array([payoff, 0 * ones]),
                 far_slope=per_asset * ones,
                 far_curvature=0 * ones,
             )
 
         final = np.tile(per_asset * self.lattice.columns.q, (self.lattice.shape[0], 1))
-        final[0] = on_failure
-        first = self._backwards(list(map(with_payoffs, expectations)), final, earns=False)
-        return read_at(self.p, self.lattice, self.points, first)
+        final[0] = on_failure[-1][-1]
+        paying = list(map(with_payoffs, expectations, on_failure))
+        return read_at(self.p, self.lattice, points, self._backwards(paying, final, earns=False))
 
     def _backwards(
         self,

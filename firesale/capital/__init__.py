@@ -1,0 +1,1 @@
+"""Where to put capital: the cheapest rescue, and the banks whose failure hurts others."""

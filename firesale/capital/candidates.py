@@ -1,0 +1,116 @@
+"""A system with capital added, solved roughly as a trial, or by a plain solve as a check."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from firesale.capital.questions import table_of
+from firesale.discretisation.monotone.layout import lay_out
+from firesale.equilibrium.anderson import anderson_iteration
+from firesale.equilibrium.budget import Budget
+from firesale.equilibrium.game import Game
+from firesale.equilibrium.outcome import Outcome, outcome_of
+from firesale.equilibrium.solution import SOLVED, BlowUp, Solution
+from firesale.equilibrium.surprise import surprise
+from firesale.error_control.bounds import RATIO
+from firesale.error_control.refinement import levels
+from firesale.model.parameters import Parameters
+from firesale.solver.solve import solution_of
+
+# Trials take this much of `cascade_share` for a cascade. A search presses against the onset, and
+# what it finds must still be calm on a finer grid.
+CASCADE_MARGIN = 0.85
+TRIAL_TOLERANCE = 0.25  # of the coarse grid's own, so that a gain is not the iteration's noise
+TRIAL_ITERATIONS = 100  # whatever the user allows a solve, lest that pass for a lack of capital
+
+
+@dataclass(frozen=True)
+class Candidate:
+    amounts: np.ndarray  # of capital, by bank
+    status: str
+    liquidated: float
+
+    @property
+    def cost(self) -> float:
+        return float(self.amounts.sum())
+
+    @property
+    def is_calm(self) -> bool:
+        return self.status == "equilibrium"
+
+    @property
+    def is_usable(self) -> bool:
+        return self.status in SOLVED
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """Lower is better. Averting a cascade comes first."""
+        return not self.is_calm, self.liquidated if self.status in SOLVED else math.inf
+
+
+@dataclass(frozen=True)
+class Trial(Candidate):
+    outcome: Outcome | None  # unless it blew up
+
+
+@dataclass(frozen=True)
+class Check(Candidate):
+    p: Parameters
+    solution: Solution
+
+    @property
+    def is_usable(self) -> bool:
+        return self.solution.is_vouched
+
+
+class System:
+    """The banks before any rescue. `on_solve` is told the count of trials and checks so far."""
+
+    def __init__(self, p: Parameters, on_solve: Callable[[int], object]) -> None:
+        self.p, self.table, self._on_solve = p, table_of(p), on_solve
+        self._rough = p.replace(
+            snapshots=0,
+            cascade_share=CASCADE_MARGIN * p.cascade_share,
+            max_iterations=TRIAL_ITERATIONS,
+        )
+        self._level = next(levels(p))
+        self.solves = 0
+
+    def uniform(self, budget: float) -> np.ndarray:
+        """The same ratio of capital to size for all banks."""
+        return budget * self.table.share
+
+    def check(self, amounts: np.ndarray) -> Check:
+        self._count_solve()
+        p = self._with_capital(self.p, amounts)
+        solution = solution_of(p)
+        return Check(amounts, solution.status, float(solution.history.liquidated[-1]), p, solution)
+
+    def trial(self, amounts: np.ndarray, near: Trial | None, follow_cascade: bool) -> Trial:
+        """On the coarsest grid that is stable, starting from the prices of a `near` trial.
+
+        A cascade has its losses, and prices up to the horizon, only with `follow_cascade`.
+        """
+        self._count_solve()
+        p = self._with_capital(self._rough, amounts)
+        start = near.outcome.equilibrium if near and near.outcome else None
+        game = Game(p, lay_out(p, self._level), Budget(math.inf), self._level)
+        try:
+            attempt = anderson_iteration(game, start, 1.0, TRIAL_TOLERANCE * game.tolerance)
+            follows = follow_cascade and attempt.status != "equilibrium"
+            outcome = surprise(game) if follows else outcome_of(game, attempt)
+        except BlowUp:
+            if self._level >= 1:
+                return Trial(amounts, "diverged", math.nan, None)
+            self._level = min(RATIO * self._level, 1.0)
+            return self.trial(amounts, near, follow_cascade)
+        return Trial(amounts, outcome.reported_status, outcome.response.liquidated, outcome)
+
+    def _count_solve(self) -> None:
+        self.solves += 1
+        self._on_solve(self.solves)
+
+    def _with_capital(self, p: Parameters, amounts: np.ndarray) -> Parameters:
+        return p.replace(bank_table=self.table.with_equity(self.table.equity + amounts))

@@ -1,0 +1,109 @@
+"""`recapitalise`: the rescued system's run, with what the rescue costs."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from firesale.capital.candidates import Check, System
+from firesale.capital.questions import RescueQuestion
+from firesale.capital.rescuer import Comparison, Rescue, Rescuer
+from firesale.model.parameters import Parameters
+from firesale.model.table_remarks import doubts_about_tables, solver_warnings
+from firesale.model.validation import validate
+from firesale.solver.contents import Contents, attributes_of, contents_of
+from firesale.solver.solve import with_warnings_issued
+from firesale.solver.variables import coordinates, labelled
+from firesale.sweeps.parallel import progress_bar
+from firesale.tables.inputs import read_parameters
+
+
+def recapitalise(
+    *,
+    target: float | None = None,
+    budget: float | None = None,
+    curve: int = 0,
+    progress: bool | None = None,
+    **system: Any,
+) -> xr.Dataset:
+    """Decide how much capital each bank of a table gets, and solve the rescued system.
+
+    With `target`, a share of total size, this is the cheapest rescue found that leaves no cascade
+    and keeps `liquidated` at or below that share. With `budget`, in the table's currency, it is the
+    split of that sum with the least losses found. The problem is not convex, so a better answer may
+    exist. `system` takes the parameters of `solve`, and needs a `bank_table`.
+
+    The result is a plain solve of the table with `capital_added` to each bank's equity. Its
+    `uniform_cost` is what it would cost to do as well by adding the same ratio to all banks. With
+    `curve=8`, it also has the losses of both ways at eight budgets up to that cost. A progress bar
+    shows on a terminal or in a notebook, unless `progress` says otherwise.
+
+    Raises a ValueError if the target cannot be met, or if the solver can vouch for no rescue.
+    """
+    question = validate(RescueQuestion, {"target": target, "budget": budget, "curve": curve})
+    return with_warnings_issued(recapitalise_quietly(read_parameters(system), question, progress))
+
+
+def recapitalise_quietly(
+    p: Parameters, question: RescueQuestion, progress: bool | None = None
+) -> xr.Dataset:
+    """Like `recapitalise`, but warnings are only recorded."""
+    question.check(p)
+    with progress_bar(progress, "steps", total=2 + question.curve) as bar:
+
+        def show(solves: int) -> None:
+            bar.set_postfix_str(f"{solves} solves", refresh=False)
+            bar.update(0)
+
+        rescuer = Rescuer(System(p, show))
+        bar.update()
+        if question.target is not None:
+            rescue = rescuer.for_target(question.target)
+        else:
+            rescue = rescuer.for_budget(question.budget or 0.0)
+        bar.update()
+        curve = []
+        for budget in _budgets(rescue.uniform_cost, question.curve):
+            curve.append(rescuer.compare(budget))
+            bar.update(budget > 0)
+
+    asked = {"rescue_target": question.target, "rescue_budget": question.budget}
+    run = _contents(rescuer.before, rescue, curve)
+    run.attributes.update(attributes_of(asked), warnings="\n".join(_warnings(rescuer, rescue)))
+    return run.dataset()
+
+
+def _budgets(most: float, count: int) -> list[float]:
+    """From 0, and closer together at first, where targeted capital does the most."""
+    return (most * np.linspace(0, 1, count + 1) ** 2).tolist() if count and most > 0 else []
+
+
+def _contents(before: Check, rescue: Rescue, curve: list[Comparison]) -> Contents:
+    run = contents_of(rescue.check.p, rescue.check.solution)
+    by_bank = {
+        "capital_added": rescue.check.amounts,
+        "failure_probability_before": before.solution.by_bank["failure_probability"],
+    }
+    totals = {
+        "uniform_cost": rescue.uniform_cost,
+        "liquidated_before": before.liquidated,
+        "status_before": before.status,
+    }
+    run.variables.update(labelled(("bank",), by_bank) | labelled((), totals))
+    if curve:
+        columns = dict(zip(Comparison._fields, zip(*curve, strict=True), strict=True))
+        run.axes.update(coordinates({"budget": columns.pop("budget")}))
+        run.variables.update(labelled(("budget",), columns))
+    return run
+
+
+def _warnings(rescuer: Rescuer, rescue: Rescue) -> list[str]:
+    before, after = rescuer.before.solution.warnings, rescue.check.solution.warnings
+    earlier = [
+        f"before the rescue, {warning}"
+        for warning in solver_warnings("\n".join(before))
+        if warning not in after
+    ]
+    # Capital can hide the signs of a misread table, so those are taken from the table as given.
+    doubts = doubts_about_tables(rescuer.system.p)
+    return list(dict.fromkeys(rescuer.warnings + doubts + after + earlier))

@@ -1,0 +1,175 @@
+"""The rescue for a target or for a budget. Trials find it, and only plain solves vouch for it."""
+
+import math
+from typing import NamedTuple
+
+from firesale.capital.candidates import Check, System, Trial
+from firesale.capital.questions import least_target
+from firesale.capital.search import Search, Split, proportional
+from firesale.capital.target import Target, least_budget
+from firesale.equilibrium.solution import SOLVED
+from firesale.model.scales import scales_of
+
+# The first strides in the budget, from a mere guess and from a coarse grid's answer.
+ROUGH_STRIDE, FINE_STRIDE = 0.5, 0.01
+# A coarse grid's answer is a few percent off. If plain solves refuse twice as much, they are
+# failing for some other reason than the lack of capital.
+MOST_MARKUP = 2
+NEGLIGIBLE_BUDGET = 0.02  # of the capital that moves all banks by one standard deviation
+# Of the cost. Any nearer to the onset of cascades, a plain solve costs as much as a hundred others.
+ONSET_TOLERANCE = 0.03
+
+
+class Rescue(NamedTuple):
+    check: Check
+    uniform_cost: float
+
+
+class Comparison(NamedTuple):
+    """One budget spent in both ways. The fields are named as in the result."""
+
+    budget: float
+    targeted_liquidated: float
+    targeted_status: str
+    uniform_liquidated: float
+    uniform_status: str
+
+
+class Rescuer:
+    """It solves the system as it is at once, and gathers what it cannot vouch for in `warnings`."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.before = system.check(system.uniform(0.0))
+        self.warnings: list[str] = []
+        self._usual_budget = scales_of(system.p).x_spread * float(system.table.size.sum())
+
+    def for_target(self, share: float) -> Rescue:
+        """Raises a ValueError if the solver can vouch for no rescue."""
+        target = Target(share)
+        uniform = self._least_uniform(target)
+        if not uniform.cost:
+            return Rescue(uniform, 0.0)
+        # The coarse grid's error is much the same for all splits, so its target is moved by that.
+        trial = self.system.trial(uniform.amounts, None, follow_cascade=False)
+        is_comparable = trial.is_calm and min(trial.liquidated, uniform.liquidated) > share / 2
+        rough = Target(share * trial.liquidated / uniform.liquidated) if is_comparable else target
+        start = self._rough_uniform(rough, uniform.cost, FINE_STRIDE)
+        found = Search(self.system, start, rough).run() if start else trial
+        targeted, doubted = self._least_checked(
+            proportional(found.amounts), target, found.cost, uniform.cost
+        )
+        best = targeted if targeted and targeted.cost < uniform.cost else uniform
+        self._note_saving("a rescue", best, doubted, target)
+        return Rescue(best, uniform.cost)
+
+    def for_budget(self, budget: float) -> Rescue:
+        """Raises a ValueError if the solver can vouch for no way to spend it."""
+        floor = least_target(self.system.p)
+        ample = self._rough_uniform(Target(floor), self._usual_budget, ROUGH_STRIDE)
+        if (
+            ample
+            and budget > ample.cost
+            and (rescue := self.for_target(floor)).check.cost <= budget
+        ):
+            return rescue  # more capital would change nothing that the solver can see
+        targeted, uniform = self._both_ways(budget)
+        if not (targeted.is_usable or uniform.is_usable):
+            raise ValueError(f"no rescue could be vouched for: {_doubt(targeted)}")
+        best = _better_of(targeted, uniform)
+        if not targeted.is_usable and targeted.rank < best.rank:
+            self.warnings.append(
+                "the budget is spread evenly, since the solver could not vouch for a split that "
+                f"seemed better: {_doubt(targeted)}"
+            )
+        if not best.is_calm:
+            self.warnings.append(f"no split of budget={budget:g} was found that averts the cascade")
+        if best is uniform:
+            return Rescue(best, best.cost)
+        try:
+            as_good = self._least_uniform(Target(max(best.liquidated, floor), not best.is_calm))
+        except ValueError as error:
+            self.warnings.append(f"uniform_cost is unknown: {error}")
+            return Rescue(best, math.nan)
+        return Rescue(as_good if as_good.cost < best.cost else best, as_good.cost)
+
+    def compare(self, budget: float) -> Comparison:
+        targeted, uniform = self._both_ways(budget)
+        targeted = _better_of(targeted, uniform) if targeted.is_usable else targeted
+
+        def losses(way: str, check: Check) -> tuple[float, str]:
+            if not check.is_usable:
+                self.warnings.append(f"the curve lacks {way} at {budget:.4g}: {_doubt(check)}")
+            return check.liquidated if check.is_usable else math.nan, check.status
+
+        return Comparison(
+            budget, *losses("the best split", targeted), *losses("the same ratio", uniform)
+        )
+
+    def _both_ways(self, budget: float) -> tuple[Check, Check]:
+        """The budget in the best split that was found, and in the same ratio for all."""
+        if not budget:
+            return self.before, self.before
+        amounts = self.system.uniform(budget)
+        start = self.system.trial(amounts, None, follow_cascade=True)
+        found, uniform = Search(self.system, start, None).run(), self.system.check(amounts)
+        return uniform if found is start else self.system.check(found.amounts), uniform
+
+    def _least_uniform(self, target: Target) -> Check:
+        if target.is_met(self.before):
+            return self.before
+        rough = self._rough_uniform(target, self._usual_budget, ROUGH_STRIDE)
+        guess = max(rough.cost, NEGLIGIBLE_BUDGET * self._usual_budget) if rough else 0.0
+        guess = guess or self._usual_budget
+        least, doubted = self._least_checked(
+            self.system.uniform, target, guess, MOST_MARKUP * guess
+        )
+        if least is None and doubted:
+            raise ValueError(f"no rescue could be vouched for: {_doubt(doubted[0])}")
+        if least is None:
+            raise ValueError(
+                f"target={target.share:g} cannot be met: no amount of capital that was tried "
+                "averted the cascade and kept failures that low"
+            )
+        self._note_saving("the same ratio for all", least, doubted, target)
+        return least
+
+    def _rough_uniform(self, target: Target, guess: float, stride: float) -> Trial | None:
+        def solve(budget: float) -> Trial:
+            return self.system.trial(self.system.uniform(budget), None, target.may_cascade)
+
+        return least_budget(solve, target, guess, stride)
+
+    def _least_checked(
+        self, split: Split, target: Target, guess: float, most: float
+    ) -> tuple[Check | None, list[Check]]:
+        """Also the solves on the way for which the solver could not vouch, the cheapest first."""
+        doubted = []
+
+        def solve(budget: float) -> Check:
+            check = self.system.check(split(budget))
+            if not check.is_usable:
+                doubted.append(check)
+            return check
+
+        least = least_budget(solve, target, guess, FINE_STRIDE, most, ONSET_TOLERANCE)
+        return least, sorted(doubted, key=lambda check: check.cost)
+
+    def _note_saving(self, what: str, best: Check, doubted: list[Check], target: Target) -> None:
+        undecided = (
+            each for each in doubted if each.status not in SOLVED or target.seems_met(each)
+        )
+        cheaper = next(undecided, best)
+        if cheaper.cost < (1 - ONSET_TOLERANCE) * best.cost:
+            self.warnings.append(
+                f"{what} may meet the target for {cheaper.cost:.4g}, but {best.cost:.4g} is "
+                f"the least that the solver could vouch for: {_doubt(cheaper)}"
+            )
+
+
+def _better_of(targeted: Check, uniform: Check) -> Check:
+    return min(uniform, targeted, key=lambda check: (not check.is_usable, check.rank))
+
+
+def _doubt(check: Check) -> str:
+    return check.solution.warnings[0]

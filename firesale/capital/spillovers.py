@@ -1,0 +1,111 @@
+"""`spillovers`: how much more of the other banks is liquidated if one bank fails at time 0."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from firesale.capital.failures import Spillover, solve_with_failed, spillover_of
+from firesale.capital.questions import SpilloverQuestion, table_of
+from firesale.discretisation.planning import plan_grid
+from firesale.equilibrium.solution import Solution
+from firesale.model.opening import opening_of
+from firesale.model.parameters import Parameters
+from firesale.model.table_remarks import tables_read
+from firesale.model.validation import first_few, validate
+from firesale.solver.contents import SOLVER_VERSION, Contents, attributes_of
+from firesale.solver.solve import solution_of, with_warnings_issued
+from firesale.solver.variables import coordinates, labelled
+from firesale.sweeps.parallel import in_parallel, progress_bar, worker_count
+from firesale.tables.inputs import read_parameters
+
+
+def spillovers(
+    *,
+    banks: Any = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+    **system: Any,
+) -> xr.Dataset:
+    """Let each bank of a table fail at time 0 in turn, and measure what that does to the others.
+
+    A bank's `spillover` is the rise in the liquidated size of all other banks, as a share of total
+    size. `starts_cascade` says whether its failure brings a cascade where there was none. `system`
+    takes the parameters of `solve`, and needs a `bank_table`.
+
+    Each bank takes a solve. `banks` chooses which: a list of names, a number of those with the
+    largest holdings, or "all". The default is the 100 largest, with a warning if that leaves any
+    out. `workers` processes share the work, by default one for each core. A progress bar shows on
+    a terminal or in a notebook, unless `progress` says otherwise.
+    """
+    question = validate(SpilloverQuestion, {"banks": banks})
+    found = spillovers_quietly(read_parameters(system), question, workers, progress)
+    return with_warnings_issued(found)
+
+
+def spillovers_quietly(
+    p: Parameters,
+    question: SpilloverQuestion,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Like `spillovers`, but warnings are only recorded."""
+    question.check(p)
+    lean, rows = p.replace(snapshots=0), question.rows(table_of(p))
+    tried = rows[~opening_of(p).failed[rows]].tolist()  # the others fail at time 0 anyway
+    workers = worker_count(workers, len(tried) * plan_grid(lean).points)
+    base = solution_of(lean)
+    if not base.is_solved:
+        raise ValueError(f"the system as it is could not be solved: {base.warnings[0]}")
+    solving = in_parallel(partial(solve_with_failed, lean), tried, workers)
+    with progress_bar(progress, "banks", len(tried), solving) as bar:
+        failures = dict(zip(tried, bar, strict=True))
+    found = [spillover_of(p, row, base, failures.get(row)) for row in rows.tolist()]
+    warnings = _warnings(p, question, rows, base, found)
+    return _contents(p, rows, base, found, warnings).dataset()
+
+
+def _warnings(
+    p: Parameters,
+    question: SpilloverQuestion,
+    rows: np.ndarray,
+    base: Solution,
+    found: list[Spillover],
+) -> list[str]:
+    names, warnings = table_of(p).names, []
+    if question.banks is None and rows.size < len(names):
+        warnings.append(
+            f"only the {rows.size} banks with the largest holdings were tried, and "
+            f"{len(names) - rows.size:,} were left out; choose with banks, such as banks='all'"
+        )
+    if base.status == "cascade":
+        warnings.append(
+            "the system has a cascade as it is, so a spillover is only what a failure adds to that"
+        )
+    if doubted := [n for n, each in enumerate(found) if each.warnings]:
+        listed = first_few([repr(names[rows[n]]) for n in doubted])
+        warnings.append(
+            f"the solver cannot vouch for the spillover of {len(doubted)} of the banks ({listed}); "
+            f"for the first, {found[doubted[0]].warnings}"
+        )
+    return warnings + base.warnings
+
+
+def _contents(
+    p: Parameters, rows: np.ndarray, base: Solution, found: list[Spillover], warnings: list[str]
+) -> Contents:
+    table = table_of(p)
+    by_bank = dict(zip(Spillover._fields, zip(*found, strict=True), strict=True))
+    for name in ("failure_probability", "failure_probability_error"):
+        by_bank[name] = base.by_bank[name][rows]
+    for name in ("equity", "holdings", "size"):
+        by_bank[f"bank_{name}"] = getattr(table, name)[rows]
+    totals = {"status": base.status, "final_liquidated": base.history.liquidated[-1]}
+    notes = {f"{name}_read": "\n".join(lines) for name, lines in tables_read(p).items()}
+    notes |= {"solver_version": SOLVER_VERSION, "warnings": "\n".join(warnings)}
+    return Contents(
+        labelled(("bank",), by_bank | {"bank_row": rows}) | labelled((), totals),
+        coordinates({"bank": np.array(table.names)[rows]}),
+        attributes_of(p.resolved() | notes | {"banks_in_table": len(table.names)}),
+    )
