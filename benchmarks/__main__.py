@@ -15,6 +15,7 @@ for part in sys.argv[1:] or (
     "tables",
     "trees",
     "assets",
+    "capital",
     "commands",
     "accuracy",
 ):

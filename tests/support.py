@@ -51,6 +51,12 @@ def stressed(table=EBA, **changes):
     return run
 
 
+def three_banks():
+    """With one asset. A shock of 8% puts A in breach, and its sales take B with it."""
+    rows = [["A", 48, 1000, 200], ["B", 88, 2000, 220], ["C", 47, 1200, 50]]
+    return pd.DataFrame(rows, columns=["bank", "equity", "other_assets", "holdings"])
+
+
 def four_banks():
     """With three assets. C holds none of the first, and D nothing at all."""
     columns = ["bank", "equity", "other_assets", "bonds", "loans", "shares"]

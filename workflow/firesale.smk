@@ -12,6 +12,7 @@ report: "report/workflow.rst"
 
 include: "rules/common.smk"
 include: "rules/solve.smk"
+include: "rules/capital.smk"
 include: "rules/gather.smk"
 include: "rules/draw.smk"
 include: "rules/paper.smk"

@@ -49,6 +49,14 @@ frontiers:
     along:
       shock: {start: 0.04, stop: 0.16, step: 0.02}
 
+# Whom to recapitalise, and with how much, so that failures stay under 5%?
+rescues:
+  shock_8: {scenario: shock_8, target: 0.05, curve: 5}
+
+# Whose failure would hurt the others most?
+spillovers:
+  shock_8: {scenario: shock_8}
+
 # The 48 banks themselves, with half of the price variance common to all.
 simulations:
   shock_8: {scenario: shock_8, banks: table, repetitions: 2000, correlation: 0.5}

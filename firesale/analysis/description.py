@@ -7,6 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from firesale.analysis.capital_description import (
+    is_rescue,
+    is_spillovers,
+    rescue_rows,
+    spillover_rows,
+)
 from firesale.discretisation.grid import EDGES
 from firesale.model.declarations import MODEL_NUMBERS, TABLES
 from firesale.model.parameters import Parameters
@@ -38,6 +44,8 @@ def describe_result(result: xr.Dataset) -> str:
     """Whatever is no longer a whole run, nor a cube or a frontier, is shown as xarray shows it."""
     if _is_whole_run(result):
         rows = _run(result)
+    elif is_spillovers(result):
+        rows = spillover_rows(result)
     elif {"banks", "warnings"} <= result.attrs.keys() and set(result) >= _SIMULATED:
         rows = _simulation(result)
     elif "status" in result and ("final_liquidated" in result or result.status.dims):
@@ -48,6 +56,8 @@ def describe_result(result: xr.Dataset) -> str:
         return str(result)
     read = [result.attrs.get(f"{name}_read", "") for name in TABLES]
     rows[1:1] = [("read", line) for text in read for line in text.splitlines()]
+    if is_rescue(result):
+        rows = rescue_rows(result) + rows
     return "\n".join(f"{name:<13}{text}" for name, text in rows)
 
 

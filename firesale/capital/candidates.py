@@ -44,15 +44,10 @@ class Candidate:
     def is_usable(self) -> bool:
         return self.status in SOLVED
 
-    @property
-    def rank(self) -> tuple[bool, float]:
-        """Lower is better. Averting a cascade comes first."""
-        return not self.is_calm, self.liquidated if self.status in SOLVED else math.inf
-
 
 @dataclass(frozen=True)
 class Trial(Candidate):
-    outcome: Outcome | None  # unless it blew up
+    outcome: Outcome | None  # unless it blew up or gave up
 
 
 @dataclass(frozen=True)
@@ -91,7 +86,7 @@ class System:
     def trial(self, amounts: np.ndarray, near: Trial | None, follow_cascade: bool) -> Trial:
         """On the coarsest grid that is stable, starting from the prices of a `near` trial.
 
-        A cascade has its losses, and prices up to the horizon, only with `follow_cascade`.
+        Unless it is to `follow_cascade`, it gives up where it finds no equilibrium.
         """
         self._count_solve()
         p = self._with_capital(self._rough, amounts)
@@ -99,8 +94,9 @@ class System:
         game = Game(p, lay_out(p, self._level), Budget(math.inf), self._level)
         try:
             attempt = anderson_iteration(game, start, 1.0, TRIAL_TOLERANCE * game.tolerance)
-            follows = follow_cascade and attempt.status != "equilibrium"
-            outcome = surprise(game) if follows else outcome_of(game, attempt)
+            if not (attempt.equilibrium or follow_cascade):
+                return Trial(amounts, "not_converged", math.nan, None)
+            outcome = outcome_of(game, attempt) if attempt.equilibrium else surprise(game)
         except BlowUp:
             if self._level >= 1:
                 return Trial(amounts, "diverged", math.nan, None)

@@ -69,7 +69,11 @@ def recapitalise_quietly(
 
     asked = {"rescue_target": question.target, "rescue_budget": question.budget}
     run = _contents(rescuer.before, rescue, curve)
-    run.attributes.update(attributes_of(asked), warnings="\n".join(_warnings(rescuer, rescue)))
+    run.attributes.update(
+        attributes_of(asked),
+        bank_table_read="\n".join(rescuer.system.table.describe()),  # as the spreadsheet has it
+        warnings="\n".join(_warnings(rescuer, rescue)),
+    )
     return run.dataset()
 
 
@@ -89,7 +93,9 @@ def _contents(before: Check, rescue: Rescue, curve: list[Comparison]) -> Content
         "liquidated_before": before.liquidated,
         "status_before": before.status,
     }
-    run.variables.update(labelled(("bank",), by_bank) | labelled((), totals))
+    run = run._replace(
+        variables=labelled(("bank",), by_bank) | labelled((), totals) | run.variables
+    )
     if curve:
         columns = dict(zip(Comparison._fields, zip(*curve, strict=True), strict=True))
         run.axes.update(coordinates({"budget": columns.pop("budget")}))

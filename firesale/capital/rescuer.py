@@ -77,13 +77,16 @@ class Rescuer:
         if not (targeted.is_usable or uniform.is_usable):
             raise ValueError(f"no rescue could be vouched for: {_doubt(targeted)}")
         best = _better_of(targeted, uniform)
-        if not targeted.is_usable and targeted.rank < best.rank:
+        if not targeted.is_usable and targeted.liquidated < best.liquidated:
             self.warnings.append(
                 "the budget is spread evenly, since the solver could not vouch for a split that "
                 f"seemed better: {_doubt(targeted)}"
             )
         if not best.is_calm:
-            self.warnings.append(f"no split of budget={budget:g} was found that averts the cascade")
+            self.warnings.append(
+                f"the best split found of budget={budget:g} leaves a cascade; a target would find "
+                "what it costs to avert one"
+            )
         if best is uniform:
             return Rescue(best, best.cost)
         try:
@@ -168,7 +171,7 @@ class Rescuer:
 
 
 def _better_of(targeted: Check, uniform: Check) -> Check:
-    return min(uniform, targeted, key=lambda check: (not check.is_usable, check.rank))
+    return min(uniform, targeted, key=lambda check: (not check.is_usable, check.liquidated))
 
 
 def _doubt(check: Check) -> str:

@@ -100,5 +100,5 @@ class Search:
 
     def _safer(self, split: Split) -> Trial | None:
         trial = self.system.trial(split(self._first_budget), self.best, not self.best.is_calm)
-        cascades, losses = self.best.rank
-        return trial if trial.cost and trial.rank < (cascades, losses * (1 - LEAST_GAIN)) else None
+        to_beat = self.best.liquidated * (1 - LEAST_GAIN) if self.best.is_usable else np.inf
+        return trial if trial.cost and trial.is_usable and trial.liquidated < to_beat else None

@@ -77,7 +77,7 @@ def _warnings(
     if question.banks is None and rows.size < len(names):
         warnings.append(
             f"only the {rows.size} banks with the largest holdings were tried, and "
-            f"{len(names) - rows.size:,} were left out; choose with banks, such as banks='all'"
+            f"{len(names) - rows.size:,} were left out; banks='all', or --all, tries every one"
         )
     if base.status == "cascade":
         warnings.append(

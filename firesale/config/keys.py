@@ -8,9 +8,13 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from firesale.analysis.question import Question, SimulationSettings
+from firesale.capital.questions import RescueQuestion, SpilloverQuestion
 from firesale.model.validation import PositiveCount, Strict
 from firesale.storage.layout import DEFAULT_RESULTS
 from firesale.sweeps.schema import Axes, Layer, Sweep, grid_size, short_ranges
+
+# Each holds named results, and is the name of their folder.
+SECTIONS = ("frontiers", "rescues", "scenarios", "simulations", "spillovers", "sweeps")
 
 
 def _safe_name(name: str) -> str:
@@ -42,9 +46,25 @@ class Frontier(Question):
     parameters: Layer = {}
 
 
-class Simulation(SimulationSettings):
+class OfOneSystem(Strict):
     scenario: str | None = None  # whose parameters it takes, beneath `parameters`
     parameters: Layer = {}
+
+    def options(self) -> dict[str, Any]:
+        """All its other keys."""
+        return {key: value for key, value in self if key not in OfOneSystem.model_fields}
+
+
+class Simulation(SimulationSettings, OfOneSystem):
+    pass
+
+
+class Rescue(RescueQuestion, OfOneSystem):
+    pass
+
+
+class Spillovers(SpilloverQuestion, OfOneSystem):
+    pass
 
 
 class Config(Strict):
@@ -53,6 +73,8 @@ class Config(Strict):
     sweeps: Annotated[dict[Name, Sweep], _MAY_BE_EMPTY] = {}
     frontiers: Annotated[dict[Name, Frontier], _MAY_BE_EMPTY] = {}
     simulations: Annotated[dict[Name, Simulation], _MAY_BE_EMPTY] = {}
+    rescues: Annotated[dict[Name, Rescue], _MAY_BE_EMPTY] = {}
+    spillovers: Annotated[dict[Name, Annotated[Spillovers, _MAY_BE_EMPTY]], _MAY_BE_EMPTY] = {}
     results_dir: Annotated[str, BeforeValidator(_folder)] = DEFAULT_RESULTS
     paper_figures: bool = False
     batch_size: PositiveCount | None = None
@@ -60,7 +82,7 @@ class Config(Strict):
 
     @model_validator(mode="after")
     def _names_differ_in_more_than_case(self) -> Self:
-        for section in ("scenarios", "sweeps", "frontiers", "simulations"):
+        for section in SECTIONS:
             names = [name.lower() for name in getattr(self, section)]
             if twice := next((name for name in names if names.count(name) > 1), None):
                 raise ValueError(f"{section}.{twice}: two names differ only in case")

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 import xarray as xr
 from matplotlib.figure import Figure
 
+from firesale.analysis.capital_description import is_rescue, is_spillovers
 from firesale.figures.assets import assets_figure
+from firesale.figures.capital import rescue_figure, spillover_figure
 from firesale.figures.onsets import frontier_figure
 from firesale.figures.over_time import time_series
 from firesale.figures.paths import tree_figure
@@ -20,7 +22,7 @@ _CUBE = {"status", "final_liquidated", "cascade_time", "iterations", "warnings"}
 
 
 def plot(result: Stored, *frontiers: Stored) -> Figure:
-    """Draw a run, a cube, a frontier or a simulation, or the file of one.
+    """Draw a run, a cube, a frontier, a simulation, a rescue or spillovers, or the file of one.
 
     `frontiers` are drawn on a map, or beside the edge of Picard iteration, where they fit it.
     The figure belongs to pyplot, so `plt.show()` shows it and `plt.close()` frees it.
@@ -44,6 +46,10 @@ def draw(result: Stored, *frontiers: Stored) -> Figure:
 def _suitable(result: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> Figure:
     if "onset" in result and "parameter" in result.attrs:
         return frontier_figure(result, frontiers)
+    if is_spillovers(result):
+        return spillover_figure(result)
+    if is_rescue(result):
+        return rescue_figure(result)
     if "repetition" in result.dims and "liquidated" in result:
         return losses(result)
     if set(result.data_vars) >= _CUBE and result.status.dims:

@@ -5,6 +5,7 @@ import shutil
 from collections.abc import Collection
 from pathlib import Path
 
+from firesale.config.keys import SECTIONS
 from firesale.model.validation import first_few
 from firesale.pipeline.plan import Plan
 from firesale.pipeline.tasks import Task
@@ -19,10 +20,10 @@ def missing_tasks(plan: Plan) -> list[Task]:
 
 
 def notice(plan: Plan) -> str:
-    lines = [_work(plan), *dict.fromkeys([*plan.tables_read, *plan.warnings])]
+    lines = [*_work(plan), *dict.fromkeys([*plan.tables_read, *plan.warnings])]
     others = [
         f"{section}/{path.name}"
-        for section in ("frontiers", "scenarios", "simulations", "sweeps")
+        for section in SECTIONS
         for path in sorted(Path(plan.results, section).glob("*.nc"))
         if path.stem not in getattr(plan, section)
     ]
@@ -39,9 +40,15 @@ def _count(tasks: Collection[Task]) -> str:
     return f"{len(tasks) - searches} runs and {searches} onset searches"
 
 
-def _work(plan: Plan) -> str:
-    if not plan.tasks:
-        return "the config names no scenarios, sweeps or frontiers"
+def _work(plan: Plan) -> list[str]:
+    lines = [_runs(plan)] if plan.tasks else []
+    for section in ("rescues", "spillovers"):
+        if names := list(getattr(plan, section)):
+            lines.append(f"{section}, each a job of many solves: {first_few(names)}")
+    return lines or ["the config names no scenarios, sweeps or frontiers"]
+
+
+def _runs(plan: Plan) -> str:
     text = f"{_count(plan.tasks.values())} in all. "
     if not (missing := missing_tasks(plan)):
         return text + "All are stored."

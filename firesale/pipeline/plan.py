@@ -6,14 +6,14 @@ A plan follows from the config alone, whatever is stored.
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from firesale.analysis.question import SimulationSettings
-from firesale.config.keys import Config, Frontier, warnings_about
-from firesale.model.parameters import Parameters, parse_parameters
+from firesale.capital.questions import table_of
+from firesale.config.keys import Config, Frontier, Rescue, Simulation, Spillovers, warnings_about
+from firesale.model.parameters import Parameters
 from firesale.model.table_remarks import doubts_about_tables, tables_read
 from firesale.model.validation import unknown_name
 from firesale.pipeline import paper
 from firesale.pipeline.earlier_projects import make_plan as make_plan  # they import it here
-from firesale.pipeline.tasks import Task, make_batches, make_task
+from firesale.pipeline.tasks import SOLVES_PER_RESCUE, Task, make_batches, make_task
 from firesale.sweeps.design import describe_point, recorded
 from firesale.sweeps.schema import Sweep, check_design, grid_design
 from firesale.tables.inputs import with_tables_read
@@ -50,6 +50,8 @@ class Plan:
             for name, parameters in config.scenarios.items()
         }
         self.simulations = {name: _simulation(config, name) for name in config.simulations}
+        self.rescues = {name: _rescue(config, name) for name in config.rescues}
+        self.spillovers = {name: _spillovers(config, name) for name in config.spillovers}
         self.sweeps = {name: _points(config, name, sweep) for name, sweep in config.sweeps.items()}
         self.frontiers = {
             name: _points(config, name, frontier) for name, frontier in config.frontiers.items()
@@ -76,7 +78,8 @@ class Plan:
             for name, sweep in config.sweeps.items()
             if sweep.points and sweep.points.origin
         ]
-        for product in (product for section in sections for product in section.values()):
+        with_capital = (*sections, self.rescues, self.spillovers)
+        for product in (product for section in with_capital for product in section.values()):
             if product.has_table or product.has_paths:
                 self._note_tables(product.tasks[0].start())
 
@@ -108,6 +111,8 @@ class Plan:
             for name, simulation in self.simulations.items()
             if simulation.settings["options"]["banks"] == "table"
         ]
+        found += [("rescue", name) for name in self.rescues]
+        found += [("spillover", name) for name in self.spillovers]
         return {f"{kind}_{name}": f"{kind}s/{name}.nc" for kind, name in found}
 
     def onsets_in(self, parameters: Iterable[str]) -> list[str]:
@@ -123,18 +128,35 @@ def _tasks_of(*sections: dict[str, Any]) -> list[Task]:
     return [task for section in sections for entry in section.values() for task in entry.tasks]
 
 
-def _simulation(config: Config, name: str) -> Product:
-    where, asked = f"simulations.{name}", config.simulations[name]
+def _system_of(config: Config, where: str, asked: Simulation | Rescue | Spillovers) -> Task:
     if asked.scenario is not None and asked.scenario not in config.scenarios:
         raise ValueError(f"{where}.scenario: {unknown_name(asked.scenario, config.scenarios)}")
     scenario = config.scenarios[asked.scenario] if asked.scenario else {}
     task = make_task(where, config.parameters | scenario | asked.parameters)
     try:
-        asked.check(parse_parameters(task.parameters))
+        asked.check(task.start())
     except ValueError as error:
         raise ValueError(f"{where}: {error}") from None
-    options = {key: getattr(asked, key) for key in SimulationSettings.model_fields}
-    return Product([task], {"options": options})
+    return task
+
+
+def _simulation(config: Config, name: str) -> Product:
+    asked = config.simulations[name]
+    return Product([_system_of(config, f"simulations.{name}", asked)], {"options": asked.options()})
+
+
+def _rescue(config: Config, name: str) -> Product:
+    asked = config.rescues[name]
+    task = _system_of(config, f"rescues.{name}", asked)
+    settings = {"system": task.parameters, "options": asked.options()}
+    return Product([task.repeated(SOLVES_PER_RESCUE * (1 + asked.curve))], settings)
+
+
+def _spillovers(config: Config, name: str) -> Product:
+    asked = config.spillovers[name]
+    task = _system_of(config, f"spillovers.{name}", asked)
+    settings = {"system": task.parameters, "options": asked.options()}
+    return Product([task.repeated(asked.rows(table_of(task.start())).size)], settings)
 
 
 def _points(config: Config, name: str, asked: Sweep | Frontier) -> Product:

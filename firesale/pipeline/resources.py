@@ -8,6 +8,7 @@ from firesale.pipeline.tasks import Task
 # A job that compiles peaks at about half this memory. It may be `SLOWEST` times slower than usual.
 JOB_MB, JOB_MINUTES, SLOWEST = 1000, 5, 10
 MB_PER_POINT, POINTS_PER_MINUTE = 0.03, 500  # to gather a cube, with some to spare
+SPILLOVER_THREADS = 8  # which any node of a cluster has. Snakemake lowers it to --cores
 
 
 def batch_memory_mb(tasks: Sequence[Task]) -> int:
@@ -16,6 +17,11 @@ def batch_memory_mb(tasks: Sequence[Task]) -> int:
 
 def batch_minutes(tasks: Sequence[Task]) -> int:
     return JOB_MINUTES + math.ceil(SLOWEST * sum(task.cost.seconds for task in tasks) / 60)
+
+
+def spillover_memory_mb(tasks: Sequence[Task]) -> int:
+    """A worker takes about half of what is allowed a batch, which may compile and store fields."""
+    return SPILLOVER_THREADS * batch_memory_mb(tasks) // 2
 
 
 def gathering_memory_mb(tasks: Sequence[Task]) -> int:

@@ -17,6 +17,7 @@ SECONDS_PER_POINT = {"monotone": 8e-8, "paper": 1.5e-7}
 BYTES_PER_POINT = {"monotone": 6, "paper": 14}
 REFINEMENT_GROWTH = 30  # of the memory, in three more levels; a retry covers the rare fourth
 SECONDS_PER_FILE, SOLVES_PER_SEARCH = 0.01, 20
+SOLVES_PER_RESCUE = 60  # and for each point of its curve
 SECONDS_PER_MIX = 0.015  # for the results by bank, where unlike banks are grouped
 FORESIGHT_FACTOR = 8  # on average: a foreseen crash takes 5 solves, and a search in vain 100
 BYTES_PER_SNAPSHOT_NODE, BYTES_PER_STEP, BYTES_PER_BANK, BYTES_PER_FILE = 20, 80, 100, 35_000
@@ -52,6 +53,10 @@ class Task(NamedTuple):
         if self.question:
             return parse_question(self.question).start(self.parameters)
         return parse_parameters(self.parameters)
+
+    def repeated(self, solves: int) -> "Task":
+        """With the time of so many solves like it."""
+        return self._replace(cost=self.cost._replace(seconds=solves * self.cost.seconds))
 
 
 def make_task(label: str, parameters: dict[str, Any], question: Question | None = None) -> Task:

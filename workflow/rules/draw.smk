@@ -131,6 +131,56 @@ rule draw_losses:
         "../scripts/draw_losses.py"
 
 
+rule draw_rescue:
+    """Show who gets how much in a rescue, and its curve of losses."""
+    input:
+        rescue=stored("rescues/{name}.nc"),
+        request=request_for("draw_rescue", PLAN.rescues),
+    output:
+        png=report(
+            f"{RESULTS}/figures/rescue_{{name}}.png",
+            caption="../report/rescue.rst",
+            category="Capital",
+            labels={"name": "{name}", "kind": "rescue"},
+        ),
+        pdf=f"{RESULTS}/figures/rescue_{{name}}.pdf",
+        receipt=f"{RESULTS}/receipts/draw_rescue/{{name}}.json",
+    log:
+        f"{RESULTS}/logs/draw_rescue/{{name}}.log",
+    wildcard_constraints:
+        name=one_of(PLAN.rescues),
+    localrule: True
+    conda:
+        "../../environment.yml"
+    script:
+        "../scripts/draw_rescue.py"
+
+
+rule draw_spillovers:
+    """Set each bank's spillover against its own risk."""
+    input:
+        spillovers=stored("spillovers/{name}.nc"),
+        request=request_for("draw_spillovers", PLAN.spillovers),
+    output:
+        png=report(
+            f"{RESULTS}/figures/spillovers_{{name}}.png",
+            caption="../report/spillovers.rst",
+            category="Capital",
+            labels={"name": "{name}", "kind": "spillovers"},
+        ),
+        pdf=f"{RESULTS}/figures/spillovers_{{name}}.pdf",
+        receipt=f"{RESULTS}/receipts/draw_spillovers/{{name}}.json",
+    log:
+        f"{RESULTS}/logs/draw_spillovers/{{name}}.log",
+    wildcard_constraints:
+        name=one_of(PLAN.spillovers),
+    localrule: True
+    conda:
+        "../../environment.yml"
+    script:
+        "../scripts/draw_spillovers.py"
+
+
 rule draw_sweep:
     """Map a sweep, with the frontiers that belong to it."""
     input:

@@ -1,0 +1,150 @@
+"""What each subcommand does. Each imports only what it needs, to start quickly."""
+
+import argparse
+import contextlib
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def solve(options: argparse.Namespace) -> None:
+    """Solve the game and summarise the run."""
+    from firesale.tables.inputs import read_parameters
+
+    p = read_parameters(options.values)  # a slip is reported before the solver loads
+    if options.banks and not p.bank_table:
+        raise ValueError("--banks needs a bank_table")
+
+    from firesale.solver.solve import solve_quietly
+
+    _print_and_store(solve_quietly(p).dataset(), options)
+
+
+def recapitalise(options: argparse.Namespace) -> None:
+    """Find the cheapest rescue of a table of banks, or the best split of a budget."""
+    from firesale.capital.questions import RescueQuestion
+    from firesale.capital.rescue import recapitalise_quietly
+    from firesale.model.validation import validate
+    from firesale.tables.inputs import read_parameters
+
+    asked = {name: getattr(options, name) for name in RescueQuestion.model_fields}
+    question, progress = validate(RescueQuestion, asked), False if options.quiet else None
+    p = read_parameters(options.values)
+    _print_and_store(recapitalise_quietly(p, question, progress), options)
+
+
+def spillovers(options: argparse.Namespace) -> None:
+    """Measure how much each bank's failure would hurt the others."""
+    from firesale.capital.questions import SpilloverQuestion
+    from firesale.capital.spillovers import spillovers_quietly
+    from firesale.model.validation import validate
+    from firesale.tables.inputs import read_parameters
+
+    question = validate(SpilloverQuestion, {"banks": options.chosen})
+    p, progress = read_parameters(options.values), False if options.quiet else None
+    _print_and_store(spillovers_quietly(p, question, options.workers, progress), options)
+
+
+def _print_and_store(result: "xr.Dataset", options: argparse.Namespace) -> None:
+    from firesale.analysis.description import describe_result
+    from firesale.storage.csv_tables import save_bank_table
+    from firesale.storage.netcdf import save
+
+    print(describe_result(result))
+    if options.output:
+        save(result, options.output)
+    if options.banks:
+        save_bank_table(result, options.banks)
+
+
+def show(options: argparse.Namespace) -> None:
+    """Summarise a stored result."""
+    from firesale.analysis.description import describe_result
+    from firesale.storage.netcdf import load
+
+    print(describe_result(load(options.file)))
+
+
+def plot(options: argparse.Namespace) -> None:
+    """Draw a stored result."""
+    from firesale.figures.plot import draw
+    from firesale.figures.style import save_figure
+
+    output = options.output or Path(f"{options.file.stem}.png")
+    save_figure(lambda: draw(options.file, *options.frontiers), output)
+    print(output)
+
+
+def onset(options: argparse.Namespace) -> None:
+    """Find the value of a parameter at which cascades begin or end."""
+    from firesale.analysis.onset import find_onset
+    from firesale.analysis.question import parse_question
+
+    asked = {name: getattr(options, name) for name in ("bracket", "target", "rtol", "grid_error")}
+    question = parse_question(asked | {"parameter": options.name})
+    progress = None if options.quiet else lambda text: print(text, file=sys.stderr)
+    found = find_onset(question, options.values, progress=progress)
+    danger = "cascades" if found.target is None else f"failures exceed {found.target:g}"
+    danger = "Picard iteration fails" if options.values.get("scheme") == "paper" else danger
+    low, high = found.bracket
+    print(
+        f"{found.name} = {found.value:.5g} (between {low:.5g} and {high:.5g}); "
+        f"{danger} {found.unsafe_side}"
+    )
+    print(f"grid error: at most {found.grid_error:.2g}")
+    for message in found.warnings:
+        print(f"warning: {message}")
+
+
+def init(options: argparse.Namespace) -> None:
+    """Lay out the pipeline in a new project folder."""
+    from firesale.pipeline.template import lay_out, update
+
+    if options.update:
+        backup = update(options.folder)
+        print("The project uses the installed rules.")
+        if backup:
+            print(f"Its old Snakefile and rules, with any changes of yours, are now in {backup}.")
+        return
+    lay_out(options.folder, options.example)
+    print(f"Edit config.yaml in {options.folder}, then run there: snakemake --cores 16")
+    print("That needs firesale installed with its 'pipeline' extra.")
+
+
+def check(options: argparse.Namespace) -> None:
+    """Validate a config and say what it would solve."""
+    from firesale.config.merging import load_config
+    from firesale.pipeline.notice import notice
+    from firesale.pipeline.plan import Plan
+
+    print(notice(Plan(load_config(options.configs))))
+
+
+def prune(options: argparse.Namespace) -> None:
+    """List the stored runs to which neither the given configs nor any stored result refers."""
+    from firesale.pipeline.pruning import readings, unused_files
+    from firesale.storage.atomic import clear_partials
+    from firesale.storage.locks import sole_writer
+
+    configs = readings(options.configs)
+    results = Path(configs[0].results_dir)
+    deleting = options.delete and results.is_dir()
+    with sole_writer(results) if deleting else contextlib.nullcontext():
+        unused = unused_files(results, configs)
+        size = sum(path.stat().st_size for path in unused) / 1e6
+        for path in unused:
+            print(path)
+            if deleting:
+                path.unlink()
+        if deleting:
+            clear_partials(results)
+    named = ", ".join(map(str, options.configs))
+    outcome = "deleted" if options.delete else "nothing deleted; --delete removes them"
+    print(
+        f"{len(unused)} files, {size:.0f} MB, used neither by {named} nor by any result in "
+        f"{results}: {outcome}",
+        file=sys.stderr,
+    )

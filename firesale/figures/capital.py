@@ -1,0 +1,167 @@
+"""Where to put capital: a rescue, and each bank's spillover against its own risk."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from firesale.analysis.capital_description import amount
+from firesale.figures.over_time import caveat
+from firesale.figures.stress_test import MOST_BANKS
+from firesale.figures.style import (
+    BLUE,
+    FAILURES,
+    GREY,
+    ORANGE,
+    VERMILLION,
+    HouseFigure,
+    legend_below,
+    literal,
+    over_paths,
+    panels,
+    percent,
+    titled,
+)
+
+FEWEST_ROWS, NAMED_BANKS = 4, 12
+_SMALL_LEGEND: Any = {"fontsize": 8.5, "borderaxespad": 0, "columnspacing": 1, "handletextpad": 0.4}
+
+
+def rescue_figure(rescue: xr.Dataset) -> Figure:
+    added = rescue.capital_added.values
+    recipients = int((added > 0).sum())
+    # Those who get nothing fill a short list, the riskiest first.
+    order = np.lexsort((-rescue.failure_probability.values, -added))
+    shown = rescue.isel(bank=order[: min(max(recipients, FEWEST_ROWS), MOST_BANKS)])
+    layout, heights = [["amounts", "risks"]], [0.9 + 0.17 * shown.sizes["bank"]]
+    if "targeted_liquidated" in rescue:
+        layout, heights = [*layout, ["curve", "curve"]], [*heights, 2.7]
+    figure = HouseFigure((7.4, sum(heights) + 2), layout="constrained")
+    axes = figure.subplot_mosaic(layout, height_ratios=heights)  # type: ignore[arg-type]
+    _draw_amounts(axes["amounts"], shown, float(rescue.uniform_cost / rescue.bank_size.sum()))
+    _draw_risks(axes["risks"], shown)
+    if "curve" in axes:
+        _draw_curve(axes["curve"], rescue)
+    for panel in axes.values():
+        panel.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, **_SMALL_LEGEND)
+
+    kind = (
+        "The cheapest rescue found" if "rescue_target" in rescue.attrs else "The best split found"
+    )
+    title = f"{kind}: {amount(added.sum())} to {recipients:,} of {added.size:,} banks"
+    title += f", of which {MOST_BANKS} are shown" if recipients > MOST_BANKS else ""
+    title = title if recipients else "No capital is added"
+    losses = f"{rescue.liquidated_before:.1%} to {rescue.liquidated[-1]:.1%}"
+    title += f"\nFailures go from {losses}{over_paths(rescue)}"
+    figure.suptitle(titled(title, rescue.attrs) + caveat(rescue))
+    return figure
+
+
+def _draw_amounts(axes: Axes, banks: xr.Dataset, uniform_ratio: float) -> None:
+    rows = np.arange(banks.sizes["bank"])
+    axes.barh(rows, banks.capital_added, color=BLUE, label="targeted")
+    evenly = uniform_ratio * banks.bank_size
+    axes.plot(evenly, rows, "|", color=ORANGE, ms=9, mew=2, label="under the same ratio for all")
+    axes.set(xlabel="capital added, in the table's currency", ylim=(rows.size - 0.4, -0.6))
+    axes.set_yticks(rows, [literal(name) for name in banks.bank.values], fontsize=8)
+    axes.set_xlim(left=0)
+    _as_amounts(axes, 4)
+
+
+def _draw_risks(axes: Axes, banks: xr.Dataset) -> None:
+    rows = np.arange(banks.sizes["bank"])
+    before, after = banks.failure_probability_before, banks.failure_probability
+    axes.hlines(rows, after, before, color="0.8", lw=1)
+    axes.plot(before, rows, "o", color=GREY, mfc="w", ms=4, label="without the rescue")
+    axes.plot(after, rows, "o", color=BLUE, ms=4, label="with it")
+    axes.set(xlabel="probability of failure by $T$", xlim=(-0.03, 1.03), yticks=[])
+    axes.set_ylim(rows.size - 0.4, -0.6)
+    axes.xaxis.set_major_formatter(percent)
+
+
+def _draw_curve(axes: Axes, rescue: xr.Dataset) -> None:
+    ways = {"uniform": ("the same ratio for all", ORANGE), "targeted": ("targeted", BLUE)}
+    struck: list[tuple[float, float]] = []
+    for way, (label, colour) in ways.items():
+        losses, cascades = rescue[f"{way}_liquidated"], rescue[f"{way}_status"] == "cascade"
+        axes.plot(rescue.budget, losses, ".-", color=colour, label=label)
+        struck += zip(rescue.budget.values[cascades], losses.values[cascades], strict=True)
+    if struck:
+        axes.plot(*np.transpose(struck), "x", color=VERMILLION, label="cascade")
+    cost, final = float(rescue.capital_added.sum()), float(rescue.liquidated[-1])
+    axes.hlines(final, cost, float(rescue.uniform_cost), color=GREY, ls=":", lw=1)
+    axes.plot(cost, final, "*", color="k", ms=10, label="this rescue")
+    axes.set(xlabel="budget, in the table's currency", ylabel=FAILURES)
+    axes.set_ylim(bottom=0)
+    axes.yaxis.set_major_formatter(percent)
+    _as_amounts(axes, 6)
+
+
+def _as_amounts(axes: Axes, ticks: int) -> None:
+    axes.locator_params(axis="x", nbins=ticks)
+    axes.xaxis.set_major_formatter(lambda value, _: amount(value))
+    axes.grid(axis="x", color="0.92")
+    axes.set_axisbelow(True)
+
+
+def spillover_figure(result: xr.Dataset) -> Figure:
+    figure, ((axes,),) = panels(1, 1, (6.6, 4.8))
+    risk, spillover = result.failure_probability.values, result.spillover.values
+    area = 12 + 260 * result.bank_holdings.values / (float(result.bank_holdings.max()) or 1)
+    cascade, doubted = result.starts_cascade.values == 1, result["warnings"].values != ""
+    for chosen, colour, label in (
+        (~cascade, BLUE, "starts no cascade"),
+        (cascade, VERMILLION, "its failure starts a cascade"),
+    ):
+        if chosen.any():
+            axes.scatter(risk[chosen], spillover[chosen], area[chosen], colour, alpha=0.55, lw=0)
+            axes.plot([], [], "o", color=colour, alpha=0.55, label=label)
+    if doubted.any():
+        axes.plot(risk[doubted], spillover[doubted], "+", color="k", label="the solver warns")
+    axes.set(
+        xlabel="the bank's own probability of failure by $T$",
+        ylabel="spillover: others liquidated if it fails at $t$ = 0,\nas a share of total size",
+    )
+    axes.margins(0.06, 0.1)
+    axes.xaxis.set_major_formatter(percent)
+    axes.yaxis.set_major_formatter(percent)
+    axes.grid(color="0.92")
+    axes.set_axisbelow(True)
+    _name_the_largest(axes, result)
+
+    count, total = spillover.size, result.attrs["banks_in_table"]
+    which = f"{count:,} banks" if count == total else f"{count:,} of {total:,} banks"
+    title = titled(f"Own risk and spillover of {which}; areas grow with holdings", result.attrs)
+    notes = ["This follows from the model and its parameters, and is no judgement of any bank"]
+    if unsolved := int(np.isnan(spillover).sum()):
+        notes.append(f"{unsolved} could not be solved, and are not shown")
+    if result.status.item() == "cascade":
+        notes.append("The system has a cascade as it is")
+    figure.suptitle(title)
+    axes.set_title("\n".join(notes), fontsize=8.5, color=GREY)
+    legend_below(figure)
+    return figure
+
+
+def _name_the_largest(axes: Axes, result: xr.Dataset) -> None:
+    """From the top down, but not where a name would cover an earlier one."""
+    taken: list[np.ndarray] = []
+    points = np.column_stack([result.failure_probability, result.spillover])
+    spans = np.ptp([axes.get_xlim(), axes.get_ylim()], axis=1)
+    for row in np.argsort(-points[:, 1], kind="stable")[:NAMED_BANKS]:
+        name, place = literal(result.bank.values[row]), points[row] / spans
+        room = (0.012 * len(name) + 0.01, 0.035)  # of the axes, at this font size
+        if points[row, 1] > 0 and not any((abs(place - other) < room).all() for other in taken):
+            to_left = points[row, 0] > np.mean(axes.get_xlim())
+            axes.annotate(
+                name,
+                tuple(points[row]),
+                (-10 if to_left else 10, 8),
+                textcoords="offset points",
+                ha="right" if to_left else "left",
+                fontsize=8,
+                arrowprops={"arrowstyle": "-", "lw": 0.5, "relpos": (to_left, 0), "shrinkA": 0},
+            )
+            taken.append(place)
