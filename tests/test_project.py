@@ -13,6 +13,7 @@ import yaml
 from support import ROOT, crash_tree, jobs_in, snakemake, solved, with_assets
 
 import firesale
+from firesale.capital.rescuer import Comparison
 from firesale.cli import main
 from firesale.config.keys import Config
 from firesale.figures import over_time
@@ -89,6 +90,25 @@ def test_the_stress_test_page_runs(project):
     exec("\n".join(blocks("docs/stress-test.md", "python")), scope)
     assert 0.08 < scope["bearable"] < 0.16 and scope["least"] > 0
     assert scope["by_fire_sales"].min() > -0.02 and scope["by_fire_sales"].max() > 0.5
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
+def test_the_page_on_capital_runs(project, plan):
+    assert main(["init", "--example", "."]) == 0
+    scope = {}
+    exec("\n".join(blocks("docs/capital.md", "python")), scope)
+    assert float(scope["rescue"].capital_added.sum()) == pytest.approx(23_568, rel=0.01)
+    results = (ROOT / "docs/results.md").read_text()
+    variables = {*scope["rescue"].variables, *scope["largest"].variables, *Comparison._fields}
+    assert [name for name in variables if f"`{name}`" not in results] == []
+
+    config = yaml.safe_load(Path("config.yaml").read_text())
+    (sections,) = blocks("docs/capital.md", "yaml")
+    found = plan(yaml.safe_dump(config | yaml.safe_load(sections)))
+    assert list(found.rescues) == ["cheapest", "fixed_sum"] and list(found.spillovers) == [
+        "largest"
+    ]
 
 
 @pytest.mark.slow

@@ -67,8 +67,8 @@ def spillover_of(p: Parameters, row: int, base: Solution, failure: Failure | Non
 def _rise(p: Parameters, row: int, base: Solution, failure: Failure) -> tuple[float, float]:
     """In the others' losses, with a bound on its error.
 
-    On grids of one resolution, the errors of the two solves mostly cancel. That is used if its
-    bound is tighter than that from the finest grid of each, as it is unless much has changed.
+    On grids of one resolution, the errors of two calm solves mostly cancel. That is used if its
+    bound is tighter than that from the finest grid of each. The errors of cascades are erratic.
     """
     share = table_of(p).share[row]
 
@@ -82,4 +82,5 @@ def _rise(p: Parameters, row: int, base: Solution, failure: Failure) -> tuple[fl
     shared = sorted(failure.levels.keys() & base.levels.keys())
     rises = [rise(failure.levels[each].liquidated, base.levels[each]) for each in shared]
     tight = float(error_bound(rises) + UNSEEN * p.accuracy * failure.liquidated)
-    return (rises[-1], tight) if tight < loose else (finest, loose)
+    are_calm = failure.status == base.status == "equilibrium"
+    return (rises[-1], tight) if are_calm and tight < loose else (finest, loose)

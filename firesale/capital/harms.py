@@ -1,6 +1,6 @@
 """The harm that each bank does at every amount of capital, if prices stay as in one trial."""
 
-from itertools import combinations_with_replacement
+from itertools import combinations
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from firesale.model.bank_table import BankTable
 
 
 def harm_curves(table: BankTable, added: np.ndarray, outcome: Outcome) -> list[Curves]:
-    """Three measures of harm, alone and in pairs. `outcome` is of the table with capital `added`.
+    """Three measures of harm, in pairs and alone. `outcome` is of the table with capital `added`.
 
     A failure counts by its size towards the target. Its forced sale makes others fail. And if it
     comes before the end of the worst window, on that window's path, it feeds a cascade.
@@ -25,7 +25,8 @@ def harm_curves(table: BankTable, added: np.ndarray, outcome: Outcome) -> list[C
     sale = _harm_of_sale(table, at_present, outcome)
     measures = [table.size[:, None] * risk, sale[:, None] * risk, sale[:, None] * early_risk]
     measures = [harm / (harm[:, 0].sum() or 1) for harm in measures]
-    return [Curves(amount, a + b) for a, b in combinations_with_replacement(measures, 2)]
+    blends = [first + second for first, second in combinations(measures, 2)]
+    return [Curves(amount, harm) for harm in blends + measures]
 
 
 def _knots(unaided: np.ndarray, outcome: Outcome) -> np.ndarray:

@@ -12,9 +12,9 @@ from firesale.model.scales import scales_of
 
 # The first strides in the budget, from a mere guess and from a coarse grid's answer.
 ROUGH_STRIDE, FINE_STRIDE = 0.5, 0.01
-# A coarse grid's answer is a few percent off. If plain solves refuse twice as much, they are
+# Plain solves need a few percent more or less than trials. If they refuse twice as much, they are
 # failing for some other reason than the lack of capital.
-MOST_MARKUP = 2
+USUAL_MARKUP, MOST_MARKUP = 0.05, 1.0
 NEGLIGIBLE_BUDGET = 0.02  # of the capital that moves all banks by one standard deviation
 # Of the cost. Any nearer to the onset of cascades, a plain solve costs as much as a hundred others.
 ONSET_TOLERANCE = 0.03
@@ -50,29 +50,27 @@ class Rescuer:
         uniform = self._least_uniform(target)
         if not uniform.cost:
             return Rescue(uniform, 0.0)
-        # The coarse grid's error is much the same for all splits, so its target is moved by that.
-        trial = self.system.trial(uniform.amounts, None, follow_cascade=False)
-        is_comparable = trial.is_calm and min(trial.liquidated, uniform.liquidated) > share / 2
-        rough = Target(share * trial.liquidated / uniform.liquidated) if is_comparable else target
-        start = self._rough_uniform(rough, uniform.cost, FINE_STRIDE)
-        found = Search(self.system, start, rough).run() if start else trial
-        targeted, doubted = self._least_checked(
-            proportional(found.amounts), target, found.cost, uniform.cost
-        )
-        best = targeted if targeted and targeted.cost < uniform.cost else uniform
+        best = uniform
+        doubted: list[Check] = []
+        for rough in self._rough_targets(share, uniform):
+            start = self._rough_uniform(rough, uniform.cost, FINE_STRIDE)
+            found = Search(self.system, start, rough).run() if start else uniform
+            split = proportional(found.amounts)
+            targeted, unsure = self._least_checked(split, target, found.cost, best.cost)
+            best, doubted = targeted or best, doubted + unsure
+            if targeted and targeted.cost <= (1 + USUAL_MARKUP) * found.cost:
+                break
         self._note_saving("a rescue", best, doubted, target)
-        return Rescue(best, uniform.cost)
+        return Rescue(best if best.cost < uniform.cost else uniform, uniform.cost)
 
     def for_budget(self, budget: float) -> Rescue:
         """Raises a ValueError if the solver can vouch for no way to spend it."""
         floor = least_target(self.system.p)
         ample = self._rough_uniform(Target(floor), self._usual_budget, ROUGH_STRIDE)
-        if (
-            ample
-            and budget > ample.cost
-            and (rescue := self.for_target(floor)).check.cost <= budget
-        ):
-            return rescue  # more capital would change nothing that the solver can see
+        if ample and budget > ample.cost:  # the rest would change nothing that the solver can see
+            rescue = self.for_target(floor)
+            if rescue.check.cost <= budget:
+                return rescue
         targeted, uniform = self._both_ways(budget)
         if not (targeted.is_usable or uniform.is_usable):
             raise ValueError(f"no rescue could be vouched for: {_doubt(targeted)}")
@@ -113,7 +111,7 @@ class Rescuer:
         """The budget in the best split that was found, and in the same ratio for all."""
         if not budget:
             return self.before, self.before
-        amounts = self.system.uniform(budget)
+        amounts = self.system.uniform(budget * (1 - 1e-12))  # lest rounding overspend it
         start = self.system.trial(amounts, None, follow_cascade=True)
         found, uniform = Search(self.system, start, None).run(), self.system.check(amounts)
         return uniform if found is start else self.system.check(found.amounts), uniform
@@ -122,10 +120,10 @@ class Rescuer:
         if target.is_met(self.before):
             return self.before
         rough = self._rough_uniform(target, self._usual_budget, ROUGH_STRIDE)
-        guess = max(rough.cost, NEGLIGIBLE_BUDGET * self._usual_budget) if rough else 0.0
-        guess = guess or self._usual_budget
+        least_guess = NEGLIGIBLE_BUDGET * self._usual_budget  # trials may find that none is needed
+        guess = max(rough.cost, least_guess) if rough else self._usual_budget
         least, doubted = self._least_checked(
-            self.system.uniform, target, guess, MOST_MARKUP * guess
+            self.system.uniform, target, guess, (1 + MOST_MARKUP) * guess
         )
         if least is None and doubted:
             raise ValueError(f"no rescue could be vouched for: {_doubt(doubted[0])}")
@@ -137,6 +135,16 @@ class Rescuer:
         self._note_saving("the same ratio for all", least, doubted, target)
         return least
 
+    def _rough_targets(self, share: float, uniform: Check) -> tuple[Target, Target]:
+        """For trials. The first allows for the coarse grid's error, which most splits share.
+
+        The second is stricter, in case what meets the first leaves too many banks unaided.
+        """
+        trial = self.system.trial(uniform.amounts, None, follow_cascade=False)
+        is_comparable = trial.is_calm and min(trial.liquidated, uniform.liquidated) > share / 2
+        likely = share * trial.liquidated / uniform.liquidated if is_comparable else share
+        return Target(likely), Target((1 - USUAL_MARKUP) * min(likely, share))
+
     def _rough_uniform(self, target: Target, guess: float, stride: float) -> Trial | None:
         def solve(budget: float) -> Trial:
             return self.system.trial(self.system.uniform(budget), None, target.may_cascade)
@@ -146,7 +154,7 @@ class Rescuer:
     def _least_checked(
         self, split: Split, target: Target, guess: float, most: float
     ) -> tuple[Check | None, list[Check]]:
-        """Also the solves on the way for which the solver could not vouch, the cheapest first."""
+        """Also the solves on the way for which the solver could not vouch."""
         doubted = []
 
         def solve(budget: float) -> Check:
@@ -155,14 +163,13 @@ class Rescuer:
                 doubted.append(check)
             return check
 
-        least = least_budget(solve, target, guess, FINE_STRIDE, most, ONSET_TOLERANCE)
-        return least, sorted(doubted, key=lambda check: check.cost)
+        return least_budget(solve, target, guess, FINE_STRIDE, most, ONSET_TOLERANCE), doubted
 
     def _note_saving(self, what: str, best: Check, doubted: list[Check], target: Target) -> None:
         undecided = (
             each for each in doubted if each.status not in SOLVED or target.seems_met(each)
         )
-        cheaper = next(undecided, best)
+        cheaper = min(undecided, key=lambda check: check.cost, default=best)
         if cheaper.cost < (1 - ONSET_TOLERANCE) * best.cost:
             self.warnings.append(
                 f"{what} may meet the target for {cheaper.cost:.4g}, but {best.cost:.4g} is "

@@ -4,7 +4,8 @@ Rules for splitting a budget are proposed at fixed prices. A trial, in which pri
 decides whether a rule does better than the best split so far.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,13 @@ TOP_UPS = (0.0, 0.3, 1.5)
 LARGEST_RECIPIENTS = 5  # these move prices by themselves, which proposals at fixed prices miss
 SHIFTS = (0.3, 0.1, 0.03)  # of such a bank's amount
 LEAST_GAIN = BUDGET_TOLERANCE  # relative, in the cost or in the losses
+# Near the onset, a trial's surprise can lose a sixth less than a plain solve then does.
+SURPRISE_FACTOR = 1.2
+
+
+class Proposal(NamedTuple):
+    curves: Curves
+    source: Trial  # at whose prices they hold, and from which a trial of their split should start
 
 
 def proportional(amounts: np.ndarray) -> Split:
@@ -45,25 +53,29 @@ class Search:
         return self.best
 
     def _try_knapsacks(self) -> bool:
-        """Like the other attempts, it returns whether the best split has changed."""
-        before, proposals = self.best, self._proposals()
-        winners = [curves for curves in proposals if self._try(Knapsack(curves, self.best.cost))]
-        for amount, harm in winners[-1:] or proposals[1:2]:
-            # What if a large recipient were given up, and its share went to others?
-            for bank in self._largest_recipients():
-                without = Curves(amount, harm.copy())
-                without.harm[bank] = 0.0
-                self._try(Knapsack(without, self.best.cost))
+        """Returns whether the best split has changed, as do `_try_shifts` and `_try`."""
+        before, favourite = self.best, None
+        for proposal in self._proposals(before):
+            has_won = self._try(Knapsack(proposal.curves, self.best.cost), proposal.source)
+            favourite = proposal if has_won or not favourite else favourite
+        if favourite:
+            self._try_giving_up(favourite)
         return self.best is not before
 
-    def _proposals(self) -> list[Curves]:
-        proposals = []
+    def _proposals(self, around: Trial) -> Iterator[Proposal]:
         for top_up in TOP_UPS:
-            amounts = self.best.amounts + self.system.uniform(top_up * self._first_budget)
-            trial = self.system.trial(amounts, self.best, follow_cascade=True)
-            if trial.outcome:
-                proposals += harm_curves(self.system.table, amounts, trial.outcome)
-        return proposals
+            amounts = around.amounts + self.system.uniform(top_up * self._first_budget)
+            source = self.system.trial(amounts, around, follow_cascade=True)
+            if source.outcome:
+                for curves in harm_curves(self.system.table, amounts, source.outcome):
+                    yield Proposal(curves, source)
+
+    def _try_giving_up(self, proposal: Proposal) -> None:
+        """Each large recipient in turn, so that its amount goes to others."""
+        for bank in self._largest_recipients():
+            without = Curves(proposal.curves.amount, proposal.curves.harm.copy())
+            without.harm[bank] = 0.0
+            self._try(Knapsack(without, self.best.cost), proposal.source)
 
     def _try_shifts(self, shift: float) -> bool:
         before = self.best
@@ -72,22 +84,24 @@ class Search:
                 amounts = self.best.amounts.copy()
                 amounts[bank] = max(amounts[bank] + change * max(amounts[bank], amounts.mean()), 0)
                 if amounts[bank] != self.best.amounts[bank]:
-                    self._try(proportional(amounts))
+                    self._try(proportional(amounts), self.best)
         return self.best is not before
 
     def _largest_recipients(self) -> np.ndarray:
         return np.argsort(-self.best.amounts, kind="stable")[:LARGEST_RECIPIENTS]
 
-    def _try(self, split: Split) -> bool:
+    def _try(self, split: Split, near: Trial) -> bool:
         if self.system.solves >= self._last_trial:
             return False
-        better = self._cheaper(split, self.target) if self.target else self._safer(split)
+        better = (
+            self._cheaper(split, near, self.target) if self.target else self._safer(split, near)
+        )
         self.best = better or self.best
         return better is not None
 
-    def _cheaper(self, split: Split, target: Target) -> Trial | None:
+    def _cheaper(self, split: Split, near: Trial, target: Target) -> Trial | None:
         budget = self.best.cost * (1 - LEAST_GAIN)
-        first = self.system.trial(split(budget), self.best, follow_cascade=False)
+        first = self.system.trial(split(budget), near, follow_cascade=False)
         if not (first.cost and target.is_met(first)):
             return None
 
@@ -98,7 +112,13 @@ class Search:
         stride = min(max(-target.excess(first) / 2, 0.01), 0.5)
         return least_budget(solve, target, budget, stride)
 
-    def _safer(self, split: Split) -> Trial | None:
-        trial = self.system.trial(split(self._first_budget), self.best, not self.best.is_calm)
-        to_beat = self.best.liquidated * (1 - LEAST_GAIN) if self.best.is_usable else np.inf
-        return trial if trial.cost and trial.is_usable and trial.liquidated < to_beat else None
+    def _safer(self, split: Split, near: Trial) -> Trial | None:
+        trial = self.system.trial(split(self._first_budget), near, follow_cascade=True)
+        is_safer = _likely_losses(trial) < _likely_losses(self.best) * (1 - LEAST_GAIN)
+        return trial if trial.cost and is_safer else None
+
+
+def _likely_losses(trial: Trial) -> float:
+    if not (trial.is_usable and trial.outcome):
+        return np.inf
+    return trial.liquidated * (1 if trial.outcome.is_equilibrium else SURPRISE_FACTOR)

@@ -24,6 +24,7 @@ from firesale.figures.style import (
     percent,
     titled,
 )
+from firesale.model.table_remarks import solver_warnings
 
 FEWEST_ROWS, NAMED_BANKS = 4, 12
 _SMALL_LEGEND: Any = {"fontsize": 8.5, "borderaxespad": 0, "columnspacing": 1, "handletextpad": 0.4}
@@ -139,6 +140,8 @@ def spillover_figure(result: xr.Dataset) -> Figure:
         notes.append(f"{unsolved} could not be solved, and are not shown")
     if result.status.item() == "cascade":
         notes.append("The system has a cascade as it is")
+    if solver_warnings(result.attrs["warnings"]):
+        notes.append("There are warnings: see firesale show")
     figure.suptitle(title)
     axes.set_title("\n".join(notes), fontsize=8.5, color=GREY)
     legend_below(figure)

@@ -8,7 +8,7 @@ from firesale.pipeline.tasks import Task
 # A job that compiles peaks at about half this memory. It may be `SLOWEST` times slower than usual.
 JOB_MB, JOB_MINUTES, SLOWEST = 1000, 5, 10
 MB_PER_POINT, POINTS_PER_MINUTE = 0.03, 500  # to gather a cube, with some to spare
-SPILLOVER_THREADS = 8  # which any node of a cluster has. Snakemake lowers it to --cores
+SPILLOVER_THREADS = 8  # few nodes of a cluster have less. Locally, --cores limits it
 
 
 def batch_memory_mb(tasks: Sequence[Task]) -> int:

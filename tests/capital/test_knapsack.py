@@ -44,7 +44,8 @@ def test_small_banks_do_as_well_by_turns_as_by_dynamic_programming(monkeypatch):
 def test_without_price_impact_a_curve_is_the_risk_of_a_plain_solve():
     system = System(read_parameters(STRESS | {"bank_table": EBA, "alpha": 0}), lambda _: None)
     nothing, size = system.uniform(0.0), system.table.size
-    amount, harm = harm_curves(system.table, nothing, system.trial(nothing, None, True).outcome)[0]
+    curves = harm_curves(system.table, nothing, system.trial(nothing, None, True).outcome)
+    amount, harm = curves[3]  # by size alone
     before, after = (stressed(alpha=0, extra_capital=extra) for extra in (0, 0.004))
     predicted = np.array([np.interp(*row) for row in zip(0.004 * size, amount, harm, strict=True)])
     # Harm has no unit, so it is compared with that of a bank that is sure to fail.

@@ -106,7 +106,7 @@ def test_a_budget_buys_what_its_target_costs():
     aimed = small_rescue(target=0.25)
     spent = small_rescue(budget=cost(aimed))
     assert_is_a_rescue(spent, SMALL, 0.252)
-    assert cost(spent) == pytest.approx(cost(aimed), rel=1e-12)
+    assert 0.999999 * cost(aimed) < cost(spent) <= cost(aimed)
     assert spent.uniform_cost == pytest.approx(float(aimed.uniform_cost), rel=0.01)
 
 
@@ -149,6 +149,15 @@ def test_a_cascade_is_averted_although_it_would_meet_the_target():
     rescue = small_rescue(target=0.99)
     assert_is_a_rescue(rescue, SMALL, 0.99)
     assert rescue.status_before == "cascade" and rescue.liquidated_before < 0.99
+
+
+def test_a_target_that_one_lost_bank_would_use_up():
+    """Trials may leave A to fail. No plain solve then meets the target, whatever the others get."""
+    table = pd.DataFrame({"equity": [-50, 45, 45, 45], "holdings": 100, "other_assets": 1000})
+    system = SMALL | {"bank_table": table}
+    rescue = firesale.recapitalise(target=0.25, **system)
+    assert_is_a_rescue(rescue, system, 0.25)
+    assert cost(rescue) < 0.5 * rescue.uniform_cost
 
 
 def test_a_budget_that_is_too_small_says_so():
