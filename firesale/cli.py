@@ -125,7 +125,7 @@ def _add_capital_options(
     rescue = recapitalise.add_argument
     rescue("--target", metavar="SHARE", help="the share of banks that may fail, such as 0.05")
     rescue("--budget", metavar="SUM", help="or else the capital to spend, in the table's currency")
-    rescue("--curve", default=0, metavar="N", help="also find the losses at N other budgets")
+    rescue("--curve", metavar="N", help="also find the losses at N other budgets")
     choose = partial(spillovers.add_mutually_exclusive_group().add_argument, dest="chosen")
     choose("--only", action="append", metavar="NAME", help="try this bank; it may be repeated")
     choose("--largest", type=int, metavar="N", help="try the N largest by holdings (default: 100)")

@@ -3,8 +3,9 @@
 import argparse
 import contextlib
 import sys
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,7 +31,7 @@ def recapitalise(options: argparse.Namespace) -> None:
     from firesale.model.validation import validate
     from firesale.tables.inputs import read_parameters
 
-    asked = {name: getattr(options, name) for name in RescueQuestion.model_fields}
+    asked = _flags_or_words(options, RescueQuestion.model_fields)
     question, progress = validate(RescueQuestion, asked), False if options.quiet else None
     p = read_parameters(options.values)
     _print_and_store(recapitalise_quietly(p, question, progress), options)
@@ -46,6 +47,16 @@ def spillovers(options: argparse.Namespace) -> None:
     question = validate(SpilloverQuestion, {"banks": options.chosen})
     p, progress = read_parameters(options.values), False if options.quiet else None
     _print_and_store(spillovers_quietly(p, question, options.workers, progress), options)
+
+
+def _flags_or_words(options: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+    """People write target=0.05 among the parameters as readily as --target 0.05."""
+    asked = {name: getattr(options, name) for name in names if getattr(options, name) is not None}
+    for name in options.values.keys() & set(names):
+        if name in asked:
+            raise ValueError(f"{name} is given twice")
+        asked[name] = options.values.pop(name)
+    return asked
 
 
 def _print_and_store(result: "xr.Dataset", options: argparse.Namespace) -> None:

@@ -50,6 +50,7 @@ def recapitalise_quietly(
     """Like `recapitalise`, but warnings are only recorded."""
     question.check(p)
     with progress_bar(progress, "steps", total=2 + question.curve) as bar:
+        bar.bar_format = "{l_bar}{bar}| {n}/{total} steps [{elapsed}{postfix}]"  # of unlike length
 
         def show(solves: int) -> None:
             bar.set_postfix_str(f"{solves} solves", refresh=False)

@@ -152,11 +152,11 @@ def test_a_cascade_is_averted_although_it_would_meet_the_target():
 
 
 def test_a_target_that_one_lost_bank_would_use_up():
-    """Trials may leave A to fail. No plain solve then meets the target, whatever the others get."""
-    table = pd.DataFrame({"equity": [-50, 45, 45, 45], "holdings": 100, "other_assets": 1000})
+    """Trials would give up the first bank, but then no plain solve could meet the target."""
+    table = pd.DataFrame({"equity": [-80, 45, 45, 45], "holdings": 100, "other_assets": 1000})
     system = SMALL | {"bank_table": table}
-    rescue = firesale.recapitalise(target=0.25, **system)
-    assert_is_a_rescue(rescue, system, 0.25)
+    rescue = firesale.recapitalise(target=0.2499, **system)
+    assert_is_a_rescue(rescue, system, 0.2499)
     assert cost(rescue) < 0.5 * rescue.uniform_cost
 
 

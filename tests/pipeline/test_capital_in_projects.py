@@ -50,7 +50,7 @@ def test_a_rescue_from_the_command_line(capsys):
     assert float(simulated.liquidated[-1]) == pytest.approx(0.25, abs=0.02)
 
     no_shock = [word for word in WORDS if not word.startswith("shock")]
-    assert main(["recapitalise", "--target", "0.99", *no_shock]) == 0
+    assert main(["recapitalise", "target=0.99", *no_shock]) == 0
     assert "none is needed" in capsys.readouterr().out
     assert main(["recapitalise", *WORDS]) == 1
     assert "neither was given" in capsys.readouterr().err
