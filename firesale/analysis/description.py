@@ -44,7 +44,9 @@ def describe_result(result: xr.Dataset) -> str:
     """Whatever is no longer a whole run, nor a cube or a frontier, is shown as xarray shows it."""
     if _is_whole_run(result):
         rows = _run(result)
-    elif is_spillovers(result):
+    elif "spillover" in result:
+        if not is_spillovers(result):
+            return str(result)
         rows = spillover_rows(result)
     elif {"banks", "warnings"} <= result.attrs.keys() and set(result) >= _SIMULATED:
         rows = _simulation(result)

@@ -47,7 +47,7 @@ def least_budget(
 ) -> Solved | None:
     """Stride from the guess to a bracket, and narrow that. The first `stride` is relative.
 
-    Returns the cheapest of the solves that met the target, so more need not always be better.
+    Returns the cheapest of all solves that met the target, since more capital can do worse.
     `onset_tolerance` takes the place of the usual one where less capital brings a cascade.
     """
     cheapest: Solved | None = None

@@ -14,6 +14,7 @@ def test_reference_onsets(case):
 
 
 @pytest.mark.parametrize("mean_x", [35, 55, 75])
+@pytest.mark.slow
 def test_warm_and_cold_starts_agree(mean_x):
     warm, cold = (firesale.onset("alpha", mean_x=mean_x, warm=warm) for warm in (True, False))
     assert warm.value == pytest.approx(cold.value, rel=0.02)
@@ -48,6 +49,7 @@ def test_a_given_bracket_a_grid_error_and_progress():
     assert len(lines) == found.solves
 
 
+@pytest.mark.slow
 def test_fast_traders_have_an_onset_to_two_per_mille_and_no_band_without_a_verdict():
     fast = {"kappa": 4, "mean_x": 58}
     found = firesale.onset("alpha", **fast, rtol=0.002)
@@ -121,6 +123,7 @@ def test_bad_questions(name, arguments, message):
         firesale.onset(name, **arguments)
 
 
+@pytest.mark.slow
 def test_the_edge_of_picard_iteration_lies_between_a_run_that_converges_and_one_that_does_not():
     rough = {"scheme": "paper", "resolution": 0.4, "mean_x": 45}
     with pytest.warns(firesale.AccuracyWarning) as issued:
@@ -131,6 +134,7 @@ def test_the_edge_of_picard_iteration_lies_between_a_run_that_converges_and_one_
     assert found.bracket[1] < 1.02 * found.bracket[0] and 1 < found.value < 1.6
 
 
+@pytest.mark.slow
 def test_the_edge_is_the_same_wherever_its_search_starts():
     question = parse_question({"parameter": "alpha"})
     rough = {"scheme": "paper", "resolution": 0.4, "mean_x": 50}
@@ -142,6 +146,7 @@ def test_the_edge_is_the_same_wherever_its_search_starts():
     assert guided.solves == 2 < alone.solves and alone.bracket[1] < 1.01 * alone.bracket[0]
 
 
+@pytest.mark.slow
 def test_the_reverse_stress_test_and_the_least_recapitalisation():
     calm = {name: value for name, value in STRESS.items() if name not in ("shock", "extra_capital")}
     bearable = firesale.onset("shock", bank_table=EBA, **calm)

@@ -67,6 +67,7 @@ def test_refusals_and_doubts():
         firesale.simulate(solved(snapshots=3), banks=10)
 
 
+@pytest.mark.slow
 def test_many_banks_drawn_from_a_table_follow_its_run():
     run = stressed()
     banks = firesale.simulate(run, banks=200_000, deviators=0)
@@ -74,6 +75,7 @@ def test_many_banks_drawn_from_a_table_follow_its_run():
     assert final(banks) == pytest.approx(final(run), abs=0.01)
 
 
+@pytest.mark.slow
 def test_without_contagion_the_tables_own_banks_fail_as_often_as_the_game_says():
     run = stressed(alpha=0)
     banks = firesale.simulate(run, banks="table", repetitions=4000)

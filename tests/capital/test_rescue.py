@@ -145,6 +145,7 @@ def test_the_answer_is_the_same_in_any_currency():
     )
 
 
+@pytest.mark.slow
 def test_a_cascade_is_averted_although_it_would_meet_the_target():
     rescue = small_rescue(target=0.99)
     assert_is_a_rescue(rescue, SMALL, 0.99)

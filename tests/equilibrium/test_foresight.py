@@ -91,6 +91,7 @@ def test_bisection_on_its_time_finds_a_crash_that_damping_misses(monkeypatch):
     assert solved_roughly(**hard).status == "not_converged"
 
 
+@pytest.mark.slow
 def test_with_unwinding_and_with_a_table():
     parked = solved(alpha=3, mean_x=45, unwind_time=0.02, **FORESIGHT)
     for run in (parked, stressed(shock=0.12, foresight=True)):

@@ -60,6 +60,7 @@ def test_failing_never_pays_more_than_surviving():
     np.testing.assert_allclose(outside, 3 * outside.q + 5)
 
 
+@pytest.mark.slow
 def test_the_start_of_the_study_of_random_models():
     seeds = [seed for seed in range(18) if seed != 11]  # whose finer runs take 20 s
     study = [compare(seed) for seed in seeds]

@@ -35,6 +35,7 @@ def test_a_run_that_blows_up_holds_no_numbers_and_its_remedy_works():
     assert limited.status == "equilibrium" and set(limited) == set(run)
 
 
+@pytest.mark.slow
 def test_a_table_that_blows_up_can_be_shown_drawn_and_joined():
     free = STRESS | {"bank_table": EBA, "max_trading_rate": None, "resolution": 0.5}
     run, calm = solved_roughly(**free | {"kappa": 1e-4}), solved_roughly(**free)

@@ -46,6 +46,7 @@ def test_results_do_not_depend_on_the_size_of_batches(plan):
     xr.testing.assert_identical(gather(plan(SWEEP + "batch_size: 4")), expected)
 
 
+@pytest.mark.slow
 def test_searches_for_picards_edge_start_from_their_neighbours_and_find_the_same(plan):
     def frontier(config):
         found, log = plan(config), io.StringIO()

@@ -163,6 +163,7 @@ def test_the_opening_is_the_least_consistent_set_of_failures(seed):
     np.testing.assert_allclose(opening.fall, falls, rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_column_for_each_asset_can_say_what_the_weights_do():
     weighted = with_assets(price_paths=crash_tree(fall=-0.04), snapshots=0)
     rows = [row | {"bonds": row.pop("price")} for row in crash_tree(fall=-0.04)]
@@ -182,6 +183,7 @@ def test_paths_part_where_any_asset_does():
     assert tree.length == 1.5
 
 
+@pytest.mark.slow
 def test_simulated_banks_agree_on_a_tree(tmp_path):
     paths = [row | {"shares": -row["price"]} for row in crash_tree(fall=-0.03)]
     run = with_assets(price_paths=paths, unwind_time=0.2, extra_capital=0.002)

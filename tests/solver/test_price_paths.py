@@ -189,6 +189,7 @@ def test_exploitability_of_banks_that_expect_no_contagion():
     assert float(run.exploitability) == pytest.approx(1.6**2 / (320 * 2**3), rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_cycle_is_not_converged_and_says_how_far_off_it_is():
     model = CASES["four_coins_with_crashes"]["parameters"] | {"alpha": 3, "mean_x": 60}
     run = solved_roughly(**model | {"price_paths": COINS, "resolution": 0.45, "snapshots": 0})
