@@ -13,7 +13,7 @@ import pandas as pd
 
 import firesale
 from benchmarks.group_bounds import random_system
-from benchmarks.timing import ROOT, Row, python, race
+from benchmarks.timing import ROOT, Row, in_units_of, python, race
 from benchmarks.trees import SOLVE
 from firesale.tables.inputs import read_parameters
 
@@ -67,8 +67,7 @@ def measure() -> Iterator[Row]:
     for shock in (0.05, 0.15):
         system["shock"] = shock
         plain = partial(firesale.solve, **as_one_asset(system))
-        before, whole, after = race({0: plain}, 3), seconds_for(system), race({0: plain}, 3)
-        ratio = 2 * whole / (before[0] + after[0])
+        ratio, whole = in_units_of(plain, partial(seconds_for, system))
         yield Row(f"{len(table):,} banks, shock {shock:g}", ratio, "one-asset solves")
     for every in (2, 4, 8):
         part = seconds_for(system | {"bank_table": table[::every]})

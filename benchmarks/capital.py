@@ -3,7 +3,6 @@
 import json
 import os
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -16,7 +15,7 @@ from joblib.externals.loky import get_reusable_executor
 import firesale
 from benchmarks.bank_bounds import FDIC_COLUMNS
 from benchmarks.tables import EXAMPLE, made_up
-from benchmarks.timing import Row, python, race, use_cores
+from benchmarks.timing import Row, in_units_of, python, use_cores
 
 RESCUE = """
 import json, sys, warnings, firesale
@@ -26,12 +25,7 @@ firesale.recapitalise(**json.loads(sys.argv[1]))
 
 
 def in_plain_solves(work: Callable[..., Any], system: dict[str, Any]) -> tuple[float, Any]:
-    """The plain solve is timed before and after, so that a busy spell slows both."""
-    plain = {0: partial(firesale.solve, **system)}
-    before, start = race(plain, 3)[0], time.perf_counter()
-    result = work(**system)
-    seconds = time.perf_counter() - start
-    return 2 * seconds / (before + race(plain, 3)[0]), result
+    return in_units_of(partial(firesale.solve, **system), partial(work, **system))
 
 
 def rescue_row(name: str, system: dict[str, Any], **aim: float) -> Row:

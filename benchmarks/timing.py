@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from statistics import median
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 ROOT = Path(__file__).parent.parent
 CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else [0]
@@ -35,6 +35,14 @@ def race(work: Mapping[str, Callable[[], object]], repeats: int) -> dict[str, fl
             function()
             times[name].append(time.perf_counter() - start)
     return {name: median(seconds[1:]) for name, seconds in times.items()}
+
+
+def in_units_of(unit: Callable[[], object], work: Callable[[], Any]) -> tuple[float, Any]:
+    """The time of long work, and its result. The unit is timed before and after, lest it drift."""
+    before, start = race({"unit": unit}, 3)["unit"], time.perf_counter()
+    result = work()
+    seconds = time.perf_counter() - start
+    return 2 * seconds / (before + race({"unit": unit}, 3)["unit"]), result
 
 
 class Cost(NamedTuple):

@@ -3,27 +3,28 @@
 import numpy as np
 import xarray as xr
 
+from firesale.model.recorded import holds
 from firesale.model.validation import first_few
 
 _RISKS = ("failure_probability", "bank_size", "bank_holdings")
 
 
-def _holds(result: xr.Dataset, by_bank: tuple[str, ...], totals: tuple[str, ...]) -> bool:
-    dimensions = dict.fromkeys((*by_bank, *_RISKS), ("bank",)) | dict.fromkeys(totals, ())
-    whole = all(name in result and result[name].dims == over for name, over in dimensions.items())
-    return whole and result.sizes["bank"] > 0
+def _has_banks(result: xr.Dataset, *names: str) -> bool:
+    return holds(result, (*names, *_RISKS), "bank") and result.sizes["bank"] > 0
 
 
 def is_rescue(result: xr.Dataset) -> bool:
     totals = ("status", "uniform_cost", "liquidated_before", "status_before")
-    has_series = "liquidated" in result and result.liquidated.dims == ("t",)
-    return has_series and _holds(result, ("capital_added", "failure_probability_before"), totals)
+    has_totals = holds(result, totals) and holds(result, ["liquidated"], "t")
+    return has_totals and _has_banks(result, "capital_added", "failure_probability_before")
 
 
 def is_spillovers(result: xr.Dataset) -> bool:
     by_bank = ("spillover", "spillover_error", "starts_cascade", "warnings")
     has_notes = {"banks_in_table", "warnings"} <= result.attrs.keys()
-    return has_notes and _holds(result, by_bank, ("status", "final_liquidated"))
+    return (
+        has_notes and holds(result, ("status", "final_liquidated")) and _has_banks(result, *by_bank)
+    )
 
 
 def amount(value: float) -> str:

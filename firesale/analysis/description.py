@@ -16,6 +16,7 @@ from firesale.analysis.capital_description import (
 from firesale.discretisation.grid import EDGES
 from firesale.model.declarations import MODEL_NUMBERS, TABLES
 from firesale.model.parameters import Parameters
+from firesale.model.recorded import holds
 from firesale.solver.variables import BY_PATH, PATH_SERIES
 
 _RISKS = ("failure_probability", "failure_probability_alone")
@@ -78,7 +79,7 @@ def _is_whole_run(result: xr.Dataset) -> bool:
         dimensions["cascade_probability"] = ()
     settings = {"regulated", "horizon", "scheme", "n_t", "n_q", "n_x", "warnings", *EDGES}
     return (
-        all(name in result and result[name].dims == over for name, over in dimensions.items())
+        all(holds(result, [name], *over) for name, over in dimensions.items())
         and settings <= result.attrs.keys()
         and np.array_equal(
             result.t.values[:: max(result.t.size - 1, 1)], [0, result.attrs["horizon"]]

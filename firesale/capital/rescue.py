@@ -11,7 +11,7 @@ from firesale.capital.rescuer import Comparison, Rescue, Rescuer
 from firesale.model.parameters import Parameters
 from firesale.model.table_remarks import doubts_about_tables, solver_warnings
 from firesale.model.validation import validate
-from firesale.solver.contents import Contents, attributes_of, contents_of
+from firesale.solver.contents import Contents, attributes_of, contents_of, notes_of
 from firesale.solver.solve import with_warnings_issued
 from firesale.solver.variables import coordinates, labelled
 from firesale.sweeps.parallel import progress_bar
@@ -70,11 +70,8 @@ def recapitalise_quietly(
 
     asked = {"rescue_target": question.target, "rescue_budget": question.budget}
     run = _contents(rescuer.before, rescue, curve)
-    run.attributes.update(
-        attributes_of(asked),
-        bank_table_read="\n".join(rescuer.system.table.describe()),  # as the spreadsheet has it
-        warnings="\n".join(_warnings(rescuer, rescue)),
-    )
+    # Of the table before the rescue, for the user to hold against the spreadsheet.
+    run.attributes.update(attributes_of(asked) | notes_of(p, _warnings(rescuer, rescue)))
     return run.dataset()
 
 

@@ -12,9 +12,8 @@ from firesale.discretisation.planning import plan_grid
 from firesale.equilibrium.solution import Solution
 from firesale.model.opening import opening_of
 from firesale.model.parameters import Parameters
-from firesale.model.table_remarks import tables_read
 from firesale.model.validation import first_few, validate
-from firesale.solver.contents import SOLVER_VERSION, Contents, attributes_of
+from firesale.solver.contents import Contents, attributes_of, columns_of, notes_of
 from firesale.solver.solve import solution_of, with_warnings_issued
 from firesale.solver.variables import coordinates, labelled
 from firesale.sweeps.parallel import in_parallel, progress_bar, worker_count
@@ -97,15 +96,13 @@ def _contents(
 ) -> Contents:
     table = table_of(p)
     by_bank = dict(zip(Spillover._fields, zip(*found, strict=True), strict=True))
-    for name in ("failure_probability", "failure_probability_error"):
-        by_bank[name] = base.by_bank[name][rows]
-    for name in ("equity", "holdings", "size"):
-        by_bank[f"bank_{name}"] = getattr(table, name)[rows]
+    risks = {
+        name: base.by_bank[name] for name in ("failure_probability", "failure_probability_error")
+    }
+    by_bank |= {name: values[rows] for name, values in (risks | columns_of(table)).items()}
     totals = {"status": base.status, "final_liquidated": base.history.liquidated[-1]}
-    notes = {f"{name}_read": "\n".join(lines) for name, lines in tables_read(p).items()}
-    notes |= {"solver_version": SOLVER_VERSION, "warnings": "\n".join(warnings)}
     return Contents(
         labelled(("bank",), by_bank | {"bank_row": rows}) | labelled((), totals),
         coordinates({"bank": np.array(table.names)[rows]}),
-        attributes_of(p.resolved() | notes | {"banks_in_table": len(table.names)}),
+        attributes_of(p.resolved() | notes_of(p, warnings) | {"banks_in_table": len(table.names)}),
     )

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from firesale.figures.over_time import caveat
-from firesale.figures.stress_test import draw_risks
+from firesale.figures.stress_test import draw_risks, name_rows
 from firesale.figures.style import (
     GREY,
     ORANGE,
@@ -67,8 +67,7 @@ def _draw_bystanders(cost: Axes, risk: Axes, banks: xr.Dataset, fire_sales: xr.D
     cost.barh(np.arange(order.size), losses[order], color=ORANGE)
     cost.set(xlabel="loss on their holdings,\nas a share of equity")
     draw_risks(risk, banks.isel(bank=order))
-    cost.set_yticks(risk.get_yticks(), list(map(literal, banks.bank.values[order])), fontsize=8)
-    cost.set_ylim(risk.get_ylim())
+    name_rows(cost, banks.isel(bank=order))
     count = f"{order.size} of the {losses.size:,}" if order.size < losses.size else "The"
     cost.set_title(f"{count} banks that hold no\nshocked asset and do not fail at once")
     risk.set_title("The same banks")

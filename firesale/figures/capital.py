@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from firesale.analysis.capital_description import amount
 from firesale.figures.over_time import caveat
-from firesale.figures.stress_test import MOST_BANKS
+from firesale.figures.stress_test import MOST_BANKS, name_rows
 from firesale.figures.style import (
     BLUE,
     FAILURES,
@@ -43,6 +43,7 @@ def rescue_figure(rescue: xr.Dataset) -> Figure:
     axes = figure.subplot_mosaic(layout, height_ratios=heights)  # type: ignore[arg-type]
     _draw_amounts(axes["amounts"], shown, float(rescue.uniform_cost / rescue.bank_size.sum()))
     _draw_risks(axes["risks"], shown)
+    axes["risks"].set_ylim(axes["amounts"].get_ylim())
     if "curve" in axes:
         _draw_curve(axes["curve"], rescue)
     for panel in axes.values():
@@ -65,8 +66,8 @@ def _draw_amounts(axes: Axes, banks: xr.Dataset, uniform_ratio: float) -> None:
     axes.barh(rows, banks.capital_added, color=BLUE, label="targeted")
     evenly = uniform_ratio * banks.bank_size
     axes.plot(evenly, rows, "|", color=ORANGE, ms=9, mew=2, label="under the same ratio for all")
-    axes.set(xlabel="capital added, in the table's currency", ylim=(rows.size - 0.4, -0.6))
-    axes.set_yticks(rows, [literal(name) for name in banks.bank.values], fontsize=8)
+    axes.set_xlabel("capital added, in the table's currency")
+    name_rows(axes, banks)
     axes.set_xlim(left=0)
     _as_amounts(axes, 4)
 
@@ -78,7 +79,6 @@ def _draw_risks(axes: Axes, banks: xr.Dataset) -> None:
     axes.plot(before, rows, "o", color=GREY, mfc="w", ms=4, label="without the rescue")
     axes.plot(after, rows, "o", color=BLUE, ms=4, label="with it")
     axes.set(xlabel="probability of failure by $T$", xlim=(-0.03, 1.03), yticks=[])
-    axes.set_ylim(rows.size - 0.4, -0.6)
     axes.xaxis.set_major_formatter(percent)
 
 

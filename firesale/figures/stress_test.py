@@ -60,8 +60,15 @@ def draw_risks(axes: Axes, banks: xr.Dataset) -> None:
         rows, np.maximum(total - alone, 0), left=alone, color=ORANGE, label="added by fire sales"
     )
     _draw_bounds(axes, banks)
-    axes.set(xlabel="probability of failure by $T$", ylim=(rows.size - 0.4, -0.6))
-    axes.set_yticks(rows, [literal(name) for name in banks.bank.values], fontsize=8)
+    axes.set_xlabel("probability of failure by $T$")
+    name_rows(axes, banks)
+
+
+def name_rows(axes: Axes, banks: xr.Dataset) -> None:
+    """One for each bank, from the top down."""
+    names = [literal(name) for name in banks.bank.values]
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.set_yticks(range(len(names)), names, fontsize=8)
 
 
 def _draw_bounds(axes: Axes, banks: xr.Dataset) -> None:

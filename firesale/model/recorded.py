@@ -24,7 +24,8 @@ def parameters_of(run: Any) -> Parameters:
     return parse_parameters(recorded)
 
 
-def _holds(run: Any, names: Iterable[str], *dimensions: str) -> bool:
+def holds(run: Any, names: Iterable[str], *dimensions: str) -> bool:
+    """Whether it has all these variables, each over just these dimensions."""
     return all(name in run and run[name].dims == dimensions for name in names)
 
 
@@ -32,7 +33,7 @@ def _banks_of(run: Any) -> BankTable:
     holdings, over = "bank_holdings", ["bank"]
     if "assets" in run.attrs:
         holdings, over = "bank_asset_holdings", ["bank", "asset"]
-    if not (_holds(run, ("bank_equity", "bank_size"), "bank") and _holds(run, [holdings], *over)):
+    if not (holds(run, ("bank_equity", "bank_size"), "bank") and holds(run, [holdings], *over)):
         raise ValueError("run no longer holds its table of banks")
     columns = (run[name].values for name in ("bank_equity", holdings, "bank_size"))
     return BankTable(run["bank"].values.tolist(), *columns)
@@ -40,7 +41,7 @@ def _banks_of(run: Any) -> BankTable:
 
 def _assets_of(run: Any) -> Assets:
     columns = [f"asset_{name}" for name in MARKET]
-    if _holds(run, columns, "asset"):
+    if holds(run, columns, "asset"):
         assets = Assets(run["asset"].values.tolist(), [run[name].values for name in columns])
         if assets.digest == run.attrs["assets"]:
             return assets
@@ -48,9 +49,9 @@ def _assets_of(run: Any) -> Assets:
 
 
 def _paths_of(run: Any) -> PricePaths:
-    if "given_probability" in run and _holds(run, ("given_t", "given_price"), "path", "date"):
+    if "given_probability" in run and holds(run, ("given_t", "given_price"), "path", "date"):
         given = {COMMON: run.given_price.values}
-        if _holds(run, ["given_asset_price"], "asset", "path", "date"):
+        if holds(run, ["given_asset_price"], "asset", "path", "date"):
             given |= dict(
                 zip(run["asset"].values.tolist(), run.given_asset_price.values, strict=True)
             )

@@ -8,6 +8,7 @@ from firesale.discretisation.grid import EDGES, stored_snapshots
 from firesale.equilibrium.solution import Solution
 from firesale.model.asset_terms import weighted
 from firesale.model.assets import MARKET
+from firesale.model.bank_table import BankTable
 from firesale.model.cascade import Window
 from firesale.model.opening import opening_of
 from firesale.model.parameters import Parameters
@@ -52,6 +53,16 @@ def attributes_of(values: dict[str, Any]) -> dict[str, Any]:
     } | {"firesale_version": __version__, "format_version": FORMAT_VERSION}
 
 
+def notes_of(p: Parameters, warnings: list[str]) -> dict[str, str]:
+    """The attributes that say what was read, which solver ran, and what it warns of."""
+    read = {f"{name}_read": "\n".join(lines) for name, lines in tables_read(p).items()}
+    return {"solver_version": SOLVER_VERSION, "warnings": "\n".join(warnings)} | read
+
+
+def columns_of(table: BankTable) -> dict[str, np.ndarray]:
+    return {f"bank_{name}": getattr(table, name) for name in ("equity", "holdings", "size")}
+
+
 def contents_of(p: Parameters, solution: Solution) -> Contents:
     grid, terms = solution.grid, p.asset_terms
     variables = labelled(("t",), series_of(p, solution.history))
@@ -78,11 +89,9 @@ def contents_of(p: Parameters, solution: Solution) -> Contents:
         fields = {name: getattr(solution, name).transpose(0, 2, 1) for name in ("u", "m", "nu")}
         variables = labelled(("snapshot", "q", "x"), fields) | variables
         axes |= {"snapshot": grid.t[grid.snapshot_steps(p.snapshots)], "q": grid.q, "x": grid.x}
-    notes = {"solver_version": SOLVER_VERSION, "warnings": "\n".join(solution.warnings)}
-    notes |= {f"{name}_read": "\n".join(lines) for name, lines in tables_read(p).items()}
+    notes = notes_of(p, solution.warnings)
     if table := p.bank_table:
-        columns = {f"bank_{name}": getattr(table, name) for name in ("equity", "holdings", "size")}
-        variables |= labelled(("bank",), solution.by_bank | columns)
+        variables |= labelled(("bank",), solution.by_bank | columns_of(table))
         axes["bank"] = np.array(table.names)
     if table and (assets := p.assets):
         impact = asset_price_impact(p, solution.history)
