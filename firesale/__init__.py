@@ -1,5 +1,9 @@
 """Frey and Traxler's mean field game of bank fire sales under capital constraints.
 
+Start with `solve`, whose help explains every parameter. `sweep` solves many points, `onset` finds
+where cascades begin, and `plot` draws any result. For a table of real banks, `recapitalise` finds
+the cheapest rescue, and `spillovers` shows whose failure would hurt the others most.
+
 The names in `__all__` are the public interface. Everything in the subpackages may change.
 """
 

@@ -1,6 +1,7 @@
 """The `firesale` command: its arguments, and how it reports an error."""
 
 import argparse
+import inspect
 import io
 import sys
 from collections.abc import Sequence
@@ -12,7 +13,7 @@ from firesale import commands
 from firesale.pipeline.process import short_lived
 from firesale.version import __version__
 
-_COMMANDS = (
+COMMANDS = (
     "solve",
     "show",
     "plot",
@@ -35,7 +36,7 @@ def console() -> int:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    parser = _parser()
+    parser = build_parser()
     # argparse cannot resume a list of NAME=VALUE after an option, so collect the rest by hand.
     options, rest = parser.parse_known_args(arguments)
     if rest and (not hasattr(options, "values") or any(word.startswith("-") for word in rest)):
@@ -52,23 +53,34 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _parser() -> argparse.ArgumentParser:
+def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="firesale",
         description="Bank fire sales under capital constraints, as a mean field game.",
+        epilog="For an example of a command, run: firesale COMMAND --help",
     )
     parser.add_argument("--version", action="version", version=f"firesale {__version__}")
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
     added = {}
-    for name in _COMMANDS:
+    for name in COMMANDS:
         command = getattr(commands, name)
-        added[name] = subparsers.add_parser(name, help=command.__doc__, description=command.__doc__)
+        purpose, _, examples = (inspect.getdoc(command) or "").partition("\n\n")
+        added[name] = subparsers.add_parser(
+            name,
+            help=purpose,
+            description=purpose,
+            epilog=examples,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
         added[name].set_defaults(command=command)
 
     added["onset"].add_argument("name", help="the parameter to vary, such as alpha")
     for name in ("solve", "onset", "recapitalise", "spillovers"):
         added[name].add_argument(
-            "values", nargs="*", metavar="NAME=VALUE", help="such as alpha=1.25 mean_x=45"
+            "values",
+            nargs="*",
+            metavar="NAME=VALUE",
+            help="parameters, such as alpha=1.25; help(firesale.solve) in Python explains them all",
         )
     for name in ("solve", "recapitalise", "spillovers"):
         store = added[name].add_argument
@@ -79,15 +91,13 @@ def _parser() -> argparse.ArgumentParser:
     _add_capital_options(added["recapitalise"], added["spillovers"])
     for name in ("onset", "recapitalise", "spillovers"):
         added[name].add_argument("--quiet", action="store_true", help="show no progress")
-    examples = added["init"].add_mutually_exclusive_group()
+    layouts = added["init"].add_mutually_exclusive_group()
     for flag, folder, subject in (
         ("--example", "stress_test", "the stress test of 48 banks"),
         ("--assets-example", "sovereigns", "51 banks and their sovereign bonds"),
     ):
         purpose = f"with {subject} as its config"
-        examples.add_argument(
-            flag, dest="example", action="store_const", const=folder, help=purpose
-        )
+        layouts.add_argument(flag, dest="example", action="store_const", const=folder, help=purpose)
     added["show"].add_argument("file", type=Path, help="any result in NetCDF")
     plot = added["plot"].add_argument
     plot("file", type=Path, help="any result in NetCDF")
@@ -100,7 +110,14 @@ def _parser() -> argparse.ArgumentParser:
     )
     onset("--rtol", type=float, help="relative width of the final bracket")
     onset("--grid-error", action="store_true", help="the same as --rtol 0.002")
-    added["init"].add_argument("folder", type=Path, metavar="DIR", nargs="?", default=Path())
+    added["init"].add_argument(
+        "folder",
+        type=Path,
+        metavar="DIR",
+        nargs="?",
+        default=Path(),
+        help="the project folder (default: this one)",
+    )
     added["init"].add_argument(
         "--update",
         action="store_true",

@@ -1,4 +1,7 @@
-"""What each subcommand does. Each imports only what it needs, to start quickly."""
+"""What each subcommand does. Each imports only what it needs, to start quickly.
+
+A command's docstring is its `--help`, and the tests run the examples in it.
+"""
 
 import argparse
 import contextlib
@@ -12,7 +15,11 @@ if TYPE_CHECKING:
 
 
 def solve(options: argparse.Namespace) -> None:
-    """Solve the game and summarise the run."""
+    """Solve the game and summarise the run.
+
+    Example:
+      firesale solve alpha=1.25 mean_x=45 -o run.nc
+    """
     from firesale.tables.inputs import read_parameters
 
     p = read_parameters(options.values)  # a slip is reported before the solver loads
@@ -25,7 +32,13 @@ def solve(options: argparse.Namespace) -> None:
 
 
 def recapitalise(options: argparse.Namespace) -> None:
-    """Find the cheapest rescue of a table of banks, or the best split of a budget."""
+    r"""Find the cheapest rescue of a table of banks, or the best split of a budget.
+
+    Example, in a folder that 'firesale init --example' has laid out:
+      firesale recapitalise --target 0.05 -o rescue.nc --banks rescue.csv \
+        bank_table=eba_2018.csv shock=0.08 alpha=1.8 beta=0.03 c=0.03 kappa=1 \
+        mu_ex=0 sigma_s=0.05 sigma_a=0.003 sigma_q=0.005 max_trading_rate=0.1
+    """
     from firesale.capital.questions import RescueQuestion
     from firesale.capital.rescue import recapitalise_quietly
     from firesale.model.validation import validate
@@ -38,7 +51,13 @@ def recapitalise(options: argparse.Namespace) -> None:
 
 
 def spillovers(options: argparse.Namespace) -> None:
-    """Measure how much each bank's failure would hurt the others."""
+    r"""Measure how much each bank's failure would hurt the others.
+
+    Example, in a folder that 'firesale init --example' has laid out:
+      firesale spillovers --largest 3 --banks spillovers.csv \
+        bank_table=eba_2018.csv shock=0.08 alpha=1.8 beta=0.03 c=0.03 kappa=1 \
+        mu_ex=0 sigma_s=0.05 sigma_a=0.003 sigma_q=0.005 max_trading_rate=0.1
+    """
     from firesale.capital.questions import SpilloverQuestion
     from firesale.capital.spillovers import spillovers_quietly
     from firesale.model.validation import validate
@@ -72,7 +91,12 @@ def _print_and_store(result: "xr.Dataset", options: argparse.Namespace) -> None:
 
 
 def show(options: argparse.Namespace) -> None:
-    """Summarise a stored result."""
+    """Summarise a stored result.
+
+    Example:
+      firesale solve alpha=2 mean_x=48 -o run.nc
+      firesale show run.nc
+    """
     from firesale.analysis.description import describe_result
     from firesale.storage.netcdf import load
 
@@ -80,7 +104,12 @@ def show(options: argparse.Namespace) -> None:
 
 
 def plot(options: argparse.Namespace) -> None:
-    """Draw a stored result."""
+    """Draw a stored result.
+
+    Example:
+      firesale solve alpha=2 mean_x=48 -o run.nc
+      firesale plot run.nc -o run.pdf
+    """
     from firesale.figures.plot import draw
     from firesale.figures.style import save_figure
 
@@ -90,7 +119,12 @@ def plot(options: argparse.Namespace) -> None:
 
 
 def onset(options: argparse.Namespace) -> None:
-    """Find the value of a parameter at which cascades begin or end."""
+    """Find the value of a parameter at which cascades begin or end.
+
+    Examples:
+      firesale onset alpha mean_x=50 --bracket 0 3
+      firesale onset mean_x --target 0.05
+    """
     from firesale.analysis.onset import find_onset
     from firesale.analysis.question import parse_question
 
@@ -111,7 +145,12 @@ def onset(options: argparse.Namespace) -> None:
 
 
 def init(options: argparse.Namespace) -> None:
-    """Lay out the pipeline in a new project folder."""
+    """Lay out the pipeline in a new project folder.
+
+    Examples:
+      firesale init study
+      firesale init --example stress
+    """
     from firesale.pipeline.template import lay_out, update
 
     if options.update:
@@ -126,7 +165,11 @@ def init(options: argparse.Namespace) -> None:
 
 
 def check(options: argparse.Namespace) -> None:
-    """Validate a config and say what it would solve."""
+    """Validate a config and say what it would solve.
+
+    Example, in a project folder:
+      firesale check config.yaml
+    """
     from firesale.config.merging import load_config
     from firesale.pipeline.notice import notice
     from firesale.pipeline.plan import Plan
@@ -135,7 +178,12 @@ def check(options: argparse.Namespace) -> None:
 
 
 def prune(options: argparse.Namespace) -> None:
-    """List the stored runs to which neither the given configs nor any stored result refers."""
+    """List the stored runs that neither the given configs nor any result refers to.
+
+    Examples, in a project folder:
+      firesale prune config.yaml
+      firesale prune config.yaml --delete
+    """
     from firesale.pipeline.pruning import readings, unused_files
     from firesale.storage.atomic import clear_partials
     from firesale.storage.locks import sole_writer

@@ -20,10 +20,34 @@ def closed_form(
     x: ArrayLike | None = None,
     **parameters: Any,
 ) -> xr.Dataset:
-    """The exact equilibrium without capital constraints (paper, section 3).
+    """Evaluate the exact equilibrium of the game without capital constraints.
 
-    Returns E, mu_bar, h0, h1 and h2 over `t`, u = x + h0 + h1·q − h2·q²/2 over (t, q, x), and
-    nu = (h1 − h2·q)/(2κ) over (t, q). Axes that are not given span the region where the banks are.
+    In that game the value is u = x + h0 + h1·q − h2·q²/2, and the trading
+    rate is nu = (h1 − h2·q)/(2κ) (paper, section 3). The result is good to
+    1e-8 for any γ ≥ 0 and down to α = 0.
+
+    Parameters
+    ----------
+    t, q, x : array_like, optional
+        The times, inventories and equities at which to evaluate it. An axis
+        that you leave out spans the region where the banks are.
+    **parameters
+        Those of `solve`, with `regulated` false. There is no closed form
+        with `bank_table`, `price_paths` or `max_trading_rate`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The mean inventory `E`, its rate of change `mu_bar`, and `h0`, `h1`
+        and `h2` over `t`. It also holds `u` over `t`, `q` and `x`, and `nu`
+        over `t` and `q`.
+
+    Examples
+    --------
+    >>> import firesale
+    >>> exact = firesale.closed_form(mu_ex=1.6, gamma=3, t=[0, 1], q=7, x=32)
+    >>> print(f"{exact.h0.sel(t=0):.3f}")
+    -5.475
     """
     p = read_parameters({"regulated": False} | parameters)
     if p.regulated:

@@ -24,16 +24,68 @@ def onset(
     progress: Callable[[str], None] | None = None,
     **parameters: Any,
 ) -> Onset:
-    """Find the value of `name` at which the cascade-free equilibrium ceases to exist.
+    """Find the value of one parameter at which cascades begin.
 
-    With `target`, a share of banks, find where failures pass it: `onset("mean_x", target=0.05)` is
-    the least capital that keeps them under 5%. The search starts from the parameter's own value
-    unless a `bracket` is given, and narrows to a relative width `rtol` (1%; 0.1% with a target).
-    Grids are refined until the error is half of `accuracy`, or of a smaller `rtol` that is given.
-    `warm=False` starts every trial from no expected contagion. `progress` is called with a line
-    of text for each trial. Raises NoOnsetError if the outcome never changes.
+    This value is the onset. Beyond it, the equilibrium without a cascade
+    ceases to exist. With `scheme="paper"`, the search instead finds where
+    the paper's Picard iteration stops converging.
 
-    With `scheme="paper"`, find where the paper's Picard iteration stops converging.
+    Parameters
+    ----------
+    name : str
+        The parameter to vary. It may be any numeric parameter of the model,
+        but not a setting of the solver.
+    bracket : tuple of float, optional
+        Search only between these two values.
+    target : float, optional
+        Find where the share of banks liquidated passes this share, or where
+        cascades begin if that comes first.
+    rtol : float, optional
+        The relative width of the final bracket. The default is 0.01, or
+        0.001 with a target. Grids are refined until the onset's relative
+        error is half of `accuracy`. If you give a smaller `rtol`, down to
+        0.002, they are refined to half of that.
+    grid_error : bool, default False
+        True means the same as `rtol=0.002`.
+    warm : bool, default True
+        Start each trial from the nearest solution without a cascade. If
+        false, each trial starts with banks that expect no price impact.
+    progress : callable, optional
+        It is called with a line of text for each trial, as `print` can be.
+    **parameters
+        Those of `solve`. A value for `name` is where the search starts.
+
+    Returns
+    -------
+    Onset
+        Its `value` is the onset, and `grid_error` bounds the error of that.
+
+    Raises
+    ------
+    NoOnsetError
+        If the outcome is the same throughout the range that was searched.
+
+    Notes
+    -----
+    Without a bracket, the search goes out from its start by up to a factor
+    of 192, or until the grid would grow tenfold. For `alpha`, its two parts,
+    `c`, `mean_x`, `unwind_time`, `shock` and `extra_capital`, it goes only in
+    the direction that can change the outcome. For any other parameter it
+    tries both directions in turn and returns the first change, so give a
+    bracket if there may be several. A system that needs no `extra_capital`
+    gives 0.
+
+    Examples
+    --------
+    >>> import firesale
+    >>> found = firesale.onset("alpha", mean_x=50)
+    >>> print(f"cascades {found.unsafe_side} {found.value:.1f}")
+    cascades above 1.6
+
+    This is the least mean equity that keeps failures under 5%:
+
+    >>> print(f"{firesale.onset('mean_x', target=0.05).value:.0f}")
+    54
     """
     question = parse_question(
         {

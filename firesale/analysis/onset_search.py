@@ -33,11 +33,28 @@ class NoOnsetError(ValueError):
 
 @dataclass(frozen=True)
 class Onset:
-    """Where the outcome changes.
+    """The result of `firesale.onset`.
 
-    `value` is the middle of `bracket`, or, with a target, the end that meets the target.
-    `unsafe_side` says whether the cascades or the excess failures lie "above" or "below" it.
-    `grid_error` bounds the distance of `value` from the onset of the model itself.
+    Attributes
+    ----------
+    name : str
+        The parameter that was varied.
+    value : float
+        The middle of `bracket`. With a target, it is the end that meets the
+        target.
+    bracket : tuple of float
+        Two values between which the outcome changes.
+    unsafe_side : str
+        Whether cascades, or failures beyond the target, lie "above" or
+        "below" `value`.
+    target : float or None
+        The target that was given.
+    grid_error : float
+        A bound on the distance from `value` to the model's exact onset.
+    solves : int
+        The number of solves that the search took.
+    warnings : tuple of str
+        What the search cannot vouch for.
     """
 
     name: str

@@ -34,18 +34,47 @@ def simulate(
     repetitions: int | None = None,
     correlation: float = 0.0,
 ) -> xr.Dataset:
-    """Simulate banks that trade as `run.nu` says, and feel the impact of their own sales.
+    """Simulate a finite system of banks that trade as a run tells them to.
 
-    Returns the run's series on the run's times, from at least `steps` time steps. `gain` and
-    `gain_error` tell what a bank would win by each of several deviations: `deviators` of the banks
-    each have a twin for every deviation, with the same shocks and too small to move the price.
+    The banks feel the impact of their own sales, and not the prices of the
+    run. The simulation is thus an independent check of the run, and shows
+    how far a finite system can stray from it.
 
-    `banks="table"` takes the banks of the table, and gives how often each fails. With `repetitions`
-    all else gains that dimension. `correlation` is the share of the price's variance that all banks
-    have in common. The policy is not optimised for it.
+    Parameters
+    ----------
+    run : xarray.Dataset
+        A result of `solve` or `load`, with five snapshots or more.
+    banks : int or "table", default 100000
+        How many banks to draw. "table" takes the banks of the run's table.
+    seed : int, default 0
+        The seed of the random numbers.
+    steps : int, default 200
+        The least number of time steps.
+    deviators : int, default 20000
+        How many of the banks also try other trading rules than the run's.
+    repetitions : int, optional
+        Simulate so many independent systems. The default is one, or 1,000
+        with `banks="table"`.
+    correlation : float, default 0.0
+        The share of the price's variance that all banks have in common. The
+        run's policy is not optimised for it, and a warning says so.
 
-    With price paths, one system plays every path, and the series are its means over them. With
-    `repetitions`, each system draws one path instead, which `drawn_path` names.
+    Returns
+    -------
+    xarray.Dataset
+        The run's series at the run's times, and a `status` of "cascade" or
+        "no_cascade". `gain` and `gain_error` tell what a bank would win by
+        each other trading rule. With `repetitions`, these gain the dimension
+        `repetition`, and `cascade_probability` is added. With
+        `banks="table"`, so is each bank's `failure_probability`.
+
+    Examples
+    --------
+    >>> import firesale
+    >>> run = firesale.solve(mean_x=50)
+    >>> banks = firesale.simulate(run, banks=50_000, deviators=0)
+    >>> print(f"{run.liquidated[-1]:.0%} against {banks.liquidated[-1]:.0%}")
+    10% against 10%
     """
     asked: dict[str, Any] = {"banks": banks, "seed": seed, "steps": steps, "deviators": deviators}
     asked |= {"repetitions": repetitions, "correlation": correlation}

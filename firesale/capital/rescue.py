@@ -26,19 +26,56 @@ def recapitalise(
     progress: bool | None = None,
     **system: Any,
 ) -> xr.Dataset:
-    """Decide how much capital each bank of a table gets, and solve the rescued system.
+    """Decide how much capital each bank of a table gets, and solve the result.
 
-    With `target`, a share of total size, this is the cheapest rescue found that leaves no cascade
-    and keeps `liquidated` at or below that share. With `budget`, in the table's currency, it is the
-    split of that sum with the least losses found. The problem is not convex, so a better answer may
-    exist. `system` takes the parameters of `solve`, and needs a `bank_table`.
+    Give either `target` or `budget`. The answer is the best that the search
+    finds. The problem is not convex, so a better one may exist.
 
-    The result is a plain solve of the table with `capital_added` to each bank's equity. Its
-    `uniform_cost` is what it would cost to do as well by adding the same ratio to all banks. With
-    `curve=8`, it also has the losses of both ways at eight budgets up to that cost. A progress bar
-    shows on a terminal or in a notebook, unless `progress` says otherwise.
+    Parameters
+    ----------
+    target : float, optional
+        Find the cheapest rescue that leaves no cascade and keeps the share
+        liquidated at or below this. It is a share of all banks' size.
+    budget : float, optional
+        Find the split of this sum, in the table's currency, that leaves the
+        smallest share liquidated.
+    curve : int, default 0
+        Also find the share liquidated at so many budgets up to
+        `uniform_cost`, both for the best split and for an even one.
+    progress : bool, optional
+        Whether to show a progress bar. By default it shows on a terminal or
+        in a notebook.
+    **system
+        The parameters of `solve`, which must include a `bank_table`.
 
-    Raises a ValueError if the target cannot be met, or if the solver can vouch for no rescue.
+    Returns
+    -------
+    xarray.Dataset
+        The run of the table with `capital_added` to each bank's equity. Its
+        `uniform_cost` is what it would cost to do as well by adding the same
+        ratio of capital to size to every bank.
+
+    Raises
+    ------
+    ValueError
+        If the target cannot be met, or the solver can vouch for no rescue.
+
+    Examples
+    --------
+    >>> import firesale
+    >>> import pandas as pd
+    >>> table = pd.DataFrame(
+    ...     [["A", 52, 1200, 200], ["B", 95, 2200, 220], ["C", 75, 1250, 50]],
+    ...     columns=["bank", "equity", "total_assets", "holdings"],
+    ... )
+    >>> system = dict(bank_table=table, shock=0.05, alpha=0.5, beta=0.03, c=0.03)
+    >>> system |= dict(kappa=1, mu_ex=0, max_trading_rate=0.1)
+    >>> system |= dict(sigma_s=0.05, sigma_a=0.003, sigma_q=0.005)
+    >>> rescue = firesale.recapitalise(target=0.05, **system)
+    >>> print(rescue.capital_added.idxmax().item(), "gets the most")
+    A gets the most
+    >>> bool(rescue.capital_added.sum() < rescue.uniform_cost)
+    True
     """
     question = validate(RescueQuestion, {"target": target, "budget": budget, "curve": curve})
     return with_warnings_issued(recapitalise_quietly(read_parameters(system), question, progress))

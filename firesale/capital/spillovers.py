@@ -27,16 +27,44 @@ def spillovers(
     progress: bool | None = None,
     **system: Any,
 ) -> xr.Dataset:
-    """Let each bank of a table fail at time 0 in turn, and measure what that does to the others.
+    """Measure how much each bank's failure at time 0 would hurt the others.
 
-    A bank's `spillover` is the rise in the liquidated size of all other banks, as a share of total
-    size. `starts_cascade` says whether its failure brings a cascade where there was none. `system`
-    takes the parameters of `solve`, and needs a `bank_table`.
+    Parameters
+    ----------
+    banks : list of str, int or "all", optional
+        The banks to try, each of which takes one solve. Give their names, or
+        a number of those with the largest holdings. The default is the 100
+        largest, with a warning if that leaves any out.
+    workers : int, optional
+        The number of processes. The default is one for each core.
+    progress : bool, optional
+        Whether to show a progress bar. By default it shows on a terminal or
+        in a notebook.
+    **system
+        The parameters of `solve`, which must include a `bank_table`.
 
-    Each bank takes a solve. `banks` chooses which: a list of names, a number of those with the
-    largest holdings, or "all". The default is the 100 largest, with a warning if that leaves any
-    out. `workers` processes share the work, by default one for each core. A progress bar shows on
-    a terminal or in a notebook, unless `progress` says otherwise.
+    Returns
+    -------
+    xarray.Dataset
+        Over `bank`, the `spillover` is the rise in the liquidated size of all
+        other banks, as a share of total size, and `spillover_error` bounds
+        its error. `starts_cascade` says whether the failure brings a cascade
+        where there was none.
+
+    Examples
+    --------
+    >>> import firesale
+    >>> import pandas as pd
+    >>> table = pd.DataFrame(
+    ...     [["A", 52, 1200, 200], ["B", 95, 2200, 220], ["C", 75, 1250, 50]],
+    ...     columns=["bank", "equity", "total_assets", "holdings"],
+    ... )
+    >>> system = dict(bank_table=table, shock=0.05, alpha=0.5, beta=0.03, c=0.03)
+    >>> system |= dict(kappa=1, mu_ex=0, max_trading_rate=0.1)
+    >>> system |= dict(sigma_s=0.05, sigma_a=0.003, sigma_q=0.005)
+    >>> found = firesale.spillovers(**system)
+    >>> print(found.spillover.idxmax().item(), "would hurt the others most")
+    B would hurt the others most
     """
     question = validate(SpilloverQuestion, {"banks": banks})
     found = spillovers_quietly(read_parameters(system), question, workers, progress)

@@ -22,10 +22,37 @@ _CUBE = {"status", "final_liquidated", "cascade_time", "iterations", "warnings"}
 
 
 def plot(result: Stored, *frontiers: Stored) -> Figure:
-    """Draw a run, a cube, a frontier, a simulation, a rescue or spillovers, or the file of one.
+    """Draw the figure that suits a result.
 
-    `frontiers` are drawn on a map, or beside the edge of Picard iteration, where they fit it.
-    The figure belongs to pyplot, so `plt.show()` shows it and `plt.close()` frees it.
+    Parameters
+    ----------
+    result : xarray.Dataset, str or path
+        A run, a cube, a frontier, a simulation, a rescue or spillovers, or
+        the file of one.
+    *frontiers : xarray.Dataset, str or path
+        Frontiers to draw with it. Each is drawn on a map, or beside the edge
+        of Picard iteration, if their other parameters agree.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure belongs to pyplot, so a notebook shows it once. In a
+        script, `plt.show()` shows it and `plt.close()` frees it.
+
+    Notes
+    -----
+    A map is interpolated between the points of its cube, so quote numbers
+    from the cube and not from the contours. Its onset is a solid line if it
+    comes from a frontier, and dashed if it is only placed between points.
+
+    `figure.savefig("map.pdf")` embeds TrueType fonts, as the pipeline does,
+    but `PdfPages` follows your own `rcParams`.
+
+    Examples
+    --------
+    >>> import firesale
+    >>> figure = firesale.plot(firesale.solve(alpha=1.25, mean_x=45))
+    >>> figure.savefig("run.pdf")
     """
     import matplotlib.pyplot as plt  # only here: it may start a window system
 

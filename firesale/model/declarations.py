@@ -1,7 +1,7 @@
 """Every parameter, declared once.
 
-Validation, the labels of stored files and figures, onset searches and the tables in
-docs/configuration.md all read these declarations.
+Validation, the labels of stored files and figures, onset searches, `help(firesale.solve)` and the
+manual's reference all read these declarations.
 """
 
 import re
@@ -29,8 +29,8 @@ class Declaration:
     units: str = "1"  # the model fixes no currency and no calendar
     symbol: str = ""  # in figures, where $…$ is typeset
     short_name: str = ""  # on an axis, if the long one will not fit
-    note: str = ""  # what else the docs' table says
-    unset: str = "none"  # what that table shows for a default of None
+    note: str = ""  # what else the help says, in whole sentences
+    unset: str = "none"  # what the help shows for a default of None
     is_setting: bool = False  # of the solver, and no part of the model
     is_number: bool = True
     # For onset searches: +1 if raising it is known to raise the risk, −1 if to lower it.
@@ -61,7 +61,7 @@ def _headers(value: Any) -> Any:
 
 
 IMPACT = "money / assets^2"
-FIXES_GRID = "Giving it fixes the grid. The paper's scheme takes {}."
+FIXES_GRID = "If you give it, the grid is not refined. The paper's scheme takes {} by default."
 FROM_MODEL = "from the model"
 
 
@@ -74,7 +74,8 @@ class Values(Strict):
         IMPACT,
         r"$\alpha$",
         short_name="price impact",
-        note="It stands in for whichever of the next two is not given.",
+        note="It is how far the price falls if mean inventory falls by 1. It sets `alpha_active` "
+        "and `alpha_liq`, unless you give those.",
         risk=1,
     )
     alpha_active: NonNegative | None = declare(
@@ -94,7 +95,13 @@ class Values(Strict):
         unset="`alpha`",
         risk=1,
     )
-    kappa: Positive = declare(20.0, "transaction cost", "money time / assets^2", r"$\kappa$")
+    kappa: Positive = declare(
+        20.0,
+        "transaction cost",
+        "money time / assets^2",
+        r"$\kappa$",
+        note="Trading at the rate ν costs a bank κν² in each unit of time.",
+    )
     mu_ex: Real = declare(
         -1.6,
         "exogenous price trend",
@@ -107,7 +114,7 @@ class Values(Strict):
         "penalty on terminal inventory",
         "money / assets^2",
         r"$\gamma$",
-        note="It needs `regulated: false`.",
+        note="A bank that ends with inventory q loses γq². It needs `regulated` to be false.",
     )
     sigma_q: NonNegative = declare(
         1.4, "volatility of inventory", "assets / time^0.5", r"$\sigma_Q$"
@@ -129,9 +136,13 @@ class Values(Strict):
         5.0, "capital required for the non-traded asset", "money", "$c$", risk=1
     )
     regulated: bool = declare(True, "whether a bank needs equity above β|q| + c", is_number=False)
-    horizon: Positive = declare(1.0, "horizon", "time", "$T$")
+    horizon: Positive = declare(1.0, "horizon", "time", "$T$", note="The game ends at this time.")
     epsilon: Positive = declare(
-        0.1, "length of the ramp of the boundary payoff", "time", r"$\epsilon$"
+        0.1,
+        "length of the ramp of the boundary payoff",
+        "time",
+        r"$\epsilon$",
+        note="A bank that fails earlier than this before the horizon keeps almost nothing.",
     )
     mean_q: Real = declare(
         5.0, "mean initial inventory", "assets", r"$\mathbb{E}[Q_0]$", search="signed"
@@ -141,7 +152,7 @@ class Values(Strict):
         "mean initial equity",
         "money",
         r"$\mathbb{E}[X_0]$",
-        note="At least 1% of the Gaussian must meet the requirement.",
+        note="Banks start from a Gaussian, of which at least 1% must meet the capital requirement.",
         risk=-1,
     )
     var_q: NonNegative = declare(
@@ -151,7 +162,12 @@ class Values(Strict):
         15.0, "variance of initial equity", "money^2", r"$\mathrm{Var}(X_0)$"
     )
     unwind_time: NonNegative = declare(
-        0.0, "mean time for which liquidated assets are held", "time", "unwinding time", risk=-1
+        0.0,
+        "mean time for which liquidated assets are held",
+        "time",
+        "unwinding time",
+        note="With 0, they are sold at once.",
+        risk=-1,
     )
     max_trading_rate: Positive | None = declare(
         None, "limit on the trading rate", "assets / time", r"limit on $|\nu|$"
@@ -167,7 +183,11 @@ class Values(Strict):
         risk=-1,
         search="offset",
     )
-    cascade_share: Share = declare(0.1, "share of banks that a cascade takes within its window")
+    cascade_share: Share = declare(
+        0.1,
+        "share of banks that a cascade takes within its window",
+        note="A run has a cascade if at least this share fails within `cascade_window`.",
+    )
     # The solver resolves no shorter window.
     cascade_window: Annotated[Share, Field(ge=0.001)] = declare(
         0.01, "window of a cascade, as a share of the horizon", note="It is at least 0.001."
@@ -175,23 +195,32 @@ class Values(Strict):
     bank_table: Any = declare(
         None,
         "table of banks, in place of the Gaussian",
-        note="See [Stress tests](stress-test.md).",
+        note="It is a CSV, xlsx or ods file or a DataFrame, with the columns `equity`, `holdings`, "
+        "`total_assets` or `other_assets`, and perhaps `bank`. With it you must give `alpha`, "
+        "`kappa`, `mu_ex`, `beta`, `c` and the three volatilities, and must leave out the initial "
+        "means and variances.",
         is_number=False,
     )
     bank_columns: Annotated[dict[str, str] | None, BeforeValidator(_headers)] = declare(
-        None, "headers of that table, where they differ from ours", is_number=False
+        None,
+        "headers of the table of banks, where they differ from ours",
+        note='An example is `{"equity": "CET1", "holdings": "Securities"}`.',
+        is_number=False,
     )
     assets: Any = declare(
         None,
-        "markets of several assets, each a column of that table",
-        note="They take the place of `sigma_s`, and make `alpha` a pure number. See "
-        "[Several assets](assets.md).",
+        "markets of several assets, each a column of the table of banks",
+        note="It is a file, a DataFrame or a mapping by asset. Each asset has a `volatility`, a "
+        "`daily_volume` or a `depth`, and perhaps a `shock_weight` and a `beta`. The volatilities "
+        "replace `sigma_s`, and `alpha` becomes a factor on every market's price impact.",
         is_number=False,
     )
     price_paths: Any = declare(
         None,
         "paths of the price's outside move, with their probabilities",
-        note="`mu_ex` is added to each. See [Price paths](price-paths.md).",
+        note="It is a file, a DataFrame or a list of mappings. Each row has a date `t` and the "
+        "move of the `price` since time 0, and with several paths also a `path` and its "
+        "`probability`. The trend `mu_ex` is added to each path.",
         is_number=False,
     )
     adverse_probability: Annotated[NonNegative, Field(le=1)] | None = declare(
@@ -204,33 +233,34 @@ class Values(Strict):
     foresight: bool = declare(
         False,
         "whether to seek, past the onset, the crash that banks foresee",
-        note="It needs `max_trading_rate`; see [Model](model.md#the-crash-that-banks-see-coming).",
+        note="Without it, a cascade takes banks by surprise. It needs `max_trading_rate`.",
         is_number=False,
     )
 
     scheme: Literal["monotone", "paper"] = setting(
         "monotone",
         "numerical scheme",
-        note="`paper` is the appendix's, which takes no `bank_table`, `price_paths`, `shock` or "
-        "`max_trading_rate`.",
+        note="`monotone` is ours, and bounds its own error. `paper` is the scheme of the paper's "
+        "appendix, which takes no `bank_table`, `price_paths`, `shock` or `max_trading_rate`.",
         is_number=False,
     )
     refresh_drift: bool = setting(
         False,
         "whether the paper's scheme updates the drift within each forward step",
-        note="See [Method](method.md#the-papers-scheme).",
+        note="That reaches the same equilibria in fewer iterations.",
         is_number=False,
     )
     accuracy: Annotated[Share, Field(ge=1e-6)] = setting(
         0.01,
         "relative error allowed in the final share liquidated",
         note="It is also the absolute error allowed in each bank's probability of failure. The "
-        "solver [refines](method.md#accuracy) until it is met.",
+        "solver refines the grid until it is met.",
     )
     resolution: Positive | None = setting(
         None,
         "multiple of the usual grid",
-        note="Giving it fixes the grid. 2 costs about 4 times as much as 1.",
+        note="If you give it, the grid is not refined. A resolution of 2 costs about 4 times as "
+        "much as 1.",
         unset="from `accuracy`",
     )
     n_t: Steps | None = setting(
@@ -253,20 +283,22 @@ class Values(Strict):
     tolerance: Positive | None = setting(
         None,
         "residual at which the fixed-point iteration stops",
-        note="See [Method](method.md#the-fixed-point-iteration). The paper's scheme takes 1e-5.",
+        note="The residual is the gap between the prices that banks expect and those that come "
+        "about. The paper's scheme has a residual of its own, and takes 1e-5 by default.",
         unset="from `accuracy`",
     )
     max_iterations: PositiveCount = setting(100, "most fixed-point iterations in one attempt")
     snapshots: Count = setting(
         11,
         "number of times at which the fields are kept",
-        note="They are evenly spread, with 0 and T among them. 0 keeps none.",
+        note="The fields are `u`, `m` and `nu`. The times are evenly spread from 0 to the horizon. "
+        "With 0, no fields are kept.",
     )
     max_grid_points: PositiveCount = setting(
         200_000_000,
         "limit on memory, in nodes times kept steps",
-        note="Refinement stops short of it, and a larger grid of yours is refused. A point takes "
-        "about 6 bytes, or 13 in the paper's scheme.",
+        note="Refinement stops short of it, and a larger grid that you set is refused. A point "
+        "takes about 6 bytes, or 13 in the paper's scheme.",
     )
     max_work: PositiveCount | None = setting(
         None,

@@ -13,6 +13,7 @@ from firesale.model.parameters import Parameters
 from firesale.model.series import asset_price_impact
 from firesale.model.table_remarks import table_warnings
 from firesale.solver.contents import Contents, contents_of
+from firesale.solver.parameter_help import naming_parameters
 from firesale.solver.refined import solve_refined
 from firesale.tables.inputs import read_parameters
 
@@ -22,12 +23,54 @@ if TYPE_CHECKING:
 NOTICEABLE_SHARE = 2e-5
 
 
+@naming_parameters
 def solve(**parameters: Any) -> "xr.Dataset":
-    """Solve the game. Without arguments, this is the paper's scenario 2.
+    """Solve the game for one set of parameters.
 
-    The names and defaults are in docs/configuration.md, the variables in docs/results.md. Check
-    `run.status` and `run.is_equilibrium`. Anything the solver cannot vouch for is issued as an
-    `AccuracyWarning` and kept in `run.attrs["warnings"]`. Bad input raises a ValueError.
+    Each bank holds an inventory q of a risky asset, has equity x, and is
+    liquidated when x falls to β|q| + c. Sales lower the price, which costs
+    all other banks equity. The defaults are the paper's scenario 2, and any
+    consistent units will do. Each parameter's units are in square brackets.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Returns
+    -------
+    xarray.Dataset
+        The run. It holds series over the time `t`, such as `liquidated`,
+        and the value `u`, density `m` and trading rate `nu` over
+        `snapshot`, `q` and `x`. With a `bank_table`, it also holds each
+        bank's `failure_probability`. Every variable has a `long_name` and
+        `units`, and the attributes hold the parameters.
+
+        Check `status` and `is_equilibrium` before you use a run. Its status
+        is "equilibrium", "cascade", "not_converged" or "diverged".
+
+    Raises
+    ------
+    ValueError
+        If a parameter is unknown or invalid, or a table cannot be read.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the solver cannot vouch for a number. The attribute `warnings`
+        keeps the same text.
+
+    References
+    ----------
+    R. Frey and T. Traxler, "Playing with Fire? A Mean Field Game Analysis of
+    Fire Sales and Systemic Risk under Regulatory Capital Constraints",
+    arXiv:2406.17528.
+
+    Examples
+    --------
+    >>> import firesale
+    >>> run = firesale.solve(alpha=1.25, mean_x=45)
+    >>> print(run.status.item(), f"{run.liquidated[-1]:.0%}")
+    equilibrium 64%
     """
     return with_warnings_issued(solve_quietly(read_parameters(parameters)).dataset())
 

@@ -16,10 +16,43 @@ from firesale.version import FORMAT_VERSION
 def open_run(
     cube: xr.Dataset | xr.DataArray | str | os.PathLike[str], /, **point: float
 ) -> xr.Dataset:
-    """The full run behind a point of a cube: `open_run(cube, alpha=1.25, mean_x=45)`.
+    """Open the whole run, with its fields, behind one point of a stored cube.
 
-    `cube` is a sweep's file, or the dataset opened from it, which may have been cut, masked,
-    stacked or joined with others since.
+    After the pipeline has run, a typical call is
+    `open_run("results/sweeps/contagion.nc", alpha=1.25, mean_x=45)`.
+
+    Parameters
+    ----------
+    cube : xarray.Dataset, xarray.DataArray, str or path
+        A cube with the variable `run_file`, or its file. You may have cut,
+        masked, stacked or joined it, or moved it with its results folder.
+    **point
+        A value for each axis along which the cube has several points.
+
+    Returns
+    -------
+    xarray.Dataset
+        The run, as `solve` returns it.
+
+    Raises
+    ------
+    ValueError
+        If the values do not pick exactly one point.
+    FileNotFoundError
+        If the run's file is missing.
+
+    Examples
+    --------
+    The pipeline stores each run, and names it in the cube's `run_file`. This
+    example does the same by hand.
+
+    >>> import firesale
+    >>> runs = {f"runs/{x}.nc": firesale.solve(mean_x=x) for x in (50, 60)}
+    >>> for file, run in runs.items():
+    ...     firesale.save(run, file)
+    >>> cube = firesale.join(runs.values()).assign(run_file=("mean_x", list(runs)))
+    >>> print(firesale.open_run(cube, mean_x=50).m.dims)
+    ('snapshot', 'q', 'x')
     """
     if isinstance(cube, xr.DataArray):
         cube = cube.to_dataset(name=cube.name or "values")

@@ -16,7 +16,28 @@ from firesale.version import FORMAT_VERSION
 
 
 def save(dataset: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> None:
-    """Write a run, or any other result, as NetCDF-4. The file appears whole or not at all."""
+    """Write a result to a NetCDF-4 file, which appears whole or not at all.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset or xarray.DataArray
+        A run or any other result. You may have cut, masked or joined it.
+    path : str or path
+        The file to write. A file of that name is replaced, and missing
+        folders are made.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> import firesale
+    >>> import xarray as xr
+    >>> firesale.save(firesale.solve(), "run.nc")
+    >>> print(xr.load_dataset("run.nc").liquidated.long_name)
+    share of banks liquidated so far
+    """
     target = Path(path)
     if isinstance(dataset, xr.DataArray):
         dataset = dataset.to_dataset(name="values" if dataset.name is None else dataset.name)
@@ -82,7 +103,34 @@ def _with_whole_text(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def load(path: str | os.PathLike[str]) -> xr.Dataset:
-    """Read a result into memory. Raises ValueError if it is damaged, foreign or too new."""
+    """Read a stored result into memory.
+
+    Unlike `xarray.open_dataset`, this checks the file, takes no lock on it,
+    and leaves it closed. It reads the files of every earlier release.
+
+    Parameters
+    ----------
+    path : str or path
+        A NetCDF file that `save`, a command or the pipeline wrote.
+
+    Returns
+    -------
+    xarray.Dataset
+        The result.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is not one of ours, or has a newer format
+        than this release knows.
+
+    Examples
+    --------
+    >>> import firesale
+    >>> firesale.save(firesale.solve(alpha=2), "run.nc")
+    >>> print(firesale.load("run.nc").attrs["alpha"])
+    2.0
+    """
     with open_raw(Path(path)) as file:
         dataset = xr.open_dataset(xr.backends.NetCDF4DataStore(file, lock=False)).load()
         dataset.set_close(None)

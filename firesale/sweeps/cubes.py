@@ -111,10 +111,31 @@ def _on_one_clock(series: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarr
 
 
 def join(runs: Iterable[xr.Dataset], *axes: str) -> xr.Dataset:
-    """Runs as a cube over the parameters named, or else over those in which they differ.
+    """Make a cube of runs that were solved one by one.
 
-    Unlike `xarray.concat`, this gives coordinates, keeps only the attributes that all runs share,
-    and leaves out the fields, whose grids differ.
+    Unlike `xarray.concat`, this gives the cube coordinates, keeps only the
+    attributes that all runs share, and leaves out the fields, whose grids
+    differ from run to run.
+
+    Parameters
+    ----------
+    runs : iterable of xarray.Dataset
+        One run for each combination of the axes' values, in any order.
+    *axes : str
+        The parameters that become dimensions. By default they are those in
+        which the runs differ.
+
+    Returns
+    -------
+    xarray.Dataset
+        A cube like that of `sweep`.
+
+    Examples
+    --------
+    >>> import firesale
+    >>> cube = firesale.join(firesale.solve(alpha=alpha) for alpha in (2, 0, 1))
+    >>> print(cube.final_liquidated.dims, cube.alpha.values)
+    ('alpha',) [0. 1. 2.]
     """
     summaries = [summary_of(run) for run in runs]
     if not summaries:

@@ -31,13 +31,37 @@ def sweep(
     progress: bool | None = None,
     **parameters: Any,
 ) -> xr.Dataset:
-    """Solve many points, and return the cube that the pipeline would store, less `run_file`.
+    """Solve the game at many points, in memory and without Snakemake.
 
-    `design` is a mapping of axes, as in `sweep({"alpha": [0, 1], "mean_x": [45, 60]}, kappa=10)`,
-    or points: a list of mappings, a DataFrame or a file, named as a `bank_table` is. It may also be
-    spelt as in a config, with `axes=`, `points=` or `sample=`. `workers` processes share the work,
-    by default one for each core. A progress bar shows on a terminal or in a notebook, unless
-    `progress` says otherwise.
+    Parameters
+    ----------
+    design : mapping, list, DataFrame or path, optional
+        A mapping from parameters to lists of values gives a point for every
+        combination. A list of mappings, a DataFrame or a file gives a point
+        for each row. You may instead give `axes=`, `points=` or `sample=`,
+        as a sweep in `config.yaml` does.
+    workers : int, optional
+        The number of processes. The default is one for each core.
+    progress : bool, optional
+        Whether to show a progress bar. By default it shows on a terminal or
+        in a notebook.
+    **parameters
+        Those of `solve` that all points share.
+
+    Returns
+    -------
+    xarray.Dataset
+        The cube, with a dimension for each axis, or else the one dimension
+        `point`. It holds each run's `status`, `final_liquidated`, `warnings`
+        and series, but not its fields. It equals the cube that the pipeline
+        would store, except that it has no `run_file`.
+
+    Examples
+    --------
+    >>> import firesale
+    >>> cube = firesale.sweep({"alpha": [0, 1, 2], "mean_x": [45, 60]}, kappa=10)
+    >>> print(cube.status.sel(mean_x=45).values)
+    ['equilibrium' 'equilibrium' 'cascade']
     """
     checked = _as_in_a_config(design, parameters)
     if checked.size > MOST_POINTS:
