@@ -1,14 +1,17 @@
 PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
-# Each marks an environment with more in it than the one before.
+# Each of these files marks what has been installed in .venv.
 PIPELINE := .venv/.pipeline
 CLUSTER := .venv/.cluster
+DOCS := .venv/.docs
 DEVELOPMENT := .venv/.development
 LOWEST := .venv/lowest
+# The pages that hold tables made from the source.
+GENERATED := $(addprefix docs/,commands.md functions.md parameters.md results.md)
 PYTEST := pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: all install example assets-example report test lint tables test-slow test-lowest test-install test-slurm benchmark
+.PHONY: all install example assets-example report docs test test-docs lint tables test-slow test-lowest test-install test-slurm benchmark
 
 all: $(PIPELINE)
 	$(BIN)/snakemake --cores $(CORES)
@@ -24,9 +27,13 @@ $(CLUSTER): $(PIPELINE)
 	$(BIN)/python -m pip install --quiet --editable ".[pipeline,slurm]"
 	touch $@
 
+$(DOCS): $(PIPELINE)
+	$(BIN)/python -m pip install --quiet --editable ".[pipeline,docs]"
+	touch $@
+
 $(DEVELOPMENT): $(PIPELINE)
 	$(BIN)/python -m pip install --quiet --editable ".[pipeline,slurm,dev]"
-	touch $(CLUSTER) $@
+	touch $(CLUSTER) $(DOCS) $@
 
 example: $(PIPELINE)
 	$(BIN)/snakemake --cores $(CORES) --configfile examples/stress_test/config.yaml \
@@ -39,8 +46,20 @@ assets-example: $(PIPELINE)
 report: all
 	$(BIN)/snakemake --report report.html
 
+tables: $(DOCS)
+	$(BIN)/cog -r -I docs $(GENERATED)
+
+# From nothing, so that every warning is raised again and no deleted page lingers.
+docs: tables
+	rm -rf site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir site/.doctrees docs site
+	@echo "Open site/index.html"
+
 test: $(DEVELOPMENT)
-	$(BIN)/$(PYTEST) -m "not slow"
+	$(BIN)/$(PYTEST) -m "not slow and not site"
+
+test-docs: $(DEVELOPMENT) docs
+	$(BIN)/pytest -m site
 
 test-slow: $(DEVELOPMENT)
 	$(BIN)/$(PYTEST) -m slow
@@ -50,12 +69,9 @@ lint: $(DEVELOPMENT)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/cog --check -I docs docs/configuration.md
+	$(BIN)/cog --check -I docs $(GENERATED)
 	$(BIN)/snakefmt --check Snakefile workflow firesale/pipeline/project.smk
 	$(BIN)/snakemake --lint
-
-tables: $(DEVELOPMENT)
-	$(BIN)/cog -r -I docs docs/configuration.md
 
 # The tests of `make test`, on the lowest version of each dependency that pyproject.toml allows.
 # The Slurm plugin is left out, since it would raise those of NumPy and pandas.
@@ -63,12 +79,12 @@ test-lowest: $(DEVELOPMENT)
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct \
 		--editable ".[pipeline,test]"
-	$(LOWEST)/bin/$(PYTEST) -m "not slow"
+	$(LOWEST)/bin/$(PYTEST) -m "not slow and not site"
 
 test-install: $(DEVELOPMENT)
 	PATH="$(CURDIR)/$(BIN):$$PATH" tests/install/run
 
-# Needs root and Slurm's programs; see docs/cluster.md.
+# Needs root and Slurm's programs; see docs/development.md.
 test-slurm: $(DEVELOPMENT)
 	PATH="$(CURDIR)/$(BIN):$$PATH" tests/slurm/run
 

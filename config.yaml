@@ -1,4 +1,4 @@
-# What `snakemake --cores 16` computes. docs/configuration.md lists every name.
+# What `snakemake --cores 16` computes. docs/configuration.md explains the keys.
 
 # Shared by everything below. What is left out keeps its default: the paper's scenario 2.
 parameters: {}

@@ -1,5 +1,5 @@
 # A stress test of 48 European banks. The parameters are illustrative, not a calibration, and the
-# output is no judgement of any bank. docs/stress-test.md explains each choice.
+# output is no judgement of any bank. docs/tutorial-analyst.md explains each choice.
 
 parameters:
   bank_table: eba_2018.csv

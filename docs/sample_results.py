@@ -1,0 +1,52 @@
+"""A small result of each kind. The reference lists what these hold, so it cannot fall behind."""
+
+import dataclasses
+import functools
+import warnings
+from collections.abc import Callable
+
+import pandas as pd
+import xarray as xr
+
+import firesale
+from firesale.sweeps.design import grid_of
+from firesale.sweeps.frontiers import build_frontier
+
+warnings.simplefilter("ignore", firesale.AccuracyWarning)  # only the labels are read
+
+BANKS = pd.DataFrame(
+    [["A", 55, 1000, 200, 150, 50], ["B", 100, 2000, 220, 20, 200]],
+    columns=["bank", "equity", "other_assets", "holdings", "bonds", "loans"],
+)
+RULES = {"alpha": 0.5, "beta": 0.03, "c": 0.03, "kappa": 1, "mu_ex": 0, "shock": 0.05}
+RULES |= {"sigma_a": 0.003, "sigma_q": 0.005, "max_trading_rate": 0.1, "accuracy": 0.1}
+ONE_ASSET = RULES | {"bank_table": BANKS, "sigma_s": 0.05}
+MARKETS = {name: {"volatility": 0.05, "depth": 4000} for name in ("bonds", "loans")}
+TWO_ASSETS = RULES | {"bank_table": BANKS, "assets": MARKETS}
+PATH = [{"t": 1, "price": -0.01}]
+
+
+def _frontier() -> xr.Dataset:
+    found = dataclasses.asdict(firesale.onset("alpha", mean_x=50))
+    return build_frontier(grid_of({"mean_x": [50]}), [found], {}, "alpha", None)
+
+
+def _simulation() -> xr.Dataset:
+    run = firesale.solve(**ONE_ASSET, price_paths=PATH)
+    return firesale.simulate(run, banks=100, repetitions=2)
+
+
+_MAKERS: dict[str, Callable[[], xr.Dataset]] = {
+    "run": lambda: firesale.solve(),
+    "paper": lambda: firesale.solve(scheme="paper", alpha=0),
+    "table": lambda: firesale.solve(**ONE_ASSET),
+    "paths": lambda: firesale.solve(price_paths=PATH),
+    "assets": lambda: firesale.solve(**TWO_ASSETS, price_paths=[PATH[0] | {"loans": 0}]),
+    "rescue": lambda: firesale.recapitalise(**ONE_ASSET, target=0.05, curve=1, progress=False),
+    "spillovers": lambda: firesale.spillovers(**ONE_ASSET, workers=1, progress=False),
+    "cube": lambda: firesale.sweep([{"label": "calm", "alpha": 0}], scheme="paper", progress=False),
+    "frontier": _frontier,
+    "simulation": _simulation,
+    "closed_form": firesale.closed_form,
+}
+SAMPLES = {kind: functools.cache(make) for kind, make in _MAKERS.items()}

@@ -1,0 +1,175 @@
+"""The manual's pages, followed block by block as a reader would follow them."""
+
+import contextlib
+import io
+import os
+import re
+import shlex
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+from support import EBA, ROOT, jobs_in, snakemake, solved
+
+from firesale.cli import main
+from firesale.config.keys import Config
+from firesale.figures import over_time
+from firesale.model.declarations import NAMES
+from firesale.solver.variables import LABELS
+
+NUMBER = r"\d+(?:[.,]\d+)*"
+# The examples draw these warnings, and the pages say so.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*concentrated:firesale.AccuracyWarning",
+    "ignore:.*in breach:firesale.AccuracyWarning",
+    "ignore:.*not optimised for correlation:firesale.AccuracyWarning",
+)
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / page).read_text(), re.DOTALL | re.MULTILINE)
+
+
+def follow(page):
+    """Do what each block says, and look for a `text` block in what the one before it printed."""
+    scope, printed = {}, None
+    for language, text in blocks(page):
+        if language == "text" and printed:
+            assert [line for line in text.splitlines() if not shows(printed, line)] == [], printed
+        with contextlib.redirect_stdout(io.StringIO()) as output:
+            if text.startswith(("# Save as", "# Add to")):
+                write(text)
+            elif language == "python":
+                exec(text, scope)
+            elif language == "sh":
+                for line in text.splitlines():
+                    run_command(*shlex.split(line, comments=True))
+        printed = output.getvalue()
+
+
+def write(text):
+    instruction, content = text.split("\n", 1)
+    with Path(instruction.split()[-1]).open("w" if "Save as" in instruction else "a") as file:
+        file.write(content)
+
+
+def run_command(program, *arguments):
+    if program == "cd":
+        os.chdir(*arguments)
+    elif program == "firesale":
+        assert main(arguments) == 0
+    elif program == "snakemake":
+        snakemake(".", *arguments, snakefile="Snakefile")
+    elif program != "make":  # which is running these tests
+        print(subprocess.check_output([program, *arguments], text=True))
+
+
+def shows(printed, line):
+    """Whether the line was printed. Its numbers may be 1% off, as on another processor."""
+    pattern = re.sub(NUMBER, "#", " ".join(line.split()))
+    pattern = f"({NUMBER})".join(map(re.escape, pattern.split("#")))
+    return any(
+        numbers(found.groups()) == pytest.approx(numbers(re.findall(NUMBER, line)), rel=0.01)
+        for found in re.finditer(pattern, " ".join(printed.split()))
+    )
+
+
+def numbers(texts):
+    return [float(text.replace(",", "")) for text in texts]
+
+
+def test_a_page_that_shows_the_wrong_output_fails(project):
+    Path("page.md").write_text("```python\nprint('1.58% fail')\n```\n```text\n1.62% fail\n```\n")
+    with pytest.raises(AssertionError):
+        follow(project / "page.md")
+
+
+@pytest.mark.slow
+def test_the_tutorial_for_researchers(project):
+    follow("docs/tutorial-researcher.md")
+    assert_named_files_exist("docs/tutorial-researcher.md", at_least=5)
+
+
+@pytest.mark.slow
+def test_the_tutorial_for_analysts(project):
+    follow("docs/tutorial-analyst.md")
+    assert_named_files_exist("docs/tutorial-analyst.md", at_least=5)
+
+
+def assert_named_files_exist(page, at_least):
+    files = set(re.findall(r"[` ]([\w/]+\.(?:png|csv|html))\b", (ROOT / page).read_text()))
+    assert len(files) >= at_least and [file for file in files if not Path(file).is_file()] == []
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        "README.md",
+        "docs/price-paths.md",
+        "docs/simulation.md",
+        pytest.param("docs/assets.md", marks=pytest.mark.slow),
+        pytest.param("docs/capital.md", marks=pytest.mark.slow),
+    ],
+)
+def test_a_guide_prints_what_it_shows(project, page):
+    assert "text" in dict(blocks(page))
+    shutil.copy(EBA, project)
+    follow(page)
+
+
+def test_the_guides_figure_can_be_added_as_written(project):
+    (_, function), (_, rule), (_, script), *_ = blocks("docs/extending.md")
+    shutil.copytree(ROOT / "workflow", "workflow")
+    shutil.copy(ROOT / "Snakefile", ".")
+    Path("config.yaml").write_text("scenarios: {base: {}}")
+    write(rule)
+    write(script)
+    assert "draw_price" in jobs_in(snakemake(project, "-n", snakefile="Snakefile"))
+    rules = Path("workflow/rules/draw.smk")
+    rules.write_text(re.sub(r'request=request_for\("draw_price".*', "", rules.read_text()))
+    output = snakemake(project, "-n", snakefile="Snakefile", check=False)
+    assert "draw_price needs request_for" in output
+
+    scope = dict(vars(over_time))
+    exec(function, scope)
+    (line,) = scope["price_path"](solved()).axes[0].lines
+    assert line.get_ydata()[-1] == solved().price_impact[-1]
+
+
+def test_the_documented_config_is_valid(plan):
+    ((_, example),) = blocks("docs/configuration.md")
+    found = plan(example)
+    assert found.scenarios and found.sweeps and found.frontiers and found.simulations
+
+
+def test_every_name_is_documented():
+    in_batches_and_checks = {"run_id", "sample", "summary", "times", "dq"}
+    names = {
+        "parameters.md": set(NAMES),
+        "configuration.md": set(Config.model_fields),
+        "results.md": set(LABELS) - set(NAMES) - in_batches_and_checks,
+    }
+    for page, expected in names.items():
+        assert expected - set(re.findall(r"`(\w+)`", (ROOT / "docs" / page).read_text())) == set()
+
+
+def test_the_table_of_equations_names_functions_that_exist():
+    page = (ROOT / "docs/development.md").read_text().replace("…/", "discretisation/monotone/")
+    entries = re.findall(r"`([\w/]+\.py)`: ((?:`[\w.]+`(?:, )?)+)", page)
+    assert len(entries) > 15
+    for file, names in entries:
+        source = (ROOT / "firesale" / file).read_text()
+        assert all(f"def {name}(" in source for name in re.findall(r"(\w+)`", names)), file
+
+
+def test_the_readme_and_the_templates_name_pages_and_headings_that_exist():
+    """The build of the site checks the links among the pages, but does not see these."""
+    files = [ROOT / "README.md", ROOT / "config.yaml", *ROOT.glob("examples/*/config.yaml")]
+    links = [link for file in files for link in re.findall(r"docs/[\w/.#-]+\w", file.read_text())]
+    assert len(links) > 10
+    for link in links:
+        page, _, anchor = link.partition("#")
+        assert (ROOT / page).is_file()
+        if anchor:
+            assert f"# {anchor.replace('-', ' ')}\n" in (ROOT / page).read_text().lower()
