@@ -1,8 +1,9 @@
-// Give each cell of a wide table the name of its column, for manual.css to show on a phone.
+// Give each filled cell of a table the name of its column, for manual.css to show on a phone.
 document.addEventListener("DOMContentLoaded", () => {
   for (const table of document.querySelectorAll("article table")) {
     const columns = [...table.querySelectorAll("th")].map((header) => header.textContent);
-    table.classList.toggle("wide", columns.length > 2);
-    for (const cell of table.querySelectorAll("td")) cell.dataset.column = columns[cell.cellIndex];
+    for (const cell of table.querySelectorAll("td")) {
+      if (cell.textContent.trim()) cell.dataset.column = columns[cell.cellIndex];
+    }
   }
 });

@@ -28,9 +28,12 @@ def closed_form(
 
     Parameters
     ----------
-    t, q, x : array_like, optional
-        The times, inventories and equities at which to evaluate it. An axis
-        that you leave out spans the region where the banks are.
+    t : array_like, optional
+        The times at which to evaluate it. By default they span the game.
+    q : array_like, optional
+        The inventories. By default they span those that banks have.
+    x : array_like, optional
+        The equities. By default they span those that banks have.
     **parameters
         Those of `solve`, with `regulated` false. There is no closed form
         with `bank_table`, `price_paths` or `max_trading_rate`.

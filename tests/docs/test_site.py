@@ -43,7 +43,8 @@ def test_a_page_is_whole_and_fits_a_phone(browser, page):
     assert all(each(browser, "img", "it.naturalWidth > 0"))
     assert not each(browser, "mjx-merror", "it.textContent")
     assert all(each(browser, ".math", "!!it.querySelector('mjx-math')"))
-    assert all(each(browser, "html, .table-wrapper", "it.scrollWidth <= it.clientWidth"))
+    boxes = "html, .table-wrapper, .math-wrapper"
+    assert all(each(browser, boxes, "it.scrollWidth <= it.clientWidth"))
     assert [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"] == []
 
 
