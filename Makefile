@@ -9,9 +9,10 @@ DEVELOPMENT := .venv/.development
 LOWEST := .venv/lowest
 # The pages that hold tables made from the source.
 GENERATED := $(addprefix docs/,commands.md functions.md parameters.md results.md)
+RULES := Snakefile workflow firesale/pipeline/project.smk
 PYTEST := pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: all install example assets-example report docs test test-docs lint tables test-slow test-lowest test-install test-slurm benchmark
+.PHONY: all install example assets-example report docs test test-docs format lint tables test-slow test-lowest test-install test-slurm benchmark
 
 all: $(PIPELINE)
 	$(BIN)/snakemake --cores $(CORES)
@@ -64,13 +65,17 @@ test-docs: $(DEVELOPMENT) docs
 test-slow: $(DEVELOPMENT)
 	$(BIN)/$(PYTEST) -m slow
 
+format: $(DEVELOPMENT)
+	$(BIN)/ruff format .
+	$(BIN)/snakefmt $(RULES)
+
 lint: $(DEVELOPMENT)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/cog --check -I docs $(GENERATED)
-	$(BIN)/snakefmt --check Snakefile workflow firesale/pipeline/project.smk
+	$(BIN)/snakefmt --check $(RULES)
 	$(BIN)/snakemake --lint
 
 # The tests of `make test`, on the lowest version of each dependency that pyproject.toml allows.

@@ -123,13 +123,13 @@ def test_the_guides_figure_can_be_added_as_written(project):
     shutil.copytree(ROOT / "workflow", "workflow")
     shutil.copy(ROOT / "Snakefile", ".")
     Path("config.yaml").write_text("scenarios: {base: {}}")
-    write(rule)
-    write(script)
-    assert "draw_price" in jobs_in(snakemake(project, "-n", snakefile="Snakefile"))
+    for block in (rule, script):  # under other names, since a reader may have added them already
+        write(block.replace("draw_price", "draw_copy").replace("figures/price", "figures/copy"))
+    assert "draw_copy" in jobs_in(snakemake(project, "-n", snakefile="Snakefile"))
     rules = Path("workflow/rules/draw.smk")
-    rules.write_text(re.sub(r'request=request_for\("draw_price".*', "", rules.read_text()))
+    rules.write_text(re.sub(r'request=request_for\("draw_copy".*', "", rules.read_text()))
     output = snakemake(project, "-n", snakefile="Snakefile", check=False)
-    assert "draw_price needs request_for" in output
+    assert "draw_copy needs request_for" in output
 
     scope = dict(vars(over_time))
     exec(function, scope)
