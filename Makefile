@@ -79,11 +79,12 @@ lint: $(DEVELOPMENT)
 	$(BIN)/snakemake --lint
 
 # The tests of `make test`, on the lowest version of each dependency that pyproject.toml allows.
-# The Slurm plugin is left out, since it would raise those of NumPy and pandas.
+# The Slurm plugin is left out, since it would raise those of NumPy and pandas. Where Python writes
+# no bytecode itself, each process that the tests start would otherwise compile all its imports.
 test-lowest: $(DEVELOPMENT)
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct \
-		--editable ".[pipeline,test]"
+		--compile-bytecode --editable ".[pipeline,test]"
 	$(LOWEST)/bin/$(PYTEST) -m "not slow and not site"
 
 test-install: $(DEVELOPMENT)
