@@ -33,9 +33,9 @@ def blocks(page):
 
 def follow(page):
     """Do what each block says, and look for a `text` block in what the one before it printed."""
-    scope, printed = {}, None
+    scope, printed = {}, ""
     for language, text in blocks(page):
-        if language == "text" and printed:
+        if language == "text":
             assert [line for line in text.splitlines() if not shows(printed, line)] == [], printed
         with contextlib.redirect_stdout(io.StringIO()) as output:
             if text.startswith(("# Save as", "# Add to")):
@@ -79,8 +79,9 @@ def numbers(texts):
     return [float(text.replace(",", "")) for text in texts]
 
 
-def test_a_page_that_shows_the_wrong_output_fails(project):
-    Path("page.md").write_text("```python\nprint('1.58% fail')\n```\n```text\n1.62% fail\n```\n")
+@pytest.mark.parametrize("code", ["print('1.58% fail')", "pass"])
+def test_a_page_that_shows_the_wrong_output_fails(project, code):
+    Path("page.md").write_text(f"```python\n{code}\n```\n```text\n1.62% fail\n```\n")
     with pytest.raises(AssertionError):
         follow(project / "page.md")
 
