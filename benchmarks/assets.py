@@ -39,7 +39,7 @@ def as_one_asset(system: dict[str, Any]) -> dict[str, Any]:
         "assets": None,
         "sigma_s": terms.system_mix @ terms.volatility,
         "shock": terms.system_mix @ terms.shock,
-        "alpha": p.alpha * terms.system_mix @ terms.pressure,
+        "alpha": p.alpha * terms.system_mix @ terms.thinness,
     }
 
 

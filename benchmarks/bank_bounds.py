@@ -20,7 +20,6 @@ from firesale.equilibrium.budget import Budget
 from firesale.error_control.refinement import refine
 from firesale.model.bank_table import BankTable
 from firesale.model.parameters import parse_parameters
-from firesale.model.table_remarks import solver_warnings
 from firesale.tables.balance_sheets import read_banks
 
 FIRST_SEED, TESTS_PER_TABLE = 2000, 80  # no choice in the solver was made on these seeds
@@ -40,7 +39,7 @@ def compare(seed: int, table: BankTable) -> pd.DataFrame:
         seconds = time.perf_counter() - start
     # Refinement alone, since `solve` would do it all again without price impact.
     grid = {"resolution": np.clip(2 * run.attrs["resolution"], *FINER), "max_grid_points": 10**10}
-    levels, limit = refine(parse_parameters(model | grid), Budget(FINER_WORK))
+    _, levels, limit = refine(parse_parameters(model | grid), Budget(FINER_WORK))
     finer = np.nan if limit else levels[-1].failure_probability
     return pd.DataFrame(
         {
@@ -48,7 +47,7 @@ def compare(seed: int, table: BankTable) -> pd.DataFrame:
             "probability": run.failure_probability.values,
             "bound": run.failure_probability_error.values,
             "gap": np.abs(run.failure_probability.values - finer),
-            "warned": bool(solver_warnings(run.attrs["warnings"])),
+            "warned": bool(run.attrs["solver_warnings"]),
             "seconds": seconds,
         }
     )

@@ -1,28 +1,31 @@
 """Time and memory of one iteration at 10 times the nodes."""
 
+import itertools
 import math
 import tracemalloc
 from collections.abc import Callable, Iterator
 
 from benchmarks.timing import Row, race
 from firesale.equilibrium.budget import Budget
-from firesale.error_control.domain import Domain
+from firesale.equilibrium.game import Game
 from firesale.model.parameters import parse_parameters
+from firesale.schemes.monotone.layout import layout_of
 
 TEN_TIMES_THE_NODES = 4.0  # as a resolution
 
 
 def one_iteration(resolution: float = 1) -> tuple[Callable[[], object], int, float]:
     """An iteration to time, its nodes × steps, and the peak bytes that it allocates."""
-    p, domain = parse_parameters({"resolution": resolution}), Domain(Budget(math.inf))
-    game = domain.game(p, 1)
-    expected = game.no_contagion
-    game.best_response(expected)  # compiling must not count as memory
+    layout = layout_of(parse_parameters({"resolution": resolution}), 1.0, ())
+    game = Game(layout, Budget(math.inf), with_fields=True)
+    expectations = itertools.cycle([game.no_contagion, game.no_contagion + 1e-9])
+    game.best_response(next(expectations))  # compiling must not count as memory
     tracemalloc.start()
-    domain.game(p, 1).best_response(expected)
+    Game(layout, Budget(math.inf), with_fields=True).best_response(game.no_contagion)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return lambda: game.best_response(expected), game.grid.points, peak
+    # They take turns, since the same expectation again would need no backward pass.
+    return lambda: game.best_response(next(expectations)), game.grid.points, peak
 
 
 def measure() -> Iterator[Row]:

@@ -15,7 +15,6 @@ from benchmarks.tables import EXAMPLE
 from benchmarks.timing import CORES, Row, use_cores
 from firesale.equilibrium.budget import Budget
 from firesale.error_control.refinement import refine
-from firesale.model.table_remarks import solver_warnings
 from firesale.tables.balance_sheets import read_banks
 from firesale.tables.inputs import read_parameters
 
@@ -43,7 +42,7 @@ def compare(seed: int) -> pd.DataFrame:
         run = firesale.solve(**model_of(seed))
         seconds = time.perf_counter() - start
     grid = {"resolution": np.clip(2 * run.attrs["resolution"], *FINER), "max_grid_points": 10**10}
-    levels, limit = refine(read_parameters(model_of(seed) | grid), Budget(FINER_WORK))
+    _, levels, limit = refine(read_parameters(model_of(seed) | grid), Budget(FINER_WORK))
     finer = levels[-1].response.liquidated_by_path * (np.nan if limit else 1)
     gaps = run.path_liquidated.values[:, -1] - finer
     return pd.DataFrame(
@@ -56,7 +55,7 @@ def compare(seed: int) -> pd.DataFrame:
             "mean_share": float(run.liquidated[-1]),
             "mean_bound": float(run.grid_error),
             "mean_gap": abs(gaps @ run.path_probability.values),
-            "warned": bool(solver_warnings(run.attrs["warnings"])),
+            "warned": bool(run.attrs["solver_warnings"]),
             "seconds": seconds,
         }
     )

@@ -13,14 +13,14 @@ from typing import TYPE_CHECKING, Any
 from firesale.version import __version__
 
 if TYPE_CHECKING:
-    from firesale.analysis.closed_form import closed_form
-    from firesale.analysis.onset import onset
-    from firesale.analysis.onset_search import NoOnsetError
-    from firesale.analysis.simulation import simulate
     from firesale.capital.rescue import recapitalise
     from firesale.capital.spillovers import spillovers
-    from firesale.equilibrium.solution import AccuracyWarning
     from firesale.figures.plot import plot
+    from firesale.onsets.onset import onset
+    from firesale.onsets.search import NoOnsetError
+    from firesale.results.status import AccuracyWarning
+    from firesale.simulation.simulate import simulate
+    from firesale.solver.closed_form import closed_form
     from firesale.solver.solve import solve
     from firesale.storage.lookup import open_run
     from firesale.storage.netcdf import load, save
@@ -47,17 +47,17 @@ __all__ = [
 
 # Imported on first use: planning a sweep should not wait for numba and xarray.
 _HOMES = {
-    "AccuracyWarning": "equilibrium.solution",
-    "NoOnsetError": "analysis.onset_search",
-    "closed_form": "analysis.closed_form",
+    "AccuracyWarning": "results.status",
+    "NoOnsetError": "onsets.search",
+    "closed_form": "solver.closed_form",
     "join": "sweeps.cubes",
     "load": "storage.netcdf",
-    "onset": "analysis.onset",
+    "onset": "onsets.onset",
     "open_run": "storage.lookup",
     "plot": "figures.plot",
     "recapitalise": "capital.rescue",
     "save": "storage.netcdf",
-    "simulate": "analysis.simulation",
+    "simulate": "simulation.simulate",
     "solve": "solver.solve",
     "spillovers": "capital.spillovers",
     "sweep": "sweeps.in_memory",

@@ -79,7 +79,7 @@ def _flags_or_words(options: argparse.Namespace, names: Iterable[str]) -> dict[s
 
 
 def _print_and_store(result: "xr.Dataset", options: argparse.Namespace) -> None:
-    from firesale.analysis.description import describe_result
+    from firesale.results.text import describe_result
     from firesale.storage.csv_tables import save_bank_table
     from firesale.storage.netcdf import save
 
@@ -97,7 +97,7 @@ def show(options: argparse.Namespace) -> None:
       firesale solve alpha=2 mean_x=48 -o run.nc
       firesale show run.nc
     """
-    from firesale.analysis.description import describe_result
+    from firesale.results.text import describe_result
     from firesale.storage.netcdf import load
 
     print(describe_result(load(options.file)))
@@ -125,8 +125,8 @@ def onset(options: argparse.Namespace) -> None:
       firesale onset alpha mean_x=50 --bracket 0 3
       firesale onset mean_x --target 0.05
     """
-    from firesale.analysis.onset import find_onset
-    from firesale.analysis.question import parse_question
+    from firesale.onsets.onset import find_onset
+    from firesale.onsets.question import parse_question
 
     asked = {name: getattr(options, name) for name in ("bracket", "target", "rtol", "grid_error")}
     question = parse_question(asked | {"parameter": options.name})

@@ -8,10 +8,11 @@ __version__ = "0.1.0"
 FORMAT_VERSION = 2
 
 # The parts of the package on which a run depends; then any stored number; then only a picture.
-SOLVING = ("model", "discretisation", "equilibrium", "error_control", "solver")
-COMPUTING = (*SOLVING, "storage", "sweeps", "analysis", "capital")
+SOLVING = ("model", "compiled", "schemes", "equilibrium", "error_control", "results", "solver")
+COMPUTING = (*SOLVING, "storage", "sweeps", "onsets", "simulation", "capital")
 DRAWING = ("figures", "explorer")
-COMPILED = ("model", "discretisation", "analysis")  # the kernels, and the constants that they use
+# The kernels, and the functions and constants that they use.
+COMPILED = ("model", "compiled", "schemes", "simulation")
 
 
 def current_digest(*folders: str) -> str:

@@ -16,7 +16,6 @@ import firesale
 from firesale.equilibrium.budget import Budget
 from firesale.error_control.refinement import refine
 from firesale.model.parameters import parse_parameters
-from firesale.model.table_remarks import solver_warnings
 from firesale.pipeline.batches import solve_batch
 from firesale.storage.batch_files import read_batches, write_batch
 from firesale.storage.csv_tables import save_point_table
@@ -47,7 +46,7 @@ def solved_roughly(**parameters):
 def stressed(table=EBA, **changes):
     """A table's run, which may warn of the table but of nothing else."""
     run = solved_roughly(bank_table=table, **STRESS | changes)
-    assert not solver_warnings(run.attrs["warnings"])
+    assert not run.attrs["solver_warnings"]
     return run
 
 
@@ -80,7 +79,7 @@ def with_assets(table=None, assets=MARKETS, **changes):
     """Like `stressed`, and by default on the four banks."""
     table = four_banks() if table is None else table
     run = solved_roughly(bank_table=table, assets=assets, **RULES | {"shock": 0.08} | changes)
-    assert not solver_warnings(run.attrs["warnings"])
+    assert not run.attrs["solver_warnings"]
     return run
 
 
@@ -103,7 +102,7 @@ def active_mass(run):
 
 def finest_outcome(**parameters):
     """As the scheme leaves it, before anything is cut at 0 or rescaled for storing."""
-    outcomes, _ = refine(parse_parameters(parameters), Budget(math.inf))
+    _, outcomes, _ = refine(parse_parameters(parameters), Budget(math.inf))
     return outcomes[-1]
 
 

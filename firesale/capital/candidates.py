@@ -7,16 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from firesale.capital.questions import table_of
-from firesale.discretisation.monotone.layout import lay_out
-from firesale.equilibrium.anderson import anderson_iteration
 from firesale.equilibrium.budget import Budget
+from firesale.equilibrium.calm import iterate_to_calm
 from firesale.equilibrium.game import Game
-from firesale.equilibrium.outcome import Outcome, outcome_of
-from firesale.equilibrium.solution import SOLVED, BlowUp, Solution
+from firesale.equilibrium.outcome import Outcome
 from firesale.equilibrium.surprise import surprise
 from firesale.error_control.bounds import RATIO
 from firesale.error_control.refinement import levels
 from firesale.model.parameters import Parameters
+from firesale.results.solution import Solution
+from firesale.results.status import SOLVED
+from firesale.schemes.grid import BlowUp
+from firesale.schemes.monotone.layout import layout_of
 from firesale.solver.solve import solution_of
 
 # Trials take this much of `cascade_share` for a cascade. A search presses against the onset, and
@@ -91,12 +93,12 @@ class System:
         self._count_solve()
         p = self._with_capital(self._rough, amounts)
         start = near.outcome.equilibrium if near and near.outcome else None
-        game = Game(p, lay_out(p, self._level), Budget(math.inf), self._level)
+        game = Game(layout_of(p, self._level, ()), Budget(math.inf))
         try:
-            attempt = anderson_iteration(game, start, 1.0, TRIAL_TOLERANCE * game.tolerance)
-            if not (attempt.equilibrium or follow_cascade):
+            outcome = iterate_to_calm(game, start, TRIAL_TOLERANCE * game.tolerance)
+            if not (outcome.is_equilibrium or follow_cascade):
                 return Trial(amounts, "not_converged", math.nan, None)
-            outcome = outcome_of(game, attempt) if attempt.equilibrium else surprise(game)
+            outcome = outcome if outcome.is_equilibrium else surprise(game)
         except BlowUp:
             if self._level >= 1:
                 return Trial(amounts, "diverged", math.nan, None)

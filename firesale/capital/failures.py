@@ -4,12 +4,12 @@ import math
 from typing import NamedTuple
 
 from firesale.capital.questions import table_of
-from firesale.equilibrium.solution import SOLVED, Level, Solution
 from firesale.error_control.bounds import UNSEEN, error_bound
 from firesale.model.cascade import Window
 from firesale.model.opening import requirements
 from firesale.model.parameters import Parameters
-from firesale.model.table_remarks import solver_warnings
+from firesale.results.solution import Level, Solution
+from firesale.results.status import SOLVED, of_the_solver, texts_of
 from firesale.solver.solve import solution_of
 
 
@@ -46,7 +46,7 @@ def solve_with_failed(p: Parameters, row: int) -> Failure:
         grid_error=solution.diagnostics["grid_error"],
         levels=solution.levels,
         windows=[history.window for history in solution.paths],
-        warnings=" | ".join(solver_warnings("\n".join(solution.warnings))),
+        warnings=" | ".join(texts_of(of_the_solver(solution.warnings))),
     )
 
 

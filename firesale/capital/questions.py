@@ -7,10 +7,10 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from firesale.discretisation.planning import plan_grid
 from firesale.model.bank_table import BankTable
 from firesale.model.parameters import LEAST_SHARE, Parameters
 from firesale.model.validation import Count, NonNegative, Real, Strict
+from firesale.schemes.planning import plan_grid
 
 USUAL_BANKS = 100  # each takes a solve, and few beyond the largest hundred move a price
 

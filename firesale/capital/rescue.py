@@ -7,13 +7,13 @@ import xarray as xr
 
 from firesale.capital.candidates import Check, System
 from firesale.capital.questions import RescueQuestion
-from firesale.capital.rescuer import Comparison, Rescue, Rescuer
+from firesale.capital.rescuer import Comparison, Rescued, Rescuer
 from firesale.model.parameters import Parameters
-from firesale.model.table_remarks import doubts_about_tables, solver_warnings
 from firesale.model.validation import validate
-from firesale.solver.contents import Contents, attributes_of, contents_of, notes_of
-from firesale.solver.solve import with_warnings_issued
-from firesale.solver.variables import coordinates, labelled
+from firesale.results.contents import Contents, attributes_of, contents_of, notes_of
+from firesale.results.inputs import input_warnings
+from firesale.results.status import RunWarning, of_the_solver, with_warnings_issued
+from firesale.results.variables import coordinates, labelled
 from firesale.sweeps.parallel import progress_bar
 from firesale.tables.inputs import read_parameters
 
@@ -108,7 +108,7 @@ def recapitalise_quietly(
     asked = {"rescue_target": question.target, "rescue_budget": question.budget}
     run = _contents(rescuer.before, rescue, curve)
     # Of the table before the rescue, for the user to hold against the spreadsheet.
-    run.attributes.update(attributes_of(asked) | notes_of(p, _warnings(rescuer, rescue)))
+    run.attributes.update(attributes_of("rescue", asked) | notes_of(p, _warnings(rescuer, rescue)))
     return run.dataset()
 
 
@@ -117,7 +117,7 @@ def _budgets(most: float, count: int) -> list[float]:
     return (most * np.linspace(0, 1, count + 1) ** 2).tolist() if count and most > 0 else []
 
 
-def _contents(before: Check, rescue: Rescue, curve: list[Comparison]) -> Contents:
+def _contents(before: Check, rescue: Rescued, curve: list[Comparison]) -> Contents:
     run = contents_of(rescue.check.p, rescue.check.solution)
     by_bank = {
         "capital_added": rescue.check.amounts,
@@ -138,13 +138,13 @@ def _contents(before: Check, rescue: Rescue, curve: list[Comparison]) -> Content
     return run
 
 
-def _warnings(rescuer: Rescuer, rescue: Rescue) -> list[str]:
+def _warnings(rescuer: Rescuer, rescue: Rescued) -> list[RunWarning]:
     before, after = rescuer.before.solution.warnings, rescue.check.solution.warnings
     earlier = [
-        f"before the rescue, {warning}"
-        for warning in solver_warnings("\n".join(before))
+        warning.within("before the rescue")
+        for warning in of_the_solver(before)
         if warning not in after
     ]
     # Capital can hide the signs of a misread table, so those are taken from the table as given.
-    doubts = doubts_about_tables(rescuer.system.p)
-    return list(dict.fromkeys(rescuer.warnings + doubts + after + earlier))
+    of_input = input_warnings(rescuer.system.p)
+    return list(dict.fromkeys([*map(RunWarning, rescuer.warnings), *of_input, *after, *earlier]))

@@ -7,8 +7,8 @@ from firesale.capital.candidates import Check, System, Trial
 from firesale.capital.questions import least_target
 from firesale.capital.search import Search, Split, proportional
 from firesale.capital.target import Target, least_budget
-from firesale.equilibrium.solution import SOLVED
-from firesale.model.scales import scales_of
+from firesale.results.status import SOLVED
+from firesale.schemes.scales import scales_of
 
 # The first strides in the budget, from a mere guess and from a coarse grid's answer.
 ROUGH_STRIDE, FINE_STRIDE = 0.5, 0.01
@@ -20,7 +20,7 @@ NEGLIGIBLE_BUDGET = 0.02  # of the capital that moves all banks by one standard 
 ONSET_TOLERANCE = 0.03
 
 
-class Rescue(NamedTuple):
+class Rescued(NamedTuple):
     check: Check
     uniform_cost: float
 
@@ -44,26 +44,26 @@ class Rescuer:
         self.warnings: list[str] = []
         self._usual_budget = scales_of(system.p).x_spread * float(system.table.size.sum())
 
-    def for_target(self, share: float) -> Rescue:
+    def for_target(self, share: float) -> Rescued:
         """Raises a ValueError if the solver can vouch for no rescue."""
         target = Target(share)
         uniform = self._least_uniform(target)
         if not uniform.cost:
-            return Rescue(uniform, 0.0)
+            return Rescued(uniform, 0.0)
         best = uniform
-        doubted: list[Check] = []
+        unvouched: list[Check] = []
         for rough in self._rough_targets(share, uniform):
             start = self._rough_uniform(rough, uniform.cost, FINE_STRIDE)
             found = Search(self.system, start, rough).run() if start else uniform
             split = proportional(found.amounts)
             targeted, unsure = self._least_checked(split, target, found.cost, best.cost)
-            best, doubted = targeted or best, doubted + unsure
+            best, unvouched = targeted or best, unvouched + unsure
             if targeted and targeted.cost <= (1 + USUAL_MARKUP) * found.cost:
                 break
-        self._note_saving("a rescue", best, doubted, target)
-        return Rescue(best if best.cost < uniform.cost else uniform, uniform.cost)
+        self._note_saving("a rescue", best, unvouched, target)
+        return Rescued(best if best.cost < uniform.cost else uniform, uniform.cost)
 
-    def for_budget(self, budget: float) -> Rescue:
+    def for_budget(self, budget: float) -> Rescued:
         """Raises a ValueError if the solver can vouch for no way to spend it."""
         floor = least_target(self.system.p)
         ample = self._rough_uniform(Target(floor), self._usual_budget, ROUGH_STRIDE)
@@ -73,12 +73,12 @@ class Rescuer:
                 return rescue
         targeted, uniform = self._both_ways(budget)
         if not (targeted.is_usable or uniform.is_usable):
-            raise ValueError(f"no rescue could be vouched for: {_doubt(targeted)}")
+            raise ValueError(f"no rescue could be vouched for: {_first_warning(targeted)}")
         best = _better_of(targeted, uniform)
         if not targeted.is_usable and targeted.liquidated < best.liquidated:
             self.warnings.append(
                 "the budget is spread evenly, since the solver could not vouch for a split that "
-                f"seemed better: {_doubt(targeted)}"
+                f"seemed better: {_first_warning(targeted)}"
             )
         if not best.is_calm:
             self.warnings.append(
@@ -86,13 +86,13 @@ class Rescuer:
                 "what it costs to avert one"
             )
         if best is uniform:
-            return Rescue(best, best.cost)
+            return Rescued(best, best.cost)
         try:
             as_good = self._least_uniform(Target(max(best.liquidated, floor), not best.is_calm))
         except ValueError as error:
             self.warnings.append(f"uniform_cost is unknown: {error}")
-            return Rescue(best, math.nan)
-        return Rescue(as_good if as_good.cost < best.cost else best, as_good.cost)
+            return Rescued(best, math.nan)
+        return Rescued(as_good if as_good.cost < best.cost else best, as_good.cost)
 
     def compare(self, budget: float) -> Comparison:
         targeted, uniform = self._both_ways(budget)
@@ -100,7 +100,9 @@ class Rescuer:
 
         def losses(way: str, check: Check) -> tuple[float, str]:
             if not check.is_usable:
-                self.warnings.append(f"the curve lacks {way} at {budget:.4g}: {_doubt(check)}")
+                self.warnings.append(
+                    f"the curve lacks {way} at {budget:.4g}: {_first_warning(check)}"
+                )
             return check.liquidated if check.is_usable else math.nan, check.status
 
         return Comparison(
@@ -122,17 +124,17 @@ class Rescuer:
         rough = self._rough_uniform(target, self._usual_budget, ROUGH_STRIDE)
         least_guess = NEGLIGIBLE_BUDGET * self._usual_budget  # trials may find that none is needed
         guess = max(rough.cost, least_guess) if rough else self._usual_budget
-        least, doubted = self._least_checked(
+        least, unvouched = self._least_checked(
             self.system.uniform, target, guess, (1 + MOST_MARKUP) * guess
         )
-        if least is None and doubted:
-            raise ValueError(f"no rescue could be vouched for: {_doubt(doubted[0])}")
+        if least is None and unvouched:
+            raise ValueError(f"no rescue could be vouched for: {_first_warning(unvouched[0])}")
         if least is None:
             raise ValueError(
                 f"target={target.share:g} cannot be met: no amount of capital that was tried "
                 "averted the cascade and kept failures that low"
             )
-        self._note_saving("the same ratio for all", least, doubted, target)
+        self._note_saving("the same ratio for all", least, unvouched, target)
         return least
 
     def _rough_targets(self, share: float, uniform: Check) -> tuple[Target, Target]:
@@ -155,25 +157,25 @@ class Rescuer:
         self, split: Split, target: Target, guess: float, most: float
     ) -> tuple[Check | None, list[Check]]:
         """Also the solves on the way for which the solver could not vouch."""
-        doubted = []
+        unvouched = []
 
         def solve(budget: float) -> Check:
             check = self.system.check(split(budget))
             if not check.is_usable:
-                doubted.append(check)
+                unvouched.append(check)
             return check
 
-        return least_budget(solve, target, guess, FINE_STRIDE, most, ONSET_TOLERANCE), doubted
+        return least_budget(solve, target, guess, FINE_STRIDE, most, ONSET_TOLERANCE), unvouched
 
-    def _note_saving(self, what: str, best: Check, doubted: list[Check], target: Target) -> None:
+    def _note_saving(self, what: str, best: Check, unvouched: list[Check], target: Target) -> None:
         undecided = (
-            each for each in doubted if each.status not in SOLVED or target.seems_met(each)
+            each for each in unvouched if each.status not in SOLVED or target.seems_met(each)
         )
         cheaper = min(undecided, key=lambda check: check.cost, default=best)
         if cheaper.cost < (1 - ONSET_TOLERANCE) * best.cost:
             self.warnings.append(
                 f"{what} may meet the target for {cheaper.cost:.4g}, but {best.cost:.4g} is "
-                f"the least that the solver could vouch for: {_doubt(cheaper)}"
+                f"the least that the solver could vouch for: {_first_warning(cheaper)}"
             )
 
 
@@ -181,5 +183,5 @@ def _better_of(targeted: Check, uniform: Check) -> Check:
     return min(uniform, targeted, key=lambda check: (not check.is_usable, check.liquidated))
 
 
-def _doubt(check: Check) -> str:
-    return check.solution.warnings[0]
+def _first_warning(check: Check) -> str:
+    return check.solution.warnings[0].text

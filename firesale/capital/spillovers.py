@@ -8,14 +8,15 @@ import xarray as xr
 
 from firesale.capital.failures import Spillover, solve_with_failed, spillover_of
 from firesale.capital.questions import SpilloverQuestion, table_of
-from firesale.discretisation.planning import plan_grid
-from firesale.equilibrium.solution import Solution
 from firesale.model.opening import opening_of
 from firesale.model.parameters import Parameters
 from firesale.model.validation import first_few, validate
-from firesale.solver.contents import Contents, attributes_of, columns_of, notes_of
-from firesale.solver.solve import solution_of, with_warnings_issued
-from firesale.solver.variables import coordinates, labelled
+from firesale.results.contents import Contents, attributes_of, columns_of, notes_of
+from firesale.results.solution import Solution
+from firesale.results.status import RunWarning, with_warnings_issued
+from firesale.results.variables import coordinates, labelled
+from firesale.schemes.planning import plan_grid
+from firesale.solver.solve import solution_of
 from firesale.sweeps.parallel import in_parallel, progress_bar, worker_count
 from firesale.tables.inputs import read_parameters
 
@@ -84,7 +85,7 @@ def spillovers_quietly(
     workers = worker_count(workers, len(tried) * plan_grid(lean).points)
     base = solution_of(lean)
     if not base.is_solved:
-        raise ValueError(f"the system as it is could not be solved: {base.warnings[0]}")
+        raise ValueError(f"the system as it is could not be solved: {base.warnings[0].text}")
     solving = in_parallel(partial(solve_with_failed, lean), tried, workers)
     with progress_bar(progress, "banks", len(tried), solving) as bar:
         failures = dict(zip(tried, bar, strict=True))
@@ -99,7 +100,7 @@ def _warnings(
     rows: np.ndarray,
     base: Solution,
     found: list[Spillover],
-) -> list[str]:
+) -> list[RunWarning]:
     names, warnings = table_of(p).names, []
     if question.banks is None and rows.size < len(names):
         warnings.append(
@@ -110,17 +111,21 @@ def _warnings(
         warnings.append(
             "the system has a cascade as it is, so a spillover is only what a failure adds to that"
         )
-    if doubted := [n for n, each in enumerate(found) if each.warnings]:
-        listed = first_few([repr(names[rows[n]]) for n in doubted])
+    if unvouched := [n for n, each in enumerate(found) if each.warnings]:
+        listed = first_few([repr(names[rows[n]]) for n in unvouched])
         warnings.append(
-            f"the solver cannot vouch for the spillover of {len(doubted)} of the banks ({listed}); "
-            f"for the first, {found[doubted[0]].warnings}"
+            f"the solver cannot vouch for the spillover of {len(unvouched)} of the banks "
+            f"({listed}); for the first, {found[unvouched[0]].warnings}"
         )
-    return warnings + base.warnings
+    return [*map(RunWarning, warnings), *base.warnings]
 
 
 def _contents(
-    p: Parameters, rows: np.ndarray, base: Solution, found: list[Spillover], warnings: list[str]
+    p: Parameters,
+    rows: np.ndarray,
+    base: Solution,
+    found: list[Spillover],
+    warnings: list[RunWarning],
 ) -> Contents:
     table = table_of(p)
     by_bank = dict(zip(Spillover._fields, zip(*found, strict=True), strict=True))
@@ -132,5 +137,8 @@ def _contents(
     return Contents(
         labelled(("bank",), by_bank | {"bank_row": rows}) | labelled((), totals),
         coordinates({"bank": np.array(table.names)[rows]}),
-        attributes_of(p.resolved() | notes_of(p, warnings) | {"banks_in_table": len(table.names)}),
+        attributes_of(
+            "spillovers",
+            p.resolved() | notes_of(p, warnings) | {"banks_in_table": len(table.names)},
+        ),
     )

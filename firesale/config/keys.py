@@ -7,9 +7,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
-from firesale.analysis.question import Question, SimulationSettings
 from firesale.capital.questions import RescueQuestion, SpilloverQuestion
 from firesale.model.validation import PositiveCount, Strict
+from firesale.onsets.question import Question
+from firesale.simulation.settings import SimulationSettings
 from firesale.storage.layout import DEFAULT_RESULTS
 from firesale.sweeps.schema import Axes, Layer, Sweep, grid_size, short_ranges
 

@@ -1,16 +1,25 @@
-"""What an outcome means for each bank of a table. Its game must still hold the banks' policy."""
+"""What an outcome on one grid means for each bank of a table."""
 
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from firesale.discretisation.monotone.group import BankGroup
-from firesale.discretisation.monotone.layout import lay_out_beside
+from firesale.equilibrium.budget import Budget
+from firesale.equilibrium.game import Game
 from firesale.equilibrium.outcome import Outcome
-from firesale.model.asset_terms import weighted
+from firesale.model import dynamics
+from firesale.model.assets import weighted
 from firesale.model.bank_table import BankTable
 from firesale.model.groups import group_of
+from firesale.model.opening import opening_of
+from firesale.model.parameters import coefficients_for
+from firesale.schemes.monotone.backward import best_policy, mean_payoffs, schedules_as_it_went
+from firesale.schemes.monotone.layout import patch_beside
+from firesale.schemes.monotone.points import Points
+from firesale.schemes.monotone.population import Population, population_of
+from firesale.schemes.monotone.response import Policy, Response
+from firesale.schemes.scales import distance_variance
 
 # A bank counts as safe if it is this many standard deviations from failing, whatever prices do in
 # the game. Fewer than one in a million such banks would fail.
@@ -18,68 +27,107 @@ SAFE_DEVIATIONS = 5.0
 LEVEL_FOR_THE_SAFE = 0.5  # their value is nearly linear, so their sales are then within about 1%
 
 
-def _is_safe(table: BankTable, outcome: Outcome) -> np.ndarray:
-    game, response = outcome.game, outcome.response
-    p, terms = game.p, game.p.asset_terms
-    outside = np.hstack([market.outside_move for market in game.markets])
-    moves = np.abs([outside + response.impact, outside + response.expected]).max(axis=(0, 2))
-    swing, sigma_s, beta = (weighted(table.mix, x) for x in (moves, terms.volatility, terms.beta))
-    speed = np.minimum(swing / p.kappa, game.scales.speed_limit)  # far from the boundary
-    held = table.q + speed * p.horizon + p.sigma_q * math.sqrt(p.horizon)
-    loss = held * swing + (beta * speed + p.kappa * speed**2) * p.horizon
-    variance = (p.sigma_a**2 + (sigma_s * held) ** 2 + (beta * p.sigma_q) ** 2) * p.horizon
-    return game.opening.distance - loss > SAFE_DEVIATIONS * np.sqrt(variance)
+def _is_safe(table: BankTable, game: Game, response: Response) -> np.ndarray:
+    horizon, outside = (
+        game.p.horizon,
+        np.hstack([each.outside_move for each in game.times.segments]),
+    )
+    moves = np.abs([outside + game.impact_of(response), outside + response.expected]).max(
+        axis=(0, 2)
+    )
+    swing, model = weighted(table.mix, moves), coefficients_for(game.p, table.mix)
+    capped = model._replace(max_trading_rate=game.layout.scales.speed_limit)
+    speed = dynamics.best_rate(capped, table.q, 2 * swing, 1.0)  # far from the boundary
+    held = table.q + speed * horizon + math.sqrt(dynamics.inventory_variance(model) * horizon)
+    loss = held * swing - np.minimum(dynamics.equity_drift(model, held, speed, 0.0), 0) * horizon
+    loss += dynamics.requirement(model, table.q + speed * horizon) - dynamics.requirement(
+        model, table.q
+    )
+    noise = np.sqrt(distance_variance(model, held) * horizon)
+    return opening_of(game.p).distance - loss > SAFE_DEVIATIONS * noise
 
 
-def _groups_by_mix(table: BankTable, outcome: Outcome, with_safe: bool) -> Iterator[BankGroup]:
-    """With their policies. Where the game has grouped unlike banks, it only gives the prices.
+def _policies_by_mix(
+    table: BankTable, game: Game, response: Response, with_safe: bool
+) -> Iterator[tuple[Population, Policy]]:
+    """Where the game has grouped unlike banks, it only gives the prices.
 
     Each mix then solves its own problem at those prices, one at a time, which takes no memory.
     """
-    game = outcome.game
+    p, layout = game.p, game.layout
     if game.grid.groups == len(table.rows_by_mix):
-        yield from game.banks.groups
+        yield game.banks, game.policy_of(response)
         return
-    survives = ~game.opening.failed
-    at_risk = survives & ~_is_safe(table, outcome)
+    survives = ~opening_of(p).failed
+    at_risk = survives & ~_is_safe(table, game, response)
     for rows in table.rows_by_mix:
         if (survives if with_safe else at_risk)[rows].any():
-            group = group_of(game.p, table.mix[rows[0]], rows, table.share[rows].sum())
-            level = game.level if at_risk[rows].any() else LEVEL_FOR_THE_SAFE
-            banks = BankGroup(game.p, lay_out_beside(game.p, game.layout, group, level), game.times)
-            banks.solve_backward(outcome.response.expected)
-            game.budget.spend_extra(banks.grid.nodes * game.grid.all_steps)
-            yield banks
+            group = group_of(p, table.mix[rows[0]], rows, table.share[rows].sum())
+            level = layout.level if at_risk[rows].any() else LEVEL_FOR_THE_SAFE
+            patch = patch_beside(layout, group, level)
+            banks = population_of(p, [patch], game.times, game.grid.resolution, np.empty(0))
+            game.budget.spend_extra(patch.grid.nodes * game.grid.all_steps)
+            yield banks, best_policy(banks, response.expected, banks.parts_for(response.expected))
 
 
-def mean_payoffs(
-    table: BankTable, outcome: Outcome, on_failure: float = 0.0, per_asset: float = 0.0
+def payoffs_by_bank(
+    table: BankTable, game: Game, response: Response, on_failure: float = 0, per_asset: float = 0
 ) -> np.ndarray:
     """For each bank that survives the opening, under its policy and the prices that came about."""
-    payoffs, response = np.zeros(table.q.size), outcome.response
-    for banks in _groups_by_mix(table, outcome, with_safe=bool(per_asset)):
-        prices = banks.expectations.as_it_went(response.records, response.assets, response.impact)
-        paid = [np.full(each.t.size, on_failure) for each in prices]
-        payoffs[banks.rows] = banks.mean_payoffs(banks.points, prices, paid, per_asset)
+    payoffs, impact = np.zeros(table.q.size), game.impact_of(response)
+    for banks, policy in _policies_by_mix(table, game, response, with_safe=bool(per_asset)):
+        for g, schedules in enumerate(schedules_as_it_went(banks, policy, response, impact)):
+            rows, points = banks.patches[g].group.rows, banks.points[g]
+            paid = [on_failure] * len(schedules)
+            payoffs[rows] = mean_payoffs(banks, g, policy, schedules, points, paid, per_asset)
     return payoffs
 
 
-def assets_sold(table: BankTable, outcome: Outcome) -> np.ndarray:
-    kept = np.where(outcome.game.opening.failed, 0.0, mean_payoffs(table, outcome, per_asset=1.0))
-    return table.holdings - kept * table.size
+def assets_sold(table: BankTable, game: Game, response: Response) -> np.ndarray:
+    kept = payoffs_by_bank(table, game, response, per_asset=1.0)
+    return table.holdings - np.where(opening_of(game.p).failed, 0.0, kept) * table.size
 
 
-def failure_probability(table: BankTable, outcome: Outcome) -> np.ndarray:
+def failure_probability(table: BankTable, game: Game, response: Response) -> np.ndarray:
     """With odds that are scaled so that the mean is the share liquidated.
 
     The backward and the forward pass differ by their errors in time, so the factor is near 1.
     """
-    game, response = outcome.game, outcome.response
-    later = mean_payoffs(table, outcome, on_failure=1.0)
-    probability = np.where(game.opening.failed, 1.0, np.clip(later, 0, 1))
+    later = payoffs_by_bank(table, game, response, on_failure=1.0)
+    probability = np.where(opening_of(game.p).failed, 1.0, np.clip(later, 0, 1))
     for _ in range(4):  # Newton's method on the logarithm of the factor
         gap = response.liquidated - (table.share * probability).sum()
         slope = (table.share * probability * (1 - probability)).sum()
         factor = np.exp(np.clip(gap / max(slope, 1e-100), -0.25, 0.25))
         probability = probability * factor / (1 + probability * (factor - 1))
     return probability
+
+
+def risks_by_distance(
+    table: BankTable, outcome: Outcome, least: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Distances from the boundary, and two risks of a bank that starts there, at fixed prices.
+
+    All are indexed [bank, knot], and each bank's distances rise from its `least`. The first risk
+    is that of failing at all. The second is that of failing by the end of the worst window, on its
+    path.
+    """
+    p, response, game = outcome.p, outcome.response, Game(outcome.layout, Budget(math.inf))
+    banks, policy, impact = game.banks, game.policy_of(response), game.impact_of(response)
+    route = p.tree.routes[response.windows.index(response.window)]
+    end = response.window.start + p.cascade_window * p.horizon
+
+    distance, *risks = np.empty((3, least.size, game.grid.n_x + 2))
+    for g, schedules in enumerate(schedules_as_it_went(banks, policy, response, impact)):
+        (model, _, rows, _), d = banks.patches[g].group, banks.lattices[g].d
+        distance[rows] = np.maximum(least[rows, None], np.insert(d, 0, -np.inf))
+        q = np.repeat(table.q[rows], d.size + 1)
+        x = distance[rows].clip(0, d[-1]).ravel() + dynamics.boundary(model, q)
+        points = Points(q, x, np.zeros(q.size))
+        early = [(each.t <= end) & (n in route) for n, each in enumerate(schedules)]
+        ever = [np.ones(each.t.size) for each in schedules]
+        for risk, counts in zip(risks, (ever, early), strict=True):
+            found = mean_payoffs(banks, g, policy, schedules, points, counts).reshape(rows.size, -1)
+            # Cubics can ring beside a steep fall.
+            risk[rows] = np.minimum.accumulate(found.clip(0, 1), axis=1)
+    return distance, risks[0], risks[1]

@@ -2,20 +2,18 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
-from firesale.equilibrium.impacts import Impacts
+from firesale.equilibrium.impact import Impact
 
-# The equilibrium at a value that is reached from a starting path, or None if it is lost.
-Trial = Callable[[float, Impacts | None], Impacts | None]
+Calm = tuple[float, Impact | None]  # a value of the parameter, and the equilibrium there
 
 
-@dataclass
-class Branch:
-    """What is believed of a branch. `follow` checks it, so one grid can hand it on to the next."""
+class Branch(NamedTuple):
+    """What is believed of a branch. `followed` checks it, so one grid can hand it to the next."""
 
-    calm: list[tuple[float, Impacts | None]]  # from the origin onwards
-    lost: list[float]  # from the goal backwards
+    calm: tuple[Calm, ...] = ()  # from the origin onwards
+    lost: tuple[float, ...] = ()  # from the goal backwards
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -27,7 +25,7 @@ class Branch:
         origin, goal = self.calm[0][0], self.lost[0]
         way = math.copysign(1, goal - origin)
 
-        def start_for(value: float) -> Impacts | None:
+        def start_for(value: float) -> Impact | None:
             return [path for known, path in self.calm if way * (value - known) >= 0][-1]
 
         def between(side: int) -> list[float]:
@@ -35,37 +33,46 @@ class Branch:
             return [value for value in values if (value - origin) * (goal - value) > 0]
 
         calm = [(value, start_for(value)) for value in between(-1)]
-        return Branch([self.calm[0], *calm], [goal, *between(1)])
+        return Branch((self.calm[0], *calm), (goal, *between(1)))
 
-    def follow(self, trial: Trial, width: Callable[[float], float]) -> None:
-        """Bisect, always starting from the last calm value.
+    def followed(
+        self,
+        solve: Callable[[float, Impact | None], Impact | None],
+        width: Callable[[float], float],
+        trust_calm: bool = False,
+    ) -> "Branch":
+        """Bisect, always starting from the last calm value, which is checked unless it is trusted.
 
-        A loss proves little after a long step, so only one within `width` ends the branch. If
-        nothing is lost, the goal was reached; if nothing is calm, not even the origin was.
+        `solve` gives the equilibrium at a value from a start, or None if it is lost there. A loss
+        proves little after a long step, so only one within `width` ends the branch. If nothing is
+        lost, the goal was reached; if nothing is calm, not even the origin was.
         """
-        while self.calm:
-            value, start = self.calm.pop()
-            if path := trial(value, start):
-                self.calm.append((value, path))
+        calm, lost = list(self.calm), list(self.lost)
+        while calm and not trust_calm:
+            value, start = calm.pop()
+            if found := solve(value, start):
+                calm.append((value, found))
                 break
-            self.lost.append(value)
-        checked = len(self.calm) - 1
-        while self.calm and self.lost:
-            safe, far = self.calm[-1][0], self.lost[-1]
+            lost.append(value)
+        checked = len(calm) if trust_calm else len(calm) - 1
+        while calm and lost:
+            safe, far = calm[-1][0], lost[-1]
             value = far if abs(far - safe) <= width(safe) else (safe + far) / 2
             if value == far:
-                self.lost.pop()
-            if path := trial(value, self._predicted(value, checked)):
-                self.calm.append((value, path))
+                lost.pop()
+            if found := solve(value, _predicted(value, calm[checked:] or calm[-1:])):
+                calm.append((value, found))
                 continue
-            self.lost.append(value)
+            lost.append(value)
             if abs(value - safe) <= width(safe):
-                return
+                break
+        return Branch(tuple(calm), tuple(lost))
 
-    def _predicted(self, value: float, checked: int) -> Impacts | None:
-        """Along the secant of the last two equilibria, if both are from this grid."""
-        last, path = self.calm[-1]
-        if len(self.calm) - checked < 2 or not path or not (earlier := self.calm[-2][1]):
-            return path
-        # No farther than the secant is long, since the branch bends towards its end.
-        return path.towards(earlier, -min((value - last) / (last - self.calm[-2][0]), 1))
+
+def _predicted(value: float, calm: list[Calm]) -> Impact | None:
+    """Along the secant of the last two equilibria."""
+    last, impact = calm[-1]
+    if len(calm) < 2 or not impact or not (earlier := calm[-2][1]):
+        return impact
+    # No farther than the secant is long, since the branch bends towards its end.
+    return impact.towards(earlier, -min((value - last) / (last - calm[-2][0]), 1))

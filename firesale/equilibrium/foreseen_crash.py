@@ -5,15 +5,17 @@ one crash to time, it is sought by bisection on that time.
 """
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
 from firesale.equilibrium.game import Game
-from firesale.equilibrium.impacts import ImpactPath, Impacts
+from firesale.equilibrium.impact import Impact
+from firesale.equilibrium.iteration import StallDetector
+from firesale.equilibrium.methods import mean_gap
 from firesale.equilibrium.outcome import Cycle, Outcome
-from firesale.equilibrium.response import Response
-from firesale.equilibrium.stalling import StallDetector
 from firesale.equilibrium.surprise import surprise
+from firesale.schemes.monotone.response import Response
 
 DAMPING = 0.6
 PATIENCE = 6
@@ -24,7 +26,7 @@ HALVINGS, RESHAPINGS = 6, 2
 GENTLE_DAMPING = 0.2  # from a root, which is one that full damping has failed to converge to
 
 
-def past_onset(game: Game, start: Impacts | None) -> Outcome:
+def past_onset(game: Game, start: Impact | None) -> Outcome:
     """The surprise, or the foreseen crash if that is asked for. `start` is a coarser grid's."""
     p = game.p
     if p.foresight and start:
@@ -36,29 +38,27 @@ def past_onset(game: Game, start: Impacts | None) -> Outcome:
     continues_opening = at_once and (p.shock or p.bank_table)
     if unforeseen.status != "cascade" or not (p.foresight or continues_opening):
         return unforeseen
-    foreseen = foreseen_crash(game, start or unforeseen.response.impacts)
-    if p.foresight or foreseen.is_equilibrium:
-        return foreseen
-    return surprise(game)  # again, since the game now holds the fields of the search
+    foreseen = foreseen_crash(game, start or Impact.caused_by(unforeseen.response))
+    return foreseen if p.foresight or foreseen.is_equilibrium else unforeseen
 
 
-def foreseen_crash(game: Game, start: Impacts) -> Outcome:
+def foreseen_crash(game: Game, start: Impact) -> Outcome:
     """From prices with a crash, such as the surprise."""
     responses, residuals = _damped_iteration(game, start, DAMPING)
     p, tolerance = game.p, game.crash_tolerance(responses[-1])
     crashes = [response for response in responses if response.cascades(p).any()]
     if residuals[-1] > tolerance and p.foresight and crashes and len(responses) < p.max_iterations:
-        stalled = Impacts.planned(game.times, responses[-1].expected)
+        stalled = Impact.planned(game.times, responses[-1].expected)
         cycle = _cycle_of(game, responses[len(responses) // 2 :])
-        if not game.tree.forks and (root := _root(game, crashes[-1], cycle)):
+        if not p.tree.forks and (root := _root(game, crashes[-1], cycle)):
             responses, residuals = _damped_iteration(game, root, GENTLE_DAMPING)
         if not residuals[-1] <= tolerance:
             responses, residuals = _damped_iteration(game, stalled, DAMPING, CYCLE_PATIENCE)
     last = responses[-1]
     if residuals[-1] <= game.crash_tolerance(last):
-        return Outcome(game, "equilibrium", last, residuals, last.impacts)
+        return Outcome(game.layout, "equilibrium", last, residuals, Impact.caused_by(last))
     cycle = _cycle_of(game, responses[len(responses) // 4 :])
-    return Outcome(game, "not_converged", _respond(game, last.expected), residuals, cycle=cycle)
+    return Outcome(game.layout, "not_converged", last, residuals, cycle=cycle)
 
 
 def _cycle_of(game: Game, responses: list[Response]) -> Cycle:
@@ -70,20 +70,19 @@ def _cycle_of(game: Game, responses: list[Response]) -> Cycle:
     return Cycle(path, times[:, path].min(), times[:, path].max(), min(shares), max(shares))
 
 
-def _respond(game: Game, expected: np.ndarray) -> Response:
-    game.banks.reset_steps()  # or the crash, as it moves, would leave short ones all along its way
-    return game.best_response(expected)
-
-
 def _damped_iteration(
-    game: Game, start: Impacts, damping: float, patience: int = PATIENCE
+    game: Game, start: Impact, damping: float, patience: int = PATIENCE
 ) -> tuple[list[Response], list[float]]:
-    expected, responses, residuals = start.cell_means(game.times), [], []
+    """Each response cuts its steps afresh, or the crash would leave short ones along its way."""
+    expected, residuals = start.cell_means(game.times), []
+    responses: list[Response] = []
     stalls = StallDetector(patience)
     for iteration in range(game.p.max_iterations):
-        responses.append(_respond(game, expected))
-        gap = responses[-1].impacts.cell_means(game.times) - expected
-        residuals.append(game.mean_residual(gap))
+        if responses:  # only the last one's fields can be wanted, and all would fill the memory
+            responses[-1] = replace(responses[-1], snapshots=np.empty(0))
+        responses.append(game.best_response(expected))
+        gap = Impact.caused_by(responses[-1]).cell_means(game.times) - expected
+        residuals.append(mean_gap(game.times, game.felt(gap)))
         tolerance = game.crash_tolerance(responses[-1])
         if not residuals[-1] > tolerance or stalls.has_stalled(iteration, residuals[-1]):
             break
@@ -95,27 +94,25 @@ class _CrashTiming:
     """Tries times of the crash. Each trial takes on the shape of the last crash that came."""
 
     def __init__(self, game: Game, crash: Response) -> None:
-        self.game, self.crash, self.expected = game, crash, crash.impacts
+        self.game, self.crash, self.expected = game, crash, Impact.caused_by(crash)
 
     def is_late(self, time: float) -> bool:
         """Whether a crash that is expected at this time comes later, or not at all."""
         p = self.game.p
         for _ in range(RESHAPINGS):
             knots = [0, max(self.crash.later_windows[0].start, 1e-9 * p.horizon), p.horizon]
-            self.expected = Impacts(
-                [
-                    ImpactPath(np.interp(t, knots, [0, time, p.horizon]), impact)
-                    for t, impact in self.crash.impacts.paths
-                ]
+            times, values = Impact.caused_by(self.crash)
+            self.expected = Impact(
+                [np.interp(t, knots, [0, time, p.horizon]) for t in times], values
             )
-            response = _respond(self.game, self.expected.cell_means(self.game.times))
+            response = self.game.best_response(self.expected.cell_means(self.game.times))
             if not response.cascades(p).any():
                 return True
             self.crash = response
         return self.crash.later_windows[0].start > time
 
 
-def _root(game: Game, crash: Response, cycle: Cycle) -> Impacts | None:
+def _root(game: Game, crash: Response, cycle: Cycle) -> Impact | None:
     """Prices whose crash comes when it is expected, if the delay changes sign near the cycle."""
     p, timing = game.p, _CrashTiming(game, crash)
     margin = SCAN_MARGIN * p.horizon

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from firesale.equilibrium.anderson import Struck, anderson_iteration
+from firesale.equilibrium.calm import UNTRIED, Struck, continue_to_full_strength, iterate_to_calm
 from firesale.equilibrium.game import Game
-from firesale.equilibrium.impacts import Impacts
-from firesale.equilibrium.outcome import Outcome, continue_to_full_strength, new_branch
-from firesale.equilibrium.response import Response
+from firesale.equilibrium.impact import Impact
+from firesale.equilibrium.outcome import Outcome
+from firesale.schemes.monotone.response import Response
 
 # Iteration n expects the last impact, enlarged by n² times this. Without it, just past the onset,
 # the iterations would creep through the remains of the equilibrium without end.
@@ -19,35 +19,36 @@ def surprise(game: Game) -> Outcome:
     They never learn of a cascade. On the other paths they go on learning, until each of those is
     struck too, or all are in equilibrium.
     """
-    expected, residuals = game.no_contagion, []
-    struck = np.zeros(len(game.tree.routes), bool)
-    game.banks.reset_steps()
+    expected, parts, residuals = game.no_contagion, None, []
+    struck, layout = np.zeros(len(game.p.tree.routes), bool), game.layout
     for iteration in range(game.p.max_iterations):
-        response = game.best_response(expected)
-        residuals.append(response.residual)
+        response = game.best_response(expected, parts)
+        impact, parts = game.impact_of(response), response.parts
+        residuals.append(game.residual(impact - expected))
         struck, earlier = response.cascades(game.p), struck
-        if struck.any() and response.residual == 0:  # the outside move alone has caused it
-            return Outcome(game, "equilibrium", response, residuals, response.impacts)
+        if struck.any() and residuals[-1] == 0:  # the outside move alone has caused it
+            return Outcome(layout, "equilibrium", response, residuals, Impact.caused_by(response))
         if struck.all() and len(set(response.later_windows)) == 1:  # one cascade, on all paths
-            return Outcome(game, "cascade", response, residuals)
+            return Outcome(layout, "cascade", response, residuals)
         if (struck & ~earlier).any() and (settled := _calm_elsewhere(game, response)):
             settled = _with_fewest_cascades(game, settled)
-            return Outcome(game, "cascade", settled, [*residuals, settled.residual])
-        learnt = response.impact * (1 + ACCELERATION * iteration**2)
+            residuals.append(game.residual(game.impact_of(settled) - settled.expected))
+            return Outcome(layout, "cascade", settled, residuals)
+        learnt = impact * (1 + ACCELERATION * iteration**2)
         expected = np.where(game.times.only_on(struck), expected, learnt)
-    return Outcome(game, "not_converged", game.best_response(response.expected), residuals)
+    return Outcome(layout, "not_converged", response, residuals)
 
 
 def _calm_elsewhere(game: Game, response: Response) -> Response | None:
     """With the paths that have no cascade in equilibrium, if they have one."""
-    start = Impacts.planned(game.times, response.expected)
+    start = Impact.planned(game.times, response.expected)
     struck = Struck(response.cascades(game.p), response.expected)
     if struck.paths.all():
         return response
-    attempt = anderson_iteration(game, start, 1.0, game.tolerance, struck)
-    if attempt.status != "equilibrium" or not attempt.response.cascades(game.p).any():
+    calm = iterate_to_calm(game, start, game.tolerance, struck=struck)
+    if not (calm.is_equilibrium and calm.response.cascades(game.p).any()):
         return None
-    return game.best_response(attempt.response.expected)  # with the cascades carried to their end
+    return game.again(calm.response)
 
 
 def _with_fewest_cascades(game: Game, response: Response) -> Response:
@@ -56,10 +57,10 @@ def _with_fewest_cascades(game: Game, response: Response) -> Response:
     So the paths with the mildest cascade are spared if continuation finds their calm equilibrium,
     and then those with the next.
     """
-    losses, expected = np.array([each.loss for each in response.later_windows]), response.expected
+    losses, best = np.array([each.loss for each in response.later_windows]), response
     for least in np.unique(losses[response.cascades(game.p)])[1:]:
-        calm = continue_to_full_strength(game, new_branch(), Struck(losses >= least, expected))
+        calm, _ = continue_to_full_strength(game, UNTRIED, Struck(losses >= least, best.expected))
         if not (calm and calm.is_equilibrium and calm.response.cascades(game.p).any()):
             break
-        expected = calm.response.expected
-    return game.best_response(expected)
+        best = calm.response
+    return response if best is response else game.again(best)

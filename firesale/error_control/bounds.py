@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from firesale.equilibrium.outcome import Outcome
+from firesale.model.opening import opening_of
 from firesale.model.parameters import LEAST_SHARE
 
 RATIO = 1.5  # between the resolutions of two levels
@@ -56,13 +57,13 @@ def error_bound(values: Sequence[Any], order: float = 2) -> Any:
 
 
 def _alike(outcomes: Sequence[Outcome]) -> list[Outcome]:
-    """Those of the last three levels that are of the kind of the finest."""
-    return [outcome for outcome in outcomes[-3:] if outcome.kind == outcomes[-1].kind]
+    """Those of the last three levels that have the verdict of the finest."""
+    return [outcome for outcome in outcomes[-3:] if outcome.verdict == outcomes[-1].verdict]
 
 
 def _crash_bounds(outcomes: Sequence[Outcome]) -> tuple[float, float]:
     """Of the time and of the size of a cascade: the widest, among the paths that have one."""
-    p = outcomes[-1].game.p
+    p = outcomes[-1].p
     bounds = [(0.0, 0.0)]
     for windows in zip(*(outcome.response.windows for outcome in _alike(outcomes)), strict=True):
         if windows[-1].is_cascade(p):
@@ -75,14 +76,14 @@ def _crash_bounds(outcomes: Sequence[Outcome]) -> tuple[float, float]:
 def path_errors(outcomes: Sequence[Outcome]) -> np.ndarray:
     """Of the share that each path ends up liquidating. Infinite without three like levels."""
     finals = [outcome.response.liquidated_by_path for outcome in _alike(outcomes)]
-    unseen = UNSEEN * outcomes[-1].game.p.accuracy * outcomes[-1].response.liquidated_by_path
+    unseen = UNSEEN * outcomes[-1].p.accuracy * outcomes[-1].response.liquidated_by_path
     return error_bound(finals) + unseen
 
 
 def errors_of(outcomes: Sequence[Outcome]) -> dict[str, Error]:
     """By quantity. The bounds are infinite unless the last three levels have one status."""
     finest = outcomes[-1]
-    p, scales, response = finest.game.p, finest.game.scales, finest.response
+    p, scales, response = finest.p, finest.layout.scales, finest.response
     responses = [outcome.response for outcome in _alike(outcomes)]
 
     def final(name: str) -> float:
@@ -106,7 +107,7 @@ def errors_of(outcomes: Sequence[Outcome]) -> dict[str, Error]:
     inventory = error_bound([each.mean_final_by_asset("inventory").sum() for each in responses])
     errors["inventory"] = Error(inventory, p.accuracy / 2 * scales.position)
     errors["equity"] = Error(final("equity"), p.accuracy / 2 * equity)
-    if p.assets and finest.game.grid.groups > 1:  # or else the prices follow from the inventory
+    if p.assets and finest.layout.grid.groups > 1:  # or else the prices follow from the inventory
         impacts = [each.mean_final_by_asset("impact") for each in responses]
         bounds = error_bound(impacts) + np.zeros(impacts[-1].size)
         allowed = PER_PART * p.accuracy * np.maximum(abs(impacts[-1]), LEAST_MOVE * scales.price)
@@ -118,20 +119,20 @@ def errors_of(outcomes: Sequence[Outcome]) -> dict[str, Error]:
 
 def bank_errors(outcomes: Sequence[Outcome]) -> np.ndarray:
     """Of each bank's probability of failure. NaN unless the last three levels have one status."""
-    game = outcomes[-1].game
-    failed, levels = game.opening.failed, _alike(outcomes)
+    p, levels = outcomes[-1].p, _alike(outcomes)
+    failed = opening_of(p).failed
     if len(levels) < 3:
         return np.where(failed, 0.0, np.nan)
     bounds = error_bound([level.failure_probability for level in levels], BANK_ORDER)
     # The opening is found on the rows themselves, with no grid.
-    return np.where(failed, 0.0, np.minimum(bounds + UNSEEN * game.p.accuracy, 1))
+    return np.where(failed, 0.0, np.minimum(bounds + UNSEEN * p.accuracy, 1))
 
 
 def inaccurate_banks(outcomes: Sequence[Outcome]) -> np.ndarray:
     """The rows of those whose bound passes `accuracy`, from the widest bound down."""
     finest = outcomes[-1]
     bounds = bank_errors(outcomes) if finest.failure_probability.size else np.empty(0)
-    rows = np.flatnonzero(bounds > finest.game.p.accuracy)
+    rows = np.flatnonzero(bounds > finest.p.accuracy)
     return rows[np.argsort(-bounds[rows], kind="stable")]
 
 
@@ -140,10 +141,10 @@ def crash_may_vanish(outcomes: Sequence[Outcome]) -> bool:
 
     A coarse grid smears the crash, which can steady an iteration that would otherwise cycle.
     """
-    game = outcomes[-1].game
-    if not outcomes[-1].is_foreseen_crash or game.grid.resolution >= CONFIRMING_RESOLUTION:
+    finest = outcomes[-1]
+    if not finest.is_foreseen_crash or finest.resolution >= CONFIRMING_RESOLUTION:
         return False
-    return bool(_crash_bounds(outcomes)[0] > SETTLED_TIME * game.p.horizon)
+    return bool(_crash_bounds(outcomes)[0] > SETTLED_TIME * finest.p.horizon)
 
 
 def status_is_sure(outcomes: Sequence[Outcome]) -> bool:
@@ -151,7 +152,7 @@ def status_is_sure(outcomes: Sequence[Outcome]) -> bool:
     finest, last = outcomes[-1], outcomes[-3:]
     if len(_alike(outcomes)) < len(last):
         return False
-    p, strengths = finest.game.p, [outcome.critical_strength for outcome in last]
+    p, strengths = finest.p, [outcome.critical_strength for outcome in last]
     losses = [np.array([window.loss for window in each.response.windows]) for each in last]
     is_clear = error_bound(losses) <= abs(p.cascade_share - losses[-1])
     if not finest.is_past_onset:

@@ -4,7 +4,6 @@ import math
 
 from firesale.equilibrium.budget import budget_of
 from firesale.equilibrium.outcome import Outcome
-from firesale.equilibrium.solution import SOLVED, BlowUp, edge_warnings
 from firesale.error_control.bounds import (
     bank_errors,
     crash_may_vanish,
@@ -12,31 +11,33 @@ from firesale.error_control.bounds import (
     inaccurate_banks,
     status_is_sure,
 )
-from firesale.error_control.domain import edge_mass, is_held_back
+from firesale.error_control.domain import is_held_back
 from firesale.model.parameters import Parameters
 from firesale.model.validation import first_few
+from firesale.results.status import SOLVED, RunWarning, Topic
+from firesale.schemes.grid import BlowUp, tight_edges
 
 COARSEST = 0.4  # of the usual number of steps; below it the bound on the error cannot be trusted
 
 
 def grid_warnings(outcome: Outcome) -> list[str]:
     """What one grid shows by itself: too few steps, edges that are too near, a cap that binds."""
-    game, p = outcome.game, outcome.game.p
+    layout, p = outcome.layout, outcome.p
     warnings = [
-        f"the grid is too coarse for this model: raise {name}={getattr(game.grid, name)} or "
+        f"the grid is too coarse for this model: raise {name}={getattr(layout.grid, name)} or "
         "resolution, or leave them out"
-        for name, usual in game.layout.usual_counts.items()
+        for name, usual in layout.usual_counts.items()
         if (getattr(p, name) or (p.resolution or 1) * usual) < COARSEST * usual
     ]
     if outcome.status not in SOLVED:
         return warnings
-    if is_held_back(game, outcome.response):
+    if is_held_back(outcome):
         warnings.append(
             f"on average {outcome.response.capped_by_path.max():.1%} of banks trade at the cap "
-            f"|nu| = {game.scales.speed_limit:.3g}, so the result depends on that cap; "
+            f"|nu| = {layout.scales.speed_limit:.3g}, so the result depends on that cap; "
             "set max_trading_rate"
         )
-    return warnings + edge_warnings(game.grid, edge_mass(outcome.response))
+    return warnings + tight_edges(layout.grid, outcome.response.edge_mass)
 
 
 def remedy(p: Parameters, limit: str | None) -> str:
@@ -55,17 +56,17 @@ def blow_up_warning(p: Parameters, blow_up: BlowUp) -> str:
     )
 
 
-def refinement_warnings(outcomes: list[Outcome], limit: str | None) -> list[str]:
+def refinement_warnings(outcomes: list[Outcome], limit: str | None) -> list[RunWarning]:
     """`limit` names the setting that stopped the refinement."""
-    finest = outcomes[-1]
-    advice = remedy(finest.game.p, limit)
+    finest, advice = outcomes[-1], remedy(outcomes[-1].p, limit)
     if finest.status in SOLVED:
-        warnings = _unmet_bounds(outcomes, advice) + unmet_by_banks(outcomes, limit)
+        of_system, of_banks = _unmet_bounds(outcomes, advice), _unmet_by_banks(outcomes, limit)
     else:
-        warnings = _no_foreseen_crash(outcomes)
-    if limit and not warnings:
-        warnings.append(advice)
-    return grid_warnings(finest) + warnings
+        of_system, of_banks = _no_foreseen_crash(outcomes), []
+    if limit and not (of_system or of_banks):
+        of_system = [advice]
+    warnings = [RunWarning(text) for text in grid_warnings(finest) + of_system]
+    return warnings + [RunWarning(text, Topic.BANKS) for text in of_banks]
 
 
 def _unmet_bounds(outcomes: list[Outcome], advice: str) -> list[str]:
@@ -88,13 +89,13 @@ def _unmet_bounds(outcomes: list[Outcome], advice: str) -> list[str]:
     return [f"{warning}; {advice}" for warning in warnings]
 
 
-def unmet_by_banks(outcomes: list[Outcome], limit: str | None) -> list[str]:
-    game, rows = outcomes[-1].game, inaccurate_banks(outcomes)
-    if not (table := game.p.bank_table) or not rows.size:
+def _unmet_by_banks(outcomes: list[Outcome], limit: str | None) -> list[str]:
+    finest, rows = outcomes[-1], inaccurate_banks(outcomes)
+    if not (table := finest.p.bank_table) or not rows.size:
         return []
     bounds = bank_errors(outcomes)
     named = first_few([f"{table.names[row]!r} by {bounds[row]:.2g}" for row in rows])
-    advice = remedy(game.p, limit) if limit else f"set resolution above {game.grid.resolution:.2g}"
+    advice = remedy(finest.p, limit) if limit else f"set resolution above {finest.resolution:.2g}"
     return [
         f"the grid is too coarse for {rows.size} of the banks, whose failure_probability may be "
         f"off: {named}; {advice}"
@@ -105,17 +106,17 @@ def _no_foreseen_crash(outcomes: list[Outcome]) -> list[str]:
     finest = outcomes[-1]
     if not (cycle := finest.cycle):
         return []
-    end = " (or not at all)" if cycle.latest == finest.game.p.horizon else ""
-    paths = finest.game.p.price_paths
-    where = f" on path {paths.names[cycle.path]!r}" if paths and finest.game.tree.forks else ""
+    end = " (or not at all)" if cycle.latest == finest.p.horizon else ""
+    paths = finest.p.price_paths
+    where = f" on path {paths.names[cycle.path]!r}" if paths and finest.p.tree.forks else ""
     warnings = [
         f"no foreseen crash was found: the iteration cycles{where}, with the crash from t = "
         f"{cycle.earliest:.3g} to {cycle.latest:.3g}{end}, and {cycle.fewest:.1%} to "
         f"{cycle.most:.1%} liquidated"
     ]
-    if found := [outcome.game.grid.resolution for outcome in outcomes if outcome.is_foreseen_crash]:
+    if found := [outcome.resolution for outcome in outcomes if outcome.is_foreseen_crash]:
         warnings.append(
             f"the crash is an equilibrium at resolution {found[-1]:.2g}, but not on the finer grid "
-            f"of resolution {finest.game.grid.resolution:.2g}"
+            f"of resolution {finest.resolution:.2g}"
         )
     return warnings

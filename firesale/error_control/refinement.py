@@ -3,16 +3,14 @@
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import replace
-from functools import partial
 
 from firesale.equilibrium.budget import Budget, OutOfWork
 from firesale.equilibrium.by_bank import failure_probability
+from firesale.equilibrium.calm import UNTRIED, continue_to_full_strength
 from firesale.equilibrium.continuation import Branch
 from firesale.equilibrium.foreseen_crash import past_onset
 from firesale.equilibrium.game import Game
-from firesale.equilibrium.outcome import Outcome, continue_to_full_strength, new_branch
-from firesale.equilibrium.solution import SOLVED, BlowUp
+from firesale.equilibrium.outcome import Outcome
 from firesale.error_control.bounds import (
     RATIO,
     crash_may_vanish,
@@ -20,8 +18,11 @@ from firesale.error_control.bounds import (
     inaccurate_banks,
     status_is_sure,
 )
-from firesale.error_control.domain import Domain, GridTooLarge
+from firesale.error_control.domain import GridTooLarge, affordable_layout, too_tight
 from firesale.model.parameters import Parameters
+from firesale.results.status import SOLVED
+from firesale.schemes.grid import BlowUp
+from firesale.schemes.monotone.layout import Widenings
 
 # The coarsest level still resolves the model, and costs a tenth of resolution 1.
 LOWEST_RESOLUTION = 0.5
@@ -38,53 +39,70 @@ def levels(p: Parameters) -> Iterator[float]:
     return (RATIO**n for n in (itertools.count(-below) if p.refines else range(-below, 1)))
 
 
-def refine(p: Parameters, budget: Budget, by_bank: bool = True) -> tuple[list[Outcome], str | None]:
-    """The outcome at each level, and the name of the limit that ended refinement, if one did.
+def refine(
+    p: Parameters, budget: Budget, by_bank: bool = True
+) -> tuple[Game, list[Outcome], str | None]:
+    """The finest game, the outcome at each level, and the limit that ended refinement, if one did.
 
     Without `by_bank`, the risks of single banks are neither found nor refined for.
     Raises BlowUp from level 1 on. A coarser level that blows up is only passed over.
     """
-    domain, branch = Domain(budget), new_branch()
     outcomes: list[Outcome] = []
-    blow_up: BlowUp | None = None
+    widenings: Widenings = ()
+    branch, blow_up, limit = UNTRIED, None, None
     for level in levels(p):
         try:
-            outcome = domain.solve(p, level, partial(classify, outcomes, branch))
+            while True:
+                layout = affordable_layout(p, level, widenings)
+                game = Game(layout, budget, with_fields=level >= 1)
+                outcome, branch = _classify(game, outcomes, branch)
+                if not (tight := too_tight(outcome)):
+                    break
+                widenings += tight
         except BlowUp as error:
             if level >= 1:
                 raise
-            outcomes, branch, blow_up = [], new_branch(), error
+            outcomes, branch, blow_up = [], UNTRIED, error
             continue
         except GridTooLarge:
             if blow_up and not outcomes:
                 raise blow_up from None
-            return outcomes, "max_grid_points"
+            limit = "max_grid_points"
+            break
         except OutOfWork:
-            return outcomes or [_single_iteration(p, level, domain)], "max_work"
-        outcomes.append(_with_banks(outcome) if by_bank else outcome)
+            limit = "max_work"
+            break
+        outcomes.append(_with_banks(game, outcome) if by_bank else outcome)
         if level >= 1 and _is_done(outcomes, level):
             break
-        _extrapolate(outcomes, branch)
-    return outcomes, None
+        branch = _extrapolated(outcomes, branch)
+    if not limit:
+        return game, outcomes, None
+    # The last level that was finished needs its game again, and its fields, whatever the budget.
+    game = Game(outcomes[-1].layout if outcomes else layout, Budget(math.inf), with_fields=True)
+    if not outcomes:
+        return game, [_single_iteration(game)], limit
+    finest = outcomes[-1]._replace(response=game.again(outcomes[-1].response))
+    return game, [*outcomes[:-1], finest], limit
 
 
-def _with_banks(outcome: Outcome) -> Outcome:
-    """At once, since the next level frees this one's policy."""
-    if table := outcome.game.p.bank_table:
-        outcome.failure_probability = failure_probability(table, outcome)
-    return outcome
+def _with_banks(game: Game, outcome: Outcome) -> Outcome:
+    if not (table := game.p.bank_table):
+        return outcome
+    return outcome._replace(failure_probability=failure_probability(table, game, outcome.response))
 
 
-def classify(coarser: list[Outcome], branch: Branch, game: Game) -> Outcome:
+def _classify(game: Game, coarser: list[Outcome], branch: Branch) -> tuple[Outcome, Branch]:
     """The calm equilibrium if there is one, and otherwise what happens past the onset."""
     if _agree_on_a_cascade(coarser):
         critical_strength = coarser[-1].critical_strength
-    elif outcome := continue_to_full_strength(game, branch):
-        return outcome
     else:
+        calm, branch = continue_to_full_strength(game, branch)
+        if calm:
+            return calm, branch
         critical_strength = sum(branch.ends) / 2
     crash = coarser[-1].equilibrium if coarser and coarser[-1].is_past_onset else None
-    return replace(past_onset(game, crash), critical_strength=critical_strength)
+    return past_onset(game, crash)._replace(critical_strength=critical_strength), branch
 
 
 def _agree_on_a_cascade(outcomes: list[Outcome]) -> bool:
@@ -97,19 +115,20 @@ def _agree_on_a_cascade(outcomes: list[Outcome]) -> bool:
     return len(outcomes) > 2 and outcomes[-1].is_past_onset and status_is_sure(outcomes)
 
 
-def _extrapolate(outcomes: list[Outcome], branch: Branch) -> None:
+def _extrapolated(outcomes: list[Outcome], branch: Branch) -> Branch:
     """Start the next level where second order puts its equilibrium. One iteration often does."""
     calm = [
         outcome.equilibrium
         for outcome in outcomes[-2:]
         if outcome.equilibrium and not outcome.is_past_onset
     ]
-    if len(calm) == 2:
-        branch.calm[-1] = 1.0, calm[1].towards(calm[0], -1 / RATIO**2)
+    if len(calm) < 2:
+        return branch
+    return branch._replace(calm=(*branch.calm[:-1], (1.0, calm[1].towards(calm[0], -1 / RATIO**2))))
 
 
 def _is_done(outcomes: list[Outcome], level: float) -> bool:
-    finest, p = outcomes[-1], outcomes[-1].game.p
+    finest, p = outcomes[-1], outcomes[-1].p
     if finest.status not in SOLVED:
         return True
     # A foreseen crash is always sought again on a grid that is finer than the usual one.
@@ -123,9 +142,8 @@ def _is_done(outcomes: list[Outcome], level: float) -> bool:
     return accurate or (at_horizon and not finest.is_equilibrium)
 
 
-def _single_iteration(p: Parameters, level: float, domain: Domain) -> Outcome:
-    """The least that can be returned, whatever the budget."""
-    domain.budget = Budget(math.inf)
-    game = domain.game(p, level)
+def _single_iteration(game: Game) -> Outcome:
+    """The least that can be returned."""
     response = game.best_response(game.no_contagion)
-    return _with_banks(Outcome(game, "not_converged", response, [response.residual]))
+    residual = game.residual(game.impact_of(response))
+    return _with_banks(game, Outcome(game.layout, "not_converged", response, [residual]))

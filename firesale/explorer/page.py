@@ -11,9 +11,9 @@ import numpy as np
 import xarray as xr
 from bokeh.resources import Resources
 
-from firesale.analysis.description import with_bound
 from firesale.model.declarations import NAMES
-from firesale.solver.variables import label_of
+from firesale.results.text import with_bound
+from firesale.results.variables import label_of
 
 SERIES = ("liquidated", "intensity", "price_impact", "mu_active", "inventory", "equity")
 # For the series of one sweep. With more points they keep fewer times, so that the page opens fast.

@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from firesale.figures.over_time import caveat
+from firesale.figures.over_time import status_note
 from firesale.figures.stress_test import draw_risks, name_rows
 from firesale.figures.style import (
     GREY,
@@ -38,7 +38,9 @@ def assets_figure(run: xr.Dataset) -> Figure:
         each.locator_params(axis="x", nbins=5)
         each.grid(axis="x", color="0.92")
         each.set_axisbelow(True)
-    figure.suptitle(titled("Fire sales across markets" + over_paths(run), run.attrs) + caveat(run))
+    figure.suptitle(
+        titled("Fire sales across markets" + over_paths(run), run.attrs) + status_note(run)
+    )
     legend_below(figure)
     return figure
 

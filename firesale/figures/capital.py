@@ -7,8 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from firesale.analysis.capital_description import amount
-from firesale.figures.over_time import caveat
+from firesale.figures.over_time import status_note
 from firesale.figures.stress_test import MOST_BANKS, name_rows
 from firesale.figures.style import (
     BLUE,
@@ -24,7 +23,8 @@ from firesale.figures.style import (
     percent,
     titled,
 )
-from firesale.model.table_remarks import solver_warnings
+from firesale.results.capital_text import amount
+from firesale.results.status import solver_warning_count
 
 FEWEST_ROWS, NAMED_BANKS = 4, 12
 _SMALL_LEGEND: Any = {"fontsize": 8.5, "borderaxespad": 0, "columnspacing": 1, "handletextpad": 0.4}
@@ -57,7 +57,7 @@ def rescue_figure(rescue: xr.Dataset) -> Figure:
     title = title if recipients else "No capital is added"
     losses = f"{rescue.liquidated_before:.1%} to {rescue.liquidated[-1]:.1%}"
     title += f"\nFailures go from {losses}{over_paths(rescue)}"
-    figure.suptitle(titled(title, rescue.attrs) + caveat(rescue))
+    figure.suptitle(titled(title, rescue.attrs) + status_note(rescue))
     return figure
 
 
@@ -111,7 +111,7 @@ def spillover_figure(result: xr.Dataset) -> Figure:
     figure, ((axes,),) = panels(1, 1, (6.6, 4.8))
     risk, spillover = result.failure_probability.values, result.spillover.values
     area = 12 + 260 * result.bank_holdings.values / (float(result.bank_holdings.max()) or 1)
-    cascade, doubted = result.starts_cascade.values == 1, result["warnings"].values != ""
+    cascade, warned = result.starts_cascade.values == 1, result["warnings"].values != ""
     for chosen, colour, label in (
         (~cascade, BLUE, "starts no cascade"),
         (cascade, VERMILLION, "its failure starts a cascade"),
@@ -119,8 +119,8 @@ def spillover_figure(result: xr.Dataset) -> Figure:
         if chosen.any():
             axes.scatter(risk[chosen], spillover[chosen], area[chosen], colour, alpha=0.55, lw=0)
             axes.plot([], [], "o", color=colour, alpha=0.55, label=label)
-    if doubted.any():
-        axes.plot(risk[doubted], spillover[doubted], "+", color="k", label="the solver warns")
+    if warned.any():
+        axes.plot(risk[warned], spillover[warned], "+", color="k", label="the solver warns")
     axes.set(
         xlabel="the bank's own probability of failure by $T$",
         ylabel="spillover: others liquidated if it fails at $t$ = 0,\nas a share of total size",
@@ -140,7 +140,7 @@ def spillover_figure(result: xr.Dataset) -> Figure:
         notes.append(f"{unsolved} could not be solved, and are not shown")
     if result.status.item() == "cascade":
         notes.append("The system has a cascade as it is")
-    if solver_warnings(result.attrs["warnings"]):
+    if solver_warning_count(result.attrs):
         notes.append("There are warnings: see firesale show")
     figure.suptitle(title)
     axes.set_title("\n".join(notes), fontsize=8.5, color=GREY)

@@ -8,7 +8,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from firesale.figures.style import BLUE, GREEN, VERMILLION, legend_below, panels, titled
-from firesale.model.recorded import parameters_of
+from firesale.model import dynamics
+from firesale.results.recorded import parameters_of
 
 COLUMNS = {"regulated": "with capital constraints", "unregulated": "unregulated"}
 TIMES = (0, 0.3, 0.6, 0.8, 0.9)
@@ -25,20 +26,22 @@ def sections(
     colours = mpl.colormaps["viridis"](np.linspace(0, 0.85, len(TIMES)))
     for column, (role, heading) in zip(grid.T, COLUMNS.items(), strict=True):
         run = runs[role]
-        p = parameters_of(run)
+        model = dynamics.coefficients_of(parameters_of(run))
         # What is stored beyond the boundary must not leak into the section.
-        active = run[["nu", "u"]].where(run.x > p.requirement(run.q) + 1e-6)
+        active = run[["nu", "u"]].where(run.x > dynamics.boundary(model, run.q) + 1e-6)
         cut = _section(active, fixed, at).sel({free: slice(*span)}).dropna(free)
         shown = [cut.nu, cut.u]
-        if p.regulated:  # u has a value on the boundary; ν has none
-            edge = float(p.requirement(at)) if fixed == "q" else (at - p.c) / p.beta
-            payoff = p.capped_payoff_factor(run.snapshot) * (edge if fixed == "q" else at)
+        if model.regulated:  # u has a value on the boundary; ν has none
+            edge = (
+                float(dynamics.boundary(model, at)) if fixed == "q" else (at - model.c) / model.beta
+            )
+            payoff = dynamics.liquidation_payoff(model, run.snapshot, edge if fixed == "q" else at)
             shown[1] = xr.concat([cut.u, payoff.expand_dims({free: [edge]})], free).sortby(free)
         for axes, values in zip(column, shown, strict=True):
             for t, colour, dashes in zip(TIMES, colours, DASHES, strict=True):
                 line = values.sel(snapshot=t, method="nearest")
                 axes.plot(line[free], line, dashes, color=colour, label=f"$t$ = {line.snapshot:g}")
-            if p.regulated:
+            if model.regulated:
                 outside = (span[0], edge) if fixed == "q" else (edge, span[1])
                 axes.axvspan(*outside, color="0.9", lw=0, label="liquidated")
         column[0].set_title(heading)
@@ -64,7 +67,7 @@ def densities(title: str, runs: Mapping[str, xr.Dataset]) -> Figure:
     figure, (row,) = panels(1, 2, (4.4, 3.6), sharex=True, sharey=True)
     regulated = runs["regulated"]
     q, x_max = np.union1d(regulated.q, [0]), float(regulated.x[-1])
-    boundary = parameters_of(regulated).requirement(q)
+    boundary = dynamics.boundary(dynamics.coefficients_of(parameters_of(regulated)), q)
     row[1].fill_betweenx(
         q, boundary, x_max, color=GREEN, alpha=0.18, lw=0, label=r"acceptance region $\mathcal{A}$"
     )

@@ -7,9 +7,8 @@ import xarray as xr
 from matplotlib import patheffects
 from matplotlib.axes import Axes
 
-from firesale.equilibrium.solution import SOLVED
 from firesale.figures.style import VERMILLION
-from firesale.model.table_remarks import solver_warnings
+from firesale.results.status import SOLVED, has_solver_warning
 
 ITERATIONS = "Picard iterations"
 HALO = [patheffects.withStroke(linewidth=3.4, foreground="white")]
@@ -52,13 +51,8 @@ def mark_failures(axes: Axes, part: xr.Dataset, x: np.ndarray, y: np.ndarray, pi
             axes.plot(x[where], y[where], marker, label=label, clip_on=False, zorder=4, **style)
 
 
-def has_warning(part: xr.Dataset) -> np.ndarray:
-    texts = part.warnings.values
-    return np.vectorize(lambda text: isinstance(text, str) and bool(solver_warnings(text)))(texts)
-
-
 def mark_warnings(axes: Axes, part: xr.Dataset, x: np.ndarray, y: np.ndarray) -> None:
-    if (warned := has_warning(part) & part.status.isin(SOLVED).values).any():
+    if (warned := has_solver_warning(part) & part.status.isin(SOLVED).values).any():
         style: dict[str, Any] = {"color": "white", "mec": "k", "mew": 0.6, "ms": 3, "zorder": 5}
         axes.plot(x[warned], y[warned], "o", label="solver warns", clip_on=False, **style)
 

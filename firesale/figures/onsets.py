@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from firesale.figures.marks import has_warning, mark_failures, scale_of
+from firesale.figures.marks import has_solver_warning, mark_failures, scale_of
 from firesale.figures.overlays import (
     Edges,
     curve_of,
@@ -72,7 +72,7 @@ def _draw_lines(axes: Axes, frontier: xr.Dataset, along: str) -> None:
     for place, colour, marker in zip(places, colours, itertools.cycle("osD^v"), strict=False):
         line = frontier.sel(place)
         axes.plot(line[along], line.onset, marker=marker, ms=4, color=colour, label=describe(place))
-    if (flagged := has_warning(frontier) & frontier.onset.notnull().values).any():
+    if (flagged := has_solver_warning(frontier) & frontier.onset.notnull().values).any():
         places_along = frontier[along].broadcast_like(frontier.onset).values
         axes.plot(places_along[flagged], frontier.onset.values[flagged], "kx", label="solver warns")
 

@@ -17,7 +17,8 @@ from firesale.figures.style import (
     panels,
     titled,
 )
-from firesale.model.table_remarks import solver_warnings
+from firesale.results.kinds import kind_of
+from firesale.results.status import solver_warning_count
 
 
 def mark_cascade(axes: Axes, run: xr.Dataset) -> None:
@@ -26,11 +27,11 @@ def mark_cascade(axes: Axes, run: xr.Dataset) -> None:
         axes.axvline(float(run.cascade_time), color=VERMILLION, ls=":", lw=1.2, label=label)
 
 
-def caveat(run: xr.Dataset) -> str:
+def status_note(run: xr.Dataset) -> str:
     status = run.status.item()
     if not run.get("is_equilibrium", status == "equilibrium"):
         return f"\nstatus {status}: not an equilibrium"
-    warned = solver_warnings(run.attrs.get("warnings", ""))
+    warned = solver_warning_count(run.attrs)
     return "\nthe solver warns about this run: see firesale show" if warned else ""
 
 
@@ -45,9 +46,9 @@ def time_series(title: str, regulated: xr.Dataset, unregulated: xr.Dataset | Non
         axes.set(title=label, xlim=(0, float(regulated.t[-1])))
     for axes in grid[-1]:
         axes.set_xlabel("time $t$")
-    simulated = "banks" in regulated.attrs
+    simulated = kind_of(regulated) == "simulation"
     title = titled(title + over_paths(regulated), regulated.attrs)
-    figure.suptitle(title + ("" if simulated else caveat(regulated)))
+    figure.suptitle(title + ("" if simulated else status_note(regulated)))
     legend_below(figure)
     return figure
 

@@ -9,9 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from firesale.equilibrium.solution import SOLVED
 from firesale.figures.marks import mark_failures, mark_warnings
-from firesale.figures.over_time import caveat
+from firesale.figures.over_time import status_note
 from firesale.figures.style import (
     BLUE,
     FAILURES,
@@ -24,8 +23,9 @@ from firesale.figures.style import (
     percent,
     titled,
 )
-from firesale.model.asset_terms import weighted
-from firesale.model.recorded import parameters_of
+from firesale.model.assets import weighted
+from firesale.results.recorded import parameters_of
+from firesale.results.status import SOLVED
 
 MOST_BARS, MOST_NAMES = 16, 5
 
@@ -34,7 +34,7 @@ def tree_figure(run: xr.Dataset) -> Figure:
     figure, ((prices, losses),) = panels(1, 2, (4.4, 3.9), width_ratios=(3, 2))
     _draw_prices(prices, run)
     _draw_losses(losses, run)
-    figure.suptitle(titled("Prices and losses on each path", run.attrs) + caveat(run))
+    figure.suptitle(titled("Prices and losses on each path", run.attrs) + status_note(run))
     legend_below(figure)
     return figure
 

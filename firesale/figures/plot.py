@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import xarray as xr
 from matplotlib.figure import Figure
 
-from firesale.analysis.capital_description import is_rescue, is_spillovers
 from firesale.figures.assets import assets_figure
 from firesale.figures.capital import rescue_figure, spillover_figure
 from firesale.figures.onsets import frontier_figure
@@ -14,6 +13,7 @@ from firesale.figures.over_time import time_series
 from firesale.figures.paths import tree_figure
 from firesale.figures.stress_test import losses, ranking
 from firesale.figures.style import SERIES_LABELS, house_style
+from firesale.results.kinds import are_whole_spillovers, is_whole_rescue, kind_of
 from firesale.storage.netcdf import load
 
 Stored = xr.Dataset | str | os.PathLike[str]
@@ -67,19 +67,20 @@ def draw(result: Stored, *frontiers: Stored) -> Figure:
         given if isinstance(given, xr.Dataset) else load(given) for given in (result, *frontiers)
     )
     with house_style():
-        return _suitable(first, [other for other in others if "onset" in other])
+        return _suitable(first, [other for other in others if kind_of(other) == "frontier"])
 
 
 def _suitable(result: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> Figure:
-    if "onset" in result and "parameter" in result.attrs:
+    kind = kind_of(result)
+    if kind == "frontier" and "onset" in result and "parameter" in result.attrs:
         return frontier_figure(result, frontiers)
-    if is_spillovers(result):
+    if kind == "spillovers" and are_whole_spillovers(result):
         return spillover_figure(result)
-    if is_rescue(result):
+    if kind == "rescue" and is_whole_rescue(result):
         return rescue_figure(result)
-    if "repetition" in result.dims and "liquidated" in result:
+    if kind == "simulation" and "repetition" in result.dims and "liquidated" in result:
         return losses(result)
-    if set(result.data_vars) >= _CUBE and result.status.dims:
+    if kind == "cube" and set(result.data_vars) >= _CUBE and result.status.dims:
         from firesale.figures.sweeps import sweep_figure  # others need not wait for SciPy
 
         return sweep_figure(result, frontiers)
@@ -97,7 +98,5 @@ def _suitable(result: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> Figure:
         return tree_figure(result)
     if "failure_probability_alone" in result:
         return ranking(result)
-    return time_series(
-        f"{'Simulated banks' if 'banks' in result.attrs else 'The banking system'} over time",
-        result,
-    )
+    subject = "Simulated banks" if kind == "simulation" else "The banking system"
+    return time_series(f"{subject} over time", result)

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from firesale.figures.over_time import caveat
+from firesale.figures.over_time import status_note
 from firesale.figures.style import (
     BLUE,
     FAILURES,
@@ -46,7 +46,7 @@ def ranking(run: xr.Dataset) -> Figure:
         if count > order.size
         else "Banks by their risk"
     )
-    figure.suptitle(titled(title + over_paths(run), run.attrs) + caveat(run))
+    figure.suptitle(titled(title + over_paths(run), run.attrs) + status_note(run))
     legend_below(figure)
     return figure
 

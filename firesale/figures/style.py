@@ -12,8 +12,8 @@ import matplotlib as mpl
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
-from firesale.analysis.description import changed_parameters
 from firesale.model.declarations import DECLARED
+from firesale.results.text import changed_parameters
 from firesale.storage.atomic import write_bytes
 
 # Okabe and Ito's colours, which people with colour blindness can tell apart.

@@ -1,1 +1,1 @@
-"""The model: its parameters, its rules and what is known in closed form."""
+"""The model: its parameters, its dynamics and what is known in closed form."""

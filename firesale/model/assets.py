@@ -1,22 +1,20 @@
-"""Several assets, each with a market of its own."""
+"""The assets, each with a market of its own. Without `assets` there is one, as in the paper."""
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from firesale.model.bank_table import BankTable, is_in_money
+from firesale.model.bank_table import BankTable
 from firesale.model.content import Content, Reading
-from firesale.model.validation import first_few
+from firesale.model.price_paths import COMMON, PricePaths
 
-ASSETS_WARNING = "assets: "  # starts each warning that is about them, and not about a solve
 MARKET = ("volatility", "depth", "shock_weight", "beta")
 # Cont and Schaanning's (2017) calibration: a scale factor, and the days that a sale takes.
 DEPTH_FACTOR, SELLING_DAYS, TRADING_DAYS = 0.4, 20, 252
-# Of a market's depth, the most that all banks together hold of any asset. Europe's held 0.1 of
-# that of Italian bonds in 2015. A wrong unit is off by a factor of 1,000.
-USUAL_HOLDINGS = (1e-3, 1.0)
 
 
 class Assets(Content):
@@ -33,29 +31,59 @@ class Assets(Content):
     def __repr__(self) -> str:
         return f"{len(self.names)} assets ({self.digest})"
 
-    def describe(self, table: BankTable) -> list[str]:
-        """What was read, for the user to hold against what was meant."""
-        falls = table.by_asset.sum(axis=0) / self.depth
-        listed = [f"{self.names[n]} by {100 * falls[n]:.2g}%" for n in np.argsort(-falls)]
-        effect = f"at alpha=1, selling all holdings would lower {first_few(listed)}"
-        return [line for line in (self.reading.origin, effect) if line]
-
-    def doubts(self, table: BankTable) -> list[str]:
-        """Signs that the markets are not what their author meant."""
-        held, doubts = table.by_asset.sum(axis=0), list(self.reading.warnings)
-        n = int((held / self.depth).argmax())
-        least, most = USUAL_HOLDINGS
-        if is_in_money(table.size) and held.any() and not least <= held[n] / self.depth[n] <= most:
-            doubts.append(
-                f"banks hold {held[n]:.3g} of {self.names[n]!r}, the most for any market's depth, "
-                f"and that depth is {self.depth[n]:.3g}, so selling it all would lower its price "
-                f"by {100 * held[n] / self.depth[n]:.2g}%; are depths and volumes in the same "
-                "unit as the holdings?"
-            )
-        return [ASSETS_WARNING + doubt for doubt in doubts]
-
 
 def depth_from(daily_volume: float, volatility: float) -> float:
     """`volatility` is yearly."""
     daily_volatility = volatility / math.sqrt(TRADING_DAYS)
     return DEPTH_FACTOR * daily_volume * math.sqrt(SELLING_DAYS) / daily_volatility
+
+
+class AssetTerms(NamedTuple):
+    """The model's numbers for each asset."""
+
+    volatility: np.ndarray
+    beta: np.ndarray
+    shock: np.ndarray
+    illiquidity: np.ndarray  # the factor on α: the banks' total size over the market's depth
+    system_mix: np.ndarray  # the asset's share of all holdings
+    loadings: np.ndarray  # [asset, column]: how it moves with each column of the price paths
+
+    @property
+    def thinness(self) -> np.ndarray:
+        """The factor on α for sales in the system's mix."""
+        return self.illiquidity * self.system_mix
+
+
+@lru_cache(maxsize=16)
+def one_asset(sigma_s: float, beta: float, shock: float) -> AssetTerms:
+    volatility, betas, shocks, one = np.array([[sigma_s], [beta], [shock], [1.0]])
+    return AssetTerms(volatility, betas, shocks, one, one, np.ones((1, 1)))
+
+
+@lru_cache(maxsize=16)
+def several_assets(
+    assets: Assets, table: BankTable, paths: PricePaths, beta: float, shock: float
+) -> AssetTerms:
+    """An asset follows its own column of the paths, or else the common one times its weight."""
+    loadings = np.array([[name == column for column in paths.columns] for name in assets.names])
+    loadings = loadings.astype(float)
+    if COMMON in paths.columns:
+        follows = ~loadings.any(axis=1)
+        loadings[follows, paths.columns.index(COMMON)] = assets.shock_weight[follows]
+    return AssetTerms(
+        volatility=assets.volatility,
+        beta=np.where(np.isnan(assets.beta), beta, assets.beta),
+        shock=shock * assets.shock_weight,
+        illiquidity=table.size.sum() / assets.depth,
+        system_mix=table.system_mix,
+        loadings=loadings,
+    )
+
+
+def weighted(mix: np.ndarray, by_asset: np.ndarray) -> np.ndarray:
+    """The sum over assets, which are the last axis of `mix` and the first of `by_asset`.
+
+    It is NumPy's and not BLAS's, which starts threads and depends on how many.
+    """
+    subscripts = "a,a...->..." if mix.ndim == 1 else "ma,a...->m..."
+    return np.einsum(subscripts, mix, by_asset)

@@ -8,12 +8,8 @@ from numpy.typing import ArrayLike
 
 from firesale.model.content import Content, Reading
 from firesale.model.price_paths import shares_of
-from firesale.model.validation import first_few
 
-# Of banks of equal size. With fewer, one failure moves the price as no continuum would have it.
-FEWEST_FOR_A_CONTINUUM = 100
 MIX_DIGITS = 9
-TABLE_WARNING = "bank_table: "  # starts each warning that is about the table, and not about a solve
 
 
 class BankTable(Content):
@@ -58,40 +54,6 @@ class BankTable(Content):
         for row, mix in enumerate(self.mix.round(MIX_DIGITS) + 0.0):
             rows.setdefault(mix.tobytes(), []).append(row)
         return list(map(np.array, rows.values()))
-
-    def describe(self) -> list[str]:
-        """What was read, for the user to hold against the spreadsheet."""
-        sums = (self.equity.sum(), self.holdings.sum(), (self.holdings + self.size).sum())
-        equity, holdings, assets = (f"{x:,.0f}" if abs(x) > 1e5 else f"{x:,.6g}" for x in sums)
-        totals = f"equity {equity}, holdings {holdings} and total assets {assets}"
-        totals = f"{len(self.names)} banks with {totals}"
-        return [line for line in (self.reading.origin, totals) if line]
-
-    def doubts(self, in_breach: np.ndarray) -> list[str]:
-        """Signs that the table is not what its author meant."""
-        doubts = list(self.reading.warnings)
-        if in_breach.all():
-            doubts.append(
-                "every bank is in breach before any shock; is equity in the unit of the other "
-                "columns, and are beta and c shares, such as 0.03 for 3%?"
-            )
-        return [TABLE_WARNING + doubt for doubt in doubts]
-
-    def caveats(self, in_breach: np.ndarray) -> list[str]:
-        warnings = []
-        if count := int(in_breach.sum()):
-            listed = first_few([repr(self.names[n]) for n in np.flatnonzero(in_breach)])
-            warnings.append(
-                f"{count} banks with {self.share[in_breach].sum():.2%} of the size are in breach "
-                f"before any shock, and count as direct failures: {listed}"
-            )
-        if (equals := 1 / (self.share**2).sum()) < FEWEST_FOR_A_CONTINUUM - 1e-6:
-            warnings.append(
-                f"size is concentrated, as among {equals:.0f} equal banks (the largest has "
-                f"{self.share.max():.1%}). The game treats them as a continuum; "
-                "simulate(run, banks='table') shows how far the finite system can stray"
-            )
-        return [TABLE_WARNING + warning for warning in warnings]
 
 
 def is_in_money(size: np.ndarray) -> bool:

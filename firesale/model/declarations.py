@@ -1,11 +1,11 @@
 """Every parameter, declared once.
 
-Validation, the labels of stored files and figures, onset searches, `help(firesale.solve)` and the
-manual's reference all read these declarations.
+Validation, the solvers' refusals, the labels of stored files and figures, onset searches,
+`help(firesale.solve)` and the manual's reference all read these declarations.
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
@@ -22,12 +22,27 @@ from firesale.model.validation import (
     validate,
 )
 
+# Each solver, with its name in a sentence and the words in which it refuses a parameter.
+SOLVERS = {
+    "monotone": ("the default scheme", "applies to scheme=paper only"),
+    "paper": ("the paper's scheme", "is not in the paper's algorithm: use scheme=monotone"),
+    "closed_form": ("the closed form", "has no closed form; use firesale.solve"),
+    "simulate": ("the simulator", "is not in the simulator, so this run cannot be simulated"),
+}
+EVERY_SOLVER = tuple(SOLVERS)
+OUR_SOLVERS = ("monotone", "simulate")
+# A setting acts on a simulation through the run that it plays.
+BOTH_SCHEMES = ("monotone", "paper", "simulate")
+
 
 @dataclass(frozen=True)
 class Declaration:
     long_name: str
     units: str = "1"  # the model fixes no currency and no calendar
     symbol: str = ""  # in figures, where $…$ is typeset
+    _: KW_ONLY
+    solvers: tuple[str, ...]  # that support it. The others refuse any value but the default
+    idle_in: tuple[str, ...] = ()  # but these, whose numbers are right without it, only warn
     short_name: str = ""  # on an axis, if the long one will not fit
     note: str = ""  # what else the help says, in whole sentences
     unset: str = "none"  # what the help shows for a default of None
@@ -45,8 +60,14 @@ def declare(default: Any, *description: Any, **details: Any) -> Any:
     return field
 
 
-def setting(default: Any, *description: Any, **details: Any) -> Any:
-    return declare(default, *description, is_setting=True, **details)
+def setting(
+    default: Any, *description: Any, solvers: tuple[str, ...] = BOTH_SCHEMES, **details: Any
+) -> Any:
+    """The closed form has no grid and no iteration, so every setting is idle there."""
+    idle_in = ("closed_form", *details.pop("idle_in", ()))
+    return declare(
+        default, *description, solvers=solvers, idle_in=idle_in, is_setting=True, **details
+    )
 
 
 def _headers(value: Any) -> Any:
@@ -73,6 +94,7 @@ class Values(Strict):
         "price impact of all sales",
         IMPACT,
         r"$\alpha$",
+        solvers=EVERY_SOLVER,
         short_name="price impact",
         note="It is how far the price falls if mean inventory falls by 1. It sets `alpha_active` "
         "and `alpha_liq`, unless you give those.",
@@ -83,6 +105,7 @@ class Values(Strict):
         "price impact of active banks' trades",
         IMPACT,
         r"$\alpha_\mathrm{active}$",
+        solvers=EVERY_SOLVER,
         short_name="price impact of trading",
         unset="`alpha`",
         risk=1,
@@ -92,6 +115,7 @@ class Values(Strict):
         "price impact of liquidations",
         IMPACT,
         r"$\alpha_\mathrm{liq}$",
+        solvers=EVERY_SOLVER,
         unset="`alpha`",
         risk=1,
     )
@@ -100,6 +124,7 @@ class Values(Strict):
         "transaction cost",
         "money time / assets^2",
         r"$\kappa$",
+        solvers=EVERY_SOLVER,
         note="Trading at the rate ν costs a bank κν² in each unit of time.",
     )
     mu_ex: Real = declare(
@@ -107,6 +132,7 @@ class Values(Strict):
         "exogenous price trend",
         "money / (assets time)",
         r"$\mu_\mathrm{ex}$",
+        solvers=EVERY_SOLVER,
         search="signed",
     )
     gamma: NonNegative = declare(
@@ -114,87 +140,129 @@ class Values(Strict):
         "penalty on terminal inventory",
         "money / assets^2",
         r"$\gamma$",
+        solvers=EVERY_SOLVER,
         note="A bank that ends with inventory q loses γq². It needs `regulated` to be false.",
     )
     sigma_q: NonNegative = declare(
-        1.4, "volatility of inventory", "assets / time^0.5", r"$\sigma_Q$"
+        1.4, "volatility of inventory", "assets / time^0.5", r"$\sigma_Q$", solvers=EVERY_SOLVER
     )
     sigma_s: NonNegative = declare(
-        2.0, "volatility of the price", "money / (assets time^0.5)", r"$\sigma_S$"
+        2.0,
+        "volatility of the price",
+        "money / (assets time^0.5)",
+        r"$\sigma_S$",
+        solvers=EVERY_SOLVER,
     )
     sigma_a: NonNegative = declare(
-        0.1, "volatility of the non-traded asset", "money / time^0.5", r"$\sigma_A$"
+        0.1,
+        "volatility of the non-traded asset",
+        "money / time^0.5",
+        r"$\sigma_A$",
+        solvers=EVERY_SOLVER,
     )
     beta: NonNegative = declare(
         3.0,
         "capital required for each asset held",
         "money / assets",
         r"$\beta$",
+        solvers=EVERY_SOLVER,
         short_name="capital for each asset",
     )
     c: NonNegative = declare(
-        5.0, "capital required for the non-traded asset", "money", "$c$", risk=1
+        5.0,
+        "capital required for the non-traded asset",
+        "money",
+        "$c$",
+        solvers=EVERY_SOLVER,
+        risk=1,
     )
-    regulated: bool = declare(True, "whether a bank needs equity above β|q| + c", is_number=False)
-    horizon: Positive = declare(1.0, "horizon", "time", "$T$", note="The game ends at this time.")
+    regulated: bool = declare(
+        True, "whether a bank needs equity above β|q| + c", solvers=EVERY_SOLVER, is_number=False
+    )
+    horizon: Positive = declare(
+        1.0, "horizon", "time", "$T$", solvers=EVERY_SOLVER, note="The game ends at this time."
+    )
     epsilon: Positive = declare(
         0.1,
         "length of the ramp of the boundary payoff",
         "time",
         r"$\epsilon$",
+        solvers=EVERY_SOLVER,
         note="A bank that fails earlier than this before the horizon keeps almost nothing.",
     )
     mean_q: Real = declare(
-        5.0, "mean initial inventory", "assets", r"$\mathbb{E}[Q_0]$", search="signed"
+        5.0,
+        "mean initial inventory",
+        "assets",
+        r"$\mathbb{E}[Q_0]$",
+        solvers=EVERY_SOLVER,
+        search="signed",
     )
     mean_x: Real = declare(
         60.0,
         "mean initial equity",
         "money",
         r"$\mathbb{E}[X_0]$",
+        solvers=EVERY_SOLVER,
         note="Banks start from a Gaussian, of which at least 1% must meet the capital requirement.",
         risk=-1,
     )
     var_q: NonNegative = declare(
-        0.1, "variance of initial inventory", "assets^2", r"$\mathrm{Var}(Q_0)$"
+        0.1,
+        "variance of initial inventory",
+        "assets^2",
+        r"$\mathrm{Var}(Q_0)$",
+        solvers=EVERY_SOLVER,
     )
     var_x: NonNegative = declare(
-        15.0, "variance of initial equity", "money^2", r"$\mathrm{Var}(X_0)$"
+        15.0, "variance of initial equity", "money^2", r"$\mathrm{Var}(X_0)$", solvers=EVERY_SOLVER
     )
     unwind_time: NonNegative = declare(
         0.0,
         "mean time for which liquidated assets are held",
         "time",
         "unwinding time",
+        solvers=EVERY_SOLVER,
         note="With 0, they are sold at once.",
         risk=-1,
     )
     max_trading_rate: Positive | None = declare(
-        None, "limit on the trading rate", "assets / time", r"limit on $|\nu|$"
+        None, "limit on the trading rate", "assets / time", r"limit on $|\nu|$", solvers=OUR_SOLVERS
     )
     shock: Real = declare(
-        0.0, "unforeseen fall of the price at time 0", "money / assets", risk=1, search="offset"
+        0.0,
+        "unforeseen fall of the price at time 0",
+        "money / assets",
+        solvers=(*OUR_SOLVERS, "closed_form"),
+        risk=1,
+        search="offset",
     )
     extra_capital: Real = declare(
         0.0,
         "capital added to every bank at time 0",
         "money",
         "extra capital",
+        solvers=EVERY_SOLVER,
         risk=-1,
         search="offset",
     )
     cascade_share: Share = declare(
         0.1,
         "share of banks that a cascade takes within its window",
+        solvers=EVERY_SOLVER,
         note="A run has a cascade if at least this share fails within `cascade_window`.",
     )
     # The solver resolves no shorter window.
     cascade_window: Annotated[Share, Field(ge=0.001)] = declare(
-        0.01, "window of a cascade, as a share of the horizon", note="It is at least 0.001."
+        0.01,
+        "window of a cascade, as a share of the horizon",
+        solvers=EVERY_SOLVER,
+        note="It is at least 0.001.",
     )
     bank_table: Any = declare(
         None,
         "table of banks, in place of the Gaussian",
+        solvers=OUR_SOLVERS,
         note="It is a CSV, xlsx or ods file or a DataFrame, with the columns `equity`, `holdings`, "
         "`total_assets` or `other_assets`, and perhaps `bank`. With it you must give `alpha`, "
         "`kappa`, `mu_ex`, `beta`, `c` and the three volatilities, and must leave out the initial "
@@ -204,12 +272,14 @@ class Values(Strict):
     bank_columns: Annotated[dict[str, str] | None, BeforeValidator(_headers)] = declare(
         None,
         "headers of the table of banks, where they differ from ours",
+        solvers=OUR_SOLVERS,
         note='An example is `{"equity": "CET1", "holdings": "Securities"}`.',
         is_number=False,
     )
     assets: Any = declare(
         None,
         "markets of several assets, each a column of the table of banks",
+        solvers=OUR_SOLVERS,
         note="It is a file, a DataFrame or a mapping by asset. Each asset has a `volatility`, a "
         "`daily_volume` or a `depth`, and perhaps a `shock_weight` and a `beta`. The volatilities "
         "replace `sigma_s`, and `alpha` becomes a factor on every market's price impact.",
@@ -218,6 +288,7 @@ class Values(Strict):
     price_paths: Any = declare(
         None,
         "paths of the price's outside move, with their probabilities",
+        solvers=OUR_SOLVERS,
         note="It is a file, a DataFrame or a list of mappings. Each row has a date `t` and the "
         "move of the `price` since time 0, and with several paths also a `path` and its "
         "`probability`. The trend `mu_ex` is added to each path.",
@@ -226,6 +297,7 @@ class Values(Strict):
     adverse_probability: Annotated[NonNegative, Field(le=1)] | None = declare(
         None,
         "probability that the price leaves the first of its paths",
+        solvers=OUR_SOLVERS,
         symbol="chance of an adverse path",
         note="The other paths share it in the proportions that `price_paths` gives them.",
         unset="from `price_paths`",
@@ -233,6 +305,7 @@ class Values(Strict):
     foresight: bool = declare(
         False,
         "whether to seek, past the onset, the crash that banks foresee",
+        solvers=OUR_SOLVERS,
         note="Without it, a cascade takes banks by surprise. It needs `max_trading_rate`.",
         is_number=False,
     )
@@ -241,18 +314,21 @@ class Values(Strict):
         "monotone",
         "numerical scheme",
         note="`monotone` is ours, and bounds its own error. `paper` is the scheme of the paper's "
-        "appendix, which takes no `bank_table`, `price_paths`, `shock` or `max_trading_rate`.",
+        "appendix.",
         is_number=False,
     )
     refresh_drift: bool = setting(
         False,
         "whether the paper's scheme updates the drift within each forward step",
+        solvers=("paper", "simulate"),
         note="That reaches the same equilibria in fewer iterations.",
         is_number=False,
     )
     accuracy: Annotated[Share, Field(ge=1e-6)] = setting(
         0.01,
         "relative error allowed in the final share liquidated",
+        solvers=OUR_SOLVERS,
+        idle_in=("paper",),
         note="It is also the absolute error allowed in each bank's probability of failure. The "
         "solver refines the grid until it is met.",
     )
@@ -303,6 +379,8 @@ class Values(Strict):
     max_work: PositiveCount | None = setting(
         None,
         "limit on work, in nodes times steps over all iterations",
+        solvers=OUR_SOLVERS,
+        idle_in=("paper",),
         note="The solver stops there with a warning, by default after about a minute. A grid that "
         "you set has no default limit.",
         unset="4e9",
@@ -316,12 +394,37 @@ def _declaration_of(name: str) -> Declaration:
     raise TypeError(f"the parameter {name} needs declare() or setting()")
 
 
+def default_of(name: str) -> Any:
+    return Values.model_fields[name].default
+
+
 NAMES = tuple(Values.model_fields)
 DECLARED = {name: _declaration_of(name) for name in NAMES}
 SETTINGS = tuple(name for name in NAMES if DECLARED[name].is_setting)
 SWITCHES = tuple(name for name in NAMES if not DECLARED[name].is_number)
 TABLES = ("bank_table", "assets", "price_paths")
 MODEL_NUMBERS = tuple(name for name in NAMES if name not in SETTINGS + SWITCHES)
+
+
+def _unsupported(values: Values, solver: str) -> list[str]:
+    return [
+        name
+        for name, declared in DECLARED.items()
+        if solver not in declared.solvers and getattr(values, name) != default_of(name)
+    ]
+
+
+def check_support(values: Values, solver: str) -> None:
+    """Refuse a parameter that this solver would otherwise pass over."""
+    names = [name for name in _unsupported(values, solver) if solver not in DECLARED[name].idle_in]
+    if names:
+        raise ValueError("\n".join(f"{name} {SOLVERS[solver][1]}" for name in names))
+
+
+def idle_settings(values: Values, solver: str) -> list[str]:
+    """A line for each that was set, although this solver has no use for it."""
+    names = [name for name in _unsupported(values, solver) if solver in DECLARED[name].idle_in]
+    return [f"{name} has no effect on {SOLVERS[solver][0]}" for name in names]
 
 
 def tidy(value: Any) -> Any:

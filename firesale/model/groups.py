@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firesale.model.asset_terms import weighted
+from firesale.model.assets import weighted
 from firesale.model.bank_table import BankTable
+from firesale.model.dynamics import Coefficients, equity_variance
 from firesale.model.opening import opening_of
-from firesale.model.parameters import Parameters
+from firesale.model.parameters import Parameters, coefficients_for
 
 # Up to this many mixes, each has a lattice of its own. A table with more has this many groups at
 # resolution 1, which for thousands of banks leaves room in 1 GB for one further level.
@@ -26,18 +27,14 @@ CALM_TRADES = 0.02
 
 
 class Group(NamedTuple):
-    p: Parameters  # with the σ_S and β of the mix. It serves for one bank's problem only
+    model: Coefficients  # with the σ_S and β of the mix
     mix: np.ndarray  # by asset
     rows: np.ndarray  # of the table; none without one
     share: float  # of the system's size
 
 
 def group_of(p: Parameters, mix: np.ndarray, rows: np.ndarray, share: float) -> Group:
-    if p.assets:
-        terms = p.asset_terms
-        sigma_s, beta = (float(weighted(mix, each)) for each in (terms.volatility, terms.beta))
-        p = p.model_copy(update={"sigma_s": sigma_s, "beta": beta})
-    return Group(p, mix, rows, share)
+    return Group(coefficients_for(p, mix), mix, rows, share)
 
 
 @lru_cache(maxsize=16)
@@ -79,10 +76,10 @@ def groups_of(p: Parameters, count: int) -> list[Group]:
 
 def _likely_sales(p: Parameters, table: BankTable) -> np.ndarray:
     """A rough guess for each bank. Groups are to be true to those that will move the prices."""
-    opening, terms = opening_of(p), p.asset_terms
-    price_risk = weighted(table.mix, terms.volatility) * math.sqrt(p.horizon)
-    price_risk += weighted(table.mix, _if_all_sold(p)) / 3  # as three standard deviations
-    noise = np.hypot(p.sigma_a * math.sqrt(p.horizon), table.q * price_risk) + 1e-100
+    opening, model = opening_of(p), coefficients_for(p, table.mix)
+    crash = weighted(table.mix, _if_all_sold(p)) / 3  # as three standard deviations
+    model = model._replace(sigma_s=model.sigma_s + crash / math.sqrt(p.horizon))
+    noise = np.sqrt(equity_variance(model, table.q) * p.horizon) + 1e-100
     risk = np.exp(-(np.clip(opening.distance / noise, 0, 30) ** 2) / 2)
     sales = table.share * (risk * table.q + CALM_TRADES * (p.mean_position or 1))
     return np.where(opening.failed, 1e-9, 1) * sales  # so that no group is without weight
@@ -90,7 +87,7 @@ def _likely_sales(p: Parameters, table: BankTable) -> np.ndarray:
 
 def _if_all_sold(p: Parameters) -> np.ndarray:
     """The fall of each price."""
-    return max(p.active_impact, p.liquidation_impact) * p.mean_position * p.asset_terms.pressure
+    return max(p.active_impact, p.liquidation_impact) * p.mean_position * p.asset_terms.thinness
 
 
 def _features(p: Parameters) -> np.ndarray:

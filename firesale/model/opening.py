@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firesale.model.asset_terms import weighted
+from firesale.model.assets import weighted
 from firesale.model.bank_table import BankTable
-from firesale.model.initial import gaussian_columns, share_above
-from firesale.model.parameters import Parameters
+from firesale.model.dynamics import coefficients_of, requirement
+from firesale.model.gaussian import gaussian_columns, share_above
+from firesale.model.parameters import Parameters, coefficients_for
 
 MOST_ITERATIONS = 20_000  # for a Gaussian, whose knock-on comes in ever smaller parts
 
@@ -42,8 +43,8 @@ def in_breach(p: Parameters, table: BankTable) -> np.ndarray:
 
 
 def requirements(p: Parameters, table: BankTable) -> np.ndarray:
-    """βq + c for each bank, with the β of its mix."""
-    return weighted(table.mix, p.asset_terms.beta) * table.q + p.c
+    """For each bank, with the β of its mix."""
+    return requirement(coefficients_for(p, table.mix), table.q)
 
 
 def _of_table(p: Parameters, table: BankTable, impact: float) -> Opening:
@@ -70,10 +71,11 @@ def _of_gaussian(p: Parameters, impact: float) -> Opening:
     if not (p.shock and p.regulated):
         return opening
     q, weights = gaussian_columns(p.mean_q, p.var_q)
-    accepted = share_above(p.requirement(q), p.capital, p.var_x)
+    required = requirement(coefficients_of(p), q)
+    accepted = share_above(required, p.capital, p.var_x)
     weights = weights / (weights * accepted).sum()
     for _ in range(MOST_ITERATIONS):
-        needed = p.requirement(q) + opening.loss(q, p.shock)
+        needed = required + opening.loss(q, p.shock)
         failed = weights * (accepted - share_above(needed, p.capital, p.var_x))
         share, seized = min(float(failed.sum()), 1.0), (failed * q).sum(keepdims=True)
         direct = share if direct is None else direct

@@ -1,4 +1,4 @@
-"""A whole set of parameters, checked together, and the rules of the model that follow from it."""
+"""A whole set of parameters, checked together, and what follows from it at once."""
 
 import math
 from collections.abc import Mapping
@@ -7,21 +7,19 @@ from typing import Any, Self
 import numpy as np
 from pydantic import ConfigDict, model_validator
 
-from firesale.model.asset_terms import AssetTerms, one_asset, several_assets, weighted
-from firesale.model.assets import Assets
+from firesale.model.assets import Assets, AssetTerms, one_asset, several_assets, weighted
 from firesale.model.bank_table import BankTable
-from firesale.model.declarations import Values
-from firesale.model.initial import accepted_share
+from firesale.model.declarations import Values, check_support
+from firesale.model.dynamics import Coefficients, coefficients_of, requirement
+from firesale.model.gaussian import accepted_share
 from firesale.model.price_paths import NO_MOVE, PricePaths
 from firesale.model.tree import Tree, tree_of
 from firesale.model.validation import validate
 
 LEAST_ACCEPTED_SHARE = 0.01
 LEAST_SHARE = 1e-4  # `accuracy` is relative to the share liquidated, or to this if fewer fail
-RAMP_ROUNDING = 0.02  # of the corner of k(t), in units of time, as the paper has it
 GAUSSIAN = ("mean_q", "mean_x", "var_q", "var_x")
 NEEDED_WITH_TABLE = ("alpha", "kappa", "mu_ex", "beta", "c", "sigma_q", "sigma_s", "sigma_a")
-BEYOND_PAPER = ("bank_table", "price_paths", "shock", "max_trading_rate")
 ASSETS_NEED_A_TABLE = "assets needs a bank_table, with a column for each asset"
 IDLE_ALPHA = "varying alpha does nothing when alpha_active and alpha_liq are both set"
 
@@ -51,7 +49,7 @@ class Parameters(Values):
         # the resulting shift of a bank, as a share of what the wrong price itself would do to it.
         position = math.hypot(self.mean_position, self.sigma_q * math.sqrt(self.horizon)) or 1
         terms = self.asset_terms
-        impact = max(self.active_impact, self.liquidation_impact) * float(terms.pressure.max())
+        impact = max(self.active_impact, self.liquidation_impact) * float(terms.thinness.max())
         coupling = (impact + float(terms.beta.max()) / position) * self.horizon / (2 * self.kappa)
         return self.accuracy / 1000 / min(max(coupling, 0.02), 1)
 
@@ -59,11 +57,6 @@ class Parameters(Values):
     def refines(self) -> bool:
         """Whether the number of steps is left to the solver."""
         return not (self.resolution or self.n_t or self.n_q or self.n_x)
-
-    @property
-    def ramp_time(self) -> float:
-        """The time over which k(t) rises."""
-        return max(self.epsilon, RAMP_ROUNDING)
 
     @property
     def capital(self) -> float:
@@ -81,7 +74,8 @@ class Parameters(Values):
         """Share of the uncut Gaussian m₀ that lies in the acceptance region."""
         if not self.regulated or self.bank_table:
             return 1.0
-        return accepted_share(self.mean_q, self.var_q, self.capital - self.c, self.var_x, self.beta)
+        model = coefficients_of(self)
+        return accepted_share(model, self.mean_q, self.var_q, self.capital, self.var_x)
 
     @property
     def tree(self) -> Tree:
@@ -100,27 +94,10 @@ class Parameters(Values):
         paths = self.price_paths or NO_MOVE
         return several_assets(self.assets, self.bank_table, paths, self.beta, self.shock)
 
-    def requirement(self, q: Any) -> Any:
-        """The capital β|q| + c that a bank must exceed; −∞ without regulation."""
-        return self.beta * np.abs(q) + (self.c if self.regulated else -np.inf)
-
     def outside_move(self, t: np.ndarray, path: int = 0) -> np.ndarray:
         """How far each price has moved by these times for reasons other than banks' trades."""
         moves = (self.price_paths or NO_MOVE).at(path, t)
         return self.mu_ex * t + weighted(self.asset_terms.loadings, moves)
-
-    def equity_variance(self, q: Any) -> Any:
-        """σ_A² + σ_S²q², the variance that equity gains in a unit of time."""
-        return self.sigma_a**2 + (self.sigma_s * q) ** 2
-
-    def payoff_factor(self, t: Any) -> Any:
-        """k(t), the share of its equity that a bank liquidated at t keeps (paper, section 4.1)."""
-        late = t - self.horizon + self.epsilon
-        return (late + np.hypot(RAMP_ROUNDING, late)) / (2 * self.epsilon)
-
-    def capped_payoff_factor(self, t: Any) -> Any:
-        """min(k(t), 1). As printed, k(T) > 1 would pay banks to fail in the last instant."""
-        return np.minimum(self.payoff_factor(t), 1.0)
 
     def resolved(self) -> dict[str, Any]:
         """All values, with the stand-ins filled in. The grid is left as it was asked for."""
@@ -149,16 +126,12 @@ class Parameters(Values):
             )
         if self.snapshots == 1:
             raise ValueError("snapshots: keep 0 (no fields) or at least 2 (times 0 and T)")
-        if self.refresh_drift and self.scheme != "paper":
-            raise ValueError("refresh_drift applies to scheme=paper only")
         if self.foresight and self.max_trading_rate is None:
             raise ValueError(
                 "foresight needs max_trading_rate: without a limit, banks that know they are "
                 "doomed trade without bound"
             )
-        used = [name for name in BEYOND_PAPER if getattr(self, name)]
-        if self.scheme == "paper" and used:
-            raise ValueError(f"{used[0]} is not in the paper's algorithm: use scheme=monotone")
+        check_support(self, self.scheme)
         if self.bank_table:
             self._check_with_table(self.bank_table)
         if self.assets:
@@ -168,10 +141,11 @@ class Parameters(Values):
         if self.price_paths:
             self._check_with_paths(self.price_paths)
         if self.accepted_share < LEAST_ACCEPTED_SHARE:
+            required = requirement(coefficients_of(self), self.mean_q)
             raise ValueError(
                 f"mean_x={self.mean_x:g} puts the initial distribution almost wholly outside the "
                 f"acceptance region ({self.accepted_share:.2%} inside, {LEAST_ACCEPTED_SHARE:.0%} "
-                f"needed): beta*|mean_q| + c is {self.requirement(self.mean_q):g}"
+                f"needed): beta*|mean_q| + c is {required:g}"
             )
         return self
 
@@ -234,6 +208,14 @@ class Parameters(Values):
                     f"price_paths: path {name!r} moves{which} by {move:g} at t = {dates[knot]:g}, "
                     "which is more than the price of 1 with bank_table: write -8% as -0.08"
                 )
+
+
+def coefficients_for(p: Parameters, mix: np.ndarray) -> Coefficients:
+    """Of banks with this mix of assets. For several mixes, σ_S and β are arrays."""
+    terms = p.asset_terms
+    by_asset = {"sigma_s": terms.volatility, "beta": terms.beta}
+    means: dict[str, Any] = {name: weighted(mix, each) for name, each in by_asset.items()}
+    return coefficients_of(p)._replace(**means)
 
 
 def parse_parameters(values: Mapping[str, Any]) -> Parameters:

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from firesale.model.asset_terms import weighted
+from firesale.model.assets import weighted
 from firesale.model.cascade import Window
+from firesale.model.market import market_of, pressure
 from firesale.model.parameters import Parameters
 
 
@@ -47,9 +48,8 @@ def mean_history(histories: Sequence[History], probabilities: np.ndarray) -> His
 
 
 def asset_price_impact(p: Parameters, history: History) -> np.ndarray:
-    sold = history.seized - history.stock
-    pressure = p.active_impact * history.traded - p.liquidation_impact * sold
-    return p.asset_terms.illiquidity[:, None] * pressure
+    market, sold = market_of(p), history.seized - history.stock
+    return market.illiquidity[:, None] * pressure(market, history.traded, sold)
 
 
 def price_impact(p: Parameters, history: History) -> np.ndarray:

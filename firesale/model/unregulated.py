@@ -6,6 +6,7 @@ E(0) = E[Q₀] and κE′(T) + γE(T) = 0.
 
 import numpy as np
 
+from firesale.model.dynamics import Coefficients, carry
 from firesale.model.parameters import Parameters
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
@@ -45,9 +46,22 @@ def mean_inventory(p: Parameters, t: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return level[:-1].reshape(t.shape), rate[:-1].reshape(t.shape)
 
 
-def curvature(p: Parameters, t: np.ndarray) -> np.ndarray:
+def curvature(p: Parameters | Coefficients, t: np.ndarray) -> np.ndarray:
     """h₂(t)."""
     return 2 * p.kappa * p.gamma / (p.kappa + p.gamma * (p.horizon - t))
+
+
+def slope_at_prices(
+    model: Coefficients, t: np.ndarray, moves: np.ndarray, final_slope: float
+) -> np.ndarray:
+    """h₁(t) for any moves of the price between these times, from its value at the last.
+
+    It is what a unit of inventory has yet to earn, weighted by how much of it will then be left.
+    """
+    left, steps = model.kappa + model.gamma * (model.horizon - t), t[1:] - t[:-1]
+    earned = np.full(t.size, final_slope * left[-1])
+    earned[:-1] = carry(model, moves / steps) * steps * (left[1:] + left[:-1]) / 2
+    return earned[::-1].cumsum()[::-1] / left
 
 
 def slope(p: Parameters, t: np.ndarray) -> np.ndarray:

@@ -10,10 +10,10 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, TextIO
 
-from firesale.analysis.onset import find_onset
-from firesale.analysis.onset_search import NoOnsetError
-from firesale.analysis.question import parse_question
 from firesale.model.parameters import parse_parameters
+from firesale.onsets.onset import find_onset
+from firesale.onsets.question import parse_question
+from firesale.onsets.search import NoOnsetError
 from firesale.pipeline.tasks import Task
 from firesale.solver.solve import solve_quietly
 from firesale.storage.atomic import StorageError, write_bytes

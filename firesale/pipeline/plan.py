@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 from firesale.capital.questions import table_of
 from firesale.config.keys import Config, Frontier, Rescue, Simulation, Spillovers, warnings_about
 from firesale.model.parameters import Parameters
-from firesale.model.table_remarks import doubts_about_tables, tables_read
 from firesale.model.validation import unknown_name
 from firesale.pipeline import paper
 from firesale.pipeline.earlier_projects import make_plan as make_plan  # they import it here
 from firesale.pipeline.tasks import SOLVES_PER_RESCUE, Task, make_batches, make_task
+from firesale.results.inputs import input_warnings, tables_read
+from firesale.results.status import texts_of
 from firesale.sweeps.design import describe_point, recorded
 from firesale.sweeps.schema import Sweep, check_design, grid_design
 from firesale.tables.inputs import with_tables_read
@@ -87,7 +88,7 @@ class Plan:
         self.tables_read += [
             f"{name}: {'; '.join(lines)}" for name, lines in tables_read(p).items()
         ]
-        self.warnings += doubts_about_tables(p)
+        self.warnings += texts_of(input_warnings(p))
 
     def _add_the_paper(self) -> None:
         for name, (caption, cases) in paper.FIGURES.items():

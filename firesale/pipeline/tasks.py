@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from firesale.analysis.question import Question, parse_question
-from firesale.discretisation.grid import stored_snapshots, tree_policy_size
-from firesale.discretisation.planning import plan_grid
 from firesale.model.parameters import Parameters, parse_parameters
+from firesale.onsets.question import Question, parse_question
+from firesale.schemes.grid import stored_snapshots, tree_policy_size
+from firesale.schemes.planning import plan_grid
 from firesale.storage.layout import RUNS, SEARCHES, fingerprint, run_id
 from firesale.tables.inputs import with_tables_read
 from firesale.version import source_digest
@@ -72,7 +72,7 @@ def make_task(label: str, parameters: dict[str, Any], question: Question | None 
     asked = {name: getattr(question, name) for name in Question.model_fields}
     # Whether alpha_liq follows alpha matters to a search, though not to the run it starts from.
     follows = [p.alpha_active is None, p.alpha_liq is None, p.tolerance]
-    name = fingerprint([run_id(p), follows, asked, source_digest("analysis")])
+    name = fingerprint([run_id(p), follows, asked, source_digest("onsets")])
     return Task(name, label, parameters, asked, cost)
 
 

@@ -6,22 +6,29 @@ from collections.abc import Callable
 from types import UnionType
 from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
-from firesale.model.declarations import DECLARED, NAMES, TABLES, Values
+from firesale.model.declarations import DECLARED, NAMES, SOLVERS, TABLES, Values, default_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 WIDTH = 80  # of a terminal
 
 
-def default_of(name: str) -> Any:
-    return Values.model_fields[name].default
-
-
 def meaning_of(name: str) -> str:
     declared = DECLARED[name]
     title = declared.long_name[0].upper() + declared.long_name[1:]
     units = "" if declared.units == "1" else f" [{declared.units}]"
-    return f"{title}{units}. {declared.note}".strip()
+    return " ".join(filter(None, [f"{title}{units}.", declared.note, _support_of(name)]))
+
+
+def _support_of(name: str) -> str:
+    """All settings are idle in the closed form, which its own help says."""
+    declared = DECLARED[name]
+    refusing = [
+        SOLVERS[each][0] for each in SOLVERS if each not in declared.solvers + declared.idle_in
+    ]
+    if refusing:
+        return f"It is refused by {' and '.join(refusing)}."
+    return f"It has no effect on {SOLVERS['paper'][0]}." if "paper" in declared.idle_in else ""
 
 
 def naming_parameters(function: Function) -> Function:

@@ -1,25 +1,27 @@
 """A solution by the default scheme: the finest level of grid refinement, at the stored times."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from firesale.discretisation.grid import stored_snapshots, tree_policy_size
-from firesale.discretisation.monotone.interpolation import resample
-from firesale.discretisation.monotone.snapshots import stored_fields, stored_policy
 from firesale.equilibrium.budget import Budget, budget_of
 from firesale.equilibrium.by_bank import assets_sold
 from firesale.equilibrium.game import Game
 from firesale.equilibrium.outcome import Outcome
-from firesale.equilibrium.response import Response
-from firesale.equilibrium.solution import SOLVED, BlowUp, Level, Solution, TreePolicy
 from firesale.error_control.bounds import bank_errors, errors_of, path_errors
-from firesale.error_control.diagnostics import blow_up_warning, refinement_warnings, unmet_by_banks
+from firesale.error_control.diagnostics import blow_up_warning, refinement_warnings
 from firesale.error_control.refinement import refine
 from firesale.model.parameters import Parameters
 from firesale.model.series import History, mean_history
-from firesale.solver.variables import BY_BANK
+from firesale.results.solution import Level, Solution, TreePolicy
+from firesale.results.status import SOLVED, RunWarning, Topic
+from firesale.results.variables import BY_BANK
+from firesale.schemes.grid import BlowUp, Grid, stored_snapshots, tree_policy_size
+from firesale.schemes.monotone.fields import stored_fields, stored_policy
+from firesale.schemes.monotone.interpolation import resample
+from firesale.schemes.monotone.response import Response
 
 
 def solve_refined(p: Parameters, by_bank: bool) -> Solution:
@@ -33,45 +35,45 @@ def solve_refined(p: Parameters, by_bank: bool) -> Solution:
                 alpha=0, alpha_active=None, alpha_liq=None, snapshots=0, foresight=False
             )
             alone = _solve(free, budget, by_bank, with_sales=False)
-            solution.warnings += [
-                f"without price impact, {warning}"
-                for warning in alone.warnings
-                if warning not in solution.warnings
-            ]
-        solution.by_bank["failure_probability_alone"] = alone.by_bank["failure_probability"]
-        return solution
+    risks = solution.by_bank | {"failure_probability_alone": alone.by_bank["failure_probability"]}
+    fresh = [warning for warning in alone.warnings if warning not in solution.warnings]
+    return replace(solution, by_bank=risks).warned(
+        each.within("without price impact") for each in fresh
+    )
 
 
 def _solve(p: Parameters, budget: Budget, by_bank: bool, with_sales: bool) -> Solution:
     try:
         return _solution_of(*refine(p, budget, by_bank), with_sales)
     except BlowUp as blow_up:
-        solution = Solution.diverged(p, blow_up.grid)
-        solution.paths = [solution.history] * len(p.tree.routes)
-        solution.diagnostics = dict.fromkeys(
-            ("cycle_earliest", "cycle_latest", "capped_share"), np.nan
-        )
-        if p.foresight or p.price_paths:
-            solution.diagnostics["exploitability"] = np.nan
-        if p.bank_table:
-            solution.by_bank = dict.fromkeys(BY_BANK, np.full(p.bank_table.q.size, np.nan))
-        solution.warnings.append(blow_up_warning(p, blow_up))
-        return solution
+        return _diverged(p, blow_up.grid).warned([RunWarning(blow_up_warning(p, blow_up))])
 
 
-def _solution_of(outcomes: list[Outcome], limit: str | None, with_sales: bool) -> Solution:
-    """`limit` names the setting that stopped the refinement."""
-    finest = outcomes[-1]
-    game, response = finest.game, finest.response
-    if limit:  # a finer level was to follow, so this one may have given up its fields
-        game.budget = Budget(math.inf)
-        game.reset_fields(game.p.snapshots)
-        response = game.best_response(response.expected)
-    paths = _histories_of(response, game.grid.t)
-    history = mean_history(paths, game.tree.probabilities)
-    kept = game.grid.snapshot_steps(stored_snapshots(game.p, game.grid))
-    moments = np.array([1 - history.liquidated, history.inventory, history.equity])[:, kept]
-    u, m, nu = stored_fields(game.banks.groups[0], moments) if kept.size else np.empty((3, 0, 0, 0))
+def _diverged(p: Parameters, grid: Grid) -> Solution:
+    """With the variables of any other run."""
+    solution, numbers = (
+        Solution.diverged(p, grid),
+        ["cycle_earliest", "cycle_latest", "capped_share"],
+    )
+    numbers += ["exploitability"] if p.foresight or p.price_paths else []
+    banks = np.full(p.bank_table.q.size, np.nan) if p.bank_table else None
+    return replace(
+        solution,
+        paths=[solution.history] * len(p.tree.routes),
+        diagnostics=dict.fromkeys(numbers, np.nan),
+        by_bank={} if banks is None else dict.fromkeys(BY_BANK, banks),
+    )
+
+
+def _solution_of(
+    game: Game, outcomes: list[Outcome], limit: str | None, with_sales: bool
+) -> Solution:
+    """`game` is that of the last outcome, and `limit` the setting that stopped the refinement."""
+    p, grid, finest = game.p, game.grid, outcomes[-1]
+    response = finest.response
+    paths = _histories_of(response, grid.t)
+    history = mean_history(paths, p.tree.probabilities)
+    u, m, nu = _fields(game, response, history)
     errors = errors_of(outcomes) if finest.status in SOLVED else {}
     is_known = not any(error.says_nothing for error in errors.values())
     errors = errors if is_known else {}
@@ -79,8 +81,8 @@ def _solution_of(outcomes: list[Outcome], limit: str | None, with_sales: bool) -
     foreseen = finest.is_past_onset and (finest.is_equilibrium or finest.cycle)
     crashes = foreseen or game.has_local_crash(response)
     warnings = refinement_warnings(outcomes, limit)
-    solution = Solution(
-        grid=game.grid,
+    return Solution(
+        grid=grid,
         status=finest.reported_status if is_known else "not_converged",
         history=history,
         residuals=finest.residuals,
@@ -90,39 +92,52 @@ def _solution_of(outcomes: list[Outcome], limit: str | None, with_sales: bool) -
         nu=nu,
         is_equilibrium=finest.is_equilibrium and is_known,
         tolerance=game.crash_tolerance(response) if crashes else game.tolerance,
-        by_bank=_by_bank(outcomes, bool(errors), with_sales),
+        by_bank=_by_bank(game, outcomes, bool(errors), with_sales),
         paths=paths,
-        path_errors=path_errors(outcomes) if "liquidated" in bounds else np.nan,
-        tree_policy=_tree_policy(game) if tree_policy_size(game.p, game.grid) else None,
+        path_errors=path_errors(outcomes) if p.price_paths and "liquidated" in bounds else np.nan,
+        tree_policy=_tree_policy(game, response) if tree_policy_size(p, grid) else None,
         diagnostics={
             "grid_error": bounds.get("liquidated", np.nan),
             "cascade_time_error": bounds.get("cascade_time", np.nan),
             "cycle_earliest": finest.cycle.earliest if finest.cycle else np.nan,
             "cycle_latest": finest.cycle.latest if finest.cycle else np.nan,
             "capped_share": response.mean(response.capped_by_path),
-        },
+        }
+        | (
+            {"exploitability": game.exploitability(response)}
+            if p.foresight or p.price_paths
+            else {}
+        ),
         warnings=warnings,
-        is_vouched="liquidated" in bounds and warnings == unmet_by_banks(outcomes, limit),
+        is_vouched="liquidated" in bounds and all(each.topic is Topic.BANKS for each in warnings),
         levels={
-            each.game.grid.resolution: Level(each.response.liquidated, each.failure_probability)
+            each.resolution: Level(each.response.liquidated, each.failure_probability)
             for each in outcomes
-            if each.kind == finest.kind
+            if each.verdict == finest.verdict
         },
     )
-    if game.p.foresight or game.p.price_paths:  # last, since it uses up the policy
-        solution.diagnostics["exploitability"] = game.exploitability(response)
-    return solution
 
 
-def _by_bank(outcomes: list[Outcome], is_bounded: bool, with_sales: bool) -> dict[str, Any]:
+def _fields(game: Game, response: Response, history: History) -> tuple[np.ndarray, ...]:
+    """u, m and ν."""
+    if not (count := stored_snapshots(game.p, game.grid)):
+        return tuple(np.empty((3, 0, 0, 0)))
+    moments = np.array([1 - history.liquidated, history.inventory, history.equity])
+    kept = moments[:, game.grid.snapshot_steps(count)]
+    return stored_fields(game.banks, game.policy_of(response), response, kept)
+
+
+def _by_bank(
+    game: Game, outcomes: list[Outcome], is_bounded: bool, with_sales: bool
+) -> dict[str, Any]:
     finest = outcomes[-1]
-    if not (table := finest.game.p.bank_table) or not finest.failure_probability.size:
+    if not (table := game.p.bank_table) or not finest.failure_probability.size:
         return {}
     unknown = np.full(table.q.size, np.nan)
     return {
         "failure_probability": finest.failure_probability,
         "failure_probability_alone": unknown,  # which takes a solve of its own
-        "assets_sold": assets_sold(table, finest) if with_sales else unknown,
+        "assets_sold": assets_sold(table, game, finest.response) if with_sales else unknown,
         "failure_probability_error": bank_errors(outcomes) if is_bounded else unknown,
     }
 
@@ -154,17 +169,17 @@ def _histories_of(response: Response, t: np.ndarray) -> list[History]:
     return histories
 
 
-def _tree_policy(game: Game) -> TreePolicy:
-    snapshots, segments = game.banks.snapshot_times, game.tree.segments
+def _tree_policy(game: Game, response: Response) -> TreePolicy:
+    grid, tree, policy = game.grid, game.p.tree, game.policy_of(response)
+    snapshots = grid.t[grid.snapshot_steps(game.p.snapshots)]
     times = [
         np.array([start, *snapshots[(start < snapshots) & (snapshots < end)], end])
-        for start, end, *_ in segments
+        for start, end, *_ in tree.segments
     ]
-    owners = np.repeat(np.arange(len(segments)), [t.size for t in times])
-    on_path = np.array([np.isin(owners, route) for route in game.tree.routes])
-    grid = game.grid
-    nu = np.empty((grid.groups, owners.size, grid.n_x + 1, grid.n_q + 1), np.float32)
-    for rates, group in zip(nu, game.banks.groups, strict=True):
+    owners = np.repeat(np.arange(len(times)), [t.size for t in times])
+    on_path = np.array([np.isin(owners, route) for route in tree.routes])
+    nu = np.empty((grid.groups, owners.size, grid.n_q + 1, grid.n_x + 1), np.float32)
+    for g, rates in enumerate(nu):
         for n, t in enumerate(times):  # in place, since a large tree's takes 100 MB
-            rates[owners == n] = stored_policy(group, n, t)
-    return TreePolicy(np.concatenate(times), on_path, nu, game.layout.groups)
+            rates[owners == n] = stored_policy(game.banks, g, policy, n, t)
+    return TreePolicy(np.concatenate(times), on_path, nu, game.layout.patches)

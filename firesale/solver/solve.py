@@ -1,19 +1,19 @@
 """Parameters in, a labelled run out."""
 
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from firesale.discretisation.planning import plan_grid
-from firesale.equilibrium.picard import solve_paper
-from firesale.equilibrium.solution import AccuracyWarning, Solution
 from firesale.model.bank_table import is_in_money
 from firesale.model.parameters import Parameters
 from firesale.model.series import asset_price_impact
-from firesale.model.table_remarks import table_warnings
-from firesale.solver.contents import Contents, contents_of
+from firesale.results.contents import Contents, contents_of
+from firesale.results.inputs import input_warnings, limits_of_table
+from firesale.results.solution import Solution
+from firesale.results.status import RunWarning, with_warnings_issued
+from firesale.schemes.planning import plan_grid
 from firesale.solver.parameter_help import naming_parameters
+from firesale.solver.picard import solve_paper
 from firesale.solver.refined import solve_refined
 from firesale.tables.inputs import read_parameters
 
@@ -75,13 +75,6 @@ def solve(**parameters: Any) -> "xr.Dataset":
     return with_warnings_issued(solve_quietly(read_parameters(parameters)).dataset())
 
 
-def with_warnings_issued(result: "xr.Dataset") -> "xr.Dataset":
-    """For a public function to return, since they point to the line that called it."""
-    for message in result.attrs["warnings"].splitlines():
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
-    return result
-
-
 def solve_quietly(p: Parameters) -> Contents:
     """Like `solve`, but warnings are only recorded."""
     return contents_of(p, solution_of(p))
@@ -91,17 +84,21 @@ def solution_of(p: Parameters, by_bank: bool = True) -> Solution:
     """Without `by_bank`, a table gets only the results of the whole system, which is quicker."""
     grid = plan_grid(p)
     solution = solve_paper(p, grid) if p.scheme == "paper" else solve_refined(p, by_bank)
+    texts = _about_status(p, solution) + _worthless_assets(p, solution)
+    return solution.warned([*map(RunWarning, texts), *input_warnings(p), *limits_of_table(p)])
+
+
+def _about_status(p: Parameters, solution: Solution) -> list[str]:
+    if not solution.is_solved:
+        return [_unsolved_warning(p, solution)]
     losses = np.diff(solution.history.liquidated)
     touches = losses[0] == losses.max() > NOTICEABLE_SHARE
-    if not solution.is_solved:
-        solution.warnings.append(_unsolved_warning(p, solution))
-    elif solution.status == "equilibrium" and touches and not p.bank_table:
-        solution.warnings.append(
+    if solution.status == "equilibrium" and touches and not p.bank_table:
+        return [
             "the initial distribution touches the boundary, so the intensity is unbounded at "
             "t = 0 and its peak depends on n_t"
-        )
-    solution.warnings += _worthless_assets(p, solution) + table_warnings(p)
-    return solution
+        ]
+    return []
 
 
 def _worthless_assets(p: Parameters, solution: Solution) -> list[str]:

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from firesale.model.series import SERIES
-from firesale.solver.contents import Contents, attributes_of
-from firesale.solver.variables import coordinates, labelled
+from firesale.results.contents import Contents, attributes_of
+from firesale.results.variables import coordinates, labelled
 from firesale.storage.atomic import write_bytes
 from firesale.storage.raw_netcdf import encode_contents, open_raw, values_of
 from firesale.storage.summaries import Summary, breakdowns_in
@@ -32,7 +32,9 @@ def write_batch(path: str, summaries: Mapping[str, Summary]) -> None:
         stacked = {name: [run.parts[name] for run in runs] for name in numbers}
         joined = {name: np.hstack([run.parts[name] for run in runs]) for name in over_time}
         variables |= labelled(("run_id", axis), stacked) | labelled((axis, "sample"), joined)
-    write_bytes(path, encode_contents(Contents(variables, coordinates(axes), attributes_of({}))))
+    write_bytes(
+        path, encode_contents(Contents(variables, coordinates(axes), attributes_of("batch", {})))
+    )
 
 
 class _Batch:

@@ -24,6 +24,7 @@ def _save(path: str | os.PathLike[str], text: str) -> None:
 def save_point_table(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """One row for each point of a cube or a frontier."""
     points = dataset.drop_dims([*_OVER_TIME, "bank", "asset", "path", "iteration"], errors="ignore")
+    points = points.drop_vars("solver_warnings", errors="ignore")  # a reader has their text
     order = next(iter(points.data_vars.values())).dims
     if "label" in points.coords:
         points = points.assign_coords(label=("point", _inert(points.label.values)))

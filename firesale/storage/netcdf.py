@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from firesale.solver.variables import text_encoding
+from firesale.results.variables import text_encoding
 from firesale.storage.atomic import clear_abandoned, write_bytes
 from firesale.storage.raw_netcdf import open_raw, written
 from firesale.storage.whereabouts import note_runs_folder, remember

@@ -16,8 +16,8 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from firesale.solver.contents import Contents
-from firesale.solver.variables import text_encoding
+from firesale.results.contents import Contents
+from firesale.results.variables import text_encoding
 from firesale.version import FORMAT_VERSION
 
 _LIBRARY = threading.RLock()  # neither the NetCDF library nor HDF5 may be entered twice

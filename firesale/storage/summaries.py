@@ -7,12 +7,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from firesale.model.series import SERIES
-from firesale.solver.contents import Contents
-from firesale.solver.variables import BREAKDOWNS, Breakdown
+from firesale.results.contents import Contents
+from firesale.results.status import solver_warning_count
+from firesale.results.variables import BREAKDOWNS, Breakdown
 from firesale.storage.raw_netcdf import open_raw, values_of
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_NOT_SETTINGS = ("run_id", "kind", "warnings", "solver_warnings")
 
 
 class Summary(NamedTuple):
@@ -29,7 +32,7 @@ def breakdowns_in(settings: Mapping[Any, Any]) -> list[Breakdown]:
 
 def _summary(arrays: Mapping[str, np.ndarray], attributes: Mapping[str, Any]) -> Summary:
     t, intensity, residual = arrays["t"], arrays["intensity"], arrays["residual"]
-    settings = {name: value for name, value in attributes.items() if name != "run_id"}
+    settings = {name: value for name, value in attributes.items() if name not in _NOT_SETTINGS}
     peak = intensity.argmax()
     row = {name: values.item() for name, values in arrays.items() if values.ndim == 0}
     row["is_equilibrium"] = bool(row.get("is_equilibrium", row["status"] == "equilibrium"))
@@ -39,7 +42,8 @@ def _summary(arrays: Mapping[str, np.ndarray], attributes: Mapping[str, Any]) ->
         "peak_time": t[peak] if np.isfinite(intensity[peak]) else np.nan,
         "iterations": residual.size,
         "residual": residual[-1],
-        "warnings": settings.pop("warnings").replace("\n", " | "),
+        "warnings": attributes["warnings"].replace("\n", " | "),
+        "solver_warnings": solver_warning_count(attributes),
     }
     if settings.get("scheme") == "paper":
         row["picard_residuals"] = residual.tolist()

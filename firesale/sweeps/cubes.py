@@ -12,14 +12,15 @@ from firesale.model.declarations import MODEL_NUMBERS, NAMES, TABLES
 from firesale.model.parameters import GAUSSIAN, Parameters
 from firesale.model.series import SERIES
 from firesale.model.validation import unknown_name
-from firesale.solver.contents import attributes_of
-from firesale.solver.variables import coordinates, label_of_parameter, labelled
+from firesale.results.contents import attributes_of
+from firesale.results.kinds import Kind
+from firesale.results.variables import coordinates, label_of_parameter, labelled
 from firesale.storage.summaries import Summary, breakdowns_in, summary_of
 from firesale.sweeps.design import Design, grid_of, points_of
 
 
 def stack_points(
-    design: Design, rows: Sequence[Mapping[str, Any]], shared: Mapping[str, Any]
+    kind: Kind, design: Design, rows: Sequence[Mapping[str, Any]], shared: Mapping[str, Any]
 ) -> xr.Dataset:
     """One variable for each entry of the rows, which are in the order of the design's points."""
     sizes = design.sizes
@@ -36,7 +37,7 @@ def stack_points(
     notes = {"parameters": json.dumps(shared, sort_keys=True), "design": design.kind}
     for name in design.values:
         axes[name][2].update(label_of_parameter(name, shared))
-    return xr.Dataset(labelled(tuple(sizes), columns), axes, attributes_of(notes))
+    return xr.Dataset(labelled(tuple(sizes), columns), axes, attributes_of(kind, notes))
 
 
 def _column(rows: Sequence[Mapping[str, Any]], name: str) -> np.ndarray:
@@ -67,7 +68,9 @@ def build_cube(
             column.append(settings.get(name, np.nan) if given is None else given)
         kept = settings if common is None else common
         common = {name: value for name, value in kept.items() if settings.get(name) == value}
-    cube = stack_points(design._replace(columns=list((design.values | used).items())), rows, shared)
+    cube = stack_points(
+        "cube", design._replace(columns=list((design.values | used).items())), rows, shared
+    )
     cube.attrs = (common or {}) | cube.attrs
     if longest := max(map(len, residuals)):
         padded = [each + [np.nan] * (longest - len(each)) for each in residuals]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from firesale.solver.variables import label_of_parameter
+from firesale.results.variables import label_of_parameter
 from firesale.sweeps.cubes import stack_points
 from firesale.sweeps.design import Design
 
@@ -38,7 +38,7 @@ def build_frontier(
         picard = {name: value for name, value in search.items() if name.startswith("picard_")}
         return dict(zip(names, np.array(numbers, float), strict=True)) | texts | picard
 
-    frontier = stack_points(design, [row(search) for search in found], shared)
+    frontier = stack_points("frontier", design, [row(search) for search in found], shared)
     for name, long_name in names.items():
         frontier[name].attrs = label_of_parameter(parameter, shared) | {"long_name": long_name}
     frontier.attrs |= {"parameter": parameter} | ({} if target is None else {"target": target})

@@ -6,12 +6,12 @@ from typing import Any
 
 import xarray as xr
 
-from firesale.discretisation.monotone.sizing import STORED_STEPS
-from firesale.discretisation.planning import plan_grid
-from firesale.equilibrium.solution import AccuracyWarning
 from firesale.model.parameters import Parameters, parse_parameters
-from firesale.model.table_remarks import doubts_about_tables, solver_warnings
 from firesale.model.validation import validate
+from firesale.results.inputs import input_warnings
+from firesale.results.status import AccuracyWarning, has_solver_warning
+from firesale.schemes.monotone.sizing import STORED_STEPS
+from firesale.schemes.planning import plan_grid
 from firesale.solver.solve import solve_quietly
 from firesale.storage.summaries import Summary, fresh_summary
 from firesale.sweeps.cubes import build_cube
@@ -81,8 +81,8 @@ def sweep(
         cube = build_cube(points, bar, recorded(shared, points))
 
     messages = list(checked.points.warnings) if checked.points else []
-    messages += dict.fromkeys(doubt for p in models for doubt in doubts_about_tables(p))
-    if flagged := [text for text in cube.warnings.values.flat if solver_warnings(text)]:
+    messages += dict.fromkeys(warning.text for p in models for warning in input_warnings(p))
+    if flagged := cube.warnings.values[has_solver_warning(cube)].tolist():
         messages.append(f"{len(flagged)} of {len(models)} points have warnings: {flagged[0]}")
     for message in messages:
         warnings.warn(message, AccuracyWarning, stacklevel=2)

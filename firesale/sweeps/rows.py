@@ -105,6 +105,6 @@ def _totals(sheet: Sheet, values: np.ndarray, labels: Sequence[Any]) -> Iterator
         if is_sum and (names_a_total(label) or mentions_a_total(label)):
             raise sheet.fault(row, None, cause)
         if is_sum and len(values) > 1 and len(labels) > 2:
-            yield sheet.remark(row, None, cause)
+            yield sheet.message(row, None, cause)
         elif "total" in label.casefold():
-            yield sheet.remark(row, None, f"it is named {label!r}, but counts as a point")
+            yield sheet.message(row, None, f"it is named {label!r}, but counts as a point")

@@ -12,7 +12,7 @@ from firesale.model.validation import unknown_name
 from firesale.tables.bank_names import names_column, repeats
 from firesale.tables.headers import Wanted
 from firesale.tables.numbers import read_numbers
-from firesale.tables.plausibility import doubts, excess_equity, refuse_percentages
+from firesale.tables.plausibility import excess_equity, implausible_numbers, refuse_percentages
 from firesale.tables.sheet import Sheet, is_word, key_of, like_it, text_of
 from firesale.tables.sources import File, fetch, read_sheet
 from firesale.tables.totals import LABELLED_ROUNDING, ROUNDING, check_totals
@@ -71,7 +71,7 @@ def _read(source: Any, headers: tuple[tuple[str, str], ...], assets: tuple[str, 
         excess = excess_equity(sheet, places["equity"], equity, total)
         refusal = excess if np.median(equity / total) > 1 else None
         sums = {"equity": ([places["equity"]], equity), "holdings": (held, holdings)}
-        warnings += [excess] if excess else doubts(sheet, sums, total, used.values())
+        warnings += [excess] if excess else implausible_numbers(sheet, sums, total, used.values())
     reading = Reading(sheet.describe(used), tuple(warnings), refusal)
     # Banks without a name go by their place in the table.
     names = [name or str(place) for place, name in enumerate(names, 1)]
@@ -156,7 +156,7 @@ def _unlisted_holdings(
         f"{stated[rows[0]]:g} is not the {sums[rows[0]]:g} that the columns of assets sum to"
         f"{like_it(len(rows))}; only those columns count as holdings"
     )
-    return [sheet.remark(rows[0], column, cause)]
+    return [sheet.message(rows[0], column, cause)]
 
 
 def _unlisted_columns(sheet: Sheet, used: Collection[int]) -> list[str]:

@@ -39,13 +39,13 @@ def repeats(sheet: Sheet, names: Sequence[str], values: np.ndarray) -> list[str]
             if 1 < len(set(periods)) <= max(len(periods) / 2, len(again) + 1):
                 row = next(row for row, period in enumerate(periods) if period != periods[0])
                 cause = f"{periods[row]!r} follows {periods[0]!r}; {advice}"
-                return [sheet.remark(row, index, cause)]
+                return [sheet.message(row, index, cause)]
     if len(again) < MOST_REPEATED * len(names):
         rows = zip(names, *values.tolist(), strict=True)
         again = [row for row in _seen_before(list(rows)) if names[row]]
     if again:
         cause = f"{names[again[0]]!r} is there already{like_it(len(again))}; {advice}"
-        return [sheet.remark(again[0], None, cause)]
+        return [sheet.message(again[0], None, cause)]
     return []
 
 

@@ -23,7 +23,7 @@ from firesale.tables.sources import File, fetch, names_a_file, read_sheet
 HIGH_VOLATILITY, ABSURD_VOLATILITY = 0.6, 1.0
 
 
-class Market(Strict):
+class AssetMarket(Strict):
     """One asset's, as it was given."""
 
     volatility: NonNegative
@@ -52,8 +52,8 @@ class Market(Strict):
         )
 
 
-COLUMNS = ("asset", *Market.model_fields)
-Entry = tuple[str, str, Any]  # where an asset stands, its name and its market
+COLUMNS = ("asset", *AssetMarket.model_fields)
+GivenAsset = tuple[str, str, Any]  # where an asset stands, its name and its market
 
 
 def read_assets(source: Any) -> Assets:
@@ -106,7 +106,7 @@ def _locate(sheet: Sheet) -> dict[str, int]:
     return places
 
 
-def _checked(entries: list[Entry], reading: Reading) -> Assets:
+def _checked(entries: list[GivenAsset], reading: Reading) -> Assets:
     if not entries:
         raise ValueError("there are none; give at least one, or leave assets out")
     names: dict[str, str] = {}
@@ -118,17 +118,19 @@ def _checked(entries: list[Entry], reading: Reading) -> Assets:
             raise ValueError(f"{place}: it names the same column as {names[key_of(name)]!r} does")
         names[key_of(name)] = name
         try:
-            markets.append(validate(Market, dict(given) if isinstance(given, Mapping) else given))
+            markets.append(
+                validate(AssetMarket, dict(given) if isinstance(given, Mapping) else given)
+            )
         except ValueError as error:
             raise ValueError(f"{place}: {error}") from None
     places = [place for place, *_ in entries]
     refusal = next(_percentages(places, markets, ABSURD_VOLATILITY), None)
-    doubts = () if refusal else tuple(_percentages(places, markets, HIGH_VOLATILITY))
-    reading = Reading(reading.origin, (*reading.warnings, *doubts), refusal)
+    unlikely = () if refusal else tuple(_percentages(places, markets, HIGH_VOLATILITY))
+    reading = Reading(reading.origin, (*reading.warnings, *unlikely), refusal)
     return Assets(list(names.values()), np.transpose([each.numbers() for each in markets]), reading)
 
 
-def _percentages(places: list[str], markets: list[Market], least: float) -> Iterator[str]:
+def _percentages(places: list[str], markets: list[AssetMarket], least: float) -> Iterator[str]:
     for place, market in zip(places, markets, strict=True):
         if (given := market.volatility) >= least:
             yield (

@@ -111,6 +111,6 @@ def _numbers_in(
     if sheet.delimiter in (",", "") and "," not in cell:
         return point, []
     if sheet.delimiter == ",":
-        return point, [sheet.remark(row, column, f"{cell!r} was read as {one}, not as {other}")]
+        return point, [sheet.message(row, column, f"{cell!r} was read as {one}, not as {other}")]
     cause = f"{cell!r} may be {one} or {other}; save the numbers without thousands separators"
     raise sheet.fault(row, column, f"{cause}, and some with other than three decimals")

@@ -57,8 +57,8 @@ def _paths_in(sheet: Sheet, assets: tuple[str, ...]) -> PricePaths:
 
     probabilities = columns.probabilities(rows)
     dates, prices = zip(*(columns.knots(name, own) for name, own in rows.items()), strict=True)
-    refusal, doubts = columns.signs_of_levels()
-    reading = Reading(sheet.describe(places), (*warnings, *ambiguities, *doubts), refusal)
+    refusal, unlikely = columns.signs_of_levels()
+    reading = Reading(sheet.describe(places), (*warnings, *ambiguities, *unlikely), refusal)
     return PricePaths(list(rows), probabilities, dates, prices, reading, moves)
 
 
@@ -154,8 +154,8 @@ class _Columns:
             f"all prices lie from {low:g} to {high:g}, as price levels would; {ABOUT_LEVELS}. If "
             "these are moves, add a row with the price 0 at t = 0"
         )
-        remark = self.sheet.remark(0, self.places[self.moves[0]], cause)
-        return remark, [remark] if LIKE_LEVELS * high < low < high else []
+        message = self.sheet.message(0, self.places[self.moves[0]], cause)
+        return message, [message] if LIKE_LEVELS * high < low < high else []
 
     def _row(self, row: int) -> str:
         return f"row {self.sheet.rows[row][0]}"

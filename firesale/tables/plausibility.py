@@ -33,10 +33,10 @@ def excess_equity(sheet: Sheet, column: int, equity: np.ndarray, total: np.ndarr
         f"{equity[rows[0]]:g} is more than the bank's total assets of {total[rows[0]]:g}"
         f"{like_it(len(rows))}; are the columns in one unit, and without thousands separators?"
     )
-    return sheet.remark(rows[0], column, cause)
+    return sheet.message(rows[0], column, cause)
 
 
-def doubts(
+def implausible_numbers(
     sheet: Sheet,
     sums: Mapping[str, tuple[list[int], np.ndarray]],
     total: np.ndarray,
@@ -64,7 +64,7 @@ def doubts(
         cause = (
             f"a factor of {factor:.0f} in size parts it from the other banks{like_it(len(rows))}"
         )
-        yield sheet.remark(int(rows.min()), None, f"{cause}; are all rows in one unit?")
+        yield sheet.message(int(rows.min()), None, f"{cause}; are all rows in one unit?")
     yield from _columns_of_units(sheet, used)
 
 
@@ -98,4 +98,4 @@ def _columns_of_units(sheet: Sheet, used: Collection[int]) -> Iterator[str]:
             units = list(filter(None, dict.fromkeys(cells)))
             if len(units) > 1:
                 cause = f"{units[1]!r} follows {units[0]!r}, but all amounts are taken in one unit"
-                yield sheet.remark(cells.index(units[1]), index, cause)
+                yield sheet.message(cells.index(units[1]), index, cause)

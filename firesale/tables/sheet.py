@@ -70,7 +70,7 @@ class Sheet(NamedTuple):
                     f"{like_it(len(words))}. If that is wrong, name the encoding, as in "
                     "{file: table.csv, encoding: cp1251}"
                 )
-                warnings.append(self.remark(words[0], index, cause))
+                warnings.append(self.message(words[0], index, cause))
         if hidden := [str(number) for number, _ in self.rows if number in self.hidden_rows]:
             warnings.append(
                 f"{self.name}: {len(hidden)} of the {len(self.rows)} rows that were read are "
@@ -87,17 +87,17 @@ class Sheet(NamedTuple):
         )
         return f"{self.name}, rows {self.rows[0][0]} to {self.rows[-1][0]}, columns {headers}"
 
-    def remark(self, row: int, column: int | None, cause: str) -> str:
+    def message(self, row: int, column: int | None, cause: str) -> str:
         """`row` counts within `rows`."""
         place = "" if column is None else f", column {self.header[column]!r}"
         return f"{self.name}, row {self.rows[row][0]}{place}: {cause}"
 
     def fault(self, row: int, column: int | None, cause: str) -> ValueError:
-        return ValueError(self.remark(row, column, cause))
+        return ValueError(self.message(row, column, cause))
 
 
 def like_it(count: int) -> str:
-    """To follow a remark on the first of so many rows."""
+    """To follow a message on the first of so many rows."""
     return f" ({count} rows are like this)" if count > 1 else ""
 
 

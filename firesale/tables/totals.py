@@ -76,7 +76,7 @@ def check_totals(
     if likely:
         row = min(likely)
         cause = f"it {likely[row]}{like_it(len(likely))}, but counts as a bank; remove a total row"
-        return [sheet.remark(row, column, cause)]
+        return [sheet.message(row, column, cause)]
     return []
 
 

@@ -20,7 +20,6 @@ from support import (
 )
 
 import firesale
-from firesale.model.table_remarks import solver_warnings
 
 pytestmark = pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
 SMALL = STRESS | {"bank_table": three_banks(), "alpha": 0.8, "snapshots": 0}
@@ -47,7 +46,7 @@ def meets(run, target):
 def assert_is_a_rescue(rescue, system, target):
     plain = with_capital(system, rescue.capital_added.values)
     xr.testing.assert_equal(rescue[list(plain.data_vars)], plain)
-    assert meets(plain, target) and not solver_warnings(plain.attrs["warnings"])
+    assert meets(plain, target) and not plain.attrs["solver_warnings"]
     assert rescue.capital_added.min() >= 0 and 0 < cost(rescue) <= rescue.uniform_cost
 
 
@@ -64,7 +63,7 @@ def test_the_48_banks_are_rescued_for_less_than_the_marks(shock, target, uniform
     rescue = firesale.recapitalise(target=target, **system)
     assert_is_a_rescue(rescue, system, target)
     assert cost(rescue) < targeted and rescue.uniform_cost == pytest.approx(uniform, rel=0.005)
-    assert not solver_warnings(rescue.attrs["warnings"])
+    assert not rescue.attrs["solver_warnings"]
 
 
 def splits(banks, parts):

@@ -16,7 +16,7 @@ from firesale.cli import main
 from firesale.config.keys import Config
 from firesale.figures import over_time
 from firesale.model.declarations import NAMES
-from firesale.solver.variables import LABELS
+from firesale.results.variables import LABELS
 
 NUMBER = r"\d+(?:[.,]\d+)*"
 # The examples draw these warnings, and the pages say so.

@@ -6,8 +6,8 @@ import pytest
 from support import EBA, STRESS, final, solved_roughly
 
 import firesale
-from firesale.analysis.description import describe_result
 from firesale.error_control import bounds
+from firesale.results.text import describe_result
 
 # Trading is so cheap that the two coarsest grids are unstable.
 CHEAP = {

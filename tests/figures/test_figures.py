@@ -33,7 +33,9 @@ def frontier(shared, onsets=(1.1, 1.6)):
         }
         for onset in onsets
     ]
-    return stack_points(grid_of({"mean_x": [40, 50]}), rows, shared).assign_attrs(parameter="alpha")
+    return stack_points("frontier", grid_of({"mean_x": [40, 50]}), rows, shared).assign_attrs(
+        parameter="alpha"
+    )
 
 
 def cube(design, scheme="monotone"):
@@ -51,7 +53,7 @@ def cube(design, scheme="monotone"):
     ]
     rows[0]["status"] = "diverged"
     shared = {"scheme": scheme}
-    return stack_points(design, rows, shared).assign_attrs(scheme=scheme, horizon=1.0)
+    return stack_points("cube", design, rows, shared).assign_attrs(scheme=scheme, horizon=1.0)
 
 
 def legend(figure):

@@ -9,12 +9,12 @@ from matplotlib.image import imread
 from support import final, solved, solved_roughly
 
 import firesale
-from firesale.analysis.convergence import closed_form_errors
 from firesale.figures import checks
 from firesale.figures.fields import sections
 from firesale.figures.paper import DRAWINGS
 from firesale.figures.style import SERIES_LABELS, save_figure
 from firesale.pipeline import paper
+from firesale.solver.convergence import closed_form_errors
 
 pytestmark = pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
 

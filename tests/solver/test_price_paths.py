@@ -21,7 +21,7 @@ from support import (
 
 import firesale
 from benchmarks.models import coin_flips
-from firesale.discretisation.monotone import sizing
+from firesale.schemes.monotone import sizing
 from firesale.tables.paths import read_paths
 
 CASES = json.loads((ROOT / "tests" / "references_paths.json").read_text())["cases"]
@@ -107,7 +107,7 @@ def test_the_series_and_the_density_are_means_over_the_paths(feared):
         mean = feared.path_probability.values @ feared[f"path_{name}"].values
         np.testing.assert_allclose(feared[name], mean, atol=1e-14)
     # The stored density is scaled to the series, so look at the scheme's own.
-    masses = finest_outcome(price_paths=read_paths(crash_tree())).game.banks.groups[0].masses
+    masses = finest_outcome(price_paths=read_paths(crash_tree())).response.snapshots
     np.testing.assert_allclose(masses.sum(axis=(1, 2)), 1, atol=1e-12)
     np.testing.assert_allclose(masses[:, 0].sum(axis=1), feared.liquidated[::10], atol=1e-4)
     calm, crash = (feared.node_nu[on & (feared.node_t == 0.7)][0] for on in feared.node_on_path)

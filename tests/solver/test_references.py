@@ -13,6 +13,8 @@ from support import (
     solved_roughly,
 )
 
+from firesale.schemes.monotone.lattice import BASE, D, Q, build_lattice
+
 CASES = REFERENCES["equilibria"] | REFERENCES["cascades"]
 
 
@@ -46,7 +48,7 @@ def test_cascades(name):
 @pytest.mark.parametrize("name", CASES)
 def test_the_scheme_itself_keeps_the_mass_and_nearly_its_sign(name):
     outcome = finest_outcome(**CASES[name]["parameters"])
-    masses = outcome.game.banks.groups[0].masses
+    masses = outcome.response.snapshots
     liquidated = outcome.response.records[0]["liquidated"]
     np.testing.assert_allclose(masses.sum(axis=(1, 2)), 1, atol=1e-13, rtol=0)
     # A tenth of the default accuracy. The first snapshot has the negative weights of the cubics.
@@ -57,10 +59,10 @@ def test_the_scheme_itself_keeps_the_mass_and_nearly_its_sign(name):
 @pytest.mark.parametrize("name", CASES)
 def test_stored_densities_keep_the_moments_that_are_not_imposed_on_them(name):
     parameters = CASES[name]["parameters"]
-    run, banks = solved(**parameters), finest_outcome(**parameters).game.banks.groups[0]
-    columns, d = banks.lattice.columns, banks.lattice.rows.d[1:, None]
-    for stored, on_lattice in ((run.q, columns.q), (run.x, d + columns.base)):
-        expected = (banks.masses[:, 1:] * on_lattice**2).sum(axis=(1, 2))
+    run, outcome = solved(**parameters), finest_outcome(**parameters)
+    columns, rows, *_ = build_lattice(outcome.layout.patches[0])
+    for stored, on_lattice in ((run.q, columns[Q]), (run.x, rows[D, 1:, None] + columns[BASE])):
+        expected = (outcome.response.snapshots[:, 1:] * on_lattice**2).sum(axis=(1, 2))
         found = (run.m * stored**2).integrate(["q", "x"])
         np.testing.assert_allclose(found, expected, atol=5e-4 * expected[0], rtol=0)
 

@@ -1,5 +1,6 @@
 """Grids that follow from the model, warnings, statuses and unwinding."""
 
+import gc
 import re
 
 import numpy as np
@@ -19,6 +20,7 @@ import firesale
 from firesale.equilibrium.budget import Budget
 from firesale.error_control.refinement import refine
 from firesale.model.parameters import parse_parameters
+from firesale.schemes.monotone.response import Policy
 
 
 @pytest.mark.parametrize(
@@ -107,7 +109,7 @@ def test_any_model_conserves_mass_and_stays_finite(seed):
     run = solved_roughly(**values)
     assert run.status in ("equilibrium", "cascade")
     assert all(np.isfinite(run[name]).all() for name in (*SERIES, "u", "nu"))
-    final_mass = finest_outcome(**values).game.banks.groups[0].masses[-1]
+    final_mass = finest_outcome(**values).response.snapshots[-1]
     assert final_mass.sum() == pytest.approx(1, abs=1e-12)
 
 
@@ -134,13 +136,16 @@ def test_the_stock_is_sold_at_its_rate_and_only_sales_move_the_price(scheme):
     assert final(run, "price_impact") == pytest.approx(-sold, rel=1e-3)
 
 
-def test_only_the_finest_level_holds_a_policy():
-    outcomes, _ = refine(parse_parameters({}), Budget(np.inf))
-    assert [bool(outcome.game.banks.groups[0].policy) for outcome in outcomes] == [
-        False,
-        False,
-        True,
-    ]
+def test_only_one_policy_is_held_at_a_time():
+    def policies():
+        gc.collect()
+        return sum(type(each) is Policy for each in gc.get_objects())
+
+    before = policies()
+    game, outcomes, _ = refine(parse_parameters({"alpha": 2, "mean_x": 48}), Budget(np.inf))
+    assert len(outcomes) == 3 and policies() == before + 1
+    del game
+    assert policies() == before
 
 
 def test_a_level_has_its_fields_again_when_the_next_runs_out_of_work():

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 from support import MARKETS, RULES, four_banks
 
-from firesale.model.table_remarks import doubts_about_tables
+from firesale.results.inputs import input_warnings
+from firesale.results.status import texts_of
 from firesale.storage.layout import run_id
 from firesale.tables.inputs import read_parameters
 
@@ -151,6 +152,6 @@ def scaled(factor):
     ],
 )
 def test_what_looks_amiss_draws_one_warning(changes, message):
-    (doubt,) = doubts_about_tables(read(**changes))
+    (doubt,) = texts_of(input_warnings(read(**changes)))
     assert message in doubt
-    assert not doubts_about_tables(read())
+    assert not input_warnings(read())

@@ -11,7 +11,8 @@ from support import EBA, STRESS, crash_tree
 
 import firesale
 from benchmarks.models import coin_flips
-from firesale.model.table_remarks import doubts_about_tables
+from firesale.results.inputs import input_warnings
+from firesale.results.status import texts_of
 from firesale.tables.inputs import read_parameters
 from firesale.tables.paths import read_paths
 
@@ -117,12 +118,12 @@ def test_there_is_no_closed_form():
 )
 def test_what_may_be_meant_is_only_doubted(knots, doubt):
     p = read_parameters({"price_paths": [{"t": t, "price": price} for t, price in knots]})
-    assert [doubt in found for found in doubts_about_tables(p)] == ([True] if doubt else [])
+    assert [doubt in found for found in texts_of(input_warnings(p))] == ([True] if doubt else [])
 
 
 @pytest.mark.parametrize(("shared", "warns"), [(-0.33, True), (-1 / 3, False), (-0.2, False)])
 def test_paths_that_part_only_by_rounding_are_doubted(shared, warns):
     knots = [("base", 1, -1), ("adverse", 1 / 3, shared), ("adverse", 1, -3)]
     rows = [{"path": name, "probability": 0.5, "t": t, "price": price} for name, t, price in knots]
-    doubts = doubts_about_tables(read_parameters({"price_paths": rows}))
+    doubts = texts_of(input_warnings(read_parameters({"price_paths": rows})))
     assert ["tell them apart from t = 0;" in doubt for doubt in doubts] == ([True] if warns else [])

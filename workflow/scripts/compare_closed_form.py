@@ -1,5 +1,5 @@
-from firesale.analysis.convergence import closed_form_errors
 from firesale.pipeline.jobs import job
+from firesale.solver.convergence import closed_form_errors
 from firesale.storage.netcdf import load, save
 
 with job(snakemake):

@@ -1,8 +1,8 @@
-from firesale.analysis.description import describe_result
 from firesale.capital.questions import SpilloverQuestion
 from firesale.capital.spillovers import spillovers_quietly
 from firesale.model.parameters import parse_parameters
 from firesale.pipeline.jobs import job
+from firesale.results.text import describe_result
 from firesale.storage.netcdf import save
 
 with job(snakemake) as log:

@@ -1,8 +1,8 @@
-from firesale.analysis.description import describe_result
 from firesale.capital.questions import RescueQuestion
 from firesale.capital.rescue import recapitalise_quietly
 from firesale.model.parameters import parse_parameters
 from firesale.pipeline.jobs import job
+from firesale.results.text import describe_result
 from firesale.storage.netcdf import save
 
 with job(snakemake) as log:

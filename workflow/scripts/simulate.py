@@ -1,6 +1,6 @@
-from firesale.analysis.question import SimulationSettings
-from firesale.analysis.simulation import simulate_quietly
 from firesale.pipeline.jobs import job
+from firesale.simulation.settings import SimulationSettings
+from firesale.simulation.simulate import simulate_quietly
 from firesale.storage.netcdf import load, save
 
 with job(snakemake):

@@ -1,0 +1,126 @@
+"""Compilation, with a cache that is shared safely and is never stale.
+
+Numba checks only the file of the function it loads, not the files of the functions inside it,
+and processes on different processors can race for one file name. So each state of the source and
+each processor has a separate cache folder, and the first process to arrive compiles under a lock.
+A process whose source has changed since it was imported does without the cache.
+"""
+
+import contextlib
+import functools
+import hashlib
+import inspect
+import os
+import pickle
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import filelock
+import llvmlite.binding
+import numba
+import platformdirs
+from numba.extending import register_jitable
+
+from firesale.model import dynamics, market
+from firesale.version import COMPILED, COMPILED_AT_IMPORT, current_digest
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No reassociation: sums keep their order, so results do not depend on vector width or alignment.
+# Kernels never allocate, so they need no reference counts, which would double the compile time.
+_OPTIONS = {
+    "error_model": "numpy",
+    "fastmath": {"contract", "nsz"},
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that only compiled functions may call.
+
+    Leaving out the wrapper that would unpack Python's arguments saves much of the compile time. To
+    call a kernel from Python, use `uncached(kernel)`.
+    """
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+# Kernels may call any function of these modules, which thus need not import numba themselves.
+for _module in (dynamics, market):
+    for _, _function in inspect.getmembers(_module, inspect.isfunction):
+        kernel(_function)
+
+
+def uncached(function: Function) -> Function:
+    """Compile a function that Python calls, anew in each process."""
+    return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def entry_point(function: Function) -> Function:
+    """Compile a function that Python calls, on first use and through the cache."""
+    compiled: Any = None
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        if compiled is None:
+            compiled = _load(function, arguments)
+        try:
+            return compiled(*arguments)
+        except NotImplementedError:
+            if not numba.config.DISABLE_JIT:
+                raise
+            raise OSError(
+                "the solver cannot run with NUMBA_DISABLE_JIT=1, since its SIMD operations exist "
+                "only in compiled code: unset that variable"
+            ) from None
+
+    return cast(Function, call)
+
+
+@functools.cache
+def cache_folder() -> Path | None:
+    """The first writable place for compiled kernels, or None. Never inside the installation."""
+    features = llvmlite.binding.get_host_cpu_features().flatten()
+    machine = f"{numba.__version__} {llvmlite.binding.get_host_cpu_name()} {features}"
+    name = f"{COMPILED_AT_IMPORT}-{hashlib.sha256(machine.encode()).hexdigest()[:12]}"
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    for root in filter(None, [chosen, platformdirs.user_cache_dir(), ".snakemake"]):
+        folder = Path(root).absolute() / "firesale" / name
+        if root == ".snakemake" and not Path(root).is_dir():
+            continue
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+def _load(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    folder = cache_folder()
+    # Modules are imported on first use, so after an edit they may be of either state.
+    edited = current_digest(*COMPILED) != COMPILED_AT_IMPORT
+    if folder is None or edited or numba.config.DISABLE_JIT:
+        return uncached(function)
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = previous
+    signature = tuple(numba.typeof(argument) for argument in arguments)
+    with contextlib.ExitStack() as held:
+        # Without the lock, as on some shared file systems, work is only done twice.
+        with contextlib.suppress(OSError):
+            lock = filelock.FileLock(folder / f"{function.__name__}.lock", fallback_to_soft=False)
+            held.enter_context(lock)
+        try:
+            compiled.compile(signature)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            # A damaged cache or a full disk costs time, never a result.
+            for damaged in folder.glob(f"*/*.{function.__name__}-*"):
+                with contextlib.suppress(OSError):
+                    damaged.unlink()
+            return uncached(function)
+    return compiled

@@ -1,0 +1,117 @@
+"""The calm equilibrium on one grid, in which no path has a cascade, or where it ends."""
+
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from firesale.equilibrium.continuation import Branch
+from firesale.equilibrium.game import Game
+from firesale.equilibrium.impact import Impact
+from firesale.equilibrium.iteration import Evaluation, find_fixed_point
+from firesale.equilibrium.outcome import Outcome
+from firesale.schemes.monotone.response import Response
+
+# Iterations near a calm equilibrium may have small cascades. One of this many times
+# `cascade_share` is an overshoot.
+OVERSHOOT = 1.25
+# The branch has ended when it is lost in a step of this share of the way that is left, or of
+# this share of `accuracy`. Far from the onset, continuation thus takes few trials.
+OF_THE_REST, OF_ACCURACY = 1 / 8, 1 / 20
+# Just past a fold the residual cannot fall below about the distance to it. On the way, it need
+# only be below the step, within which the end of the branch is unknown anyway.
+TOLERANCE_PER_STEP = 1 / 2
+# A coarser grid's branch that ends below this strength only has its loss checked. That is six times
+# as far from full strength as the coarsest grid usually misses the onset by.
+CLEARLY_PAST_ONSET = 0.85
+# Believes in an equilibrium at full strength, which is therefore tried first.
+UNTRIED = Branch(calm=((0.0, None), (1.0, None)))
+
+
+class Struck(NamedTuple):
+    """Paths that a surprise has struck. Where they alone run, banks learn nothing."""
+
+    paths: np.ndarray  # a mask
+    expected: np.ndarray  # what banks go on expecting there
+
+
+def iterate_to_calm(
+    game: Game,
+    start: Impact | None,
+    tolerance: float,
+    strength: float = 1.0,
+    struck: Struck | None = None,
+) -> Outcome:
+    """Without a `start`, banks first expect no contagion. Paths that are `struck` may cascade.
+
+    The status is `cascade` if there is no calm equilibrium near the start. The response may then
+    end at its cascade.
+    """
+    p, times = game.p, game.times
+    struck = struck or Struck(np.zeros(len(times.tree.routes), bool), game.no_contagion)
+    learns, stopping_loss = ~times.only_on(struck.paths), OVERSHOOT * p.cascade_share
+
+    def worst_loss(response: Response) -> float:
+        return max(window.loss for window in compress(response.later_windows, ~struck.paths))
+
+    def evaluate(expected: np.ndarray, last: Response | None) -> Evaluation[Response]:
+        parts = last.parts if last else None
+        response = game.best_response(expected, parts, strength, stopping_loss)
+        gap, crashes = (
+            (game.impact_of(response) - expected) * learns,
+            game.has_local_crash(response),
+        )
+        allowed = max(tolerance, game.crash_tolerance(response)) if crashes else tolerance
+        overshoots = worst_loss(response) >= stopping_loss
+        return Evaluation(gap, game.residual(gap), allowed, overshoots, crashes, response)
+
+    guess = np.where(learns, start.at(times) if start else 0.0, struck.expected)
+    ending, last, residuals = find_fixed_point(
+        evaluate, guess, game.method.mixing(), p.max_iterations
+    )
+    response = last.result
+    is_calm = worst_loss(response) < p.cascade_share
+    if ending == "converged" and is_calm:
+        equilibrium = Impact.planned(times, game.impact_of(response))
+        return Outcome(game.layout, "equilibrium", response, residuals, equilibrium)
+    # Below full strength, a local crash that will not settle only ends the continuation.
+    cycles = ending == "stalled" and last.is_rough and is_calm and strength == 1
+    status = "not_converged" if cycles or ending == "exhausted" else "cascade"
+    return Outcome(game.layout, status, response, residuals)
+
+
+class _OutOfIterations(Exception):
+    """An iteration says nothing either way."""
+
+
+def continue_to_full_strength(
+    game: Game, branch: Branch = UNTRIED, struck: Struck | None = None
+) -> tuple[Outcome | None, Branch]:
+    """Follow the calm equilibrium from no price impact. There is no outcome if it ends on the way.
+
+    `branch` is what a coarser grid found. The one returned is this grid's.
+    """
+    latest = None
+
+    def width(strength: float) -> float:
+        return max(OF_THE_REST * (1 - strength), OF_ACCURACY * game.p.accuracy)
+
+    def solve(strength: float, start: Impact | None) -> Impact | None:
+        nonlocal latest
+        if strength == 0:  # nothing to expect, so nothing to solve
+            return Impact.planned(game.times, game.no_contagion)
+        on_the_way = TOLERANCE_PER_STEP * width(strength) if strength < 1 else 0.0
+        latest = iterate_to_calm(game, start, max(game.tolerance, on_the_way), strength, struck)
+        if latest.status == "not_converged":
+            raise _OutOfIterations
+        return latest.equilibrium
+
+    trust_calm = min(branch.lost, default=1) < CLEARLY_PAST_ONSET
+    try:
+        branch = branch.followed(solve, width, trust_calm)
+    except _OutOfIterations:
+        last = iterate_to_calm(game, None, game.tolerance)
+        return Outcome(
+            game.layout, "not_converged", game.again(last.response), last.residuals
+        ), UNTRIED
+    return None if branch.lost else latest, branch

@@ -1,0 +1,1 @@
+"""Searches along one parameter, for the onset of cascades or the edge of Picard iteration."""

@@ -1,0 +1,122 @@
+"""The value of one parameter at which cascades begin, or at which failures pass a target."""
+
+import dataclasses
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from firesale.onsets.picard_edge import picard_edge
+from firesale.onsets.question import Question, parse_question
+from firesale.onsets.search import NoOnsetError, Onset, OnsetSearch
+from firesale.onsets.trials import Progress
+from firesale.results.inputs import input_warnings
+from firesale.results.status import AccuracyWarning, texts_of
+
+
+def onset(
+    name: str,
+    *,
+    bracket: tuple[float, float] | None = None,
+    target: float | None = None,
+    rtol: float | None = None,
+    grid_error: bool = False,
+    warm: bool = True,
+    progress: Callable[[str], None] | None = None,
+    **parameters: Any,
+) -> Onset:
+    """Find the value of one parameter at which cascades begin.
+
+    This value is the onset. Beyond it, the equilibrium without a cascade
+    ceases to exist. With `scheme="paper"`, the search instead finds where
+    the paper's Picard iteration stops converging.
+
+    Parameters
+    ----------
+    name : str
+        The parameter to vary. It may be any numeric parameter of the model,
+        but not a setting of the solver.
+    bracket : tuple of float, optional
+        Search only between these two values.
+    target : float, optional
+        Find where the share of banks liquidated passes this share, or where
+        cascades begin if that comes first.
+    rtol : float, optional
+        The relative width of the final bracket. The default is 0.01, or
+        0.001 with a target. Grids are refined until the onset's relative
+        error is half of `accuracy`. If you give a smaller `rtol`, down to
+        0.002, they are refined to half of that.
+    grid_error : bool, default False
+        True means the same as `rtol=0.002`.
+    warm : bool, default True
+        Start each trial from the nearest solution without a cascade. If
+        false, each trial starts with banks that expect no price impact.
+    progress : callable, optional
+        It is called with a line of text for each trial, as `print` can be.
+    **parameters
+        Those of `solve`. A value for `name` is where the search starts.
+
+    Returns
+    -------
+    Onset
+        Its `value` is the onset, and `grid_error` bounds the error of that.
+
+    Raises
+    ------
+    NoOnsetError
+        If the outcome is the same throughout the range that was searched.
+
+    Notes
+    -----
+    Without a bracket, the search goes out from its start by up to a factor
+    of 192, or until the grid would grow tenfold. For `alpha`, its two parts,
+    `c`, `mean_x`, `unwind_time`, `shock` and `extra_capital`, it goes only in
+    the direction that can change the outcome. For any other parameter it
+    tries both directions in turn and returns the first change, so give a
+    bracket if there may be several. A system that needs no `extra_capital`
+    gives 0.
+
+    Examples
+    --------
+    >>> import firesale
+    >>> found = firesale.onset("alpha", mean_x=50)
+    >>> print(f"cascades {found.unsafe_side} {found.value:.1f}")
+    cascades above 1.6
+
+    This is the least mean equity that keeps failures under 5%:
+
+    >>> print(f"{firesale.onset('mean_x', target=0.05).value:.0f}")
+    54
+    """
+    question = parse_question(
+        {
+            "parameter": name,
+            "bracket": bracket,
+            "target": target,
+            "rtol": rtol,
+            "grid_error": grid_error,
+        }
+    )
+    found = find_onset(question, parameters, warm, progress)
+    for message in found.warnings:
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    return found
+
+
+def find_onset(
+    question: Question,
+    parameters: Mapping[str, Any],
+    warm: bool = True,
+    progress: Progress = None,
+    first_step: int = 0,
+) -> Onset:
+    """Like `onset`, but warnings are only recorded. `first_step` is that of `picard_edge`."""
+    p = question.start(parameters)
+    of_input = texts_of(input_warnings(p))
+    try:
+        if p.scheme == "paper":
+            found: Onset = picard_edge(question, p, progress, first_step)
+        else:
+            found = OnsetSearch(question, p, warm, progress).run()
+    except NoOnsetError as error:  # which a misread table may well cause
+        raise NoOnsetError(" | ".join([str(error), *of_input])) from None
+    return dataclasses.replace(found, warnings=(*of_input, *found.warnings))

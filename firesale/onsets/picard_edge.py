@@ -1,0 +1,131 @@
+"""Where the paper's Picard iteration stops converging: a property of that algorithm alone."""
+
+import math
+from dataclasses import dataclass
+from itertools import islice
+
+from firesale.model.declarations import MODEL_NUMBERS
+from firesale.model.parameters import Parameters
+from firesale.onsets.bracketing import Bracket, narrow, strides, walk
+from firesale.onsets.question import Question, candidates, limits_of, typical_change
+from firesale.onsets.search import NoOnsetError, Onset, OnsetSearch
+from firesale.onsets.trials import Progress
+from firesale.results.solution import Solution
+from firesale.results.status import texts_of
+from firesale.schemes.planning import plan_grid
+from firesale.solver.picard import solve_paper
+
+USUAL_RTOL = 0.01
+MOST_STRIDES = 9  # from the onset, which at the usual width reach a factor of 3.6
+
+
+@dataclass(frozen=True)
+class PicardEdge(Onset):
+    """With how the iteration fares at the two ends of the bracket."""
+
+    picard_iterations: int  # at the safe end
+    picard_outcome: str  # at the unsafe end
+    steps_past_onset: int  # of the unsafe end, from which a search nearby does well to start
+
+
+class PicardTrials:
+    def __init__(self, p: Parameters, name: str, progress: Progress) -> None:
+        self.p, self.name, self.progress = p, name, progress
+        self.solutions: dict[float, Solution] = {}
+
+    def is_unsafe(self, value: float) -> bool | None:
+        if value not in self.solutions:
+            try:
+                p = self.p.replace(**{self.name: value}, snapshots=0)
+                self.solutions[value] = solution = solve_paper(p, plan_grid(p))
+            except ValueError:
+                return None
+            if self.progress:
+                outcome = f"{solution.picard_outcome} after {len(solution.residuals)} iterations"
+                self.progress(f"{self.name} = {value:.5g}: {outcome}")
+        return not self.solutions[value].is_solved
+
+
+def picard_edge(
+    question: Question, p: Parameters, progress: Progress, first_step: int = 0
+) -> PicardEdge:
+    """Its trials take seconds, so they start near the model's onset, which is cheap to find.
+
+    `first_step` is a neighbouring search's `steps_past_onset`.
+    """
+    name, trials = question.parameter, PicardTrials(p, question.parameter, progress)
+    if near := _near_the_onset(question, trials, first_step):
+        found, steps = near
+        scale = min(map(abs, found))
+    else:
+        found, steps, scale = _anywhere(question, trials), 0, typical_change(p, name)
+    found = narrow(trials.is_unsafe, found, (question.rtol or USUAL_RTOL) * scale)
+    converged, failed = (trials.solutions[end] for end in found)
+    return PicardEdge(
+        name=name,
+        value=found.middle,
+        bracket=(min(found), max(found)),
+        unsafe_side=found.unsafe_side,
+        target=None,
+        grid_error=math.nan,
+        solves=len(trials.solutions),
+        warnings=tuple(texts_of(converged.warnings)),
+        picard_iterations=len(converged.residuals),
+        picard_outcome=str(failed.picard_outcome),
+        steps_past_onset=steps,
+    )
+
+
+def _near_the_onset(
+    question: Question, trials: PicardTrials, first_step: int
+) -> tuple[Bracket, int] | None:
+    """A bracket, and the steps from the onset to its unsafe end.
+
+    Only values that lie a whole number of steps from the onset are tried, so the bracket around an
+    edge is the same wherever the search starts.
+    """
+    onset = _onset_of_the_model(question, trials.p)
+    if not onset or not onset.value:
+        return None
+    # Just under the width asked for, so that rounding cannot carry it past.
+    step = 0.99 * max(question.rtol or 0, USUAL_RTOL)
+    way = 1 if (onset.unsafe_side == "above") == (onset.value > 0) else -1
+    lowest, highest = limits_of(question, onset.value)
+
+    def value_at(steps: float) -> float:
+        return min(max(onset.value * (1 + step) ** (way * steps), lowest), highest)
+
+    def is_unsafe(steps: float) -> bool | None:
+        return trials.is_unsafe(value_at(steps))
+
+    onwards = strides(first_step, 1, -math.inf if is_unsafe(first_step) else math.inf)
+    if not (found := walk(is_unsafe, first_step, [islice(onwards, MOST_STRIDES)])):
+        return None
+    found = narrow(is_unsafe, found, 1)
+    return Bracket(*map(value_at, found)), round(found.unsafe)
+
+
+def _anywhere(question: Question, trials: PicardTrials) -> Bracket:
+    """From the parameter's own value, as the search for an onset goes."""
+    name, p = question.parameter, trials.p
+    start = p.resolved()[name]
+    unsafe = trials.is_unsafe(start)
+    if question.bracket:
+        directions = [[question.bracket[1]]]
+    else:
+        directions = candidates(name, start, typical_change(p, name), unsafe)
+    if found := walk(trials.is_unsafe, start, directions):
+        return found
+    tried, outcome = [start, *trials.solutions], "fails" if unsafe else "converges"
+    raise NoOnsetError(
+        f"no edge for {name} from {min(tried):g} to {max(tried):g}: Picard always {outcome}"
+    )
+
+
+def _onset_of_the_model(question: Question, p: Parameters) -> Onset | None:
+    model = {name: getattr(p, name) for name in p.model_fields_set & set(MODEL_NUMBERS)}
+    plain = Question(parameter=question.parameter, bracket=question.bracket)
+    try:
+        return OnsetSearch(plain, plain.start(model), warm=True, progress=None).run()
+    except NoOnsetError:
+        return None

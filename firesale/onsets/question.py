@@ -1,0 +1,111 @@
+"""What an onset search is asked, and where it looks. It is checked without loading the solver."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import Field, field_validator
+
+from firesale.model.declarations import DECLARED, MODEL_NUMBERS, NAMES
+from firesale.model.dynamics import coefficients_of, requirement
+from firesale.model.parameters import GAUSSIAN, IDLE_ALPHA, Parameters
+from firesale.model.validation import Real, Strict, unknown_name, validate
+from firesale.schemes.planning import plan_grid
+from firesale.schemes.scales import scales_of
+from firesale.tables.inputs import read_parameters
+
+FACTORS = (1.5, 3, 6, 12, 24, 48, 96, 192)
+
+
+class Question(Strict):
+    parameter: str
+    bracket: tuple[Real, Real] | None = None
+    target: Annotated[Real, Field(gt=0, lt=1)] | None = None
+    rtol: Annotated[Real, Field(ge=1e-8, lt=1)] | None = None
+    grid_error: bool = False
+
+    @field_validator("parameter")
+    @classmethod
+    def _is_searchable(cls, name: str) -> str:
+        if name in NAMES and name not in MODEL_NUMBERS:
+            raise ValueError(f"{name} is a setting, not a number of the model")
+        if name not in MODEL_NUMBERS:
+            raise ValueError(unknown_name(name, MODEL_NUMBERS))
+        return name
+
+    @field_validator("bracket")
+    @classmethod
+    def _in_order(cls, ends: tuple[float, float] | None) -> tuple[float, float] | None:
+        if ends and ends[0] == ends[1]:
+            raise ValueError("its ends must differ")
+        return ends and (min(ends), max(ends))
+
+    def start(self, parameters: Mapping[str, Any]) -> Parameters:
+        """Where the search begins. Refuses one that cannot have an answer."""
+        ends = [{self.parameter: end} for end in self.bracket or ()] or [self._guess(parameters)]
+        points = [read_parameters({**parameters, **end}) for end in ends]
+        p = points[0]
+        if p.scheme == "paper" and self.target is not None:
+            raise ValueError("scheme=paper finds where Picard iteration fails, and takes no target")
+        if p.bank_table and self.parameter in GAUSSIAN:
+            raise ValueError(f"bank_table takes the place of {self.parameter}")
+        if self.parameter == "beta" and p.has_beta_by_asset:
+            raise ValueError("varying beta does nothing when every asset has its own")
+        if p.assets and self.parameter == "sigma_s":
+            raise ValueError("assets take the place of sigma_s, since each has its volatility")
+        if p.resolved()[self.parameter] is None:
+            raise ValueError(f"{self.parameter}: give a value to start from, or a bracket")
+        if not p.regulated:
+            raise ValueError("regulated=false has no onset: without the constraint no bank fails")
+        if self.parameter == "alpha" and None not in (p.alpha_active, p.alpha_liq):
+            raise ValueError(IDLE_ALPHA)
+        for point in points:
+            plan_grid(point)
+        return p
+
+    def _guess(self, parameters: Mapping[str, Any]) -> dict[str, float]:
+        """A first value in the user's units, since the default may be far off in them."""
+        if self.parameter in parameters or self.parameter not in ("alpha", "mean_x"):
+            return {}
+        if parameters.get("bank_table") is not None and self.parameter == "mean_x":
+            raise ValueError("bank_table takes the place of mean_x: search for extra_capital")
+        if parameters.get("assets") is not None:  # alpha is then 1 for the markets as given
+            return {}
+        free = read_parameters({**parameters, "alpha": 0, "regulated": False})
+        scales = scales_of(free)
+        if self.parameter == "alpha":
+            return {"alpha": 2 * scales.price / scales.position}
+        return {"mean_x": requirement(coefficients_of(free), free.mean_q) + 3.5 * scales.x_spread}
+
+
+def parse_question(values: Mapping[str, Any]) -> Question:
+    return validate(Question, dict(values))
+
+
+def typical_change(p: Parameters, name: str) -> float:
+    """A change of the parameter that matters, in the user's units."""
+    if DECLARED[name].search == "offset":
+        return scales_of(p).x_spread if DECLARED[name].units == "money" else scales_of(p).price
+    return abs(p.resolved()[name]) or (p.horizon / 10 if DECLARED[name].units == "time" else 1.0)
+
+
+def limits_of(question: Question, start: float) -> tuple[float, float]:
+    may_be_negative = DECLARED[question.parameter].search == "signed" or start < 0
+    return question.bracket or (-math.inf if may_be_negative else 0.0, math.inf)
+
+
+def candidates(name: str, start: float, scale: float, unsafe: bool | None) -> list[list[float]]:
+    """Values to try on each side of the start on which the outcome might change."""
+    declared = DECLARED[name]
+    if declared.search == "offset":
+        # In short steps: a shock that fells all banks at once leaves none for a cascade.
+        up = [start + scale * step for step in (*(n / 2 for n in range(1, 24)), *FACTORS[3:])]
+        down = [start * (1 - n / 8) for n in range(1, 9)] if start else []
+    elif declared.search == "signed":
+        up = [start + scale * (factor - 1) for factor in FACTORS[:5]]
+        down = [start - scale * (factor - 1) for factor in FACTORS[:5]]
+    else:
+        up = [scale * factor for factor in (FACTORS if start else (1, *FACTORS))]
+        down = [*(start / factor for factor in FACTORS), 0.0] if start else []
+    direction = -declared.risk if unsafe else declared.risk
+    return {1: [up], -1: [down], 0: [up, down]}[direction]

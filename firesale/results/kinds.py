@@ -1,0 +1,64 @@
+"""The kinds of result. A dataset stores its own, but people may have cut away what it needs."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Literal
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Kind = Literal[
+    "run",
+    "rescue",
+    "spillovers",
+    "simulation",
+    "cube",
+    "frontier",
+    "closed_form",
+    "convergence",
+    "batch",
+]
+
+# A variable that only this kind has, in the order in which to look for them.
+_TELLING: dict[str, Kind] = {
+    "onset": "frontier",
+    "spillover": "spillovers",
+    "capital_added": "rescue",
+    "gain": "simulation",
+    "final_liquidated_error": "simulation",
+    "final_liquidated": "cube",
+    "h1": "closed_form",
+    "inventory_error": "convergence",
+    "status": "run",
+}
+_RISKS = ("failure_probability", "bank_size", "bank_holdings")
+
+
+def kind_of(result: "xr.Dataset") -> str | None:
+    """It is guessed only for files of earlier releases, and if xarray dropped the attributes."""
+    if "kind" in result.attrs:
+        return str(result.attrs["kind"])
+    if "banks" in result.attrs:
+        return "simulation"
+    return next((kind for name, kind in _TELLING.items() if name in result), None)
+
+
+def holds(result: "xr.Dataset", names: Iterable[str], *dimensions: str) -> bool:
+    """Whether it has all these variables, each over just these dimensions."""
+    return all(name in result and result[name].dims == dimensions for name in names)
+
+
+def is_whole_rescue(result: "xr.Dataset") -> bool:
+    totals = ("status", "uniform_cost", "liquidated_before", "status_before")
+    has_totals = holds(result, totals) and holds(result, ["liquidated"], "t")
+    return has_totals and _has_banks(result, "capital_added", "failure_probability_before")
+
+
+def are_whole_spillovers(result: "xr.Dataset") -> bool:
+    by_bank = ("spillover", "spillover_error", "starts_cascade", "warnings")
+    has_notes = {"banks_in_table", "warnings"} <= result.attrs.keys()
+    has_totals = holds(result, ("status", "final_liquidated"))
+    return has_notes and has_totals and _has_banks(result, *by_bank)
+
+
+def _has_banks(result: "xr.Dataset", *names: str) -> bool:
+    return holds(result, (*names, *_RISKS), "bank") and result.sizes["bank"] > 0

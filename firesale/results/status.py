@@ -1,0 +1,77 @@
+"""What a result says of itself: whether its numbers are an answer, and what it warns of."""
+
+import enum
+import re
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+# The statuses whose numbers are an answer.
+SOLVED = ("equilibrium", "cascade")
+# How the warnings about tables start, in files from before `solver_warnings` was stored.
+_OF_TABLES = ("bank_table: ", "assets: ", "price_paths: ")
+
+
+class AccuracyWarning(UserWarning):
+    """The solver cannot vouch for a number that it returned."""
+
+
+class Topic(enum.Enum):
+    SYSTEM = "the status, or the numbers of the whole system"
+    BANKS = "only the numbers of single banks"
+    INPUT = "what the user gave, whatever the solver made of it"
+
+
+class RunWarning(NamedTuple):
+    text: str
+    topic: Topic = Topic.SYSTEM
+
+    def within(self, context: str) -> "RunWarning":
+        """If it comes from another solve than the one that is shown."""
+        return self._replace(text=f"{context}, {self.text}")
+
+
+def of_the_solver(found: Iterable[RunWarning]) -> list[RunWarning]:
+    return [warning for warning in found if warning.topic is not Topic.INPUT]
+
+
+def texts_of(found: Iterable[RunWarning]) -> list[str]:
+    return [warning.text for warning in found]
+
+
+def warning_attributes(found: list[RunWarning]) -> dict[str, Any]:
+    """As a dataset stores them: the text, and the count of those that are not about the input."""
+    return {"warnings": "\n".join(texts_of(found)), "solver_warnings": len(of_the_solver(found))}
+
+
+def with_warnings_issued(result: "xr.Dataset") -> "xr.Dataset":
+    """For a public function to return, since they point to the line that called it."""
+    for text in result.attrs["warnings"].splitlines():
+        warnings.warn(text, AccuracyWarning, stacklevel=3)
+    return result
+
+
+def solver_warning_count(attributes: Mapping[str, Any]) -> int:
+    """Of a single result."""
+    if "solver_warnings" in attributes:
+        return int(attributes["solver_warnings"])
+    return _count_in_old_text(attributes.get("warnings"))
+
+
+def has_solver_warning(cube: "xr.Dataset") -> np.ndarray:
+    """At each point. Those that come from an earlier release have only the text."""
+    texts = cube["warnings"].values
+    stored = cube.solver_warnings.values if "solver_warnings" in cube else np.nan
+    counts = np.array(np.broadcast_to(stored, texts.shape), float)
+    counts[np.isnan(counts)] = list(map(_count_in_old_text, texts[np.isnan(counts)]))
+    return counts > 0
+
+
+def _count_in_old_text(text: object) -> int:
+    lines = re.split(r"\n| \| ", text) if isinstance(text, str) else []
+    return sum(bool(line) and not line.startswith(_OF_TABLES) for line in lines)

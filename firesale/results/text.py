@@ -1,0 +1,218 @@
+"""Results as a few lines of text."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from firesale.model.declarations import MODEL_NUMBERS, TABLES
+from firesale.model.parameters import Parameters
+from firesale.results.capital_text import (
+    rescue_rows,
+    spillover_rows,
+)
+from firesale.results.kinds import are_whole_spillovers, holds, is_whole_rescue, kind_of
+from firesale.results.variables import BY_PATH, PATH_SERIES
+from firesale.schemes.grid import EDGES
+
+_RISKS = ("failure_probability", "failure_probability_alone")
+_SIMULATED = {"final_liquidated", "cascade_probability", "cascade_probability_error"}
+
+
+def changed_parameters(attributes: Mapping[str, Any]) -> dict[str, float]:
+    """The numbers of the model that differ from the defaults."""
+    defaults = Parameters().resolved()
+    split = attributes.get("alpha_active") != attributes.get("alpha_liq")
+    hidden: tuple[str, ...] = ("alpha_active", "alpha_liq")
+    if split:  # alpha still counts where it stands in for one of the two
+        hidden = ("alpha",) if all(name in attributes for name in hidden) else ()
+    elif "alpha_liq" in attributes:
+        attributes = {**attributes, "alpha": attributes["alpha_liq"]}
+    return {
+        name: attributes[name]
+        for name in MODEL_NUMBERS
+        if attributes.get(name) is not None
+        and name not in hidden
+        and (attributes[name] != defaults[name] or (split and name.startswith("alpha_")))
+    }
+
+
+def describe_result(result: xr.Dataset) -> str:
+    """Whatever is no longer a whole run, nor a cube or a frontier, is shown as xarray shows it."""
+    kind = kind_of(result)
+    if kind in ("run", "rescue") and _is_whole_run(result):
+        rows = _run(result)
+    elif kind == "spillovers" and are_whole_spillovers(result):
+        rows = spillover_rows(result)
+    elif kind == "simulation" and set(result) >= _SIMULATED and "warnings" in result.attrs:
+        rows = _simulation(result)
+    elif "status" in result and (kind == "cube" or result.status.dims):  # or runs that were stacked
+        rows = _cube(result)
+    elif kind == "frontier" and "onset" in result and result.onset.dims:
+        return result.to_dataframe().to_string()
+    else:
+        return str(result)
+    read = [result.attrs.get(f"{name}_read", "") for name in TABLES]
+    rows[1:1] = [("read", line) for text in read for line in text.splitlines()]
+    if kind == "rescue" and is_whole_rescue(result):
+        rows = rescue_rows(result) + rows
+    return "\n".join(f"{name:<13}{text}" for name, text in rows)
+
+
+def _is_whole_run(result: xr.Dataset) -> bool:
+    dimensions = {
+        **dict.fromkeys(("liquidated", "intensity", "inventory", "equity", "t"), ("t",)),
+        **dict.fromkeys(("status", "cascade_time", "cascade_size", "grid_error", "cut_share"), ()),
+        "residual": ("iteration",),
+    }
+    if "bank_table" in result.attrs:
+        dimensions |= dict.fromkeys(_RISKS, ("bank",)) | {"full_sale_impact": ()}
+    if "assets" in result.attrs:
+        dimensions |= {"asset_price_impact": ("asset", "t"), "asset_shock_weight": ("asset",)}
+    if "price_paths" in result.attrs:
+        dimensions |= dict.fromkeys(BY_PATH, ("path",)) | dict.fromkeys(PATH_SERIES, ("path", "t"))
+        dimensions["cascade_probability"] = ()
+    settings = {"regulated", "horizon", "scheme", "n_t", "n_q", "n_x", "warnings", *EDGES}
+    return (
+        all(holds(result, [name], *over) for name, over in dimensions.items())
+        and settings <= result.attrs.keys()
+        and np.array_equal(
+            result.t.values[:: max(result.t.size - 1, 1)], [0, result.attrs["horizon"]]
+        )
+    )
+
+
+def _run(run: xr.Dataset) -> list[tuple[str, str]]:
+    a, peak = run.attrs, run.intensity.values.argmax()
+    changed = [f"{name}={value:g}" for name, value in changed_parameters(a).items()]
+    if not a["regulated"]:
+        changed.append("regulated=false")
+    status = run.status.item()
+    if status == "cascade" and run.get("is_equilibrium", False):
+        status += ", in equilibrium,"
+    rows = [
+        ("status", f"{status} after {run.residual.size} iterations"),
+        ("parameters", ", ".join(changed) or "the defaults (the paper's scenario 2)"),
+    ]
+    warnings = [("warning", line) for line in a["warnings"].splitlines()]
+    if run.liquidated.isnull().all():
+        return rows + warnings
+    several_paths = "price_paths" in a and run.sizes["path"] > 1
+    if run.status.item() == "cascade":
+        worst = f"{run.cascade_size:.1%} of banks, from t = {run.cascade_time:.3g}"
+        chance = f"probability {run.cascade_probability:.3g}; at worst " if several_paths else ""
+        rows.append(("cascade", chance + worst))
+    if "exploitability" in run:
+        rows.append(("exploitable", f"a best response would gain {run.exploitability:.2g}"))
+    if a.get("bank_table"):
+        price = f"liquidating all holdings would lower the price by {run.full_sale_impact:.1%}"
+        rows.append(("table", f"{run.sizes['bank']} banks; {price}"))
+    if run.get("opening_share", 0) > 0:
+        knock_on = run.opening_share - run.direct_share
+        rows.append(
+            ("opening", f"{run.direct_share:.2%} fail directly, {knock_on:.2%} by knock-on")
+        )
+    groups = f" for each of {a['groups']} groups" if a.get("groups", 1) > 1 else ""
+    error = f" (grid error at most {run.grid_error:.2g})" if run.grid_error.notnull() else ""
+    rows += [
+        ("liquidated", f"{run.liquidated[-1]:.4g} of all banks by t = {a['horizon']:g}{error}"),
+        ("intensity", f"peaks at {run.intensity[peak]:.4g}, at t = {run.t[peak]:.3g}"),
+        ("inventory", f"{run.inventory[0]:.5g} -> {run.inventory[-1]:.5g}"),
+        ("equity", f"{run.equity[0]:.5g} -> {run.equity[-1]:.5g}"),
+        ("cut from m0", f"{run.cut_share:.2g} lay outside the acceptance region"),
+        (
+            "grid",
+            f"{a['scheme']}, {a['n_t']} x {a['n_q']} x {a['n_x']} steps{groups}, "
+            f"q from {a['q_min']:.4g} to {a['q_max']:.4g}, "
+            f"x from {a['x_min']:.4g} to {a['x_max']:.4g}",
+        ),
+    ]
+    if several_paths:
+        rows += [("on path", line) for line in _worst_paths(run)]
+    if a.get("assets"):
+        rows += [("asset", line) for line in _hardest_hit_assets(run)]
+    if a.get("bank_table"):
+        rows += [("at risk", line) for line in _riskiest_banks(run)]
+    return rows + warnings
+
+
+def _worst_paths(run: xr.Dataset) -> list[str]:
+    lines, order = [], np.argsort(-run.path_liquidated.values[:, -1], kind="stable")
+    for path in (run.isel(path=n, t=-1) for n in order[:5]):
+        crash = path.path_cascade_time
+        lines.append(
+            f"{path.path.item()} (probability {path.path_probability:.3g}): "
+            f"{path.path_liquidated:.4g} liquidated, price impact {path.path_price_impact:.3g}"
+            + (f", cascade from t = {crash:.3g}" if crash.notnull() else "")
+        )
+    return lines + ([f"and {order.size - 5} more, with lower losses"] if order.size > 5 else [])
+
+
+def _hardest_hit_assets(run: xr.Dataset) -> list[str]:
+    impacts = run.asset_price_impact.values[:, -1]
+    shocks = 0.0 - run.attrs["shock"] * run.asset_shock_weight.values
+    order = np.argsort(impacts, kind="stable")
+    lines = [
+        f"{impacts[n]:+7.2%} by banks, {shocks[n]:+7.2%} by the shock  {run.asset.values[n]}"
+        for n in order[:5]
+    ]
+    return lines + ([f"and {order.size - 5} more, with less impact"] if order.size > 5 else [])
+
+
+def _riskiest_banks(run: xr.Dataset) -> list[str]:
+    lines = []
+    for n in np.argsort(-run.failure_probability.values, kind="stable")[:5]:
+        bank = run.isel(bank=n)
+        risk, alone = (float(bank[name]) for name in _RISKS)
+        shown = with_bound(risk, float(bank.get("failure_probability_error", np.nan)))
+        lines.append(f"{shown:>13} ({alone:6.1%} without contagion)  {bank.bank.item()}")
+    return lines
+
+
+def with_bound(probability: float, bound: float) -> str:
+    """In percent. The bound is rounded up, and left out if there is none."""
+    if np.isnan(probability):
+        return "unknown"
+    if np.isnan(bound):
+        return f"{probability:.1%}"
+    return f"{probability:.1%} ± {np.ceil(1000 * bound) / 1000:.1%}"
+
+
+def _simulation(result: xr.Dataset) -> list[tuple[str, str]]:
+    final = result.final_liquidated
+    low, high = final.quantile([0.05, 0.95]).values
+    cascades = f"{result.cascade_probability:.1%} ± {result.cascade_probability_error:.1%}"
+    return [
+        ("simulation", f"{final.size} repetitions, banks={result.attrs['banks']}"),
+        ("liquidated", f"mean {final.mean():.4g}; 90% of repetitions from {low:.4g} to {high:.4g}"),
+        ("cascades", f"in {cascades} of repetitions"),
+        *(("warning", line) for line in result.attrs["warnings"].splitlines()),
+    ]
+
+
+def _cube(cube: xr.Dataset) -> list[tuple[str, str]]:
+    counts = Counter(status or "masked" for status in cube.status.values.ravel().tolist())
+    rows = [("sweep", f"{cube.status.size} points")]
+    for name, axis in cube.status.coords.items():
+        values = np.unique(axis.values)
+        ends = (
+            [f"{end:g}" if values.dtype.kind in "fiu" else end for end in values[[0, -1]]]
+            if values.size
+            else []
+        )
+        span = (
+            f"{values.size} values from {ends[0]} to {ends[1]}"
+            if values.size > 1
+            else "".join(ends[:1])
+        )
+        rows.append(("axis", f"{name}: {span or 'no values'}"))
+    rows.append(
+        ("status", ", ".join(f"{count} {status}" for status, count in counts.most_common()))
+    )
+    if "final_liquidated" in cube and (shares := cube.final_liquidated).notnull().any():
+        rows.append(("liquidated", f"{shares.min():.4g} to {shares.max():.4g}"))
+    if "warnings" in cube:
+        rows.append(("warnings", f"at {int((cube.warnings != '').sum())} points"))
+    return rows

@@ -1,0 +1,196 @@
+"""The long name and unit of every variable. Parameters and series bring theirs along."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from firesale.model.assets import MARKET
+from firesale.model.declarations import DECLARED
+from firesale.model.series import SERIES
+
+BY_BANK = (
+    "failure_probability",
+    "failure_probability_alone",
+    "assets_sold",
+    "failure_probability_error",
+)
+BY_PATH = ("path_probability", "path_cascade_time", "path_cascade_size", "path_grid_error")
+PATH_SERIES = ("path_liquidated", "path_price_impact")
+
+
+class Breakdown(NamedTuple):
+    """What a run has along an axis that one of its tables brings."""
+
+    axis: str
+    given: tuple[str, ...]  # from the table, and so the same in all runs of a sweep
+    numbers: tuple[str, ...]
+    series: tuple[str, ...]  # over time as well
+
+
+# By the parameter that holds the table.
+BREAKDOWNS = {
+    "bank_table": Breakdown("bank", ("bank_equity", "bank_holdings", "bank_size"), BY_BANK, ()),
+    "assets": Breakdown("asset", tuple(f"asset_{x}" for x in MARKET), (), ("asset_price_impact",)),
+    "price_paths": Breakdown("path", (), BY_PATH, PATH_SERIES),
+}
+LABELS = {
+    "t": ("time", "time"),
+    "t_fraction": ("time as a share of the horizon", "1"),
+    "snapshot": ("time at which the fields are kept", "time"),
+    "q": ("inventory of a bank", "assets"),
+    "x": ("equity of a bank", "money"),
+    "iteration": ("number of the fixed-point iteration", "1"),
+    "u": ("value function", "money"),
+    "m": ("density of active banks", "1 / (assets money)"),
+    "nu": ("optimal trading rate", "assets / time"),
+    "residual": ("change over one iteration, in the scheme's own measure", "1"),
+    "status": ("equilibrium, cascade, not_converged or diverged", "1"),
+    "picard_outcome": ("how Picard iteration ended: converged, slow, cycling or blown_up", "1"),
+    "is_equilibrium": ("whether expectations and outcome agree, with or without a cascade", "1"),
+    "direct_share": ("share of banks lost to the shock alone", "1"),
+    "opening_share": ("share of banks lost at time 0, with the knock-on", "1"),
+    "full_sale_impact": ("fall in price if all holdings were liquidated", "money / assets"),
+    "cascade_time": ("start of the window that loses the most banks", "time"),
+    "cascade_size": ("share of banks liquidated in that window", "1"),
+    "cycle_earliest": ("earliest time of the crash where the iteration cycles", "time"),
+    "cycle_latest": ("latest time of the crash where the iteration cycles, or the horizon", "time"),
+    "value": ("mean of the value function at time 0", "money"),
+    "cut_share": ("share of the initial Gaussian outside the acceptance region", "1"),
+    "grid_error": ("bound on the discretisation error of the final liquidated share", "1"),
+    "cascade_time_error": ("bound on the discretisation error of cascade_time", "time"),
+    "capped_share": ("mean share of banks whose trading rate is at its cap", "1"),
+    "mass_defect": ("largest gap between 1 and active plus liquidated mass", "1"),
+    "min_density": ("most negative density, or 0", "1 / (assets money)"),
+    "exploitability": ("mean gain of the best response to the prices that came about", "money"),
+    # By price path
+    "path": ("name of the price path", "1"),
+    "path_probability": ("probability of the path", "1"),
+    "path_liquidated": ("share of banks liquidated so far on the path", "1"),
+    "path_price_impact": ("price move caused by banks so far on the path", "money / assets"),
+    "path_cascade_time": ("start of the path's cascade", "time"),
+    "path_cascade_size": ("share of banks liquidated in the window of that cascade", "1"),
+    "path_grid_error": ("bound on the discretisation error of the final path_liquidated", "1"),
+    "cascade_probability": ("probability of a cascade", "1"),
+    "given_probability": ("probability of the path in price_paths", "1"),
+    "date": ("number of a date along its path", "1"),
+    "given_t": ("date in price_paths; NaN after the path's last", "time"),
+    "given_price": ("move of the price by that date, without mu_ex", "money / assets"),
+    "node": ("number of a place on the tree at which the policy is kept", "1"),
+    "node_t": ("time of the node", "time"),
+    "node_on_path": ("whether the path runs through the node", "1"),
+    "node_nu": ("optimal trading rate at the node", "assets / time"),
+    # By bank
+    "bank": ("name of the bank", "1"),
+    "failure_probability": ("probability that the bank fails by the horizon", "1"),
+    "failure_probability_error": ("bound on the discretisation error of failure_probability", "1"),
+    "failure_probability_alone": ("probability that it would fail without any price impact", "1"),
+    "assets_sold": ("expected net sales, forced ones included", "currency of the table"),
+    "bank_equity": ("equity of the bank in the table", "currency of the table"),
+    "bank_holdings": ("holdings of the bank in the table", "currency of the table"),
+    "bank_size": ("total assets less holdings", "currency of the table"),
+    # By asset
+    "asset": ("name of the asset", "1"),
+    "asset_price_impact": ("move of the asset's price caused by banks so far", "money / assets"),
+    "asset_volatility": ("volatility of the asset's price", "money / (assets time^0.5)"),
+    "asset_depth": ("sale that would take the price from 1 to 0", "currency of the table"),
+    "asset_shock_weight": ("fall of the asset's price for each unit of shock", "1"),
+    "asset_beta": ("capital required for the asset; NaN if it is beta", "money / assets"),
+    "bank_asset_holdings": ("holdings of the asset in the table", "currency of the table"),
+    "given_asset_price": ("the asset's own column of price_paths; NaN if none", "money / assets"),
+    "group": ("number of a group of banks that share a policy", "1"),
+    "bank_group": ("group to which the bank belongs", "1"),
+    "group_beta": ("capital required for each unit of the group's mix", "money / assets"),
+    "q_index": ("place on a group's axis of inventory", "1"),
+    "x_index": ("place on a group's axis of equity", "1"),
+    "group_q": ("inventory of a bank of the group", "assets"),
+    "group_x": ("equity of a bank of the group", "money"),
+    "group_nu": ("optimal trading rate of the group at the node", "assets / time"),
+    # Rescues
+    "capital_added": ("capital that the rescue adds to the bank's equity", "currency of the table"),
+    "uniform_cost": ("cost of doing as well with the same ratio for all", "currency of the table"),
+    "failure_probability_before": ("probability that the bank fails without the rescue", "1"),
+    "liquidated_before": ("share of banks liquidated by the horizon without the rescue", "1"),
+    "status_before": ("status without the rescue", "1"),
+    "budget": ("capital added to all banks together", "currency of the table"),
+    "targeted_liquidated": ("share liquidated with the best split found of the budget", "1"),
+    "targeted_status": ("status with the best split found of the budget", "1"),
+    "uniform_liquidated": ("share liquidated with the budget in the same ratio for all", "1"),
+    "uniform_status": ("status with the budget in the same ratio for all", "1"),
+    # Spillovers
+    "spillover": ("rise in the share liquidated of all other banks if it fails at time 0", "1"),
+    "spillover_error": ("bound on the discretisation error of spillover", "1"),
+    "starts_cascade": ("whether its failure at time 0 brings a cascade where there was none", "1"),
+    "status_if_failed": ("status of the system if the bank fails at time 0", "1"),
+    "bank_row": ("place of the bank in the table, from 0", "1"),
+    # Closed form
+    "dq": ("grid spacing in inventory", "assets"),
+    "E": ("mean inventory", "assets"),
+    "h0": ("constant term of u - x", "money"),
+    "h1": ("coefficient of q in u - x", "money / assets"),
+    "h2": ("coefficient of -q^2/2 in u - x", "money / assets^2"),
+    # Simulation
+    "repetition": ("independent repetition of the simulation", "1"),
+    "deviation": ("rule followed in place of the policy", "1"),
+    "final_liquidated_error": ("standard error of the mean of final_liquidated", "1"),
+    "drawn_path": ("name of the price path that the repetition took", "1"),
+    "cascade_probability_error": ("standard error of cascade_probability", "1"),
+    "gain": ("mean payoff of a deviation less that of the policy", "money"),
+    "gain_error": ("standard error of the gain", "money"),
+    # Cubes
+    "point": ("place of the point in the list or the sample", "1"),
+    "label": ("name of the point", "1"),
+    "final_liquidated": ("share of banks liquidated by the horizon", "1"),
+    "final_inventory": ("mean inventory at the horizon", "assets"),
+    "final_equity": ("mean equity at the horizon", "money"),
+    "peak_intensity": ("largest liquidation intensity", "1 / time"),
+    "peak_time": ("time of the largest liquidation intensity", "time"),
+    "iterations": ("fixed-point iterations taken", "1"),
+    "picard_residuals": ("residual of each Picard iteration; NaN after the last", "1"),
+    "warnings": ("what the solver could not vouch for; empty if nothing", "1"),
+    "solver_warnings": ("number of the warnings that are not about the input", "1"),
+    "run_file": ("the point's run, relative to the project folder", "1"),
+    # Frontiers
+    "picard_iterations": ("Picard iterations needed at the safe end of the bracket", "1"),
+    "unsafe_side": (
+        "where cascades or excess failures lie: above or below; empty if no onset",
+        "1",
+    ),
+    # Batches
+    "run_id": ("name of the run's file", "1"),
+    "sample": ("place in the runs' series, laid end to end", "1"),
+    "summary": ("the run's single numbers and attributes, as JSON", "1"),
+    "times": ("number of the run's entries along `sample`", "1"),
+}
+LABELS |= {name: (entry.long_name, entry.units) for name, entry in (DECLARED | SERIES).items()}
+
+
+def label_of(name: str) -> dict[str, str]:
+    """A variable that a user added is taken for a pure number that its name describes."""
+    long_name, units = LABELS.get(name, (name.replace("_", " "), "1"))
+    return {"long_name": long_name, "units": units}
+
+
+def label_of_parameter(name: str, others: Mapping[str, Any]) -> dict[str, str]:
+    """With `assets`, their depths have the unit of a price impact, and α has none."""
+    is_factor = others.get("assets") and name.startswith("alpha")
+    return label_of(name) | ({"units": "1"} if is_factor else {})
+
+
+def text_encoding(name: object) -> dict[str, str]:
+    """Characters, since xarray cuts NetCDF's strings to the width of the first file it has read."""
+    return {"dtype": "S1", "char_dim_name": f"{name}_length"}
+
+
+def _variable(name: str, dimensions: tuple[str, ...], values: Any) -> tuple[Any, ...]:
+    array = np.asarray(values)
+    return dimensions, array, label_of(name), text_encoding(name) if array.dtype.kind == "U" else {}
+
+
+def labelled(dimensions: tuple[str, ...], arrays: Mapping[str, Any]) -> dict[str, Any]:
+    """Variables in the form that xarray.Dataset takes."""
+    return {name: _variable(name, dimensions, values) for name, values in arrays.items()}
+
+
+def coordinates(axes: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: _variable(name, (name,), values) for name, values in axes.items()}

@@ -1,0 +1,259 @@
+"""The backward pass: each group's HJB equation over the tree, at prices that banks expect.
+
+The unknown is the excess u − x, which is flat in d far from the boundary and earns the drift of
+equity. Under a given policy, the same pass finds the mean of any payoff.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from firesale.compiled.jit import entry_point, kernel
+from firesale.compiled.simd import WIDTH, aligned_zeros, load, store
+from firesale.model.assets import weighted
+from firesale.model.dynamics import liquidation_payoff, terminal_payoff
+from firesale.model.unregulated import curvature, slope_at_prices
+from firesale.schemes.monotone.jumps import jump_values
+from firesale.schemes.monotone.lattice import BASE, GAP_ABOVE, GHOSTS, TILT, Lattice, Q
+from firesale.schemes.monotone.points import Points, read_at
+from firesale.schemes.monotone.population import Population
+from firesale.schemes.monotone.response import AssetRecord, Policy, Response
+from firesale.schemes.monotone.steps import (
+    Workspace,
+    add_blend,
+    begin_step,
+    best_rates,
+    copy_field,
+    new_workspace,
+    step_backward,
+)
+from firesale.schemes.monotone.times import Steps
+
+
+class Schedule(NamedTuple):
+    """What one group meets on one segment. The moves and jumps lead from one time to the next."""
+
+    t: np.ndarray
+    slots: np.ndarray  # where each time lies on the axis of the policy's times
+    moves: np.ndarray  # of the price, as far as they are gradual enough for a step
+    jumps: np.ndarray  # the rest
+    far_slope: np.ndarray  # h₁ and h₂: far from the boundary, u_q = h₁ − h₂q
+    far_curvature: np.ndarray
+    on_failure: np.ndarray  # a mere payoff; empty for u − x, which has the model's
+
+
+class BackwardFields(NamedTuple):
+    now: np.ndarray  # it and `last` swap their roles at every step
+    last: np.ndarray
+    rates: np.ndarray  # the policy: [time, d, q]
+    between: np.ndarray  # room for the policy between two of its times
+    optimise: bool  # or else the pass follows the policy
+    snapshot_times: np.ndarray
+    snapshots: np.ndarray
+    weight: float  # with which the field is added to them
+
+
+def best_policy(banks: Population, expected: np.ndarray, parts: np.ndarray) -> Policy:
+    """For this impact on each asset, with each step cut into so many parts."""
+    shape, count = banks.stack.shape, len(banks.lattices)
+    # Nothing else grows with nodes × steps; single precision is ample for ν.
+    rates = [
+        aligned_zeros(count, steps.policy_times.size, *shape, dtype=np.float32)
+        for steps in banks.times.segments
+    ]
+    snapshots = np.zeros((banks.snapshot_times.size, *shape))
+    excess = _mean_excess(banks, rates, expected, parts, snapshots)
+    return Policy(expected, parts, rates, snapshots, excess)
+
+
+def excess_under(banks: Population, policy: Policy, impact: np.ndarray, parts: np.ndarray) -> float:
+    """The mean of u − x at the start, if banks keep to their policy at other prices."""
+    return _mean_excess(banks, policy.rates, impact, parts, None)
+
+
+def mean_payoffs(
+    banks: Population,
+    g: int,
+    policy: Policy,
+    schedules: list[Schedule],
+    points: Points,
+    on_failure: Sequence[Any],
+    per_asset: float = 0.0,
+) -> np.ndarray:
+    """For points of group g, the mean of a payoff on failure plus one for each asset left at T.
+
+    `on_failure` is by segment: a number, or one for each time. One pass serves all points.
+    """
+    lattice, paying = banks.lattices[g], []
+    if not (per_asset or lattice.bounded):  # nobody can fail
+        return np.zeros(points.q.size)
+    for schedule, paid in zip(schedules, on_failure, strict=True):
+        zeros = np.zeros(schedule.t.size)
+        paying.append(Schedule(*schedule[:4], zeros + per_asset, zeros, zeros + paid))
+    final = np.tile(per_asset * lattice.columns[Q], (lattice.shape[0], 1))
+    final[0] = paying[-1].on_failure[-1]
+    return read_at(lattice, points, _over_tree(banks, g, policy.rates, paying, final, None))
+
+
+def schedules_as_it_went(
+    banks: Population, policy: Policy, response: Response, impact: np.ndarray
+) -> Iterator[list[Schedule]]:
+    """For each group, the prices of a forward pass, with no policy to interpolate.
+
+    `impact` is that of the response, at the planned times.
+    """
+    parts, jumps = banks.parts_for(impact, policy.parts), response.prices_jump
+    for g, mix in enumerate(banks.mix):
+        if jumps:  # which the planned times would smear
+            segments = zip(banks.times.segments, response.records, response.assets, strict=True)
+            yield [_retraced(mix, steps, record["t"], own) for steps, record, own in segments]
+        else:
+            planned = _schedules(banks, g, impact, parts)
+            yield [each._replace(slots=np.floor(each.slots)) for each in planned]
+
+
+def _retraced(mix: np.ndarray, steps: Steps, t: np.ndarray, assets: AssetRecord) -> Schedule:
+    """The very steps and prices of a forward pass, with no payoff yet."""
+    move, jump, unset = weighted(mix, assets.move), weighted(mix, assets.jump), np.empty(0)
+    move[1] += jump[1]  # here a jump ends a step, so one at the very start joins the first move
+    slots = np.interp(t, steps.policy_times, np.arange(steps.policy_times.size)).round()
+    return Schedule(t.copy(), slots, move[1:], np.append(jump[2:], 0.0), unset, unset, unset)
+
+
+def _mean_excess(
+    banks: Population,
+    rates: list[np.ndarray],
+    impact: np.ndarray,
+    parts: np.ndarray,
+    snapshots: np.ndarray | None,
+) -> float:
+    total = 0.0
+    for g, lattice in enumerate(banks.lattices):
+        final = terminal_payoff(banks.patches[g].group.model, lattice.columns[Q], 0.0)
+        excess = _over_tree(banks, g, rates, _schedules(banks, g, impact, parts), final, snapshots)
+        total += banks.share[g] * (banks.mass[g] * excess).sum()
+    return float(total)
+
+
+def _schedules(banks: Population, g: int, impact: np.ndarray, parts: np.ndarray) -> list[Schedule]:
+    """By segment, for the price of group g's mix."""
+    mix, model, largest = banks.mix[g], banks.patches[g].group.model, banks.largest_move[g]
+    felt, found = weighted(mix, impact), {}
+
+    def slope_at_start(n: int, slope_at_end: float) -> float:
+        t, _, slots, outside_move, place = banks.times.segments[n]
+        rows = [t, slots, felt[place], weighted(mix, outside_move)]
+        starts = np.concatenate([[0], parts[g, place][:-1].cumsum()])
+        if starts[-1] >= t.size:
+            rows = [np.interp(np.arange(starts[-1] + 1), starts, row) for row in rows]
+        t, slots, caused, outside = rows
+        caused, moves = caused[1:] - caused[:-1], outside[1:] - outside[:-1]
+        gradual = np.minimum(np.maximum(caused, -largest), largest)
+        far = slope_at_prices(model, t, moves + caused, slope_at_end), curvature(model, t)
+        found[n] = Schedule(t, slots, moves + gradual, caused - gradual, *far, np.empty(0))
+        return float(far[0][0])
+
+    banks.times.tree.backwards(0.0, slope_at_start)
+    return [found[n] for n in range(len(found))]
+
+
+def _over_tree(
+    banks: Population,
+    g: int,
+    rates: list[np.ndarray],
+    schedules: list[Schedule],
+    final: np.ndarray,
+    snapshots: np.ndarray | None,
+) -> np.ndarray:
+    """The field at t = 0. With `snapshots` to fill, it optimises and writes the `rates`."""
+    lattice, tree, optimise = banks.lattices[g], banks.times.tree, snapshots is not None
+    work, (now, last) = new_workspace(lattice), aligned_zeros(2, *lattice.shape)
+    between = np.zeros(lattice.shape, np.float32)
+    times = banks.snapshot_times if optimise else np.empty(0)
+    snapshots = np.empty((0, *lattice.shape)) if snapshots is None else snapshots
+    kept = tree.times_by_segment(times)
+
+    def step(n: int, at_end: np.ndarray) -> np.ndarray:
+        now[:] = last[:] = at_end
+        on_segment = times[kept[n]], snapshots[kept[n]], tree.segments[n].probability
+        fields = BackwardFields(now, last, rates[n][g], between, optimise, *on_segment)
+        backward_pass(lattice, work, schedules[n], fields)
+        return now
+
+    return tree.backwards(final, step)
+
+
+@kernel
+def _fill_ghosts(lattice: Lattice, field: np.ndarray, schedule: Schedule, n: int) -> None:
+    """Continue each row so that banks at an edge trade as they would far from the boundary.
+
+    There u_q = (h₁ − h₂q)·u_x. Extrapolating the slope of the row would pay banks for
+    trading off the grid, and ever more so. u_x is kept within [0, 1] for the same reason.
+    """
+    columns, slope_counts = lattice.columns, lattice.bounded and not schedule.on_failure.size
+    for edge, way in ((GHOSTS, -1), (lattice.right, 1)):
+        q, tilt, bend = columns[Q, edge], columns[TILT, edge], schedule.far_curvature[n]
+        dq, slope = columns[Q, edge + way] - q, schedule.far_slope[n] + tilt - bend * q
+        for j in range(lattice.top + 1):
+            row = min(j, lattice.top - 1)
+            rise = (field[row + 1, edge] - field[row, edge]) / lattice.rows[GAP_ABOVE, row]
+            u_x = min(max(1 + rise, 0.0), 1.0) if slope_counts else 1.0
+            field[j, edge + way] = field[j, edge] + dq * (u_x * (slope - bend * dq / 2) - tilt)
+            field[j, edge + 2 * way] = field[j, edge] + 2 * dq * (u_x * (slope - bend * dq) - tilt)
+
+
+@kernel
+def _interpolate(rates: np.ndarray, slot: float, between: np.ndarray) -> None:
+    first = int(slot)
+    for i in range(0, between.size, WIDTH):
+        early, late = load(rates, (first, 0, i)), load(rates, (first + 1, 0, i))
+        store(between, (0, i), early + (slot - first) * (late - early))
+
+
+@entry_point
+def backward_pass(
+    lattice: Lattice, work: Workspace, schedule: Schedule, fields: BackwardFields
+) -> None:
+    """Over one segment. From the final field in `now` and `last`, leave the first in `now`.
+
+    A step that optimises trades at the best rate of the time before it. Since that rate is a
+    maximum, the lag costs only its square.
+    """
+    now, last, t = fields.now, fields.last, schedule.t
+    snapshot, earns = fields.snapshot_times.size - 1, not schedule.on_failure.size
+    ratio = last_move = 0.0
+    for n in range(t.size - 1, -1, -1):
+        # The field is now that of time n.
+        _fill_ghosts(lattice, now, schedule, n)
+        nu = fields.rates[int(schedule.slots[n])]
+        if fields.optimise:
+            best_rates(lattice, now, nu)
+        if n == 0:
+            break
+        if not fields.optimise:
+            slot = schedule.slots[n - 1]
+            nu = fields.rates[int(slot)]
+            if slot > int(slot):
+                nu = fields.between
+                _interpolate(fields.rates, slot, nu)
+        if schedule.jumps[n - 1] != 0:
+            jump_values(lattice, schedule.jumps[n - 1], earns, now, work.guess)
+            copy_field(work.guess, now)
+            _fill_ghosts(lattice, now, schedule, n)
+            ratio = 0.0
+        step = t[n] - t[n - 1]
+        memory, duration = begin_step(now, last, step, ratio, work.guess)
+        for i in range(last.shape[1] if lattice.bounded else 0):
+            x = lattice.columns[BASE, i]
+            excess = liquidation_payoff(lattice.coefficients[0], t[n - 1], x) - x
+            last[0, i] = excess if earns else schedule.on_failure[n - 1]
+        move = schedule.moves[n - 1] - memory * last_move
+        step_backward(lattice, work, nu, duration, move, earns, last)
+        now, last, last_move = last, now, schedule.moves[n - 1]
+        ratio = (t[n - 1] - t[n - 2]) / step
+        while snapshot >= 0 and fields.snapshot_times[snapshot] >= t[n - 1]:
+            share = (fields.snapshot_times[snapshot] - t[n - 1]) / step
+            add_blend(now, last, share, fields.weight, fields.snapshots[snapshot])
+            snapshot -= 1
+    copy_field(now, fields.now)

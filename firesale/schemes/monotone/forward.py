@@ -1,0 +1,327 @@
+"""The forward pass: all groups of banks step together, with contagion resolved as it arises.
+
+The price impact is a linear function of the mass, and is extrapolated like the other explicit
+terms. Steps shrink when prices move fast. If they move too fast even for the shortest step, they
+jump, by the least amount that is consistent with the failures that the jump causes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from firesale.compiled.jit import entry_point, kernel
+from firesale.compiled.simd import WIDTH, aligned_zeros, broadcast, item, load, store, total
+from firesale.model.assets import weighted
+from firesale.model.cascade import Window, worst_window
+from firesale.model.market import Market, pressure, stock_after
+from firesale.model.opening import opening_of
+from firesale.schemes.monotone.jumps import assets_caught, jump_mass
+from firesale.schemes.monotone.lattice import BASE, GHOSTS, D, Lattice, Q, lattice_at
+from firesale.schemes.monotone.population import Population
+from firesale.schemes.monotone.response import RECORD, AssetRecord, Policy, Response
+from firesale.schemes.monotone.steps import (
+    Workspace,
+    add_blend,
+    begin_step,
+    copy_field,
+    new_workspace,
+    step_forward,
+)
+from firesale.schemes.monotone.times import SHORTEST
+
+MOST_GROWTH = 1.5  # from one step to the next; BDF2 is stable up to 1 + √2
+FIRST_FRACTION = 1 / 12  # the first step is of first order only, so it is short
+JUMP_ITERATIONS = 500  # a jump that has not converged by then goes on after the next step
+# Differences in q of high order make some negative mass: at most 0.1 in 70 random ordinary models,
+# even on the coarsest grid. An unstable pass makes ever more.
+MOST_NEGATIVE_MASS = 0.25
+
+# At one time: the entries of both records, and the mass.
+State = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+class ForwardFields(NamedTuple):
+    """As in `Population`, the first axis of each array is the group."""
+
+    now: np.ndarray  # it and `last` swap their roles at every step
+    last: np.ndarray
+    mix: np.ndarray
+    share: np.ndarray
+    largest_move: np.ndarray
+
+
+class Course(NamedTuple):
+    """Of a pass over one segment."""
+
+    t: np.ndarray  # the planned times
+    outside_move: np.ndarray
+    rates: np.ndarray  # the policy: [group, time, d, q]
+    slots: np.ndarray  # where each planned time lies on the axis of its times
+    window: float
+    stopping_loss: float  # the pass stops once it has lost this share of banks within the window
+    snapshot_times: np.ndarray
+    snapshots: np.ndarray  # of the first group
+    weight: float  # with which the mass is added to them
+
+
+def follow_policy(
+    banks: Population, policy: Policy, market: Market, stopping_loss: float
+) -> Response | None:
+    """None if it blows up. A path's last segment ends at a window with `stopping_loss`."""
+    p, tree, times = banks.p, banks.times.tree, banks.snapshot_times
+    work, (now, last) = new_workspace(banks.stack), aligned_zeros(2, *banks.mass.shape)
+    fields = ForwardFields(now, last, banks.mix, banks.share, banks.largest_move)
+    snapshots, kept = np.zeros(policy.snapshots.shape), tree.times_by_segment(times)
+    records, asset_records, absolute_masses, beyond = [], [], [], np.zeros(2)
+
+    def step(n: int, start: State) -> State:
+        t, _, slots, outside_move, _ = banks.times.segments[n]
+        is_last, weight = not tree.children[n], tree.segments[n].probability
+        window, stop = p.cascade_window * p.horizon, stopping_loss if is_last else np.inf
+        on_segment = times[kept[n]], snapshots[kept[n]], weight
+        course = Course(t, outside_move, policy.rates[n], slots, window, stop, *on_segment)
+        record = np.empty(round(t.size / SHORTEST), RECORD)
+        assets = np.empty((*start[1].shape, record.size))
+        record[0], assets[..., 0], now[:] = start
+        last[:] = now
+        count = forward_pass(
+            banks.stack, work, market, course, fields, record, AssetRecord(*assets)
+        )
+        records.append(record[:count].copy())
+        asset_records.append(AssetRecord(*assets[..., :count].copy()))
+        if is_last:
+            beyond[:] += weight * _beyond_stored_range(banks, now)
+            absolute_masses.append(np.abs(now).sum())
+        return record[count - 1], assets[..., count - 1], now if is_last else now.copy()
+
+    tree.forwards(_after_opening(banks), step)
+    value = float(records[0]["equity"][0]) + policy.excess
+    # The cubics that placed the banks have some negative weights.
+    negative_mass = (np.max(absolute_masses) - np.abs(banks.mass).sum()) / 2 / len(now)
+    if not (np.isfinite(value) and (windows := _windows(banks, records, negative_mass))):
+        return None
+    opening = opening_of(p)
+    for record, assets in zip(records, asset_records, strict=True):
+        record["liquidated"] += opening.share
+        assets.seized[:] += opening.seized[:, None]
+    found = records, asset_records, *windows, snapshots, beyond
+    return Response(tree, policy.expected, policy.parts, value, *found)
+
+
+def _after_opening(banks: Population) -> State:
+    """From the banks themselves, and not from their mass on the lattices. Flows count from here."""
+    sums = [[(share * q).sum(), (share * x).sum()] for q, x, share in banks.points]
+    held, equity = banks.share * np.array(sums).T
+    entry, assets = np.zeros((), RECORD), np.zeros((len(AssetRecord._fields), banks.mix.shape[1]))
+    entry["equity"], by_name = equity.sum(), AssetRecord(*assets)
+    by_name.inventory[:] = weighted(held, banks.mix)
+    by_name.stock[:] = opening_of(banks.p).seized if banks.p.unwind_time else 0.0
+    return entry, assets, banks.mass
+
+
+def _beyond_stored_range(banks: Population, mass: np.ndarray) -> np.ndarray:
+    """The mass of active banks below x_min and above x_max, as a mean over the groups."""
+    x = banks.stack.rows[:, D, 1:-1, None] + banks.stack.columns[:, None, BASE]
+    edges = np.array([(patch.grid.x_min, patch.grid.x_max) for patch in banks.patches])
+    below, above = x < edges[:, :1, None], x > edges[:, 1:, None]
+    return np.array([mass[:, 1:-1][outside].sum() for outside in (below, above)]) / len(mass)
+
+
+def _windows(
+    banks: Population, records: list[np.ndarray], negative_mass: float
+) -> tuple[list[Window], list[Window]] | None:
+    """The worst of each path, with the opening's knock-on and without. None after a blow-up."""
+    p, by_path, opening = banks.p, banks.times.tree.by_path, opening_of(banks.p)
+    times, losses = (
+        by_path([each[name].copy() for each in records]) for name in ("t", "liquidated")
+    )
+    knock_on, windows, later = opening.share - opening.direct, [], []
+    for t, lost in zip(times, losses, strict=True):
+        # Failures that are taken back count as negative mass too.
+        if not negative_mass + (np.maximum.accumulate(lost) - lost).max() <= MOST_NEGATIVE_MASS:
+            return None
+        later.append(worst_window(t, lost, p))
+        windows.append(worst_window(t, lost, p, knock_on) if knock_on else later[-1])
+    return windows, later
+
+
+@kernel
+def _for_mix(mix: np.ndarray, g: int, by_asset: np.ndarray, n: int) -> float:
+    felt = 0.0
+    for a in range(by_asset.shape[0]):
+        felt += mix[g, a] * by_asset[a, n]
+    return felt
+
+
+@kernel
+def _in_largest_moves(fields: ForwardFields, moves: np.ndarray, n: int) -> float:
+    """For the group that feels the moves of entry n the most."""
+    most = 0.0
+    for g in range(fields.share.size):
+        most = max(most, abs(_for_mix(fields.mix, g, moves, n)) / fields.largest_move[g])
+    return most
+
+
+@kernel
+def _find_least_jump(
+    stack: Lattice,
+    fields: ForwardFields,
+    mass: np.ndarray,
+    market: Market,
+    sold_at_once: float,
+    assets: AssetRecord,
+    n: int,
+) -> None:
+    """Of entry n, from below: the backlog, plus the impact of the failures that the jump brings."""
+    jump, caught, count = assets.jump, assets.seized, assets.jump.shape[0]  # not yet measured
+    for a in range(count):
+        jump[a, n] = assets.backlog[a, n - 1]
+    for _ in range(JUMP_ITERATIONS):
+        for a in range(count):
+            caught[a, n] = 0.0
+        for g in range(fields.share.size):
+            held = assets_caught(lattice_at(stack, g), _for_mix(fields.mix, g, jump, n), mass[g])
+            for a in range(count):
+                caught[a, n] += fields.share[g] * fields.mix[g, a] * held
+        is_settled = True
+        for a in range(count):
+            impact = market.illiquidity[a] * pressure(market, 0.0, sold_at_once * caught[a, n])
+            wider = assets.backlog[a, n - 1] + impact
+            is_settled &= abs(wider - jump[a, n]) <= 1e-6 * abs(wider)
+            jump[a, n] = wider
+        if is_settled:
+            break
+
+
+@kernel
+def _measure(
+    lattice: Lattice,
+    mass: np.ndarray,
+    share: float,
+    groups: int,
+    entry: np.ndarray,
+    sums: np.ndarray,
+) -> tuple[float, float]:
+    """Add a group's part to an entry of the record. Return what it holds, and what was seized."""
+    columns, rows, top = lattice.columns, lattice.rows, lattice.top
+    failed = seized = inventory = equity = lowest = highest = broadcast(0.0)
+    for i in range(0, lattice.right + 1, WIDTH):
+        banks = distance = broadcast(0.0)
+        for j in range(1, top + 1):
+            here = load(mass, (j, i))
+            banks, distance = banks + here, distance + here * item(rows, (D, j))
+        store(sums, (0, i), banks)
+        q, fallen = load(columns, (Q, i)), load(mass, (0, i))
+        failed, seized, inventory = failed + fallen, seized + fallen * q, inventory + banks * q
+        equity += distance + banks * load(columns, (BASE, i))
+        lowest, highest = lowest + load(mass, (1, i)), highest + load(mass, (top, i))
+    entry["liquidated"] += share * total(failed)
+    entry["equity"] += share * total(equity)
+    entry["q_min"] += abs(sums[0, GHOSTS]) / groups
+    entry["q_max"] += abs(sums[0, lattice.right]) / groups
+    entry["x_min"] += 0.0 if lattice.bounded else total(lowest) / groups
+    entry["x_max"] += total(highest) / groups
+    return share * total(inventory), share * total(seized)
+
+
+@kernel
+def _record_impact(market: Market, assets: AssetRecord, a: int, n: int, duration: float) -> float:
+    """The stock and the impact of entry n, from what was seized and traded. Return the change."""
+    seized = assets.seized[a, n] - assets.seized[a, n - 1]
+    traded = assets.inventory[a, n] - assets.inventory[a, n - 1] + seized
+    assets.stock[a, n] = stock_after(assets.stock[a, n - 1], seized, duration, market.unwind_time)
+    sold = assets.stock[a, n - 1] + seized - assets.stock[a, n]
+    change = market.illiquidity[a] * pressure(market, traded, sold)
+    assets.impact[a, n] = assets.impact[a, n - 1] + change
+    return change
+
+
+@kernel
+def _interpolated(values: np.ndarray, position: float) -> float:
+    index = min(int(position), values.size - 2)
+    return values[index] + (position - index) * (values[index + 1] - values[index])
+
+
+@entry_point
+def forward_pass(
+    stack: Lattice,
+    work: Workspace,
+    market: Market,
+    course: Course,
+    fields: ForwardFields,
+    record: np.ndarray,
+    assets: AssetRecord,
+) -> int:
+    """Over one segment. From the mass in `now` and `last`, and entry 0, fill both records.
+
+    A step's price impact is known only after the step. So each step applies a forecast, from the
+    step before, and the next one makes up for the forecast's error, the `backlog`.
+
+    Return the number of entries, and leave the final mass in `now`.
+    """
+    now, last, t, mix, groups = fields.now, fields.last, course.t, fields.mix, fields.share.size
+    n = kept = window_start = 0
+    position, end = 0.0, t.size - 1.0  # counted in planned steps
+    fraction, last_step = FIRST_FRACTION, 1.0
+    while position < end:
+        # Choose the step, so that no group's price moves by more than it may.
+        planned_step, start = t[int(position) + 1] - t[int(position)], position
+        pace = _in_largest_moves(fields, assets.caused, n) * planned_step / last_step if n else 0.0
+        fraction = min(max(1 / max(pace, 1.0), SHORTEST), MOST_GROWTH * fraction)
+        position = position + fraction if position + fraction < end - SHORTEST / 4 else end
+        time = _interpolated(t, position) if position < end else t[t.size - 1]  # without rounding
+        step = time - record[n]["t"]
+        jumps = _in_largest_moves(fields, assets.backlog, n) > 2
+        ratio = step / last_step if n and not jumps else 0.0  # a jump starts BDF2 afresh
+        n += 1
+
+        # Find the moves of the prices.
+        if jumps:
+            sold_at_once = 1 - stock_after(0.0, 1.0, SHORTEST * planned_step, market.unwind_time)
+            _find_least_jump(stack, fields, now, market, sold_at_once, assets, n)
+        for a in range(mix.shape[1]):
+            outside = course.outside_move[a]
+            assets.move[a, n] = _interpolated(outside, position) - _interpolated(outside, start)
+            if not jumps:
+                assets.jump[a, n] = 0.0
+                assets.move[a, n] += assets.backlog[a, n - 1] + ratio * assets.caused[a, n - 1]
+            assets.seized[a, n] = assets.inventory[a, n] = 0.0
+
+        # Step the banks.
+        slot, entry = _interpolated(course.slots, position), record[n]
+        entry["t"], entry["liquidated"], entry["equity"], entry["capped"] = time, 0.0, 0.0, 0.0
+        entry["q_min"] = entry["q_max"] = entry["x_min"] = entry["x_max"] = 0.0
+        for g in range(groups):
+            lattice, share, new = lattice_at(stack, g), fields.share[g], last[g]
+            if jumps:
+                jump_mass(lattice, _for_mix(mix, g, assets.jump, n), now[g], work.guess)
+                copy_field(work.guess, now[g])
+            memory, duration = begin_step(now[g], new, step, ratio, work.guess)
+            move = _for_mix(mix, g, assets.move, n) - memory * _for_mix(mix, g, assets.move, n - 1)
+            capped = step_forward(lattice, work, course.rates[g], slot, duration, move, new)
+            entry["capped"] += share * capped
+            held, seized = _measure(lattice, new, share, groups, entry, work.spare)
+            for a in range(mix.shape[1]):
+                assets.inventory[a, n] += mix[g, a] * held
+                assets.seized[a, n] += mix[g, a] * seized
+        now, last, last_step = last, now, step
+        while kept < course.snapshot_times.size and course.snapshot_times[kept] <= time:
+            back = (time - course.snapshot_times[kept]) / step
+            add_blend(now[0], last[0], back, course.weight, course.snapshots[kept])
+            kept += 1
+
+        # Find the impact that they had.
+        for a in range(mix.shape[1]):
+            caused = _record_impact(market, assets, a, n, step)
+            if jumps:
+                caused += assets.backlog[a, n - 1] - assets.jump[a, n]
+            assets.caused[a, n] = caused
+            assets.backlog[a, n] = caused - ratio * assets.caused[a, n - 1]
+
+        while record[window_start]["t"] < time - course.window:
+            window_start += 1
+        if entry["liquidated"] - record[window_start]["liquidated"] > course.stopping_loss:
+            break
+    for g in range(groups):
+        copy_field(now[g], fields.now[g])
+    return n + 1

@@ -1,0 +1,101 @@
+"""The grids of all groups of banks. Each has a domain of its own, and all have the same counts."""
+
+import math
+from statistics import fmean
+from typing import NamedTuple
+
+from firesale.model.dynamics import boundary, coefficients_of
+from firesale.model.groups import Group, group_count, groups_of
+from firesale.model.parameters import Parameters
+from firesale.schemes.grid import Grid, evened, unevened
+from firesale.schemes.monotone import sizing
+from firesale.schemes.scales import Scales, scales_of, scales_of_group, scales_of_groups
+
+EDGE_GROWTH, SPEED_GROWTH = 4 / 3, 1.5  # of an axis and of the cap on ν, in one widening
+# The name of each edge, or "speed" for the cap, once for each time that it has proved too tight.
+Widenings = tuple[str, ...]
+
+
+class Patch(NamedTuple):
+    """The part of the plane in which one group lives, and its cells."""
+
+    group: Group
+    scales: Scales
+    grid: Grid
+
+
+class Layout(NamedTuple):
+    """All that determines a game on one grid."""
+
+    p: Parameters
+    level: float
+    widenings: Widenings
+    scales: Scales  # of the whole system
+    grid: Grid  # with the steps in time, and edges that hold those of all groups
+    patches: list[Patch]
+    usual_counts: dict[str, float]  # at resolution 1
+
+
+def layout_of(p: Parameters, level: float, widenings: Widenings) -> Layout:
+    """What the user set, and the rest from the model, with `level` times as many of all steps."""
+    count = group_count(p, level * (p.resolution or 1))
+    groups = groups_of(p, count)
+    by_group = [_widened(p, each, widenings) for each in scales_of_groups(p, count)]
+    # All groups have one cap on ν, since they share their steps.
+    fastest = max(each.speed_limit for each in by_group)
+    scales = _widened(p, scales_of(p), widenings)._replace(speed_limit=fastest)
+    scales = sizing.affordable(p, scales)
+    by_group = [each._replace(speed_limit=scales.speed_limit) for each in by_group]
+    domains = [sizing.domain_of(p, each) for each in by_group]
+    if upturned := [domain for domain in domains if domain.dq <= 0 or domain.dx <= 0]:
+        return Layout(p, level, widenings, scales, upturned[0], [], {})  # check_grid refuses it
+
+    counts = [
+        sizing.usual_cells(group.model, own, domain, count)
+        for group, own, domain in zip(groups, by_group, domains, strict=True)
+    ]
+    # The mean group's, or the mean bank's by size if more. Refinement will tell if that is enough.
+    shares = [group.share for group in groups]
+    n_q, n_x = (max(fmean(each), fmean(each, shares)) for each in zip(*counts, strict=True))
+    grids = [sizing.with_cells(p, domain, n_q, n_x, level) for domain in domains]
+    whole = grids[0]._replace(
+        groups=count,
+        q_min=min(grid.q_min for grid in grids),
+        q_max=max(grid.q_max for grid in grids),
+        x_min=min(grid.x_min for grid in grids),
+        x_max=max(grid.x_max for grid in grids),
+    )
+    whole = sizing.with_steps(p, scales, whole, min(grid.dq for grid in grids), level)
+    usual = {"n_t": sizing.usual_steps(p, scales), "n_q": n_q, "n_x": n_x}
+    patches = list(map(Patch, groups, by_group, grids))
+    return Layout(p, level, widenings, scales, whole, patches, usual)
+
+
+def patch_beside(layout: Layout, group: Group, level: float) -> Patch:
+    """For a further group, with counts of its own, that takes the same steps in time."""
+    p, least_dq = layout.p, min(patch.grid.dq for patch in layout.patches)
+    scales = _widened(p, scales_of_group(p, group), layout.widenings)
+    scales = scales._replace(speed_limit=layout.scales.speed_limit)
+    domain = sizing.domain_of(p, scales)
+    usual = sizing.usual_cells(group.model, scales, domain, groups=math.inf)
+    grid = sizing.with_cells(p, domain, *usual, level)
+    if grid.dq < least_dq:  # the steps would be unstable
+        n_q = max(int(grid.n_q * grid.dq / least_dq), sizing.FEWEST_CELLS)
+        reach = unevened(evened(grid.q_min, grid.q_width) + n_q * least_dq, grid.q_width)
+        grid = sizing.through_zero(p, grid._replace(n_q=n_q, q_max=max(grid.q_max, float(reach))))
+    return Patch(group, scales, grid)
+
+
+def _widened(p: Parameters, scales: Scales, widenings: Widenings) -> Scales:
+    def wider(axis: str, low: float, high: float) -> tuple[float, float]:
+        below, above = (
+            EDGE_GROWTH ** widenings.count(f"{axis}_{end}") - 1 for end in ("min", "max")
+        )
+        return low - below * (high - low), high + above * (high - low)
+
+    x_low, x_high = wider("x", *scales.x_range)
+    return scales._replace(
+        q_range=wider("q", *scales.q_range),
+        x_range=(max(x_low, boundary(coefficients_of(p), 0.0)), x_high),
+        speed_limit=scales.speed_limit * SPEED_GROWTH ** widenings.count("speed"),
+    )

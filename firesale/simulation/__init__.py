@@ -1,0 +1,1 @@
+"""Finite systems of banks. They check the solver, so they share none of its equations."""

@@ -1,0 +1,114 @@
+"""A run's trading rate at any time and state, by linear interpolation of its snapshots."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from firesale.compiled.jit import entry_point, kernel
+from firesale.model.assets import weighted
+from firesale.model.groups import all_banks, distinct_mixes
+from firesale.model.parameters import Parameters
+from firesale.simulation.particles import Banks, Mixes
+
+
+class Rule(NamedTuple):
+    """Trade at `factor` times the policy's rate plus `nudge`, within the limit."""
+
+    factor: float
+    nudge: float
+    limit: float
+
+
+class Grids(NamedTuple):
+    """Those of the policy, with a row for each group of banks."""
+
+    q: np.ndarray
+    x: np.ndarray
+    even: bool
+    group: np.ndarray  # by mix
+    beta_gap: np.ndarray  # by mix: its group's β less its own
+
+
+class StoredPolicy:
+    """On one price path. A fork has two times, with the policy before it and after it."""
+
+    def __init__(self, run: xr.Dataset, p: Parameters, path: int = 0) -> None:
+        rates, q, x, beta, group = _by_group(run, p)
+        times = run.node_t if "node" in rates.dims else run.snapshot
+        if p.price_paths:
+            on_path = run.node_on_path.values[path]
+            times, rates = times[on_path], rates.isel(node=on_path)
+        self.path, self.times = path, np.array(times, float)
+        # ν is stored as 0 outside the acceptance region; that must not leak into the cells it cuts.
+        required = beta[:, None] * np.abs(q) + (p.c if p.regulated else -np.inf)
+        required += 1e-3 * np.diff(x[:, :2])
+        first_inside = (x[:, None] > required[..., None]).argmax(axis=2)
+        nearest = np.maximum(np.arange(x.shape[1]), first_inside[..., None])
+        self.nu = np.take_along_axis(rates.values.astype(float), nearest[None], axis=3)
+        even = all(np.allclose(np.diff(axis), axis[0, 1] - axis[0, 0], atol=0) for axis in (q, x))
+        beta_gap = beta[group] - weighted(distinct_mixes(p), p.asset_terms.beta)
+        self.grids = Grids(q, x, even and beta.size == 1, group, beta_gap)
+
+    def at(self, t: float) -> np.ndarray:
+        later = min(int(np.searchsorted(self.times, t, "right")), self.times.size - 1)
+        weight = (t - self.times[later - 1]) / (self.times[later] - self.times[later - 1])
+        return np.ascontiguousarray((1 - weight) * self.nu[later - 1] + weight * self.nu[later])
+
+    def apply(self, field: np.ndarray, rule: Rule, banks: Banks, mixes: Mixes) -> None:
+        """Set the banks' rates."""
+        _look_up(self.grids, field, rule, banks, mixes.of_bank)
+
+
+def _by_group(run: xr.Dataset, p: Parameters) -> tuple[Any, ...]:
+    """ν over [time, group, q, x], each group's axes and β, and the group of each mix."""
+    if "group_nu" in run and p.bank_table:
+        rates = run.group_nu.transpose("node", "group", "q_index", "x_index")
+        groups = run.bank_group.values[[rows[0] for rows in p.bank_table.rows_by_mix]]
+        q, x, beta = (np.array(run[f"group_{name}"], float) for name in ("q", "x", "beta"))
+        return rates, q, x, beta, groups.astype(np.int64)
+    rates = (run.node_nu if p.price_paths else run.nu).expand_dims("group")
+    q, x = np.array([run.q], float), np.array([run.x], float)
+    beta = np.array([all_banks(p).model.beta])
+    return rates.transpose(..., "group", "q", "x"), q, x, beta, np.zeros(1, np.int64)
+
+
+@kernel
+def _even_cell(nodes: np.ndarray, per_cell: float, point: float) -> tuple[int, float]:
+    """Cell and place within it. A point beyond the axis takes its end."""
+    place = min(max((point - nodes[0]) * per_cell, 0.0), nodes.size - 1 - 1e-9)
+    return int(place), place - int(place)
+
+
+@kernel
+def _searched_cell(nodes: np.ndarray, point: float) -> tuple[int, float]:
+    cell, width = 0, nodes.size - 1
+    while width > 1:
+        cell += width // 2 if nodes[cell + width // 2] <= point else 0
+        width -= width // 2
+    return cell, min(max((point - nodes[cell]) / (nodes[cell + 1] - nodes[cell]), 0.0), 1.0)
+
+
+@kernel
+def _rate(field: np.ndarray, rule: Rule, in_q: tuple[int, float], in_x: tuple[int, float]) -> float:
+    # Unsigned indices need no check for a negative sign.
+    i, j, one, across, up = np.uint64(in_q[0]), np.uint64(in_x[0]), np.uint64(1), in_q[1], in_x[1]
+    left = field[i, j] + up * (field[i, j + one] - field[i, j])
+    right = field[i + one, j] + up * (field[i + one, j + one] - field[i + one, j])
+    rate = rule.factor * (left + across * (right - left)) + rule.nudge
+    return min(max(rate, -rule.limit), rule.limit)
+
+
+@entry_point
+def _look_up(grids: Grids, field: np.ndarray, rule: Rule, banks: Banks, mixes: np.ndarray) -> None:
+    per_q, per_x = 1 / (grids.q[0, 1] - grids.q[0, 0]), 1 / (grids.x[0, 1] - grids.x[0, 0])
+    for n in range(banks.q.shape[0] if rule.factor else 0):  # else the rates stay at 0
+        q, x, nu = banks.q[n], banks.x[n], banks.nu[n]
+        for i in range(q.size if grids.even else 0):
+            in_q, in_x = _even_cell(grids.q[0], per_q, q[i]), _even_cell(grids.x[0], per_x, x[i])
+            nu[i] = _rate(field[0], rule, in_q, in_x)
+        for i in range(0 if grids.even else q.size):
+            g = grids.group[mixes[n, i]]
+            as_far = x[i] + grids.beta_gap[mixes[n, i]] * abs(q[i])  # from the group's boundary
+            in_q, in_x = _searched_cell(grids.q[g], q[i]), _searched_cell(grids.x[g], as_far)
+            nu[i] = _rate(field[g], rule, in_q, in_x)

@@ -1,0 +1,169 @@
+"""Simulate finite systems of banks from the opening to the horizon."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from firesale.model.assets import weighted
+from firesale.model.bank_table import part_of_each_row
+from firesale.model.cascade import worst_window
+from firesale.model.groups import distinct_mixes
+from firesale.model.parameters import Parameters
+from firesale.model.series import History
+from firesale.simulation.particles import (
+    TALLY,
+    Banks,
+    Mixes,
+    Prices,
+    Terms,
+    liquidate,
+    move,
+    net_purchases,
+    new_banks,
+    new_shocks,
+    share_kept,
+    terms_of,
+)
+from firesale.simulation.policy import Rule, StoredPolicy
+
+# Rules in place of the policy: a factor on its rate, and a nudge of half its typical size.
+DEVIATIONS = {
+    "never trade": (0.0, 0),
+    "half as fast": (0.5, 0),
+    "1.5 times as fast": (1.5, 0),
+    "sell more": (1.0, -1),
+    "buy more": (1.0, 1),
+}
+
+
+class Start(NamedTuple):
+    """Before the shock, indexed [system, bank]."""
+
+    q: np.ndarray
+    x: np.ndarray
+    weights: np.ndarray  # by bank
+    mixes: Mixes
+
+
+class Simulated(NamedTuple):
+    """One system."""
+
+    history: History
+    direct: float
+    failed: np.ndarray  # by bank
+    gains: np.ndarray  # of each twin over its bank, [deviation, bank]
+
+
+def draw_start(
+    p: Parameters, random: np.random.Generator, systems: int, count: int | None
+) -> Start:
+    """`count` equal banks from the run's distribution, or without it those of the table."""
+    if table := p.bank_table:
+        if count is None:
+            rows, weights = np.tile(np.arange(table.q.size), (systems, 1)), table.share
+        else:
+            rows = random.choice(table.q.size, (systems, count), p=table.share)
+            weights = np.full(count, 1 / count)
+        mixes = _mixes(p, part_of_each_row(table.rows_by_mix)[rows])
+        return Start(table.q[rows], table.x[rows] + p.extra_capital, weights, mixes)
+    assert count is not None
+    q, x = np.empty((2, systems * count))
+    missing = np.arange(q.size)
+    while missing.size:  # drawn again until inside the acceptance region
+        q[missing] = random.normal(p.mean_q, math.sqrt(p.var_q), missing.size)
+        x[missing] = random.normal(p.capital, math.sqrt(p.var_x), missing.size)
+        missing = missing[(x[missing] <= p.beta * np.abs(q[missing]) + p.c) & p.regulated]
+    mixes = _mixes(p, np.zeros((systems, count), int))
+    return Start(q.reshape(systems, -1), x.reshape(systems, -1), np.full(count, 1 / count), mixes)
+
+
+def _mixes(p: Parameters, of_bank: np.ndarray) -> Mixes:
+    weights, terms = distinct_mixes(p), p.asset_terms
+    sigma_s, beta = weighted(weights, terms.volatility), weighted(weights, terms.beta)
+    return Mixes(of_bank.astype(np.uint32), weights, sigma_s, beta, np.empty((2, beta.size)))
+
+
+def simulate_systems(
+    p: Parameters,
+    policy: StoredPolicy,
+    start: Start,
+    random: np.random.Generator,
+    steps: int,
+    correlation: float,
+    pairs: int,
+) -> list[Simulated]:
+    """On the policy's price path.
+
+    The first `pairs` banks have a twin for each deviation, too small to move the price.
+    """
+    (systems, count), weights, dt = start.q.shape, start.weights, p.horizon / steps
+    model, mixes = terms_of(p, dt, correlation), start.mixes
+    tallies, illiquidity = np.zeros((steps + 1, systems), TALLY), p.asset_terms.illiquidity
+    traded, seized, stock = np.zeros((3, steps + 1, systems, illiquidity.size))
+    banks, direct = _open(p, model, start, tallies[0], seized[0])
+    stock[0] = seized[0] if p.unwind_time else 0.0
+
+    limit = p.max_trading_rate or math.inf
+    policy.apply(policy.at(0.0), Rule(1.0, 0.0, limit), banks, mixes)
+    nudge = math.sqrt((banks.nu**2 * weights).sum() / systems) / 2
+    twins = [
+        (Rule(factor, sign * nudge, limit), new_banks(*(state[:, :pairs] for state in banks[:3])))
+        for factor, sign in (DEVIATIONS.values() if pairs else ())
+    ]
+    # Of the vehicle's stock, and of what enters it during a step, these shares are left after it.
+    old_kept = math.exp(-dt / p.unwind_time) if p.unwind_time else 0.0
+    new_kept = -math.expm1(-dt / p.unwind_time) * p.unwind_time / dt if p.unwind_time else 0.0
+    shocks, unheeded = new_shocks(systems, count), np.zeros(systems, TALLY)
+    t = np.linspace(0, p.horizon, steps + 1)
+    per_asset = illiquidity * p.liquidation_impact * (1 - new_kept)
+    rates, twins_seized = np.zeros((2, *seized[0].shape))
+    for n, outside_move in enumerate(np.diff(p.outside_move(t, policy.path)).T.copy()):
+        field, factor = policy.at((n + 0.5) * dt), share_kept(p, (n + 0.5) * dt)
+        shocks.redraw(random)
+        policy.apply(field, Rule(1.0, 0.0, limit), banks, mixes)
+        net_purchases(banks, mixes, weights, rates)
+        move(model, banks, mixes, shocks, outside_move)
+        pressure = p.active_impact * rates * dt - p.liquidation_impact * stock[n] * (1 - old_kept)
+        tallies[n + 1], seized[n + 1] = tallies[n], seized[n]
+        prices = Prices(illiquidity * pressure, per_asset, seized[n + 1])
+        liquidate(model, banks, mixes, weights, factor, prices, tallies[n + 1])
+        for rule, twin in twins:
+            policy.apply(field, rule, twin, mixes)
+            move(model, twin, mixes, shocks, outside_move)
+            unmoved = Prices(prices.impact, 0 * per_asset, twins_seized)
+            liquidate(model, twin, mixes, weights, factor, unmoved, unheeded)
+        traded[n + 1] = traded[n] + rates * dt
+        stock[n + 1] = stock[n] * old_kept + (seized[n + 1] - seized[n]) * new_kept
+
+    histories = []
+    for system, tally in enumerate(tallies.T):
+        lost = np.minimum(tally["liquidated"], 1)
+        window = worst_window(t, lost, p, knock_on=lost[0] - direct[system])
+        flows = (traded[:, system].T, seized[:, system].T, stock[:, system].T)
+        histories.append(History(lost, tally["inventory"], tally["equity"], *flows, window))
+    gains = [_payoff(p, twin) - _payoff(p, banks)[:, :pairs] for _, twin in twins]
+    by_system = np.stack(gains, axis=1) if gains else np.empty((systems, 0, 0))
+    return list(map(Simulated, histories, direct, banks.active == 0, by_system))
+
+
+def _open(
+    p: Parameters, model: Terms, start: Start, tally: np.ndarray, seized: np.ndarray
+) -> tuple[Banks, np.ndarray]:
+    """The banks after the shock and its knock-on, and the share lost to the shock alone."""
+    terms, mixes = p.asset_terms, start.mixes
+    shock = weighted(mixes.weights, terms.shock)[mixes.of_bank]
+    required = mixes.beta[mixes.of_bank] * np.abs(start.q) + model.c
+    banks = new_banks(start.q, start.x - shock * start.q, np.ones(start.q.shape))
+    banks.exposure[:] = start.q
+    banks.slack[:] = np.where(start.x > required, banks.x - required, -np.inf)
+    direct = ((banks.slack <= 0) * start.weights).sum(axis=1)
+    per_asset = terms.illiquidity * (0.0 if p.unwind_time else p.liquidation_impact)
+    at_once = model._replace(sigma_q=0.0)  # no time passes, so inventories are as they stand
+    prices = Prices(np.zeros(seized.shape), per_asset, seized)
+    liquidate(at_once, banks, mixes, start.weights, 0.0, prices, tally)
+    return banks, direct
+
+
+def _payoff(p: Parameters, banks: Banks) -> np.ndarray:
+    return np.where(banks.active > 0, banks.x - p.gamma * banks.q**2, banks.salvage)

@@ -1,0 +1,134 @@
+"""Plain Picard iteration, as in the paper's appendix, and the ways in which it can end."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from firesale.equilibrium.iteration import StallDetector
+from firesale.model.cascade import worst_window
+from firesale.model.parameters import Parameters
+from firesale.model.series import History, price_impact
+from firesale.results.solution import Solution
+from firesale.results.status import RunWarning
+from firesale.schemes.grid import BlowUp, Grid, tight_edges
+from firesale.schemes.paper.iterate import Iterate
+from firesale.schemes.paper.step_counts import usual_steps
+from firesale.schemes.scales import Scales, scales_of
+
+PATIENCE = 15
+# Leaked mass moves the price too: warn at these shares of all banks, or of those liquidated.
+DEFECT_OF_ALL, DEFECT_OF_LIQUIDATED, NEGLIGIBLE_DEFECT = 0.01, 0.1, 1e-4
+
+
+def solve_paper(p: Parameters, grid: Grid) -> Solution:
+    """A run that blows up keeps the last iteration that did not, or NaN if there is none."""
+    iterate, cycles = Iterate(p, grid), CycleDetector()
+    unknown = dict.fromkeys(("mass_defect", "min_density"), np.nan)
+    solution = replace(Solution.diverged(p, grid), diagnostics=unknown)
+    errors, texts = [], []
+    impact, outcome = np.zeros(grid.t.size), "slow"  # m = m₀ has no contagion
+    for _ in range(p.max_iterations):
+        drift = np.diff(iterate.outside_move + impact) / grid.dt  # μ_ex + αμ̄
+        try:
+            errors.append((iterate.update_u(drift) + iterate.update_m(drift)) / 2)
+        except BlowUp as cause:
+            errors.append(np.inf)
+            texts.append(f"in iteration {len(errors)} {cause}")
+            outcome = "blown_up"
+            break
+        solution = _solution_of(iterate)
+        impact = price_impact(p, solution.history)
+        if errors[-1] <= p.stopping_tolerance:
+            outcome = "converged"
+            break
+        if cycles.is_cycling(impact, errors[-1]):
+            outcome = "cycling"
+            break
+
+    status, converged = (
+        "diverged" if outcome == "blown_up" else "not_converged",
+        outcome == "converged",
+    )
+    if converged:
+        status = "cascade" if solution.history.window.is_cascade(p) else "equilibrium"
+    solution = replace(
+        solution, status=status, is_equilibrium=converged, picard_outcome=outcome, residuals=errors
+    )
+    texts += _scheme_warnings(p, scales_of(p), solution)
+    texts += tight_edges(grid, iterate.edge_mass()) if converged else []
+    return solution.warned(map(RunWarning, texts))
+
+
+def _solution_of(iterate: Iterate) -> Solution:
+    """A copy of the present iterate, which has yet to be given its status and residuals."""
+    p, grid, record = iterate.p, iterate.grid, iterate.record
+    inventory, seized = record["inventory"], record["seized"]
+    # The scheme keeps neither mass nor sign. What this cuts off shows in `mass_defect`.
+    liquidated = np.clip(record["outflow"], 0, 1)
+    history = History(
+        liquidated=liquidated,
+        inventory=inventory,
+        equity=record["equity"],
+        traded=(inventory - inventory[0] + seized)[None],
+        seized=seized[None],
+        stock=record["stock"][None],
+        window=worst_window(grid.t, liquidated, p),
+    )
+    kept, cell = grid.snapshot_steps(p.snapshots), grid.dq * grid.dx
+    u, m = iterate.u[kept], iterate.m
+    with np.errstate(all="ignore"):
+        nu = np.gradient(u, grid.dq, axis=2) / (2 * p.kappa * np.gradient(u, grid.dx, axis=1))
+        nu = np.where(iterate.inside, nu, 0.0).astype(np.float32)
+    return Solution(
+        grid=grid,
+        status="not_converged",
+        history=history,
+        residuals=[],
+        value=float((m[0] * iterate.u[0]).sum() * cell),
+        u=u.swapaxes(1, 2),
+        m=m[kept].astype(float).swapaxes(1, 2),
+        nu=nu.swapaxes(1, 2),
+        diagnostics={
+            "mass_defect": float(np.abs(record["mass"] + record["outflow"] - 1).max()),
+            "min_density": float(record["least_density"].min()),
+        },
+    )
+
+
+class CycleDetector:
+    """An iteration cycles if its error has stalled while its price path goes to and fro.
+
+    One that stalls while it creeps in one direction may yet converge or blow up, so it goes on.
+    """
+
+    def __init__(self) -> None:
+        self._stalls = StallDetector(PATIENCE)
+        self._impacts: list[np.ndarray] = []
+
+    def is_cycling(self, impact: np.ndarray, error: float) -> bool:
+        """Take note of an iteration."""
+        iteration = len(self._impacts)
+        self._impacts.append(impact)
+        # The first error compares with u = x, and says nothing about convergence.
+        if iteration == 0 or not self._stalls.has_stalled(iteration, error):
+            return False
+        steps = np.diff(self._impacts[-PATIENCE - 1 :], axis=0)
+        return bool(np.abs(steps.sum(axis=0)).sum() <= np.abs(steps).sum() / 2)
+
+
+def _scheme_warnings(p: Parameters, scales: Scales, solution: Solution) -> list[str]:
+    grid, warnings = solution.grid, []
+    if p.n_t is None and grid.n_t > max(usual_steps(p), p.snapshots - 1):
+        warnings.append(f"n_t was raised to {grid.n_t} to keep the explicit forward step stable")
+    if solution.is_solved:
+        defect = solution.diagnostics["mass_defect"]
+        allowed = min(DEFECT_OF_ALL, DEFECT_OF_LIQUIDATED * solution.history.liquidated[-1])
+        if defect > max(allowed, NEGLIGIBLE_DEFECT):
+            warnings.append(
+                f"the scheme gains or loses up to {defect:.2g} of all banks away from the boundary"
+            )
+        if grid.dq > scales.q_spread / 2 or grid.dx > scales.x_spread / 5:
+            warnings.append(
+                "the grid is too coarse for this model: raise n_q and n_x, or resolution"
+            )
+    return warnings
