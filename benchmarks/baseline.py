@@ -1,5 +1,6 @@
-"""This checkout against an earlier commit, side by side."""
+"""Solves in this checkout against those of an earlier commit, side by side."""
 
+import contextlib
 import json
 import os
 import subprocess
@@ -8,71 +9,91 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
+from typing import Any
 
-from benchmarks.commands import SWEEP
-from benchmarks.timing import ROOT, Cost, Row, python, use_cores
+import numpy as np
+import yaml
 
-BASELINE = os.environ.get("BASELINE", "90dd3f0")
-STRESS = json.loads((ROOT / "tests/references_eba.json").read_text())["cases"]["shock_8"]
-TABLE = {"bank_table": str(ROOT / "examples/stress_test/eba_2018.csv")}
-# The parameters, and how often each pair of processes solves them.
-SOLVES = {
-    "scenario 2": ({}, 20),
-    "a cascade": ({"alpha": 2, "mean_x": 48}, 12),
-    "48 banks": (STRESS["parameters"] | TABLE, 4),
-    "scenario 2 by `scheme=paper`": ({"scheme": "paper"}, 3),
-}
-PAIRS = 9  # where a process happens to lie in memory changes its speed by up to a tenth
-PIPELINE_PAIRS = 3  # a shared host drifts by a tenth or more within the minutes that one pair takes
+from benchmarks.models import coin_flips
+from benchmarks.timing import ROOT, Row, python
+from benchmarks.trees import MODEL, SPREAD
+
+BASELINE = os.environ.get("BASELINE", "6cb6fd1")
+PAIRS = 5  # where a process happens to lie in memory changes its speed by up to a tenth
+COMPILES = 3
 _SOLVER = """
 import json, sys, time, firesale
 for line in sys.stdin:
+    function, parameters = json.loads(line)
     start = time.perf_counter()
-    firesale.solve(**json.loads(line))
+    getattr(firesale, function)(**parameters)
     print(time.perf_counter() - start, flush=True)
 """
 
 
-def measure() -> Iterator[Row]:
+def _example(name: str, shock: float) -> dict[str, Any]:
+    folder = ROOT / "examples" / name
+    system = yaml.safe_load((folder / "config.yaml").read_text("utf-8"))["parameters"]
+    files = {key: str(folder / system[key]) for key in ("bank_table", "assets") if key in system}
+    return system | files | {"shock": shock}
+
+
+def _cases() -> dict[str, tuple[str, list[dict[str, Any]]]]:
+    """A function, and the parameters of each call whose time counts."""
+    points = np.random.default_rng(0).uniform([0, 35], [5, 70], (150, 2))
+    banks, coins = _example("stress_test", 0.08), MODEL | {"price_paths": coin_flips(4, SPREAD)}
+    return {
+        "scenario 2": ("solve", [{}] * 30),
+        "150 points of the cascade map": ("solve", [{"alpha": a, "mean_x": x} for a, x in points]),
+        "48 banks": ("solve", [banks] * 3),
+        "four coins": ("solve", [coins] * 3),
+        "51 banks with assets": ("solve", [_example("sovereigns", 0.1)] * 2),
+        "a rescue": ("recapitalise", [banks | {"target": 0.05}]),
+        "scenario 2 by `scheme=paper`": ("solve", [{"scheme": "paper"}] * 2),
+    }
+
+
+@contextlib.contextmanager
+def earlier_checkout() -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as scratch:
         earlier = Path(scratch, "earlier")
         subprocess.run(["git", "clone", "--quiet", ROOT, earlier], check=True)
         subprocess.run(["git", "checkout", "--quiet", BASELINE], cwd=earlier, check=True)
-        pairs = [_ratios(earlier) for _ in range(PAIRS)]
-        for name in SOLVES:
-            yield Row(name, median(pair[name] for pair in pairs), f"times {BASELINE}")
-
-        use_cores(2)
-        before, now = (_pipeline(source, SWEEP, scratch) for source in (earlier, ROOT))
-        yield Row("10,000 points", now.seconds / before.seconds, f"times {BASELINE}")
-        yield Row("their largest job", now.megabytes, f"MB, against {before.megabytes:.0f}")
-        ratios = sorted(_default_ratio(earlier, scratch) for _ in range(PIPELINE_PAIRS))
-        unit = f"times {BASELINE}, from {ratios[0]:.2f} to {ratios[-1]:.2f}"
-        yield Row("the default pipeline", median(ratios), unit)
+        yield earlier
 
 
-def _default_ratio(earlier: Path, scratch: str) -> float:
-    before, now = (
-        _pipeline(source, (source / "config.yaml").read_text("utf-8"), scratch)
-        for source in (earlier, ROOT)
+def ratio_row(name: str, ratios: list[float]) -> Row:
+    return Row(
+        name, median(ratios), f"times {BASELINE}, from {min(ratios):.2f} to {max(ratios):.2f}"
     )
-    return now.seconds / before.seconds
 
 
-def _pipeline(source: Path, config: str, scratch: str) -> Cost:
-    folder = Path(tempfile.mkdtemp(dir=scratch))
-    (folder / "config.yaml").write_text(config, "utf-8")
-    command = ("-m", "snakemake", "--cores", "2", "--snakefile", str(source / "Snakefile"))
-    return python(*command, folder=folder, PYTHONPATH=str(source))
+def measure() -> Iterator[Row]:
+    with earlier_checkout() as earlier:
+        pairs = [_ratios(earlier) for _ in range(PAIRS)]
+        for name in pairs[0]:
+            yield ratio_row(name, [pair[name] for pair in pairs])
+        compiles = [_first_solve(ROOT) / _first_solve(earlier) for _ in range(COMPILES)]
+        yield ratio_row("the first solve, which compiles", compiles)
+
+
+def _first_solve(source: Path) -> float:
+    with tempfile.TemporaryDirectory() as cache:
+        return python("-m", "firesale", "solve", folder=source, NUMBA_CACHE_DIR=cache).seconds
 
 
 def _ratios(earlier: Path) -> dict[str, float]:
-    """Two new processes take turns at each solve. The first turn, which compiles, is left out."""
+    """Two new processes take turns at each call. A first call, which may compile, is left out."""
+    ratios = {}
     with _solver(earlier) as before, _solver(ROOT) as now:
-        return {
-            name: median([_seconds(now, case) / _seconds(before, case) for _ in range(turns)][1:])
-            for name, (case, turns) in SOLVES.items()
-        }
+        for name, (function, calls) in _cases().items():
+            turns = [
+                [_seconds(solver, function, call) for solver in (now, before)]
+                for call in [calls[0], *calls]
+            ]
+            ours, theirs = np.sum(turns[1:], axis=0)
+            ratios[name] = ours / theirs
+    return ratios
 
 
 def _solver(source: Path) -> subprocess.Popen[str]:
@@ -81,6 +102,6 @@ def _solver(source: Path) -> subprocess.Popen[str]:
     return subprocess.Popen(command, cwd=source, stdin=pipe, stdout=pipe, text=True)
 
 
-def _seconds(solver: subprocess.Popen[str], parameters: dict[str, object]) -> float:
-    print(json.dumps(parameters), file=solver.stdin, flush=True)
+def _seconds(solver: subprocess.Popen[str], function: str, parameters: dict[str, Any]) -> float:
+    print(json.dumps([function, parameters]), file=solver.stdin, flush=True)
     return float(solver.stdout.readline())

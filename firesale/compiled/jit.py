@@ -18,10 +18,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import filelock
-import llvmlite.binding
-import numba
 import platformdirs
-from numba.extending import register_jitable
 
 from firesale.model import dynamics, market
 from firesale.version import COMPILED, COMPILED_AT_IMPORT, current_digest
@@ -38,24 +35,32 @@ _OPTIONS = {
 }
 
 
+# Kernels that numba has yet to be told of. It is imported only when something is compiled, so that
+# planning need not wait for it. Any function of the model's equations may serve as a kernel.
+_unregistered = [
+    function
+    for module in (dynamics, market)
+    for _, function in inspect.getmembers(module, inspect.isfunction)
+]
+
+
 def kernel(function: Function) -> Function:
-    """Compile a function that only compiled functions may call.
-
-    Leaving out the wrapper that would unpack Python's arguments saves much of the compile time. To
-    call a kernel from Python, use `uncached(kernel)`.
-    """
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    """Let compiled functions call this one. From Python, call `uncached(kernel)`."""
+    _unregistered.append(function)
+    return function
 
 
-# Kernels may call any function of these modules, which thus need not import numba themselves.
-for _module in (dynamics, market):
-    for _, _function in inspect.getmembers(_module, inspect.isfunction):
-        kernel(_function)
+def _njit(function: Function, cache: bool) -> Any:
+    import numba.extending
+
+    while _unregistered:
+        numba.extending.register_jitable(forceinline=True, **_OPTIONS)(_unregistered.pop())
+    return numba.njit(cache=cache, **_OPTIONS)(function)
 
 
 def uncached(function: Function) -> Function:
     """Compile a function that Python calls, anew in each process."""
-    return cast(Function, numba.njit(**_OPTIONS)(function))
+    return cast(Function, _njit(function, cache=False))
 
 
 def entry_point(function: Function) -> Function:
@@ -70,6 +75,8 @@ def entry_point(function: Function) -> Function:
         try:
             return compiled(*arguments)
         except NotImplementedError:
+            import numba
+
             if not numba.config.DISABLE_JIT:
                 raise
             raise OSError(
@@ -83,6 +90,9 @@ def entry_point(function: Function) -> Function:
 @functools.cache
 def cache_folder() -> Path | None:
     """The first writable place for compiled kernels, or None. Never inside the installation."""
+    import llvmlite.binding
+    import numba
+
     features = llvmlite.binding.get_host_cpu_features().flatten()
     machine = f"{numba.__version__} {llvmlite.binding.get_host_cpu_name()} {features}"
     name = f"{COMPILED_AT_IMPORT}-{hashlib.sha256(machine.encode()).hexdigest()[:12]}"
@@ -99,6 +109,8 @@ def cache_folder() -> Path | None:
 
 
 def _load(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    import numba
+
     folder = cache_folder()
     # Modules are imported on first use, so after an edit they may be of either state.
     edited = current_digest(*COMPILED) != COMPILED_AT_IMPORT
@@ -106,7 +118,7 @@ def _load(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
         return uncached(function)
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = _njit(function, cache=True)
     finally:
         numba.config.CACHE_DIR = previous
     signature = tuple(numba.typeof(argument) for argument in arguments)

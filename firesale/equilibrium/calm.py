@@ -18,9 +18,12 @@ OVERSHOOT = 1.25
 # The branch has ended when it is lost in a step of this share of the way that is left, or of
 # this share of `accuracy`. Far from the onset, continuation thus takes few trials.
 OF_THE_REST, OF_ACCURACY = 1 / 8, 1 / 20
+# Farther still, a step of up to this length will do, if its very first response has a cascade. Any
+# other loss may be the iteration's own, as where trading is fast.
+LONG_STEP = 1 / 8
 # Just past a fold the residual cannot fall below about the distance to it. On the way, it need
-# only be below the step, within which the end of the branch is unknown anyway.
-TOLERANCE_PER_STEP = 1 / 2
+# only be well below the step.
+TOLERANCE_PER_STEP = 1 / 10
 # A coarser grid's branch that ends below this strength only has its loss checked. That is six times
 # as far from full strength as the coarsest grid usually misses the onset by.
 CLEARLY_PAST_ONSET = 0.85
@@ -91,10 +94,13 @@ def continue_to_full_strength(
 
     `branch` is what a coarser grid found. The one returned is this grid's.
     """
-    latest = None
+    latest: Outcome | None = None
 
     def width(strength: float) -> float:
         return max(OF_THE_REST * (1 - strength), OF_ACCURACY * game.p.accuracy)
+
+    def long_width(strength: float) -> float:
+        return max(min((1 - strength) ** 2 / 2, LONG_STEP), width(strength))
 
     def solve(strength: float, start: Impact | None) -> Impact | None:
         nonlocal latest
@@ -108,7 +114,10 @@ def continue_to_full_strength(
 
     trust_calm = min(branch.lost, default=1) < CLEARLY_PAST_ONSET
     try:
-        branch = branch.followed(solve, width, trust_calm)
+        branch = branch.followed(solve, long_width, trust_calm)
+        if branch.lost and latest and len(latest.residuals) > 1:
+            safe, far = branch.ends
+            branch = branch.followed(solve, width, True) if far - safe > width(safe) else branch
     except _OutOfIterations:
         last = iterate_to_calm(game, None, game.tolerance)
         return Outcome(

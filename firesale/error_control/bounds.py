@@ -52,7 +52,8 @@ def error_bound(values: Sequence[Any], order: float = 2) -> Any:
     if len(values) < 3:
         return math.inf
     earlier, last = values[-2] - values[-3], values[-1] - values[-2]
-    shrinkage = np.clip(earlier / np.where(last == 0, np.inf, last), RATIO, RATIO**order)
+    observed = earlier / (last + (last == 0)) * (last != 0)
+    shrinkage = np.minimum(np.maximum(observed, RATIO), RATIO**order)
     return SAFETY * np.maximum(abs(last), abs(earlier) / RATIO**order) / (shrinkage - 1)
 
 

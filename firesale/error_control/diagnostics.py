@@ -5,9 +5,9 @@ import math
 from firesale.equilibrium.budget import budget_of
 from firesale.equilibrium.outcome import Outcome
 from firesale.error_control.bounds import (
+    Error,
     bank_errors,
     crash_may_vanish,
-    errors_of,
     inaccurate_banks,
     status_is_sure,
 )
@@ -56,11 +56,16 @@ def blow_up_warning(p: Parameters, blow_up: BlowUp) -> str:
     )
 
 
-def refinement_warnings(outcomes: list[Outcome], limit: str | None) -> list[RunWarning]:
+def refinement_warnings(
+    outcomes: list[Outcome], errors: dict[str, Error], limit: str | None
+) -> list[RunWarning]:
     """`limit` names the setting that stopped the refinement."""
     finest, advice = outcomes[-1], remedy(outcomes[-1].p, limit)
     if finest.status in SOLVED:
-        of_system, of_banks = _unmet_bounds(outcomes, advice), _unmet_by_banks(outcomes, limit)
+        of_system, of_banks = (
+            _unmet_bounds(outcomes, errors, advice),
+            _unmet_by_banks(outcomes, limit),
+        )
     else:
         of_system, of_banks = _no_foreseen_crash(outcomes), []
     if limit and not (of_system or of_banks):
@@ -69,12 +74,12 @@ def refinement_warnings(outcomes: list[Outcome], limit: str | None) -> list[RunW
     return warnings + [RunWarning(text, Topic.BANKS) for text in of_banks]
 
 
-def _unmet_bounds(outcomes: list[Outcome], advice: str) -> list[str]:
+def _unmet_bounds(outcomes: list[Outcome], errors: dict[str, Error], advice: str) -> list[str]:
     warnings = [
         f"the grids disagree so widely that {name} is unknown"
         if error.says_nothing
         else f"the grid is too coarse: {name} may be off by {error.bound:.2g}"
-        for name, error in errors_of(outcomes).items()
+        for name, error in errors.items()
         if not error.met and math.isfinite(error.bound)
     ]
     if len(outcomes) < 3:

@@ -56,15 +56,15 @@ def policy_on_tree(p: Parameters, policy: TreePolicy) -> tuple[dict[str, Any], d
     variables = labelled(("node",), {"node_t": policy.t})
     if p.price_paths:
         variables |= labelled(("path", "node"), {"node_on_path": policy.on_path})
-    nu, groups = policy.nu, policy.patches
+    nu, groups = policy.nu, policy.groups
     if len(groups) == 1:
         variables |= labelled(("node", "q", "x"), {"node_nu": nu[0]})
         return variables, {"node": np.arange(policy.t.size)}
-    membership = part_of_each_row([each.group.rows for each in groups])
+    membership = part_of_each_row([each.rows for each in groups])
     dimensions = ("group", "node", "q_index", "x_index")
     variables |= labelled(("bank",), {"bank_group": membership})
-    variables |= labelled(("group",), {"group_beta": [each.group.model.beta for each in groups]})
-    variables |= labelled(("group", "q_index"), {"group_q": [each.grid.q for each in groups]})
-    variables |= labelled(("group", "x_index"), {"group_x": [each.grid.x for each in groups]})
+    variables |= labelled(("group",), {"group_beta": [each.model.beta for each in groups]})
+    variables |= labelled(("group", "q_index"), {"group_q": [each.q for each in policy.grids]})
+    variables |= labelled(("group", "x_index"), {"group_x": [each.x for each in policy.grids]})
     variables |= labelled(dimensions, {"group_nu": nu})
     return variables, dict(zip(dimensions, map(np.arange, nu.shape), strict=True))

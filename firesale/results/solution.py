@@ -7,11 +7,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from firesale.model.cascade import Window
+from firesale.model.groups import Group
 from firesale.model.parameters import Parameters
 from firesale.model.series import History
 from firesale.results.status import SOLVED, RunWarning
 from firesale.schemes.grid import Grid, stored_snapshots
-from firesale.schemes.monotone.layout import Patch
 
 
 class TreePolicy(NamedTuple):
@@ -20,7 +20,8 @@ class TreePolicy(NamedTuple):
     t: np.ndarray  # [node]
     on_path: np.ndarray  # [path, node]
     nu: np.ndarray  # [group, node, q, x]
-    patches: list[Patch]
+    groups: list[Group]
+    grids: list[Grid]  # of each
 
 
 class Level(NamedTuple):

@@ -75,12 +75,12 @@ def _solution_of(
     history = mean_history(paths, p.tree.probabilities)
     u, m, nu = _fields(game, response, history)
     errors = errors_of(outcomes) if finest.status in SOLVED else {}
+    warnings = refinement_warnings(outcomes, errors, limit)
     is_known = not any(error.says_nothing for error in errors.values())
     errors = errors if is_known else {}
     bounds = {name: error.bound for name, error in errors.items() if math.isfinite(error.bound)}
     foreseen = finest.is_past_onset and (finest.is_equilibrium or finest.cycle)
     crashes = foreseen or game.has_local_crash(response)
-    warnings = refinement_warnings(outcomes, limit)
     return Solution(
         grid=grid,
         status=finest.reported_status if is_known else "not_converged",
@@ -182,4 +182,5 @@ def _tree_policy(game: Game, response: Response) -> TreePolicy:
     for g, rates in enumerate(nu):
         for n, t in enumerate(times):  # in place, since a large tree's takes 100 MB
             rates[owners == n] = stored_policy(game.banks, g, policy, n, t)
-    return TreePolicy(np.concatenate(times), on_path, nu, game.layout.patches)
+    groups, _, grids = zip(*game.layout.patches, strict=True)
+    return TreePolicy(np.concatenate(times), on_path, nu, list(groups), list(grids))

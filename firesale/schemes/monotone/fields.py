@@ -7,9 +7,10 @@ import numpy as np
 from firesale.compiled.jit import entry_point, kernel
 from firesale.model.dynamics import liquidation_payoff
 from firesale.schemes.monotone.interpolation import read_columns
-from firesale.schemes.monotone.lattice import BASE
+from firesale.schemes.monotone.lattice import BASE, GHOSTS
 from firesale.schemes.monotone.population import Population
 from firesale.schemes.monotone.response import Policy, Response
+from firesale.schemes.monotone.steps import add_blend
 
 NEWTON_ITERATIONS = 8  # two or three reach rounding, unless the means lie off the grid
 MOST_TILT = 50.0  # of the exponent across the grid in one iteration, which then stays finite
@@ -22,16 +23,13 @@ def stored_fields(
     (group, _, grid), lattice, times = banks.patches[0], banks.lattices[0], banks.snapshot_times
     inside, q, x, d = grid.inside(group.model), grid.q, grid.x, lattice.d
     base, first = lattice.columns[BASE, lattice.across, None], 0 if lattice.bounded else 1
-    excess = policy.snapshots[:, first:-1, lattice.across].swapaxes(1, 2)
-    u = read_columns(d[first:], excess, x - base)
+    u = read_columns(d[first:], policy.snapshots, (first, GHOSTS), x - base)
     u += x
     np.copyto(u, liquidation_payoff(group.model, times[:, None, None], base), where=~inside)
 
-    tree, rates = banks.times.tree, np.zeros(policy.snapshots.shape, np.float32)
+    tree, rates = banks.times.tree, np.zeros(policy.snapshots.shape)
     for n, kept in enumerate(tree.times_by_segment(times)):
-        rates[kept] += float(tree.segments[n].probability) * _rates(
-            banks, 0, policy, n, times[kept]
-        )
+        _add_rates(banks, 0, policy, n, times[kept], tree.segments[n].probability, rates[kept])
 
     # Mass moves through its sums along d, so that none is lost between grids that do not nest.
     # The outermost nodes hold none: the trapezoidal rule then gives the mass.
@@ -40,83 +38,116 @@ def stored_fields(
     faces = np.concatenate([[0], (d[1:-1] + d[2:]) / 2, [d[-1]]])
     tops = np.where(live, np.append((x[1:] + x[:-1]) / 2, x[-1]) - base, 0.0)
     tops[:, -2:] = np.where(live[:, -2:-1], d[-1], 0.0)
-    sums = response.snapshots[:, :-1, lattice.across].cumsum(axis=1).swapaxes(1, 2)
-    mass = read_columns(faces, sums, tops)
-    mass[..., 1:] = np.diff(mass)
-    mass[:, 1] += mass[:, 0]
-    mass[:, -2] += mass[:, -1]
+    m = read_columns(faces, response.snapshots, (0, GHOSTS), tops, are_summed=True)
     live[0] = live[-1] = False
-    np.maximum(mass, 0.0, out=mass)
-    mass *= live
-    _tilt_all(mass, q, x, np.ascontiguousarray(moments.T), np.empty((2, max(live.shape))))
-    mass /= np.gradient(q)[:, None] * np.gradient(x)
-    return u, mass, _on_grid(banks, 0, rates)
+    _densities_from_sums(
+        m, live, q, x, np.ascontiguousarray(moments.T), np.empty((5, max(live.shape)))
+    )
+    return u, m, _on_grid(banks, 0, rates)
 
 
 def stored_policy(
     banks: Population, g: int, policy: Policy, segment: int, times: np.ndarray
 ) -> np.ndarray:
     """ν of one group on one segment, indexed [time, q, x]."""
-    return _on_grid(banks, g, _rates(banks, g, policy, segment, times))
+    rates = np.zeros((times.size, *banks.stack.shape))
+    _add_rates(banks, g, policy, segment, times, 1.0, rates)
+    return _on_grid(banks, g, rates)
 
 
-def _rates(
-    banks: Population, g: int, policy: Policy, segment: int, times: np.ndarray
-) -> np.ndarray:
-    rates, kept = policy.rates[segment][g], banks.times.segments[segment].policy_times
-    later = kept.searchsorted(times).clip(1, kept.size - 1)
-    weight = (kept[later] - times) / (kept[later] - kept[later - 1])
-    weight = weight.astype(np.float32)[:, None, None]
-    return rates[later] * (1 - weight) + rates[later - 1] * weight
+def _add_rates(
+    banks: Population,
+    g: int,
+    policy: Policy,
+    segment: int,
+    times: np.ndarray,
+    weight: float,
+    rates: np.ndarray,
+) -> None:
+    kept = banks.times.segments[segment].policy_times
+    _add_slots(
+        policy.rates[segment][g], np.interp(times, kept, np.arange(kept.size)), float(weight), rates
+    )
+
+
+@entry_point
+def _add_slots(policy: np.ndarray, slots: np.ndarray, weight: float, rates: np.ndarray) -> None:
+    for n in range(slots.size):
+        first = min(int(slots[n]), policy.shape[0] - 2)
+        add_blend(policy[first], policy[first + 1], slots[n] - first, weight, rates[n])
 
 
 def _on_grid(banks: Population, g: int, rates: np.ndarray) -> np.ndarray:
     (group, _, grid), lattice = banks.patches[g], banks.lattices[g]
     distance = grid.x - lattice.columns[BASE, lattice.across, None]
-    found = read_columns(lattice.d[1:], rates[:, 1:-1, lattice.across].swapaxes(1, 2), distance)
-    return np.multiply(found, grid.inside(group.model), dtype=np.float32)
+    nu = read_columns(lattice.d[1:], rates, (1, GHOSTS), distance).astype(np.float32)
+    nu *= grid.inside(group.model).astype(np.float32)
+    return nu
 
 
 @entry_point
-def _tilt_all(
-    mass: np.ndarray, q: np.ndarray, x: np.ndarray, moments: np.ndarray, work: np.ndarray
+def _densities_from_sums(
+    sums: np.ndarray,
+    live: np.ndarray,
+    q: np.ndarray,
+    x: np.ndarray,
+    moments: np.ndarray,
+    work: np.ndarray,
 ) -> None:
-    for n in range(mass.shape[0]):
-        _tilt(mass[n], q, x, moments[n], work[0], work[1])
+    """From sums along x to densities, in place: none negative, and with the right moments."""
+    by_q, by_x, last = work[0], work[1], q.size - 1
+    for n in range(sums.shape[0]):
+        mass = sums[n]
+        for j in range(x.size):
+            mass[1, j] += mass[0, j]
+            mass[last - 1, j] += mass[last, j]
+        for i in range(q.size):
+            below = 0.0
+            for j in range(x.size):
+                mass[i, j], below = max(mass[i, j] - below, 0.0) * live[i, j], mass[i, j]
+        factor = _tilt(mass, q, x, moments[n], work)
+        for j in range(1, x.size - 1):
+            by_x[j] *= 2 * factor / (x[j + 1] - x[j - 1])
+        for i in range(1, last):
+            per_dq = 2 * by_q[i] / (q[i + 1] - q[i - 1])
+            for j in range(x.size):
+                mass[i, j] *= per_dq * by_x[j]
 
 
 @kernel
 def _tilt(
-    mass: np.ndarray,
-    q: np.ndarray,
-    x: np.ndarray,
-    moments: np.ndarray,
-    by_q: np.ndarray,
-    by_x: np.ndarray,
-) -> None:
-    """Undo what interpolation and the cut at 0 did to the mass and the means.
+    mass: np.ndarray, q: np.ndarray, x: np.ndarray, moments: np.ndarray, work: np.ndarray
+) -> float:
+    """The factor that undoes what interpolation and the cut at 0 did to the mass and the means.
 
-    The factor exp(a + bq + cx) is the least change, in relative entropy, that does so. Newton's
-    method finds b and c. The factor is near 1 unless the grid fails to resolve or hold the banks.
+    exp(a + bq + cx) is the least change, in relative entropy, that does so. Newton's method finds b
+    and c. Return exp(a), and leave the other two factors in the first rows of `work`. They are near
+    1 unless the grid fails to resolve or hold the banks.
     """
+    by_q, by_x, held, first, second = work[0], work[1], work[2], work[3], work[4]
     q_span, x_span = q[q.size - 1] - q[0], x[x.size - 1] - x[0]
     # The means that are wanted, kept on the grid. Distances from them are in units of the grid.
     mean_q = min(max(moments[1] / max(moments[0], 1e-100), q[0]), q[q.size - 1])
     mean_x = min(max(moments[2] / max(moments[0], 1e-100), x[0]), x[x.size - 1])
     b = c = total = 0.0
     for attempt in range(NEWTON_ITERATIONS):
+        for j in range(x.size):
+            held[j] = first[j] = second[j] = 0.0
         for i in range(q.size):
-            by_q[i] = math.exp(b * (q[i] - mean_q) / q_span)
+            across = (q[i] - mean_q) / q_span
+            by_q[i] = factor = math.exp(b * across)
+            for j in range(x.size):
+                tilted = mass[i, j] * factor
+                held[j] += tilted
+                first[j] += tilted * across
+                second[j] += tilted * across * across
         total = gap_q = gap_x = qq = qx = xx = 0.0
         for j in range(x.size):
-            up, row, first, second = (x[j] - mean_x) / x_span, 0.0, 0.0, 0.0
+            up = (x[j] - mean_x) / x_span
             by_x[j] = math.exp(c * up)
-            for i in range(q.size):
-                across, held = (q[i] - mean_q) * (1 / q_span), mass[i, j] * by_q[i]
-                row, first, second = row + held, first + held * across, second + held * across**2
-            row, first = row * by_x[j], first * by_x[j]
-            total, gap_q, gap_x = total + row, gap_q + first, gap_x + row * up
-            qq, qx, xx = qq + second * by_x[j], qx + first * up, xx + row * up * up
+            row, moment = held[j] * by_x[j], first[j] * by_x[j]
+            total, gap_q, gap_x = total + row, gap_q + moment, gap_x + row * up
+            qq, qx, xx = qq + second[j] * by_x[j], qx + moment * up, xx + row * up * up
         if not abs(gap_q) + abs(gap_x) > 1e-13 or attempt == NEWTON_ITERATIONS - 1:
             break
         qq, xx = qq + 1e-12, xx + 1e-12
@@ -126,7 +157,4 @@ def _tilt(
         size = math.sqrt((abs(step_b * gap_q) + abs(step_c * gap_x)) / total)
         size = max(size, 1.0, max(abs(step_b), abs(step_c)) / MOST_TILT)
         b, c = b + step_b / size, c + step_c / size
-    for j in range(x.size):
-        factor = by_x[j] * moments[0] / max(total, 1e-300)
-        for i in range(q.size):
-            mass[i, j] *= by_q[i] * factor
+    return moments[0] / max(total, 1e-300)

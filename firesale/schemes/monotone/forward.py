@@ -10,11 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from firesale.compiled.jit import entry_point, kernel
-from firesale.compiled.simd import WIDTH, aligned_zeros, broadcast, item, load, store, total
+from firesale.compiled.simd import (
+    WIDTH,
+    aligned_zeros,
+    broadcast,
+    if_positive,
+    item,
+    load,
+    store,
+    total,
+)
 from firesale.model.assets import weighted
 from firesale.model.cascade import Window, worst_window
 from firesale.model.market import Market, pressure, stock_after
-from firesale.model.opening import opening_of
 from firesale.schemes.monotone.jumps import assets_caught, jump_mass
 from firesale.schemes.monotone.lattice import BASE, GHOSTS, D, Lattice, Q, lattice_at
 from firesale.schemes.monotone.population import Population
@@ -73,6 +81,7 @@ def follow_policy(
     fields = ForwardFields(now, last, banks.mix, banks.share, banks.largest_move)
     snapshots, kept = np.zeros(policy.snapshots.shape), tree.times_by_segment(times)
     records, asset_records, absolute_masses, beyond = [], [], [], np.zeros(2)
+    edges = np.array([(patch.grid.x_min, patch.grid.x_max) for patch in banks.patches])
 
     def step(n: int, start: State) -> State:
         t, _, slots, outside_move, _ = banks.times.segments[n]
@@ -90,48 +99,59 @@ def follow_policy(
         records.append(record[:count].copy())
         asset_records.append(AssetRecord(*assets[..., :count].copy()))
         if is_last:
-            beyond[:] += weight * _beyond_stored_range(banks, now)
-            absolute_masses.append(np.abs(now).sum())
+            below, above, absolute = _final_masses(banks.stack, now, edges)
+            beyond[:] += weight * below, weight * above
+            absolute_masses.append(absolute)
         return record[count - 1], assets[..., count - 1], now if is_last else now.copy()
 
     tree.forwards(_after_opening(banks), step)
     value = float(records[0]["equity"][0]) + policy.excess
     # The cubics that placed the banks have some negative weights.
-    negative_mass = (np.max(absolute_masses) - np.abs(banks.mass).sum()) / 2 / len(now)
+    negative_mass = (np.array(absolute_masses).max() - np.abs(banks.mass).sum() / len(now)) / 2
     if not (np.isfinite(value) and (windows := _windows(banks, records, negative_mass))):
         return None
-    opening = opening_of(p)
     for record, assets in zip(records, asset_records, strict=True):
-        record["liquidated"] += opening.share
-        assets.seized[:] += opening.seized[:, None]
+        record["liquidated"] += banks.opening.share
+        assets.seized[:] += banks.opening.seized[:, None]
     found = records, asset_records, *windows, snapshots, beyond
     return Response(tree, policy.expected, policy.parts, value, *found)
 
 
 def _after_opening(banks: Population) -> State:
-    """From the banks themselves, and not from their mass on the lattices. Flows count from here."""
-    sums = [[(share * q).sum(), (share * x).sum()] for q, x, share in banks.points]
-    held, equity = banks.share * np.array(sums).T
+    """Flows count from here."""
+    held, equity = banks.share * banks.means.T
     entry, assets = np.zeros((), RECORD), np.zeros((len(AssetRecord._fields), banks.mix.shape[1]))
     entry["equity"], by_name = equity.sum(), AssetRecord(*assets)
     by_name.inventory[:] = weighted(held, banks.mix)
-    by_name.stock[:] = opening_of(banks.p).seized if banks.p.unwind_time else 0.0
+    by_name.stock[:] = banks.opening.seized if banks.p.unwind_time else 0.0
     return entry, assets, banks.mass
 
 
-def _beyond_stored_range(banks: Population, mass: np.ndarray) -> np.ndarray:
-    """The mass of active banks below x_min and above x_max, as a mean over the groups."""
-    x = banks.stack.rows[:, D, 1:-1, None] + banks.stack.columns[:, None, BASE]
-    edges = np.array([(patch.grid.x_min, patch.grid.x_max) for patch in banks.patches])
-    below, above = x < edges[:, :1, None], x > edges[:, 1:, None]
-    return np.array([mass[:, 1:-1][outside].sum() for outside in (below, above)]) / len(mass)
+@entry_point
+def _final_masses(
+    stack: Lattice, mass: np.ndarray, edges: np.ndarray
+) -> tuple[float, float, float]:
+    """Means over the groups: of active banks below and above their `edges` in x, and of |mass|."""
+    below = above = absolute = broadcast(0.0)
+    for g in range(len(mass)):
+        for j in range(stack.top + 1):
+            for i in range(0, stack.right + 1, WIDTH):
+                here, x = (
+                    load(mass, (g, j, i)),
+                    load(stack.columns, (g, BASE, i)) + stack.rows[g, D, j],
+                )
+                absolute += abs(here)
+                if j:
+                    below += if_positive(edges[g, 0] - x, here, 0.0)
+                    above += if_positive(x - edges[g, 1], here, 0.0)
+    return total(below) / len(mass), total(above) / len(mass), total(absolute) / len(mass)
 
 
 def _windows(
     banks: Population, records: list[np.ndarray], negative_mass: float
 ) -> tuple[list[Window], list[Window]] | None:
     """The worst of each path, with the opening's knock-on and without. None after a blow-up."""
-    p, by_path, opening = banks.p, banks.times.tree.by_path, opening_of(banks.p)
+    p, by_path, opening = banks.p, banks.times.tree.by_path, banks.opening
     times, losses = (
         by_path([each[name].copy() for each in records]) for name in ("t", "liquidated")
     )

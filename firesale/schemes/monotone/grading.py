@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-NEWTON_STEPS = 2  # from a tenth of a cell's error, they leave about 1e-7 of it
+from firesale.compiled.jit import entry_point
 
 
 class Focus(NamedTuple):
@@ -37,22 +37,29 @@ class Grading(NamedTuple):
 
     def nodes(self, top: float, cells: int) -> np.ndarray:
         """From 0 to `top`, with the same integral of the density in every cell."""
-        shares = np.arange(cells + 1) / cells
-        if not self.foci:
-            return top * shares
-        centre, width, weight = np.array(self.foci, float).T[..., None]
+        nodes, foci = np.zeros(cells + 1), np.array(self.foci, float).reshape(-1, 3)
+        _march(float(self.even), foci, self.cells(0, top) / cells, float(top), nodes)
+        return nodes
 
-        def integral(z: np.ndarray) -> np.ndarray:
-            return self.even * z + (weight * np.arcsinh((z - centre) / width)).sum(axis=0)
 
-        # Interpolation among the nodes that each focus would have alone starts Newton's method.
-        first, last = np.arcsinh(-centre / width), np.arcsinh((top - centre) / width)
-        table = np.sort(centre + width * np.sinh(first + (last - first) * shares), axis=None)
-        known = integral(table)
-        wanted = known[0] + (known[-1] - known[0]) * shares
-        z = np.interp(wanted, known, table)
-        for _ in range(NEWTON_STEPS):
-            density = self.even + (weight / np.hypot(width, z - centre)).sum(axis=0)
-            z -= (integral(z) - wanted) / density
-        z[0], z[-1] = 0.0, top
-        return z
+@entry_point
+def _march(even: float, foci: np.ndarray, share: float, top: float, nodes: np.ndarray) -> None:
+    """Each node by Newton's method from the last, kept within a bracket."""
+    start = 0.0
+    for focus in foci:
+        start += focus[2] * math.asinh(-focus[0] / focus[1])
+    for n in range(1, nodes.size - 1):
+        low, high = nodes[n - 1], top
+        z = low + (low - nodes[n - 2] if n > 1 else 0.0)
+        for _ in range(100):
+            gap, density = even * z - start - n * share, even
+            for focus in foci:
+                gap += focus[2] * math.asinh((z - focus[0]) / focus[1])
+                density += focus[2] / math.hypot(focus[1], z - focus[0])
+            low, high = (z, high) if gap < 0 else (low, z)
+            z -= gap / density
+            if abs(gap) < 1e-5 * share:  # so the step just taken has left about its square
+                break
+            z = z if low < z < high else (low + high) / 2
+        nodes[n] = z
+    nodes[nodes.size - 1] = top

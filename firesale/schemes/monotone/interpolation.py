@@ -10,12 +10,14 @@ from firesale.compiled.simd import WIDTH, load, padded_width, store
 
 
 @kernel
-def _cubic(nodes: np.ndarray, point: float, first: int) -> tuple[int, tuple[float, ...]]:
-    """The first of the four nodes, searched from a guess, and their weights."""
-    point = min(max(point, nodes[0]), nodes[nodes.size - 1])
-    while first > 0 and nodes[first + 1] >= point:
+def cubic(
+    nodes: np.ndarray, low: int, high: int, point: float, guess: int
+) -> tuple[int, tuple[float, float, float, float]]:
+    """The first of four nodes between `low` and `high`, searched from a guess, and their weights."""
+    point, first = min(max(point, nodes[low]), nodes[high]), min(max(guess, low), high - 3)
+    while first > low and nodes[first + 1] >= point:
         first -= 1
-    while first < nodes.size - 4 and nodes[first + 2] < point:
+    while first < high - 3 and nodes[first + 2] < point:
         first += 1
     a, b, c, d = nodes[first], nodes[first + 1], nodes[first + 2], nodes[first + 3]
     pa, pb, pc, pd = point - a, point - b, point - c, point - d
@@ -28,37 +30,67 @@ def _cubic(nodes: np.ndarray, point: float, first: int) -> tuple[int, tuple[floa
 
 
 @entry_point
-def _read_columns(nodes: np.ndarray, fields: np.ndarray, at: np.ndarray, out: np.ndarray) -> None:
+def _read_columns(
+    nodes: np.ndarray,
+    fields: np.ndarray,
+    corner: tuple[int, int],
+    at: np.ndarray,
+    are_summed: bool,
+    work: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """In `work`, the fields of one column lie side by side, and so share SIMD vectors."""
+    count, known, found = np.uint64(out.shape[0]), work[0], work[1]
     for i in range(at.shape[0]):
+        for j in range(nodes.size):
+            row = fields[:, corner[0] + j, corner[1] + i]
+            for n in range(count):  # unsigned, so it needs no check for a negative sign
+                known[j, n] = row[n]
+        for j in range(1, nodes.size if are_summed else 0):
+            for n in range(0, out.shape[0], WIDTH):
+                store(known, (j, n), load(known, (j, n)) + load(known, (j - 1, n)))
         first = 0
         for j in range(at.shape[1]):
-            first, weights = _cubic(nodes, at[i, j], first)
+            first, weights = cubic(nodes, 0, nodes.size - 1, at[i, j], first)
             below = first + (nodes[first + 1] < at[i, j]) + (nodes[first + 2] < at[i, j])
-            for n in range(0, fields.shape[2], WIDTH):
-                value = weights[0] * load(fields, (i, first, n))
-                for k in range(1, 4):
-                    value += weights[k] * load(fields, (i, first + k, n))
-                low, high = load(fields, (i, below, n)), load(fields, (i, below + 1, n))
-                store(out, (i, j, n), min(max(value, min(low, high)), max(low, high)))
+            for n in range(0, out.shape[0], WIDTH):
+                value = weights[0] * load(known, (first, n)) + weights[1] * load(
+                    known, (first + 1, n)
+                )
+                value += weights[2] * load(known, (first + 2, n)) + weights[3] * load(
+                    known, (first + 3, n)
+                )
+                low, high = load(known, (below, n)), load(known, (below + 1, n))
+                store(found, (j, n), min(max(value, min(low, high)), max(low, high)))
+        for n in range(count):
+            for j in range(at.shape[1]):
+                out[n, i, j] = found[j, n]
 
 
-def read_columns(nodes: np.ndarray, fields: np.ndarray, at: np.ndarray) -> np.ndarray:
-    """From [field, column, node] to [field, column, point], at points indexed [column, point].
+def read_columns(
+    nodes: np.ndarray,
+    fields: np.ndarray,
+    corner: tuple[int, int],
+    at: np.ndarray,
+    are_summed: bool = False,
+) -> np.ndarray:
+    """From [field, node, column], starting at `corner`, to points indexed [column, point].
 
     Each value is kept between those of its two neighbours, so that nothing rings beside a jump.
+    If the fields `are_summed`, it is their sums up to each node that are read.
     """
-    count, width = len(fields), padded_width(len(fields))  # the fields share a SIMD vector
-    side_by_side, out = np.zeros((*fields.shape[1:], width)), np.empty((*at.shape, width))
-    side_by_side[..., :count] = fields.transpose(1, 2, 0)
-    _read_columns(np.ascontiguousarray(nodes), side_by_side, np.ascontiguousarray(at), out)
-    return np.ascontiguousarray(out[..., :count].transpose(2, 0, 1))
+    work = np.zeros((2, max(nodes.size, at.shape[1]), padded_width(len(fields))))
+    out = np.empty((len(fields), *at.shape))
+    _read_columns(np.ascontiguousarray(nodes), fields, corner, at, are_summed, work, out)
+    return out
 
 
 def resample(times: np.ndarray, paths: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """Paths indexed [path, time], at other times."""
     if times.size < 4:  # too few for a cubic
         return np.array([np.interp(wanted, times, path) for path in paths])
-    return read_columns(times, paths[:, None], wanted[None])[:, 0]
+    fields = np.ascontiguousarray(paths).reshape(*paths.shape, 1)
+    return read_columns(times, fields, (0, 0), wanted.reshape(1, -1))[:, 0]
 
 
 def cell_means(times: np.ndarray, paths: np.ndarray, wanted: np.ndarray) -> np.ndarray:
@@ -72,25 +104,3 @@ def cell_means(times: np.ndarray, paths: np.ndarray, wanted: np.ndarray) -> np.n
     means = np.diff(integral[:, last] + rest) / np.diff(faces)
     means[:, [0, -1]] = at_faces[:, [0, -1]]
     return means
-
-
-@entry_point
-def exchange(
-    axes: tuple[np.ndarray, np.ndarray],
-    points: tuple[np.ndarray, np.ndarray],
-    values: np.ndarray,
-    field: np.ndarray,
-    spread: bool,
-) -> None:
-    """Add `field` at the points to `values`, or with `spread`, add `values` there to `field`."""
-    row = column = 0
-    for n in range(values.size):
-        row, row_weights = _cubic(axes[0], points[0][n], row)
-        column, column_weights = _cubic(axes[1], points[1][n], column)
-        for j in range(4):
-            for i in range(4):
-                weight = row_weights[j] * column_weights[i]
-                if spread:
-                    field[row + j, column + i] += weight * values[n]
-                else:
-                    values[n] += weight * field[row + j, column + i]

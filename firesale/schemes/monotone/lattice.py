@@ -6,11 +6,12 @@ side by side across q. For the stencils they have `GHOSTS` more columns on each 
 row on top, and are padded to whole SIMD vectors. Outside the grid proper, every stencil is 0.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from firesale.compiled.jit import kernel
+from firesale.compiled.jit import entry_point, kernel
 from firesale.compiled.simd import aligned_zeros, padded_width
 from firesale.model.dynamics import Coefficients, equity_variance, inventory_variance, requirement
 from firesale.schemes.monotone.layout import Patch
@@ -74,71 +75,69 @@ class Lattice(NamedTuple):
         return self.rows[D, :-1]
 
 
-def stacked(lattices: list[Lattice]) -> Lattice:
-    """For a kernel to loop over. They have one shape."""
-    columns, rows, coefficients, bounded, top, right = zip(*lattices, strict=True)
-    block = aligned_zeros(len(lattices), *columns[0].shape)
-    block[:] = columns
-    return Lattice(
-        block, np.array(rows), np.array(coefficients), np.array(bounded), top[0], right[0]
-    )
-
-
 @kernel
 def lattice_at(stack: Lattice, g: int) -> Lattice:
     columns, rows = stack.columns[g], stack.rows[g]
     return Lattice(columns, rows, stack.coefficients[g], stack.bounded[g], stack.top, stack.right)
 
 
-def build_lattice(patch: Patch) -> Lattice:
-    """Its limit on trading is the solver's cap."""
-    group, scales, grid = patch
-    model = group.model._replace(max_trading_rate=scales.speed_limit)
-    bounded, inner, outward = is_bounded(model, grid), grid.q, np.arange(1, GHOSTS + 1)
-    left, right = (inner[0] - inner[1]) * outward[::-1], (inner[-1] - inner[-2]) * outward
-    q = np.concatenate([inner[0] + left, inner, inner[-1] + right])
-    base = requirement(model, q) if bounded else np.full(q.size, grid.x_min)
-    grading, top = distance_axis(model, scales, grid)
-    return Lattice(
-        columns=_columns(model, q, base),
-        rows=_rows(grading.nodes(top, grid.n_x), bounded),
-        coefficients=np.array([model], _COEFFICIENTS),
-        bounded=bounded,
-        top=grid.n_x,
-        right=GHOSTS + grid.n_q,
+def build_lattices(patches: Sequence[Patch]) -> Lattice:
+    """As a stack, so the patches must have the same counts. The limit on trading is the cap."""
+    count, n_q, n_x = len(patches), patches[0].grid.n_q, patches[0].grid.n_x
+    models = [group.model._replace(max_trading_rate=own.speed_limit) for group, own, _ in patches]
+    stack = Lattice(
+        # In one aligned block, so that no SIMD load straddles two cache lines.
+        columns=aligned_zeros(count, CROSS + len(FIRST), padded_width(n_q + 1 + 2 * GHOSTS)),
+        rows=np.zeros((count, FROM_ABOVE + 1, n_x + 2)),
+        coefficients=np.array(models, _COEFFICIENTS)[:, None],
+        bounded=np.array([is_bounded(group.model, grid) for group, _, grid in patches]),
+        top=n_x,
+        right=GHOSTS + n_q,
     )
+    for g, (group, scales, grid) in enumerate(patches):
+        grading, top = distance_axis(group.model, scales, grid)
+        _fill(lattice_at(stack, g), grid.q, grading.nodes(top, n_x), float(grid.x_min))
+    return stack
 
 
-def _columns(model: Coefficients, q: np.ndarray, base: np.ndarray) -> np.ndarray:
+@entry_point
+def _fill(lattice: Lattice, q: np.ndarray, d: np.ndarray, x_min: float) -> None:
+    columns, rows, model, top = lattice.columns, lattice.rows, lattice.coefficients[0], lattice.top
+    for i in range(q.size + 2 * GHOSTS):  # the ghosts go on at the spacing of their edge
+        cell = min(max(i - GHOSTS, 0), q.size - 2)
+        ghost = q[cell] + (i - GHOSTS - cell) * (q[cell + 1] - q[cell])
+        columns[Q, i] = q[i - GHOSTS] if GHOSTS <= i <= lattice.right else ghost
+        columns[BASE, i] = requirement(model, columns[Q, i]) if lattice.bounded else x_min
+    for i in range(GHOSTS, lattice.right + 1):
+        _fill_column(columns, i, model)
+    for j in range(top + 2):
+        lower, upper = min(max(j - 1, 0), top - 1), min(j, top - 1)
+        below, above = d[lower + 1] - d[lower], d[upper + 1] - d[upper]
+        down = 1 / (below * (below + above)) if (0 if lattice.bounded else 1) < j <= top else 0.0
+        up = 1 / (above * (below + above)) if 0 < j < top else 0.0
+        rows[D, j], rows[GAP_BELOW, j], rows[GAP_ABOVE, j] = d[min(j, top)], below, above
+        rows[DOWN_WEIGHT, j], rows[UP_WEIGHT, j] = down, up
+        rows[FROM_BELOW, j], rows[FROM_ABOVE, j] = down * above, up * below
+
+
+@kernel
+def _fill_column(columns: np.ndarray, i: int, model: Coefficients) -> None:
     """Differences in q at fixed x, where u is smooth, rewritten by Taylor's formula in d.
 
     A neighbour whose base is higher by r has u(d − r) = u − r·u_d + r²·u_dd/2. Since r is taken
     from the boundary itself, its kink at q = 0 needs no case of its own.
     """
-    around = np.arange(q.size - 2 * GHOSTS) + np.arange(2 * GHOSTS + 1)[:, None]
-    inner = slice(GHOSTS, q.size - GHOSTS)
-    offset, rise = q[around] - q[inner], base[around] - base[inner]
-    dq = FIRST @ offset
-    second = SECOND[:, None] - SECOND @ offset / dq * FIRST[:, None]
-    diffusion = inventory_variance(model) / 2 / dq**2 * second
-    cross = -diffusion * rise
-
-    # In one aligned block, so that no SIMD load straddles two cache lines.
-    block = aligned_zeros(CROSS + len(FIRST), padded_width(q.size))
-    block[Q, : q.size], columns = q, block[:, inner]
-    columns[BASE], columns[PER_DQ] = base[inner], 1 / dq
-    columns[TILT], columns[BEND] = FIRST @ rise / dq, FOURTH @ rise / dq
-    columns[VARIANCE] = equity_variance(model, q[inner]) - (cross * rise).sum(axis=0)
-    columns[KINK] = cross.sum(axis=0)
-    columns[DIFFUSION:CROSS], columns[CROSS:] = diffusion, cross
-    columns[CROSS + GHOSTS] = -columns[KINK]
-    return block
-
-
-def _rows(d: np.ndarray, bounded: bool) -> np.ndarray:
-    gaps = d[1:] - d[:-1]
-    gaps = np.concatenate([gaps[:1], gaps, gaps[-1:], gaps[-1:]])
-    below, above = gaps[:-1], gaps[1:]
-    down, up = 1 / (below * (below + above)), 1 / (above * (below + above))
-    down[: 1 if bounded else 2] = down[-1] = up[0] = up[-2:] = 0
-    return np.array([np.concatenate([d, d[-1:]]), below, above, down, up, down * above, up * below])
+    dq = stretch = 0.0
+    for n in range(len(FIRST)):
+        offset = columns[Q, i + n - GHOSTS] - columns[Q, i]
+        dq, stretch = dq + FIRST[n] * offset, stretch + SECOND[n] * offset
+    columns[PER_DQ, i], columns[VARIANCE, i] = 1 / dq, equity_variance(model, columns[Q, i])
+    for n in range(len(FIRST)):
+        rise = columns[BASE, i + n - GHOSTS] - columns[BASE, i]
+        weight = inventory_variance(model) / 2 * (SECOND[n] - stretch * FIRST[n] / dq) / (dq * dq)
+        columns[DIFFUSION + n, i], columns[CROSS + n, i] = weight, -weight * rise
+        columns[TILT, i] += FIRST[n] * rise / dq
+        columns[BEND, i] += FOURTH[n] * rise / dq
+        columns[VARIANCE, i] += weight * rise * rise
+        columns[KINK, i] -= weight * rise
+    columns[CROSS + GHOSTS, i] = -columns[KINK, i]
