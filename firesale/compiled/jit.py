@@ -8,6 +8,7 @@ A process whose source has changed since it was imported does without the cache.
 
 import contextlib
 import functools
+import gc
 import hashlib
 import inspect
 import os
@@ -20,7 +21,7 @@ from typing import Any, TypeVar, cast
 import filelock
 import platformdirs
 
-from firesale.model import dynamics, market
+from firesale.model import dynamics, market, unregulated
 from firesale.version import COMPILED, COMPILED_AT_IMPORT, current_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -37,9 +38,9 @@ _OPTIONS = {
 
 # Kernels that numba has yet to be told of. It is imported only when something is compiled, so that
 # planning need not wait for it. Any function of the model's equations may serve as a kernel.
-_unregistered = [
+_unregistered: list[Callable[..., Any]] = [
     function
-    for module in (dynamics, market)
+    for module in (dynamics, market, unregulated)
     for _, function in inspect.getmembers(module, inspect.isfunction)
 ]
 
@@ -127,6 +128,9 @@ def _load(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
         with contextlib.suppress(OSError):
             lock = filelock.FileLock(folder / f"{function.__name__}.lock", fallback_to_soft=False)
             held.enter_context(lock)
+        if gc.isenabled():  # the compiler makes millions of objects, and searches take a fifth
+            gc.disable()
+            held.callback(gc.enable)
         try:
             compiled.compile(signature)
         except (OSError, EOFError, pickle.UnpicklingError):

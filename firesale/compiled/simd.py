@@ -37,7 +37,7 @@ def aligned_zeros(*shape: int, dtype: Any = np.float64) -> np.ndarray:
     """They start on a cache line, and have padding on each side for stencils to overhang."""
     size = math.prod(shape)
     buffer = np.zeros(size + 3 * WIDTH, dtype)
-    start = WIDTH + -buffer.ctypes.data // buffer.itemsize % WIDTH
+    start = WIDTH + -buffer.__array_interface__["data"][0] // buffer.itemsize % WIDTH
     return buffer[start : start + size].reshape(shape)
 
 

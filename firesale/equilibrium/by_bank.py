@@ -28,21 +28,17 @@ LEVEL_FOR_THE_SAFE = 0.5  # their value is nearly linear, so their sales are the
 
 
 def _is_safe(table: BankTable, game: Game, response: Response) -> np.ndarray:
-    horizon, outside = (
-        game.p.horizon,
-        np.hstack([each.outside_move for each in game.times.segments]),
-    )
-    moves = np.abs([outside + game.impact_of(response), outside + response.expected]).max(
-        axis=(0, 2)
-    )
+    horizon = game.p.horizon
+    outside = np.hstack([each.outside_move for each in game.times.segments])
+    prices = [outside + game.impact_of(response), outside + response.expected]
+    moves = np.abs(prices).max(axis=(0, 2))
     swing, model = weighted(table.mix, moves), coefficients_for(game.p, table.mix)
     capped = model._replace(max_trading_rate=game.layout.scales.speed_limit)
     speed = dynamics.best_rate(capped, table.q, 2 * swing, 1.0)  # far from the boundary
-    held = table.q + speed * horizon + math.sqrt(dynamics.inventory_variance(model) * horizon)
+    most = table.q + speed * horizon
+    held = most + math.sqrt(dynamics.inventory_variance(model) * horizon)
     loss = held * swing - np.minimum(dynamics.equity_drift(model, held, speed, 0.0), 0) * horizon
-    loss += dynamics.requirement(model, table.q + speed * horizon) - dynamics.requirement(
-        model, table.q
-    )
+    loss += dynamics.requirement(model, most) - dynamics.requirement(model, table.q)
     noise = np.sqrt(distance_variance(model, held) * horizon)
     return opening_of(game.p).distance - loss > SAFE_DEVIATIONS * noise
 
@@ -125,7 +121,7 @@ def risks_by_distance(
         x = distance[rows].clip(0, d[-1]).ravel() + dynamics.boundary(model, q)
         points = Points(q, x, np.zeros(q.size))
         early = [(each.t <= end) & (n in route) for n, each in enumerate(schedules)]
-        ever = [np.ones(each.t.size) for each in schedules]
+        ever = [np.ones(each.t.size, bool) for each in schedules]
         for risk, counts in zip(risks, (ever, early), strict=True):
             found = mean_payoffs(banks, g, policy, schedules, points, counts).reshape(rows.size, -1)
             # Cubics can ring beside a steep fall.

@@ -51,31 +51,34 @@ def iterate_to_calm(
     end at its cascade.
     """
     p, times = game.p, game.times
-    struck = struck or Struck(np.zeros(len(times.tree.routes), bool), game.no_contagion)
-    learns, stopping_loss = ~times.only_on(struck.paths), OVERSHOOT * p.cascade_share
+    stopping_loss = OVERSHOOT * p.cascade_share
+    guess = start.at(times) if start else game.no_contagion
+    if struck:
+        frozen = times.only_on(struck.paths)
+        guess[:, frozen] = struck.expected[:, frozen]
 
     def worst_loss(response: Response) -> float:
-        return max(window.loss for window in compress(response.later_windows, ~struck.paths))
+        windows = response.later_windows
+        spared = compress(windows, ~struck.paths) if struck else windows
+        return max(window.loss for window in spared)
 
     def evaluate(expected: np.ndarray, last: Response | None) -> Evaluation[Response]:
         parts = last.parts if last else None
         response = game.best_response(expected, parts, strength, stopping_loss)
-        gap, crashes = (
-            (game.impact_of(response) - expected) * learns,
-            game.has_local_crash(response),
-        )
+        gap, crashes = game.impact_of(response) - expected, game.has_local_crash(response)
+        if struck:
+            gap[:, frozen] = 0.0
         allowed = max(tolerance, game.crash_tolerance(response)) if crashes else tolerance
         overshoots = worst_loss(response) >= stopping_loss
         return Evaluation(gap, game.residual(gap), allowed, overshoots, crashes, response)
 
-    guess = np.where(learns, start.at(times) if start else 0.0, struck.expected)
     ending, last, residuals = find_fixed_point(
         evaluate, guess, game.method.mixing(), p.max_iterations
     )
     response = last.result
     is_calm = worst_loss(response) < p.cascade_share
     if ending == "converged" and is_calm:
-        equilibrium = Impact.planned(times, game.impact_of(response))
+        equilibrium = Impact.planned(times, response.expected + last.gap)
         return Outcome(game.layout, "equilibrium", response, residuals, equilibrium)
     # Below full strength, a local crash that will not settle only ends the continuation.
     cycles = ending == "stalled" and last.is_rough and is_calm and strength == 1
@@ -115,12 +118,12 @@ def continue_to_full_strength(
     trust_calm = min(branch.lost, default=1) < CLEARLY_PAST_ONSET
     try:
         branch = branch.followed(solve, long_width, trust_calm)
-        if branch.lost and latest and len(latest.residuals) > 1:
+        if branch.lost and latest and len(latest.residuals) > 1:  # see LONG_STEP
             safe, far = branch.ends
-            branch = branch.followed(solve, width, True) if far - safe > width(safe) else branch
+            if far - safe > width(safe):
+                branch = branch.followed(solve, width, trust_calm=True)
     except _OutOfIterations:
         last = iterate_to_calm(game, None, game.tolerance)
-        return Outcome(
-            game.layout, "not_converged", game.again(last.response), last.residuals
-        ), UNTRIED
+        whole = game.again(last.response)
+        return Outcome(game.layout, "not_converged", whole, last.residuals), UNTRIED
     return None if branch.lost else latest, branch

@@ -4,7 +4,7 @@ import numpy as np
 
 from firesale.equilibrium.budget import Budget
 from firesale.equilibrium.impact import Impact
-from firesale.equilibrium.methods import method_for
+from firesale.equilibrium.methods import ONE_GROUP, SEVERAL_GROUPS
 from firesale.model.assets import weighted
 from firesale.model.market import market_of
 from firesale.schemes.grid import BlowUp, stored_snapshots
@@ -31,7 +31,8 @@ class Game:
         p, grid = layout.p, layout.grid
         self.p, self.grid, self.layout, self.budget = p, grid, layout, budget
         self.tolerance = p.stopping_tolerance / min(layout.level, 1) ** 4
-        self.method, self.times = method_for(grid.groups), times_of(layout)
+        self.method = ONE_GROUP if grid.groups == 1 else SEVERAL_GROUPS
+        self.times = times_of(layout)
         count = stored_snapshots(p, grid) if with_fields else 0
         snapshot_times = grid.t[grid.snapshot_steps(count)] if count else np.empty(0)
         self.banks = population_of(p, layout.patches, self.times, grid.resolution, snapshot_times)

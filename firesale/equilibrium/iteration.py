@@ -7,6 +7,7 @@ from typing import Generic, Literal, NamedTuple, TypeVar
 import numpy as np
 
 Result = TypeVar("Result")
+Ending = Literal["converged", "overshot", "stalled", "exhausted"]
 
 PROGRESS = 0.9  # a residual counts as progress below this share of the last that did
 MEMORY = 12  # iterations mixed; strong feedback through trading needs about that many
@@ -29,19 +30,16 @@ class Evaluation(NamedTuple, Generic[Result]):
     result: Result  # for the caller
 
 
-class Iteration(NamedTuple, Generic[Result]):
-    ending: Literal["converged", "overshot", "stalled", "exhausted"]
-    last: Evaluation[Result]
-    residuals: list[float]
-
-
 def find_fixed_point(
     evaluate: Callable[[np.ndarray, Result | None], Evaluation[Result]],
     guess: np.ndarray,
     mixing: "Mixing",
     most_iterations: int,
-) -> Iteration[Result]:
-    """`evaluate` takes a guess, and the result of the evaluation before it."""
+) -> tuple[Ending, Evaluation[Result], list[float]]:
+    """`evaluate` takes a guess, and the result of the evaluation before it.
+
+    Return how it ended, the last evaluation and all residuals.
+    """
     residuals, backtracks, result = [], 0, None
     for iteration in range(most_iterations):
         last = evaluate(guess, result)
@@ -50,15 +48,15 @@ def find_fixed_point(
         if last.overshoots:
             backtracks += 1
             if not mixing.tried or backtracks > BACKTRACKS:
-                return Iteration("overshot", last, residuals)
+                return "overshot", last, residuals
             guess = (guess + mixing.tried[-1]) / 2
         elif last.residual <= last.tolerance:
-            return Iteration("converged", last, residuals)
+            return "converged", last, residuals
         elif mixing.has_stalled(iteration, last):
-            return Iteration("stalled", last, residuals)
+            return "stalled", last, residuals
         else:
             guess = guess + mixing.step(guess, last)
-    return Iteration("exhausted", last, residuals)
+    return "exhausted", last, residuals
 
 
 class StallDetector:

@@ -32,7 +32,5 @@ def mean_gap(times: Times, gaps: np.ndarray) -> float:
     return float(times.means_over_time(gaps).max())
 
 
-def method_for(groups: int) -> Method:
-    if groups == 1:
-        return Method(Mixing, resample, largest_gap, has_local_crashes=False)
-    return Method(Learning, cell_means, mean_gap, has_local_crashes=True)
+ONE_GROUP = Method(Mixing, resample, largest_gap, has_local_crashes=False)
+SEVERAL_GROUPS = Method(Learning, cell_means, mean_gap, has_local_crashes=True)

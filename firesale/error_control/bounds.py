@@ -59,7 +59,9 @@ def error_bound(values: Sequence[Any], order: float = 2) -> Any:
 
 def _alike(outcomes: Sequence[Outcome]) -> list[Outcome]:
     """Those of the last three levels that have the verdict of the finest."""
-    return [outcome for outcome in outcomes[-3:] if outcome.verdict == outcomes[-1].verdict]
+    *coarser, finest = outcomes[-3:]
+    verdict = finest.verdict
+    return [*(outcome for outcome in coarser if outcome.verdict == verdict), finest]
 
 
 def _crash_bounds(outcomes: Sequence[Outcome]) -> tuple[float, float]:
@@ -132,7 +134,9 @@ def bank_errors(outcomes: Sequence[Outcome]) -> np.ndarray:
 def inaccurate_banks(outcomes: Sequence[Outcome]) -> np.ndarray:
     """The rows of those whose bound passes `accuracy`, from the widest bound down."""
     finest = outcomes[-1]
-    bounds = bank_errors(outcomes) if finest.failure_probability.size else np.empty(0)
+    if not finest.failure_probability.size:
+        return np.empty(0, int)
+    bounds = bank_errors(outcomes)
     rows = np.flatnonzero(bounds > finest.p.accuracy)
     return rows[np.argsort(-bounds[rows], kind="stable")]
 

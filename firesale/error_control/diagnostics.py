@@ -62,10 +62,8 @@ def refinement_warnings(
     """`limit` names the setting that stopped the refinement."""
     finest, advice = outcomes[-1], remedy(outcomes[-1].p, limit)
     if finest.status in SOLVED:
-        of_system, of_banks = (
-            _unmet_bounds(outcomes, errors, advice),
-            _unmet_by_banks(outcomes, limit),
-        )
+        of_system = _unmet_bounds(outcomes, errors, advice)
+        of_banks = _unmet_by_banks(outcomes, limit)
     else:
         of_system, of_banks = _no_foreseen_crash(outcomes), []
     if limit and not (of_system or of_banks):

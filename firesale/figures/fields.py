@@ -32,9 +32,7 @@ def sections(
         cut = _section(active, fixed, at).sel({free: slice(*span)}).dropna(free)
         shown = [cut.nu, cut.u]
         if model.regulated:  # u has a value on the boundary; ν has none
-            edge = (
-                float(dynamics.boundary(model, at)) if fixed == "q" else (at - model.c) / model.beta
-            )
+            edge = dynamics.boundary(model, at) if fixed == "q" else (at - model.c) / model.beta
             payoff = dynamics.liquidation_payoff(model, run.snapshot, edge if fixed == "q" else at)
             shown[1] = xr.concat([cut.u, payoff.expand_dims({free: [edge]})], free).sortby(free)
         for axes, values in zip(column, shown, strict=True):

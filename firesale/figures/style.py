@@ -17,15 +17,13 @@ from firesale.results.text import changed_parameters
 from firesale.storage.atomic import write_bytes
 
 # Okabe and Ito's colours, which people with colour blindness can tell apart.
-BLUE, ORANGE, GREEN, VERMILLION, SKY, PURPLE, GREY = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#56B4E9",
-    "#CC79A7",
-    "#555555",
-)
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+VERMILLION = "#D55E00"
+SKY = "#56B4E9"
+PURPLE = "#CC79A7"
+GREY = "#555555"
 SERIES_LABELS = {
     "intensity": "liquidation intensity",
     "liquidated": "share of banks liquidated",

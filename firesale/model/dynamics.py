@@ -34,7 +34,7 @@ class Coefficients(NamedTuple):
 
 
 def coefficients_of(p: Values) -> Coefficients:
-    given = Coefficients._make(getattr(p, name) for name in Coefficients._fields)
+    given = Coefficients._make([getattr(p, name) for name in Coefficients._fields])
     return given._replace(max_trading_rate=p.max_trading_rate or math.inf)
 
 

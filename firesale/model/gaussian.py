@@ -16,7 +16,9 @@ def share_above(levels: np.ndarray, mean: float, variance: float) -> np.ndarray:
     if variance == 0:
         return (mean > levels).astype(float)
     scores = (levels - mean) / math.sqrt(2 * variance)
-    return np.array([math.erfc(score) / 2 for score in scores.tolist()])
+    if (scores < -6).all():  # where erfc is 2 to the last digit
+        return np.ones(scores.size)
+    return np.array(list(map(math.erfc, scores.tolist()))) / 2
 
 
 def gaussian_columns(mean: float, variance: float) -> tuple[np.ndarray, np.ndarray]:

@@ -4,7 +4,7 @@ The banks that fail are the least set that is consistent with the fall in price 
 """
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,9 +25,10 @@ class Opening(NamedTuple):
     failed: np.ndarray = np.zeros(0, bool)  # by bank, for a table
     distance: np.ndarray = np.zeros(0)  # and each one's equity after it, less its requirement
 
-    def loss(self, q: np.ndarray, shock: float) -> np.ndarray:
-        """The most that a position in the one asset has lost at any point of the opening."""
-        return np.maximum(np.maximum(q * shock, q * self.fall), 0)
+
+def opening_loss(q: Any, shock: float, fall: Any) -> Any:
+    """The most that a position in the one asset has lost at any point of the opening."""
+    return np.maximum(np.maximum(q * shock, q * fall), 0.0)
 
 
 @lru_cache(maxsize=16)
@@ -75,7 +76,7 @@ def _of_gaussian(p: Parameters, impact: float) -> Opening:
     accepted = share_above(required, p.capital, p.var_x)
     weights = weights / (weights * accepted).sum()
     for _ in range(MOST_ITERATIONS):
-        needed = required + opening.loss(q, p.shock)
+        needed = required + opening_loss(q, p.shock, opening.fall)
         failed = weights * (accepted - share_above(needed, p.capital, p.var_x))
         share, seized = min(float(failed.sum()), 1.0), (failed * q).sum(keepdims=True)
         direct = share if direct is None else direct

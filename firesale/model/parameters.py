@@ -96,8 +96,10 @@ class Parameters(Values):
 
     def outside_move(self, t: np.ndarray, path: int = 0) -> np.ndarray:
         """How far each price has moved by these times for reasons other than banks' trades."""
-        moves = (self.price_paths or NO_MOVE).at(path, t)
-        return self.mu_ex * t + weighted(self.asset_terms.loadings, moves)
+        loadings, trend = self.asset_terms.loadings, self.mu_ex * t
+        if not self.price_paths:
+            return np.array([trend] * len(loadings))
+        return trend + weighted(loadings, self.price_paths.at(path, t))
 
     def resolved(self) -> dict[str, Any]:
         """All values, with the stand-ins filled in. The grid is left as it was asked for."""
@@ -213,9 +215,9 @@ class Parameters(Values):
 def coefficients_for(p: Parameters, mix: np.ndarray) -> Coefficients:
     """Of banks with this mix of assets. For several mixes, σ_S and β are arrays."""
     terms = p.asset_terms
-    by_asset = {"sigma_s": terms.volatility, "beta": terms.beta}
-    means: dict[str, Any] = {name: weighted(mix, each) for name, each in by_asset.items()}
-    return coefficients_of(p)._replace(**means)
+    means = weighted(mix, np.column_stack([terms.volatility, terms.beta])).T
+    sigma_s, beta = means if mix.ndim > 1 else means.tolist()
+    return coefficients_of(p)._replace(sigma_s=sigma_s, beta=beta)
 
 
 def parse_parameters(values: Mapping[str, Any]) -> Parameters:

@@ -37,6 +37,8 @@ class History(NamedTuple):
 
 def mean_history(histories: Sequence[History], probabilities: np.ndarray) -> History:
     """Over price paths. Its window is the worst of any."""
+    if len(histories) == 1:
+        return histories[0]
     means: dict[str, Any] = {
         name: sum(p * getattr(each, name) for p, each in zip(probabilities, histories, strict=True))
         for name, values in histories[0]._asdict().items()
@@ -67,7 +69,7 @@ def rate_of(p: Parameters, total: np.ndarray) -> np.ndarray:
         return last + min(max(bend / 2, -abs(last)), abs(last))
 
     middle = (slopes[1:] + slopes[:-1]) / 2
-    return np.concatenate([[end(*slopes[:3])], middle, [end(*slopes[:-4:-1])]])
+    return np.concatenate([[end(*slopes[:3].tolist())], middle, [end(*slopes[:-4:-1].tolist())]])
 
 
 class Series(NamedTuple):

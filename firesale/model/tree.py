@@ -1,9 +1,9 @@
 """Price paths as banks see them: a tree, on which paths are one for as long as they agree."""
 
 import bisect
-from collections.abc import Callable
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -57,25 +57,6 @@ class Tree:
     def forks(self) -> bool:
         return any(len(children) > 1 for children in self.children.values())
 
-    def backwards(self, final: Any, step: Callable[[int, Any], Any]) -> Any:
-        """Carry an expected value from the horizon to t = 0, taking the mean at each fork.
-
-        `step` is given a segment's number and the value at its end, and returns that at its start.
-        """
-        at_end: dict[int, Any] = {}
-        for n, segment in reversed(list(enumerate(self.segments))):
-            part = segment.branching * step(n, at_end.pop(n, final))
-            if segment.parent in at_end:
-                part += at_end[segment.parent]
-            at_end[segment.parent] = part
-        return at_end[ROOT]
-
-    def forwards(self, initial: Any, step: Callable[[int, Any], Any]) -> None:
-        """Carry a state from t = 0 to the horizon. Every branch starts from that of its fork."""
-        at_start = dict.fromkeys(self.children[ROOT], initial)
-        for n in range(len(self.segments)):
-            at_start |= dict.fromkeys(self.children[n], step(n, at_start.pop(n)))
-
     def by_path(self, by_segment: list[np.ndarray]) -> list[np.ndarray]:
         """Join the pieces of each path along their last axis. Each begins where the last ended."""
         return [
@@ -85,7 +66,7 @@ class Tree:
             for first, *later in self.routes
         ]
 
-    def times_by_segment(self, t: np.ndarray) -> list[slice]:
+    def times_by_segment(self, t: Sequence[float]) -> list[slice]:
         """Which of these rising times lie on each segment. A fork belongs to the one before it."""
         ends = [bisect.bisect_right(t, segment.end) for segment in self.segments]
         return [

@@ -4,6 +4,8 @@ With u = x + h₀ + h₁q − h₂q²/2, mean inventory solves E″ + αE′/(2�
 E(0) = E[Q₀] and κE′(T) + γE(T) = 0.
 """
 
+from typing import Any
+
 import numpy as np
 
 from firesale.model.dynamics import Coefficients, carry
@@ -23,11 +25,9 @@ def _exponential_remainders(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def mean_inventory(p: Parameters, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """E(t) and E′(t)."""
-    damping, push, pull = (
-        p.active_impact / (2 * p.kappa),
-        p.mu_ex / (2 * p.kappa),
-        p.gamma / p.kappa,
-    )
+    damping = p.active_impact / (2 * p.kappa)
+    push = p.mu_ex / (2 * p.kappa)
+    pull = p.gamma / p.kappa
     times = np.append(t, p.horizon)
     decay = np.exp(-damping * times)
     first, second = _exponential_remainders(-damping * times)
@@ -46,22 +46,19 @@ def mean_inventory(p: Parameters, t: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return level[:-1].reshape(t.shape), rate[:-1].reshape(t.shape)
 
 
-def curvature(p: Parameters | Coefficients, t: np.ndarray) -> np.ndarray:
+def curvature(p: Parameters | Coefficients, t: Any) -> Any:
     """h₂(t)."""
     return 2 * p.kappa * p.gamma / (p.kappa + p.gamma * (p.horizon - t))
 
 
-def slope_at_prices(
-    model: Coefficients, t: np.ndarray, moves: np.ndarray, final_slope: float
-) -> np.ndarray:
-    """h₁(t) for any moves of the price between these times, from its value at the last.
+def slope_before(model: Coefficients, t: float, step: float, move: float, slope: float) -> float:
+    """h₁ one step before t, from its value at t and any move of the price in between.
 
     It is what a unit of inventory has yet to earn, weighted by how much of it will then be left.
     """
-    left, steps = model.kappa + model.gamma * (model.horizon - t), t[1:] - t[:-1]
-    earned = np.full(t.size, final_slope * left[-1])
-    earned[:-1] = carry(model, moves / steps) * steps * (left[1:] + left[:-1]) / 2
-    return earned[::-1].cumsum()[::-1] / left
+    left = model.kappa + model.gamma * (model.horizon - t)
+    earned = carry(model, move / step) * step * (left + model.gamma * step / 2)
+    return (slope * left + earned) / (left + model.gamma * step)
 
 
 def slope(p: Parameters, t: np.ndarray) -> np.ndarray:

@@ -54,7 +54,8 @@ class Solution:
     warnings: list[RunWarning] = field(default_factory=list)
     # Of the default scheme: whether its status and its totals are sure, whatever single banks are.
     is_vouched: bool = False
-    levels: dict[float, Level] = field(default_factory=dict)  # those like the finest, by resolution
+    # For a table's spillovers: the levels that are like the finest, by their resolution.
+    levels: dict[float, Level] = field(default_factory=dict)
 
     @classmethod
     def diverged(cls, p: Parameters, grid: Grid) -> Self:

@@ -29,7 +29,7 @@ def unevened(z: Any, width: float) -> Any:
 
 def stretched(low: float, high: float, cells: int, width: float) -> np.ndarray:
     start, end = evened(low, width), evened(high, width)
-    nodes = unevened(start + np.arange(cells + 1) * ((end - start) / cells), width)
+    nodes = unevened(start + np.arange(cells + 1.0) * ((end - start) / cells), width)
     nodes[0], nodes[-1] = low, high
     return nodes
 
@@ -79,7 +79,9 @@ class Grid(NamedTuple):
     @property
     def t(self) -> np.ndarray:
         # Dividing last makes 0.3 the float that a user types.
-        return np.append(np.arange(self.n_t) * self.horizon / self.n_t, self.horizon)
+        t = np.arange(self.n_t + 1.0) * self.horizon / self.n_t
+        t[-1] = self.horizon
+        return t
 
     @property
     def q(self) -> np.ndarray:
@@ -87,8 +89,9 @@ class Grid(NamedTuple):
 
     @property
     def x(self) -> np.ndarray:
-        above = stretched(0, self.x_max - self.x_min, self.n_x, self.x_width)
-        return np.append(self.x_min + above[:-1], self.x_max)
+        x = self.x_min + stretched(0, self.x_max - self.x_min, self.n_x, self.x_width)
+        x[-1] = self.x_max
+        return x
 
     @property
     def largest_position(self) -> float:
@@ -110,7 +113,7 @@ class Grid(NamedTuple):
 
     def snapshot_steps(self, snapshots: int) -> np.ndarray:
         """The stored steps nearest to evenly spaced times."""
-        return np.round(np.linspace(0, self.n_t, snapshots)).astype(np.int64)
+        return (np.arange(snapshots) * (self.n_t / max(snapshots - 1, 1))).round().astype(np.int64)
 
     def inside(self, model: Coefficients) -> np.ndarray:
         """Nodes of the open acceptance region, indexed [q, x]. Rounding puts none on the brink."""

@@ -88,7 +88,6 @@ def scales_of(p: Parameters) -> Scales:
     return _of_gaussian(p, banks.model, outside)
 
 
-@lru_cache(maxsize=16)
 def scales_of_groups(p: Parameters, count: int) -> list[Scales]:
     return [scales_of_group(p, group) for group in groups_of(p, count)]
 

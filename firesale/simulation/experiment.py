@@ -43,10 +43,8 @@ class Experiment(NamedTuple):
         at_once = max(BANKS_AT_ONCE // (self.banks or self.run.sizes["bank"]), 1)
         systems: dict[int, Simulated] = {}
         for path in np.unique(drawn).tolist():
-            policy, numbers = (
-                StoredPolicy(self.run, self.p, path),
-                np.flatnonzero(drawn == path).tolist(),
-            )
+            policy = StoredPolicy(self.run, self.p, path)
+            numbers = np.flatnonzero(drawn == path).tolist()
             for first in range(0, len(numbers), at_once):
                 batch = numbers[first : first + at_once]
                 systems.update(zip(batch, self._play(policy, random, len(batch)), strict=True))

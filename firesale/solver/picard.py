@@ -45,10 +45,8 @@ def solve_paper(p: Parameters, grid: Grid) -> Solution:
             outcome = "cycling"
             break
 
-    status, converged = (
-        "diverged" if outcome == "blown_up" else "not_converged",
-        outcome == "converged",
-    )
+    status = "diverged" if outcome == "blown_up" else "not_converged"
+    converged = outcome == "converged"
     if converged:
         status = "cascade" if solution.history.window.is_cascade(p) else "equilibrium"
     solution = replace(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from firesale.equilibrium.budget import Budget, budget_of
+from firesale.equilibrium.budget import Budget
 from firesale.equilibrium.by_bank import assets_sold
 from firesale.equilibrium.game import Game
 from firesale.equilibrium.outcome import Outcome
@@ -24,17 +24,22 @@ from firesale.schemes.monotone.interpolation import resample
 from firesale.schemes.monotone.response import Response
 
 
-def solve_refined(p: Parameters, by_bank: bool) -> Solution:
-    with budget_of(p) as budget:
-        solution = alone = _solve(p, budget, by_bank, with_sales=by_bank)
-        if not (p.bank_table and by_bank):
-            return solution
-        if (p.active_impact or p.liquidation_impact) and solution.status != "diverged":
-            budget.limit += budget.limit / 10  # one iteration at each level, even if all is spent
-            free = p.replace(
-                alpha=0, alpha_active=None, alpha_liq=None, snapshots=0, foresight=False
-            )
-            alone = _solve(free, budget, by_bank, with_sales=False)
+def solve_refined(
+    p: Parameters, budget: Budget, by_bank: bool = False, with_sales: bool = False
+) -> Solution:
+    try:
+        return _solution_of(*refine(p, budget, by_bank), with_sales)
+    except BlowUp as blow_up:
+        return _diverged(p, blow_up.grid).warned([RunWarning(blow_up_warning(p, blow_up))])
+
+
+def solve_by_bank(p: Parameters, budget: Budget) -> Solution:
+    """A table's solution, and a second one for each bank's risk without any price impact."""
+    solution = alone = solve_refined(p, budget, by_bank=True, with_sales=True)
+    if (p.active_impact or p.liquidation_impact) and solution.status != "diverged":
+        budget.limit += budget.limit / 10  # one iteration at each level, even if all is spent
+        free = p.replace(alpha=0, alpha_active=None, alpha_liq=None, snapshots=0, foresight=False)
+        alone = solve_refined(free, budget, by_bank=True)
     risks = solution.by_bank | {"failure_probability_alone": alone.by_bank["failure_probability"]}
     fresh = [warning for warning in alone.warnings if warning not in solution.warnings]
     return replace(solution, by_bank=risks).warned(
@@ -42,19 +47,10 @@ def solve_refined(p: Parameters, by_bank: bool) -> Solution:
     )
 
 
-def _solve(p: Parameters, budget: Budget, by_bank: bool, with_sales: bool) -> Solution:
-    try:
-        return _solution_of(*refine(p, budget, by_bank), with_sales)
-    except BlowUp as blow_up:
-        return _diverged(p, blow_up.grid).warned([RunWarning(blow_up_warning(p, blow_up))])
-
-
 def _diverged(p: Parameters, grid: Grid) -> Solution:
     """With the variables of any other run."""
-    solution, numbers = (
-        Solution.diverged(p, grid),
-        ["cycle_earliest", "cycle_latest", "capped_share"],
-    )
+    solution = Solution.diverged(p, grid)
+    numbers = ["cycle_earliest", "cycle_latest", "capped_share"]
     numbers += ["exploitability"] if p.foresight or p.price_paths else []
     banks = np.full(p.bank_table.q.size, np.nan) if p.bank_table else None
     return replace(
@@ -96,26 +92,29 @@ def _solution_of(
         paths=paths,
         path_errors=path_errors(outcomes) if p.price_paths and "liquidated" in bounds else np.nan,
         tree_policy=_tree_policy(game, response) if tree_policy_size(p, grid) else None,
-        diagnostics={
-            "grid_error": bounds.get("liquidated", np.nan),
-            "cascade_time_error": bounds.get("cascade_time", np.nan),
-            "cycle_earliest": finest.cycle.earliest if finest.cycle else np.nan,
-            "cycle_latest": finest.cycle.latest if finest.cycle else np.nan,
-            "capped_share": response.mean(response.capped_by_path),
-        }
-        | (
-            {"exploitability": game.exploitability(response)}
-            if p.foresight or p.price_paths
-            else {}
-        ),
+        diagnostics=_diagnostics(game, finest, bounds),
         warnings=warnings,
         is_vouched="liquidated" in bounds and all(each.topic is Topic.BANKS for each in warnings),
         levels={
             each.resolution: Level(each.response.liquidated, each.failure_probability)
             for each in outcomes
-            if each.verdict == finest.verdict
+            if p.bank_table and each.verdict == finest.verdict
         },
     )
+
+
+def _diagnostics(game: Game, finest: Outcome, bounds: dict[str, float]) -> dict[str, float]:
+    response, cycle = finest.response, finest.cycle
+    found = {
+        "grid_error": bounds.get("liquidated", np.nan),
+        "cascade_time_error": bounds.get("cascade_time", np.nan),
+        "cycle_earliest": cycle.earliest if cycle else np.nan,
+        "cycle_latest": cycle.latest if cycle else np.nan,
+        "capped_share": response.mean(response.capped_by_path),
+    }
+    if game.p.foresight or game.p.price_paths:
+        found["exploitability"] = game.exploitability(response)
+    return found
 
 
 def _fields(game: Game, response: Response, history: History) -> tuple[np.ndarray, ...]:
@@ -148,7 +147,9 @@ def _histories_of(response: Response, t: np.ndarray) -> list[History]:
     names = [name for name in History._fields if name in (records[0].dtype.names or ())]
     # Segment by segment, so that nothing after a fork reaches a time before it.
     pieces = []
-    for record, own, times in zip(records, response.assets, tree.times_by_segment(t), strict=True):
+    for record, own, times in zip(
+        records, response.assets, tree.times_by_segment(t.tolist()), strict=True
+    ):
         rows = [*(record[name] for name in names), own.inventory, own.seized, own.stock]
         pieces.append(resample(record["t"], np.vstack(rows), t[times]))
     histories = []

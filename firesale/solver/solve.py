@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from firesale.equilibrium.budget import budget_of
 from firesale.model.bank_table import is_in_money
 from firesale.model.parameters import Parameters
 from firesale.model.series import asset_price_impact
@@ -14,7 +15,7 @@ from firesale.results.status import RunWarning, with_warnings_issued
 from firesale.schemes.planning import plan_grid
 from firesale.solver.parameter_help import naming_parameters
 from firesale.solver.picard import solve_paper
-from firesale.solver.refined import solve_refined
+from firesale.solver.refined import solve_by_bank, solve_refined
 from firesale.tables.inputs import read_parameters
 
 if TYPE_CHECKING:
@@ -83,7 +84,13 @@ def solve_quietly(p: Parameters) -> Contents:
 def solution_of(p: Parameters, by_bank: bool = True) -> Solution:
     """Without `by_bank`, a table gets only the results of the whole system, which is quicker."""
     grid = plan_grid(p)
-    solution = solve_paper(p, grid) if p.scheme == "paper" else solve_refined(p, by_bank)
+    with budget_of(p) as budget:
+        if p.scheme == "paper":
+            solution = solve_paper(p, grid)
+        elif p.bank_table and by_bank:
+            solution = solve_by_bank(p, budget)
+        else:
+            solution = solve_refined(p, budget)
     texts = _about_status(p, solution) + _worthless_assets(p, solution)
     return solution.warned([*map(RunWarning, texts), *input_warnings(p), *limits_of_table(p)])
 

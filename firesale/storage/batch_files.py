@@ -32,9 +32,8 @@ def write_batch(path: str, summaries: Mapping[str, Summary]) -> None:
         stacked = {name: [run.parts[name] for run in runs] for name in numbers}
         joined = {name: np.hstack([run.parts[name] for run in runs]) for name in over_time}
         variables |= labelled(("run_id", axis), stacked) | labelled((axis, "sample"), joined)
-    write_bytes(
-        path, encode_contents(Contents(variables, coordinates(axes), attributes_of("batch", {})))
-    )
+    contents = Contents(variables, coordinates(axes), attributes_of("batch", {}))
+    write_bytes(path, encode_contents(contents))
 
 
 class _Batch:

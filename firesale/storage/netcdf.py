@@ -88,10 +88,8 @@ def _with_whole_text(dataset: xr.Dataset) -> xr.Dataset:
     """A copy whose text is Unicode, with no width left over from a file. Masked text is empty."""
     dataset = dataset.copy()
     for name, variable in list(dataset.variables.items()):
-        kind, items = (
-            variable.dtype.kind,
-            variable.values.flat if variable.dtype.kind == "O" else (),
-        )
+        kind = variable.dtype.kind
+        items = variable.values.flat if variable.dtype.kind == "O" else ()
         masked_text = kind == "O" and all(isinstance(item, str | float | None) for item in items)
         if kind in "UT" or masked_text:
             values = variable.values

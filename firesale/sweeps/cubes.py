@@ -68,9 +68,8 @@ def build_cube(
             column.append(settings.get(name, np.nan) if given is None else given)
         kept = settings if common is None else common
         common = {name: value for name, value in kept.items() if settings.get(name) == value}
-    cube = stack_points(
-        "cube", design._replace(columns=list((design.values | used).items())), rows, shared
-    )
+    as_used = design._replace(columns=list((design.values | used).items()))
+    cube = stack_points("cube", as_used, rows, shared)
     cube.attrs = (common or {}) | cube.attrs
     if longest := max(map(len, residuals)):
         padded = [each + [np.nan] * (longest - len(each)) for each in residuals]

@@ -5,6 +5,7 @@ import pytest
 from support import crash_tree
 
 from benchmarks.models import coin_flips, random_tree
+from firesale.model.tree import ROOT
 from firesale.storage.layout import run_id
 from firesale.tables.inputs import read_parameters
 
@@ -54,7 +55,9 @@ def test_a_segment_holds_exactly_the_paths_that_have_agreed_so_far(seed):
         agree = np.abs(moves - moves[segment.paths[0]]).max(axis=1) < 1e-9
         assert np.flatnonzero(agree).tolist() == sorted(segment.paths)
         assert segment.probability == pytest.approx(p.tree.probabilities[agree].sum())
-    mean_end = p.tree.backwards(0.0, lambda n, later: later + _move(p.tree.segments[n]))
+        before = p.tree.segments[segment.parent].probability if segment.parent != ROOT else 1
+        assert segment.branching * before == pytest.approx(segment.probability)
+    mean_end = sum(segment.probability * _move(segment) for segment in p.tree.segments)
     ends = [p.price_paths.at(path, 2.0) for path in range(len(p.tree.routes))]
     assert mean_end == pytest.approx(p.tree.probabilities @ ends)
 

@@ -19,12 +19,13 @@ from firesale.compiled.simd import (
     total,
 )
 from firesale.model.groups import all_banks
+from firesale.model.opening import opening_of
 from firesale.model.parameters import parse_parameters
 from firesale.schemes.grid import Grid
 from firesale.schemes.monotone import jumps, steps
 from firesale.schemes.monotone.grading import Focus, Grading
 from firesale.schemes.monotone.interpolation import resample
-from firesale.schemes.monotone.lattice import BASE, GHOSTS, D, Q, build_lattice
+from firesale.schemes.monotone.lattice import BASE, GHOSTS, D, Q, build_lattices, lattice_at
 from firesale.schemes.monotone.layout import Patch
 from firesale.schemes.monotone.points import initial_points, spread_over
 from firesale.schemes.monotone.steps import new_workspace
@@ -40,7 +41,7 @@ P = parse_parameters({})
 
 def lattice_of(n_q=14, n_x=23, p=P):
     grid = Grid(1.0, 20, 20, n_q, n_x, -4.0, 10.0, 5.0, 90.0)
-    return build_lattice(Patch(all_banks(p), scales_of(p), grid))
+    return lattice_at(build_lattices([Patch(all_banks(p), scales_of(p), grid)]), 0)
 
 
 def random_fields(lattice, seed):
@@ -151,7 +152,8 @@ def test_a_jump_of_mass_is_the_transpose_of_one_of_values(jump):
 def test_placed_banks_keep_their_moments_however_narrow(variance):
     p = parse_parameters({"var_q": variance, "var_x": variance, "mean_q": 5.3})
     lattice = lattice_of(p=p)
-    mass = spread_over(lattice, initial_points(p, all_banks(p), lattice))
+    mass = np.zeros(lattice.shape)
+    spread_over(lattice, initial_points(p, opening_of(p), all_banks(p), lattice), mass)
     q, x = lattice.columns[Q], lattice.rows[D, :, None] + lattice.columns[BASE]
     moments = [(mass * term).sum() for term in (1, q, x, (q - 5.3) ** 2, (x - 60) ** 2)]
     np.testing.assert_allclose(moments, [1, 5.3, 60, variance, variance], atol=1e-6)

@@ -8,7 +8,7 @@ from firesale.model.groups import all_banks
 from firesale.model.parameters import parse_parameters
 from firesale.schemes.grid import Grid
 from firesale.schemes.monotone import plain, steps
-from firesale.schemes.monotone.lattice import GHOSTS, build_lattice
+from firesale.schemes.monotone.lattice import GHOSTS, build_lattices, lattice_at
 from firesale.schemes.monotone.layout import Patch
 from firesale.schemes.monotone.steps import new_workspace
 from firesale.schemes.scales import scales_of
@@ -31,7 +31,7 @@ STEPS = [(0.005, -0.01), (0.05, 0.4), (0.001, -30.0)]
 def lattice(request):
     values, grid = LATTICES[request.param]
     p = parse_parameters(values)
-    return build_lattice(Patch(all_banks(p), scales_of(p), grid))
+    return lattice_at(build_lattices([Patch(all_banks(p), scales_of(p), grid)]), 0)
 
 
 def random_field(lattice, seed, spread=1.0, ghosts=0):

@@ -56,22 +56,15 @@ def test_the_references(name):
     np.testing.assert_allclose(run.failure_probability, expected["failure_probability"], atol=0.025)
     for share in ("direct_share", "opening_share"):
         assert run[share] == pytest.approx(expected[share], abs=1e-8)
-    if name == "all_bonds":  # from a plain grid and Monte Carlo; the next test says why
-        expected = {"asset_price_impact": [-0.013936, -0.002902, -0.031701, -0.020383, -0.077748]}
-        expected["asset_price_impact"] += [-0.000337, -0.015623, -0.000615]
     assert impacts(run) == pytest.approx(expected["asset_price_impact"], rel=0.03)
 
 
-def test_the_reference_all_bonds_is_met_if_part_of_one_banks_sales_is_not_felt():
-    """DE04 starts a thirtieth of a standard deviation from the boundary, within the first cell."""
-    expected, table, lost = CASES["all_bonds"]["expected"], BANKS.set_index("bank"), 0.7
-    unfelt = 3 * lost * table.loc["DE04", BONDS.asset].values
-    table.loc["DE04"] *= 1 - lost
-    run = sovereigns("all_bonds", table, snapshots=0)
-    gaps = (run.failure_probability - expected["failure_probability"]).drop_sel(bank="DE04")
-    assert abs(gaps).max() < 0.003
-    reported = impacts(run) - unfelt / run.asset_depth.values
-    assert reported == pytest.approx(expected["asset_price_impact"], rel=0.012)
+def test_the_sales_of_a_bank_within_the_first_cell_are_felt_in_full():
+    """DE04 starts a thirtieth of a standard deviation from the boundary."""
+    run = with_assets(BANKS, BONDS.assign(shock_weight=1.0), alpha=3, shock=0.04, snapshots=0)
+    # From a plain grid for each bank, and Monte Carlo.
+    falls = [0.013936, 0.002902, 0.031701, 0.020383, 0.077748, 0.000337, 0.015623, 0.000615]
+    assert -impacts(run) == pytest.approx(falls, rel=0.01)
 
 
 @pytest.mark.parametrize(

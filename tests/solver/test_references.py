@@ -13,7 +13,7 @@ from support import (
     solved_roughly,
 )
 
-from firesale.schemes.monotone.lattice import BASE, D, Q, build_lattice
+from firesale.schemes.monotone.lattice import BASE, D, Q, build_lattices, lattice_at
 
 CASES = REFERENCES["equilibria"] | REFERENCES["cascades"]
 
@@ -60,7 +60,7 @@ def test_the_scheme_itself_keeps_the_mass_and_nearly_its_sign(name):
 def test_stored_densities_keep_the_moments_that_are_not_imposed_on_them(name):
     parameters = CASES[name]["parameters"]
     run, outcome = solved(**parameters), finest_outcome(**parameters)
-    columns, rows, *_ = build_lattice(outcome.layout.patches[0])
+    columns, rows, *_ = lattice_at(build_lattices(outcome.layout.patches), 0)
     for stored, on_lattice in ((run.q, columns[Q]), (run.x, rows[D, 1:, None] + columns[BASE])):
         expected = (outcome.response.snapshots[:, 1:] * on_lattice**2).sum(axis=(1, 2))
         found = (run.m * stored**2).integrate(["q", "x"])

@@ -4,6 +4,7 @@ The unknown is the excess u − x, which is flat in d far from the boundary and 
 equity. Under a given policy, the same pass finds the mean of any payoff.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -13,7 +14,8 @@ from firesale.compiled.jit import entry_point, kernel
 from firesale.compiled.simd import WIDTH, aligned_zeros, load, store
 from firesale.model.assets import weighted
 from firesale.model.dynamics import liquidation_payoff, terminal_payoff
-from firesale.model.unregulated import curvature, slope_at_prices
+from firesale.model.tree import ROOT
+from firesale.model.unregulated import curvature, slope_before
 from firesale.schemes.monotone.jumps import jump_values
 from firesale.schemes.monotone.lattice import BASE, GAP_ABOVE, GHOSTS, TILT, Lattice, Q
 from firesale.schemes.monotone.points import Points, read_at
@@ -25,10 +27,9 @@ from firesale.schemes.monotone.steps import (
     begin_step,
     best_rates,
     copy_field,
-    new_workspace,
     step_backward,
 )
-from firesale.schemes.monotone.times import Steps
+from firesale.schemes.monotone.times import Steps, for_mix
 
 
 class Schedule(NamedTuple):
@@ -63,13 +64,24 @@ def best_policy(banks: Population, expected: np.ndarray, parts: np.ndarray) -> P
         for steps in banks.times.segments
     ]
     snapshots = np.zeros((banks.snapshot_times.size, *shape))
-    excess = _mean_excess(banks, rates, expected, parts, snapshots)
+    excess = 0.0
+    for g in range(count):
+        schedules = _schedules(banks, g, expected, parts)
+        excess += _part_of_mean(banks, g, _over_tree(banks, g, rates, schedules, snapshots))
     return Policy(expected, parts, rates, snapshots, excess)
 
 
 def excess_under(banks: Population, policy: Policy, impact: np.ndarray, parts: np.ndarray) -> float:
     """The mean of u − x at the start, if banks keep to their policy at other prices."""
-    return _mean_excess(banks, policy.rates, impact, parts, None)
+    excess = 0.0
+    for g in range(len(banks.lattices)):
+        schedules = _schedules(banks, g, impact, parts)
+        excess += _part_of_mean(banks, g, _over_tree(banks, g, policy.rates, schedules))
+    return excess
+
+
+def _part_of_mean(banks: Population, g: int, field: np.ndarray) -> float:
+    return float(banks.share[g] * np.einsum("dq,dq", banks.mass[g], field))
 
 
 def mean_payoffs(
@@ -93,7 +105,7 @@ def mean_payoffs(
         paying.append(Schedule(*schedule[:4], zeros + per_asset, zeros, zeros + paid))
     final = np.tile(per_asset * lattice.columns[Q], (lattice.shape[0], 1))
     final[0] = paying[-1].on_failure[-1]
-    return read_at(lattice, points, _over_tree(banks, g, policy.rates, paying, final, None))
+    return read_at(lattice, points, _over_tree(banks, g, policy.rates, paying, final=final))
 
 
 def schedules_as_it_went(
@@ -121,41 +133,56 @@ def _retraced(mix: np.ndarray, steps: Steps, t: np.ndarray, assets: AssetRecord)
     return Schedule(t.copy(), slots, move[1:], np.append(jump[2:], 0.0), unset, unset, unset)
 
 
-def _mean_excess(
-    banks: Population,
-    rates: list[np.ndarray],
-    impact: np.ndarray,
-    parts: np.ndarray,
-    snapshots: np.ndarray | None,
-) -> float:
-    total = 0.0
-    for g, lattice in enumerate(banks.lattices):
-        final = terminal_payoff(banks.patches[g].group.model, lattice.columns[Q], 0.0)
-        excess = _over_tree(banks, g, rates, _schedules(banks, g, impact, parts), final, snapshots)
-        total += banks.share[g] * (banks.mass[g] * excess).sum()
-    return float(total)
-
-
 def _schedules(banks: Population, g: int, impact: np.ndarray, parts: np.ndarray) -> list[Schedule]:
     """By segment, for the price of group g's mix."""
-    mix, model, largest = banks.mix[g], banks.patches[g].group.model, banks.largest_move[g]
-    felt, found = weighted(mix, impact), {}
+    model, largest, times = banks.lattices[g].coefficients, banks.largest_move[g], banks.times
+    schedules: list[Schedule] = []
+    end_slopes: defaultdict[int, float] = defaultdict(float)  # at a fork, the mean of its branches
+    for n in reversed(range(len(times.segments))):
+        steps, segment = times.segments[n], times.tree.segments[n]
+        size = parts[g, steps.place].sum() + 1
+        schedule = Schedule._make([*np.empty((6, size)), np.empty(0)])
+        slope = _fill_schedule(
+            model, steps, impact, banks.mix, g, parts, largest, end_slopes[n], schedule
+        )
+        end_slopes[segment.parent] += segment.branching * slope
+        schedules.append(schedule)
+    return schedules[::-1]
 
-    def slope_at_start(n: int, slope_at_end: float) -> float:
-        t, _, slots, outside_move, place = banks.times.segments[n]
-        rows = [t, slots, felt[place], weighted(mix, outside_move)]
-        starts = np.concatenate([[0], parts[g, place][:-1].cumsum()])
-        if starts[-1] >= t.size:
-            rows = [np.interp(np.arange(starts[-1] + 1), starts, row) for row in rows]
-        t, slots, caused, outside = rows
-        caused, moves = caused[1:] - caused[:-1], outside[1:] - outside[:-1]
-        gradual = np.minimum(np.maximum(caused, -largest), largest)
-        far = slope_at_prices(model, t, moves + caused, slope_at_end), curvature(model, t)
-        found[n] = Schedule(t, slots, moves + gradual, caused - gradual, *far, np.empty(0))
-        return float(far[0][0])
 
-    banks.times.tree.backwards(0.0, slope_at_start)
-    return [found[n] for n in range(len(found))]
+@entry_point
+def _fill_schedule(
+    coefficients: np.ndarray,
+    steps: Steps,
+    impact: np.ndarray,
+    mix: np.ndarray,
+    g: int,
+    parts: np.ndarray,
+    largest_move: float,
+    slope: float,
+    schedule: Schedule,
+) -> float:
+    """From the far slope at the end of the segment. Return that at its start."""
+    model, k, last = coefficients[0], schedule.t.size - 1, steps.t.size - 1
+    schedule.t[k], schedule.slots[k] = steps.t[last], steps.slots[last]
+    schedule.far_slope[k], schedule.far_curvature[k] = slope, curvature(model, steps.t[last])
+    for n in range(last - 1, -1, -1):
+        place, outside = steps.start + n, steps.outside_move
+        count = parts[g, place]
+        caused = (for_mix(mix, g, impact, place + 1) - for_mix(mix, g, impact, place)) / count
+        move = (for_mix(mix, g, outside, n + 1) - for_mix(mix, g, outside, n)) / count
+        gradual = min(max(caused, -largest_move), largest_move)
+        step = (steps.t[n + 1] - steps.t[n]) / count
+        slots = steps.slots[n + 1] - steps.slots[n]
+        for part in range(count - 1, -1, -1):
+            slope = slope_before(model, schedule.t[k], step, move + caused, slope)
+            k -= 1
+            schedule.t[k] = steps.t[n] + part * step
+            schedule.slots[k] = steps.slots[n] + part / count * slots
+            schedule.moves[k], schedule.jumps[k] = move + gradual, caused - gradual
+            schedule.far_slope[k] = slope
+            schedule.far_curvature[k] = curvature(model, schedule.t[k])
+    return slope
 
 
 def _over_tree(
@@ -163,25 +190,30 @@ def _over_tree(
     g: int,
     rates: list[np.ndarray],
     schedules: list[Schedule],
-    final: np.ndarray,
-    snapshots: np.ndarray | None,
+    snapshots: np.ndarray | None = None,
+    final: np.ndarray | None = None,
 ) -> np.ndarray:
-    """The field at t = 0. With `snapshots` to fill, it optimises and writes the `rates`."""
-    lattice, tree, optimise = banks.lattices[g], banks.times.tree, snapshots is not None
-    work, (now, last) = new_workspace(lattice), aligned_zeros(2, *lattice.shape)
-    between = np.zeros(lattice.shape, np.float32)
-    times = banks.snapshot_times if optimise else np.empty(0)
-    snapshots = np.empty((0, *lattice.shape)) if snapshots is None else snapshots
-    kept = tree.times_by_segment(times)
+    """The field at t = 0, which is u − x unless another `final` one is given.
 
-    def step(n: int, at_end: np.ndarray) -> np.ndarray:
-        now[:] = last[:] = at_end
-        on_segment = times[kept[n]], snapshots[kept[n]], tree.segments[n].probability
+    With `snapshots` to fill, it optimises and writes the `rates`.
+    """
+    lattice, tree, optimise = banks.lattices[g], banks.times.tree, snapshots is not None
+    now, last, *scratch = aligned_zeros(2 + len(Workspace._fields), *lattice.shape)
+    work, between = Workspace(*scratch), np.zeros(lattice.shape, np.float32)
+    if snapshots is None:
+        snapshots = np.empty((0, *lattice.shape))
+    if final is None:
+        final = terminal_payoff(banks.patches[g].group.model, lattice.columns[Q], 0.0)
+
+    at_end: dict[int, np.ndarray] = {}  # at a fork, the mean of its branches
+    for n, segment in reversed(list(enumerate(tree.segments))):
+        now[:] = last[:] = at_end.pop(n, final)
+        kept = banks.snapshots_on[n] if optimise else slice(0)
+        on_segment = banks.snapshot_times[kept], snapshots[kept], segment.probability
         fields = BackwardFields(now, last, rates[n][g], between, optimise, *on_segment)
         backward_pass(lattice, work, schedules[n], fields)
-        return now
-
-    return tree.backwards(final, step)
+        at_end[segment.parent] = at_end.get(segment.parent, 0.0) + segment.branching * now
+    return at_end[ROOT]
 
 
 @kernel

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from firesale.compiled.jit import entry_point, kernel
+from firesale.compiled.simd import WIDTH, load, store
 from firesale.model.dynamics import liquidation_payoff
 from firesale.schemes.monotone.interpolation import read_columns
 from firesale.schemes.monotone.lattice import BASE, GHOSTS
@@ -28,7 +29,7 @@ def stored_fields(
     np.copyto(u, liquidation_payoff(group.model, times[:, None, None], base), where=~inside)
 
     tree, rates = banks.times.tree, np.zeros(policy.snapshots.shape)
-    for n, kept in enumerate(tree.times_by_segment(times)):
+    for n, kept in enumerate(banks.snapshots_on):
         _add_rates(banks, 0, policy, n, times[kept], tree.segments[n].probability, rates[kept])
 
     # Mass moves through its sums along d, so that none is lost between grids that do not nest.
@@ -38,11 +39,12 @@ def stored_fields(
     faces = np.concatenate([[0], (d[1:-1] + d[2:]) / 2, [d[-1]]])
     tops = np.where(live, np.append((x[1:] + x[:-1]) / 2, x[-1]) - base, 0.0)
     tops[:, -2:] = np.where(live[:, -2:-1], d[-1], 0.0)
-    m = read_columns(faces, response.snapshots, (0, GHOSTS), tops, are_summed=True)
+    sums = response.snapshots.copy()
+    _sum_upwards(sums)
+    m = read_columns(faces, sums, (0, GHOSTS), tops)
     live[0] = live[-1] = False
-    _densities_from_sums(
-        m, live, q, x, np.ascontiguousarray(moments.T), np.empty((5, max(live.shape)))
-    )
+    work = np.empty((5, max(live.shape)))
+    _densities_from_sums(m, live, q, x, np.ascontiguousarray(moments.T), work)
     return u, m, _on_grid(banks, 0, rates)
 
 
@@ -65,9 +67,8 @@ def _add_rates(
     rates: np.ndarray,
 ) -> None:
     kept = banks.times.segments[segment].policy_times
-    _add_slots(
-        policy.rates[segment][g], np.interp(times, kept, np.arange(kept.size)), float(weight), rates
-    )
+    slots = np.interp(times, kept, np.arange(kept.size))
+    _add_slots(policy.rates[segment][g], slots, float(weight), rates)
 
 
 @entry_point
@@ -83,6 +84,15 @@ def _on_grid(banks: Population, g: int, rates: np.ndarray) -> np.ndarray:
     nu = read_columns(lattice.d[1:], rates, (1, GHOSTS), distance).astype(np.float32)
     nu *= grid.inside(group.model).astype(np.float32)
     return nu
+
+
+@entry_point
+def _sum_upwards(fields: np.ndarray) -> None:
+    """NumPy's `cumsum` takes ten times as long along this axis."""
+    for n in range(fields.shape[0]):
+        for j in range(1, fields.shape[1]):
+            for i in range(0, fields.shape[2], WIDTH):
+                store(fields, (n, j, i), load(fields, (n, j, i)) + load(fields, (n, j - 1, i)))
 
 
 @entry_point

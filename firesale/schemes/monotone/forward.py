@@ -5,6 +5,7 @@ terms. Steps shrink when prices move fast. If they move too fast even for the sh
 jump, by the least amount that is consistent with the failures that the jump causes.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,9 +21,9 @@ from firesale.compiled.simd import (
     store,
     total,
 )
-from firesale.model.assets import weighted
 from firesale.model.cascade import Window, worst_window
 from firesale.model.market import Market, pressure, stock_after
+from firesale.model.tree import ROOT
 from firesale.schemes.monotone.jumps import assets_caught, jump_mass
 from firesale.schemes.monotone.lattice import BASE, GHOSTS, D, Lattice, Q, lattice_at
 from firesale.schemes.monotone.population import Population
@@ -35,7 +36,7 @@ from firesale.schemes.monotone.steps import (
     new_workspace,
     step_forward,
 )
-from firesale.schemes.monotone.times import SHORTEST
+from firesale.schemes.monotone.times import SHORTEST, for_mix
 
 MOST_GROWTH = 1.5  # from one step to the next; BDF2 is stable up to 1 + √2
 FIRST_FRACTION = 1 / 12  # the first step is of first order only, so it is short
@@ -43,9 +44,6 @@ JUMP_ITERATIONS = 500  # a jump that has not converged by then goes on after the
 # Differences in q of high order make some negative mass: at most 0.1 in 70 random ordinary models,
 # even on the coarsest grid. An unstable pass makes ever more.
 MOST_NEGATIVE_MASS = 0.25
-
-# At one time: the entries of both records, and the mass.
-State = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 class ForwardFields(NamedTuple):
@@ -76,55 +74,47 @@ def follow_policy(
     banks: Population, policy: Policy, market: Market, stopping_loss: float
 ) -> Response | None:
     """None if it blows up. A path's last segment ends at a window with `stopping_loss`."""
-    p, tree, times = banks.p, banks.times.tree, banks.snapshot_times
+    tree, times = banks.times.tree, banks.snapshot_times
+    window = banks.p.cascade_window * banks.p.horizon
     work, (now, last) = new_workspace(banks.stack), aligned_zeros(2, *banks.mass.shape)
     fields = ForwardFields(now, last, banks.mix, banks.share, banks.largest_move)
-    snapshots, kept = np.zeros(policy.snapshots.shape), tree.times_by_segment(times)
+    snapshots, kept = np.zeros(policy.snapshots.shape), banks.snapshots_on
     records, asset_records, absolute_masses, beyond = [], [], [], np.zeros(2)
-    edges = np.array([(patch.grid.x_min, patch.grid.x_max) for patch in banks.patches])
 
-    def step(n: int, start: State) -> State:
-        t, _, slots, outside_move, _ = banks.times.segments[n]
-        is_last, weight = not tree.children[n], tree.segments[n].probability
-        window, stop = p.cascade_window * p.horizon, stopping_loss if is_last else np.inf
+    # The entries of both records, and the mass. Every branch starts from those of its fork.
+    at_start = dict.fromkeys(tree.children[ROOT], (*banks.first_entry, banks.mass))
+    for n, (t, _, slots, outside_move, _) in enumerate(banks.times.segments):
+        weight, stop = tree.segments[n].probability, np.inf if tree.children[n] else stopping_loss
         on_segment = times[kept[n]], snapshots[kept[n]], weight
         course = Course(t, outside_move, policy.rates[n], slots, window, stop, *on_segment)
         record = np.empty(round(t.size / SHORTEST), RECORD)
-        assets = np.empty((*start[1].shape, record.size))
-        record[0], assets[..., 0], now[:] = start
+        assets = np.empty((len(AssetRecord._fields), banks.mix.shape[1], record.size))
+        record[0], assets[..., 0], now[:] = at_start.pop(n)
         last[:] = now
-        count = forward_pass(
-            banks.stack, work, market, course, fields, record, AssetRecord(*assets)
-        )
-        records.append(record[:count].copy())
-        asset_records.append(AssetRecord(*assets[..., :count].copy()))
-        if is_last:
-            below, above, absolute = _final_masses(banks.stack, now, edges)
-            beyond[:] += weight * below, weight * above
+        by_name = AssetRecord(*assets)
+        count = forward_pass(banks.stack, work, market, course, fields, record, by_name)
+        record, assets = record[:count].copy(), assets[..., :count].copy()
+        records.append(record)
+        asset_records.append(AssetRecord(*assets))
+        if tree.children[n]:
+            at_start |= dict.fromkeys(tree.children[n], (record[-1], assets[..., -1], now.copy()))
+        else:
+            below, above, absolute = _final_masses(banks.stack, now, banks.x_ranges)
+            beyond += weight * below, weight * above
             absolute_masses.append(absolute)
-        return record[count - 1], assets[..., count - 1], now if is_last else now.copy()
 
-    tree.forwards(_after_opening(banks), step)
     value = float(records[0]["equity"][0]) + policy.excess
     # The cubics that placed the banks have some negative weights.
-    negative_mass = (np.array(absolute_masses).max() - np.abs(banks.mass).sum() / len(now)) / 2
-    if not (np.isfinite(value) and (windows := _windows(banks, records, negative_mass))):
+    negative_mass = (max(absolute_masses) - banks.absolute_mass) / 2
+    is_finite = math.isfinite(value + sum(absolute_masses))
+    if not (is_finite and (windows := _windows(banks, records, negative_mass))):
         return None
-    for record, assets in zip(records, asset_records, strict=True):
-        record["liquidated"] += banks.opening.share
-        assets.seized[:] += banks.opening.seized[:, None]
+    if banks.opening.share:
+        for record, by_name in zip(records, asset_records, strict=True):
+            record["liquidated"] += banks.opening.share
+            by_name.seized[:] += banks.opening.seized[:, None]
     found = records, asset_records, *windows, snapshots, beyond
     return Response(tree, policy.expected, policy.parts, value, *found)
-
-
-def _after_opening(banks: Population) -> State:
-    """Flows count from here."""
-    held, equity = banks.share * banks.means.T
-    entry, assets = np.zeros((), RECORD), np.zeros((len(AssetRecord._fields), banks.mix.shape[1]))
-    entry["equity"], by_name = equity.sum(), AssetRecord(*assets)
-    by_name.inventory[:] = weighted(held, banks.mix)
-    by_name.stock[:] = banks.opening.seized if banks.p.unwind_time else 0.0
-    return entry, assets, banks.mass
 
 
 @entry_point
@@ -136,10 +126,8 @@ def _final_masses(
     for g in range(len(mass)):
         for j in range(stack.top + 1):
             for i in range(0, stack.right + 1, WIDTH):
-                here, x = (
-                    load(mass, (g, j, i)),
-                    load(stack.columns, (g, BASE, i)) + stack.rows[g, D, j],
-                )
+                here = load(mass, (g, j, i))
+                x = load(stack.columns, (g, BASE, i)) + stack.rows[g, D, j]
                 absolute += abs(here)
                 if j:
                     below += if_positive(edges[g, 0] - x, here, 0.0)
@@ -152,9 +140,7 @@ def _windows(
 ) -> tuple[list[Window], list[Window]] | None:
     """The worst of each path, with the opening's knock-on and without. None after a blow-up."""
     p, by_path, opening = banks.p, banks.times.tree.by_path, banks.opening
-    times, losses = (
-        by_path([each[name].copy() for each in records]) for name in ("t", "liquidated")
-    )
+    times, losses = (by_path([each[name] for each in records]) for name in ("t", "liquidated"))
     knock_on, windows, later = opening.share - opening.direct, [], []
     for t, lost in zip(times, losses, strict=True):
         # Failures that are taken back count as negative mass too.
@@ -166,19 +152,11 @@ def _windows(
 
 
 @kernel
-def _for_mix(mix: np.ndarray, g: int, by_asset: np.ndarray, n: int) -> float:
-    felt = 0.0
-    for a in range(by_asset.shape[0]):
-        felt += mix[g, a] * by_asset[a, n]
-    return felt
-
-
-@kernel
 def _in_largest_moves(fields: ForwardFields, moves: np.ndarray, n: int) -> float:
     """For the group that feels the moves of entry n the most."""
     most = 0.0
     for g in range(fields.share.size):
-        most = max(most, abs(_for_mix(fields.mix, g, moves, n)) / fields.largest_move[g])
+        most = max(most, abs(for_mix(fields.mix, g, moves, n)) / fields.largest_move[g])
     return most
 
 
@@ -200,7 +178,7 @@ def _find_least_jump(
         for a in range(count):
             caught[a, n] = 0.0
         for g in range(fields.share.size):
-            held = assets_caught(lattice_at(stack, g), _for_mix(fields.mix, g, jump, n), mass[g])
+            held = assets_caught(lattice_at(stack, g), for_mix(fields.mix, g, jump, n), mass[g])
             for a in range(count):
                 caught[a, n] += fields.share[g] * fields.mix[g, a] * held
         is_settled = True
@@ -314,10 +292,10 @@ def forward_pass(
         for g in range(groups):
             lattice, share, new = lattice_at(stack, g), fields.share[g], last[g]
             if jumps:
-                jump_mass(lattice, _for_mix(mix, g, assets.jump, n), now[g], work.guess)
+                jump_mass(lattice, for_mix(mix, g, assets.jump, n), now[g], work.guess)
                 copy_field(work.guess, now[g])
             memory, duration = begin_step(now[g], new, step, ratio, work.guess)
-            move = _for_mix(mix, g, assets.move, n) - memory * _for_mix(mix, g, assets.move, n - 1)
+            move = for_mix(mix, g, assets.move, n) - memory * for_mix(mix, g, assets.move, n - 1)
             capped = step_forward(lattice, work, course.rates[g], slot, duration, move, new)
             entry["capped"] += share * capped
             held, seized = _measure(lattice, new, share, groups, entry, work.spare)

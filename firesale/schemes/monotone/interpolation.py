@@ -6,14 +6,13 @@ Points beyond the nodes take the value at the nearest end.
 import numpy as np
 
 from firesale.compiled.jit import entry_point, kernel
-from firesale.compiled.simd import WIDTH, load, padded_width, store
 
 
 @kernel
 def cubic(
     nodes: np.ndarray, low: int, high: int, point: float, guess: int
 ) -> tuple[int, tuple[float, float, float, float]]:
-    """The first of four nodes between `low` and `high`, searched from a guess, and their weights."""
+    """The first of four nodes from `low` to `high`, searched from a guess, and their weights."""
     point, first = min(max(point, nodes[low]), nodes[high]), min(max(guess, low), high - 3)
     while first > low and nodes[first + 1] >= point:
         first -= 1
@@ -35,53 +34,41 @@ def _read_columns(
     fields: np.ndarray,
     corner: tuple[int, int],
     at: np.ndarray,
-    are_summed: bool,
-    work: np.ndarray,
+    rows: np.ndarray,
+    weights: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """In `work`, the fields of one column lie side by side, and so share SIMD vectors."""
-    count, known, found = np.uint64(out.shape[0]), work[0], work[1]
+    """All fields share the cubics, so those come first, into `rows` and `weights`."""
     for i in range(at.shape[0]):
-        for j in range(nodes.size):
-            row = fields[:, corner[0] + j, corner[1] + i]
-            for n in range(count):  # unsigned, so it needs no check for a negative sign
-                known[j, n] = row[n]
-        for j in range(1, nodes.size if are_summed else 0):
-            for n in range(0, out.shape[0], WIDTH):
-                store(known, (j, n), load(known, (j, n)) + load(known, (j - 1, n)))
         first = 0
         for j in range(at.shape[1]):
-            first, weights = cubic(nodes, 0, nodes.size - 1, at[i, j], first)
+            first, found = cubic(nodes, 0, nodes.size - 1, at[i, j], first)
             below = first + (nodes[first + 1] < at[i, j]) + (nodes[first + 2] < at[i, j])
-            for n in range(0, out.shape[0], WIDTH):
-                value = weights[0] * load(known, (first, n)) + weights[1] * load(
-                    known, (first + 1, n)
-                )
-                value += weights[2] * load(known, (first + 2, n)) + weights[3] * load(
-                    known, (first + 3, n)
-                )
-                low, high = load(known, (below, n)), load(known, (below + 1, n))
-                store(found, (j, n), min(max(value, min(low, high)), max(low, high)))
-        for n in range(count):
+            rows[i, j, 0], rows[i, j, 1] = corner[0] + first, corner[0] + below
+            for k in range(4):
+                weights[i, j, k] = found[k]
+    one = np.uint32(1)  # unsigned indices need no check for a negative sign
+    for n in range(out.shape[0]):
+        for i in range(at.shape[0]):
+            column = fields[n, :, corner[1] + i]
             for j in range(at.shape[1]):
-                out[n, i, j] = found[j, n]
+                value = 0.0
+                for k in range(4):
+                    value += weights[i, j, k] * column[rows[i, j, 0] + np.uint32(k)]
+                low, high = column[rows[i, j, 1]], column[rows[i, j, 1] + one]
+                out[n, i, j] = min(max(value, min(low, high)), max(low, high))
 
 
 def read_columns(
-    nodes: np.ndarray,
-    fields: np.ndarray,
-    corner: tuple[int, int],
-    at: np.ndarray,
-    are_summed: bool = False,
+    nodes: np.ndarray, fields: np.ndarray, corner: tuple[int, int], at: np.ndarray
 ) -> np.ndarray:
     """From [field, node, column], starting at `corner`, to points indexed [column, point].
 
     Each value is kept between those of its two neighbours, so that nothing rings beside a jump.
-    If the fields `are_summed`, it is their sums up to each node that are read.
     """
-    work = np.zeros((2, max(nodes.size, at.shape[1]), padded_width(len(fields))))
+    rows, weights = np.empty((*at.shape, 2), np.uint32), np.empty((*at.shape, 4))
     out = np.empty((len(fields), *at.shape))
-    _read_columns(np.ascontiguousarray(nodes), fields, corner, at, are_summed, work, out)
+    _read_columns(np.ascontiguousarray(nodes), fields, corner, at, rows, weights, out)
     return out
 
 

@@ -1,6 +1,7 @@
 """The grids of all groups of banks. Each has a domain of its own, and all have the same counts."""
 
 import math
+from functools import lru_cache
 from statistics import fmean
 from typing import NamedTuple
 
@@ -38,37 +39,43 @@ class Layout(NamedTuple):
 
 def layout_of(p: Parameters, level: float, widenings: Widenings) -> Layout:
     """What the user set, and the rest from the model, with `level` times as many of all steps."""
-    count = group_count(p, level * (p.resolution or 1))
-    groups = groups_of(p, count)
+    scales, domains, usual = _domains(p, group_count(p, level * (p.resolution or 1)), widenings)
+    if not usual:  # edges that the user set are upturned, which check_grid refuses by name
+        return Layout(p, level, widenings, scales, domains[0].grid, [], {})
+    patches = [
+        Patch(group, own, sizing.with_cells(p, domain, usual["n_q"], usual["n_x"], level))
+        for group, own, domain in domains
+    ]
+    extents = [(g.q_min, g.q_max, g.x_min, g.x_max, g.dq) for *_, g in patches]
+    q_min, q_max, x_min, x_max, dq = zip(*extents, strict=True)
+    whole = patches[0].grid._replace(
+        groups=len(patches), q_min=min(q_min), q_max=max(q_max), x_min=min(x_min), x_max=max(x_max)
+    )
+    whole = sizing.with_steps(p, scales, whole, min(dq), level)
+    return Layout(p, level, widenings, scales, whole, patches, usual)
+
+
+@lru_cache(maxsize=4)  # most levels of a solve share them
+def _domains(
+    p: Parameters, count: int, widenings: Widenings
+) -> tuple[Scales, list[Patch], dict[str, float]]:
+    """The system's scales, a patch without cells for each group, and the usual counts."""
     by_group = [_widened(p, each, widenings) for each in scales_of_groups(p, count)]
     # All groups have one cap on ν, since they share their steps.
     fastest = max(each.speed_limit for each in by_group)
     scales = _widened(p, scales_of(p), widenings)._replace(speed_limit=fastest)
     scales = sizing.affordable(p, scales)
-    by_group = [each._replace(speed_limit=scales.speed_limit) for each in by_group]
-    domains = [sizing.domain_of(p, each) for each in by_group]
-    if upturned := [domain for domain in domains if domain.dq <= 0 or domain.dx <= 0]:
-        return Layout(p, level, widenings, scales, upturned[0], [], {})  # check_grid refuses it
-
-    counts = [
-        sizing.usual_cells(group.model, own, domain, count)
-        for group, own, domain in zip(groups, by_group, domains, strict=True)
+    patches = [
+        Patch(group, own._replace(speed_limit=scales.speed_limit), sizing.domain_of(p, own))
+        for group, own in zip(groups_of(p, count), by_group, strict=True)
     ]
+    if upturned := [patch for patch in patches if patch.grid.dq <= 0 or patch.grid.dx <= 0]:
+        return scales, upturned, {}
+    counts = [sizing.usual_cells(group.model, own, grid, count) for group, own, grid in patches]
     # The mean group's, or the mean bank's by size if more. Refinement will tell if that is enough.
-    shares = [group.share for group in groups]
+    shares = [patch.group.share for patch in patches]
     n_q, n_x = (max(fmean(each), fmean(each, shares)) for each in zip(*counts, strict=True))
-    grids = [sizing.with_cells(p, domain, n_q, n_x, level) for domain in domains]
-    whole = grids[0]._replace(
-        groups=count,
-        q_min=min(grid.q_min for grid in grids),
-        q_max=max(grid.q_max for grid in grids),
-        x_min=min(grid.x_min for grid in grids),
-        x_max=max(grid.x_max for grid in grids),
-    )
-    whole = sizing.with_steps(p, scales, whole, min(grid.dq for grid in grids), level)
-    usual = {"n_t": sizing.usual_steps(p, scales), "n_q": n_q, "n_x": n_x}
-    patches = list(map(Patch, groups, by_group, grids))
-    return Layout(p, level, widenings, scales, whole, patches, usual)
+    return scales, patches, {"n_t": sizing.usual_steps(p, scales), "n_q": n_q, "n_x": n_x}
 
 
 def patch_beside(layout: Layout, group: Group, level: float) -> Patch:

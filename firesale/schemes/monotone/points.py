@@ -5,18 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firesale.compiled.jit import entry_point
+from firesale.compiled.jit import entry_point, kernel
 from firesale.model.dynamics import Coefficients, boundary, requirement
-from firesale.model.gaussian import share_above
 from firesale.model.groups import Group
-from firesale.model.opening import Opening
+from firesale.model.opening import Opening, opening_loss
 from firesale.model.parameters import Parameters
 from firesale.schemes.monotone.interpolation import cubic
 from firesale.schemes.monotone.lattice import BASE, GAP_ABOVE, GHOSTS, D, Lattice, Q
 
 # The midpoint rule on this many standard deviations each way has a Gaussian's moments to 1e-7.
-SCORES, FEWEST_POINTS = 6, 16
+SCORES, FEWEST_POINTS = 6.0, 16
 POINTS_PER_CELL = 1.5
+
+kernel(opening_loss)
 
 
 class Points(NamedTuple):
@@ -53,33 +54,58 @@ def _gaussian_points(
     dq = min(
         lattice.q[1] - lattice.q[0], max(d[1], x_spread) / model.beta if model.beta else np.inf
     )
-    count = _count(q_spread, dq, d.size)
-    scores = np.arange(1 - count, count, 2) * (SCORES / count)
-    q = p.mean_q + q_spread * scores
-    needed = boundary(model, q) + opening.loss(q, p.shock)
-    by_column = np.exp(-0.5 * scores**2) * share_above(needed, p.capital, p.var_x)
-    by_column *= (1 - opening.share) / max(by_column.sum(), 1e-300)
-
+    columns = _count(q_spread, dq, d.size)
     # The cells of the banks that are nearest to the boundary, three standard deviations down.
-    nearest = p.capital - 3 * x_spread - needed.max() if lattice.bounded else 0.0
-    count = _count(x_spread, lattice.rows[GAP_ABOVE, d.searchsorted(nearest)], d.size)
-    lowest = np.minimum(np.maximum((needed - p.capital) / (x_spread or 1), -SCORES), SCORES)[
-        :, None
-    ]
-    scores = lowest + (SCORES - lowest) / count * np.arange(0.5, count)
-    within = np.exp(-0.5 * scores**2)
-    share = within * (by_column / within.sum(axis=1))[:, None]
-    x = x_spread * scores + (p.capital - opening.fall * q)[:, None]
-    return Points(q.repeat(count), x.ravel(), share.ravel())
+    ends = [p.mean_q + side * q_spread * SCORES * (1 - 1 / columns) for side in (-1, 1)]
+    fall = opening.fall.item()
+    needed = max(boundary(model, q) + opening_loss(q, p.shock, fall) for q in ends)
+    nearest = p.capital - 3 * x_spread - needed if lattice.bounded else 0.0
+    rows = _count(x_spread, lattice.rows[GAP_ABOVE, d.searchsorted(nearest)], d.size)
+    points = Points(*np.empty((3, columns * rows)))
+    gaussian = (p.mean_q, q_spread, p.capital, x_spread)
+    _place_gaussian(lattice.coefficients, gaussian, p.shock, fall, 1 - opening.share, rows, points)
+    return points
 
 
-def spread_over(lattice: Lattice, points: Points, mass: np.ndarray) -> None:
+@entry_point
+def _place_gaussian(
+    coefficients: np.ndarray,
+    gaussian: tuple[float, float, float, float],
+    shock: float,
+    fall: float,
+    survivors: float,
+    rows: int,
+    points: Points,
+) -> None:
+    mean_q, q_spread, mean_x, x_spread = gaussian
+    columns, placed = points.q.size // rows, 0.0
+    for i in range(columns):
+        across = SCORES * (2 * i + 1 - columns) / columns
+        q = mean_q + q_spread * across
+        room = mean_x - boundary(coefficients[0], q) - opening_loss(q, shock, fall)
+        cut = -room / x_spread if x_spread else -math.inf if room > 0 else math.inf
+        lowest, within = min(max(cut, -SCORES), SCORES), 0.0
+        for n in range(i * rows, (i + 1) * rows):
+            score = lowest + (SCORES - lowest) * (n - i * rows + 0.5) / rows
+            points.q[n], points.x[n] = q, mean_x + x_spread * score - fall * q
+            points.share[n] = math.exp(-score * score / 2)
+            within += points.share[n]
+        in_column = math.exp(-across * across / 2) * math.erfc(cut / math.sqrt(2))
+        for n in range(i * rows, (i + 1) * rows):
+            points.share[n] *= in_column / within
+        placed += in_column
+    for n in range(points.share.size):
+        points.share[n] *= survivors / max(placed, 1e-300)
+
+
+def spread_over(lattice: Lattice, points: Points, mass: np.ndarray) -> tuple[float, float]:
     """Add the points' mass to the nodes, by the transpose of cubic interpolation.
 
     Any cubic in q and d thus has the same mean over the nodes as over the points, however narrow
-    their distribution. The price is that a few weights are negative.
+    their distribution. The price is that a few weights are negative. Return the sums of the
+    points' q and x, weighted by their shares.
     """
-    _exchange(lattice, points, points.share, mass, True)
+    return _exchange(lattice, points, points.share, mass, True)
 
 
 def read_at(lattice: Lattice, points: Points, field: np.ndarray) -> np.ndarray:
@@ -91,15 +117,18 @@ def read_at(lattice: Lattice, points: Points, field: np.ndarray) -> np.ndarray:
 @entry_point
 def _exchange(
     lattice: Lattice, points: Points, values: np.ndarray, field: np.ndarray, spread: bool
-) -> None:
+) -> tuple[float, float]:
     """Add `field` at the points to `values`, or with `spread`, add `values` there to `field`."""
     q, d, right = lattice.columns[Q], lattice.rows[D], lattice.right
     # At fixed d, u has the kink of the boundary, which no cubic should reach across.
     kink = row = column = 0
+    inventory = equity = 0.0
     for i in range(GHOSTS + 3, right - 2 if lattice.bounded else 0):
         kink = i if abs(q[i]) < 1e-9 * (q[right] - q[GHOSTS]) else kink
     for n in range(values.size):
         held, base = points.q[n], lattice.columns[BASE, GHOSTS]
+        inventory += points.share[n] * held
+        equity += points.share[n] * points.x[n]
         first, last = (GHOSTS, kink or right) if held < 0 else (kink or GHOSTS, right)
         column, across = cubic(q, first, last, held, column)
         above = points.x[n] - (
@@ -112,3 +141,4 @@ def _exchange(
                     field[row + j, column + i] += upwards[j] * across[i] * values[n]
                 else:
                     values[n] += upwards[j] * across[i] * field[row + j, column + i]
+    return inventory, equity

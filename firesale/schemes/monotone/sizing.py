@@ -5,7 +5,6 @@ benchmarks/accuracy.py, so that time, inventory and distance each bring a like s
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
@@ -92,7 +91,6 @@ def distance_axis(model: Coefficients, scales: Scales, grid: Grid) -> tuple[Grad
     return Grading(0, foci), grid.x_max - float(boundary(model, max(grid.q_min, -grid.q_max, 0)))
 
 
-@lru_cache(maxsize=16)
 def time_axis(p: Parameters, scales: Scales) -> Grading:
     """Steps for a unit of time: more on the ramp of k(t), and if banks start at the boundary."""
     even = EVEN_STEPS * rarity(scales) / p.horizon
@@ -106,6 +104,8 @@ def time_axis(p: Parameters, scales: Scales) -> Grading:
 
 def _swing_density(p: Parameters, scales: Scales, segment: Segment) -> float:
     """By the asset that departs fastest from its trend."""
+    if not p.price_paths:
+        return 0.0
     swing_rate = np.abs(weighted(p.asset_terms.loadings, segment.slope - p.tree.trend)).max()
     return STEPS_PER_SWING * float(swing_rate) * scales.position / scales.x_noise
 
@@ -130,7 +130,6 @@ def usual_steps(p: Parameters, scales: Scales) -> float:
     return time_axis(p, scales).cells(0, p.horizon)
 
 
-@lru_cache(maxsize=16)
 def usual_cells(
     model: Coefficients, scales: Scales, domain: Grid, groups: float
 ) -> tuple[float, float]:

@@ -1,8 +1,8 @@
 """One time step of each equation, for `WIDTH` columns at a time. `plain.py` has them in NumPy.
 
 The part in q is explicit: fourth order, and third with the upwind bias that trading gets. The part
-in d is implicit, and is jumps to the next node up or down. Each loop does only as much as the
-processor's registers can hold.
+in d is implicit, and is jumps to the next node up or down. The loops are short, because a processor
+overlaps those best. Nothing checks bounds, so the index (0, k) reaches the k-th number of a field.
 
 Steps follow the two-step backward differentiation formula (BDF2). For steps in the ratio
 r = new / last, y′ = implicit(y) + explicit(y) becomes
@@ -59,7 +59,8 @@ Five = tuple[Vector, Vector, Vector, Vector, Vector]
 
 class Workspace(NamedTuple):
     guess: np.ndarray  # the field, extrapolated to the new time
-    factors: np.ndarray  # of the tridiagonal solves
+    down: np.ndarray  # the expected jumps, and then the factors of the solves along d
+    up: np.ndarray
     spare: np.ndarray  # the cross term backwards, and ν forwards
 
 
@@ -73,7 +74,7 @@ def begin_step(
 ) -> tuple[float, float]:
     """Fill `guess`, and turn `last` into the known part of the new field. Return ω and τ."""
     memory = ratio * ratio / (1 + 2 * ratio)
-    for i in range(0, now.size, WIDTH):  # through all rows, since nothing checks bounds
+    for i in range(0, now.size, WIDTH):
         here = load(now, (0, i))
         change = here - load(last, (0, i))
         store(guess, (0, i), here + ratio * change)
@@ -142,19 +143,25 @@ def _first_difference(near: Five) -> Vector:
 
 @kernel
 def _jump_rates(
-    rows: np.ndarray, j: int, column: Five, q_drift: Vector, x_drift: Vector, duration: float
-) -> tuple[Vector, Vector]:
-    """Expected jumps down and up, which have the drift and variance of d.
+    lattice: Lattice, nu: np.ndarray, duration: float, b: float, work: Workspace
+) -> None:
+    """Fill in the expected jumps down and up, which have the drift and variance of d.
 
     Where the drift outruns the noise within a cell, the variance is raised to that of upwinding.
     """
-    _, tilt, bend, noise, kink = column
-    below, above = item(rows, (GAP_BELOW, j)), item(rows, (GAP_ABOVE, j))
-    drift = x_drift - tilt * q_drift
-    variance = max(noise, max(drift * above, 0.0 - drift * below))
-    drift += kink + abs(q_drift) * bend
-    down = (variance - drift * above) * (duration * item(rows, (DOWN_WEIGHT, j)))
-    return down, (variance + drift * below) * (duration * item(rows, (UP_WEIGHT, j)))
+    columns, rows, model = lattice.columns, lattice.rows, lattice.coefficients[0]
+    for i in range(0, lattice.right + 1, WIDTH):
+        q, (_, tilt, bend, noise, kink) = load(columns, (Q, i)), _five(columns, PER_DQ, i)
+        for j in range(1, lattice.top + 1):
+            below = item(rows, (GAP_BELOW, j))
+            above = item(rows, (GAP_ABOVE, j))
+            rate = load(nu, (j, i))
+            q_drift = inventory_drift(model, q, rate)
+            drift = equity_drift(model, q, rate, b) - tilt * q_drift
+            variance = duration * max(noise, max(drift * above, 0.0 - drift * below))
+            drift = duration * (drift + kink + abs(q_drift) * bend)
+            store(work.down, (j, i), (variance - drift * above) * item(rows, (DOWN_WEIGHT, j)))
+            store(work.up, (j, i), (variance + drift * below) * item(rows, (UP_WEIGHT, j)))
 
 
 @kernel
@@ -190,45 +197,42 @@ def step_backward(
 
     u − x `earns` the drift of equity, and the mean of a mere payoff does not.
     """
-    columns, rows, model, sheared = (
-        lattice.columns,
-        lattice.rows,
-        lattice.coefficients[0],
-        work.spare,
-    )
+    columns = lattice.columns
+    rows = lattice.rows
+    model = lattice.coefficients[0]
+    sheared = work.spare
     b, earning = move / duration, duration if earns else 0.0
     for i in range(0, lattice.right + 1, WIDTH):
-        q, base, per_dq = (
-            load(columns, (Q, i)),
-            load(columns, (BASE, i)),
-            load(columns, (PER_DQ, i)),
-        )
+        q = load(columns, (Q, i))
+        base = load(columns, (BASE, i))
+        per_dq = load(columns, (PER_DQ, i))
         diffusion, cross = _five(columns, DIFFUSION, i), _five(columns, CROSS, i)
-        here = _dot(cross, _neighbours(work.guess, 0, i, base, False))
+        store(sheared, (0, i), _dot(cross, _neighbours(work.guess, 0, i, base, False)))
         for j in range(1, lattice.top + 1):
             near = _neighbours(work.guess, j, i, base + item(rows, (D, j)), earns)
-            speed = inventory_drift(model, q, load(nu, (j, i))) * per_dq
+            rate = load(nu, (j, i))
+            speed = inventory_drift(model, q, rate) * per_dq
             bias = (near[0] + near[4]) * (1 / 12) - (near[1] + near[3]) * (4 / 12) + near[2] * 0.5
             along_q = speed * _first_difference(near) - abs(speed) * bias + _dot(diffusion, near)
-            store(new, (j, i), load(new, (j, i)) + duration * along_q)
+            earned = DUST + earning * equity_drift(model, q, rate, b)
+            store(new, (j, i), load(new, (j, i)) + earned + duration * along_q)
             store(sheared, (j, i), _dot(cross, near))
 
-        column, rise_below = _five(columns, PER_DQ, i), load(sheared, (1, i)) - here
-        solved, pivot, last_up = load(new, (0, i)), broadcast(0.0), broadcast(0.0)
-        for j in range(1, lattice.top + 1):
-            rate, rise = load(nu, (j, i)), load(sheared, (j + 1, i)) - load(sheared, (j, i))
-            shared = item(rows, (FROM_ABOVE, j)) * rise + item(rows, (FROM_BELOW, j)) * rise_below
-            q_drift, x_drift = inventory_drift(model, q, rate), equity_drift(model, q, rate, b)
-            known = load(new, (j, i)) + DUST + duration * shared + earning * x_drift
-            down, up = _jump_rates(rows, j, column, q_drift, x_drift, duration)
-            pivot = 1.0 / (1.0 + up + down - (down * last_up) * pivot)
-            solved = known * pivot + (down * pivot) * solved
-            store(new, (j, i), solved)
-            store(work.factors, (j, i), up * pivot)
-            last_up, rise_below = up, rise
-        for j in range(lattice.top - 1, 0, -1):
-            solved = load(new, (j, i)) + load(work.factors, (j, i)) * solved
-            store(new, (j, i), solved)
+    _jump_rates(lattice, nu, duration, b, work)
+    width = new.shape[1]
+    for j in range(1, lattice.top + 1):
+        from_below = duration * item(rows, (FROM_BELOW, j))
+        from_above = duration * item(rows, (FROM_ABOVE, j))
+        for k in range(j * width, j * width + lattice.right + 1, WIDTH):
+            below, here, above = (0, k - width), (0, k), (0, k + width)
+            known = load(new, here) + from_above * (load(sheared, above) - load(sheared, here))
+            known += from_below * (load(sheared, here) - load(sheared, below))
+            down, up = load(work.down, here), load(work.up, here)
+            pivot = 1.0 / (1.0 + up + down - down * load(work.up, below))
+            store(new, here, (known + down * load(new, below)) * pivot)
+            store(work.up, here, up * pivot)
+    for k in range(lattice.top * width - WIDTH, width - 1, -WIDTH):
+        store(new, (0, k), load(new, (0, k)) + load(work.up, (0, k)) * load(new, (0, k + width)))
 
 
 @kernel
@@ -292,12 +296,10 @@ def step_forward(
 
     Row 0 keeps the banks that have failed. Return the mass that trades at the cap.
     """
-    columns, model, b, right = (
-        lattice.columns,
-        lattice.coefficients[0],
-        move / duration,
-        lattice.right,
-    )
+    columns = lattice.columns
+    model = lattice.coefficients[0]
+    b = move / duration
+    right = lattice.right
     for i in range(0, new.shape[1], WIDTH):
         store(work.guess, (0, i), 0.0)  # those who have failed move no more
     _send_along_q(lattice, work, policy, slot, duration, new)
@@ -307,20 +309,22 @@ def step_forward(
         new[j, 0] = new[j, 1] = new[j, right + 1] = new[j, right + 2] = 0.0
 
     capped, fast = broadcast(0.0), 0.99 * model.max_trading_rate
+    _jump_rates(lattice, work.spare, duration, b, work)
+    width, pivots = new.shape[1], work.spare  # each takes the place of a ν that has been used
     for i in range(0, right + 1, WIDTH):
-        q, column = load(columns, (Q, i)), _five(columns, PER_DQ, i)
-        solved, pivot, last_up = broadcast(0.0), broadcast(1.0), broadcast(0.0)
-        for j in range(1, lattice.top + 1):
-            rate = load(work.spare, (j, i))
-            capped += if_positive(abs(rate) - fast, load(work.guess, (j, i)), 0.0)
-            q_drift, x_drift = inventory_drift(model, q, rate), equity_drift(model, q, rate, b)
-            down, up = _jump_rates(lattice.rows, j, column, q_drift, x_drift, duration)
-            store(work.factors, (j, i), down * pivot)
-            pivot = 1.0 / (1.0 + up + down - (down * last_up) * pivot)
-            solved = (load(new, (j, i)) + DUST * column[0] + last_up * solved) * pivot
-            store(new, (j, i), solved)
-            last_up = up
-        for j in range(lattice.top, 0, -1):
-            solved = load(new, (j - 1, i)) + load(work.factors, (j, i)) * solved
-            store(new, (j - 1, i), solved)
+        store(pivots, (0, i), 1.0)
+    for j in range(1, lattice.top + 1):
+        for i in range(0, right + 1, WIDTH):
+            below, here = (0, (j - 1) * width + i), (0, j * width + i)
+            capped += if_positive(abs(load(work.spare, here)) - fast, load(work.guess, here), 0.0)
+            down, last_up = load(work.down, here), load(work.up, below)
+            factor = down * load(pivots, below)
+            pivot = 1.0 / (1.0 + load(work.up, here) + down - factor * last_up)
+            known = load(new, here) + DUST * load(columns, (PER_DQ, i))
+            store(new, here, (known + last_up * load(new, below)) * pivot)
+            store(work.down, here, factor)
+            store(pivots, here, pivot)
+    for k in range((lattice.top + 1) * width - WIDTH, width - 1, -WIDTH):
+        below, here = (0, k - width), (0, k)
+        store(new, below, load(new, below) + load(work.down, here) * load(new, here))
     return total(capped)

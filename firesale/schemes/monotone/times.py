@@ -5,11 +5,12 @@ lie end to end. Each has both its ends there, so a fork appears once for its par
 every branch.
 """
 
-import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from firesale.compiled.jit import entry_point, kernel
 from firesale.model.tree import Tree
 from firesale.schemes.monotone.layout import Layout
 from firesale.schemes.monotone.sizing import segment_axis
@@ -24,7 +25,11 @@ class Steps(NamedTuple):
     policy_times: np.ndarray  # those at which the policy is kept
     slots: np.ndarray  # where each of `t` lies among those
     outside_move: np.ndarray  # of each price so far: [asset, time]
-    place: slice  # in an array over the whole tree
+    start: int  # in an array over the whole tree
+
+    @property
+    def place(self) -> slice:
+        return slice(self.start, self.start + self.t.size)
 
 
 class Times(NamedTuple):
@@ -48,38 +53,45 @@ class Times(NamedTuple):
         integrals = [np.trapezoid(values[each.place], each.t / horizon) for each in self.segments]
         return np.array([sum(integrals[n] for n in route) for route in self.tree.routes])
 
-    def parts_for(self, moves: np.ndarray, fewest: np.ndarray | None) -> np.ndarray:
-        """Into how many parts to cut the step after each time, so that none moves by over 1.
-
-        `moves` is cumulative, and indexed [group, time] like the result.
-        """
-        parts = np.ones(moves.shape, np.int64) if fewest is None else fewest.copy()
-        wanted = np.minimum(np.ceil(abs(moves[:, 1:] - moves[:, :-1])), 1 / SHORTEST)
-        for steps in self.segments:
-            within = np.s_[:, steps.place.start : steps.place.stop - 1]
-            if (wanted[within] > parts[within]).any():
-                parts[within] = np.maximum(parts[within], _graded(wanted[within]))
-        return parts
-
 
 def times_of(layout: Layout) -> Times:
     p, tree, counts = layout.p, layout.p.tree, layout.grid.segment_steps
-    ends = itertools.pairwise(itertools.accumulate((count + 1 for count, _ in counts), initial=0))
-    segments = []
-    for segment, (count, kept), place in zip(tree.segments, counts, ends, strict=True):
+    segments, start = [], 0
+    for segment, (count, kept) in zip(tree.segments, counts, strict=True):
         axis = segment_axis(p, layout.scales, segment)
         t = segment.start + axis.nodes(segment.end - segment.start, count)
         t[-1] = segment.end  # without rounding
         nodes = np.arange(kept + 1) * count // kept
         slots = np.interp(np.arange(count + 1), nodes, np.arange(kept + 1))
         outside_move = p.outside_move(t, segment.paths[0])
-        segments.append(Steps(t, t[nodes], slots, outside_move, slice(*place)))
+        segments.append(Steps(t, t[nodes], slots, outside_move, start))
+        start += t.size
     return Times(tree, segments)
 
 
-def _graded(parts: np.ndarray) -> np.ndarray:
-    """The least counts, no lower than these, of which none is over twice its neighbour."""
-    powers, steps = np.log2(np.maximum(parts, 1)), np.arange(parts.shape[1])
-    rising = np.maximum.accumulate(powers + steps, axis=1) - steps
-    falling = np.maximum.accumulate((powers - steps)[:, ::-1], axis=1)[:, ::-1] + steps
-    return np.ceil(2 ** np.maximum(rising, falling) - 1e-9)
+@entry_point
+def cut_steps(
+    impact: np.ndarray, mix: np.ndarray, largest_move: np.ndarray, steps: Steps, parts: np.ndarray
+) -> None:
+    """Raise the `parts` of each group's steps on one segment, until none moves its price too far.
+
+    No step keeps over twice the parts of its neighbour.
+    """
+    end = steps.start + steps.t.size - 1
+    for g in range(len(mix)):
+        count = 1
+        for n in range(steps.start, end):
+            move = abs(for_mix(mix, g, impact, n + 1) - for_mix(mix, g, impact, n))
+            wanted = math.ceil(min(move / largest_move[g], 1 / SHORTEST))
+            parts[g, n] = count = max(parts[g, n], max(wanted, (count + 1) // 2))
+        for n in range(end - 2, steps.start - 1, -1):
+            parts[g, n] = max(parts[g, n], (parts[g, n + 1] + 1) // 2)
+
+
+@kernel
+def for_mix(mix: np.ndarray, g: int, by_asset: np.ndarray, n: int) -> float:
+    """The mean over group g's assets, at time n."""
+    mean = 0.0
+    for a in range(by_asset.shape[0]):
+        mean += mix[g, a] * by_asset[a, n]
+    return mean
