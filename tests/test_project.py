@@ -1,5 +1,6 @@
 """The project's files agree with each other, and its layers stay light."""
 
+import collections
 import re
 import subprocess
 import sys
@@ -42,3 +43,9 @@ def test_the_citation_has_the_packages_version():
 def test_layers_do_not_import_what_they_do_not_need(code, absent):
     command = [sys.executable, "-c", f"import sys, firesale; {code}; print(*sys.modules)"]
     assert not absent & set(subprocess.check_output(command, text=True).split())
+
+
+def test_no_two_classes_share_a_name():
+    source = "\n".join(file.read_text() for file in (ROOT / "firesale").rglob("*.py"))
+    counts = collections.Counter(re.findall(r"^class ([A-Z]\w*)", source, re.MULTILINE))
+    assert len(counts) > 50 and [name for name, count in counts.items() if count > 1] == []
