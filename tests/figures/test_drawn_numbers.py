@@ -1,0 +1,95 @@
+"""What the figures of a table's results draw, against those results."""
+
+import numpy as np
+import pytest
+from support import EBA, STRESS, solved, stressed, three_banks, with_assets
+
+import firesale
+from firesale.figures.capital import rescue_figure
+from firesale.figures.stress_test import losses, ranking
+
+pytestmark = pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
+
+
+def rows_of(axes):
+    return [label.get_text() for label in axes.get_yticklabels()]
+
+
+def bars(axes, label=None):
+    """Where the horizontal bars with this label start and end, by row."""
+    (drawn,) = [each for each in axes.containers if label in (None, each.get_label())]
+    assert [bar.get_center()[1] for bar in drawn] == pytest.approx(list(range(len(drawn))))
+    return np.array([(bar.get_x(), bar.get_x() + bar.get_width()) for bar in drawn]).T
+
+
+def line(axes, label):
+    (drawn,) = [each for each in axes.lines if each.get_label() == label]
+    return np.asarray(drawn.get_xdata()), np.asarray(drawn.get_ydata())
+
+
+@pytest.fixture(scope="module")
+def run():
+    return stressed(EBA)
+
+
+def test_the_ranking_splits_each_banks_risk(run):
+    risks, _ = ranking(run).axes
+    shown = run.sel(bank=rows_of(risks))
+    alone, total = shown.failure_probability_alone, shown.failure_probability
+    np.testing.assert_array_equal(total, np.sort(run.failure_probability)[::-1][:30])
+    assert (total - alone).max() > 0.3
+    np.testing.assert_allclose(bars(risks, "without any price impact"), [0 * alone, alone])
+    np.testing.assert_allclose(bars(risks, "added by fire sales"), [alone, total])
+
+
+def test_the_ranking_gives_sales_as_a_share_of_holdings(run):
+    risks, sales = ranking(run).axes
+    shown = run.sel(bank=rows_of(risks))
+    np.testing.assert_allclose(bars(sales)[1] * shown.bank_holdings, shown.assets_sold)
+
+
+def test_the_losses_show_their_distribution_and_its_tail(run):
+    simulation = firesale.simulate(run, "table", repetitions=200)
+    spread, tail = losses(simulation).axes
+    final, cascades = simulation.final_liquidated.values, simulation.status.values == "cascade"
+    at_least, chances = tail.lines[0].get_data()
+    assert tail.lines[0].get_drawstyle() == "steps-pre"
+    for loss in np.unique(final):
+        assert chances[at_least == loss].max() == pytest.approx((final >= loss).mean())
+    for drawn, chosen in zip(spread.containers, (~cascades, cascades), strict=True):
+        edges = np.linspace(final.min(), final.max(), len(drawn) + 1)
+        assert [bar.get_x() for bar in drawn] == pytest.approx(edges[:-1])
+        shares = np.histogram(final[chosen], edges)[0] / final.size
+        assert chosen.any() and [bar.get_height() for bar in drawn] == pytest.approx(shares)
+    for axes in (spread, tail):
+        assert axes.lines[-1].get_xdata()[0] == run.liquidated[-1]
+
+
+def test_a_rescue_shows_each_banks_risk_without_it_and_with_it():
+    rescue = firesale.recapitalise(target=0.25, bank_table=three_banks(), **STRESS)
+    amounts, risks = rescue_figure(rescue).axes
+    shown = rescue.sel(bank=rows_of(amounts))
+    before, after = shown.failure_probability_before, shown.failure_probability
+    assert (before - after).max() > 0.3 and risks.get_ylim() == amounts.get_ylim()
+    np.testing.assert_array_equal(line(risks, "without the rescue"), [before, range(3)])
+    np.testing.assert_array_equal(line(risks, "with it"), [after, range(3)])
+    np.testing.assert_allclose(bars(amounts, "targeted")[1], shown.capital_added)
+    evenly, _ = line(amounts, "under the same ratio for all")
+    np.testing.assert_allclose(evenly / float(rescue.uniform_cost), shown.bank_size / 4200)
+
+
+def test_each_assets_fall_is_split_into_the_shock_and_the_fire_sales():
+    run = with_assets()
+    falls, *_ = firesale.plot(run).axes
+    shown = run.sel(asset=rows_of(falls))
+    shock, impact = 0.08 * shown.asset_shock_weight, shown.asset_price_impact[:, -1]
+    assert (impact < -1e-3).all()
+    np.testing.assert_allclose(bars(falls, "the shock"), [0 * shock, shock])
+    np.testing.assert_allclose(bars(falls, "added by fire sales"), [shock, shock - impact])
+
+
+def test_a_run_over_time_draws_its_own_series():
+    run = solved(mean_x=45)
+    drawn = [each.get_xydata().T for axes in firesale.plot(run).axes for each in axes.lines]
+    for name in ("liquidated", "intensity", "inventory", "equity"):
+        assert any(np.array_equal(points, [run.t, run[name]]) for points in drawn), name
