@@ -7,6 +7,7 @@ import re
 import shlex
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -15,7 +16,7 @@ from support import EBA, ROOT, jobs_in, snakemake, solved
 from firesale.cli import main
 from firesale.config.keys import Config
 from firesale.figures import over_time
-from firesale.model.declarations import NAMES
+from firesale.model.declarations import NAMES, SOLVERS
 from firesale.results.variables import LABELS
 
 NUMBER = r"\d+(?:[.,]\d+)*"
@@ -138,6 +139,45 @@ def test_the_guides_figure_can_be_added_as_written(project):
     assert line.get_ydata()[-1] == solved().price_impact[-1]
 
 
+def apply_diff(text):
+    """Each hunk must fit exactly one place."""
+    header, hunks = text.split("\n", 1)
+    file = Path(header.removeprefix("--- "))
+    for hunk in hunks.split("@@\n"):
+        lines, source = hunk.splitlines(keepends=True), file.read_text()
+        old, new = ("".join(line[1:] for line in lines if line[0] != other) for other in "+-")
+        assert source.count(old) == 1, hunk
+        file.write_text(source.replace(old, new))
+
+
+@pytest.mark.slow
+def test_the_guides_spread_can_be_added_as_written(project):
+    for folder in ("firesale", "tests", "examples"):
+        shutil.copytree(ROOT / folder, folder, ignore=shutil.ignore_patterns("__pycache__"))
+    guide = blocks("docs/extending.md")
+    diffs = [n for n, (language, _) in enumerate(guide) if language == "diff"]
+    assert 0 < len(diffs) <= 4
+    for n in diffs:
+        apply_diff(guide[n][1])
+
+    def python(*arguments):  # which imports the copy, from the working folder
+        command, environment = [sys.executable, *arguments], os.environ | {"PYTHONPATH": "tests"}
+        return subprocess.check_output(command, env=environment, text=True)
+
+    (_, code), (_, shown) = guide[diffs[-1] + 1 :][:2]
+    printed = python("-W", "error::UserWarning", "-c", code)
+    assert all(shows(printed, line) for line in shown.splitlines()), printed
+    solved_without, simulated_without, solved_with, simulated_with = numbers(
+        re.findall(NUMBER, printed)
+    )
+    assert solved_with > 1.05 * solved_without
+    assert [simulated_without, simulated_with] == pytest.approx(
+        [solved_without, solved_with], rel=0.015
+    )
+    checked = python("-m", "pytest", "tests/model/test_declarations.py", "-k", "spread")
+    assert f"{len(SOLVERS)} passed" in checked
+
+
 def test_the_documented_config_is_valid(plan):
     ((_, example),) = blocks("docs/configuration.md")
     found = plan(example)
@@ -155,10 +195,13 @@ def test_every_name_is_documented():
         assert expected - set(re.findall(r"`(\w+)`", (ROOT / "docs" / page).read_text())) == set()
 
 
-def test_the_table_of_equations_names_functions_that_exist():
-    page = (ROOT / "docs/development.md").read_text().replace("…/", "discretisation/monotone/")
-    entries = re.findall(r"`([\w/]+\.py)`: ((?:`[\w.]+`(?:, )?)+)", page)
-    assert len(entries) > 15
+@pytest.mark.parametrize("page", ["development.md", "a-solve.md"])
+def test_a_page_about_the_code_names_files_and_functions_that_exist(page):
+    text = (ROOT / "docs" / page).read_text().replace("…/", "schemes/monotone/")
+    files = re.findall(r"`(\w+/[\w/]+\.py)`", text)
+    assert [file for file in files if not (ROOT / "firesale" / file).is_file()] == []
+    entries = re.findall(r"`([\w/]+\.py)`:\s+((?:`[\w.]+`(?:,\s+)?)+)", text)
+    assert len(entries) > 10
     for file, names in entries:
         source = (ROOT / "firesale" / file).read_text()
         assert all(f"def {name}(" in source for name in re.findall(r"(\w+)`", names)), file
