@@ -83,9 +83,8 @@ class Game:
         """That which came about."""
         segments = zip(response.records, response.assets, self.times.segments, strict=True)
         sample = self.method.sample
-        return np.hstack(
-            [sample(record["t"], own.impact, steps.t) for record, own, steps in segments]
-        )
+        pieces = [sample(record["t"], own.impact, steps.t) for record, own, steps in segments]
+        return np.concatenate(pieces, axis=1)
 
     def felt(self, gap: np.ndarray) -> np.ndarray:
         """At each time, the most by which the price of any group's mix is off, in its scale."""

@@ -30,13 +30,12 @@ class Impact(NamedTuple):
 
     def at(self, times: Times) -> np.ndarray:
         """Times count as shares of the horizon, which may differ from this impact's."""
-        horizon = times.tree.horizon
-        return np.hstack([self._on(path, t, horizon) for path, t in _paths_and_times(times)])
+        pieces = [self._on(path, t, times.tree.horizon) for path, t in _paths_and_times(times)]
+        return np.concatenate(pieces, axis=1)
 
     def cell_means(self, times: Times) -> np.ndarray:
-        return np.hstack(
-            [cell_means(self.t[n], self.values[n], t) for n, t in _paths_and_times(times)]
-        )
+        pieces = [cell_means(self.t[n], self.values[n], t) for n, t in _paths_and_times(times)]
+        return np.concatenate(pieces, axis=1)
 
     def towards(self, other: "Impact", share: float) -> "Impact":
         paths = enumerate(zip(self.t, self.values, strict=True))

@@ -6,6 +6,7 @@ Validation, the solvers' refusals, the labels of stored files and figures, onset
 
 import re
 from dataclasses import KW_ONLY, dataclass
+from functools import cache
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
@@ -394,6 +395,7 @@ def _declaration_of(name: str) -> Declaration:
     raise TypeError(f"the parameter {name} needs declare() or setting()")
 
 
+@cache  # pydantic is slow to list its fields, and every solve asks
 def default_of(name: str) -> Any:
     return Values.model_fields[name].default
 

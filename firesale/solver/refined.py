@@ -150,11 +150,11 @@ def _histories_of(response: Response, t: np.ndarray) -> list[History]:
     for record, own, times in zip(
         records, response.assets, tree.times_by_segment(t.tolist()), strict=True
     ):
-        rows = [*(record[name] for name in names), own.inventory, own.seized, own.stock]
-        pieces.append(resample(record["t"], np.vstack(rows), t[times]))
+        rows = [*(record[name] for name in names), *own.inventory, *own.seized, *own.stock]
+        pieces.append(resample(record["t"], np.array(rows), t[times]))
     histories = []
     for route, window in zip(tree.routes, response.windows, strict=True):
-        joined = np.hstack([pieces[n] for n in route])
+        joined = np.concatenate([pieces[n] for n in route], axis=1)
         series = dict(zip(names, joined, strict=False))
         # Differences in q of high order can take back a trace of the mass that has failed.
         series["liquidated"] = np.clip(np.maximum.accumulate(series["liquidated"]), 0, 1)

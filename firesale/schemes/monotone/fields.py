@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from firesale.compiled.jit import entry_point, kernel
-from firesale.compiled.simd import WIDTH, load, store
+from firesale.compiled.simd import WIDTH, broadcast, load, store
 from firesale.model.dynamics import liquidation_payoff
 from firesale.schemes.monotone.interpolation import read_columns
-from firesale.schemes.monotone.lattice import BASE, GHOSTS
+from firesale.schemes.monotone.lattice import BASE, GHOSTS, Lattice
 from firesale.schemes.monotone.population import Population
 from firesale.schemes.monotone.response import Policy, Response
 from firesale.schemes.monotone.steps import add_blend
@@ -24,7 +24,8 @@ def stored_fields(
     (group, _, grid), lattice, times = banks.patches[0], banks.lattices[0], banks.snapshot_times
     inside, q, x, d = grid.inside(group.model), grid.q, grid.x, lattice.d
     base, first = lattice.columns[BASE, lattice.across, None], 0 if lattice.bounded else 1
-    u = read_columns(d[first:], policy.snapshots, (first, GHOSTS), x - base)
+    distance = x - base
+    u = read_columns(d[first:], policy.snapshots, (first, GHOSTS), distance)
     u += x
     np.copyto(u, liquidation_payoff(group.model, times[:, None, None], base), where=~inside)
 
@@ -39,13 +40,13 @@ def stored_fields(
     faces = np.concatenate([[0], (d[1:-1] + d[2:]) / 2, [d[-1]]])
     tops = np.where(live, np.append((x[1:] + x[:-1]) / 2, x[-1]) - base, 0.0)
     tops[:, -2:] = np.where(live[:, -2:-1], d[-1], 0.0)
-    sums = response.snapshots.copy()
-    _sum_upwards(sums)
+    sums = np.empty(response.snapshots.shape)
+    _sum_upwards(response.snapshots, sums)
     m = read_columns(faces, sums, (0, GHOSTS), tops)
     live[0] = live[-1] = False
     work = np.empty((5, max(live.shape)))
     _densities_from_sums(m, live, q, x, np.ascontiguousarray(moments.T), work)
-    return u, m, _on_grid(banks, 0, rates)
+    return u, m, _rates_at(lattice, rates, distance, inside)
 
 
 def stored_policy(
@@ -54,7 +55,9 @@ def stored_policy(
     """ν of one group on one segment, indexed [time, q, x]."""
     rates = np.zeros((times.size, *banks.stack.shape))
     _add_rates(banks, g, policy, segment, times, 1.0, rates)
-    return _on_grid(banks, g, rates)
+    (group, _, grid), lattice = banks.patches[g], banks.lattices[g]
+    distance = grid.x - lattice.columns[BASE, lattice.across, None]
+    return _rates_at(lattice, rates, distance, grid.inside(group.model))
 
 
 def _add_rates(
@@ -78,21 +81,23 @@ def _add_slots(policy: np.ndarray, slots: np.ndarray, weight: float, rates: np.n
         add_blend(policy[first], policy[first + 1], slots[n] - first, weight, rates[n])
 
 
-def _on_grid(banks: Population, g: int, rates: np.ndarray) -> np.ndarray:
-    (group, _, grid), lattice = banks.patches[g], banks.lattices[g]
-    distance = grid.x - lattice.columns[BASE, lattice.across, None]
+def _rates_at(
+    lattice: Lattice, rates: np.ndarray, distance: np.ndarray, inside: np.ndarray
+) -> np.ndarray:
     nu = read_columns(lattice.d[1:], rates, (1, GHOSTS), distance).astype(np.float32)
-    nu *= grid.inside(group.model).astype(np.float32)
+    nu *= inside.astype(np.float32)
     return nu
 
 
 @entry_point
-def _sum_upwards(fields: np.ndarray) -> None:
+def _sum_upwards(fields: np.ndarray, sums: np.ndarray) -> None:
     """NumPy's `cumsum` takes ten times as long along this axis."""
     for n in range(fields.shape[0]):
-        for j in range(1, fields.shape[1]):
-            for i in range(0, fields.shape[2], WIDTH):
-                store(fields, (n, j, i), load(fields, (n, j, i)) + load(fields, (n, j - 1, i)))
+        for i in range(0, fields.shape[2], WIDTH):
+            below = broadcast(0.0)
+            for j in range(fields.shape[1]):
+                below += load(fields, (n, j, i))
+                store(sums, (n, j, i), below)
 
 
 @entry_point
