@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from firesale.compiled.jit import entry_point, kernel
+from firesale.compiled.jit import entry_point
 from firesale.compiled.simd import WIDTH, broadcast, load, store
 from firesale.model.dynamics import liquidation_payoff
 from firesale.schemes.monotone.interpolation import read_columns
@@ -22,10 +22,10 @@ def stored_fields(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """u, m and ν, indexed [snapshot, q, x]. `moments` holds ⟨m, 1⟩, ⟨m, q⟩ and ⟨m, x⟩ for each."""
     (group, _, grid), lattice, times = banks.patches[0], banks.lattices[0], banks.snapshot_times
-    inside, q, x, d = grid.inside(group.model), grid.q, grid.x, lattice.d
+    inside, q, x = grid.inside(group.model), grid.q, grid.x
     base, first = lattice.columns[BASE, lattice.across, None], 0 if lattice.bounded else 1
     distance = x - base
-    u = read_columns(d[first:], policy.snapshots, (first, GHOSTS), distance)
+    u = read_columns(lattice.d[first:], policy.snapshots, (first, GHOSTS), distance)
     u += x
     np.copyto(u, liquidation_payoff(group.model, times[:, None, None], base), where=~inside)
 
@@ -33,20 +33,8 @@ def stored_fields(
     for n, kept in enumerate(banks.snapshots_on):
         _add_rates(banks, 0, policy, n, times[kept], tree.segments[n].probability, rates[kept])
 
-    # Mass moves through its sums along d, so that none is lost between grids that do not nest.
-    # The outermost nodes hold none: the trapezoidal rule then gives the mass.
-    live = inside.copy()
-    live[:, 0] = live[:, -1] = False
-    faces = np.concatenate([[0], (d[1:-1] + d[2:]) / 2, [d[-1]]])
-    tops = np.where(live, np.append((x[1:] + x[:-1]) / 2, x[-1]) - base, 0.0)
-    tops[:, -2:] = np.where(live[:, -2:-1], d[-1], 0.0)
-    sums = np.empty(response.snapshots.shape)
-    _sum_upwards(response.snapshots, sums)
-    m = read_columns(faces, sums, (0, GHOSTS), tops)
-    live[0] = live[-1] = False
-    work = np.empty((5, max(live.shape)))
-    _densities_from_sums(m, live, q, x, np.ascontiguousarray(moments.T), work)
-    return u, m, _rates_at(lattice, rates, distance, inside)
+    m = _masses(lattice, response.snapshots, x, inside)
+    return u, _densities(m, q, x, moments), _rates_at(lattice, rates, distance, inside)
 
 
 def stored_policy(
@@ -89,6 +77,30 @@ def _rates_at(
     return nu
 
 
+def _masses(lattice: Lattice, mass: np.ndarray, x: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """Mass moves through its sums along d, so that none is lost between grids that do not nest.
+
+    The outermost nodes hold none: the trapezoidal rule then gives the mass.
+    """
+    live, d, base = inside.copy(), lattice.d, lattice.columns[BASE, lattice.across, None]
+    live[:, 0] = live[:, -1] = False
+    faces = np.concatenate([[0], (d[1:-1] + d[2:]) / 2, [d[-1]]])
+    tops = np.where(live, np.append((x[1:] + x[:-1]) / 2, x[-1]) - base, 0.0)
+    tops[:, -2:] = np.where(live[:, -2:-1], d[-1], 0.0)
+    sums = np.empty(mass.shape)
+    _sum_upwards(mass, sums)
+    below = read_columns(faces, sums, (0, GHOSTS), tops)
+    below[:, 1] += below[:, 0]
+    below[:, -2] += below[:, -1]
+    live[0] = live[-1] = False
+    # Flat, which is quicker. A difference that spans two rows falls on an outermost node.
+    masses = np.zeros(below.shape)
+    np.subtract(below.ravel()[1:], below.ravel()[:-1], out=masses.ravel()[1:])
+    np.maximum(masses, 0.0, out=masses)
+    masses *= live.astype(float)
+    return masses
+
+
 @entry_point
 def _sum_upwards(fields: np.ndarray, sums: np.ndarray) -> None:
     """NumPy's `cumsum` takes ten times as long along this axis."""
@@ -100,46 +112,37 @@ def _sum_upwards(fields: np.ndarray, sums: np.ndarray) -> None:
                 store(sums, (n, j, i), below)
 
 
+def _densities(masses: np.ndarray, q: np.ndarray, x: np.ndarray, moments: np.ndarray) -> np.ndarray:
+    """With the right moments. They take the place of the masses."""
+    by_q, by_x = np.empty((len(masses), q.size)), np.empty((len(masses), x.size))
+    work = np.empty((3, x.size))
+    for n, wanted in enumerate(moments.T.tolist()):
+        factor = _tilt(masses[n], q, x, tuple(wanted), by_q[n], by_x[n], work)
+        by_q[n] *= factor
+    by_q[:, 1:-1] *= 2 / (q[2:] - q[:-2])
+    by_x[:, 1:-1] *= 2 / (x[2:] - x[:-2])
+    masses *= by_q[:, :, None]
+    masses *= by_x[:, None, :]
+    return masses
+
+
 @entry_point
-def _densities_from_sums(
-    sums: np.ndarray,
-    live: np.ndarray,
+def _tilt(
+    mass: np.ndarray,
     q: np.ndarray,
     x: np.ndarray,
-    moments: np.ndarray,
+    moments: tuple[float, float, float],
+    by_q: np.ndarray,
+    by_x: np.ndarray,
     work: np.ndarray,
-) -> None:
-    """From sums along x to densities, in place: none negative, and with the right moments."""
-    by_q, by_x, last = work[0], work[1], q.size - 1
-    for n in range(sums.shape[0]):
-        mass = sums[n]
-        for j in range(x.size):
-            mass[1, j] += mass[0, j]
-            mass[last - 1, j] += mass[last, j]
-        for i in range(q.size):
-            below = 0.0
-            for j in range(x.size):
-                mass[i, j], below = max(mass[i, j] - below, 0.0) * live[i, j], mass[i, j]
-        factor = _tilt(mass, q, x, moments[n], work)
-        for j in range(1, x.size - 1):
-            by_x[j] *= 2 * factor / (x[j + 1] - x[j - 1])
-        for i in range(1, last):
-            per_dq = 2 * by_q[i] / (q[i + 1] - q[i - 1])
-            for j in range(x.size):
-                mass[i, j] *= per_dq * by_x[j]
-
-
-@kernel
-def _tilt(
-    mass: np.ndarray, q: np.ndarray, x: np.ndarray, moments: np.ndarray, work: np.ndarray
 ) -> float:
     """The factor that undoes what interpolation and the cut at 0 did to the mass and the means.
 
     exp(a + bq + cx) is the least change, in relative entropy, that does so. Newton's method finds b
-    and c. Return exp(a), and leave the other two factors in the first rows of `work`. They are near
-    1 unless the grid fails to resolve or hold the banks.
+    and c. Return exp(a), and leave the other two factors in `by_q` and `by_x`. They are near 1
+    unless the grid fails to resolve or hold the banks.
     """
-    by_q, by_x, held, first, second = work[0], work[1], work[2], work[3], work[4]
+    held, first, second = work[0], work[1], work[2]
     q_span, x_span = q[q.size - 1] - q[0], x[x.size - 1] - x[0]
     # The means that are wanted, kept on the grid. Distances from them are in units of the grid.
     mean_q = min(max(moments[1] / max(moments[0], 1e-100), q[0]), q[q.size - 1])
@@ -170,6 +173,6 @@ def _tilt(
         step_c = (qx * gap_q - qq * gap_x) / (qq * xx - qx * qx)
         # No step shifts the density by more than its own spread.
         size = math.sqrt((abs(step_b * gap_q) + abs(step_c * gap_x)) / total)
-        size = max(size, 1.0, max(abs(step_b), abs(step_c)) / MOST_TILT)
+        size = max(max(size, 1.0), max(abs(step_b), abs(step_c)) / MOST_TILT)
         b, c = b + step_b / size, c + step_c / size
     return moments[0] / max(total, 1e-300)

@@ -173,10 +173,8 @@ def _find_least_jump(
     """Of entry n, from below: the backlog, plus the impact of the failures that the jump brings."""
     jump, caught, count = assets.jump, assets.seized, assets.jump.shape[0]  # not yet measured
     for a in range(count):
-        jump[a, n] = assets.backlog[a, n - 1]
+        jump[a, n], caught[a, n] = assets.backlog[a, n - 1], 0.0
     for _ in range(JUMP_ITERATIONS):
-        for a in range(count):
-            caught[a, n] = 0.0
         for g in range(fields.share.size):
             held = assets_caught(lattice_at(stack, g), for_mix(fields.mix, g, jump, n), mass[g])
             for a in range(count):
@@ -186,7 +184,7 @@ def _find_least_jump(
             impact = market.illiquidity[a] * pressure(market, 0.0, sold_at_once * caught[a, n])
             wider = assets.backlog[a, n - 1] + impact
             is_settled &= abs(wider - jump[a, n]) <= 1e-6 * abs(wider)
-            jump[a, n] = wider
+            jump[a, n], caught[a, n] = wider, 0.0
         if is_settled:
             break
 

@@ -43,7 +43,7 @@ class Population(NamedTuple):
         """Into how many parts each group cuts the step after each time, at this impact."""
         parts = np.zeros((len(self.mix), self.times.size), int) if fewest is None else fewest.copy()
         for steps in self.times.segments:
-            cut_steps(impact, self.mix, self.largest_move, steps, parts)
+            cut_steps(impact, self.mix, self.largest_move, steps.start, steps.place.stop - 1, parts)
         return parts
 
 

@@ -71,20 +71,24 @@ def times_of(layout: Layout) -> Times:
 
 @entry_point
 def cut_steps(
-    impact: np.ndarray, mix: np.ndarray, largest_move: np.ndarray, steps: Steps, parts: np.ndarray
+    impact: np.ndarray,
+    mix: np.ndarray,
+    largest_move: np.ndarray,
+    start: int,
+    end: int,
+    parts: np.ndarray,
 ) -> None:
-    """Raise the `parts` of each group's steps on one segment, until none moves its price too far.
+    """Raise the `parts` of each group's steps in a stretch, until none moves its price too far.
 
     No step keeps over twice the parts of its neighbour.
     """
-    end = steps.start + steps.t.size - 1
     for g in range(len(mix)):
         count = 1
-        for n in range(steps.start, end):
+        for n in range(start, end):
             move = abs(for_mix(mix, g, impact, n + 1) - for_mix(mix, g, impact, n))
             wanted = math.ceil(min(move / largest_move[g], 1 / SHORTEST))
             parts[g, n] = count = max(parts[g, n], max(wanted, (count + 1) // 2))
-        for n in range(end - 2, steps.start - 1, -1):
+        for n in range(end - 2, start - 1, -1):
             parts[g, n] = max(parts[g, n], (parts[g, n + 1] + 1) // 2)
 
 
