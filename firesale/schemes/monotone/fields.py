@@ -113,7 +113,7 @@ def _sum_upwards(fields: np.ndarray, sums: np.ndarray) -> None:
 
 
 def _densities(masses: np.ndarray, q: np.ndarray, x: np.ndarray, moments: np.ndarray) -> np.ndarray:
-    """With the right moments. They take the place of the masses."""
+    """Turn the masses at the nodes into densities that have these moments, in place."""
     by_q, by_x = np.empty((len(masses), q.size)), np.empty((len(masses), x.size))
     work = np.empty((3, x.size))
     for n, wanted in enumerate(moments.T.tolist()):

@@ -100,7 +100,7 @@ class Response:
     def capped_by_path(self) -> np.ndarray:
         """The share of banks that trade at the cap, as a mean over time."""
         paths = zip(self.recorded("capped"), self.recorded("t"), strict=True)
-        means = [((c[1:] + c[:-1]) * (t[1:] - t[:-1])).sum() / (2 * t[-1]) for c, t in paths]
+        means = [np.trapezoid(share, t) / t[-1] for share, t in paths]
         return np.array([min(max(mean, 0.0), 1.0) for mean in means])
 
     @cached_property

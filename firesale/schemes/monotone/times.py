@@ -78,7 +78,7 @@ def cut_steps(
     end: int,
     parts: np.ndarray,
 ) -> None:
-    """Raise the `parts` of each group's steps in a stretch, until none moves its price too far.
+    """Raise the `parts` of each group's steps on a segment, until none moves its price too far.
 
     No step keeps over twice the parts of its neighbour.
     """
