@@ -111,7 +111,7 @@ def risks_by_distance(
     p, response, game = outcome.p, outcome.response, Game(outcome.layout, Budget(math.inf))
     banks, policy, impact = game.banks, game.policy_of(response), game.impact_of(response)
     route = p.tree.routes[response.windows.index(response.window)]
-    end = response.window.start + p.cascade_window * p.horizon
+    end = response.window.start + p.window_length
 
     distance, *risks = np.empty((3, least.size, game.grid.n_x + 2))
     for g, schedules in enumerate(schedules_as_it_went(banks, policy, response, impact)):

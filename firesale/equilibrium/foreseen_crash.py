@@ -34,7 +34,7 @@ def past_onset(game: Game, start: Impact | None) -> Outcome:
     unforeseen = surprise(game)
     # A crash that carries on an opening leaves nothing to foresee, so it has an equilibrium.
     crashes = [window for window in unforeseen.response.later_windows if window.is_cascade(p)]
-    at_once = all(crash.start < p.cascade_window * p.horizon for crash in crashes)
+    at_once = all(crash.start < p.window_length for crash in crashes)
     continues_opening = at_once and (p.shock or p.bank_table)
     if unforeseen.status != "cascade" or not (p.foresight or continues_opening):
         return unforeseen

@@ -24,7 +24,7 @@ def worst_window(
 
     The `knock_on` of the opening counts towards the window that starts at 0.
     """
-    width = p.cascade_window * p.horizon
+    width = p.window_length
     # The loss is piecewise linear in the start, so it peaks with an end of the window on a node.
     starts = np.minimum(np.maximum(np.concatenate([t, t - width]), 0.0), p.horizon - width)
     losses = np.interp(starts + width, t, liquidated) - np.interp(starts, t, liquidated)

@@ -42,6 +42,11 @@ class Parameters(Values):
         return self.alpha if self.alpha_liq is None else self.alpha_liq
 
     @property
+    def window_length(self) -> float:
+        """Of a cascade, in units of time."""
+        return self.cascade_window * self.horizon
+
+    @property
     def stopping_tolerance(self) -> float:
         if self.tolerance or self.scheme == "paper":
             return self.tolerance or 1e-5

@@ -140,7 +140,7 @@ def _selling_impact(p: Parameters) -> float:
 
 def _failure_drift(p: Parameters) -> float:
     """Of the price, if banks that hold one asset each fail at nearly a cascade's pace."""
-    return _selling_impact(p) * NEAR_CASCADE * p.cascade_share / (p.cascade_window * p.horizon)
+    return _selling_impact(p) * NEAR_CASCADE * p.cascade_share / p.window_length
 
 
 def _speed_limit(model: Coefficients, speed: float, spread: float) -> float:

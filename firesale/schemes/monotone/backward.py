@@ -27,6 +27,7 @@ from firesale.schemes.monotone.steps import (
     begin_step,
     best_rates,
     copy_field,
+    new_workspace,
     step_backward,
 )
 from firesale.schemes.monotone.times import Steps, for_mix
@@ -198,8 +199,8 @@ def _over_tree(
     With `snapshots` to fill, it optimises and writes the `rates`.
     """
     lattice, tree, optimise = banks.lattices[g], banks.times.tree, snapshots is not None
-    now, last, *scratch = aligned_zeros(2 + len(Workspace._fields), *lattice.shape)
-    work, between = Workspace(*scratch), np.zeros(lattice.shape, np.float32)
+    work, (now, last) = new_workspace(lattice), aligned_zeros(2, *lattice.shape)
+    between = np.zeros(lattice.shape, np.float32)
     if snapshots is None:
         snapshots = np.empty((0, *lattice.shape))
     if final is None:

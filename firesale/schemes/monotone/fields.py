@@ -8,7 +8,7 @@ from firesale.compiled.jit import entry_point
 from firesale.compiled.simd import WIDTH, broadcast, load, store
 from firesale.model.dynamics import liquidation_payoff
 from firesale.schemes.monotone.interpolation import read_columns
-from firesale.schemes.monotone.lattice import BASE, GHOSTS, Lattice
+from firesale.schemes.monotone.lattice import GHOSTS, Lattice
 from firesale.schemes.monotone.population import Population
 from firesale.schemes.monotone.response import Policy, Response
 from firesale.schemes.monotone.steps import add_blend
@@ -23,7 +23,7 @@ def stored_fields(
     """u, m and ν, indexed [snapshot, q, x]. `moments` holds ⟨m, 1⟩, ⟨m, q⟩ and ⟨m, x⟩ for each."""
     (group, _, grid), lattice, times = banks.patches[0], banks.lattices[0], banks.snapshot_times
     inside, q, x = grid.inside(group.model), grid.q, grid.x
-    base, first = lattice.columns[BASE, lattice.across, None], 0 if lattice.bounded else 1
+    base, first = lattice.base[:, None], 0 if lattice.bounded else 1
     distance = x - base
     u = read_columns(lattice.d[first:], policy.snapshots, (first, GHOSTS), distance)
     u += x
@@ -44,7 +44,7 @@ def stored_policy(
     rates = np.zeros((times.size, *banks.stack.shape))
     _add_rates(banks, g, policy, segment, times, 1.0, rates)
     (group, _, grid), lattice = banks.patches[g], banks.lattices[g]
-    distance = grid.x - lattice.columns[BASE, lattice.across, None]
+    distance = grid.x - lattice.base[:, None]
     return _rates_at(lattice, rates, distance, grid.inside(group.model))
 
 
@@ -82,7 +82,7 @@ def _masses(lattice: Lattice, mass: np.ndarray, x: np.ndarray, inside: np.ndarra
 
     The outermost nodes hold none: the trapezoidal rule then gives the mass.
     """
-    live, d, base = inside.copy(), lattice.d, lattice.columns[BASE, lattice.across, None]
+    live, d, base = inside.copy(), lattice.d, lattice.base[:, None]
     live[:, 0] = live[:, -1] = False
     faces = np.concatenate([[0], (d[1:-1] + d[2:]) / 2, [d[-1]]])
     tops = np.where(live, np.append((x[1:] + x[:-1]) / 2, x[-1]) - base, 0.0)

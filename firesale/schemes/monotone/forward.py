@@ -75,7 +75,7 @@ def follow_policy(
 ) -> Response | None:
     """None if it blows up. A path's last segment ends at a window with `stopping_loss`."""
     tree, times = banks.times.tree, banks.snapshot_times
-    window = banks.p.cascade_window * banks.p.horizon
+    window = banks.p.window_length
     work, (now, last) = new_workspace(banks.stack), aligned_zeros(2, *banks.mass.shape)
     fields = ForwardFields(now, last, banks.mix, banks.share, banks.largest_move)
     snapshots, kept = np.zeros(policy.snapshots.shape), banks.snapshots_on

@@ -71,6 +71,10 @@ class Lattice(NamedTuple):
         return self.columns[Q, self.across]
 
     @property
+    def base(self) -> np.ndarray:
+        return self.columns[BASE, self.across]
+
+    @property
     def d(self) -> np.ndarray:
         return self.rows[D, :-1]
 

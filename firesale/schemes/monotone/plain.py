@@ -16,7 +16,6 @@ import numpy as np
 
 from firesale.model import dynamics
 from firesale.schemes.monotone.lattice import (
-    BASE,
     BEND,
     CROSS,
     DIFFUSION,
@@ -132,7 +131,7 @@ def _limited_neighbours(lattice: Lattice, excess: np.ndarray) -> np.ndarray:
     """Off the boundary, the outer two move until no third difference passes `STEEPEST` × u."""
     near = _neighbours(excess)
     far_left, left, here, right, far_right = near[:, 1:]
-    most = STEEPEST * np.abs(here + _columns(lattice)[BASE] + lattice.d[1:, None])
+    most = STEEPEST * np.abs(here + lattice.base + lattice.d[1:, None])
     for far, parabola in (
         (far_left, right + 3 * (left - here)),
         (far_right, left + 3 * (right - here)),
