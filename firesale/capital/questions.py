@@ -1,6 +1,5 @@
 """What a rescue or a table of spillovers is asked. Both are checked without loading the solver."""
 
-import difflib
 from collections.abc import Iterable
 from typing import Annotated, Any, Self
 
@@ -9,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from firesale.model.bank_table import BankTable
 from firesale.model.parameters import LEAST_SHARE, Parameters
-from firesale.model.validation import Count, NonNegative, Real, Strict
+from firesale.model.validation import Count, NonNegative, Real, Strict, near_miss
 from firesale.schemes.planning import plan_grid
 
 USUAL_BANKS = 100  # each takes a solve, and few beyond the largest hundred move a price
@@ -84,10 +83,9 @@ class SpilloverQuestion(Strict):
         """In the table's order. A name stands for every bank that bears it."""
         if isinstance(self.banks, list):
             if unknown := [name for name in self.banks if name not in table.names]:
-                nearest = difflib.get_close_matches(unknown[0], table.names, n=1, cutoff=0)
-                raise ValueError(
-                    f"banks: the table has no {unknown[0]!r}; did you mean {nearest[0]!r}?"
-                )
+                nearest = near_miss(unknown[0], table.names)
+                hint = f"; did you mean {nearest!r}?" if nearest else ""
+                raise ValueError(f"banks: the table has no {unknown[0]!r}{hint}")
             return np.flatnonzero(np.isin(table.names, self.banks))
         count = None if isinstance(self.banks, str) else self.banks or USUAL_BANKS
         return np.sort(np.argsort(-table.holdings, kind="stable")[:count])

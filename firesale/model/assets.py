@@ -15,6 +15,7 @@ from firesale.model.price_paths import COMMON, PricePaths
 MARKET = ("volatility", "depth", "shock_weight", "beta")
 # Cont and Schaanning's (2017) calibration: a scale factor, and the days that a sale takes.
 DEPTH_FACTOR, SELLING_DAYS, TRADING_DAYS = 0.4, 20, 252
+MOST_ASSETS = 5000  # a forward pass then takes about a gigabyte for its record of their prices
 
 
 class Assets(Content):
@@ -65,8 +66,7 @@ def several_assets(
     assets: Assets, table: BankTable, paths: PricePaths, beta: float, shock: float
 ) -> AssetTerms:
     """An asset follows its own column of the paths, or else the common one times its weight."""
-    loadings = np.array([[name == column for column in paths.columns] for name in assets.names])
-    loadings = loadings.astype(float)
+    loadings = (np.array(assets.names)[:, None] == np.array(paths.columns)).astype(float)
     if COMMON in paths.columns:
         follows = ~loadings.any(axis=1)
         loadings[follows, paths.columns.index(COMMON)] = assets.shock_weight[follows]

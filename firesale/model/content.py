@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +11,14 @@ import numpy as np
 class Reading(NamedTuple):
     """What reading a table found, beside its content."""
 
-    origin: str = ""  # the sheet, its rows and its columns
+    origin: str = ""  # the sheet, its rows, and the columns that were read and left out
     warnings: tuple[str, ...] = ()
     # Why the table cannot be meant, if the other parameters bear that out.
     refusal: str | None = None
+    currency: str = ""  # if the table states one
+
+    def warned(self, more: Iterable[str]) -> "Reading":
+        return self._replace(warnings=(*self.warnings, *more))
 
 
 class Content:

@@ -13,7 +13,7 @@ from firesale.model.declarations import Values, check_support
 from firesale.model.dynamics import Coefficients, coefficients_of, requirement
 from firesale.model.gaussian import accepted_share
 from firesale.model.price_paths import NO_MOVE, PricePaths
-from firesale.model.tree import Tree, tree_of
+from firesale.model.tree import Tree, check_durations, tree_of
 from firesale.model.validation import validate
 
 LEAST_ACCEPTED_SHARE = 0.01
@@ -197,12 +197,13 @@ class Parameters(Values):
             )
 
     def _check_with_paths(self, paths: PricePaths) -> None:
-        # Nobody means every path to rise by half of a table's price, or else by more than both ten
-        # standard deviations and a bank's equity for each asset.
+        # Nobody means every path to begin with a rise by half of a table's price, or else by more
+        # than both ten standard deviations and a bank's equity for each asset.
         noise = self.sigma_s * math.sqrt(self.horizon)
         absurd = 0.5 if self.bank_table else max(10 * noise, abs(self.mean_x / (self.mean_q or 1)))
-        if paths.reading.refusal and all(moves[:, 1:].min() > absurd for moves in paths.prices):
+        if paths.reading.refusal and all(moves[:, 1].min() > absurd for moves in paths.prices):
             raise ValueError(f"price_paths: {paths.reading.refusal}")
+        check_durations(paths, self.horizon)
         if not self.bank_table:
             return
         loadings = self.asset_terms.loadings

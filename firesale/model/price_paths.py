@@ -8,6 +8,11 @@ from numpy.typing import ArrayLike
 from firesale.model.content import Content, Reading
 
 COMMON = "price"  # the column that moves every asset without one of its own
+ABOUT_LEVELS = "give the move of the price since t = 0, and not its level"
+ABOUT_DATES = (
+    "t is the time since the start, in the unit of horizon, and no calendar date: if that unit is "
+    "a year, the first quarter ends at 0.25"
+)
 
 
 class PricePaths(Content):

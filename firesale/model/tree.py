@@ -12,6 +12,8 @@ from firesale.model.price_paths import PricePaths, shares_of
 ROOT = -1  # the parent of the segments that start at t = 0
 # Prices and dates that differ by less than this share of their range differ only by rounding.
 ROUNDING = 1e-9
+# Of the horizon: the shortest segment, and a fall so quick that no quicker one differs from it.
+INSTANT, SUDDEN = ROUNDING / 2, 1e-6
 # With this many, an iteration takes seconds, and the policy some hundred megabytes.
 MOST_PATHS, MOST_SEGMENTS = 512, 2048
 
@@ -80,6 +82,20 @@ def tree_of(paths: PricePaths, adverse_probability: float | None, horizon: float
     return Tree(paths, paths.weighted(adverse_probability), horizon)
 
 
+def check_durations(paths: PricePaths, horizon: float) -> None:
+    """Refuse a move between two dates that a tree would take for one."""
+    for name, dates, prices in zip(paths.names, paths.dates, paths.prices, strict=True):
+        moves = np.abs(np.diff(prices)).max(axis=0) > ROUNDING * np.abs(prices).max()
+        sudden = moves & (dates[1:] <= dates[:-1] + INSTANT * horizon) & (dates[:-1] < horizon)
+        if sudden.any():
+            n = int(sudden.argmax())
+            raise ValueError(
+                f"price_paths: path {name!r} moves within {dates[n + 1] - dates[n]:.2g} at "
+                f"t = {dates[n]:g}, which is too short a time to resolve; let a sudden fall take "
+                f"{SUDDEN * horizon:g}"
+            )
+
+
 def _length(segment: Segment) -> float:
     return segment.end - segment.start
 
@@ -93,7 +109,7 @@ def _segments_of(paths: PricePaths, probabilities: np.ndarray, horizon: float) -
     ]
 
     def next_bend(path: int, time: float) -> float:
-        return float(bends[path][np.searchsorted(bends[path], time + ROUNDING * horizon / 2)])
+        return float(bends[path][np.searchsorted(bends[path], time + INSTANT * horizon)])
 
     def price(path: int, time: float) -> np.ndarray:
         return paths.at(path, np.array(time))

@@ -19,6 +19,8 @@ from pydantic import (
 Model = TypeVar("Model", bound=BaseModel)
 # Squares and products of parameters stay far from overflow.
 LARGEST = 1e50
+# The share of their letters that two names have in common. "tax" and "beta" have 0.57.
+NEAR_MISS, BY_EAR = 0.75, 0.65
 
 
 def _plain_number(value: Any) -> Any:
@@ -47,11 +49,35 @@ PositiveCount = Annotated[int, Field(ge=1, le=10**15), BeforeValidator(_plain_nu
 Steps = Annotated[int, Field(ge=4, le=10**15), BeforeValidator(_plain_number)]
 
 
+def is_misspelt(name: str, known: Iterable[str]) -> bool:
+    return bool(difflib.get_close_matches(name, list(known), n=1, cutoff=NEAR_MISS))
+
+
+def near_miss(name: object, known: Iterable[str]) -> str | None:
+    """The known name that was likely meant: one nearly like it, or one that has it as a word."""
+    typed = str(name).casefold()
+
+    def likeness(other: str) -> float:
+        other = other.casefold()
+        ratio = difflib.SequenceMatcher(None, typed, other).ratio()
+        # Whoever spells by ear, as in "alfa", still gets both ends right.
+        by_ear = ratio >= BY_EAR and (typed[:1], typed[-1:]) == (other[:1], other[-1:])
+        is_word = typed in re.split("[_ ]", other)
+        return ratio if ratio >= NEAR_MISS or by_ear or is_word else 0.0
+
+    nearest = max(known, key=likeness, default="")
+    return nearest if nearest and likeness(nearest) else None
+
+
 def unknown_name(name: object, known: Iterable[str], kind: str = "name") -> str:
     names = list(known)
-    nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
-    hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(names)}"
+    nearest = near_miss(name, names)
+    hint = f"did you mean {nearest!r}?" if nearest else f"choose from {', '.join(names)}"
     return f"unknown {kind} {name!r}; {hint}"
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or f'{noun}s'}"
 
 
 def first_few(names: Sequence[str], most: int = 5) -> str:

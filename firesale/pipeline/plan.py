@@ -13,8 +13,9 @@ from firesale.model.validation import unknown_name
 from firesale.pipeline import paper
 from firesale.pipeline.earlier_projects import make_plan as make_plan  # they import it here
 from firesale.pipeline.tasks import SOLVES_PER_RESCUE, Task, make_batches, make_task
-from firesale.results.inputs import input_warnings, tables_read
+from firesale.results.inputs import input_warnings
 from firesale.results.status import texts_of
+from firesale.results.understood import tables_read
 from firesale.sweeps.design import describe_point, recorded
 from firesale.sweeps.schema import Sweep, check_design, grid_design
 from firesale.tables.inputs import with_tables_read
@@ -86,7 +87,8 @@ class Plan:
 
     def _note_tables(self, p: Parameters) -> None:
         self.tables_read += [
-            f"{name}: {'; '.join(lines)}" for name, lines in tables_read(p).items()
+            "\n  ".join([f"{name}: {first}", *rest])
+            for name, (first, *rest) in tables_read(p).items()
         ]
         self.warnings += texts_of(input_warnings(p))
 

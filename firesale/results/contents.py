@@ -10,11 +10,11 @@ from firesale.model.cascade import Window
 from firesale.model.opening import opening_of
 from firesale.model.parameters import Parameters
 from firesale.model.series import asset_price_impact, series_of
-from firesale.results.inputs import tables_read
 from firesale.results.kinds import Kind
 from firesale.results.paths import given_paths, path_results, policy_on_tree
 from firesale.results.solution import Solution
 from firesale.results.status import RunWarning, warning_attributes
+from firesale.results.understood import tables_read
 from firesale.results.variables import coordinates, labelled
 from firesale.schemes.grid import EDGES, stored_snapshots
 from firesale.version import FORMAT_VERSION, __version__, solver_version

@@ -1,18 +1,19 @@
-"""What a user should hear about their input: how each table was read, and what looks amiss."""
+"""Signs that the input is not what its author meant, which show only once all of it is read."""
 
 import itertools
+import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from firesale.model.assets import Assets
+from firesale.model.assets import TRADING_DAYS, Assets, weighted
 from firesale.model.bank_table import BankTable, is_in_money
 from firesale.model.declarations import idle_settings
 from firesale.model.opening import in_breach
 from firesale.model.parameters import Parameters
-from firesale.model.price_paths import PricePaths
+from firesale.model.price_paths import ABOUT_DATES, ABOUT_LEVELS, PricePaths
 from firesale.model.tree import ROUNDING, Tree
-from firesale.model.validation import first_few
+from firesale.model.validation import counted, first_few
 from firesale.results.status import RunWarning, Topic
 
 # Of banks of equal size. With fewer, one failure moves the price as no continuum would have it.
@@ -20,30 +21,28 @@ FEWEST_FOR_A_CONTINUUM = 100
 # Of a market's depth, the most that all banks together hold of any asset. Europe's held 0.1 of
 # that of Italian bonds in 2015. A wrong unit is off by a factor of 1,000.
 USUAL_HOLDINGS = (1e-3, 1.0)
-NEARLY_ONE_SLOPE = 0.02  # a price that is rounded to two digits is off by about this much
-
-
-def tables_read(p: Parameters) -> dict[str, list[str]]:
-    """A few lines on each, by its parameter, for the user to hold against what was meant."""
-    lines = {}
-    if table := p.bank_table:
-        lines["bank_table"] = [table.reading.origin, _describe_banks(table)]
-    if table and p.assets:
-        lines["assets"] = [p.assets.reading.origin, _describe_assets(p.assets, table)]
-    if p.price_paths:
-        lines["price_paths"] = [p.price_paths.reading.origin, _describe_tree(p.tree)]
-    return {name: list(filter(None, texts)) for name, texts in lines.items()}
+# Of the median asset, and of any. Japan's bonds had 0.019 over the year 2015, and less than any
+# other large market. Over a day, shares have about 0.013 and bonds 0.003.
+LEAST_MEDIAN_VOLATILITY, LEAST_VOLATILITY = 0.015, 0.005
+LARGEST_REQUIREMENT = 0.5  # a risk weight of 400% at a ratio of 8% makes 0.32
+# Of a price of 1. Shares lost 0.57 in 2007 to 2009. Scenarios seldom rise far, and hardly at all
+# if none of them ever falls.
+DEEPEST_FALL, HIGHEST_RISE, HIGHEST_WITHOUT_A_FALL = 0.75, 0.5, 0.2
+# Paths barely part if they do so at less than this share of the pace at which they must on average.
+# Rounding a price to two digits makes about half as much.
+BARELY = 0.05
 
 
 def input_warnings(p: Parameters) -> list[RunWarning]:
-    """Signs that a table or a setting is not what its author meant."""
     found = [RunWarning(text, Topic.INPUT) for text in idle_settings(p, p.scheme)]
     if table := p.bank_table:
         found += _about("bank_table", [*table.reading.warnings, *_all_in_breach(p, table)])
     if table and (assets := p.assets):
-        found += _about("assets", [*assets.reading.warnings, *_unusual_depth(assets, table)])
+        unusual = _unusual_markets(p, assets, table) if is_in_money(table.size) else ()
+        found += _about("assets", [*assets.reading.warnings, *unusual])
     if paths := p.price_paths:
-        kinds = _cut_short(paths, p.tree), _barely_apart(paths, p.tree)
+        kinds = [_cut_short(paths, p.tree), _barely_apart(paths, p.tree), _wrong_first(p, paths)]
+        kinds += [_unusual_moves(paths)] if table and is_in_money(table.size) else []
         firsts = [text for texts in kinds for text in itertools.islice(texts, 1)]
         found += _about("price_paths", [*paths.reading.warnings, *firsts])
     return found
@@ -57,13 +56,14 @@ def limits_of_table(p: Parameters) -> list[RunWarning]:
     if count := int(breached.sum()):
         listed = first_few([repr(table.names[n]) for n in np.flatnonzero(breached)])
         texts.append(
-            f"{count} banks with {table.share[breached].sum():.2%} of the size are in breach "
-            f"before any shock, and count as direct failures: {listed}"
+            f"{counted(count, 'bank')} with {table.share[breached].sum():.2%} of the size "
+            f"{'is' if count == 1 else 'are'} in breach before any shock, which counts as a direct "
+            f"failure: {listed}"
         )
     if (equals := 1 / (table.share**2).sum()) < FEWEST_FOR_A_CONTINUUM - 1e-6:
         texts.append(
-            f"size is concentrated, as among {equals:.0f} equal banks (the largest has "
-            f"{table.share.max():.1%}). The game treats them as a continuum; "
+            f"size is concentrated, as among {counted(round(equals), 'equal bank')} (the largest "
+            f"has {table.share.max():.1%}). The game treats them as a continuum; "
             "simulate(run, banks='table') shows how far the finite system can stray"
         )
     return _about("bank_table", texts)
@@ -71,30 +71,6 @@ def limits_of_table(p: Parameters) -> list[RunWarning]:
 
 def _about(name: str, texts: Iterable[str]) -> list[RunWarning]:
     return [RunWarning(f"{name}: {text}", Topic.INPUT) for text in texts]
-
-
-def _describe_banks(table: BankTable) -> str:
-    sums = (table.equity.sum(), table.holdings.sum(), (table.holdings + table.size).sum())
-    equity, holdings, assets = (f"{x:,.0f}" if abs(x) > 1e5 else f"{x:,.6g}" for x in sums)
-    totals = f"equity {equity}, holdings {holdings} and total assets {assets}"
-    return f"{len(table.names)} banks with {totals}"
-
-
-def _describe_assets(assets: Assets, table: BankTable) -> str:
-    falls = table.by_asset.sum(axis=0) / assets.depth
-    listed = [f"{assets.names[n]} by {100 * falls[n]:.2g}%" for n in np.argsort(-falls)]
-    return f"at alpha=1, selling all holdings would lower {first_few(listed)}"
-
-
-def _describe_tree(tree: Tree) -> str:
-    forks = [
-        tree.segments[branches[0]].start for branches in tree.children.values() if branches[1:]
-    ]
-    count = len(tree.routes)
-    shape = f"{count} price path{'s' if count > 1 else ''}"
-    shape += f" that first part at t = {min(forks):g}" if forks else ""
-    size = f"{len(tree.segments)} in number and {tree.length:.3g} times the horizon in length"
-    return f"{shape}; the segments are {size}"
 
 
 def _all_in_breach(p: Parameters, table: BankTable) -> Iterator[str]:
@@ -105,15 +81,44 @@ def _all_in_breach(p: Parameters, table: BankTable) -> Iterator[str]:
         )
 
 
-def _unusual_depth(assets: Assets, table: BankTable) -> Iterator[str]:
+def _unusual_markets(p: Parameters, assets: Assets, table: BankTable) -> Iterator[str]:
+    """For a table in money, where the price is 1."""
+    if assets.reading.refusal:  # which a requirement of 1 or more has held back
+        yield assets.reading.refusal
     held, depth, (least, most) = table.by_asset.sum(axis=0), assets.depth, USUAL_HOLDINGS
     n = int((held / depth).argmax())
-    if is_in_money(table.size) and held.any() and not least <= held[n] / depth[n] <= most:
+    if held.any() and not least <= held[n] / depth[n] <= most:
         yield (
             f"banks hold {held[n]:.3g} of {assets.names[n]!r}, the most for any market's depth, "
             f"and that depth is {depth[n]:.3g}, so selling it all would lower its price "
             f"by {100 * held[n] / depth[n]:.2g}%; are depths and volumes in the same "
             "unit as the holdings?"
+        )
+    yield from _daily_volatility(assets, p.horizon)
+    if p.c < 1 and (high := np.flatnonzero(assets.beta >= LARGEST_REQUIREMENT)).size:
+        name, beta = assets.names[high[0]], assets.beta[high[0]]
+        yield (
+            f"beta={beta:g} requires capital of {beta:.0%} of the holdings of {name!r}; write 3% "
+            "as 0.03, and multiply a risk weight by the capital ratio"
+        )
+    if p.shock > 0 and assets.shock_weight.max() <= 0:
+        yield (
+            f"shock={p.shock:g} lowers no price, since no shock_weight is above 0; an asset falls "
+            "by shock times its weight"
+        )
+
+
+def _daily_volatility(assets: Assets, horizon: float) -> Iterator[str]:
+    """A long horizon shows that time is counted in days, and then the volatility should be too."""
+    if not (risky := np.flatnonzero(assets.volatility)).size:
+        return
+    scaled = assets.volatility[risky] * math.sqrt(max(horizon, 1))
+    if np.median(scaled) < LEAST_MEDIAN_VOLATILITY or scaled.min() < LEAST_VOLATILITY:
+        name, given = assets.names[risky[scaled.argmin()]], assets.volatility[risky].min()
+        yield (
+            f"{name!r} has a volatility of only {given:.2%} a year; if the figures are daily, "
+            f"multiply them by the root of {TRADING_DAYS}, which makes this one "
+            f"{given * math.sqrt(TRADING_DAYS):.3g}"
         )
 
 
@@ -123,19 +128,55 @@ def _cut_short(paths: PricePaths, tree: Tree) -> Iterator[str]:
         if moving.size and moving[-1] > tree.horizon * (1 + ROUNDING):
             yield (
                 f"path {name!r} moves until t = {moving[-1]:g}, but the game ends at "
-                f"horizon={tree.horizon:g}, and what comes later is left out"
+                f"horizon={tree.horizon:g}, and what comes later is left out; {ABOUT_DATES}"
             )
 
 
+def _unusual_moves(paths: PricePaths) -> Iterator[str]:
+    """For a table in money, where the price is 1."""
+    highest = HIGHEST_WITHOUT_A_FALL if paths.reading.refusal else HIGHEST_RISE
+    for name, prices in zip(paths.names, paths.prices, strict=True):
+        if prices.max() > highest:
+            yield (
+                f"path {name!r} rises by {prices.max():.0%}, as if it held levels; {ABOUT_LEVELS}, "
+                "with a minus sign for a fall"
+            )
+        if prices.min() < -DEEPEST_FALL:
+            fall = -prices.min()
+            yield (
+                f"path {name!r} falls by {fall:.0%}; if it is in percent, write -{fall:g}% as "
+                f"{-fall / 100:g}"
+            )
+
+
+def _wrong_first(p: Parameters, paths: PricePaths) -> Iterator[str]:
+    """As where sorting has put "adverse" before "baseline"."""
+    if p.adverse_probability is None:
+        return
+    exposure = np.sign(p.mean_position) * weighted(p.asset_terms.system_mix, p.asset_terms.loadings)
+    deepest = np.array([weighted(exposure, prices).min() for prices in paths.prices])
+    if deepest[0] < deepest.max() * (1 + ROUNDING):
+        first, mildest = paths.names[0], paths.names[deepest.argmax()]
+        yield (
+            f"adverse_probability={p.adverse_probability:g} gives the first path, {first!r}, the "
+            f"probability {1 - p.adverse_probability:g}, although it falls further than "
+            f"{mildest!r}; put the rows of the baseline first"
+        )
+
+
 def _barely_apart(paths: PricePaths, tree: Tree) -> Iterator[str]:
-    """As where one path lists a rounded point on a stretch that it was meant to share."""
+    """As where one path lists a rounded price or date on a stretch that it was meant to share."""
+    outlines = np.array([[each.min(1), each.max(1), each[:, -1]] for each in paths.prices])
     for branches in tree.children.values():
         for one, other in itertools.pairwise(tree.segments[n] for n in branches):
-            alike = abs(one.slope - other.slope).max() < NEARLY_ONE_SLOPE * abs(one.slope).max()
-            if alike and one.end != other.end:
-                names = " and ".join(repr(paths.names[each.paths[0]]) for each in (one, other))
+            first, second, fork = one.paths[0], other.paths[0], one.start
+            dates = np.union1d(paths.dates[first], paths.dates[second])
+            dates = dates[(fork < dates) & (dates < tree.horizon)]
+            gaps = np.abs(paths.at(first, dates) - paths.at(second, dates)).max(axis=0)
+            pace = np.ptp(outlines[one.paths + other.paths], axis=0).max() / tree.horizon
+            if (close := np.maximum.accumulate(gaps) < BARELY * pace * (dates - fork)).any():
                 yield (
-                    f"paths {names} nearly agree until t = {min(one.end, other.end):g}, but banks "
-                    f"tell them apart from t = {one.start:g}; to share that stretch, give both "
-                    "the same dates and prices on it"
+                    f"paths {paths.names[first]!r} and {paths.names[second]!r} nearly agree until "
+                    f"t = {dates[close][-1]:g}, but banks tell them apart from t = {fork:g}; to "
+                    "share that stretch, give both the same dates and prices on it"
                 )

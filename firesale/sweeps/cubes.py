@@ -66,8 +66,7 @@ def build_cube(
         for name, column in used.items():  # a point that leaves a parameter unset has its default
             given = design.values[name][len(column)]
             column.append(settings.get(name, np.nan) if given is None else given)
-        kept = settings if common is None else common
-        common = {name: value for name, value in kept.items() if settings.get(name) == value}
+        common = settings if common is None else _shared(common, settings)
     as_used = design._replace(columns=list((design.values | used).items()))
     cube = stack_points("cube", as_used, rows, shared)
     cube.attrs = (common or {}) | cube.attrs
@@ -89,6 +88,15 @@ def build_cube(
             _, block = _on_one_clock([(times, run[name]) for times, run in parts])
             _add_along(cube, [axis, clock], [name], [block.swapaxes(0, 1)])
     return cube.assign_coords(coordinates({clock: t}))
+
+
+def _shared(one: Mapping[str, Any], other: Mapping[str, Any]) -> dict[str, Any]:
+    """Of what a table was understood to say, that is the lines that no swept parameter changes."""
+    shared = {name: value for name, value in one.items() if other.get(name) == value}
+    for name in (one.keys() - shared.keys()) & {f"{table}_read" for table in TABLES}:
+        lines = set(other.get(name, "").splitlines())
+        shared[name] = "\n".join(line for line in one[name].splitlines() if line in lines)
+    return shared
 
 
 def _add_along(cube: xr.Dataset, axes: list[str], names: Collection[str], values: Any) -> None:

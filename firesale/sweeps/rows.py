@@ -1,21 +1,22 @@
 """The points of a sweep, given one by one."""
 
-import difflib
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from firesale.model.declarations import NAMES, SWITCHES, TABLES, typed
-from firesale.model.validation import Strict, unknown_name
+from firesale.model.validation import Strict, counted, is_misspelt, unknown_name
 from firesale.sweeps.design import Design
 from firesale.tables.headers import Wanted
-from firesale.tables.numbers import read_numbers
+from firesale.tables.reader import TableKind, read_table
 from firesale.tables.sheet import Sheet, is_word, key_of, text_of
 from firesale.tables.sources import read_sheet
 from firesale.tables.totals import mentions_a_total, names_a_total, sums_the_others
 
 LABEL_COLUMNS = ("label", "name")
+# Some parameters are words, so any other column may be one under a wrong name.
+POINTS = TableKind("are no parameters, and are left out", of_groups=None, doubts_all_text=True)
 
 
 class Rows(Strict):
@@ -65,33 +66,30 @@ def _checked(points: Sequence[Any], places: Sequence[str], **notes: Any) -> Rows
 
 def _read_rows(sheet: Sheet) -> Rows:
     columns = _columns(sheet)
-    warnings = sheet.check(columns.values())
+    numeric = {name: n for name, n in columns.items() if name not in (*SWITCHES, *LABEL_COLUMNS)}
+    meanings = {index: name for name, index in columns.items()}
+    numbers, _, reading = read_table(sheet, meanings, list(numeric.values()), POINTS)
     cells = {name: sheet.column(index) for name, index in columns.items()}
+    cells |= {name: numbers[index].tolist() for name, index in numeric.items()}
     for name in columns.keys() & set(SWITCHES):
         cells[name] = [cell.strip().lower() if is_word(cell) else cell for cell in cells[name]]
-    if numeric := [name for name in columns if name not in (*SWITCHES, *LABEL_COLUMNS)]:
-        values, ambiguities = read_numbers(sheet, [columns[name] for name in numeric])
+    if numeric:
         labels = next((cells[name] for name in LABEL_COLUMNS if name in cells), None)
-        warnings += [*ambiguities, *_totals(sheet, values, labels or [None] * len(sheet.rows))]
-        cells |= dict(zip(numeric, values.tolist(), strict=True))
-    others = [header for index, header in enumerate(sheet.header) if index not in columns.values()]
-    if ignored := list(filter(None, others)):
-        warnings.append(f"{sheet.name}: the columns {ignored} are no parameters, and are left out")
+        values = np.array(list(numbers.values()))
+        reading = reading.warned(_totals(sheet, values, labels or [None] * len(sheet.rows)))
     return _checked(
         [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)],
         [f"{sheet.name}, row {number}" for number, _ in sheet.rows],
-        origin=f"{sheet.describe(columns)}; {len(sheet.rows)} points",
-        warnings=warnings,
+        origin=f"{reading.origin}; {counted(len(sheet.rows), 'point')}",
+        warnings=list(reading.warnings),
     )
 
 
 def _columns(sheet: Sheet) -> dict[str, int]:
-    columns = {}
-    for header in sheet.header:
-        key = key_of(header)
-        if key in (*NAMES, *LABEL_COLUMNS) and (index := sheet.find(key)) is not None:
-            columns[key] = index
-        elif difflib.get_close_matches(key, NAMES, cutoff=0.75):  # a slip, and no mere note
+    keys = list(map(key_of, sheet.header))
+    columns = sheet.find(key for key in keys if key in (*NAMES, *LABEL_COLUMNS))
+    for header, key in zip(sheet.header, keys, strict=True):
+        if key not in columns and is_misspelt(key, NAMES):  # a slip, and no mere note
             raise ValueError(f"{sheet.name}: {unknown_name(header, NAMES, 'column')}")
     if not columns.keys() - set(LABEL_COLUMNS):
         raise ValueError(f"{sheet.name} has no parameter among its columns {sheet.header}")

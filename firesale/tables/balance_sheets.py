@@ -1,24 +1,26 @@
 """A sheet as a table of banks."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from firesale.model.bank_table import BankTable, is_in_money
-from firesale.model.content import Reading
 from firesale.model.validation import unknown_name
 from firesale.tables.bank_names import names_column, repeats
 from firesale.tables.headers import Wanted
-from firesale.tables.numbers import read_numbers
+from firesale.tables.left_out import LeftOut
 from firesale.tables.plausibility import excess_equity, implausible_numbers, refuse_percentages
-from firesale.tables.sheet import Sheet, is_word, key_of, like_it, text_of
+from firesale.tables.reader import TableKind, about_columns, read_table
+from firesale.tables.sheet import Sheet, key_of, like_it, text_of
 from firesale.tables.sources import File, fetch, read_sheet
 from firesale.tables.totals import LABELLED_ROUNDING, ROUNDING, check_totals
 
 AMOUNTS = ("equity", "holdings", "total_assets", "other_assets")
 COLUMNS = ("bank", *AMOUNTS)
+# Such tables are cut from wider data. `repeats` and `_without_markets` say which extras matter.
+BANKS = TableKind(of_others=None, of_groups=None)
 
 
 def read_banks(
@@ -41,15 +43,15 @@ def _read(source: Any, headers: tuple[tuple[str, str], ...], assets: tuple[str, 
     held = _locate_assets(sheet, assets)
     required = ("equity", *(() if assets else ("holdings",)), *dict(headers))
     places = _locate(sheet, wanted, required, held)
-    used = places | dict(zip(map(key_of, assets), held, strict=True))
-    warnings = sheet.check(used.values())
+    meanings = {index: name for name, index in places.items()}
+    meanings |= dict(zip(held, assets, strict=True))
 
     held = held or [places.pop("holdings")]
     # The size comes last, as the check for totals needs.
     columns = [places["equity"], *held, *(places[name] for name in AMOUNTS[1:] if name in places)]
-    values, ambiguities = read_numbers(sheet, columns)
+    by_column, others, reading = read_table(sheet, meanings, columns, BANKS)
     refuse_percentages(sheet, columns)
-    by_column = dict(zip(columns, values, strict=True))
+    values = np.array([by_column[index] for index in columns])
     amounts = {name: by_column[places[name]] for name in AMOUNTS if name in places}
     for index in held:
         _refuse(sheet, by_column[index] < 0, index, by_column[index], "lies below 0")
@@ -59,20 +61,20 @@ def _read(source: Any, headers: tuple[tuple[str, str], ...], assets: tuple[str, 
 
     cells = sheet.column(places["bank"]) if "bank" in places else [None] * len(size)
     names = [text_of(cell) for cell in cells]
-    warnings += ambiguities + check_totals(sheet, values, names, places.get("bank"))
-    warnings += repeats(sheet, names, values)
+    warnings = check_totals(sheet, values, names, places.get("bank"))
+    warnings += repeats(sheet, names, values, others)
     if "holdings" in places:
         warnings += _unlisted_holdings(sheet, places["holdings"], amounts["holdings"], holdings)
-    elif assets and "total_assets" not in places:
-        warnings += _unlisted_columns(sheet, used.values())
+    elif assets:
+        warnings += _without_markets(sheet, others, size if "total_assets" in places else None)
 
     refusal, total = None, size + holdings
     if is_in_money(size):
         excess = excess_equity(sheet, places["equity"], equity, total)
         refusal = excess if np.median(equity / total) > 1 else None
         sums = {"equity": ([places["equity"]], equity), "holdings": (held, holdings)}
-        warnings += [excess] if excess else implausible_numbers(sheet, sums, total, used.values())
-    reading = Reading(sheet.describe(used), tuple(warnings), refusal)
+        warnings += [excess] if excess else implausible_numbers(sheet, sums, total)
+    reading = reading.warned(warnings)._replace(refusal=refusal)
     # Banks without a name go by their place in the table.
     names = [name or str(place) for place, name in enumerate(names, 1)]
     return BankTable(names, equity, by_asset, size, reading)
@@ -82,7 +84,7 @@ _read_once = lru_cache(maxsize=2)(_read)  # every scenario of a config asks
 
 
 def _locate_assets(sheet: Sheet, assets: Sequence[str]) -> list[int]:
-    found = {name: index for name in assets if (index := sheet.find(name)) is not None}
+    found = sheet.find(assets)
     sheet.require(found, assets, "each of assets must be a column of holdings")
     return list(found.values())
 
@@ -90,7 +92,8 @@ def _locate_assets(sheet: Sheet, assets: Sequence[str]) -> list[int]:
 def _locate(
     sheet: Sheet, wanted: Mapping[str, str], required: Sequence[str], assets: Sequence[int]
 ) -> dict[str, int]:
-    found = {name: sheet.find(header) for name, header in wanted.items()}
+    by_header = sheet.find(wanted.values())
+    found = {name: by_header.get(header) for name, header in wanted.items()}
     absent = [repr(wanted[name]) for name in required if found[name] is None]
     if found["total_assets"] is None and found["other_assets"] is None:
         absent.append("'total_assets'" if absent else "'total_assets' or 'other_assets'")
@@ -159,12 +162,22 @@ def _unlisted_holdings(
     return [sheet.message(rows[0], column, cause)]
 
 
-def _unlisted_columns(sheet: Sheet, used: Collection[int]) -> list[str]:
-    """A warning, since an asset without a market would drop out of the balance sheets."""
-    others = [
-        header
-        for index, header in enumerate(sheet.header)
-        if header and index not in used and not any(map(is_word, sheet.column(index)))
-    ]
-    cause = "are not among assets, and count neither as holdings nor as other assets"
-    return [f"{sheet.name}: the columns {others} {cause}"] if others else []
+def _without_markets(sheet: Sheet, others: Sequence[LeftOut], rest: np.ndarray | None) -> list[str]:
+    """A warning, since holdings without a market are safe from every fall in price.
+
+    `rest` is what total assets leave for other holdings, if the table gives them.
+    """
+    numeric = [column for column in others if column.holds_numbers and not column.names_a_parameter]
+    if rest is None:
+        effect = "neither as holdings nor as other assets"
+    else:
+        numeric = [column for column in numeric if _may_be_holdings(column.numbers, rest)]
+        effect = "as other assets, whose price cannot fall; give a market to any that is held"
+    cause = f"are not among assets, and count {effect}"
+    return [about_columns(sheet, numeric, cause)] if numeric else []
+
+
+def _may_be_holdings(amounts: np.ndarray, rest: np.ndarray) -> bool:
+    """Unlike a profit, a flag, or the numbers by which banks are registered."""
+    fits = not ((amounts < 0) | (amounts > (1 + ROUNDING) * rest)).any()
+    return fits and np.nansum(amounts) > ROUNDING * rest.sum()

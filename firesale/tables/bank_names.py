@@ -5,18 +5,17 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from firesale.tables.sheet import Sheet, is_blank, is_word, key_of, like_it, text_of
+from firesale.tables.left_out import MOST_REPEATED, LeftOut
+from firesale.tables.sheet import Sheet, is_blank, is_word, key_of, like_it
 
-# Names do repeat: one in eight among the banks of the United States. In a panel half do, or more.
-MOST_REPEATED = 0.25
 _BANK = "(bank|institution|entity|company|firm|lender)"
 _NAME = re.compile(rf"{_BANK}s?|({_BANK}_?)?names?|name_of_(the_)?{_BANK}")
-_PERIOD = re.compile(r"(^|_)(year|quarter|month|date|period|as_of|scenario|repdte)($|_)")
+_PERIOD = re.compile(r"(^|_)(year|quarter|month|date|period|as_of|repdte)($|_)")
 
 
 def names_column(sheet: Sheet, amounts: Collection[int]) -> int | None:
     """Without one called `bank`: by a header like it, or else as text that tells all rows apart."""
-    others = [index for index in range(len(sheet.header)) if index not in amounts]
+    others = sorted(set(range(len(sheet.header))) - set(amounts))
     alike = [index for index in others if _NAME.fullmatch(key_of(sheet.header[index]))]
     if alike:
         return alike[0]
@@ -28,18 +27,15 @@ def names_column(sheet: Sheet, amounts: Collection[int]) -> int | None:
     return None
 
 
-def repeats(sheet: Sheet, names: Sequence[str], values: np.ndarray) -> list[str]:
+def repeats(
+    sheet: Sheet, names: Sequence[str], values: np.ndarray, others: Sequence[LeftOut]
+) -> list[str]:
     """A warning if banks seem to be there more than once, as in a table of several years."""
     advice = "every row counts as a bank, so keep one row for each"
     again = _seen_before([name or row for row, name in enumerate(names)])
-    for index, header in enumerate(sheet.header):
-        if (again or not any(names)) and _PERIOD.search(key_of(header)):
-            periods = [text_of(cell) for cell in sheet.column(index)]
-            # A figure for the year differs from bank to bank, which a period does not.
-            if 1 < len(set(periods)) <= max(len(periods) / 2, len(again) + 1):
-                row = next(row for row, period in enumerate(periods) if period != periods[0])
-                cause = f"{periods[row]!r} follows {periods[0]!r}; {advice}"
-                return [sheet.message(row, index, cause)]
+    for column in others:
+        if _may_repeat_banks(column, any(names), len(again)):
+            return [column.message(advice)]
     if len(again) < MOST_REPEATED * len(names):
         rows = zip(names, *values.tolist(), strict=True)
         again = [row for row in _seen_before(list(rows)) if names[row]]
@@ -47,6 +43,16 @@ def repeats(sheet: Sheet, names: Sequence[str], values: np.ndarray) -> list[str]
         cause = f"{names[again[0]]!r} is there already{like_it(len(again))}; {advice}"
         return [sheet.message(again[0], None, cause)]
     return []
+
+
+def _may_repeat_banks(column: LeftOut, has_names: bool, repeated: int) -> bool:
+    """Groups of rows, such as countries, are harmless as long as names tell the banks apart."""
+    if column.names_scenarios:
+        return column.splits_the_rows
+    if _PERIOD.search(column.key) and (repeated or not has_names):
+        # A figure for the year differs from bank to bank, which a period does not.
+        return 1 < len(column.texts) <= max(len(column.cells) / 2, repeated + 1)
+    return not (has_names or column.holds_units or column.holds_numbers) and column.splits_the_rows
 
 
 def _seen_before(items: Sequence[object]) -> list[int]:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from firesale.tables.headers import Wanted, filled, joined
+from firesale.tables.headers import Wanted, filled, headed
 from firesale.tables.sheet import Sheet
 
 NAME = "the DataFrame"
@@ -16,12 +16,12 @@ def is_frame(source: Any) -> bool:
 
 def read_frame(frame: Any, wanted: Wanted) -> Sheet:
     if hasattr(frame, "itertuples"):
-        header, cells = _of_pandas(frame, wanted)
+        levels, cells = _of_pandas(frame, wanted)
     else:
-        header, cells = joined([frame.columns]), frame.iter_rows()
+        levels, cells = [frame.columns], frame.iter_rows()
     if not (rows := filled(NAME, cells)):
         raise ValueError(f"{NAME} has no rows")
-    return Sheet(NAME, header, rows)
+    return headed(NAME, levels, rows)
 
 
 def read_mappings(entries: Sequence[Any]) -> Sheet:
@@ -33,18 +33,23 @@ def read_mappings(entries: Sequence[Any]) -> Sheet:
     return Sheet("the list", list(map(str, keys)), list(enumerate(rows, 1)))
 
 
-def _of_pandas(frame: Any, wanted: Wanted) -> tuple[list[str], Any]:
-    """The index gives the first columns, unless it only counts the rows or repeats a column."""
+def _of_pandas(frame: Any, wanted: Wanted) -> tuple[list[list[str]], Any]:
+    """The levels of the header, and the rows.
+
+    The index gives the first columns, unless it only counts the rows or repeats a column.
+    """
     levels = [
         # pandas calls an empty header "Unnamed: 0".
         [re.sub(r"^Unnamed: \d.*", "", str(header)) for header in frame.columns.get_level_values(n)]
         for n in reversed(range(frame.columns.nlevels))
     ]
-    header = joined(sorted(levels, key=wanted.count_in, reverse=True))
+    levels.sort(key=wanted.count_in, reverse=True)
     columns = [column for _, column in frame.items()]
     for level in map(frame.index.get_level_values, reversed(range(frame.index.nlevels))):
         name = "" if level.name is None else str(level.name)
-        if (name not in header) if name else level.inferred_type == "string":
-            header, columns = [name, *header], [level.to_series(), *columns]
+        is_new = not any(name in headers for headers in levels)
+        if is_new if name else any(isinstance(label, str) for label in level):
+            levels = [[name, *levels[0]], *(["", *headers] for headers in levels[1:])]
+            columns = [level.to_series(), *columns]
     cells = [column.astype(object).where(column.notna(), None).tolist() for column in columns]
-    return header, zip(*cells, strict=True)
+    return levels, zip(*cells, strict=True)

@@ -51,14 +51,14 @@ def below_header(name: str, rows: list[Row], wanted: Wanted) -> Sheet:
     ]
     if place + 1 == len(rows):
         raise ValueError(f"{name} has no rows below its header")
-    return Sheet(name, joined([header, *above]), rows[place + 1 :])
+    return headed(name, [header, *above], rows[place + 1 :])
 
 
-def joined(levels: Sequence[Sequence[Any]]) -> list[str]:
-    """A header of several rows. The later levels fill the gaps of the first, and add its unit."""
-    header = []
-    for cells in itertools.zip_longest(*levels):
+def headed(name: str, levels: Sequence[Sequence[Any]], rows: list[Row]) -> Sheet:
+    """The later levels of a header fill the gaps of the first, and give its unit."""
+    header, currencies = [], []
+    for cells in itertools.islice(itertools.zip_longest(*levels), len(levels[0])):
         first, *others = [text for text in map(text_of, cells) if text] or [""]
-        unit = "%" if any(map(says_percent, others)) else currency_in(" ".join(others))
-        header.append(f"{first} ({unit})" if len(unit) == 1 else first)  # a sign, as keys ignore
-    return header[: len(levels[0])]
+        header.append(f"{first} (%)" if any(map(says_percent, others)) else first)
+        currencies.append(currency_in(" ".join(others)))
+    return Sheet(name, header, rows, currencies=currencies)

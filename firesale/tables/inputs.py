@@ -5,12 +5,13 @@ from functools import partial
 from typing import Any
 
 from firesale.model.content import Content
-from firesale.model.declarations import Values
+from firesale.model.declarations import TABLES, Values
 from firesale.model.parameters import ASSETS_NEED_A_TABLE, Parameters, parse_parameters
 from firesale.model.validation import validate
 from firesale.tables.balance_sheets import read_banks
 from firesale.tables.markets import read_assets
 from firesale.tables.paths import read_paths
+from firesale.tables.units import are_one_currency
 
 
 def with_tables_read(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -26,7 +27,19 @@ def with_tables_read(values: Mapping[str, Any]) -> dict[str, Any]:
     assets = tuple(values["assets"].names) if values.get("assets") else ()
     _read(values, "bank_table", partial(read_banks, headers=columns, assets=assets))
     _read(values, "price_paths", partial(read_paths, assets=assets))
+    _refuse_other_currencies(values)
     return values
+
+
+def _refuse_other_currencies(values: Mapping[str, Any]) -> None:
+    stated = {name: values[name].reading.currency for name in TABLES if values.get(name)}
+    first, *others = [name for name, currency in stated.items() if currency] or [""]
+    for name in others:
+        if not are_one_currency(stated[name], stated[first]):
+            raise ValueError(
+                f"{name}: it is in {stated[name]}, but {first} is in {stated[first]}; give all "
+                "tables in one currency and one unit"
+            )
 
 
 def _read(values: dict[str, Any], name: str, read: Callable[[Any], Content]) -> None:

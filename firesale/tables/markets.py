@@ -1,6 +1,5 @@
 """A mapping or a sheet as the markets of several assets."""
 
-import difflib
 import math
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
@@ -9,12 +8,20 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from firesale.model.assets import Assets, depth_from
+from firesale.model.assets import MOST_ASSETS, Assets, depth_from
 from firesale.model.content import Reading
-from firesale.model.validation import NonNegative, Positive, Real, Strict, unknown_name, validate
+from firesale.model.validation import (
+    NonNegative,
+    Positive,
+    Real,
+    Strict,
+    is_misspelt,
+    unknown_name,
+    validate,
+)
 from firesale.tables.frames import read_mappings
 from firesale.tables.headers import Wanted
-from firesale.tables.numbers import read_numbers
+from firesale.tables.reader import TableKind, read_table
 from firesale.tables.sheet import Sheet, key_of, text_of
 from firesale.tables.sources import File, fetch, names_a_file, read_sheet
 
@@ -53,6 +60,11 @@ class AssetMarket(Strict):
 
 
 COLUMNS = ("asset", *AssetMarket.model_fields)
+MARKETS = TableKind(
+    of_others=f"hold numbers, but are left out; a market has {', '.join(COLUMNS[1:])}",
+    of_groups="so all markets are read alike; if it changes what the numbers mean, convert them",
+    has_defaults=True,
+)
 GivenAsset = tuple[str, str, Any]  # where an asset stands, its name and its market
 
 
@@ -61,6 +73,7 @@ def read_assets(source: Any) -> Assets:
     if isinstance(source, list | tuple):
         return _assets_in(read_mappings(source))
     if isinstance(source, Mapping) and not names_a_file(source):
+        _check_count(len(source))
         entries = [(repr(text_of(name)), text_of(name), market) for name, market in source.items()]
         return _checked(entries, Reading())
     if isinstance(source, int | float):
@@ -78,27 +91,29 @@ _read_once = lru_cache(maxsize=2)(_read)  # every scenario of a config asks
 
 def _assets_in(sheet: Sheet) -> Assets:
     places = _locate(sheet)
-    warnings = sheet.check(places.values())
+    _check_count(len(sheet.rows))
     numeric = {name: index for name, index in places.items() if name != "asset"}
-    values, ambiguities = read_numbers(sheet, list(numeric.values()), may_be_blank=True)
+    meanings = {index: name for name, index in places.items()}
+    table = read_table(sheet, meanings, list(numeric.values()), MARKETS)
+    values = np.array(list(table.numbers.values()))
     entries = []
     for (number, _), cell, row in zip(
         sheet.rows, sheet.column(places["asset"]), values.T.tolist(), strict=True
     ):
         market = {key: x for key, x in zip(numeric, row, strict=True) if not math.isnan(x)}
         entries.append((f"{sheet.name}, row {number} ({text_of(cell)!r})", text_of(cell), market))
-    return _checked(entries, Reading(sheet.describe(places), (*warnings, *ambiguities)))
+    return _checked(entries, table.reading)
 
 
 def _locate(sheet: Sheet) -> dict[str, int]:
-    places = {name: index for name in COLUMNS if (index := sheet.find(name)) is not None}
+    places = sheet.find(COLUMNS)
     if "asset" not in places and sheet.header[:1] == [""]:  # as a DataFrame's index is saved
         places = {"asset": 0} | places
+    unused = [name for name in COLUMNS if name not in places]
     for index, header in enumerate(sheet.header):
-        unused = [name for name in COLUMNS if name not in places]
         # A slip in an optional column would leave its default in force, in silence.
         if index not in places.values() and (
-            difflib.get_close_matches(key_of(header), unused, cutoff=0.75)
+            is_misspelt(key_of(header), unused)
             or any(key_of(header) in name.split("_") for name in unused)
         ):
             raise ValueError(f"{sheet.name}: {unknown_name(header, unused, 'column')}")
@@ -106,9 +121,16 @@ def _locate(sheet: Sheet) -> dict[str, int]:
     return places
 
 
-def _checked(entries: list[GivenAsset], reading: Reading) -> Assets:
-    if not entries:
+def _check_count(count: int) -> None:
+    if not count:
         raise ValueError("there are none; give at least one, or leave assets out")
+    if count > MOST_ASSETS:
+        raise ValueError(
+            f"{count:,} are more than the limit of {MOST_ASSETS:,}; sum like assets into classes"
+        )
+
+
+def _checked(entries: list[GivenAsset], reading: Reading) -> Assets:
     names: dict[str, str] = {}
     markets = []
     for place, name, given in entries:
@@ -126,7 +148,7 @@ def _checked(entries: list[GivenAsset], reading: Reading) -> Assets:
     places = [place for place, *_ in entries]
     refusal = next(_percentages(places, markets, ABSURD_VOLATILITY), None)
     unlikely = () if refusal else tuple(_percentages(places, markets, HIGH_VOLATILITY))
-    reading = Reading(reading.origin, (*reading.warnings, *unlikely), refusal)
+    reading = reading.warned(unlikely)._replace(refusal=refusal)
     return Assets(list(names.values()), np.transpose([each.numbers() for each in markets]), reading)
 
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 
 from firesale.tables.sheet import Sheet, is_blank
-from firesale.tables.units import currency_in, currency_of
 
 _LOOKALIKES = str.maketrans(
     dict.fromkeys("\u00a0\u202f\u2009'\u2019", " ") | dict.fromkeys("\u2212\u2013", "-")
     | dict.fromkeys("€$£\u200b")
 )  # fmt: skip
 _PLAIN = re.compile(r"\d+(\.(\d\d?|\d{4,}))?", re.ASCII)  # three decimals may be thousands
-_MISSING = {"", "-", "—", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a"}
+_PLACEHOLDERS = {"-", "—", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a"}
 
 
 def _pattern(point: str, separator: str) -> re.Pattern[str]:
@@ -49,63 +48,60 @@ def _readings(cell: Any) -> tuple[float, ...]:
     )
 
 
-def _refuse_mixed_currencies(sheet: Sheet, columns: dict[int, list[Any]]) -> None:
-    first = None
-    for index, cells in columns.items():
-        stated = [currency_in(sheet.header[index]), *map(currency_of, cells)]
-        for currency in filter(None, dict.fromkeys(stated)):
-            first = first or currency
-            if currency != first:
-                cause = f"it is in {currency}, but other amounts are in {first}; use one currency"
-                raise sheet.fault(max(stated.index(currency) - 1, 0), index, cause)
+def rough_number(cell: Any) -> float:
+    """By the first way in which it can be read, or NaN. It will do to tell what a column holds."""
+    return next(filter(math.isfinite, _readings(cell)), math.nan)
 
 
-def _is_missing(cell: Any) -> bool:
-    return is_blank(cell) or str(cell).strip().casefold() in _MISSING
+def _why_unread(cell: Any, is_merged: bool, has_default: bool) -> tuple[str, str]:
+    """The cause, and what to do about it."""
+    shown = repr(str(cell).strip()[:40])
+    if is_blank(cell) and is_merged:
+        return "it is merged with another cell", "unmerge them, and give each row its number"
+    if has_default:
+        advice = "write a number, such as 0 for none, or leave the cell empty for the default"
+        return f"{shown} is not a finite number", advice
+    is_missing = is_blank(cell) or str(cell).strip().casefold() in _PLACEHOLDERS
+    cause = "the value is missing" if is_missing else f"{shown} is not a finite number"
+    return cause, "fill in a number, or remove the row"
 
 
 def read_numbers(
-    sheet: Sheet, columns: Sequence[int], may_be_blank: bool = False
+    sheet: Sheet, columns: Sequence[int], has_defaults: bool, advice: Mapping[int, str]
 ) -> tuple[np.ndarray, list[str]]:
-    """The values by [column, row], and warnings on how they were read. A blank is then NaN."""
+    """The values by [column, row], and warnings on how they were read.
+
+    With `has_defaults`, an empty cell is NaN. `advice` is for a column's cells that are no numbers.
+    """
     cells = [sheet.column(index) for index in columns]
-    if not may_be_blank:
-        return _numbers_in(sheet, columns, cells)
-    filled = [[0 if _is_missing(cell) else cell for cell in column] for column in cells]
-    values, warnings = _numbers_in(sheet, columns, filled)
-    return np.where([list(map(_is_missing, column)) for column in cells], np.nan, values), warnings
-
-
-def _numbers_in(
-    sheet: Sheet, columns: Sequence[int], cells: list[list[Any]]
-) -> tuple[np.ndarray, list[str]]:
-    _refuse_mixed_currencies(sheet, dict(zip(columns, cells, strict=True)))
-    point, comma = np.array([[_readings(cell) for cell in column] for column in cells]).transpose(
-        2, 0, 1
-    )
+    readings = np.array([[_readings(cell) for cell in column] for column in cells], float)
+    point, comma = readings.reshape(len(columns), len(sheet.rows), 2).transpose(2, 0, 1)
+    empty = np.zeros(point.shape, bool)
+    for n, row in np.argwhere(np.isnan(point)).tolist() if has_defaults else ():
+        empty[n, row] = is_blank(cells[n][row]) and not sheet.is_merged(row, columns[n])
 
     def first(where: np.ndarray) -> tuple[int, int, Any]:
         row, column = map(int, np.argwhere(where.T)[0])
         return row, columns[column], cells[column][row]
 
-    by_point, by_comma = np.isfinite(point), np.isfinite(comma)
+    by_point, by_comma = np.isfinite(point) | empty, np.isfinite(comma) | empty
     if (unread := ~by_point & ~by_comma).any():
         row, column, cell = first(unread)
-        missing = _is_missing(cell)
-        cause = "the value is missing" if missing else f"{str(cell)[:40]!r} is not a finite number"
+        cause, usual = _why_unread(cell, sheet.is_merged(row, column), has_defaults)
         count = int(unread.any(axis=0).sum())
         others = f" ({count} rows have such cells)" if count > 1 else ""
-        raise sheet.fault(row, column, f"{cause}{others}; fill it in, or remove the row")
+        raise sheet.fault(row, column, f"{cause}{others}; {advice.get(column, usual)}")
     if not by_point.all() and not by_comma.all():
         rarer, style = (
             (~by_point, "comma") if by_point.sum() >= by_comma.sum() else (~by_comma, "point")
         )
         row, column, cell = first(rarer)
         raise sheet.fault(row, column, f"{cell!r} has a decimal {style}, unlike other cells")
-    if not (by_point.all() and by_comma.all() and (point != comma).any()):
+    ambiguous = (point != comma) & ~empty
+    if not (by_point.all() and by_comma.all() and ambiguous.any()):
         return (point if by_point.all() else comma), []
 
-    row, column, cell = first(point != comma)
+    row, column, cell = first(ambiguous)
     one, other = (f"{value:g}" for value in _readings(cell))
     # Whoever separates cells by commas writes decimals with a point.
     if sheet.delimiter in (",", "") and "," not in cell:

@@ -1,27 +1,37 @@
 """A sheet as paths of the price."""
 
+import re
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from firesale.model.content import Reading
-from firesale.model.price_paths import COMMON, PricePaths
+from firesale.model.price_paths import ABOUT_DATES, ABOUT_LEVELS, COMMON, PricePaths
 from firesale.model.tree import MOST_PATHS
 from firesale.model.validation import LARGEST, first_few
 from firesale.tables.frames import read_mappings
 from firesale.tables.headers import Wanted
-from firesale.tables.numbers import read_numbers
-from firesale.tables.sheet import Sheet, key_of, like_it, text_of
+from firesale.tables.left_out import LeftOut
+from firesale.tables.reader import TableKind, read_table
+from firesale.tables.sheet import Sheet, canonical, key_of, like_it, text_of
 from firesale.tables.sources import File, fetch, read_sheet
 
 COLUMNS = ("path", "probability", "t", "price")
 # Probabilities that were rounded, such as three of 0.3333, may miss a sum of 1 by this much.
 ROUNDED_SUM = 5e-4
 CLOSEST_DATES = 1e-8  # as a share of the later one; time steps must fit between them
-# Levels stay this near to their peak in all but the deepest crashes, and moves seldom do.
+# Levels stay this near to their peak, or at least start this near to 1 or 100. Moves seldom do.
 LIKE_LEVELS = 2 / 3
-ABOUT_LEVELS = "give the move of the price since t = 0, and not its level"
+LONG_FORM = (
+    "for several paths, give a row for each path and date under the header "
+    "path,probability,t,price, as in calm,0.8,1,0 and crash,0.2,1,-0.07"
+)
+PATHS = TableKind(
+    of_others=f"are no assets, and their numbers are left out; {LONG_FORM}",
+    of_groups=f"and only the column 'path' tells paths apart; {LONG_FORM}",
+    advice={"t": ABOUT_DATES},
+)
+_OF_PRICES = re.compile(r"(^|_)(prices?|base|baseline|adverse|severe|stress|crash)($|_|\d)")
 
 
 def read_paths(source: Any, assets: tuple[str, ...] = ()) -> PricePaths:
@@ -44,33 +54,39 @@ _read_once = lru_cache(maxsize=2)(_read)  # every scenario of a config asks
 
 def _paths_in(sheet: Sheet, assets: tuple[str, ...]) -> PricePaths:
     known = [*COLUMNS, *(name for name in assets if key_of(name) not in COLUMNS)]
-    places = {name: index for name in known if (index := sheet.find(name)) is not None}
+    places = sheet.find(known)
     moves = [name for name in places if name not in ("path", "probability", "t")]
-    _require(sheet, places, "t", *(moves or [COMMON]))
+    sheet.require(places, ["t"], ABOUT_DATES)
+    sheet.require(places, moves or [COMMON], f"one path needs only t and price, and {LONG_FORM}")
     rows = _rows_by_path(sheet, places)
     if len(rows) > 1:
-        _require(sheet, places, "probability")
-    warnings = sheet.check(places.values()) + (_left_out(sheet, places) if assets else [])
-    numeric = [name for name in places if name != "path"]
-    values, ambiguities = read_numbers(sheet, [places[name] for name in numeric])
-    columns = _Columns(sheet, places, dict(zip(numeric, values, strict=True)), moves)
+        sheet.require(places, ["probability"], LONG_FORM)
+    numeric = {name: index for name, index in places.items() if name != "path"}
+    meanings = {index: name for name, index in places.items()}
+    numbers, others, reading = read_table(sheet, meanings, list(numeric.values()), PATHS)
+    values = {name: numbers[index] for name, index in numeric.items()}
+    columns = _Columns(sheet, places, values, moves)
 
     probabilities = columns.probabilities(rows)
+    if "path" not in places:
+        _refuse_further_paths(sheet, others, values["t"])
     dates, prices = zip(*(columns.knots(name, own) for name, own in rows.items()), strict=True)
     refusal, unlikely = columns.signs_of_levels()
-    reading = Reading(sheet.describe(places), (*warnings, *ambiguities, *unlikely), refusal)
+    reading = reading.warned(unlikely)._replace(refusal=refusal)
     return PricePaths(list(rows), probabilities, dates, prices, reading, moves)
 
 
-def _require(sheet: Sheet, places: dict[str, int], *names: str) -> None:
-    advice = f"the columns are {', '.join(COLUMNS)}, of which one path needs only the last two"
-    sheet.require(places, names, advice)
-
-
-def _left_out(sheet: Sheet, places: dict[str, int]) -> list[str]:
-    """A warning, since a misspelt asset would follow `price` instead, or stay put."""
-    others = [name for n, name in enumerate(sheet.header) if name and n not in places.values()]
-    return [f"{sheet.name}: the columns {others} are no assets, and are left out"] if others else []
+def _refuse_further_paths(sheet: Sheet, others: list[LeftOut], t: np.ndarray) -> None:
+    """Where they surely stand beside the one path or below it. Other such columns only warn."""
+    starts_again = (np.diff(t) <= 0).any() and (np.diff(t) >= 0).any()
+    for column in others:
+        if column.holds_numbers and _OF_PRICES.search(column.key) and (column.numbers <= 0).any():
+            cause = f"it holds a further price, but only the column 'price' is read; {LONG_FORM}"
+            raise sheet.fault(0, column.index, cause)
+    for column in others:
+        is_name = column.names_scenarios or (starts_again and not column.holds_numbers)
+        if is_name and column.splits_the_rows:
+            raise ValueError(column.message(f"all rows would be one path; {LONG_FORM}"))
 
 
 def _rows_by_path(sheet: Sheet, places: dict[str, int]) -> dict[str, np.ndarray]:
@@ -78,10 +94,11 @@ def _rows_by_path(sheet: Sheet, places: dict[str, int]) -> dict[str, np.ndarray]
     if "path" not in places:
         return {"only": np.arange(len(sheet.rows))}
     rows: dict[str, list[int]] = {}
+    spellings: dict[str, str] = {}
     for row, name in enumerate(map(text_of, sheet.column(places["path"]))):
         if not name:
             raise sheet.fault(row, places["path"], "the name is missing; give it in every row")
-        rows.setdefault(name, []).append(row)
+        rows.setdefault(spellings.setdefault(canonical(name), name), []).append(row)
         if len(rows) > MOST_PATHS:
             cause = f"{name!r} is one path more than the limit of {MOST_PATHS}"
             raise sheet.fault(row, places["path"], cause)
@@ -121,7 +138,7 @@ class _Columns:
         self._refuse(np.flatnonzero(given < 0), "probability", "is negative")
         self._refuse(np.flatnonzero(given > 1), "probability", "is above 1; write 5% as 0.05")
         if given.min() < 1:
-            _require(self.sheet, self.places, "path")
+            self.sheet.require(self.places, ["path"], LONG_FORM)
         for name, own in rows.items():
             first = given[own[0]]
             cause = f"differs from the {first:g} that {self._row(own[0])} gives {self._path(name)}"
@@ -155,7 +172,10 @@ class _Columns:
             "these are moves, add a row with the price 0 at t = 0"
         )
         message = self.sheet.message(0, self.places[self.moves[0]], cause)
-        return message, [message] if LIKE_LEVELS * high < low < high else []
+        start = self.prices[:, self.values["t"].argmin()].min()
+        is_rebased = any(LIKE_LEVELS * base < start < base / LIKE_LEVELS for base in (1, 100))
+        like_levels = low < high and (LIKE_LEVELS * high < low or is_rebased)
+        return message, [message] if like_levels else []
 
     def _row(self, row: int) -> str:
         return f"row {self.sheet.rows[row][0]}"

@@ -1,12 +1,11 @@
 """Whether amounts can be banks' balance sheets in one unit, whatever the file looked like."""
 
 import math
-import re
 from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
-from firesale.tables.sheet import Sheet, key_of, like_it, text_of
+from firesale.tables.sheet import Sheet, like_it
 from firesale.tables.units import is_percentage
 
 # Of total assets, for the median bank. In the EBA's and the FDIC's tables equity is 5% and 10%,
@@ -15,7 +14,6 @@ USUAL_SHARES = {"equity": (0.01, 0.5), "holdings": (0.01, 0.9)}
 # A gap in size is a sign of two units if it is at least this factor, and this many standard
 # deviations of log size on either side of it.
 LEAST_GAP, LEAST_GAP_DEVIATIONS = 20, 3
-_UNIT_HEADER = re.compile(r"(\w+_)?(currency|ccy|units?|scale)(_code)?")
 
 
 def refuse_percentages(sheet: Sheet, columns: Collection[int]) -> None:
@@ -37,10 +35,7 @@ def excess_equity(sheet: Sheet, column: int, equity: np.ndarray, total: np.ndarr
 
 
 def implausible_numbers(
-    sheet: Sheet,
-    sums: Mapping[str, tuple[list[int], np.ndarray]],
-    total: np.ndarray,
-    used: Collection[int],
+    sheet: Sheet, sums: Mapping[str, tuple[list[int], np.ndarray]], total: np.ndarray
 ) -> Iterator[str]:
     """What real banks rarely look like, and mistakes often do.
 
@@ -65,7 +60,6 @@ def implausible_numbers(
             f"a factor of {factor:.0f} in size parts it from the other banks{like_it(len(rows))}"
         )
         yield sheet.message(int(rows.min()), None, f"{cause}; are all rows in one unit?")
-    yield from _columns_of_units(sheet, used)
 
 
 def _ignores_size(values: np.ndarray, total: np.ndarray) -> bool:
@@ -88,14 +82,3 @@ def _gap_in_size(total: np.ndarray) -> tuple[np.ndarray, float] | None:
     if gaps.max() < max(math.log(LEAST_GAP), LEAST_GAP_DEVIATIONS * math.sqrt(variance)):
         return None
     return min(sides, key=len), math.exp(gaps.max())
-
-
-def _columns_of_units(sheet: Sheet, used: Collection[int]) -> Iterator[str]:
-    """No refusal, since the amounts may have been converted."""
-    for index, header in enumerate(sheet.header):
-        if index not in used and _UNIT_HEADER.fullmatch(key_of(header)):
-            cells = [text_of(cell) for cell in sheet.column(index)]
-            units = list(filter(None, dict.fromkeys(cells)))
-            if len(units) > 1:
-                cause = f"{units[1]!r} follows {units[0]!r}, but all amounts are taken in one unit"
-                yield sheet.message(cells.index(units[1]), index, cause)

@@ -1,15 +1,22 @@
 """A header and the rows below it, wherever they came from."""
 
+import math
 import re
-from collections.abc import Collection, Mapping, Sequence
+import unicodedata
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from firesale.model.validation import first_few
-from firesale.tables.units import says_percent
+from firesale.tables.units import currency_in, says_percent
 
 # With its number as a spreadsheet shows it.
 Row = tuple[int, Sequence[Any]]
 UNCALCULATED = "(a formula without a value)"  # stands in such a cell
+# A sign that ends a word, as in AA+ and AA-, or a comparison, as in <1y. Or else mere punctuation.
+_SIGN_OR_GAP = re.compile(r"((?<=[^\W_])(?:\++|-+(?![^\W_])))|([<>≤≥])\s*|[\W_]")
 
 
 class Sheet(NamedTuple):
@@ -20,23 +27,39 @@ class Sheet(NamedTuple):
     guessed: Collection[str] = ()  # cells whose encoding was guessed
     hidden_rows: Collection[int] = ()  # by their numbers
     hidden_columns: Collection[int] = ()
+    merged: Sequence[tuple[range, range]] = ()  # the numbers of its rows, and its columns
+    currencies: Sequence[str] = ()  # by column, from the other rows of a header
 
     def column(self, index: int) -> list[Any]:
         return [row[index] if index < len(row) else None for _, row in self.rows]
 
-    def find(self, header: str) -> int | None:
-        """The column with this header. One in percent is passed over, or else refused."""
-        alike = [index for index, own in enumerate(self.header) if key_of(own) == key_of(header)]
-        plain = [index for index in alike if not says_percent(self.header[index])]
-        if len(plain) > 1:
-            raise ValueError(f"{self.name} has the column {header!r} twice")
-        if alike and not plain:
-            cause = (
-                "its header says percent or basis points, but the numbers are read as they stand; "
-                "give amounts, and write a share of 8% as 0.08, under a header without that unit"
-            )
-            raise self.fault(0, alike[0], cause)
-        return plain[0] if plain else None
+    def currency_above(self, index: int) -> str:
+        return currency_in(self.header[index]) or "".join(self.currencies[index : index + 1])
+
+    def is_merged(self, row: int, column: int) -> bool:
+        number = self.rows[row][0]
+        return any(number in rows and column in columns for rows, columns in self.merged)
+
+    def find(self, headers: Iterable[str]) -> dict[str, int]:
+        """The column of each that is there. One in percent is passed over, or else refused."""
+        by_key, found = defaultdict(list), {}
+        for index, own in enumerate(self.header):
+            by_key[key_of(own)].append(index)
+        for header in headers:
+            alike = by_key[key_of(header)]
+            plain = [index for index in alike if not says_percent(self.header[index])]
+            if len(plain) > 1:
+                raise ValueError(f"{self.name} has the column {header!r} twice")
+            if plain:
+                found[header] = plain[0]
+            elif alike:
+                cause = (
+                    "its header says percent or basis points, but the numbers are read as they "
+                    "stand; give amounts, and write a share of 8% as 0.08, under a header without "
+                    "that unit"
+                )
+                raise self.fault(0, alike[0], cause)
+        return found
 
     def require(self, found: Collection[str], names: Sequence[str], advice: str) -> None:
         if absent := [repr(name) for name in dict.fromkeys(names) if name not in found]:
@@ -44,7 +67,7 @@ class Sheet(NamedTuple):
 
     def lacks(self, columns: Sequence[str], advice: str) -> ValueError:
         return ValueError(
-            f"{self.name} has no column {' and no '.join(columns)}. Its header is "
+            f"{self.name} has no column {' and no '.join(columns[:5])}. Its header is "
             f"{', '.join(self.header)[:150]!r}; {advice}"
         )
 
@@ -78,15 +101,6 @@ class Sheet(NamedTuple):
             )
         return warnings
 
-    def describe(self, columns: Mapping[str, int]) -> str:
-        """`columns` are keyed by what they were read as."""
-        headers = ", ".join(
-            repr(self.header[index])
-            + ("" if key_of(self.header[index]) == key_of(name) else f" as {name}")
-            for name, index in columns.items()
-        )
-        return f"{self.name}, rows {self.rows[0][0]} to {self.rows[-1][0]}, columns {headers}"
-
     def message(self, row: int, column: int | None, cause: str) -> str:
         """`row` counts within `rows`."""
         place = "" if column is None else f", column {self.header[column]!r}"
@@ -102,12 +116,21 @@ def like_it(count: int) -> str:
 
 
 def key_of(header: object) -> str:
-    """Letter case, spaces and punctuation do not tell headers apart."""
-    return re.sub(r"[\W_]+", "_", str(header).casefold()).strip("_")
+    """Letter case, spaces and punctuation do not tell headers apart, but signs do."""
+    text = re.sub("[\u2010-\u2013\u2212]", "-", canonical(str(header)).casefold())
+    return "_".join(_SIGN_OR_GAP.sub(lambda found: found[1] or found[2] or " ", text).split())
+
+
+def canonical(text: str) -> str:
+    """Unicode has two ways to spell an accent, and they look the same."""
+    return unicodedata.normalize("NFC", text)
 
 
 def is_blank(cell: Any) -> bool:
-    return cell is None or (isinstance(cell, str) and not cell.strip())
+    """NaN is how pandas leaves a cell empty."""
+    if isinstance(cell, str):
+        return not cell.strip()
+    return cell is None or (isinstance(cell, float | np.floating) and math.isnan(cell))
 
 
 def is_word(cell: Any) -> bool:
@@ -118,4 +141,4 @@ def text_of(cell: Any) -> str:
     """As a spreadsheet shows it, which stores 7 as 7.0."""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
-    return "" if cell is None else str(cell).strip()
+    return "" if is_blank(cell) else str(cell).strip()

@@ -2,15 +2,27 @@
 
 import re
 import unicodedata
+from decimal import Decimal
 from typing import Any, Self
 
 _PERCENT = re.compile(  # but not "after a 5% shock"
     r"(?<!\d)(?<!\d )[%‰％]|(?<![a-z])(per[ _]?cent(age)?|pct|bps?|basis[ _]points?)(?![a-z])",
     re.IGNORECASE,
 )
-_SIGNS = {"EUR": "€", "GBP": "£", "USD": "$", "JPY": "¥", "CNY": "¥"}
-_CODES = re.compile(
-    rf"(?<![A-Z])({'|'.join(_SIGNS)}|CHF|SEK|NOK|DKK|PLN|CZK|HUF|RON|CAD|AUD|HKD|INR|BRL)(?![A-Z])"
+# The unit of a format that only writes the sign after a number: 8 is shown as 8%, and not as 800%.
+LITERAL_PERCENT = '"%"'
+# By its code, the usual sign of a currency and then any others.
+_SIGNS = {
+    "EUR": ["€"], "GBP": ["£"], "USD": ["$", "US$"], "JPY": ["¥", "￥"], "CNY": ["¥"], "INR": ["₹"],
+    "HKD": ["HK$"], "CAD": ["CA$", "C$"], "AUD": ["AU$", "A$"], "BRL": ["R$"], "PLN": ["zł"],
+    "CZK": ["Kč"], "HUF": ["Ft"], "RON": ["lei"], "CHF": ["CHF", "Fr."], "KRW": ["₩"], "RUB": ["₽"],
+    "SEK": ["SEK"], "NOK": ["NOK"], "DKK": ["DKK"],
+}  # fmt: skip
+_CROWNS = {"SEK", "NOK", "DKK"}  # all of which are written "kr"
+_USUAL = {name: signs[0] for code, signs in _SIGNS.items() for name in (code, *signs)}
+_CURRENCY = re.compile(
+    rf"(?<![A-Z])(?:{'|'.join(_SIGNS)})(?![A-Z])|(?<![A-Za-z])[A-Z]{{1,2}}\$"
+    r"|\b(?:kr|zł|Kč|Ft)\b"
 )
 
 
@@ -20,6 +32,8 @@ class Formatted(float):
     unit: str
 
     def __new__(cls, value: float, unit: str) -> Self:
+        if unit == LITERAL_PERCENT:  # through text, so that 0.7% is the very number 0.007
+            value, unit = float(Decimal(str(value)).scaleb(-2)), "%"
         number = super().__new__(cls, value)
         number.unit = unit
         return number
@@ -37,10 +51,18 @@ def is_percentage(cell: Any) -> bool:
 
 
 def currency_in(text: str) -> str:
-    """Its sign, or else its code. Empty if there is none."""
-    if code := _CODES.search(text):
-        return _SIGNS.get(code[0], code[0])
-    return next((sign for sign in text if unicodedata.category(sign) == "Sc"), "")
+    """Its usual sign. Empty if there is none."""
+    named = _CURRENCY.search(text)
+    signs = (sign for sign in text if unicodedata.category(sign) == "Sc")
+    return usual_sign(named[0] if named else next(signs, ""))
+
+
+def usual_sign(currency: str) -> str:
+    return _USUAL.get(currency, currency)
+
+
+def are_one_currency(one: str, other: str) -> bool:
+    return one == other or any({one, other} == {"kr", code} for code in _CROWNS)
 
 
 def currency_of(cell: Any) -> str:

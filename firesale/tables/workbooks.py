@@ -11,7 +11,7 @@ from xml.etree.ElementTree import ParseError
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from firesale.tables.headers import HEADER_ROWS, Wanted, below_header, filled
-from firesale.tables.markup import Markup, ods_markup, xlsx_markup
+from firesale.tables.markup import Markup, ods_markup, xlsx_markup, xlsx_workbook
 from firesale.tables.sheet import Sheet, is_blank, is_word, key_of
 from firesale.tables.units import Formatted
 
@@ -25,8 +25,8 @@ def read_workbook(name: str, content: bytes, title: str | None, wanted: Wanted) 
         archive = zipfile.ZipFile(io.BytesIO(content))
         if sum(part.file_size for part in archive.infolist()) > MOST_UNPACKED_BYTES:
             raise ValueError(f"{name} unpacks to more than {MOST_UNPACKED_BYTES // 10**6} MB")
-        is_xlsx = "xl/workbook.xml" in archive.namelist()
-        if not is_xlsx and "content.xml" not in archive.namelist():
+        workbook = xlsx_workbook(archive)
+        if not workbook and "content.xml" not in archive.namelist():
             raise ValueError(f"{name} is no xlsx or ods workbook: save it as one, or as CSV")
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     if title is None:
@@ -36,10 +36,12 @@ def read_workbook(name: str, content: bytes, title: str | None, wanted: Wanted) 
     place = f"{name}, sheet {title!r}"
     with _damage(place):
         cells = _cells(name, book, title)
-        markup = (xlsx_markup if is_xlsx else ods_markup)(archive, title)
+        markup = xlsx_markup(archive, workbook, title) if workbook else ods_markup(archive, title)
     _add(markup, cells)
     sheet = below_header(place, filled(place, cells), wanted)
-    return sheet._replace(hidden_rows=markup.hidden_rows, hidden_columns=markup.hidden_columns)
+    return sheet._replace(
+        hidden_rows=markup.hidden_rows, hidden_columns=markup.hidden_columns, merged=markup.merged
+    )
 
 
 @contextlib.contextmanager
@@ -61,7 +63,15 @@ def _cells(name: str, book: CalamineWorkbook, title: str, rows: int | None = Non
             f"{name}, sheet {title!r} reaches row {height:,} and column {width:,}, past the limit "
             f"of {MOST_CELLS:,} cells; delete any stray cell far from the table"
         )
-    return sheet.to_python(skip_empty_area=False, nrows=rows)
+    try:
+        return sheet.to_python(skip_empty_area=False, nrows=rows)
+    except BaseException as error:  # a panic of calamine's is no Exception, and cannot be imported
+        if type(error).__name__ not in ("OverflowError", "PanicException"):
+            raise
+        raise ValueError(
+            f"{name}, sheet {title!r}: a cell is formatted as a time or a date, such as [h]:mm, "
+            "but its number is too large for one; give that cell the format of a number"
+        ) from None
 
 
 def _only_table(name: str, book: CalamineWorkbook, wanted: Wanted) -> str:

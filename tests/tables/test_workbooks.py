@@ -1,5 +1,6 @@
 """Workbooks: which sheet is read, and what its values alone do not show."""
 
+import contextlib
 import zipfile
 from pathlib import Path
 
@@ -9,6 +10,8 @@ import xlsxwriter
 
 from firesale.cli import main
 from firesale.tables.balance_sheets import read_banks
+from firesale.tables.markets import read_assets
+from firesale.tables.paths import read_paths
 
 ROWS = [
     ["bank", "equity", "holdings", "total_assets"],
@@ -35,12 +38,12 @@ def read(book, **options):
     return read_banks({"file": "banks.xlsx", **options}, None)
 
 
-def rewrite(old, new):
+def rewrite(old, new, rename=str):
     with zipfile.ZipFile("banks.xlsx") as archive:
         parts = {name: archive.read(name) for name in archive.namelist()}
     with zipfile.ZipFile("banks.xlsx", "w") as archive:
         for name, content in parts.items():
-            archive.writestr(name, content.replace(old, new))
+            archive.writestr(rename(name), content.replace(old, new))
 
 
 def test_the_table_is_found_beside_its_legend_also_in_a_strict_workbook(book):
@@ -79,6 +82,11 @@ def test_among_several_sheets_none_is_guessed(book):
         ("B9", "=Other!A1", "0", "row 9, column 'bank': its formula was never calculated"),
         ("D5", 0.17, "0.00%", "row 5, column 'holdings': it is shown as a percentage"),
         ("D5", 330, '"£"0', "row 5, column 'holdings': it is in £, but other amounts are in €"),
+        ("D5", 330, "0 [$kr-41D]", "it is in kr, but other amounts are in €"),
+        ("D5", 330, "[$HK$-C04]0", r"it is in HK\$, but"),
+        ("D5", 330, '0"zł"', "it is in zł, but"),
+        ("H5", 1e12, "[h]:mm", "formatted as a time or a date"),
+        ("H5", -1e15, "[h]:mm", "formatted as a time or a date"),
         ("XFD1048576", "x", "0", "sheet '2023' .*too large"),
     ],
 )
@@ -88,6 +96,59 @@ def test_cells_that_are_refused(book, cell, value, number_format, message):
     page[cell].value, page[cell].number_format = value, number_format
     with pytest.raises(ValueError, match=message):
         read(book)
+
+
+@pytest.mark.parametrize(
+    ("formats", "is_one"),
+    [
+        (("[$$-409]0", "[$HK$-C04]0"), False),
+        (("[$$-409]0", '"US$"0'), True),
+        (("0 [$kr-41D]", "0 [$SEK]"), True),
+        (("0 [$NOK]", "0 [$SEK]"), False),
+    ],
+)
+def test_formats_tell_whether_two_signs_are_one_currency(book, formats, is_one):
+    book["2023"]["C4"].number_format, book["2023"]["C5"].number_format = formats
+    with contextlib.nullcontext() if is_one else pytest.raises(ValueError, match="one currency"):
+        assert read(book).reading.currency in ("$", "kr")
+
+
+def page_of(*rows):
+    page = openpyxl.Workbook().active
+    for row in rows:
+        page.append(row)
+    return page
+
+
+@pytest.mark.parametrize(
+    ("stored", "number_format"), [(-0.7, '0.0"%"'), (-0.7, r"0.0\ \%"), (-0.007, "0.0%")]
+)
+def test_a_percentage_is_the_number_that_its_format_shows(project, stored, number_format):
+    page = page_of(["t", "price"], [1, stored])
+    page["B2"].number_format = number_format
+    page.parent.save("paths.xlsx")
+    assert read_paths("paths.xlsx").prices[0].tolist() == [[0, -0.007]]
+
+
+def test_a_merged_cell_is_not_an_empty_one(project):
+    header = ["asset", "volatility", "depth", "shock_weight"]
+    page = page_of(["Markets"], header, ["a", 0.1, 9, 0], ["b", 0.1, 9], ["c", 0.1, 9])
+    page.merge_cells("A1:D1")
+    page.parent.save("markets.xlsx")
+    assert read_assets("markets.xlsx").shock_weight.tolist() == [0, 1, 1]
+    page.merge_cells("D3:D4")
+    page.parent.save("markets.xlsx")
+    with pytest.raises(ValueError, match="row 4, column 'shock_weight': it is merged with another"):
+        read_assets("markets.xlsx")
+
+
+@pytest.mark.parametrize("rename", [str.upper, str.title, str])
+def test_the_parts_of_a_workbook_may_have_any_name(book, rename):
+    book["2023"].row_dimensions[5].hidden = True
+    table = read(book)
+    rewrite(b"workbook.xml", b"workbook2.xml", lambda name: rename(name.replace("k.xml", "k2.xml")))
+    found = read_banks("banks.xlsx", None)
+    assert found == table and found.reading == table.reading and table.reading.warnings
 
 
 def test_a_formula_counts_only_with_a_calculated_value(project):
@@ -163,6 +224,9 @@ def test_an_ods_workbook_is_read_with_the_same_care(book):
     ):
         with pytest.raises(ValueError, match=f"sheet 'Data', row 5, column 'holdings': {cause}"):
             read_ods((ods_cell(330), cell))
+    merged = ods_cell(210, 'table:number-rows-spanned="2"')
+    with pytest.raises(ValueError, match="row 5, column 'holdings': it is merged"):
+        read_ods((ods_cell(210), merged), (ods_cell(330), "<table:covered-table-cell/>"))
 
 
 def test_check_shows_the_sheets_that_a_config_names_beside_it(book, capsys):

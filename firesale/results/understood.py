@@ -1,0 +1,124 @@
+"""What each table was understood to say, for the user to hold against what was meant."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from firesale.model.assets import Assets
+from firesale.model.bank_table import BankTable
+from firesale.model.parameters import Parameters
+from firesale.model.price_paths import COMMON, PricePaths
+from firesale.model.tree import Tree
+from firesale.model.validation import counted, first_few
+
+MOST_LINES = 25  # for the assets, and for the paths. Every run of a sweep stores them
+
+
+def tables_read(p: Parameters) -> dict[str, list[str]]:
+    """A few lines on each, by its parameter."""
+    lines = {}
+    if table := p.bank_table:
+        lines["bank_table"] = [table.reading.origin, _describe_banks(table)]
+    if table and p.assets:
+        lines["assets"] = [p.assets.reading.origin, *_describe_assets(p, p.assets, table)]
+    if p.price_paths:
+        lines["price_paths"] = [p.price_paths.reading.origin, *_describe_paths(p, p.price_paths)]
+    return {name: list(filter(None, texts)) for name, texts in lines.items()}
+
+
+def _amount(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) > 1e5 else f"{value:,.6g}"
+
+
+def _describe_banks(table: BankTable) -> str:
+    sums = (table.equity.sum(), table.holdings.sum(), (table.holdings + table.size).sum())
+    equity, holdings, assets = map(_amount, sums)
+    totals = f"equity {equity}, holdings {holdings} and total assets {assets}"
+    return f"{counted(len(table.names), 'bank')} with {totals}"
+
+
+def _describe_assets(p: Parameters, assets: Assets, table: BankTable) -> list[str]:
+    columns = {
+        "volatility": assets.volatility,
+        "depth": assets.depth,
+        "shock weight": assets.shock_weight,
+        "requirement": p.asset_terms.beta,
+    }
+    lines = [
+        f"asset {name!r}: "
+        + ", ".join(f"{term} {_amount(values[n])}" for term, values in columns.items())
+        for n, name in enumerate(assets.names[:MOST_LINES])
+    ]
+    falls = table.by_asset.sum(axis=0) / assets.depth
+    listed = [f"{assets.names[n]} by {100 * falls[n]:.2g}%" for n in np.argsort(-falls)]
+    impact = f"at alpha=1, selling all holdings would lower {first_few(listed)}"
+    return [*lines, *_the_rest("asset", columns), impact]
+
+
+def _describe_paths(p: Parameters, paths: PricePaths) -> list[str]:
+    tree = p.tree
+    lines = [_describe_tree(tree)]
+    for path, name in enumerate(paths.names[:MOST_LINES]):
+        parts = [f"probability {paths.probabilities[path]:.4g}", *_moves(paths, path)]
+        lines.append(f"path {name!r}: {'; '.join(parts + _fork(paths, tree, path))}")
+    columns = {
+        "probability": paths.probabilities,
+        "deepest move": np.array([prices.min() for prices in paths.prices]),
+    }
+    lines += _the_rest("path", columns)
+    own = set(paths.columns)
+    if p.assets and (rest := [repr(name) for name in p.assets.names if name not in own]):
+        follow = "follow price, times their shock weight" if COMMON in paths.columns else "stay put"
+        lines.append(f"assets without a column {follow}: {first_few(rest)}")
+    if p.adverse_probability is not None:
+        shares = zip(paths.names, tree.probabilities, strict=True)
+        listed = first_few([f"{name!r} {share:.4g}" for name, share in shares])
+        lines.append(f"adverse_probability changes the probabilities to {listed}")
+    return lines
+
+
+def _describe_tree(tree: Tree) -> str:
+    forks = [
+        tree.segments[branches[0]].start for branches in tree.children.values() if branches[1:]
+    ]
+    shape = counted(len(tree.routes), "price path")
+    shape += f" that first part at t = {min(forks):g}" if forks else ""
+    size = f"{len(tree.segments)} in number and {tree.length:.3g} times the horizon in length"
+    return f"{shape}; the segments are {size}"
+
+
+def _moves(paths: PricePaths, path: int) -> list[str]:
+    """For each column. A rise is named too, since it may be a level or a fall without its sign."""
+    dates, texts = paths.dates[path], []
+    for column, prices in zip(paths.columns[:MOST_LINES], paths.prices[path], strict=False):
+        knots = {"deepest move": prices.argmin(), "highest": prices.argmax(), "last": -1}
+        if prices.max() <= 0:
+            del knots["highest"]
+        moves = [f"{what} {prices[n]:.4g} at t = {dates[n]:g}" for what, n in knots.items()]
+        texts.append(("" if column == COMMON else f"for {column!r}, ") + ", ".join(moves))
+    return texts
+
+
+def _fork(paths: PricePaths, tree: Tree, path: int) -> list[str]:
+    """Where it leaves the last path that it agrees with."""
+    if len(paths.names) == 1:
+        return []
+    company: Iterable[int] = range(len(paths.names))
+    for segment in (tree.segments[n] for n in tree.routes[path]):
+        if len(segment.paths) == 1:
+            return [f"forks from {_others(paths, company, path)} at t = {segment.start:g}"]
+        company = segment.paths
+    return [f"never forks from {_others(paths, company, path)}"]
+
+
+def _others(paths: PricePaths, company: Iterable[int], path: int) -> str:
+    return first_few([repr(paths.names[n]) for n in sorted(company) if n != path], 3)
+
+
+def _the_rest(noun: str, columns: dict[str, np.ndarray]) -> list[str]:
+    """One line for all that have none of their own."""
+    rest = {term: values[MOST_LINES:] for term, values in columns.items()}
+    if not (count := max(map(len, rest.values()))):
+        return []
+    spans = [f"{term} {_amount(min(each))} to {_amount(max(each))}" for term, each in rest.items()]
+    return [f"{counted(count, f'more {noun}')}: {', '.join(spans)}"]
