@@ -11,6 +11,7 @@ from typing import Any
 
 from firesale import commands
 from firesale.pipeline.process import short_lived
+from firesale.storage.suffixes import check_suffix
 from firesale.version import __version__
 
 COMMANDS = (
@@ -44,6 +45,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         if hasattr(options, "values"):
             options.values = _assignments([*options.values, *rest])
+        if hasattr(options, "banks"):
+            _check_outputs(options)
         options.command(options)
     except (ValueError, OSError) as error:
         print(f"firesale: {error}", file=sys.stderr)
@@ -51,6 +54,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     return 0
+
+
+def _check_outputs(options: argparse.Namespace) -> None:
+    """Before the work, which would otherwise be lost."""
+    for path, kind in ((options.output, "NetCDF"), (options.banks, "CSV")):
+        if path:
+            check_suffix(path, kind)
 
 
 def build_parser() -> argparse.ArgumentParser:

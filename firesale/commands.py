@@ -6,12 +6,19 @@ A command's docstring is its `--help`, and the tests run the examples in it.
 import argparse
 import contextlib
 import sys
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_CAUSES = {
+    "collapse": "the calm equilibrium ends abruptly, so the onset does not hang on cascade_share",
+    "threshold": "an equilibrium goes on, but its spike of failures passes cascade_share, so the "
+    "onset moves with that share",
+}
 
 
 def solve(options: argparse.Namespace) -> None:
@@ -114,7 +121,10 @@ def plot(options: argparse.Namespace) -> None:
     from firesale.figures.style import save_figure
 
     output = options.output or Path(f"{options.file.stem}.png")
-    save_figure(lambda: draw(options.file, *options.frontiers), output)
+    with warnings.catch_warnings(record=True) as caught:
+        save_figure(lambda: draw(options.file, *options.frontiers), output)
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        print(f"warning: {message}", file=sys.stderr)
     print(output)
 
 
@@ -139,6 +149,8 @@ def onset(options: argparse.Namespace) -> None:
         f"{found.name} = {found.value:.5g} (between {low:.5g} and {high:.5g}); "
         f"{danger} {found.unsafe_side}"
     )
+    if explanation := _CAUSES.get(found.cause):
+        print(f"{found.cause}: {explanation}")
     print(f"grid error: at most {found.grid_error:.2g}")
     for message in found.warnings:
         print(f"warning: {message}")
@@ -184,6 +196,7 @@ def prune(options: argparse.Namespace) -> None:
       firesale prune config.yaml
       firesale prune config.yaml --delete
     """
+    from firesale.model.validation import counted
     from firesale.pipeline.pruning import readings, unused_files
     from firesale.storage.atomic import clear_partials
     from firesale.storage.locks import sole_writer
@@ -203,7 +216,7 @@ def prune(options: argparse.Namespace) -> None:
     named = ", ".join(map(str, options.configs))
     outcome = "deleted" if options.delete else "nothing deleted; --delete removes them"
     print(
-        f"{len(unused)} files, {size:.0f} MB, used neither by {named} nor by any result in "
-        f"{results}: {outcome}",
+        f"{counted(len(unused), 'file')}, {size:.0f} MB, used neither by {named} nor by any result "
+        f"in {results}: {outcome}",
         file=sys.stderr,
     )

@@ -1,4 +1,5 @@
 import os
+import shlex
 import subprocess
 import sys
 
@@ -35,6 +36,7 @@ def test_onset_shows_progress(capsys):
     assert main(["onset", "alpha", "--bracket", "1", "2", "mean_x=50"]) == 0
     printed = capsys.readouterr()
     assert printed.out.startswith("alpha = 1.6") and "full grid" in printed.err
+    assert "collapse: " in printed.out and "does not hang on cascade_share" in printed.out
 
 
 @pytest.mark.parametrize(
@@ -60,3 +62,27 @@ def test_init_lays_out_a_project_and_overwrites_nothing(project, capsys):
     (project / "study/config.yaml").write_text("mine")
     assert main(["init", "study"]) == 1
     assert (project / "study/config.yaml").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    "output", ["-o out.xlsx", "-o out.csv", "--banks out.XLSX", "--banks o.nc"]
+)
+def test_a_name_that_promises_another_format_is_refused_before_any_work(project, capsys, output):
+    assert main(["solve", *output.split()]) == 1
+    printed = capsys.readouterr()
+    assert "its name promises" in printed.err and not printed.out and not list(project.iterdir())
+
+
+def test_one_of_a_thing_is_no_plural(project, capsys):
+    (project / "config.yaml").write_text("scenarios: {a: {}}")
+    assert main(["check"]) == main(["solve", "alpha=0"]) == 0
+    printed = capsys.readouterr().out
+    assert "1 run and 0 onset searches" in printed and "after 1 iteration\n" in printed
+
+
+@pytest.mark.parametrize("asked", ["steps: 1e9", "banks: 1e8", "steps: 1e5, repetitions: 1e4"])
+def test_check_refuses_a_simulation_that_memory_cannot_hold(project, asked):
+    (project / "config.yaml").write_text(f"simulations: {{s: {{{asked}}}}}")
+    limited = f"ulimit -v 3000000; {shlex.quote(sys.executable)} -m firesale check"
+    done = subprocess.run(["sh", "-c", limited], capture_output=True, text=True)
+    assert f"simulations.s: {asked[:5]}=" in done.stderr and "GB of memory" in done.stderr

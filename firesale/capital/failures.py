@@ -17,6 +17,7 @@ class Failure(NamedTuple):
     """The little that is needed of a solve with one bank failed, to send between processes."""
 
     status: str
+    is_equilibrium: bool
     liquidated: float
     grid_error: float
     levels: dict[float, Level]
@@ -31,6 +32,7 @@ class Spillover(NamedTuple):
     spillover_error: float
     starts_cascade: bool
     status_if_failed: str
+    is_equilibrium_if_failed: bool
     warnings: str
 
 
@@ -42,6 +44,7 @@ def solve_with_failed(p: Parameters, row: int) -> Failure:
     solution = solution_of(p.replace(bank_table=table.with_equity(equity)), by_bank=False)
     return Failure(
         status=solution.status,
+        is_equilibrium=solution.is_equilibrium,
         liquidated=float(solution.history.liquidated[-1]),
         grid_error=solution.diagnostics["grid_error"],
         levels=solution.levels,
@@ -53,15 +56,17 @@ def solve_with_failed(p: Parameters, row: int) -> Failure:
 def spillover_of(p: Parameters, row: int, base: Solution, failure: Failure | None) -> Spillover:
     """`base` is the system as it is. A bank that fails in its opening has no `failure`."""
     if failure is None:
-        return Spillover(0.0, 0.0, False, base.status, "")
+        return Spillover(0.0, 0.0, False, base.status, base.is_equilibrium, "")
     if failure.status not in SOLVED:
-        return Spillover(math.nan, math.nan, False, failure.status, failure.warnings)
+        return Spillover(math.nan, math.nan, False, failure.status, False, failure.warnings)
     starts_cascade = any(
         window.is_cascade(p) and not before.window.is_cascade(p)
         for window, before in zip(failure.windows, base.paths, strict=True)
     )
     rise, bound = _rise(p, row, base, failure)
-    return Spillover(rise, bound, starts_cascade, failure.status, failure.warnings)
+    return Spillover(
+        rise, bound, starts_cascade, failure.status, failure.is_equilibrium, failure.warnings
+    )
 
 
 def _rise(p: Parameters, row: int, base: Solution, failure: Failure) -> tuple[float, float]:

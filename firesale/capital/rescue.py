@@ -127,6 +127,7 @@ def _contents(before: Check, rescue: Rescued, curve: list[Comparison]) -> Conten
         "uniform_cost": rescue.uniform_cost,
         "liquidated_before": before.liquidated,
         "status_before": before.status,
+        "is_equilibrium_before": before.solution.is_equilibrium,
     }
     run = run._replace(
         variables=labelled(("bank",), by_bank) | labelled((), totals) | run.variables

@@ -31,8 +31,10 @@ class Comparison(NamedTuple):
     budget: float
     targeted_liquidated: float
     targeted_status: str
+    targeted_is_equilibrium: bool
     uniform_liquidated: float
     uniform_status: str
+    uniform_is_equilibrium: bool
 
 
 class Rescuer:
@@ -98,12 +100,13 @@ class Rescuer:
         targeted, uniform = self._both_ways(budget)
         targeted = _better_of(targeted, uniform) if targeted.is_usable else targeted
 
-        def losses(way: str, check: Check) -> tuple[float, str]:
+        def losses(way: str, check: Check) -> tuple[float, str, bool]:
             if not check.is_usable:
                 self.warnings.append(
                     f"the curve lacks {way} at {budget:.4g}: {_first_warning(check)}"
                 )
-            return check.liquidated if check.is_usable else math.nan, check.status
+            share = check.liquidated if check.is_usable else math.nan
+            return share, check.status, check.solution.is_equilibrium
 
         return Comparison(
             budget, *losses("the best split", targeted), *losses("the same ratio", uniform)

@@ -134,6 +134,7 @@ def _contents(
     }
     by_bank |= {name: values[rows] for name, values in (risks | columns_of(table)).items()}
     totals = {"status": base.status, "final_liquidated": base.history.liquidated[-1]}
+    totals["is_equilibrium"] = base.is_equilibrium
     return Contents(
         labelled(("bank",), by_bank | {"bank_row": rows}) | labelled((), totals),
         coordinates({"bank": np.array(table.names)[rows]}),

@@ -1,9 +1,12 @@
 "use strict";
 // One quantity of the sweep: as cells over two axes of a grid, or else as markers.
 
+// By the outcomes of results/status.py.
 const STATUSES = {
   equilibrium: { marker: "circle", colour: "#0072B2" },
   cascade: { marker: "diamond", colour: "#D55E00" },
+  "cascade by surprise (not an equilibrium)": { marker: "diamond", colour: "#D55E00" },
+  "cascade in equilibrium": { marker: "star", colour: "#CC79A7" },
   not_converged: { marker: "square", colour: "#000000" },
   diverged: { marker: "triangle", colour: "#000000" },
 };

@@ -12,6 +12,7 @@ import xarray as xr
 from bokeh.resources import Resources
 
 from firesale.model.declarations import NAMES
+from firesale.results.status import outcomes_of
 from firesale.results.text import with_bound
 from firesale.results.variables import label_of
 
@@ -68,7 +69,7 @@ def _sweep(file: Path, cube: xr.Dataset) -> dict[str, Any]:
             for name in names
         ],
         "labels": cube.label.values.tolist() if "label" in cube.coords else None,
-        "status": cube.status.values.ravel().tolist(),
+        "status": outcomes_of(cube).ravel().tolist(),
         "warnings": _coded(cube.warnings.values),
         "quantities": [
             _labelled(name) | {"values": _listed(cube[name].values, 6)} for name in numbers

@@ -6,9 +6,12 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
+from firesale.figures.marks import mark_cascades
+from firesale.figures.names import literal, name_rows
 from firesale.figures.over_time import status_note
-from firesale.figures.stress_test import MOST_BANKS, name_rows
+from firesale.figures.stress_test import MOST_BANKS
 from firesale.figures.style import (
     BLUE,
     FAILURES,
@@ -17,14 +20,14 @@ from firesale.figures.style import (
     VERMILLION,
     HouseFigure,
     legend_below,
-    literal,
     over_paths,
     panels,
     percent,
     titled,
 )
+from firesale.model.validation import counted
 from firesale.results.capital_text import amount
-from firesale.results.status import solver_warning_count
+from firesale.results.status import SURPRISE, outcomes_of, solver_warning_count
 
 FEWEST_ROWS, NAMED_BANKS = 4, 12
 _SMALL_LEGEND: Any = {"fontsize": 8.5, "borderaxespad": 0, "columnspacing": 1, "handletextpad": 0.4}
@@ -47,16 +50,18 @@ def rescue_figure(rescue: xr.Dataset) -> Figure:
     if "curve" in axes:
         _draw_curve(axes["curve"], rescue)
     for panel in axes.values():
-        panel.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, **_SMALL_LEGEND)
+        panel.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, **_SMALL_LEGEND)
 
     kind = (
         "The cheapest rescue found" if "rescue_target" in rescue.attrs else "The best split found"
     )
-    title = f"{kind}: {amount(added.sum())} to {recipients:,} of {added.size:,} banks"
+    title = f"{kind}: {amount(added.sum())} to {recipients:,} of {counted(added.size, 'bank')}"
     title += f", of which {MOST_BANKS} are shown" if recipients > MOST_BANKS else ""
     title = title if recipients else "No capital is added"
     losses = f"{rescue.liquidated_before:.1%} to {rescue.liquidated[-1]:.1%}"
     title += f"\nFailures go from {losses}{over_paths(rescue)}"
+    if outcomes_of(rescue, "status_before").item() == SURPRISE:
+        title += f"\nWithout the rescue, there is a {SURPRISE}"
     figure.suptitle(titled(title, rescue.attrs) + status_note(rescue))
     return figure
 
@@ -67,7 +72,7 @@ def _draw_amounts(axes: Axes, banks: xr.Dataset, uniform_ratio: float) -> None:
     evenly = uniform_ratio * banks.bank_size
     axes.plot(evenly, rows, "|", color=ORANGE, ms=9, mew=2, label="under the same ratio for all")
     axes.set_xlabel("capital added, in the table's currency")
-    name_rows(axes, banks)
+    name_rows(axes, banks.bank.values)
     axes.set_xlim(left=0)
     _as_amounts(axes, 4)
 
@@ -84,13 +89,13 @@ def _draw_risks(axes: Axes, banks: xr.Dataset) -> None:
 
 def _draw_curve(axes: Axes, rescue: xr.Dataset) -> None:
     ways = {"uniform": ("the same ratio for all", ORANGE), "targeted": ("targeted", BLUE)}
-    struck: list[tuple[float, float]] = []
+    points = []
     for way, (label, colour) in ways.items():
-        losses, cascades = rescue[f"{way}_liquidated"], rescue[f"{way}_status"] == "cascade"
+        losses = rescue[f"{way}_liquidated"]
         axes.plot(rescue.budget, losses, ".-", color=colour, label=label)
-        struck += zip(rescue.budget.values[cascades], losses.values[cascades], strict=True)
-    if struck:
-        axes.plot(*np.transpose(struck), "x", color=VERMILLION, label="cascade")
+        points.append((outcomes_of(rescue, f"{way}_status"), rescue.budget, losses))
+    outcomes, budgets, shares = map(np.concatenate, zip(*points, strict=True))
+    mark_cascades(axes, outcomes, budgets, shares, 6)
     cost, final = float(rescue.capital_added.sum()), float(rescue.liquidated[-1])
     axes.hlines(final, cost, float(rescue.uniform_cost), color=GREY, ls=":", lw=1)
     axes.plot(cost, final, "*", color="k", ms=10, label="this rescue")
@@ -133,13 +138,15 @@ def spillover_figure(result: xr.Dataset) -> Figure:
     _name_the_largest(axes, result)
 
     count, total = spillover.size, result.attrs["banks_in_table"]
-    which = f"{count:,} banks" if count == total else f"{count:,} of {total:,} banks"
+    which = counted(count, "bank") if count == total else f"{count:,} of {total:,} banks"
     title = titled(f"Own risk and spillover of {which}; areas grow with holdings", result.attrs)
     notes = ["This follows from the model and its parameters, and is no judgement of any bank"]
     if unsolved := int(np.isnan(spillover).sum()):
         notes.append(f"{unsolved} could not be solved, and are not shown")
     if result.status.item() == "cascade":
-        notes.append("The system has a cascade as it is")
+        notes.append(f"As it is, the system has a {outcomes_of(result).item()}")
+    if surprises := int((outcomes_of(result, "status_if_failed") == SURPRISE).sum()):
+        notes.append(f"With {surprises} of these failures, it has a {SURPRISE}")
     if solver_warning_count(result.attrs):
         notes.append("There are warnings: see firesale show")
     figure.suptitle(title)
@@ -150,21 +157,21 @@ def spillover_figure(result: xr.Dataset) -> Figure:
 
 def _name_the_largest(axes: Axes, result: xr.Dataset) -> None:
     """From the top down, but not where a name would cover an earlier one."""
-    taken: list[np.ndarray] = []
+    taken: list[Bbox] = []
     points = np.column_stack([result.failure_probability, result.spillover])
-    spans = np.ptp([axes.get_xlim(), axes.get_ylim()], axis=1)
-    for row in np.argsort(-points[:, 1], kind="stable")[:NAMED_BANKS]:
-        name, place = literal(result.bank.values[row]), points[row] / spans
-        room = (0.012 * len(name) + 0.01, 0.035)  # of the axes, at this font size
-        if points[row, 1] > 0 and not any((abs(place - other) < room).all() for other in taken):
-            to_left = points[row, 0] > np.mean(axes.get_xlim())
-            axes.annotate(
-                name,
-                tuple(points[row]),
-                (-10 if to_left else 10, 8),
-                textcoords="offset points",
-                ha="right" if to_left else "left",
-                fontsize=8,
-                arrowprops={"arrowstyle": "-", "lw": 0.5, "relpos": (to_left, 0), "shrinkA": 0},
-            )
-            taken.append(place)
+    order = np.argsort(-points[:, 1], kind="stable")[:NAMED_BANKS]
+    for row in order[points[order, 1] > 0]:
+        to_left = points[row, 0] > np.mean(axes.get_xlim())
+        label = axes.annotate(
+            literal(result.bank.values[row]),
+            tuple(points[row]),
+            (-10 if to_left else 10, 8),
+            textcoords="offset points",
+            ha="right" if to_left else "left",
+            fontsize=8,
+            arrowprops={"arrowstyle": "-", "lw": 0.5, "relpos": (to_left, 0), "shrinkA": 0},
+        )
+        if (box := label.get_window_extent()).count_overlaps(taken):
+            label.remove()
+        else:
+            taken.append(box)

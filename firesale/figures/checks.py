@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
+from firesale.figures.over_time import status_note
 from firesale.figures.style import (
     BLUE,
     GREY,
@@ -63,6 +64,7 @@ def simulation(runs: Mapping[str, xr.Dataset], simulations: Mapping[str, xr.Data
             axes.set(xlabel="time $t$", xlim=(0, run.attrs["horizon"]))
         column[0].set_title(
             f"{case} ({describe({name: run.attrs[name] for name in ('alpha', 'mean_x')})})"
+            + status_note(run)
         )
         error = np.sqrt((banks.gain_error**2).sum("repetition")) / banks.sizes["repetition"]
         rules = np.arange(banks.sizes["deviation"])

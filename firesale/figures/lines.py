@@ -10,13 +10,15 @@ from firesale.figures.marks import (
     ITERATIONS,
     ONSET,
     ROUGH_ONSET,
+    mark_cascades,
     mark_failures,
     mark_warnings,
     scale_of,
     solved_values,
 )
 from firesale.figures.overlays import Edges
-from firesale.figures.style import BLUE, FAILURES, VERMILLION, axis_label
+from firesale.figures.style import BLUE, FAILURES
+from firesale.results.status import outcomes_of
 
 
 def draw_line(axes: Axes, part: xr.Dataset, name: str, edges: Edges, picard: bool) -> None:
@@ -24,8 +26,7 @@ def draw_line(axes: Axes, part: xr.Dataset, name: str, edges: Edges, picard: boo
     cascade, size = part.status.values == "cascade", 5 if x.size < 50 else 2.5
     label = "converged" if picard else "equilibrium"
     axes.plot(x, np.where(cascade, np.nan, values), "o-", color=BLUE, ms=size, label=label)
-    if cascade.any():
-        axes.plot(x[cascade], values[cascade], "D", color=VERMILLION, ms=size + 1, label="cascade")
+    mark_cascades(axes, outcomes_of(part), x, values, size + 2)
     heights = part.iterations.values if picard else np.nan_to_num(values)
     mark_failures(axes, part, x, heights, picard)
     mark_warnings(axes, part, x, heights)
@@ -37,7 +38,6 @@ def draw_line(axes: Axes, part: xr.Dataset, name: str, edges: Edges, picard: boo
         for between in ((x[1:] + x[:-1]) / 2)[cascade[1:] != cascade[:-1]]:
             axes.axvline(between, **ROUGH_ONSET)
     axes.set(
-        xlabel=axis_label(name),
         ylabel=ITERATIONS if picard else FAILURES,
         xscale=scale_of(part[name]),
     )

@@ -15,6 +15,7 @@ from firesale.figures.marks import ONSET, ROUGH_ONSET, mark_failures, mark_warni
 from firesale.figures.shading import beyond_frontier, outline_of, part_of, shade
 from firesale.figures.style import FAILURES, VERMILLION
 from firesale.figures.surfaces import Plane
+from firesale.results.status import EXPECTED, SURPRISE, outcomes_of
 
 LEAST_SHARE = 1e-3
 SHARES = (0.001, 0.01, 0.03, 0.1, 0.3, 0.6)
@@ -70,15 +71,25 @@ def draw_map(
     mark_failures(
         axes, part.assign(status=part.status.where(~unfound, "")), across, up, picard=False
     )
+    if (expected := outcomes_of(part) == EXPECTED).any() and not foresight:
+        crosses: dict[str, Any] = {"ms": 4, "mew": 0.8, "clip_on": False, "label": EXPECTED}
+        axes.plot(across[expected], up[expected], "k+", zorder=4, **crosses)
     mark_warnings(axes, part, across, up)
     axes.set(xlim=plane.x[[0, -1]], ylim=plane.y[[0, -1]])
+
+
+def _crash_label(cube: xr.Dataset) -> str:
+    outcomes = set(outcomes_of(cube).flat)
+    if SURPRISE not in outcomes:
+        return f"{'foreseen crash' if cube.attrs.get('foresight') else 'cascade'}: when it comes"
+    unless = ", unless marked +" if EXPECTED in outcomes else ""
+    return f"when the cascade comes. It is a surprise,\nand not an equilibrium{unless}"
 
 
 def add_colour_bars(figure: Figure, axes: list[Axes], cube: xr.Dataset) -> None:
     shape: dict[str, Any] = {"ax": axes, "pad": 0.015, "aspect": 28}
     if (cube.status == "cascade").any():
-        kind = "foreseen crash" if cube.attrs.get("foresight") else "cascade"
-        bar = figure.colorbar(CRASH, label=f"{kind}: when it comes", **shape)
+        bar = figure.colorbar(CRASH, label=_crash_label(cube), **shape)
         bar.set_ticks([0, 0.5, 1], labels=["0", "$T/2$", "$T$"])
     if (cube.status == "equilibrium").any():
         bar = figure.colorbar(CALM, label=f"calm: {FAILURES}", **shape)

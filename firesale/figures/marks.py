@@ -7,8 +7,8 @@ import xarray as xr
 from matplotlib import patheffects
 from matplotlib.axes import Axes
 
-from firesale.figures.style import VERMILLION
-from firesale.results.status import SOLVED, has_solver_warning
+from firesale.figures.style import PURPLE, VERMILLION
+from firesale.results.status import EXPECTED, SOLVED, SURPRISE, has_solver_warning
 
 ITERATIONS = "Picard iterations"
 HALO = [patheffects.withStroke(linewidth=3.4, foreground="white")]
@@ -28,6 +28,8 @@ PICARD_FAILURES = {
     "slow": ("only slow", "^"),
     "not_converged": ("stalled", "s"),
 }
+# The colour and the marker of each outcome. Earlier releases did not always store which cascade.
+CASCADES = {SURPRISE: (VERMILLION, "D"), EXPECTED: (PURPLE, "s"), "cascade": (VERMILLION, "D")}
 _UNSOLVED = {"not_converged": ("not converged", "s"), "diverged": ("diverged", "X")}
 
 
@@ -41,6 +43,14 @@ def picard_outcomes(result: xr.Dataset) -> np.ndarray:
     stored = result.picard_outcome.values if "picard_outcome" in result else ""
     status = result.status.values if "status" in result else np.full(result.onset.shape, "")
     return np.where(stored != "", stored, np.where(status == "diverged", "blown_up", status))
+
+
+def mark_cascades(
+    axes: Axes, outcomes: np.ndarray, x: np.ndarray, y: np.ndarray, size: float
+) -> None:
+    for outcome, (colour, marker) in CASCADES.items():
+        if (where := outcomes == outcome).any():
+            axes.plot(x[where], y[where], marker, color=colour, ms=size, mew=0, label=outcome)
 
 
 def mark_failures(axes: Axes, part: xr.Dataset, x: np.ndarray, y: np.ndarray, picard: bool) -> None:

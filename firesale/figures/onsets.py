@@ -16,6 +16,7 @@ from firesale.figures.overlays import (
     curve_of,
     is_picard_edge,
     matching_edges,
+    set_in,
     shared_parameters,
 )
 from firesale.figures.picard_band import bracket_ends, draw_band, fill_past_edge
@@ -47,10 +48,10 @@ def frontier_figure(frontier: xr.Dataset, others: Sequence[xr.Dataset] = ()) -> 
         figure, ((axes,),) = panels(1, 1, (5.8, 3.6))
         _draw_lines(axes, frontier, along)
     for axes in figure.axes:
-        axes.set(xlabel=axis_label(along), xscale=scale_of(frontier[along]))
+        axes.set(xlabel=axis_label(along, set_in(frontier)), xscale=scale_of(frontier[along]))
         axes.grid(color="0.5", alpha=0.15)
     first = figure.axes[0]
-    first.set_ylabel(axis_label(searched))
+    first.set_ylabel(axis_label(searched, set_in(frontier)))
     for name, axis in ((along, first.xaxis), (searched, first.yaxis)):
         if "bank_table" in shared and name in ("shock", "extra_capital"):
             axis.set_major_formatter(percent)

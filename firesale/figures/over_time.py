@@ -18,21 +18,33 @@ from firesale.figures.style import (
     titled,
 )
 from firesale.results.kinds import kind_of
-from firesale.results.status import solver_warning_count
+from firesale.results.status import (
+    SOLVED,
+    SURPRISE,
+    follows_a_surprise,
+    outcomes_of,
+    solver_warning_count,
+)
 
 
 def mark_cascade(axes: Axes, run: xr.Dataset) -> None:
     if run.status.item() == "cascade":
-        label = f"cascade: {run.cascade_size:.0%} of banks at $t$ = {run.cascade_time:.2f}"
+        size = f"{run.cascade_size:.0%} of banks at $t$ = {run.cascade_time:.2f}"
+        label = f"{outcomes_of(run).item()}: {size}"
         axes.axvline(float(run.cascade_time), color=VERMILLION, ls=":", lw=1.2, label=label)
 
 
 def status_note(run: xr.Dataset) -> str:
     status = run.status.item()
-    if not run.get("is_equilibrium", status == "equilibrium"):
+    if status not in SOLVED:
         return f"\nstatus {status}: not an equilibrium"
+    note = f"\na {SURPRISE}" if outcomes_of(run).item() == SURPRISE else ""
     warned = solver_warning_count(run.attrs)
-    return "\nthe solver warns about this run: see firesale show" if warned else ""
+    return note + ("\nthe solver warns about this run: see firesale show" if warned else "")
+
+
+def policy_note(simulation: xr.Dataset) -> str:
+    return f"\nbanks trade as in a {SURPRISE}" if follows_a_surprise(simulation) else ""
 
 
 def time_series(title: str, regulated: xr.Dataset, unregulated: xr.Dataset | None = None) -> Figure:
@@ -48,7 +60,7 @@ def time_series(title: str, regulated: xr.Dataset, unregulated: xr.Dataset | Non
         axes.set_xlabel("time $t$")
     simulated = kind_of(regulated) == "simulation"
     title = titled(title + over_paths(regulated), regulated.attrs)
-    figure.suptitle(title + ("" if simulated else status_note(regulated)))
+    figure.suptitle(title + (policy_note if simulated else status_note)(regulated))
     legend_below(figure)
     return figure
 
@@ -65,4 +77,23 @@ def intensities(title: str, runs: Mapping[str, xr.Dataset]) -> Figure:
     axes.set(xlabel="time $t$", ylabel=SERIES_LABELS["intensity"], xlim=(0, run.attrs["horizon"]))
     axes.legend(loc="upper left")
     figure.suptitle(titled(title, {"mean_x": run.attrs["mean_x"]}))
+    return figure
+
+
+def steeper_trend(runs: Mapping[str, xr.Dataset]) -> Figure:
+    """`runs` are keyed "scheme number", by the number of the paper's scenario."""
+    figure, (row,) = panels(1, 3, (3.1, 2.9), sharey=True)
+    headings = {2: "a recession", 3: "more capital", 4: "better resolution"}
+    schemes = {"paper": ("the paper's scheme", BLUE, "-"), "monotone": ("our scheme", GREY, "--")}
+    for axes, (number, heading) in zip(row, headings.items(), strict=True):
+        for scheme, (name, colour, dashes) in schemes.items():
+            run = runs[f"{scheme} {number}"]
+            label = f"{name}: {run.liquidated[-1]:.1%} fail"
+            axes.plot(run.t, run.intensity, dashes, color=colour, label=label)
+        axes.set(title=f"Scenario {number}, {heading}", xlabel="time $t$", xlim=(0, 1))
+        axes.legend(loc="upper left", fontsize=8.5)
+    row[0].set_ylabel(SERIES_LABELS["intensity"])
+    row[0].set_ylim(0, 1.25 * row[0].get_ylim()[1])
+    trend = describe({"mu_ex": run.attrs["mu_ex"]})
+    figure.suptitle(f"A reading of the paper: {trend}, where it prints −1.6")
     return figure

@@ -21,6 +21,12 @@ def shared_parameters(result: xr.Dataset) -> dict[str, Any]:
     return json.loads(result.attrs.get("parameters", "{}"))
 
 
+def set_in(result: xr.Dataset) -> dict[str, Any]:
+    """All parameters that it sets. Those that vary are only true."""
+    varied = [*map(str, result.coords), result.attrs.get("parameter", "")]
+    return shared_parameters(result) | dict.fromkeys(varied, True)
+
+
 def _model(values: Mapping[str, Any]) -> dict[str, Any]:
     resolved = Parameters.model_construct(**{**values, **dict.fromkeys(TABLES)}).resolved()
     numbers = {name: resolved[name] for name in (*MODEL_NUMBERS, "regulated") if name != "alpha"}

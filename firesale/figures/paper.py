@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from firesale.figures.fields import densities, sections
 from firesale.figures.foresight import foresight
-from firesale.figures.over_time import intensities, time_series
+from firesale.figures.over_time import intensities, steeper_trend, time_series
 from firesale.figures.remedies import remedies
 
 DRAWINGS: dict[str, Callable[[Mapping[str, xr.Dataset]], Figure]] = {
@@ -24,6 +24,7 @@ DRAWINGS: dict[str, Callable[[Mapping[str, xr.Dataset]], Figure]] = {
     "critical_resolution": lambda runs: intensities(
         "Companion to figure 6: critical, better resolution", runs
     ),
+    "steeper_trend": steeper_trend,
     "remedies": remedies,
     "foresight": foresight,
 }

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from firesale.figures.marks import mark_failures, mark_warnings
+from firesale.figures.names import literal
 from firesale.figures.over_time import status_note
 from firesale.figures.style import (
     BLUE,
@@ -18,7 +19,6 @@ from firesale.figures.style import (
     VERMILLION,
     axis_label,
     legend_below,
-    literal,
     panels,
     percent,
     titled,
@@ -34,7 +34,7 @@ def tree_figure(run: xr.Dataset) -> Figure:
     figure, ((prices, losses),) = panels(1, 2, (4.4, 3.9), width_ratios=(3, 2))
     _draw_prices(prices, run)
     _draw_losses(losses, run)
-    figure.suptitle(titled("Prices and losses on each path", run.attrs) + status_note(run))
+    figure.suptitle(titled("Prices and failures on each path", run.attrs) + status_note(run))
     legend_below(figure)
     return figure
 
@@ -65,7 +65,9 @@ def _draw_prices(axes: Axes, run: xr.Dataset) -> None:
         axes.plot(times, heights, "v", color=VERMILLION, ms=3 + 2 * width, label="cascade begins")
     for path, name in enumerate(run.path.values if 1 < run.sizes["path"] <= MOST_NAMES else ()):
         tip = p.horizon, prices(path, p.horizon)[1]
-        axes.annotate(literal(name), tip, (3, 0), textcoords="offset points", va="center", size=8)
+        axes.annotate(
+            literal(name, 14), tip, (3, 0), textcoords="offset points", va="center", size=8
+        )
     label = "move of the price of all banks' holdings" if p.assets else "move of the price"
     axes.set(xlabel="time $t$", ylabel=label, xlim=(0, p.horizon))
     if p.bank_table:
@@ -85,7 +87,9 @@ def _draw_losses(axes: Axes, run: xr.Dataset) -> None:
         mean = float(run.liquidated[-1])
         axes.axvline(mean, color="k", ls=":", lw=1.2, label=f"mean over paths: {mean:.1%}")
     names = zip(shown.path.values, shown.path_probability.values, strict=True)
-    axes.set_yticks(rows, [f"{literal(name)} ({100 * odds:.3g}%)" for name, odds in names], size=8)
+    axes.set_yticks(
+        rows, [f"{literal(name, 22)} ({100 * odds:.3g}%)" for name, odds in names], size=8
+    )
     middle, reach = (order.size - 1) / 2, max(order.size, 4) / 2
     axes.set(
         xlabel=FAILURES, ylabel="path and its probability", ylim=(middle + reach, middle - reach)
@@ -104,7 +108,8 @@ def fear_figure(cube: xr.Dataset, shared: Mapping[str, Any]) -> Figure:
     kinds = {
         "equilibrium": (in_equilibrium & ~cascade, "o", BLUE, BLUE),
         "surprise on another path": (solved & ~in_equilibrium & ~cascade, "o", BLUE, "white"),
-        "cascade on this path": (solved & cascade, "D", VERMILLION, VERMILLION),
+        "cascade on this path": (in_equilibrium & cascade, "D", VERMILLION, VERMILLION),
+        "surprise on this path": (solved & ~in_equilibrium & cascade, "D", VERMILLION, "white"),
     }
     figure, ((fall, failures),) = panels(1, 2, (3.6, 3.1))
     for axes, values in ((fall, -calm.path_price_impact), (failures, calm.path_liquidated)):
@@ -117,15 +122,14 @@ def fear_figure(cube: xr.Dataset, shared: Mapping[str, Any]) -> Figure:
         mark_warnings(axes, calm, chances, np.nan_to_num(heights))
         axes.update_datalim([(chances[0], 0)])
         axes.autoscale_view()
-        axes.set_xlabel(axis_label("adverse_probability"))
+        axes.set_xlabel(axis_label("adverse_probability", shared))
         axes.xaxis.set_major_formatter(percent)
     fall.set_ylabel("fall in price that banks cause by $T$")
     failures.set_ylabel(FAILURES)
     for axes in (fall, failures) if "bank_size" in cube else (failures,):
         axes.yaxis.set_major_formatter(percent)
-    title = (
-        f"Fire sales on the path '{literal(calm.path.item())}', where banks only feared the others"
-    )
+    name = literal(calm.path.item(), 18)
+    title = f"Fire sales on the path '{name}', where banks only feared the others"
     figure.suptitle(titled(title, shared))
     legend_below(figure)
     return figure

@@ -7,21 +7,29 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from firesale.figures.marks import ITERATIONS, mark_failures, mark_warnings, scale_of, solved_values
+from firesale.figures.marks import (
+    CASCADES,
+    ITERATIONS,
+    mark_failures,
+    mark_warnings,
+    scale_of,
+    solved_values,
+)
+from firesale.figures.names import literal
+from firesale.figures.overlays import set_in
 from firesale.figures.style import (
     BLUE,
     FAILURES,
     GREY,
-    VERMILLION,
     axis_label,
     describe,
-    literal,
     panels,
 )
 from firesale.model.declarations import NAMES
+from firesale.results.status import outcomes_of
 
 MOST_BARS, PANELS_PER_ROW = 30, 3
-_KINDS = {"equilibrium": (BLUE, "o"), "cascade": (VERMILLION, "D")}
+_KINDS = {"equilibrium": (BLUE, "o"), **CASCADES}
 
 
 def points_figure(cube: xr.Dataset, picard: bool) -> Figure:
@@ -41,7 +49,7 @@ def _bars(cube: xr.Dataset, names: list[str], picard: bool) -> Figure:
     values, rows = solved_values(shown, picard), np.arange(shown.status.size)
     figure, ((axes,),) = panels(1, 1, (6.2, 1.2 + 0.24 * rows.size))
     for status, (colour, _) in _KINDS.items():
-        if (chosen := shown.status.values == status).any():
+        if (chosen := outcomes_of(shown) == status).any():
             axes.barh(rows[chosen], values[chosen], color=colour, label=status)
     mark_failures(axes, shown, 0 * rows, rows, picard)
     mark_warnings(axes, shown, values, rows)
@@ -65,7 +73,7 @@ def _in_a_line(point: dict[str, np.generic]) -> str:
 
 def _clouds(cube: xr.Dataset, names: list[str], picard: bool) -> Figure:
     """With two parameters, the last panel shows where the points lie."""
-    values = solved_values(cube, picard)
+    values, given = solved_values(cube, picard), set_in(cube)
     views: list[tuple[str, str | None]] = [(name, None) for name in names]
     if len(names) == 2:
         views.append((names[1], names[0]))
@@ -76,16 +84,16 @@ def _clouds(cube: xr.Dataset, names: list[str], picard: bool) -> Figure:
     for axes, (across, up) in zip(grid.flat, views, strict=False):
         x, y = cube[across].values, cube[up].values if up else np.nan_to_num(values)
         for status, (colour, marker) in _KINDS.items():
-            if (chosen := cube.status.values == status).any():
+            if (chosen := outcomes_of(cube) == status).any():
                 axes.plot(
                     x[chosen], y[chosen], marker, color=colour, ms=marker_size, mew=0, label=status
                 )
         mark_failures(axes, cube, x, y, picard)
         mark_warnings(axes, cube, x, y)
-        axes.set(xlabel=axis_label(across), xscale=scale_of(cube[across]))
+        axes.set(xlabel=axis_label(across, given), xscale=scale_of(cube[across]))
         axes.grid(color=GREY, alpha=0.12)
         if up:
-            axes.set(ylabel=axis_label(up), yscale=scale_of(cube[up]))
+            axes.set(ylabel=axis_label(up, given), yscale=scale_of(cube[up]))
         else:
             axes.set_ylabel(ITERATIONS if picard else FAILURES)
         if not up and not picard:

@@ -7,7 +7,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from firesale.figures.style import BLUE, FAILURES, VERMILLION, legend_below, panels, symbol, titled
+from firesale.figures.marks import mark_cascades
+from firesale.figures.style import BLUE, FAILURES, legend_below, panels, symbol, titled
+from firesale.results.status import outcomes_of
 
 _REMEDIES = {
     "mean_x": "more capital",
@@ -25,7 +27,7 @@ def remedies(runs: Mapping[str, xr.Dataset]) -> Figure:
         failures = np.array([run.liquidated.values[-1] for run in dosed])
         cascade = np.array([run.status.item() == "cascade" for run in dosed])
         axes.plot(dose[~cascade], failures[~cascade], "o-", color=BLUE, ms=4, label="equilibrium")
-        axes.plot(dose[cascade], failures[cascade], "D", color=VERMILLION, ms=5, label="cascade")
+        mark_cascades(axes, np.array(list(map(outcomes_of, dosed))), dose, failures, 6)
         axes.set(title=title, xlabel=symbol(name), ylim=(0, 1))
         axes.grid(axis="y", color="0.92")
     row[1].invert_xaxis()

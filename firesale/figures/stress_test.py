@@ -1,4 +1,4 @@
-"""A stress test: the banks by their risk, and the losses of the finite system."""
+"""A stress test: the banks by their risk, and the failures in the finite system."""
 
 import numpy as np
 import xarray as xr
@@ -6,7 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from firesale.figures.over_time import status_note
+from firesale.figures.names import name_rows
+from firesale.figures.over_time import policy_note, status_note
 from firesale.figures.style import (
     BLUE,
     FAILURES,
@@ -14,12 +15,12 @@ from firesale.figures.style import (
     ORANGE,
     VERMILLION,
     legend_below,
-    literal,
     over_paths,
     panels,
     percent,
     titled,
 )
+from firesale.model.validation import counted
 
 MOST_BANKS, BINS = 30, 40
 
@@ -32,6 +33,7 @@ def ranking(run: xr.Dataset) -> Figure:
         1, 2, (3.3, 1.4 + 0.17 * order.size), sharey=True, width_ratios=(2, 1)
     )
     draw_risks(risk, shown)
+    name_rows(risk, shown.bank.values)
     risk.set_xlim(0, 1)
     held = shown.bank_holdings
     sales.barh(rows, shown.assets_sold / held.where(held > 0), color=GREY)
@@ -61,14 +63,6 @@ def draw_risks(axes: Axes, banks: xr.Dataset) -> None:
     )
     _draw_bounds(axes, banks)
     axes.set_xlabel("probability of failure by $T$")
-    name_rows(axes, banks)
-
-
-def name_rows(axes: Axes, banks: xr.Dataset) -> None:
-    """One for each bank, from the top down."""
-    names = [literal(name) for name in banks.bank.values]
-    axes.set_ylim(len(names) - 0.4, -0.6)
-    axes.set_yticks(range(len(names)), names, fontsize=8)
 
 
 def _draw_bounds(axes: Axes, banks: xr.Dataset) -> None:
@@ -102,7 +96,7 @@ def losses(simulation: xr.Dataset) -> Figure:
     )
     spread.set(ylabel="share of repetitions")
     tail.step(np.sort(final), np.arange(count, 0, -1) / count, where="pre", color="k", lw=1.3)
-    tail.set(yscale="log", ylabel="chance of at least this loss")
+    tail.set(yscale="log", ylabel="chance of at least this share")
     tail.grid(color="0.92")
     for axes in (spread, tail):
         if "continuum_liquidated" in simulation.attrs:
@@ -115,7 +109,8 @@ def losses(simulation: xr.Dataset) -> Figure:
         axes.locator_params(axis="x", nbins=5)
         axes.yaxis.set_major_formatter(percent)
     size = simulation.sizes.get("bank") or simulation.attrs["banks"]
-    title = titled(f"Losses in {count:,} simulated systems of {size:,} banks", simulation.attrs)
+    systems = f"{counted(count, 'simulated system')} of {counted(size, 'bank')}"
+    title = titled(f"Share liquidated in {systems}", simulation.attrs) + policy_note(simulation)
     if common := simulation.attrs.get("correlation"):
         title += (
             f"\n{common:.0%} of price variance is common, for which the policy is not optimised"

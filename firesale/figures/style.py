@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from firesale.model.declarations import DECLARED
 from firesale.results.text import changed_parameters
+from firesale.results.variables import acting_as
 from firesale.storage.atomic import write_bytes
 
 # Okabe and Ito's colours, which people with colour blindness can tell apart.
@@ -32,8 +33,9 @@ SERIES_LABELS = {
     "inventory": r"mean inventory $\langle m_t, q\rangle$",
     "equity": r"mean equity $\langle m_t, x\rangle$",
 }
-LONGEST_NAME, VALUES_ON_A_LINE = 36, 6
+VALUES_ON_A_LINE = 6
 FAILURES = "share of banks liquidated by $T$"
+FONT = "DejaVu Sans"  # which comes with Matplotlib
 _SETTINGS: Any = {
     "font.size": 10,
     "axes.titlesize": 10,
@@ -55,25 +57,17 @@ def symbol(name: object) -> str:
     return declared.symbol if declared and declared.symbol else str(name)
 
 
-def axis_label(name: object) -> str:
-    """What it means, and then its symbol if that is a formula."""
-    declared = DECLARED.get(str(name))
+def axis_label(name: object, others: Mapping[str, Any]) -> str:
+    """What it means, given the other parameters that are set, and its symbol if it has one."""
+    declared = DECLARED.get(acting_as(str(name), others))
     if declared and declared.symbol.startswith("$"):
-        return f"{declared.short_name or declared.long_name} {declared.symbol}"
+        return f"{declared.short_name or declared.long_name} {symbol(name)}"
     return symbol(name)
 
 
 def percent(share: float, _position: object = None) -> str:
     """A tick label."""
     return f"{100 * share:.4g}%"
-
-
-def literal(text: object) -> str:
-    """A name that people chose, kept from being read as mathematics."""
-    shown = " ".join(str(text).split())
-    return (shown if len(shown) <= LONGEST_NAME else f"{shown[: LONGEST_NAME - 1]}…").replace(
-        "$", r"\$"
-    )
 
 
 def describe(values: Mapping[Any, Any]) -> str:
@@ -149,17 +143,18 @@ def legend_below(figure: Figure, columns: int = 4) -> None:
 
 @contextlib.contextmanager
 def house_style() -> Iterator[None]:
-    """Whatever the user's own settings."""
-    with mpl.rc_context():
+    """Whatever the user's own settings, though their fonts stand in for letters that ours lacks."""
+    fonts = list(dict.fromkeys([FONT, *mpl.rcParams["font.family"]]))
+    with mpl.rc_context(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # `literal` says so, and only once
         mpl.rcdefaults()
-        mpl.rcParams.update(_SETTINGS)
+        mpl.rcParams.update(_SETTINGS | {"font.family": fonts})
         yield
 
 
 def save_figure(draw: Callable[[], Figure], *paths: str | os.PathLike[str]) -> None:
     """Draw once in the house style, and save in the format that each path names."""
-    with house_style(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # of a name, which then shows a box
+    with house_style():
         figure = draw()
         for path in paths:
             content, kind = io.BytesIO(), Path(path).suffix[1:].lower()

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from firesale.figures.lines import draw_line
 from firesale.figures.maps import add_colour_bars, draw_map
 from firesale.figures.marks import scale_of
-from firesale.figures.overlays import matching_edges, shared_parameters
+from firesale.figures.overlays import matching_edges, set_in, shared_parameters
 from firesale.figures.paths import fear_figure
 from firesale.figures.picard_map import add_iterations_bar, draw_picard_map
 from firesale.figures.picard_residuals import draw_residuals
@@ -72,7 +72,7 @@ def _grid_figure(
     cube: xr.Dataset, shared: dict[str, float], frontiers: Sequence[xr.Dataset], picard: bool
 ) -> tuple[Figure, str]:
     """The first axis with several values runs upwards, the second across, the rest over panels."""
-    names = [str(axis) for axis in cube.status.dims]
+    names, given = [str(axis) for axis in cube.status.dims], set_in(cube)
     free = [axis for axis in names if cube.sizes[axis] > 1][:2] or names[:1]
     places = points_of({axis: cube[axis].values.tolist() for axis in names if axis not in free})
     shown = [
@@ -92,9 +92,10 @@ def _grid_figure(
         axes.set_title(describe(place))
         if len(free) == 1:
             draw_line(axes, part, free[0], edges, picard)
+            axes.set_xlabel(axis_label(free[0], given))
             continue
         axes.set(yscale=scale_of(cube[free[0]]), xscale=scale_of(cube[free[1]]))
-        axes.set(ylabel=axis_label(free[0]), xlabel=axis_label(free[1]))
+        axes.set(ylabel=axis_label(free[0], given), xlabel=axis_label(free[1], given))
         part = part.transpose(*free, ...)
         if picard:
             draw_picard_map(axes, part, free, edges)
@@ -122,10 +123,11 @@ def _explain_for_a_table(axes: Axes, cube: xr.Dataset, free: list[str]) -> None:
         return
     position = float(cube.bank_holdings.sum() / cube.bank_size.sum())
     for name, axis in zip(free, (axes.yaxis, axes.xaxis), strict=True):
+        label = axis.get_label_text()
         if name in ("shock", "extra_capital", "adverse_probability"):
             axis.set_major_formatter(percent)
         elif name in ("alpha", "alpha_liq") and "assets" in cube.attrs:
-            axis.set_label_text(f"{axis_label(name)} (times that of the markets as given)")
+            axis.set_label_text(f"{label} (times that of the markets as given)")
         elif name in ("alpha", "alpha_liq"):
             axis.set_major_formatter(lambda alpha, _: f"{alpha:g} ({alpha * position:.0%})")
-            axis.set_label_text(f"{axis_label(name)} (fall in price if all is sold)")
+            axis.set_label_text(f"{label} (fall in price if all is sold)")

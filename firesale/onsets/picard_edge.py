@@ -6,6 +6,7 @@ from itertools import islice
 
 from firesale.model.declarations import MODEL_NUMBERS
 from firesale.model.parameters import Parameters
+from firesale.model.validation import counted
 from firesale.onsets.bracketing import Bracket, narrow, strides, walk
 from firesale.onsets.question import Question, candidates, limits_of, typical_change
 from firesale.onsets.search import NoOnsetError, Onset, OnsetSearch
@@ -41,7 +42,8 @@ class PicardTrials:
             except ValueError:
                 return None
             if self.progress:
-                outcome = f"{solution.picard_outcome} after {len(solution.residuals)} iterations"
+                iterations = counted(len(solution.residuals), "iteration")
+                outcome = f"{solution.picard_outcome} after {iterations}"
                 self.progress(f"{self.name} = {value:.5g}: {outcome}")
         return not self.solutions[value].is_solved
 
@@ -70,6 +72,7 @@ def picard_edge(
         grid_error=math.nan,
         solves=len(trials.solutions),
         warnings=tuple(texts_of(converged.warnings)),
+        cause="picard",
         picard_iterations=len(converged.residuals),
         picard_outcome=str(failed.picard_outcome),
         steps_past_onset=steps,

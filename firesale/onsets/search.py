@@ -2,10 +2,11 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 from firesale.equilibrium.budget import OutOfWork, budget_of
 from firesale.equilibrium.continuation import Branch
+from firesale.equilibrium.impact import Impact
 from firesale.error_control.bounds import RATIO, error_bound
 from firesale.error_control.diagnostics import blow_up_warning, remedy
 from firesale.error_control.domain import GridTooLarge
@@ -54,6 +55,13 @@ class Onset:
         The number of solves that the search took.
     warnings : tuple of str
         What the search cannot vouch for.
+    cause : str
+        What ends the safe side. With "collapse", the calm equilibrium ends
+        abruptly, and the onset does not hang on `cascade_share`. With
+        "threshold", an equilibrium goes on, but its spike of failures passes
+        `cascade_share`, and the onset moves with that share. It is "target"
+        if the target is passed first, "picard" for the paper's scheme, and
+        "unknown" if the search stopped before it could tell.
     """
 
     name: str
@@ -64,6 +72,8 @@ class Onset:
     grid_error: float
     solves: int
     warnings: tuple[str, ...]
+    _: KW_ONLY
+    cause: str = "unknown"
 
 
 class Tolerances:
@@ -107,6 +117,7 @@ class OnsetSearch:
         # One for each level of refinement, with the warnings of the last.
         self.brackets: list[Bracket] = []
         self.warnings: list[str] = []
+        self.safe_end: tuple[float, Impact | None] = (1.0, None)  # its level, and its equilibrium
 
     def run(self) -> Onset:
         try:
@@ -140,6 +151,7 @@ class OnsetSearch:
                 continue
             found = Bracket(*branch.ends)
             self.brackets.append(found)
+            self.safe_end = level, self.trials.paths[found.safe]
             self.warnings = self.trials.warnings[found.safe] + self.trials.warnings[found.unsafe]
             if level >= 1 and self._error() <= self.tolerances.allowed_error(found.middle):
                 break
@@ -201,6 +213,7 @@ class OnsetSearch:
             grid_error=error + abs(value - finest.middle) if math.isfinite(error) else math.nan,
             solves=self.trials.count,
             warnings=tuple(dict.fromkeys(self.warnings)),
+            cause=self.trials.cause_at(finest.unsafe, *self.safe_end),
         )
 
     def _as_solved(self, found: Bracket, target: float) -> Bracket:
@@ -222,7 +235,9 @@ class OnsetSearch:
         name, target, tried = self.name, self.question.target, self.trials.unsafe
         seeks_capital = name == "extra_capital" and target and not self.question.bracket
         if seeks_capital and tried.get(0.0) is False:
-            return Onset(name, 0.0, (0.0, 0.0), "below", target, 0.0, self.trials.count, ())
+            return Onset(
+                name, 0.0, (0.0, 0.0), "below", target, 0.0, self.trials.count, (), cause="target"
+            )
         if target is None:
             outcome = "every run cascades" if tried[self.start] else "no run cascades"
         else:

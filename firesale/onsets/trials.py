@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from firesale.equilibrium.budget import Budget
+from firesale.equilibrium.budget import Budget, OutOfWork, budget_of
 from firesale.equilibrium.calm import continue_to_full_strength, iterate_to_calm
 from firesale.equilibrium.game import Game
 from firesale.equilibrium.impact import Impact
@@ -12,11 +12,13 @@ from firesale.equilibrium.surprise import surprise
 from firesale.error_control.diagnostics import grid_warnings
 from firesale.error_control.domain import GridTooLarge, affordable_layout, too_tight
 from firesale.model.parameters import Parameters
+from firesale.results.status import SOLVED
 from firesale.schemes.grid import BlowUp
 from firesale.schemes.monotone.layout import Widenings
 from firesale.schemes.planning import plan_grid
 
 Progress = Callable[[str], None] | None
+LAXER = 2  # times `cascade_share`: more than a spike grows within a bracket, unless it jumps
 
 
 @dataclass
@@ -64,6 +66,22 @@ class OnsetTrials:
         return self._try(
             value, lambda game: iterate_to_calm(game, start, game.p.stopping_tolerance)
         )
+
+    def cause_at(self, unsafe: float, level: float, start: Impact | None) -> str:
+        """Why a value just past a safe one is not: would a laxer idea of a cascade spare it?"""
+        p = self.parameters_at(unsafe)
+        lax = p.replace(cascade_share=min(LAXER * p.cascade_share, 1))
+        try:
+            layout = affordable_layout(p, level, self.widenings)._replace(p=lax)  # on the same grid
+            outcome = iterate_to_calm(Game(layout, budget_of(p)), start, p.stopping_tolerance)
+        except (OutOfWork, BlowUp):
+            return "unknown"
+        if outcome.reported_status != "equilibrium":
+            return "collapse" if outcome.status in SOLVED else "unknown"
+        if outcome.response.window.is_cascade(p):
+            return "threshold"
+        passes = self.target is not None and outcome.response.liquidated > self.target
+        return "target" if passes else "unknown"
 
     def parameters_at(self, value: float) -> Parameters:
         return self.base.replace(**{self.name: value}, snapshots=0, foresight=False)

@@ -15,6 +15,7 @@ from firesale.onsets.onset import find_onset
 from firesale.onsets.question import parse_question
 from firesale.onsets.search import NoOnsetError
 from firesale.pipeline.tasks import Task
+from firesale.results.status import outcome_of
 from firesale.solver.solve import solve_quietly
 from firesale.storage.atomic import StorageError, write_bytes
 from firesale.storage.raw_netcdf import encode_contents
@@ -72,7 +73,7 @@ def _run(task: Task, file: Path, afresh: bool, progress: _Progress) -> Summary:
     run.attributes["run_id"] = task.id
     write_bytes(file, encode_contents(run))
     summary = fresh_summary(run)
-    status = summary.row["status"]
+    status = outcome_of(summary.row["status"], summary.row["is_equilibrium"])
     progress(f"{status}, with warnings" if summary.row["warnings"] else status)
     return summary
 

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from firesale.config.keys import SECTIONS
-from firesale.model.validation import first_few
+from firesale.model.validation import counted, first_few
 from firesale.pipeline.plan import Plan
 from firesale.pipeline.tasks import Task
 
@@ -37,7 +37,8 @@ def notice(plan: Plan) -> str:
 
 def _count(tasks: Collection[Task]) -> str:
     searches = sum(task.question is not None for task in tasks)
-    return f"{len(tasks) - searches} runs and {searches} onset searches"
+    runs = counted(len(tasks) - searches, "run")
+    return f"{runs} and {counted(searches, 'onset search', 'onset searches')}"
 
 
 def _work(plan: Plan) -> list[str]:

@@ -34,6 +34,15 @@ def _remedies() -> Cases:
     }
 
 
+def _reading() -> Cases:
+    return {
+        f"{scheme} {number}": SCENARIOS[f"scenario_{number}"]
+        | {"mu_ex": -5.6, "scheme": scheme, "snapshots": 0}
+        for scheme in ("paper", "monotone")
+        for number in (2, 3, 4)
+    }
+
+
 def _foresight() -> Cases:
     late = {"alpha": 2, "mean_x": 48, "snapshots": 0}
     limits = (0.3, 0.02, 0.05, 0.1, 0.15, 0.2, 0.25, 0.35, 0.4, 0.5)  # the first is drawn whole
@@ -85,6 +94,11 @@ FIGURES: dict[str, tuple[str, Cases]] = {
     "critical_resolution": (
         "Companion to figure 6: the critical scenario with its impacts scaled as in scenario 4.",
         {"before": SCENARIOS["critical"], "after": SCENARIOS["critical_resolution"]},
+    ),
+    "steeper_trend": (
+        "Scenarios 2 to 4 with the trend −5.6 in place of the paper's −1.6. This reading fits the "
+        "paper's account of them, and is no claim about what its authors ran.",
+        _reading(),
     ),
     "remedies": (
         "Failures in a cascading system under more capital, less impact of liquidations, and "

@@ -3,7 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from firesale.model.validation import first_few
+from firesale.model.validation import counted, first_few
+from firesale.results.status import outcomes_of
 
 
 def amount(value: float) -> str:
@@ -13,7 +14,9 @@ def amount(value: float) -> str:
 
 def rescue_rows(rescue: xr.Dataset) -> list[tuple[str, str]]:
     added = rescue.capital_added.values
-    before = f"{rescue.liquidated_before:.4g} liquidated, {rescue.status_before.item()}"
+    before = (
+        f"{rescue.liquidated_before:.4g} liquidated, {outcomes_of(rescue, 'status_before').item()}"
+    )
     if "rescue_target" in rescue.attrs:
         aim = f"the cheapest found for target={rescue.attrs['rescue_target']:g}"
         nothing = "none is needed: the system meets the target as it is"
@@ -22,7 +25,10 @@ def rescue_rows(rescue: xr.Dataset) -> list[tuple[str, str]]:
     if not (recipients := int((added > 0).sum())):
         return [("rescue", nothing)]
     rows = [
-        ("rescue", f"{amount(added.sum())} to {recipients:,} of {added.size:,} banks, {aim}"),
+        (
+            "rescue",
+            f"{amount(added.sum())} to {recipients:,} of {counted(added.size, 'bank')}, {aim}",
+        ),
         ("uniform cost", f"{amount(rescue.uniform_cost.item())}, in the same ratio for all"),
         ("before", before),
     ]
@@ -34,11 +40,11 @@ def rescue_rows(rescue: xr.Dataset) -> list[tuple[str, str]]:
 
 
 def spillover_rows(result: xr.Dataset) -> list[tuple[str, str]]:
-    tried = f"{result.sizes['bank']:,} of {result.attrs['banks_in_table']:,} banks"
+    tried = f"{result.sizes['bank']:,} of {counted(result.attrs['banks_in_table'], 'bank')}"
     starters = result.bank.values[result.starts_cascade.values == 1].tolist()
     rows = [
         ("spillovers", f"of {tried}, each failing at t = 0"),
-        ("as it is", f"{result.final_liquidated:.4g} liquidated, {result.status.item()}"),
+        ("as it is", f"{result.final_liquidated:.4g} liquidated, {outcomes_of(result).item()}"),
         ("cascade", f"started by {len(starters)} of them: {first_few(starters)}".rstrip(": ")),
     ]
     for n in np.argsort(-result.spillover.values, kind="stable")[:5]:

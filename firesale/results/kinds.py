@@ -54,7 +54,7 @@ def is_whole_rescue(result: "xr.Dataset") -> bool:
 
 
 def are_whole_spillovers(result: "xr.Dataset") -> bool:
-    by_bank = ("spillover", "spillover_error", "starts_cascade", "warnings")
+    by_bank = ("spillover", "spillover_error", "starts_cascade", "status_if_failed", "warnings")
     has_notes = {"banks_in_table", "warnings"} <= result.attrs.keys()
     has_totals = holds(result, ("status", "final_liquidated"))
     return has_notes and has_totals and _has_banks(result, *by_bank)

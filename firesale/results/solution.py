@@ -39,7 +39,7 @@ class Solution:
     status: str
     history: History
     residuals: list[float]
-    value: float  # ⟨m₀, u(0)⟩
+    value: float  # the mean payoff at the prices that come about; in equilibrium, ⟨m₀, u(0)⟩
     u: np.ndarray
     m: np.ndarray
     nu: np.ndarray

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 # The statuses whose numbers are an answer.
 SOLVED = ("equilibrium", "cascade")
+# The two outcomes that the status "cascade" stands for.
+SURPRISE, EXPECTED = "cascade by surprise (not an equilibrium)", "cascade in equilibrium"
 # How the warnings about tables start, in files from before `solver_warnings` was stored.
 _OF_TABLES = ("bank_table: ", "assets: ", "price_paths: ")
 
@@ -34,6 +36,27 @@ class RunWarning(NamedTuple):
     def within(self, context: str) -> "RunWarning":
         """If it comes from another solve than the one that is shown."""
         return self._replace(text=f"{context}, {self.text}")
+
+
+def outcome_of(status: str, is_equilibrium: Any) -> str:
+    """The status in the words in which any run is shown. `is_equilibrium` may be NaN."""
+    if status != "cascade" or is_equilibrium not in (0, 1):
+        return status
+    return EXPECTED if is_equilibrium else SURPRISE
+
+
+def outcomes_of(result: "xr.Dataset", name: str = "status") -> np.ndarray:
+    """For each entry of a variable of statuses, such as `status_before`."""
+    flag, flags = name.replace("status", "is_equilibrium"), np.array(np.nan)
+    if flag in result:
+        flags = result[flag].broadcast_like(result[name]).transpose(*result[name].dims).values
+    elif result.attrs.get("format_version") == 1:  # in which only Picard's cascades were foreseen
+        flags = np.array(result.attrs.get("scheme") == "paper")
+    return np.vectorize(outcome_of, [object])(result[name].values, flags)
+
+
+def follows_a_surprise(simulation: "xr.Dataset") -> bool:
+    return simulation.attrs.get("continuum_outcome") == SURPRISE
 
 
 def of_the_solver(found: Iterable[RunWarning]) -> list[RunWarning]:

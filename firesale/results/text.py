@@ -1,5 +1,6 @@
 """Results as a few lines of text."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
@@ -9,15 +10,19 @@ import xarray as xr
 
 from firesale.model.declarations import MODEL_NUMBERS, TABLES
 from firesale.model.parameters import Parameters
+from firesale.model.validation import counted
+from firesale.results.asset_moves import moves_by_cause
 from firesale.results.capital_text import (
     rescue_rows,
     spillover_rows,
 )
 from firesale.results.kinds import are_whole_spillovers, holds, is_whole_rescue, kind_of
+from firesale.results.status import SURPRISE, follows_a_surprise, outcomes_of
 from firesale.results.variables import BY_PATH, PATH_SERIES
 from firesale.schemes.grid import EDGES
 
 _RISKS = ("failure_probability", "failure_probability_alone")
+_GIVEN = ("given_t", "given_price")
 _SIMULATED = {"final_liquidated", "cascade_probability", "cascade_probability_error"}
 
 
@@ -58,7 +63,12 @@ def describe_result(result: xr.Dataset) -> str:
     rows[1:1] = [("read", line) for text in read for line in text.splitlines()]
     if kind == "rescue" and is_whole_rescue(result):
         rows = rescue_rows(result) + rows
-    return "\n".join(f"{name:<13}{text}" for name, text in rows)
+    return "\n".join(f"{name:<13}{printable(text)}" for name, text in rows)
+
+
+def printable(text: str) -> str:
+    """A name may hold a line break, or a code that a terminal would obey."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
 
 
 def _is_whole_run(result: xr.Dataset) -> bool:
@@ -73,7 +83,7 @@ def _is_whole_run(result: xr.Dataset) -> bool:
         dimensions |= {"asset_price_impact": ("asset", "t"), "asset_shock_weight": ("asset",)}
     if "price_paths" in result.attrs:
         dimensions |= dict.fromkeys(BY_PATH, ("path",)) | dict.fromkeys(PATH_SERIES, ("path", "t"))
-        dimensions["cascade_probability"] = ()
+        dimensions |= {"cascade_probability": ()} | dict.fromkeys(_GIVEN, ("path", "date"))
     settings = {"regulated", "horizon", "scheme", "n_t", "n_q", "n_x", "warnings", *EDGES}
     return (
         all(holds(result, [name], *over) for name, over in dimensions.items())
@@ -89,11 +99,8 @@ def _run(run: xr.Dataset) -> list[tuple[str, str]]:
     changed = [f"{name}={value:g}" for name, value in changed_parameters(a).items()]
     if not a["regulated"]:
         changed.append("regulated=false")
-    status = run.status.item()
-    if status == "cascade" and run.get("is_equilibrium", False):
-        status += ", in equilibrium,"
     rows = [
-        ("status", f"{status} after {run.residual.size} iterations"),
+        ("status", f"{outcomes_of(run).item()} after {counted(run.residual.size, 'iteration')}"),
         ("parameters", ", ".join(changed) or "the defaults (the paper's scenario 2)"),
     ]
     warnings = [("warning", line) for line in a["warnings"].splitlines()]
@@ -108,7 +115,7 @@ def _run(run: xr.Dataset) -> list[tuple[str, str]]:
         rows.append(("exploitable", f"a best response would gain {run.exploitability:.2g}"))
     if a.get("bank_table"):
         price = f"liquidating all holdings would lower the price by {run.full_sale_impact:.1%}"
-        rows.append(("table", f"{run.sizes['bank']} banks; {price}"))
+        rows.append(("table", f"{counted(run.sizes['bank'], 'bank')}; {price}"))
     if run.get("opening_share", 0) > 0:
         knock_on = run.opening_share - run.direct_share
         rows.append(
@@ -147,18 +154,18 @@ def _worst_paths(run: xr.Dataset) -> list[str]:
             f"{path.path_liquidated:.4g} liquidated, price impact {path.path_price_impact:.3g}"
             + (f", cascade from t = {crash:.3g}" if crash.notnull() else "")
         )
-    return lines + ([f"and {order.size - 5} more, with lower losses"] if order.size > 5 else [])
+    return lines + ([f"and {order.size - 5} more, with fewer failures"] if order.size > 5 else [])
 
 
 def _hardest_hit_assets(run: xr.Dataset) -> list[str]:
-    impacts = run.asset_price_impact.values[:, -1]
-    shocks = 0.0 - run.attrs["shock"] * run.asset_shock_weight.values
-    order = np.argsort(impacts, kind="stable")
-    lines = [
-        f"{impacts[n]:+7.2%} by banks, {shocks[n]:+7.2%} by the shock  {run.asset.values[n]}"
-        for n in order[:5]
-    ]
-    return lines + ([f"and {order.size - 5} more, with less impact"] if order.size > 5 else [])
+    moves = moves_by_cause(run)
+    totals = sum(moves.values(), np.zeros(run.sizes["asset"]))
+    order, lines = np.argsort(totals, kind="stable"), []
+    for n in order[:5]:
+        parts = ", ".join(f"{each[n]:+7.2%} by {cause}" for cause, each in moves.items())
+        lines.append(f"{totals[n]:+7.2%} in all: {parts}  {run.asset.values[n]}")
+    lines += [f"and {order.size - 5} more, with a smaller fall"] if order.size > 5 else []
+    return lines + (["these are means over the paths"] if run.sizes.get("path", 0) > 1 else [])
 
 
 def _riskiest_banks(run: xr.Dataset) -> list[str]:
@@ -185,16 +192,17 @@ def _simulation(result: xr.Dataset) -> list[tuple[str, str]]:
     low, high = final.quantile([0.05, 0.95]).values
     cascades = f"{result.cascade_probability:.1%} ± {result.cascade_probability_error:.1%}"
     return [
-        ("simulation", f"{final.size} repetitions, banks={result.attrs['banks']}"),
+        ("simulation", f"{counted(final.size, 'repetition')}, banks={result.attrs['banks']}"),
         ("liquidated", f"mean {final.mean():.4g}; 90% of repetitions from {low:.4g} to {high:.4g}"),
         ("cascades", f"in {cascades} of repetitions"),
+        *([("policy", f"that of a {SURPRISE}")] if follows_a_surprise(result) else []),
         *(("warning", line) for line in result.attrs["warnings"].splitlines()),
     ]
 
 
 def _cube(cube: xr.Dataset) -> list[tuple[str, str]]:
-    counts = Counter(status or "masked" for status in cube.status.values.ravel().tolist())
-    rows = [("sweep", f"{cube.status.size} points")]
+    counts = Counter(status or "masked" for status in outcomes_of(cube).ravel().tolist())
+    rows = [("sweep", counted(cube.status.size, "point"))]
     for name, axis in cube.status.coords.items():
         values = np.unique(axis.values)
         ends = (
@@ -214,5 +222,5 @@ def _cube(cube: xr.Dataset) -> list[tuple[str, str]]:
     if "final_liquidated" in cube and (shares := cube.final_liquidated).notnull().any():
         rows.append(("liquidated", f"{shares.min():.4g} to {shares.max():.4g}"))
     if "warnings" in cube:
-        rows.append(("warnings", f"at {int((cube.warnings != '').sum())} points"))
+        rows.append(("warnings", f"at {counted(int((cube.warnings != '').sum()), 'point')}"))
     return rows

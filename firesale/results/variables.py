@@ -41,7 +41,7 @@ LABELS = {
     "q": ("inventory of a bank", "assets"),
     "x": ("equity of a bank", "money"),
     "iteration": ("number of the fixed-point iteration", "1"),
-    "u": ("value function", "money"),
+    "u": ("value function, at the prices that banks expect", "money"),
     "m": ("density of active banks", "1 / (assets money)"),
     "nu": ("optimal trading rate", "assets / time"),
     "residual": ("change over one iteration, in the scheme's own measure", "1"),
@@ -55,7 +55,7 @@ LABELS = {
     "cascade_size": ("share of banks liquidated in that window", "1"),
     "cycle_earliest": ("earliest time of the crash where the iteration cycles", "time"),
     "cycle_latest": ("latest time of the crash where the iteration cycles, or the horizon", "time"),
-    "value": ("mean of the value function at time 0", "money"),
+    "value": ("mean payoff of banks at the prices that come about", "money"),
     "cut_share": ("share of the initial Gaussian outside the acceptance region", "1"),
     "grid_error": ("bound on the discretisation error of the final liquidated share", "1"),
     "cascade_time_error": ("bound on the discretisation error of cascade_time", "time"),
@@ -112,16 +112,20 @@ LABELS = {
     "failure_probability_before": ("probability that the bank fails without the rescue", "1"),
     "liquidated_before": ("share of banks liquidated by the horizon without the rescue", "1"),
     "status_before": ("status without the rescue", "1"),
+    "is_equilibrium_before": ("whether status_before is that of an equilibrium", "1"),
     "budget": ("capital added to all banks together", "currency of the table"),
     "targeted_liquidated": ("share liquidated with the best split found of the budget", "1"),
     "targeted_status": ("status with the best split found of the budget", "1"),
+    "targeted_is_equilibrium": ("whether targeted_status is that of an equilibrium", "1"),
     "uniform_liquidated": ("share liquidated with the budget in the same ratio for all", "1"),
     "uniform_status": ("status with the budget in the same ratio for all", "1"),
+    "uniform_is_equilibrium": ("whether uniform_status is that of an equilibrium", "1"),
     # Spillovers
     "spillover": ("rise in the share liquidated of all other banks if it fails at time 0", "1"),
     "spillover_error": ("bound on the discretisation error of spillover", "1"),
     "starts_cascade": ("whether its failure at time 0 brings a cascade where there was none", "1"),
     "status_if_failed": ("status of the system if the bank fails at time 0", "1"),
+    "is_equilibrium_if_failed": ("whether status_if_failed is that of an equilibrium", "1"),
     "bank_row": ("place of the bank in the table, from 0", "1"),
     # Closed form
     "dq": ("grid spacing in inventory", "assets"),
@@ -156,6 +160,7 @@ LABELS = {
         "where cascades or excess failures lie: above or below; empty if no onset",
         "1",
     ),
+    "cause": ("what ends the safe side: collapse, threshold, target or picard", "1"),
     # Batches
     "run_id": ("name of the run's file", "1"),
     "sample": ("place in the runs' series, laid end to end", "1"),
@@ -163,6 +168,13 @@ LABELS = {
     "times": ("number of the run's entries along `sample`", "1"),
 }
 LABELS |= {name: (entry.long_name, entry.units) for name, entry in (DECLARED | SERIES).items()}
+STATUSES = {
+    "picard_outcome",
+    "unsafe_side",
+    "cause",
+    *(name for name in LABELS if "status" in name),
+}
+_ANY_STATUS = np.array("not_converged").dtype
 
 
 def label_of(name: str) -> dict[str, str]:
@@ -171,10 +183,16 @@ def label_of(name: str) -> dict[str, str]:
     return {"long_name": long_name, "units": units}
 
 
+def acting_as(name: str, others: Mapping[str, Any]) -> str:
+    """If one of its two parts is set, α is only the other."""
+    free = [part for part in ("alpha_active", "alpha_liq") if others.get(part) is None]
+    return free[0] if name == "alpha" and len(free) == 1 else name
+
+
 def label_of_parameter(name: str, others: Mapping[str, Any]) -> dict[str, str]:
     """With `assets`, their depths have the unit of a price impact, and α has none."""
     is_factor = others.get("assets") and name.startswith("alpha")
-    return label_of(name) | ({"units": "1"} if is_factor else {})
+    return label_of(acting_as(name, others)) | ({"units": "1"} if is_factor else {})
 
 
 def text_encoding(name: object) -> dict[str, str]:
@@ -182,9 +200,16 @@ def text_encoding(name: object) -> dict[str, str]:
     return {"dtype": "S1", "char_dim_name": f"{name}_length"}
 
 
+def wide_enough(name: object, text: np.ndarray) -> np.ndarray:
+    """A status has room for any other, so that none is cut where it is put in this one's place."""
+    return text.astype(np.promote_types(text.dtype, _ANY_STATUS)) if name in STATUSES else text
+
+
 def _variable(name: str, dimensions: tuple[str, ...], values: Any) -> tuple[Any, ...]:
     array = np.asarray(values)
-    return dimensions, array, label_of(name), text_encoding(name) if array.dtype.kind == "U" else {}
+    if array.dtype.kind != "U":
+        return dimensions, array, label_of(name), {}
+    return dimensions, wide_enough(name, array), label_of(name), text_encoding(name)
 
 
 def labelled(dimensions: tuple[str, ...], arrays: Mapping[str, Any]) -> dict[str, Any]:

@@ -13,14 +13,19 @@ from firesale.model.validation import validate
 from firesale.results.contents import attributes_of, cascade_of
 from firesale.results.paths import path_results
 from firesale.results.recorded import parameters_of
-from firesale.results.status import SOLVED, RunWarning, warning_attributes, with_warnings_issued
+from firesale.results.status import (
+    SOLVED,
+    RunWarning,
+    outcomes_of,
+    warning_attributes,
+    with_warnings_issued,
+)
 from firesale.results.variables import coordinates, labelled
 from firesale.simulation.experiment import Experiment
 from firesale.simulation.settings import SimulationSettings
 from firesale.simulation.systems import DEVIATIONS, Simulated
 
 FEWEST_SNAPSHOTS = 5
-TABLE_REPETITIONS = 1000  # one repetition of a few banks says little
 
 
 def simulate(
@@ -86,7 +91,7 @@ def simulate_quietly(run: xr.Dataset, settings: SimulationSettings) -> xr.Datase
     p, intervals = parameters_of(run), run.sizes["t"] - 1
     settings.check(p)
     count = None if settings.banks == "table" else settings.banks
-    repetitions = settings.repetitions or (None if count else TABLE_REPETITIONS)
+    repetitions = settings.systems()
     stride = math.ceil(max(settings.steps, 1 / p.cascade_window) / intervals)
     pairs = min(settings.deviators, count or 0)
 
@@ -125,6 +130,7 @@ def simulate_quietly(run: xr.Dataset, settings: SimulationSettings) -> xr.Datase
         "repetitions": repetitions,
     }
     used |= {"continuum_liquidated": float(run.liquidated[-1])}
+    used |= {"continuum_outcome": outcomes_of(run).item()}
     used |= warning_attributes(list(map(RunWarning, messages)))
     used |= {f"{name}_read": run.attrs.get(f"{name}_read") for name in TABLES}
     return xr.Dataset(

@@ -6,6 +6,7 @@ import numpy as np
 
 from firesale.equilibrium.iteration import StallDetector
 from firesale.model.cascade import worst_window
+from firesale.model.dynamics import coefficients_of, payoff_factor, requirement
 from firesale.model.parameters import Parameters
 from firesale.model.series import History, price_impact
 from firesale.results.solution import Solution
@@ -49,6 +50,7 @@ def solve_paper(p: Parameters, grid: Grid) -> Solution:
     converged = outcome == "converged"
     if converged:
         status = "cascade" if solution.history.window.is_cascade(p) else "equilibrium"
+        solution = replace(solution, value=_mean(iterate, 0, iterate.u[0]))
     solution = replace(
         solution, status=status, is_equilibrium=converged, picard_outcome=outcome, residuals=errors
     )
@@ -72,7 +74,7 @@ def _solution_of(iterate: Iterate) -> Solution:
         stock=record["stock"][None],
         window=worst_window(grid.t, liquidated, p),
     )
-    kept, cell = grid.snapshot_steps(p.snapshots), grid.dq * grid.dx
+    kept = grid.snapshot_steps(p.snapshots)
     u, m = iterate.u[kept], iterate.m
     with np.errstate(all="ignore"):
         nu = np.gradient(u, grid.dq, axis=2) / (2 * p.kappa * np.gradient(u, grid.dx, axis=1))
@@ -82,7 +84,7 @@ def _solution_of(iterate: Iterate) -> Solution:
         status="not_converged",
         history=history,
         residuals=[],
-        value=float((m[0] * iterate.u[0]).sum() * cell),
+        value=_payoff(iterate, history),
         u=u.swapaxes(1, 2),
         m=m[kept].astype(float).swapaxes(1, 2),
         nu=nu.swapaxes(1, 2),
@@ -91,6 +93,18 @@ def _solution_of(iterate: Iterate) -> Solution:
             "min_density": float(record["least_density"].min()),
         },
     )
+
+
+def _mean(iterate: Iterate, step: int, field: np.ndarray) -> float:
+    return float((iterate.m[step] * field).sum() * iterate.grid.dq * iterate.grid.dx)
+
+
+def _payoff(iterate: Iterate, history: History) -> float:
+    """At the prices that came about. The banks that fail in a step count with their mean q."""
+    model, t, failed = coefficients_of(iterate.p), iterate.grid.t, np.diff(history.liquidated)
+    held = np.diff(history.seized[0]) / np.where(failed, failed, 1)
+    on_failure = payoff_factor(model, (t[1:] + t[:-1]) / 2) * requirement(model, held) * failed
+    return _mean(iterate, -1, iterate.u[-1]) + float(on_failure.sum())
 
 
 class CycleDetector:

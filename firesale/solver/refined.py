@@ -13,6 +13,7 @@ from firesale.equilibrium.outcome import Outcome
 from firesale.error_control.bounds import bank_errors, errors_of, path_errors
 from firesale.error_control.diagnostics import blow_up_warning, refinement_warnings
 from firesale.error_control.refinement import refine
+from firesale.model.dynamics import coefficients_of
 from firesale.model.parameters import Parameters
 from firesale.model.series import History, mean_history
 from firesale.results.solution import Level, Solution, TreePolicy
@@ -82,7 +83,7 @@ def _solution_of(
         status=finest.reported_status if is_known else "not_converged",
         history=history,
         residuals=finest.residuals,
-        value=response.value,
+        value=response.value if finest.is_equilibrium else response.payoff(coefficients_of(p)),
         u=u,
         m=m,
         nu=nu,

@@ -8,6 +8,7 @@ from firesale.equilibrium.budget import budget_of
 from firesale.model.bank_table import is_in_money
 from firesale.model.parameters import Parameters
 from firesale.model.series import asset_price_impact
+from firesale.model.validation import counted
 from firesale.results.contents import Contents, contents_of
 from firesale.results.inputs import input_warnings, limits_of_table
 from firesale.results.solution import Solution
@@ -47,7 +48,8 @@ def solve(**parameters: Any) -> "xr.Dataset":
         `units`, and the attributes hold the parameters.
 
         Check `status` and `is_equilibrium` before you use a run. Its status
-        is "equilibrium", "cascade", "not_converged" or "diverged".
+        is "equilibrium", "cascade", "not_converged" or "diverged". A cascade
+        that is no equilibrium is a surprise, which banks did not foresee.
 
     Raises
     ------
@@ -130,8 +132,8 @@ def _unsolved_warning(p: Parameters, solution: Solution) -> str:
     tolerance = solution.tolerance or p.stopping_tolerance
     if tolerance < residual < np.inf:
         status += (
-            f" after {len(solution.residuals)} iterations, with residual {residual:.2g} against "
-            f"tolerance={tolerance:.2g}"
+            f" after {counted(len(solution.residuals), 'iteration')}, with residual "
+            f"{residual:.2g} against tolerance={tolerance:.2g}"
         )
     gain = solution.diagnostics.get("exploitability", np.nan)
     distance = f", and their exploitability is {gain:.2g}" if np.isfinite(gain) else ""

@@ -2,23 +2,19 @@
 
 import csv
 import os
-from collections.abc import Iterable
+import re
+from typing import Any
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
+from firesale.results.status import outcomes_of
 from firesale.storage.atomic import write_bytes
+from firesale.storage.suffixes import check_suffix
 
 _OVER_TIME = ["t", "t_fraction"]
-
-
-def _inert(names: Iterable[str]) -> list[str]:
-    """A spreadsheet would run a name that starts like a formula."""
-    return [f"'{name}" if name.startswith(tuple("=+-@\t\r")) else str(name) for name in names]
-
-
-def _save(path: str | os.PathLike[str], text: str) -> None:
-    """Excel needs a byte-order mark to read anything but ASCII rightly."""
-    write_bytes(path, text.encode("ascii" if text.isascii() else "utf-8-sig"))
+_FORMULA = re.compile(r"^(?=\s*[=+@-]|[\t\r])|(?<=;)(?=[=+@-])")
 
 
 def save_point_table(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
@@ -26,16 +22,40 @@ def save_point_table(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
     points = dataset.drop_dims([*_OVER_TIME, "bank", "asset", "path", "iteration"], errors="ignore")
     points = points.drop_vars("solver_warnings", errors="ignore")  # a reader has their text
     order = next(iter(points.data_vars.values())).dims
-    if "label" in points.coords:
-        points = points.assign_coords(label=("point", _inert(points.label.values)))
-    _save(path, points.to_dataframe(order).to_csv(lineterminator="\n"))
+    _save(_with_outcome(points, dataset).to_dataframe(order).reset_index(), path, csv.QUOTE_MINIMAL)
 
 
 def save_bank_table(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """One row for each bank and point."""
     result = result.drop_dims("asset", errors="ignore").drop_vars("bank_group", errors="ignore")
     by_bank = result[[name for name in result.data_vars if "bank" in result[name].dims]]
-    names = _inert(by_bank.bank.values)
-    frame = by_bank.drop_vars("bank").to_dataframe(result.failure_probability.dims).reset_index()
-    frame["bank"] = [names[place] for place in frame["bank"]]
-    _save(path, frame.to_csv(index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC))
+    names = by_bank.bank.values  # which may repeat, and so cannot index the rows
+    by_bank = _with_outcome(by_bank.drop_vars("bank"), result)
+    frame = by_bank.to_dataframe(result.failure_probability.dims).reset_index()
+    _save(frame.assign(bank=names[frame["bank"]]), path, csv.QUOTE_NONNUMERIC)
+
+
+def _with_outcome(table: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
+    """So that no row of a surprise passes for an equilibrium."""
+    if "status" not in result or "repetition" in result.dims:
+        return table
+    return table.assign(outcome=(result.status.dims, outcomes_of(result)))
+
+
+def _save(frame: pd.DataFrame, path: str | os.PathLike[str], quoting: int) -> None:
+    """Every cell of every table passes here. Excel needs a byte-order mark for all but ASCII."""
+    check_suffix(path, "CSV")
+    for name in frame.select_dtypes(exclude="number"):
+        frame[name] = frame[name].map(_inert)
+    text = frame.to_csv(index=False, lineterminator="\n", quoting=quoting)
+    write_bytes(path, text.encode("ascii" if text.isascii() else "utf-8-sig"))
+
+
+def _inert(cell: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula. R knows truth only in capitals.
+
+    Where it splits rows at semicolons, it would also run what follows one.
+    """
+    if isinstance(cell, bool | np.bool_):
+        return str(cell).upper()
+    return _FORMULA.sub("'", cell) if isinstance(cell, str) else cell

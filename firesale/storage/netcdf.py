@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from firesale.results.variables import text_encoding
+from firesale.results.variables import STATUSES, text_encoding, wide_enough
 from firesale.storage.atomic import clear_abandoned, write_bytes
 from firesale.storage.raw_netcdf import open_raw, written
+from firesale.storage.suffixes import check_suffix
 from firesale.storage.whereabouts import note_runs_folder, remember
 from firesale.version import FORMAT_VERSION
 
@@ -24,7 +25,8 @@ def save(dataset: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> No
         A run or any other result. You may have cut, masked or joined it.
     path : str or path
         The file to write. A file of that name is replaced, and missing
-        folders are made.
+        folders are made. A name that promises another format, such as
+        `run.xlsx`, is refused.
 
     Returns
     -------
@@ -39,6 +41,7 @@ def save(dataset: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> No
     share of banks liquidated so far
     """
     target = Path(path)
+    check_suffix(target, "NetCDF")
     if isinstance(dataset, xr.DataArray):
         dataset = dataset.to_dataset(name="values" if dataset.name is None else dataset.name)
     content = encode(note_runs_folder(dataset, target))
@@ -95,7 +98,7 @@ def _with_whole_text(dataset: xr.Dataset) -> xr.Dataset:
             values = variable.values
             if masked_text:
                 values = np.where(variable.isnull().values, "", values)
-            text = np.array(values.tolist(), str).reshape(values.shape)
+            text = wide_enough(name, np.array(values.tolist(), str).reshape(values.shape))
             dataset[name] = xr.Variable(variable.dims, text, variable.attrs, text_encoding(name))
     return dataset
 
@@ -133,6 +136,8 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
         dataset = xr.open_dataset(xr.backends.NetCDF4DataStore(file, lock=False)).load()
         dataset.set_close(None)
     dataset = _with_whole_text(dataset.drop_encoding())
+    for name in STATUSES & dataset.keys():  # Zarr would cut characters to the first run's width
+        dataset[name].encoding = {}
     dataset.encoding["source"] = str(Path(path).absolute())
     remember(dataset)
     return dataset

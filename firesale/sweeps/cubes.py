@@ -11,7 +11,7 @@ import xarray as xr
 from firesale.model.declarations import MODEL_NUMBERS, NAMES, TABLES
 from firesale.model.parameters import GAUSSIAN, Parameters
 from firesale.model.series import SERIES
-from firesale.model.validation import unknown_name
+from firesale.model.validation import counted, unknown_name
 from firesale.results.contents import attributes_of
 from firesale.results.kinds import Kind
 from firesale.results.variables import coordinates, label_of_parameter, labelled
@@ -36,7 +36,7 @@ def stack_points(
         axes[name][2]["scale"] = "log"
     notes = {"parameters": json.dumps(shared, sort_keys=True), "design": design.kind}
     for name in design.values:
-        axes[name][2].update(label_of_parameter(name, shared))
+        axes[name][2].update(label_of_parameter(name, {**shared, **design.values}))
     return xr.Dataset(labelled(tuple(sizes), columns), axes, attributes_of(kind, notes))
 
 
@@ -168,7 +168,7 @@ def join(runs: Iterable[xr.Dataset], *axes: str) -> xr.Dataset:
     places = [tuple(point.values()) for point in points_of(values)]
     if not axes or not len(summaries) == len(by_place) == len(places):
         raise ValueError(
-            f"the {len(summaries)} runs are not one for each combination of "
+            f"{counted(len(summaries), 'run')} cannot be one for each combination of "
             f"{' and '.join(axes) or 'any parameters'}: name the axes that tell them apart"
         )
     shared = {

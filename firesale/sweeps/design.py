@@ -28,6 +28,10 @@ class Design(NamedTuple):
             return {name: len(values) for name, values in self.columns}
         return {"point": len(self.columns[0][1])}
 
+    def __str__(self) -> str:
+        """Without the labels, since Snakemake's report puts this into a script as it stands."""
+        return f"{self.kind} over {', '.join(self.values)}"
+
     def points(self) -> list[dict[str, Any]]:
         """A grid's run through its last axis fastest. A point may leave a parameter unset."""
         if self.kind == "grid":

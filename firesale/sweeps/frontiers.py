@@ -33,13 +33,17 @@ def build_frontier(
         numbers = [search["value"], *search.get("bracket", [None, None]), search.get("grid_error")]
         texts = {
             "unsafe_side": search.get("unsafe_side", ""),
+            "cause": search.get("cause", ""),
             "warnings": " | ".join(search["warnings"]),
         }
         picard = {name: value for name, value in search.items() if name.startswith("picard_")}
         return dict(zip(names, np.array(numbers, float), strict=True)) | texts | picard
 
     frontier = stack_points("frontier", design, [row(search) for search in found], shared)
+    given = {**shared, **design.values, parameter: True}
+    for name in design.values:
+        frontier[name].attrs |= label_of_parameter(name, given)
     for name, long_name in names.items():
-        frontier[name].attrs = label_of_parameter(parameter, shared) | {"long_name": long_name}
+        frontier[name].attrs = label_of_parameter(parameter, given) | {"long_name": long_name}
     frontier.attrs |= {"parameter": parameter} | ({} if target is None else {"target": target})
     return frontier

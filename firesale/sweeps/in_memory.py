@@ -83,7 +83,8 @@ def sweep(
     messages = list(checked.points.warnings) if checked.points else []
     messages += dict.fromkeys(warning.text for p in models for warning in input_warnings(p))
     if flagged := cube.warnings.values[has_solver_warning(cube)].tolist():
-        messages.append(f"{len(flagged)} of {len(models)} points have warnings: {flagged[0]}")
+        which = f"{len(flagged)} of {len(models)} points have" if models[1:] else "the point has"
+        messages.append(f"{which} warnings: {flagged[0]}")
     for message in messages:
         warnings.warn(message, AccuracyWarning, stacklevel=2)
     return cube

@@ -84,6 +84,7 @@ def test_choose_slide_hover_and_click(plan, browser):
     run = eval(text_of(browser, "#code"), {"firesale": firesale})
     assert [run.attrs[name] for name in ("alpha", "mean_x", "max_iterations")] == [2, 45, 100]
     assert f"cascade_time = {float(run.cascade_time):.6g}" in text_of(browser, ".hover")
+    assert "cascade by surprise (not an equilibrium)" in text_of(browser, "#point")
     drawn = browser.execute_script("return seriesPlots[0].source.data.y")
     np.testing.assert_allclose(drawn, run.liquidated, atol=2e-5)
 

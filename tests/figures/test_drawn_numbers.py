@@ -7,6 +7,7 @@ from support import EBA, STRESS, solved, stressed, three_banks, with_assets
 import firesale
 from firesale.figures.capital import rescue_figure
 from firesale.figures.stress_test import losses, ranking
+from firesale.results.text import describe_result
 
 pytestmark = pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
 
@@ -93,3 +94,24 @@ def test_a_run_over_time_draws_its_own_series():
     drawn = [each.get_xydata().T for axes in firesale.plot(run).axes for each in axes.lines]
     for name in ("liquidated", "intensity", "inventory", "equity"):
         assert any(np.array_equal(points, [run.t, run[name]]) for points in drawn), name
+
+
+def test_the_whole_fall_has_the_part_of_the_path_and_of_the_trend():
+    rows = [
+        {"path": "mild", "probability": 0.75, "t": 0.5, "price": -0.02, "loans": 0.01},
+        {"path": "deep", "probability": 0.25, "t": 2, "price": -0.3, "loans": -0.04},
+    ]
+    run = with_assets(price_paths=rows, shock=0.01, mu_ex=-0.005, accuracy=0.1)
+    falls, *_ = firesale.plot(run).axes
+    shown, names = run.sel(asset=rows_of(falls)), rows_of(falls)
+    by_path = np.array([{"bonds": 0.0525, "loans": -0.0025, "shares": 0}[name] for name in names])
+    np.testing.assert_allclose(
+        np.diff(bars(falls, "the price path"), axis=0)[0], by_path, atol=1e-12
+    )
+    whole = by_path + 0.01 * shown.asset_shock_weight + 0.005 - shown.asset_price_impact[:, -1]
+    assert names[0] == "bonds" and bars(falls, "added by fire sales")[1, 0] == pytest.approx(
+        whole[0]
+    )
+    assert falls.texts[0].get_text().startswith(f"{whole[0]:.2%} ")
+    text = " ".join(describe_result(run).split())
+    assert f"{-whole[0]:.2%} in all" in text and "-5.25% by the path, -0.50% by the trend" in text

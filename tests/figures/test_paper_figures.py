@@ -107,6 +107,22 @@ def test_better_resolution_lowers_the_intensity(name, before, after):
         assert np.trapezoid(intensity, t) == pytest.approx(failures, rel=0.03)
 
 
+def test_with_a_steeper_trend_only_scenario_2_has_a_spike():
+    _, cases = paper.FIGURES["steeper_trend"]
+    figure = DRAWINGS["steeper_trend"]({role: solved_roughly(**x) for role, x in cases.items()})
+    expected = [(0.62, 2.7, 0.88), (0.125, 0.84, 1), (0.25, 0.81, 1)]
+    for axes, values in zip(figure.axes, expected, strict=True):
+        t, intensity = line(axes, "the paper's scheme")
+        found = np.trapezoid(intensity, t), intensity.max(), t[intensity.argmax()]
+        assert found == pytest.approx(values, rel=0.01)
+
+
+@pytest.mark.slow
+def test_with_a_steeper_trend_picard_fails_well_short_of_the_onset():
+    assert solved_roughly(mu_ex=-5.6, alpha=1.05, scheme="paper").picard_outcome == "blown_up"
+    assert firesale.onset("alpha", mu_ex=-5.6).value == pytest.approx(1.3, rel=0.01)
+
+
 def test_each_remedy_turns_the_cascade_into_fewer_failures():
     for axes, none in zip(drawn("remedies").axes, (45, 1.5, 0), strict=True):
         doses, failures = line(axes, "equilibrium")

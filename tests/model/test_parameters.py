@@ -68,3 +68,9 @@ def test_worst_window_may_start_between_the_times_given():
     t, liquidated = np.array([0, 0.5, 0.504, 0.505, 1]), np.array([0, 0.1, 0.1, 0.4, 0.4])
     window = worst_window(t, liquidated, parse_parameters({}))
     assert window == pytest.approx((0.495, 0.301))
+
+
+@pytest.mark.parametrize("name", ["tax", "short_selling", "correlation", "delta", "leverage"])
+def test_only_a_near_miss_gets_a_suggestion(name):
+    with pytest.raises(ValueError, match=f"unknown name '{name}'; choose from alpha, "):
+        firesale.solve(**{name: 1})

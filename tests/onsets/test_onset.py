@@ -156,3 +156,16 @@ def test_the_reverse_stress_test_and_the_least_recapitalisation():
     least = firesale.onset("extra_capital", target=0.05, bank_table=EBA, **calm, shock=0.08)
     assert 0.049 < final(stressed(extra_capital=least.value)) <= 0.05
     assert firesale.onset("extra_capital", target=0.05, bank_table=EBA, **calm).value == 0
+
+
+@pytest.mark.parametrize(("mean_x", "cause"), [(48, "threshold"), (55, "collapse")])
+def test_an_onset_says_whether_it_moves_with_the_share_that_makes_a_cascade(mean_x, cause):
+    usual, lax = (firesale.onset("alpha", mean_x=mean_x, cascade_share=x) for x in (0.1, 0.15))
+    assert usual.cause == cause
+    moves = lax.value - usual.value > usual.grid_error + lax.grid_error
+    assert moves == (cause == "threshold")
+
+
+def test_a_target_is_the_cause_only_if_it_comes_before_the_cascade():
+    causes = [firesale.onset("alpha", mean_x=55, target=share).cause for share in (0.05, 0.9)]
+    assert causes == ["target", "collapse"]

@@ -75,6 +75,17 @@ def test_a_project_through_its_life(project):
     xr.testing.assert_identical(xr.load_dataset(CUBE), cube)
 
 
+@pytest.mark.slow
+def test_a_label_cannot_reach_the_script_of_the_report(project):
+    label = "</script><img src=x>"
+    Path("config.yaml").write_text(f"sweeps: {{s: {{points: [{{label: '{label}', alpha: 0}}]}}}}")
+    snakemake(project)
+    snakemake(project, "--report", "report.html")
+    report = Path("report.html").read_text()
+    assert "s.csv" in report and label not in report
+    assert pd.read_csv("results/sweeps/s.csv").label.item() == label
+
+
 def test_a_stress_test_gives_its_tables_and_figures(project):
     names = {"AT01": "=1+1", "AT02": "Crédit, S.A.", "BE03": "BE04"}
     pd.read_csv(EBA).replace({"bank": names}).to_csv("banks.csv", index=False)

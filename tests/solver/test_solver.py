@@ -154,3 +154,11 @@ def test_a_level_has_its_fields_again_when_the_next_runs_out_of_work():
     fixed = firesale.solve(resolution=run.resolution, tolerance=run.tolerance)
     for name in ("u", "m", "nu"):
         np.testing.assert_allclose(run[name], fixed[name], atol=1e-5)
+
+
+@pytest.mark.parametrize("model", [{}, {"regulated": False}, {"resolution": 2, "shock": 1}])
+def test_the_first_snapshot_is_the_initial_density_as_given(model):
+    run = solved(**model)
+    x = run.x + (run.attrs["shock"] - run.price_impact[0].item()) * run.q
+    given = np.exp(-((run.q - 5) ** 2) / 0.2 - (x - 60) ** 2 / 30) / (2 * np.pi * np.sqrt(1.5))
+    assert abs(run.m[0] - given).max() < 1e-3 * given.max()

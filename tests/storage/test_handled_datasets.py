@@ -115,3 +115,15 @@ def test_runs_join_into_a_cube():
     assert cube.liquidated.sel(mean_x=70, t=1) == final(runs[0]) and cube.attrs["kappa"] == 20
     with pytest.raises(ValueError, match="one for each combination of alpha and mean_x"):
         firesale.join([*runs, solved(**CASCADE)])
+
+
+@pytest.mark.filterwarnings("ignore:.*Zarr")  # whose format 3 has yet to settle its types of text
+@pytest.mark.parametrize("way", ["loaded", "solved", "opened by xarray"])
+def test_a_status_appended_to_a_zarr_store_stays_whole(project, way):
+    for n, run in enumerate([solved(**CASCADE), solved()]):
+        firesale.save(run, "run.nc")
+        runs = {"loaded": firesale.load("run.nc"), "solved": run.drop_encoding()}
+        runs["opened by xarray"] = xr.load_dataset("run.nc").drop_encoding()
+        added = runs[way][["status"]].expand_dims(case=[n])
+        added.to_zarr("runs.zarr", append_dim="case" if n else None, zarr_format=2)
+    assert xr.open_zarr("runs.zarr").status.values.tolist() == ["cascade", "equilibrium"]

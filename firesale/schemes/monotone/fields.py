@@ -6,7 +6,8 @@ import numpy as np
 
 from firesale.compiled.jit import entry_point
 from firesale.compiled.simd import WIDTH, broadcast, load, store
-from firesale.model.dynamics import liquidation_payoff
+from firesale.model.dynamics import boundary, liquidation_payoff
+from firesale.model.opening import opening_loss
 from firesale.schemes.monotone.interpolation import read_columns
 from firesale.schemes.monotone.lattice import GHOSTS, Lattice
 from firesale.schemes.monotone.population import Population
@@ -15,6 +16,8 @@ from firesale.schemes.monotone.steps import add_blend
 
 NEWTON_ITERATIONS = 8  # two or three reach rounding, unless the means lie off the grid
 MOST_TILT = 50.0  # of the exponent across the grid in one iteration, which then stays finite
+NARROWEST = 0.5  # standard deviation, in cells, of a Gaussian whose samples still have its moments
+LEAST_EXPONENT = -200.0  # exp() is slow where it underflows
 
 
 def stored_fields(
@@ -34,6 +37,8 @@ def stored_fields(
         _add_rates(banks, 0, policy, n, times[kept], tree.segments[n].probability, rates[kept])
 
     m = _masses(lattice, response.snapshots, x, inside)
+    if not banks.p.bank_table:
+        m[0] = _gaussian_masses(banks, q, x, inside)
     return u, _densities(m, q, x, moments), _rates_at(lattice, rates, distance, inside)
 
 
@@ -98,6 +103,21 @@ def _masses(lattice: Lattice, mass: np.ndarray, x: np.ndarray, inside: np.ndarra
     np.subtract(below.ravel()[1:], below.ravel()[:-1], out=masses.ravel()[1:])
     np.maximum(masses, 0.0, out=masses)
     masses *= live.astype(float)
+    return masses
+
+
+def _gaussian_masses(
+    banks: Population, q: np.ndarray, x: np.ndarray, inside: np.ndarray
+) -> np.ndarray:
+    """The banks after the opening, up to a factor. The lattice has only their moments."""
+    p, fall, column = banks.p, banks.opening.fall.item(), q[:, None]
+    var_q = max(p.var_q, (NARROWEST * (q[1] - q[0])) ** 2)
+    var_x = max(p.var_x, (NARROWEST * (x[1] - x[0])) ** 2)
+    before = x + fall * column
+    scores = (column - p.mean_q) ** 2 / var_q + (before - p.capital) ** 2 / var_x
+    needed = boundary(banks.patches[0].group.model, column) + opening_loss(column, p.shock, fall)
+    masses = np.exp(np.maximum(-scores / 2, LEAST_EXPONENT)) * (inside & (before > needed))
+    masses[[0, -1]] = masses[:, [0, -1]] = 0.0
     return masses
 
 

@@ -22,6 +22,7 @@ from firesale.compiled.simd import (
     total,
 )
 from firesale.model.cascade import Window, worst_window
+from firesale.model.dynamics import terminal_payoff
 from firesale.model.market import Market, pressure, stock_after
 from firesale.model.tree import ROOT
 from firesale.schemes.monotone.jumps import assets_caught, jump_mass
@@ -80,6 +81,7 @@ def follow_policy(
     fields = ForwardFields(now, last, banks.mix, banks.share, banks.largest_move)
     snapshots, kept = np.zeros(policy.snapshots.shape), banks.snapshots_on
     records, asset_records, absolute_masses, beyond = [], [], [], np.zeros(2)
+    final_excess = 0.0
 
     # The entries of both records, and the mass. Every branch starts from those of its fork.
     at_start = dict.fromkeys(tree.children[ROOT], (*banks.first_entry, banks.mass))
@@ -102,6 +104,7 @@ def follow_policy(
             below, above, absolute = _final_masses(banks.stack, now, banks.x_ranges)
             beyond += weight * below, weight * above
             absolute_masses.append(absolute)
+            final_excess += weight * _final_excess(banks, now) if banks.p.gamma else 0.0
 
     value = float(records[0]["equity"][0]) + policy.excess
     # The cubics that placed the banks have some negative weights.
@@ -114,7 +117,15 @@ def follow_policy(
             record["liquidated"] += banks.opening.share
             by_name.seized[:] += banks.opening.seized[:, None]
     found = records, asset_records, *windows, snapshots, beyond
-    return Response(tree, policy.expected, policy.parts, value, *found)
+    return Response(tree, policy.expected, policy.parts, value, final_excess, *found)
+
+
+def _final_excess(banks: Population, mass: np.ndarray) -> float:
+    """The mean of u − x at the horizon."""
+    return sum(
+        group.share * (own[1:] * terminal_payoff(group.model, lattice.columns[Q], 0.0)).sum()
+        for (group, _, _), lattice, own in zip(banks.patches, banks.lattices, mass, strict=True)
+    )
 
 
 @entry_point
@@ -200,7 +211,7 @@ def _measure(
 ) -> tuple[float, float]:
     """Add a group's part to an entry of the record. Return what it holds, and what was seized."""
     columns, rows, top = lattice.columns, lattice.rows, lattice.top
-    failed = seized = inventory = equity = lowest = highest = broadcast(0.0)
+    failed = seized = left = inventory = equity = lowest = highest = broadcast(0.0)
     for i in range(0, lattice.right + 1, WIDTH):
         banks = distance = broadcast(0.0)
         for j in range(1, top + 1):
@@ -209,10 +220,12 @@ def _measure(
         store(sums, (0, i), banks)
         q, fallen = load(columns, (Q, i)), load(mass, (0, i))
         failed, seized, inventory = failed + fallen, seized + fallen * q, inventory + banks * q
-        equity += distance + banks * load(columns, (BASE, i))
+        base = load(columns, (BASE, i))
+        equity, left = equity + distance + banks * base, left + fallen * base
         lowest, highest = lowest + load(mass, (1, i)), highest + load(mass, (top, i))
     entry["liquidated"] += share * total(failed)
     entry["equity"] += share * total(equity)
+    entry["left"] += share * total(left)
     entry["q_min"] += abs(sums[0, GHOSTS]) / groups
     entry["q_max"] += abs(sums[0, lattice.right]) / groups
     entry["x_min"] += 0.0 if lattice.bounded else total(lowest) / groups
@@ -286,7 +299,7 @@ def forward_pass(
         # Step the banks.
         slot, entry = _interpolated(course.slots, position), record[n]
         entry["t"], entry["liquidated"], entry["equity"], entry["capped"] = time, 0.0, 0.0, 0.0
-        entry["q_min"] = entry["q_max"] = entry["x_min"] = entry["x_max"] = 0.0
+        entry["left"] = entry["q_min"] = entry["q_max"] = entry["x_min"] = entry["x_max"] = 0.0
         for g in range(groups):
             lattice, share, new = lattice_at(stack, g), fields.share[g], last[g]
             if jumps:

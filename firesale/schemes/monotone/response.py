@@ -10,13 +10,15 @@ import numpy as np
 
 from firesale.model.assets import weighted
 from firesale.model.cascade import Window
+from firesale.model.dynamics import Coefficients, liquidation_payoff
 from firesale.model.parameters import Parameters
 from firesale.model.tree import Tree
 from firesale.schemes.grid import EDGES
 
 # What a forward pass notes at each step that it takes. An edge has the share of a group's banks
-# that are beside it, as a mean over the groups.
-RECORD = np.dtype([(name, np.float64) for name in ("t", "liquidated", "equity", "capped", *EDGES)])
+# that are beside it, as a mean over the groups. `left` is the equity that banks had as they failed.
+_NOTED = ("t", "liquidated", "equity", "left", "capped", *EDGES)
+RECORD = np.dtype([(name, np.float64) for name in _NOTED])
 
 
 class AssetRecord(NamedTuple):
@@ -53,7 +55,8 @@ class Response:
     tree: Tree
     expected: np.ndarray
     parts: np.ndarray
-    value: float  # the mean of u at the start
+    value: float  # the mean of u at the start, and so at the prices that banks expect
+    final_excess: float  # the mean of u − x at the horizon
     records: list[np.ndarray]  # by segment
     assets: list[AssetRecord]  # likewise
     windows: list[Window]  # the worst of each path, with the knock-on of the opening
@@ -87,6 +90,14 @@ class Response:
     def mean_final_by_asset(self, name: str) -> np.ndarray:
         finals = [getattr(self.assets[route[-1]], name)[:, -1] for route in self.tree.routes]
         return weighted(self.tree.probabilities, np.array(finals))
+
+    def payoff(self, model: Coefficients) -> float:
+        """What the mean bank gets at the prices that come about. In equilibrium it is `value`."""
+        on_failure = [
+            liquidation_payoff(model, (t[1:] + t[:-1]) / 2, np.diff(left)).sum()
+            for t, left in zip(self.recorded("t"), self.recorded("left"), strict=True)
+        ]
+        return self.mean_final("equity") + self.final_excess + self.mean(on_failure)
 
     @cached_property
     def liquidated_by_path(self) -> np.ndarray:

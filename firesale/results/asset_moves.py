@@ -1,0 +1,30 @@
+"""The move of each asset's price by the horizon, split by its causes."""
+
+import numpy as np
+import xarray as xr
+
+SHOCK, PATH, TREND, BANKS = "the shock", "the path", "the trend", "banks"
+
+
+def moves_by_cause(run: xr.Dataset) -> dict[str, np.ndarray]:
+    """They add up to the whole move. With several paths, each is a mean over them."""
+    horizon, weights = run.attrs["horizon"], run.asset_shock_weight.values
+    moves = {BANKS: run.asset_price_impact.values[:, -1]}
+    if "given_t" in run:
+        moves[PATH] = _path_moves(run, horizon)
+    if run.attrs["mu_ex"]:
+        moves[TREND] = np.full(weights.size, run.attrs["mu_ex"] * horizon)
+    return moves | {SHOCK: 0.0 - run.attrs["shock"] * weights}
+
+
+def _path_moves(run: xr.Dataset, horizon: float) -> np.ndarray:
+    """From the run's own variables, so that any of its assets may have been selected."""
+    prices = run.asset_shock_weight * run.given_price
+    if "given_asset_price" in run:
+        prices = run.given_asset_price.fillna(prices)
+    dates = run.given_t.fillna(np.inf).values
+    finals = [
+        [np.interp(horizon, t, own) for t, own in zip(dates, by_path, strict=True)]
+        for by_path in prices.fillna(0).transpose("asset", "path", "date").values
+    ]
+    return np.average(finals, axis=1, weights=run.path_probability.values) + 0.0
