@@ -72,7 +72,7 @@ def draw_map(
         axes, part.assign(status=part.status.where(~unfound, "")), across, up, picard=False
     )
     if (expected := outcomes_of(part) == EXPECTED).any() and not foresight:
-        crosses: dict[str, Any] = {"ms": 4, "mew": 0.8, "clip_on": False, "label": EXPECTED}
+        crosses: dict[str, Any] = {"ms": 7, "mew": 1.1, "clip_on": False, "label": EXPECTED}
         axes.plot(across[expected], up[expected], "k+", zorder=4, **crosses)
     mark_warnings(axes, part, across, up)
     axes.set(xlim=plane.x[[0, -1]], ylim=plane.y[[0, -1]])
@@ -83,7 +83,7 @@ def _crash_label(cube: xr.Dataset) -> str:
     if SURPRISE not in outcomes:
         return f"{'foreseen crash' if cube.attrs.get('foresight') else 'cascade'}: when it comes"
     unless = ", unless marked +" if EXPECTED in outcomes else ""
-    return f"when the cascade comes. It is a surprise,\nand not an equilibrium{unless}"
+    return f"cascade: when it comes\n(a surprise, not an equilibrium{unless})"
 
 
 def add_colour_bars(figure: Figure, axes: list[Axes], cube: xr.Dataset) -> None:

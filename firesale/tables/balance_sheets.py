@@ -21,6 +21,7 @@ AMOUNTS = ("equity", "holdings", "total_assets", "other_assets")
 COLUMNS = ("bank", *AMOUNTS)
 # Such tables are cut from wider data. `repeats` and `_without_markets` say which extras matter.
 BANKS = TableKind(of_others=None, of_groups=None)
+MOST_MISFITS = 0.02  # of the rows of a column of holdings: real filings have a few negative ones
 
 
 def read_banks(
@@ -179,5 +180,5 @@ def _without_markets(sheet: Sheet, others: Sequence[LeftOut], rest: np.ndarray |
 
 def _may_be_holdings(amounts: np.ndarray, rest: np.ndarray) -> bool:
     """Unlike a profit, a flag, or the numbers by which banks are registered."""
-    fits = not ((amounts < 0) | (amounts > (1 + ROUNDING) * rest)).any()
-    return fits and np.nansum(amounts) > ROUNDING * rest.sum()
+    misfits = (amounts < 0) | (amounts > (1 + ROUNDING) * rest)
+    return misfits.mean() <= MOST_MISFITS and np.nansum(amounts) > ROUNDING * rest.sum()

@@ -24,6 +24,7 @@ from firesale.tables.headers import Wanted
 from firesale.tables.reader import TableKind, read_table
 from firesale.tables.sheet import Sheet, key_of, text_of
 from firesale.tables.sources import File, fetch, names_a_file, read_sheet
+from firesale.tables.totals import names_a_total
 
 # Yearly volatilities: of bonds about 0.05, and of shares in a crisis 0.5. The first is a slip as
 # likely as not, and the second surely.
@@ -64,6 +65,10 @@ MARKETS = TableKind(
     of_others=f"hold numbers, but are left out; a market has {', '.join(COLUMNS[1:])}",
     of_groups="so all markets are read alike; if it changes what the numbers mean, convert them",
     has_defaults=True,
+    advice={"volatility": "give each asset's as a number"}
+    | dict.fromkeys(
+        ("depth", "daily_volume"), "give a depth or a volume, and leave the other empty"
+    ),
 )
 GivenAsset = tuple[str, str, Any]  # where an asset stands, its name and its market
 
@@ -138,6 +143,8 @@ def _checked(entries: list[GivenAsset], reading: Reading) -> Assets:
             raise ValueError(f"{place}: the name is missing; give that of its column of holdings")
         if key_of(name) in names:
             raise ValueError(f"{place}: it names the same column as {names[key_of(name)]!r} does")
+        if names_a_total(name) and len(entries) > 2:
+            raise ValueError(f"{place}: it would count the others' holdings twice; remove a total")
         names[key_of(name)] = name
         try:
             markets.append(

@@ -63,7 +63,7 @@ def _why_unread(cell: Any, is_merged: bool, has_default: bool) -> tuple[str, str
         return f"{shown} is not a finite number", advice
     is_missing = is_blank(cell) or str(cell).strip().casefold() in _PLACEHOLDERS
     cause = "the value is missing" if is_missing else f"{shown} is not a finite number"
-    return cause, "fill in a number, or remove the row"
+    return cause, "fill it in, or remove the row"
 
 
 def read_numbers(

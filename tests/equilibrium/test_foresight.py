@@ -104,3 +104,13 @@ def test_with_unwinding_and_with_a_table():
 def test_it_needs_a_limit():
     with pytest.raises(ValueError, match="foresight needs max_trading_rate"):
         firesale.solve(foresight=True)
+
+
+@pytest.mark.parametrize(("time", "before", "after"), [(0.5, -0.02, -19.94), (0.7, -0.27, -19.86)])
+def test_the_least_jump_passes_over_crashes_that_would_fulfil_themselves(time, before, after):
+    model = {"mean_x": 60, "max_trading_rate": 0.3, "accuracy": 0.05, "snapshots": 0}
+    assert final(solved(**model, alpha=4)) < 0.04
+    crash = [{"t": time, "price": before}, {"t": time + 1e-6, "price": after}]
+    run = solved_roughly(**model, alpha=0, price_paths=crash)
+    caused = 4 * (run.inventory.sel(t=[time, time + 0.01], method="nearest") - 5)
+    assert caused.values == pytest.approx([before, after], abs=0.1) and final(run) > 0.98

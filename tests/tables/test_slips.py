@@ -92,6 +92,7 @@ REFUSED = {
         lambda: markets(with_column(BONDS, "ccy", *["USD"] * 3), bank_table=in_euros()),
         r"assets: it is in \$, but",
     ),
+    "a total of markets": (lambda: markets(BONDS + "Total,9500,0.17"), "row 5.*holdings twice"),
     "too many assets": (
         lambda: markets(BONDS + "".join(f"a{n},1,0.1\n" for n in range(MOST_ASSETS))),
         "5,003 are more than the limit of 5,000",
