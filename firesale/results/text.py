@@ -63,10 +63,10 @@ def describe_result(result: xr.Dataset) -> str:
     rows[1:1] = [("read", line) for text in read for line in text.splitlines()]
     if kind == "rescue" and is_whole_rescue(result):
         rows = rescue_rows(result) + rows
-    return "\n".join(f"{name:<13}{printable(text)}" for name, text in rows)
+    return "\n".join(f"{name:<13}{_printable(text)}" for name, text in rows)
 
 
-def printable(text: str) -> str:
+def _printable(text: str) -> str:
     """A name may hold a line break, or a code that a terminal would obey."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
 

@@ -83,8 +83,8 @@ def _describe_tree(tree: Tree) -> str:
     ]
     shape = counted(len(tree.routes), "price path")
     shape += f" that first part at t = {min(forks):g}" if forks else ""
-    size = f"{len(tree.segments)} in number and {tree.length:.3g} times the horizon in length"
-    return f"{shape}; the segments are {size}"
+    length = tree.length * tree.horizon
+    return f"{shape}; {counted(len(tree.segments), 'segment')}, of summed length {length:.3g}"
 
 
 def _moves(paths: PricePaths, path: int) -> list[str]:

@@ -168,6 +168,7 @@ LABELS = {
     "times": ("number of the run's entries along `sample`", "1"),
 }
 LABELS |= {name: (entry.long_name, entry.units) for name, entry in (DECLARED | SERIES).items()}
+# The variables that hold one of a few short words.
 STATUSES = {
     "picard_outcome",
     "unsafe_side",

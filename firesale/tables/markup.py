@@ -91,7 +91,8 @@ def _units_by_style(styles: Element) -> dict[str, str]:
 
 def _unit_of_format(code: str) -> str:
     if named := re.search(r"\[\$([^]-]+)", code):  # as in [$€-407]
-        return currency_in(named[1]) or usual_sign(named[1].strip())
+        sign = named[1].strip()  # of which one such as NT$ must not pass for the dollar
+        return usual_sign(sign) if sign.endswith("$") else currency_in(sign) or usual_sign(sign)
     # After _ or * a sign is padding. In quotes or after a backslash it is mere text.
     shown = re.sub(r"\[.*?\]|[_*].", "", code)
     if "%" in shown:

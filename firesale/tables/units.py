@@ -16,14 +16,12 @@ _SIGNS = {
     "EUR": ["€"], "GBP": ["£"], "USD": ["$", "US$"], "JPY": ["¥", "￥"], "CNY": ["¥"], "INR": ["₹"],
     "HKD": ["HK$"], "CAD": ["CA$", "C$"], "AUD": ["AU$", "A$"], "BRL": ["R$"], "PLN": ["zł"],
     "CZK": ["Kč"], "HUF": ["Ft"], "RON": ["lei"], "CHF": ["CHF", "Fr."], "KRW": ["₩"], "RUB": ["₽"],
-    "SEK": ["SEK"], "NOK": ["NOK"], "DKK": ["DKK"],
+    "SGD": ["S$"], "NZD": ["NZ$"], "SEK": ["SEK"], "NOK": ["NOK"], "DKK": ["DKK"],
 }  # fmt: skip
 _CROWNS = {"SEK", "NOK", "DKK"}  # all of which are written "kr"
 _USUAL = {name: signs[0] for code, signs in _SIGNS.items() for name in (code, *signs)}
-_CURRENCY = re.compile(
-    rf"(?<![A-Z])(?:{'|'.join(_SIGNS)})(?![A-Z])|(?<![A-Za-z])[A-Z]{{1,2}}\$"
-    r"|\b(?:kr|zł|Kč|Ft)\b"
-)
+_DOLLARS = "|".join(re.escape(sign) for sign in _USUAL if sign[1:].endswith("$"))
+_CURRENCY = re.compile(rf"(?<![A-Z])(({'|'.join(_SIGNS)})(?![A-Z])|{_DOLLARS})|\b(kr|zł|Kč|Ft)\b")
 
 
 class Formatted(float):

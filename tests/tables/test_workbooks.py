@@ -102,7 +102,9 @@ def test_cells_that_are_refused(book, cell, value, number_format, message):
     ("formats", "is_one"),
     [
         (("[$$-409]0", "[$HK$-C04]0"), False),
+        (("[$$-409]0", "[$NT$-404]0"), False),
         (("[$$-409]0", '"US$"0'), True),
+        (("[$$-409]0", '0" M$"'), True),
         (("0 [$kr-41D]", "0 [$SEK]"), True),
         (("0 [$NOK]", "0 [$SEK]"), False),
     ],
