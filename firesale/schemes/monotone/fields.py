@@ -38,7 +38,7 @@ def stored_fields(
 
     m = _masses(lattice, response.snapshots, x, inside)
     if not banks.p.bank_table:
-        m[0] = _gaussian_masses(banks, q, x, inside)
+        m[0, 1:-1, 1:-1] = _gaussian_masses(banks, q, x, inside)[1:-1, 1:-1]
     return u, _densities(m, q, x, moments), _rates_at(lattice, rates, distance, inside)
 
 
@@ -113,12 +113,10 @@ def _gaussian_masses(
     p, fall, column = banks.p, banks.opening.fall.item(), q[:, None]
     var_q = max(p.var_q, (NARROWEST * (q[1] - q[0])) ** 2)
     var_x = max(p.var_x, (NARROWEST * (x[1] - x[0])) ** 2)
-    before = x + fall * column
-    scores = (column - p.mean_q) ** 2 / var_q + (before - p.capital) ** 2 / var_x
+    before = x + fall * column if fall else x
+    exponent = (column - p.mean_q) ** 2 / (-2 * var_q) + (before - p.capital) ** 2 / (-2 * var_x)
     needed = boundary(banks.patches[0].group.model, column) + opening_loss(column, p.shock, fall)
-    masses = np.exp(np.maximum(-scores / 2, LEAST_EXPONENT)) * (inside & (before > needed))
-    masses[[0, -1]] = masses[:, [0, -1]] = 0.0
-    return masses
+    return np.exp(np.maximum(exponent, LEAST_EXPONENT)) * (inside & (before > needed))
 
 
 @entry_point
