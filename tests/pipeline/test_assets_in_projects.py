@@ -68,7 +68,8 @@ def test_the_figure_splits_each_fall_and_shows_the_banks_that_the_shock_missed()
     assert order[0] == "bonds" and widths == pytest.approx(
         [0.08, 0, 0, *sales.sel(asset=order).values]
     )
-    assert [label.get_text() for label in risks.get_yticklabels()] == ["C", "D"]
+    assert [label.get_text() for label in losses.get_yticklabels()] == ["C", "D"]
+    assert risks.get_ylim() == losses.get_ylim()
     assert losses.patches[0].get_width() == pytest.approx(sales.values @ [0, 90, 70] / 38)
     assert len(firesale.plot(with_assets(shock=0)).axes) == 1
 

@@ -28,7 +28,10 @@ def test_it_falls_as_the_system_collapses():
     [
         {"alpha": 2, "mean_x": 48, "epsilon": 0.5},
         {"alpha": 2, "mean_x": 45, "mean_q": -5, "mu_ex": 1.6, "shock": -1},
-        {"alpha": 2, "mean_x": 52, "price_paths": crash_tree(), "n_t": 1000},  # it crashes late
+        pytest.param(  # it crashes where k(t) is steep, so the series need many times
+            {"alpha": 2, "mean_x": 52, "price_paths": crash_tree(), "n_t": 1000},
+            marks=pytest.mark.slow,
+        ),
         CRITICAL | {"max_iterations": 1},
         CRITICAL | {"max_iterations": 3, "scheme": "paper", "resolution": 0.6},
         STRESS | {"bank_table": EBA, "shock": 0.12},
