@@ -116,7 +116,7 @@ def test_an_edit_to_a_figure_solves_nothing_and_one_to_the_numerics_everything(
 
     jobs = jobs_after_editing("figures/style.py")
     assert jobs_in(jobs) == {"draw_scenario"}
-    assert "To solve: 1 runs" in jobs_after_editing("schemes/monotone/forward.py")
+    assert "To solve: 1 run and" in jobs_after_editing("schemes/monotone/forward.py")
 
 
 @pytest.mark.slow
