@@ -37,10 +37,7 @@ def draw_line(axes: Axes, part: xr.Dataset, name: str, edges: Edges, picard: boo
     if not picard and not drawn:
         for between in ((x[1:] + x[:-1]) / 2)[cascade[1:] != cascade[:-1]]:
             axes.axvline(between, **ROUGH_ONSET)
-    axes.set(
-        ylabel=ITERATIONS if picard else FAILURES,
-        xscale=scale_of(part[name]),
-    )
+    axes.set(ylabel=ITERATIONS if picard else FAILURES, xscale=scale_of(part[name]))
     axes.update_datalim([(x[0], 0)])
     axes.autoscale_view()
     if not picard:

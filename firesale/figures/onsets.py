@@ -40,7 +40,7 @@ def frontier_figure(frontier: xr.Dataset, others: Sequence[xr.Dataset] = ()) -> 
     shared = {
         name: value for name, value in shared_parameters(frontier).items() if name != searched
     }
-    picard = is_picard_edge(frontier)
+    picard, given = is_picard_edge(frontier), set_in(frontier)
     onset = matching_edges(others, [searched, along], shared).onset
     if picard and frontier.onset.ndim == 1 and onset is not None and frontier.onset.count() > 1:
         figure = _beside_the_onset(frontier, onset, along)
@@ -48,10 +48,10 @@ def frontier_figure(frontier: xr.Dataset, others: Sequence[xr.Dataset] = ()) -> 
         figure, ((axes,),) = panels(1, 1, (5.8, 3.6))
         _draw_lines(axes, frontier, along)
     for axes in figure.axes:
-        axes.set(xlabel=axis_label(along, set_in(frontier)), xscale=scale_of(frontier[along]))
+        axes.set(xlabel=axis_label(along, given), xscale=scale_of(frontier[along]))
         axes.grid(color="0.5", alpha=0.15)
     first = figure.axes[0]
-    first.set_ylabel(axis_label(searched, set_in(frontier)))
+    first.set_ylabel(axis_label(searched, given))
     for name, axis in ((along, first.xaxis), (searched, first.yaxis)):
         if "bank_table" in shared and name in ("shock", "extra_capital"):
             axis.set_major_formatter(percent)

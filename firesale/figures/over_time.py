@@ -60,7 +60,7 @@ def time_series(title: str, regulated: xr.Dataset, unregulated: xr.Dataset | Non
         axes.set_xlabel("time $t$")
     simulated = kind_of(regulated) == "simulation"
     title = titled(title + over_paths(regulated), regulated.attrs)
-    figure.suptitle(title + (policy_note if simulated else status_note)(regulated))
+    figure.suptitle(title + (policy_note(regulated) if simulated else status_note(regulated)))
     legend_below(figure)
     return figure
 

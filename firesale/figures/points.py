@@ -47,9 +47,10 @@ def points_figure(cube: xr.Dataset, picard: bool) -> Figure:
 def _bars(cube: xr.Dataset, names: list[str], picard: bool) -> Figure:
     shown = cube.isel({cube.status.dims[0]: slice(3 * MOST_BARS)})
     values, rows = solved_values(shown, picard), np.arange(shown.status.size)
+    outcomes = outcomes_of(shown)
     figure, ((axes,),) = panels(1, 1, (6.2, 1.2 + 0.24 * rows.size))
     for status, (colour, _) in _KINDS.items():
-        if (chosen := outcomes_of(shown) == status).any():
+        if (chosen := outcomes == status).any():
             axes.barh(rows[chosen], values[chosen], color=colour, label=status)
     mark_failures(axes, shown, 0 * rows, rows, picard)
     mark_warnings(axes, shown, values, rows)
@@ -73,7 +74,7 @@ def _in_a_line(point: dict[str, np.generic]) -> str:
 
 def _clouds(cube: xr.Dataset, names: list[str], picard: bool) -> Figure:
     """With two parameters, the last panel shows where the points lie."""
-    values, given = solved_values(cube, picard), set_in(cube)
+    values, outcomes, given = solved_values(cube, picard), outcomes_of(cube), set_in(cube)
     views: list[tuple[str, str | None]] = [(name, None) for name in names]
     if len(names) == 2:
         views.append((names[1], names[0]))
@@ -84,7 +85,7 @@ def _clouds(cube: xr.Dataset, names: list[str], picard: bool) -> Figure:
     for axes, (across, up) in zip(grid.flat, views, strict=False):
         x, y = cube[across].values, cube[up].values if up else np.nan_to_num(values)
         for status, (colour, marker) in _KINDS.items():
-            if (chosen := outcomes_of(cube) == status).any():
+            if (chosen := outcomes == status).any():
                 axes.plot(
                     x[chosen], y[chosen], marker, color=colour, ms=marker_size, mew=0, label=status
                 )
