@@ -22,7 +22,7 @@ import filelock
 import platformdirs
 
 from firesale.model import dynamics, market, unregulated
-from firesale.version import COMPILED, COMPILED_AT_IMPORT, current_digest
+from firesale.version import COMPILED, COMPILED_AT_IMPORT, text_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -114,7 +114,7 @@ def _load(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
 
     folder = cache_folder()
     # Modules are imported on first use, so after an edit they may be of either state.
-    edited = current_digest(*COMPILED) != COMPILED_AT_IMPORT
+    edited = text_digest(*COMPILED) != COMPILED_AT_IMPORT
     if folder is None or edited or numba.config.DISABLE_JIT:
         return uncached(function)
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)

@@ -100,6 +100,21 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to bring `array[index]` from memory into the second cache, and do not wait for it."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        pointer, _ = _address(context, builder, signature.args, values)
+        number = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, number, number, number])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+        place = builder.bitcast(pointer, cgutils.voidptr_t)
+        builder.call(function, [place, number(0), number(2), number(1)])
+
+    return types.void(array, index), generate
+
+
+@intrinsic
 def broadcast(_: Any, number: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _widened(context, builder, values[0], signature.args[0])

@@ -34,6 +34,11 @@ def stretched(low: float, high: float, cells: int, width: float) -> np.ndarray:
     return nodes
 
 
+def snapshot_steps(snapshots: int, n_t: int) -> np.ndarray:
+    """The stored steps nearest to evenly spaced times."""
+    return (np.arange(snapshots) * (n_t / max(snapshots - 1, 1))).round().astype(np.int64)
+
+
 class Grid(NamedTuple):
     """n counts steps, so an axis has n + 1 nodes."""
 
@@ -112,8 +117,7 @@ class Grid(NamedTuple):
         return self.nodes * sum(kept + 1 for _, kept in segments)
 
     def snapshot_steps(self, snapshots: int) -> np.ndarray:
-        """The stored steps nearest to evenly spaced times."""
-        return (np.arange(snapshots) * (self.n_t / max(snapshots - 1, 1))).round().astype(np.int64)
+        return snapshot_steps(snapshots, self.n_t)
 
     def inside(self, model: Coefficients) -> np.ndarray:
         """Nodes of the open acceptance region, indexed [q, x]. Rounding puts none on the brink."""

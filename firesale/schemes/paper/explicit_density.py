@@ -5,7 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from firesale.compiled.jit import entry_point, kernel
-from firesale.compiled.simd import WIDTH, broadcast, elements, if_positive, load, store, total
+from firesale.compiled.simd import (
+    WIDTH,
+    broadcast,
+    elements,
+    if_positive,
+    load,
+    prefetch,
+    store,
+    total,
+)
 from firesale.model.market import Market, pressure, stock_after
 from firesale.schemes.paper.mesh import Mesh, extend, square_of_larger
 
@@ -30,18 +39,29 @@ class Densities(NamedTuple):
 
 @kernel
 def _step(
-    mesh: Mesh, u: np.ndarray, m: np.ndarray, drift: float, new: np.ndarray, nu: np.ndarray
-) -> float:
-    """new = m + Δt (diffusion − F(u, m)) on A, and ν by central differences. Return ⟨m, ν⟩.
+    mesh: Mesh,
+    values: np.ndarray,
+    k: int,
+    m: np.ndarray,
+    drift: float,
+    new: np.ndarray,
+    densities: Densities,
+) -> tuple[float, float]:
+    """new = m + Δt (diffusion − F(u, m)) on A, and ν by central differences.
+
+    Return ⟨m, ν⟩ and ⟨new, q⟩.
 
     Differences are left undivided. Two terms of F multiply the mixed difference of u by a one-sided
     one. Their maxima and minima always choose opposite sides, so here they are one term.
     """
-    dt, dq, dx = mesh.dt, mesh.dq, mesh.dx
+    dt, dq, dx, u, nu = mesh.dt, mesh.dq, mesh.dx, values[k], densities.nu
     rate, in_q, in_x = dx / (mesh.kappa * dq), dt * mesh.q_diffusion / dq**2, dt / dx**2
-    of_transport, of_drift, traded = rate * dt / dq, drift * dt / (2 * dx), broadcast(0.0)
+    of_transport, of_drift = rate * dt / dq, drift * dt / (2 * dx)
+    traded = inventory = broadcast(0.0)
     for j in range(1, mesh.rows + 1):
         for i in range(0, mesh.q.size, WIDTH):
+            prefetch(values, (k + 1, j, i))
+            prefetch(densities.stored, (k + 1, j, i))
             here, above, below = load(u, (j, i)), load(u, (j + 1, i)), load(u, (j - 1, i))
             left, right = here - load(u, (j, i - 1)), load(u, (j, i + 1)) - here
             per_rise, u_xx = 1.0 / (above - below), (above - here) - (here - below)
@@ -63,28 +83,35 @@ def _step(
             stepped += in_x * load(mesh.x_diffusion, (i,)) * m_xx
             stepped -= of_drift * load(mesh.q, (i,)) * m_x
             inside = load(mesh.inside, (j, i))
-            store(new, (j, i), if_positive(abs(stepped) * inside - LEAST_DENSITY, stepped, 0.0))
+            stepped = if_positive(abs(stepped) * inside - LEAST_DENSITY, stepped, 0.0)
+            store(new, (j, i), stepped)
+            inventory += stepped * load(mesh.q, (i,))
             speed = if_positive(inside, (left + right) * per_rise * (rate / 2), 0.0)
             store(nu, (j, i), speed)
             traded += density * speed
-    return total(traded) * dq * dx
+    return total(traded) * dq * dx, total(inventory) * dq * dx
 
 
 @kernel
-def _measure(mesh: Mesh, m: np.ndarray, entry: np.ndarray) -> float:
-    """Write the moments of `m`, which is not yet extended. Return ⟨|m|, 1⟩."""
-    mass = inventory = equity = size = least = broadcast(0.0)
+def _keep(mesh: Mesh, m: np.ndarray, stored: np.ndarray, entry: np.ndarray) -> tuple[float, float]:
+    """Store `m`, which is not yet extended, and write its moments.
+
+    Return ⟨|m|, 1⟩, and the sum of the absolute changes in `stored`.
+    """
+    mass = inventory = equity = size = least = change = broadcast(0.0)
     for j in range(1, mesh.rows + 1):
         in_row = broadcast(0.0)
         for i in range(0, mesh.q.size, WIDTH):
             here = load(m, (j, i))
             in_row, size, least = in_row + here, size + abs(here), min(least, here)
             inventory += here * load(mesh.q, (i,))
+            change += abs(here - load(stored, (j, i)))
+            store(stored, (j, i), here)
         mass, equity = mass + in_row, equity + in_row * mesh.x[j]
     cell = mesh.dq * mesh.dx
     entry["mass"], entry["inventory"] = total(mass) * cell, total(inventory) * cell
     entry["equity"], entry["least_density"] = total(equity) * cell, min(elements(least))
-    return total(size) * cell
+    return total(size) * cell, total(change)
 
 
 @kernel
@@ -115,17 +142,6 @@ def _push(mesh: Mesh, m: np.ndarray, extra_drift: float, new: np.ndarray) -> flo
     return total(response) * mesh.dt * mesh.dq / 2
 
 
-@kernel
-def _overwrite(mesh: Mesh, source: np.ndarray, target: np.ndarray) -> float:
-    """Return the sum of the absolute changes."""
-    summed = broadcast(0.0)
-    for j in range(1, mesh.rows + 1):
-        for i in range(0, mesh.q.size, WIDTH):
-            summed += abs(load(source, (j, i)) - load(target, (j, i)))
-            store(target, (j, i), load(source, (j, i)))
-    return total(summed)
-
-
 @entry_point
 def iterate_m(
     mesh: Mesh,
@@ -143,15 +159,14 @@ def iterate_m(
     Return their summed change, or NaN on a blow-up.
     """
     m, new, nu, dt, change = densities.now, densities.new, densities.nu, mesh.dt, 0.0
-    size = _measure(mesh, m, record[0])
+    size, _ = _keep(mesh, m, densities.stored[0], record[0])
     for k in range(drift.size):
         if not size < BLOWN_UP_MASS:
             return np.nan
         now, following, used = record[k], record[k + 1], drift[k]
         extend(mesh, m)
-        trading = _step(mesh, values[k], m, used, new, nu)
-        size = _measure(mesh, new, following)
-        seized = trading * dt - (following["inventory"] - now["inventory"])
+        trading, inventory = _step(mesh, values, k, m, used, new, densities)
+        seized = trading * dt - (inventory - now["inventory"])
         if refresh:
             # The step is affine in the drift, so the consistent drift solves one equation.
             sold = now["stock"] + seized - stock_after(now["stock"], seized, dt, market.unwind_time)
@@ -163,11 +178,10 @@ def iterate_m(
             outside = outside_move[k + 1] - outside_move[k]
             extra = (impact + outside - used * dt) / (dt - gain)
             _push(mesh, m, extra, new)
-            size = _measure(mesh, new, following)
             used, seized = used + extra, seized - response * extra
         following["seized"] = now["seized"] + seized
         following["stock"] = stock_after(now["stock"], seized, dt, market.unwind_time)
         following["outflow"] = now["outflow"] + dt * _outflow(mesh, faces, m, nu, used)
-        change += _overwrite(mesh, new, densities.stored[k + 1])
-        m, new = new, m
+        size, changed = _keep(mesh, new, densities.stored[k + 1], following)
+        m, new, change = new, m, change + changed
     return change

@@ -14,8 +14,9 @@ from firesale.schemes.paper.implicit_hjb import Factors, iterate_u
 from firesale.schemes.paper.initial_density import initial_mass
 from firesale.schemes.paper.mesh import build_mesh
 
-# Inner errors add up over the steps, so they must be far below the outer tolerance.
-INNER_TOLERANCE = 1e-3
+# Inner errors add up over the steps, so they must be far below the outer tolerance. Until then they
+# need only be far below the change that is still to come.
+OF_THE_TOLERANCE, OF_THE_LAST_CHANGE = 1e-3, 1e-4
 
 
 class Iterate:
@@ -45,16 +46,20 @@ class Iterate:
         mass, _ = initial_mass(p, grid)
         self.m[:] = mass / (mass.sum() * grid.dq * grid.dx)
         self.record = np.zeros(grid.steps + 1, MOMENTS)  # what the last update of m measured
+        self._last_change = 0.0  # of u
 
     def update_u(self, drift: np.ndarray) -> float:
         """The appendix's `iterate_u`. Return the mean absolute change of u."""
         p, shape = self.p, self.mesh.inside.shape
-        inner = max(INNER_TOLERANCE * p.stopping_tolerance, 1e-13 * np.abs(self.u[-1]).max())
-        lu, changes = Factors(*aligned_zeros(4, *shape)), aligned_zeros(3, *shape)
+        inner = max(OF_THE_TOLERANCE * p.stopping_tolerance, OF_THE_LAST_CHANGE * self._last_change)
+        inner = max(inner, 1e-13 * np.abs(self.u[-1]).max())
+        lu, changes = Factors(*aligned_zeros(2, *shape)), aligned_zeros(3, *shape)
+        changes[self.grid.steps % 3] = self.values[-1]
         change = iterate_u(self.mesh, drift, self.payoff_factor, inner, self.values, lu, changes)
         if math.isnan(change):
             raise BlowUp("the HJB step broke down, as it does when D_x u reaches 0", self.grid)
-        return change / self.u.size
+        self._last_change = change / self.u.size
+        return self._last_change
 
     def update_m(self, drift: np.ndarray) -> float:
         """The appendix's `iterate_m`. Return the mean absolute change of m."""
