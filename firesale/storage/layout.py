@@ -5,10 +5,10 @@ import json
 from typing import Any
 
 from firesale.model.parameters import Parameters
-from firesale.version import FORMAT_VERSION, solver_version
+from firesale.version import FORMAT_VERSION
 
 DEFAULT_RESULTS = "results"
-RUNS, SEARCHES = "runs", "searches"
+RUNS, SEARCHES, BATCHES = "runs", "searches", "batches"
 ID = "[0-9a-f]{20}"
 
 
@@ -18,8 +18,11 @@ def fingerprint(content: Any) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
-def run_id(p: Parameters) -> str:
-    """The same for all spellings of the same run, and different for any other."""
+def run_id(p: Parameters, solver: str) -> str:
+    """The same for all spellings of the same run, and different for any other.
+
+    With the version of an earlier solver, it is the name under which that stored the run.
+    """
     values = p.resolved()
     del values["alpha"]  # its two parts stand for it
-    return fingerprint([values, solver_version(), FORMAT_VERSION])
+    return fingerprint([values, solver, FORMAT_VERSION])

@@ -12,10 +12,10 @@ from firesale.storage.raw_netcdf import check_format
 from firesale.storage.whereabouts import find_run
 from firesale.version import FORMAT_VERSION
 
+Cube = xr.Dataset | xr.DataArray | str | os.PathLike[str]
 
-def open_run(
-    cube: xr.Dataset | xr.DataArray | str | os.PathLike[str], /, **point: float
-) -> xr.Dataset:
+
+def open_run(cube: Cube, /, **point: float) -> xr.Dataset:
     """Open the whole run, with its fields, behind one point of a stored cube.
 
     After the pipeline has run, a typical call is
@@ -37,7 +37,7 @@ def open_run(
     Raises
     ------
     ValueError
-        If the values do not pick exactly one point.
+        If the values do not pick exactly one point, or the run is damaged.
     FileNotFoundError
         If the run's file is missing.
 
@@ -54,15 +54,7 @@ def open_run(
     >>> print(firesale.open_run(cube, mean_x=50).m.dims)
     ('snapshot', 'q', 'x')
     """
-    if isinstance(cube, xr.DataArray):
-        cube = cube.to_dataset(name=cube.name or "values")
-    sweep = cube if isinstance(cube, xr.Dataset) else load(cube)
-    source = sweep.encoding.get("source")
-    if "run_file" not in sweep:
-        raise ValueError(
-            f"{source or 'the dataset'} is not the cube of a sweep: it has no run_file"
-        )
-    check_format(sweep.attrs.get("format_version", FORMAT_VERSION), source or "the cube")
+    sweep = as_cube(cube)
     files = sweep.run_file
     chosen = xr.ones_like(files, bool)
     for name, value in point.items():
@@ -82,12 +74,30 @@ def open_run(
         ]
         raise ValueError(f"give a value for {' and '.join(open_axes)} to pick one run")
     (stored,) = names.values()
-    if not (found := find_run(sweep, stored)):
-        raise FileNotFoundError(
-            f"the run {stored} is missing: run the pipeline to solve it again, or, if the results "
-            "are elsewhere, open their cube with firesale.load"
+    return load(locate_run(sweep, stored))
+
+
+def as_cube(cube: Cube) -> xr.Dataset:
+    if isinstance(cube, xr.DataArray):
+        cube = cube.to_dataset(name=cube.name or "values")
+    sweep = cube if isinstance(cube, xr.Dataset) else load(cube)
+    source = sweep.encoding.get("source")
+    if "run_file" not in sweep:
+        raise ValueError(
+            f"{source or 'the dataset'} is not the cube of a sweep: it has no run_file. Only the "
+            "pipeline stores runs and their fields"
         )
-    return load(found)
+    check_format(sweep.attrs.get("format_version", FORMAT_VERSION), source or "the cube")
+    return sweep
+
+
+def locate_run(cube: xr.Dataset, run_file: str) -> Path:
+    if not (found := find_run(cube, run_file)):
+        raise FileNotFoundError(
+            f"the run {run_file} is missing: run the pipeline to solve it again, or, if the "
+            "results are elsewhere, open their cube with firesale.load"
+        )
+    return found
 
 
 def _matches(sweep: xr.Dataset, name: str, value: float) -> xr.DataArray:

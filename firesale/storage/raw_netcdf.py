@@ -9,7 +9,8 @@ import functools
 import os
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
+import zlib
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ import netCDF4
 import numpy as np
 
 from firesale.results.contents import Contents
-from firesale.results.variables import text_encoding
+from firesale.results.variables import LABELS, text_encoding
 from firesale.version import FORMAT_VERSION
 
 _LIBRARY = threading.RLock()  # neither the NetCDF library nor HDF5 may be entered twice
@@ -35,7 +36,7 @@ def encode_contents(contents: Contents) -> bytes:
         file.setncatts(contents.attributes)
         for name, (_, values, *_) in contents.axes.items():
             file.createDimension(name, values.size)
-        arrays = []
+        arrays = {}
         for name, (dimensions, values, labels, _) in (contents.variables | contents.axes).items():
             if values.dtype.kind == "U":
                 values = np.char.encode(values, "utf-8")[..., None].view("S1")
@@ -48,11 +49,36 @@ def encode_contents(contents: Contents) -> bytes:
             stored.setncatts(labels)
             stored.set_auto_chartostring(False)
             stored.set_auto_maskandscale(False)
-            arrays.append((stored, values))
-        for stored, values in arrays:
-            stored[...] = values
+            arrays[name] = np.require(values, requirements="C")
+        file.checksum = _checksum(arrays)
+        for name, values in arrays.items():
+            file[name][...] = values
 
     return written(write)
+
+
+def _checksum(arrays: Mapping[str, np.ndarray]) -> str:
+    """HDF5 checks its own records, but not the values. Its optional checksum passes all zeros."""
+    checksum = 0
+    for name in sorted(arrays):
+        checksum = zlib.crc32(arrays[name].data, checksum)
+    return f"{checksum:08x}"
+
+
+def _is_intact(file: netCDF4.Dataset, path: Path) -> bool:
+    """The checksum holds only for a run under its own name, since users change copies.
+
+    In any other file, zeros at the end show in the times, which are stored after the results.
+    """
+    if getattr(file, "run_id", None) == path.stem and "checksum" in file.ncattrs():
+        ours = {name: _as_stored(file[name]) for name in file.variables.keys() & LABELS.keys()}
+        return bool(file.checksum == _checksum(ours))
+    return "t" not in file.variables or file["t"].size < 2 or bool(file["t"][:].any())
+
+
+def _as_stored(variable: netCDF4.Variable) -> np.ndarray:
+    variable.set_auto_chartostring(False)
+    return np.asarray(variable[...])
 
 
 @functools.cache
@@ -100,6 +126,8 @@ def open_raw(path: Path) -> Iterator[netCDF4.Dataset]:
             check_format(getattr(file, "format_version", None), path, file.variables)
             file.set_auto_mask(False)
             try:
+                if not _is_intact(file, path):
+                    raise RuntimeError("it no longer holds the values that were written")
                 yield file
             except RuntimeError as error:
                 raise ValueError(f"{path} is damaged: {error}") from error
@@ -107,8 +135,7 @@ def open_raw(path: Path) -> Iterator[netCDF4.Dataset]:
 
 def values_of(variable: netCDF4.Variable) -> np.ndarray:
     """With text decoded here: netCDF4 before 1.7.4 cuts UTF-8 into strings at the wrong places."""
-    variable.set_auto_chartostring(False)
-    values = np.asarray(variable[...])
+    values = _as_stored(variable)
     if values.dtype != "S1":
         return values
     return np.char.decode(values.view(f"S{values.shape[-1]}")[..., 0], "utf-8")

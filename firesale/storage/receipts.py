@@ -6,15 +6,13 @@ That alone decides whether they are current, so they can be copied in any way.
 import hashlib
 import json
 import os
+import zlib
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from firesale.storage.atomic import write_bytes
-
-# Runs can fill gigabytes. The start of one holds its id and parameters, which with the size is
-# enough to tell a file that was cut short or written over.
-RUN_HEAD_BYTES = 2**16
 
 
 class Receipt(NamedTuple):
@@ -25,13 +23,20 @@ class Receipt(NamedTuple):
     runs: Sequence[str]
 
     def write(self) -> None:
-        write_bytes(self.file, json.dumps(self._content(), indent=1).encode())
+        runs = {path.stem: _run_entry(path, _stamp(path)) for path in map(Path, self.runs)}
+        write_bytes(self.file, json.dumps(self._content() | {"runs": runs}, indent=1).encode())
 
     def holds(self) -> bool:
-        """Whether the stored receipt says what would be written now."""
+        """Whether the stored receipt is true of the files as they are now."""
         try:
-            return bool(json.loads(self.file.read_bytes()) == self._content())
-        except (FileNotFoundError, ValueError):
+            stored = json.loads(self.file.read_bytes())
+            runs, paths = stored.pop("runs"), {path.stem: path for path in map(Path, self.runs)}
+            return (
+                stored == self._content()
+                and runs.keys() == paths.keys()
+                and all(_is_unchanged(paths[name], entry) for name, entry in runs.items())
+            )
+        except (FileNotFoundError, ValueError, KeyError):
             return False
 
     def _content(self) -> dict[str, Any]:
@@ -39,7 +44,6 @@ class Receipt(NamedTuple):
             "fingerprint": self.fingerprint,
             "inputs": self._checksums(self.inputs),
             "outputs": self._checksums(self.outputs),
-            "runs": {path.stem: _run_checksum(path) for path in map(Path, self.runs)},
         }
 
     def _checksums(self, files: Sequence[str]) -> dict[str, str]:
@@ -62,7 +66,18 @@ def _checksum(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()[:16]
 
 
-def _run_checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        head = hashlib.sha256(file.read(RUN_HEAD_BYTES)).hexdigest()[:16]
-        return f"{head}-{file.seek(0, os.SEEK_END)}"
+def _stamp(path: Path) -> str:
+    """Any write or copy changes the ctime, which no program can set back."""
+    status = path.stat()
+    return f"{status.st_size}-{status.st_mtime_ns}-{status.st_ctime_ns}"
+
+
+@cache  # a run is in several receipts
+def _run_entry(path: Path, stamp: str) -> str:
+    return f"{zlib.crc32(path.read_bytes()):08x} {stamp}"
+
+
+def _is_unchanged(path: Path, entry: str) -> bool:
+    """Runs can fill gigabytes, so only those that have been touched or copied are read again."""
+    (checksum, stamp), now = entry.split(), _stamp(path)
+    return now == stamp or _run_entry(path, now).startswith(checksum)

@@ -15,7 +15,7 @@ from firesale.storage.raw_netcdf import open_raw, values_of
 if TYPE_CHECKING:
     import xarray as xr
 
-_NOT_SETTINGS = ("run_id", "kind", "warnings", "solver_warnings")
+_NOT_SETTINGS = ("run_id", "checksum", "kind", "warnings", "solver_warnings")
 
 
 class Summary(NamedTuple):
@@ -44,6 +44,7 @@ def _summary(arrays: Mapping[str, np.ndarray], attributes: Mapping[str, Any]) ->
         "residual": residual[-1],
         "warnings": attributes["warnings"].replace("\n", " | "),
         "solver_warnings": solver_warning_count(attributes),
+        "solver": attributes.get("solver_version", ""),
     }
     if settings.get("scheme") == "paper":
         row["picard_residuals"] = residual.tolist()
