@@ -7,6 +7,7 @@ channels:
 dependencies:
   - python>=3.11
   - bokeh>=3.6,<4
+  - dask>=2025.1
   - filelock>=3.30
   - joblib>=1.4
   - matplotlib>=3.11

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from firesale.storage.lookup import open_run
     from firesale.storage.netcdf import load, save
     from firesale.sweeps.cubes import join
+    from firesale.sweeps.fields import open_fields
     from firesale.sweeps.in_memory import sweep
 
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "join",
     "load",
     "onset",
+    "open_fields",
     "open_run",
     "plot",
     "recapitalise",
@@ -53,6 +55,7 @@ _HOMES = {
     "join": "sweeps.cubes",
     "load": "storage.netcdf",
     "onset": "onsets.onset",
+    "open_fields": "sweeps.fields",
     "open_run": "storage.lookup",
     "plot": "figures.plot",
     "recapitalise": "capital.rescue",

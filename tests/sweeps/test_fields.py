@@ -1,0 +1,180 @@
+"""The fields of a sweep on one grid."""
+
+import contextlib
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from support import EBA, ROOT, STRESS, gather, with_assets, zero
+
+import firesale
+from firesale.config.merging import load_config
+from firesale.pipeline.plan import Plan
+from firesale.storage import batch_files
+from firesale.sweeps import fields as module
+from firesale.sweeps.regridding import interpolated, redistributed
+
+SWEEP = "parameters: {snapshots: 3}\nsweeps: {s: {axes: {alpha: [0, 1, 3], mean_x: [45, 70]}}}"
+CUBE = "results/sweeps/s.nc"
+
+
+@pytest.fixture(scope="module")
+def solved_once(tmp_path_factory):
+    with contextlib.chdir(folder := tmp_path_factory.mktemp("sweep")):
+        Path("config.yaml").write_text(SWEEP)
+        gather(Plan(load_config([Path("config.yaml")])))
+    return folder
+
+
+@pytest.fixture
+def cube(solved_once, project):
+    shutil.copytree(solved_once, project, dirs_exist_ok=True)
+    return firesale.load(CUBE)
+
+
+def by_hand(*runs):
+    for n, run in enumerate(runs):
+        firesale.save(run, f"runs/{n}.nc")
+    return xr.DataArray([f"runs/{n}.nc" for n in range(len(runs))], dims="case", name="run_file")
+
+
+def mass(density):
+    return density.integrate(["q", "x"])
+
+
+def test_the_mass_and_the_means_are_those_of_the_cube(cube):
+    fields = firesale.open_fields(CUBE)
+    assert fields.m.dims == ("alpha", "mean_x", "snapshot", "q", "x")
+    m, at = fields.m.compute(), cube.sel(t=fields.snapshot)
+    np.testing.assert_allclose(mass(m), 1 - at.liquidated, atol=1e-9)
+    # Within half of the solver's own accuracy.
+    np.testing.assert_allclose(mass(m * m.q), at.inventory, rtol=0.005)
+    np.testing.assert_allclose(mass(m * m.x), at.equity, rtol=0.005)
+    assert m.min() == 0 and (fields.status == cube.status).all()
+    assert all({"long_name", "units"} <= set(each.attrs) for each in fields.variables.values())
+    assert fields.m.sel(alpha=1, mean_x=45).isel(snapshot=-1).plot().axes.get_title()
+
+
+def test_a_run_is_found_again_on_its_own_grid(cube):
+    run = firesale.open_run(cube, alpha=1, mean_x=45)
+    point = firesale.open_fields(cube.sel(alpha=1, mean_x=45)).compute()
+    for name in ("u", "m", "nu"):
+        np.testing.assert_allclose(point[name], run[name], atol=1e-9)
+    assert point.regridding_error.max() < 1e-9
+
+
+def test_values_and_rates_are_near_the_closed_form_and_nan_off_a_runs_grid(plan):
+    model = {"regulated": False, "gamma": 3, "mu_ex": 1.6}
+    gather(plan(f"parameters: {model}\nsweeps: {{s: {{axes: {{mean_x: [50, 300]}}}}}}"))
+    q, x = np.linspace(3, 7, 12), np.linspace(40, 60, 9)
+    fields = firesale.open_fields(CUBE, q=q, x=x).sel(snapshot=0)
+    exact = firesale.closed_form(**model, t=0, q=q, x=x).squeeze()
+    np.testing.assert_allclose(fields.u[0], exact.u, atol=0.05)
+    np.testing.assert_allclose(fields.nu[0], exact.nu.broadcast_like(exact.u), rtol=0.005)
+    assert fields.u[1].isnull().all()
+
+
+def test_regridding_is_of_second_order_at_least_and_keeps_the_mass():
+    def errors(count):
+        old = [np.linspace(-6, 6, count), np.sinh(np.linspace(-2.5, 2.5, count))]
+        new = [np.linspace(-6.5, 7, count + 7), np.linspace(-7, 6.1, count + 3)]
+        given, exact = (np.exp(-(q[:, None] ** 2 + x**2) / 2)[None] for q, x in (old, new))
+        moved = redistributed(given, old, new)
+        masses = [np.trapezoid(np.trapezoid(m, x), q) for m, (q, x) in ((given, old), (moved, new))]
+        np.testing.assert_allclose(*masses, rtol=1e-10)
+        return np.nanmax(np.abs([moved - exact, interpolated(given, old, new) - exact]), (1, 2, 3))
+
+    assert (errors(40) > 3 * errors(80)).all() and errors(80).max() < 0.005
+
+
+def test_opening_looks_at_two_runs_at_most_and_a_point_reads_only_its_own(cube, monkeypatch):
+    opened = []
+    for reader in (module, batch_files):
+        monkeypatch.setattr(
+            reader, "open_raw", lambda path, read=reader.open_raw: opened.append(path) or read(path)
+        )
+    fields = firesale.open_fields(CUBE)
+    assert sum(path.parent.name == "runs" for path in opened) == 2
+    assert fields.u.chunks[:2] == ((1, 1, 1), (1, 1))
+    opened.clear()
+    fields.u.sel(alpha=3, mean_x=45).compute()
+    assert opened == [Path(cube.run_file.sel(alpha=3, mean_x=45).item()).absolute()]
+
+
+def test_a_cube_may_be_cut_masked_stacked_or_moved_and_lack_its_batches(cube, monkeypatch):
+    whole = firesale.open_fields(cube)
+    grid, m = {"q": whole.q, "x": whole.x}, whole.m.compute()
+    calm = cube.status == "equilibrium"
+    stack = {"point": ("alpha", "mean_x")}
+    for handled, expected in (
+        (cube.where(calm), m.where(calm)),
+        (cube.run_file.stack(stack), m.stack(stack).transpose("point", ...)),
+        (xr.concat([cube.isel(alpha=[2]), cube.isel(alpha=[0])], "alpha"), m.isel(alpha=[2, 0])),
+    ):
+        xr.testing.assert_equal(firesale.open_fields(handled, **grid).m, expected)
+    Path("results").rename("moved")
+    shutil.rmtree("moved/batches")
+    moved = firesale.open_fields("moved/sweeps/s.nc")
+    monkeypatch.chdir("moved")
+    xr.testing.assert_identical(moved.m.compute(), m)
+
+
+@pytest.mark.parametrize("release", ["format_1", "format_2"])
+def test_the_cubes_of_earlier_releases_open(release):
+    cube = firesale.load(ROOT / f"tests/storage/{release}/sweeps/small.nc")
+    own = [
+        mass(firesale.load(find).m) for find in sorted(ROOT.glob(f"tests/storage/{release}/runs/*"))
+    ]
+    found = mass(firesale.open_fields(cube).m).values.reshape(len(own), -1)
+    np.testing.assert_allclose(np.sort(found, axis=0), np.sort(own, axis=0), rtol=1e-6)
+
+
+def test_a_grid_that_leaves_banks_out_says_how_many(cube):
+    fields = firesale.open_fields(cube.sel(alpha=0, mean_x=45), x=np.linspace(45, 120, 151))
+    assert fields.regridding_error[0].compute() == pytest.approx(0.5, abs=0.03)
+    with pytest.warns(firesale.AccuracyWarning, match="outside the q and x"):
+        fields.m.compute()
+    for wrong in (50, [3, 2], [1, np.nan], ["a", "b"]):
+        with pytest.raises(ValueError, match="q: should be two or more numbers"):
+            firesale.open_fields(cube, q=wrong)
+
+
+def test_runs_with_other_clocks_and_scales_warn_of_what_is_lost(project):
+    runs = by_hand(firesale.solve(snapshots=3), firesale.solve(snapshots=5, horizon=2))
+    with pytest.warns(firesale.AccuracyWarning, match="share only these 3"):
+        fields = firesale.open_fields(runs)
+    assert fields.snapshot.values.tolist() == [0, 0.5, 1] and "share" in fields.snapshot.long_name
+    assert mass(fields.m)[1, 1] == pytest.approx(
+        1 - firesale.load("runs/1.nc").liquidated[50].item()
+    )
+    with pytest.warns(firesale.AccuracyWarning, match="too coarse for 2"):
+        firesale.open_fields(by_hand(firesale.solve(), firesale.solve(mean_x=1e5)))
+
+
+@pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
+def test_a_table_keeps_its_stretched_cells(project):
+    runs = [firesale.solve(bank_table=EBA, **STRESS | {"shock": shock}) for shock in (0, 0.08)]
+    fields = firesale.open_fields(by_hand(*runs))
+    np.testing.assert_allclose(mass(fields.m), [mass(run.m) for run in runs], rtol=1e-9)
+    assert fields.regridding_error.max() < 0.1 and fields.x.size < 400
+
+
+def test_it_says_why_there_are_no_fields(cube):
+    for run in (firesale.solve(snapshots=0), with_assets()):
+        with pytest.raises(
+            ValueError, match=r"1 of the cube's 2 runs kept no fields: set snapshots"
+        ):
+            firesale.open_fields(by_hand(firesale.solve(), run))
+    with pytest.raises(ValueError, match="Only the pipeline stores"):
+        firesale.open_fields(cube.drop_vars("run_file"))
+    with pytest.raises(ValueError, match="has been masked"):
+        firesale.open_fields(cube.where(False))
+    fields, file = firesale.open_fields(cube), Path(cube.run_file[0, 0].item())
+    zero(file, 2**17, 2**17 + 4096)
+    with pytest.raises(ValueError, match="is damaged"):
+        fields.m.compute()
+    cube.run_file[0, 0] = "results/runs/gone.nc"
+    with pytest.raises(FileNotFoundError, match="gone.nc is missing"):
+        firesale.open_fields(cube)
