@@ -9,16 +9,16 @@ from firesale.figures.marks import (
     EDGE,
     ITERATIONS,
     ONSET,
-    ROUGH_ONSET,
+    UNKNOWN_ONSET,
     mark_cascades,
     mark_failures,
     mark_warnings,
     scale_of,
     solved_values,
 )
-from firesale.figures.overlays import Edges
 from firesale.figures.style import BLUE, FAILURES
 from firesale.results.status import outcomes_of
+from firesale.sweeps.overlays import Edges
 
 
 def draw_line(axes: Axes, part: xr.Dataset, name: str, edges: Edges, picard: bool) -> None:
@@ -30,13 +30,13 @@ def draw_line(axes: Axes, part: xr.Dataset, name: str, edges: Edges, picard: boo
     heights = part.iterations.values if picard else np.nan_to_num(values)
     mark_failures(axes, part, x, heights, picard)
     mark_warnings(axes, part, x, heights)
-    drawn = False
     for frontier, style in ((edges.picard if picard else None, EDGE), (edges.onset, ONSET)):
-        if drawn := frontier is not None and bool(x[0] <= frontier.onset <= x[-1]):
+        if frontier is not None and x[0] <= frontier.onset <= x[-1]:
             axes.axvline(float(frontier.onset), **style)
-    if not picard and not drawn:
-        for between in ((x[1:] + x[:-1]) / 2)[cascade[1:] != cascade[:-1]]:
-            axes.axvline(between, **ROUGH_ONSET)
+    onset = np.nan if edges.onset is None else float(edges.onset.onset)
+    for n in () if picard else np.flatnonzero(cascade[1:] != cascade[:-1]):
+        if not x[n] <= onset <= x[n + 1]:
+            axes.axvspan(x[n], x[n + 1], **UNKNOWN_ONSET | {"zorder": 1})
     axes.set(ylabel=ITERATIONS if picard else FAILURES, xscale=scale_of(part[name]))
     axes.update_datalim([(x[0], 0)])
     axes.autoscale_view()

@@ -11,9 +11,10 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 
-from firesale.figures.marks import ONSET, ROUGH_ONSET, mark_failures, mark_warnings
-from firesale.figures.shading import beyond_frontier, outline_of, part_of, shade
-from firesale.figures.style import FAILURES, VERMILLION
+from firesale.figures.marks import ONSET, UNKNOWN_ONSET, mark_failures, mark_warnings
+from firesale.figures.shading import outline_of, part_of, shade
+from firesale.figures.sides import sides_of
+from firesale.figures.style import FAILURES
 from firesale.figures.surfaces import Plane
 from firesale.results.status import EXPECTED, SURPRISE, outcomes_of
 
@@ -35,39 +36,34 @@ def draw_map(
     foresight = bool(part.attrs.get("foresight"))
     calm, crash = status == "equilibrium", status == "cascade"
     unfound = (status == "not_converged") & foresight
-    beyond, exact = beyond_frontier(plane, free, crash | unfound, calm, frontier)
+    sides = sides_of(plane, free, crash | unfound, calm, frontier)
+    beyond = sides.beyond
     hidden = plane.region(unfound) if unfound.any() else np.full(beyond.shape, -1.0)
 
     if calm.any():
         shares = np.log10(np.maximum(part.final_liquidated.values, LEAST_SHARE / 10))
         labels = {np.log10(share): f"{100 * share:g}%" for share in SHARES}
         field = plane.surface(np.where(calm, shares, np.nan))
-        shade(
-            axes, plane, field, CALM, labels, np.where(crash.any() or unfound.any(), -beyond, 1.0)
-        )
+        shade(axes, plane, field, CALM, labels, -beyond)
     if crash.any():
         horizon = part.attrs.get("horizon") or part["horizon"]
         times = (part.cascade_time / horizon).transpose(*free).values
         labels = {time: f"{time:g} $T$" for time in TIMES}
         field = plane.surface(np.where(crash, times, np.nan))
-        shade(axes, plane, field, CRASH, labels, np.where(hidden > 0, -1.0, beyond), beyond)
+        shade(axes, plane, field, CRASH, labels, np.where(hidden > 0, -1.0, sides.unsafe), beyond)
     if unfound.any():
         outline = outline_of(axes, plane, hidden)
         patch = axes.add_patch(PathPatch(outline, label="no equilibrium found", **_UNFOUND))
         patch.set(clip_path=(outline_of(axes, plane, beyond), axes.transData), zorder=2.2)
-    if beyond.min() < 0 < beyond.max():
-        style = ONSET if exact else ROUGH_ONSET
-        line = axes.contour(plane.x, plane.y, beyond, [0], colors=VERMILLION, zorder=3)
-        line.set(
-            linewidth=1.8,
-            linestyle=style.get("ls", "-"),
-            path_effects=style.get("path_effects", []),
-        )
-        axes.plot([], [], **style)
+    sides.cover_unknown(axes, UNKNOWN_ONSET)
+    if sides.traced.count() and sides.traced.min() < 0 < sides.traced.max():
+        line = axes.contour(plane.x, plane.y, sides.traced, [0], colors=ONSET["color"], zorder=3)
+        line.set(linewidth=ONSET["lw"], path_effects=ONSET["path_effects"])
+        axes.plot([], [], **ONSET)
     across, up = np.meshgrid(part[free[1]].values, part[free[0]].values)
     if status.size <= FEW_POINTS:
         dots: dict[str, Any] = {"ms": 2.5, "mew": 0, "clip_on": False, "label": "solved points"}
-        axes.plot(across.ravel(), up.ravel(), "ko", **dots)
+        axes.plot(across.ravel(), up.ravel(), "ko", zorder=3.5, **dots)
     mark_failures(
         axes, part.assign(status=part.status.where(~unfound, "")), across, up, picard=False
     )

@@ -18,9 +18,10 @@ ONSET: dict[str, Any] = {
     "label": "cascade onset",
     "path_effects": HALO,
 }
-ROUGH_ONSET: dict[str, Any] = {"color": VERMILLION, "ls": "--", "label": "onset, between points"}
+_UNKNOWN = {"facecolor": "white", "edgecolor": "0.6", "hatch": "xxxx", "lw": 0, "zorder": 2.3}
+UNKNOWN_ONSET: dict[str, Any] = _UNKNOWN | {"label": "unknown: calm or cascade"}
 EDGE: dict[str, Any] = {"color": "k", "lw": 1.2, "label": "Picard stops converging"}
-ROUGH_EDGE: dict[str, Any] = {"color": "k", "lw": 1.2, "ls": "--", "label": "edge, between points"}
+UNKNOWN_EDGE: dict[str, Any] = _UNKNOWN | {"label": "unknown: converges or fails"}
 # The label and the marker of each `picard_outcome`. Earlier releases stored only the status.
 PICARD_FAILURES = {
     "blown_up": ("blown up", "X"),

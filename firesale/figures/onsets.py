@@ -1,7 +1,9 @@
 """A frontier on its own."""
 
 import itertools
+from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -11,14 +13,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from firesale.figures.marks import has_solver_warning, mark_failures, scale_of
-from firesale.figures.overlays import (
-    Edges,
-    curve_of,
-    is_picard_edge,
-    matching_edges,
-    set_in,
-    shared_parameters,
-)
 from firesale.figures.picard_band import bracket_ends, draw_band, fill_past_edge
 from firesale.figures.style import (
     VERMILLION,
@@ -30,6 +24,14 @@ from firesale.figures.style import (
     titled,
 )
 from firesale.sweeps.design import points_of
+from firesale.sweeps.overlays import (
+    Edges,
+    Overlays,
+    curve_of,
+    is_picard_edge,
+    set_in,
+    shared_parameters,
+)
 
 
 def frontier_figure(frontier: xr.Dataset, others: Sequence[xr.Dataset] = ()) -> Figure:
@@ -41,7 +43,7 @@ def frontier_figure(frontier: xr.Dataset, others: Sequence[xr.Dataset] = ()) -> 
         name: value for name, value in shared_parameters(frontier).items() if name != searched
     }
     picard, given = is_picard_edge(frontier), set_in(frontier)
-    onset = matching_edges(others, [searched, along], shared).onset
+    onset = Overlays(others, [searched, along]).at(shared).onset
     if picard and frontier.onset.ndim == 1 and onset is not None and frontier.onset.count() > 1:
         figure = _beside_the_onset(frontier, onset, along)
     else:
@@ -55,8 +57,9 @@ def frontier_figure(frontier: xr.Dataset, others: Sequence[xr.Dataset] = ()) -> 
     for name, axis in ((along, first.xaxis), (searched, first.yaxis)):
         if "bank_table" in shared and name in ("shock", "extra_capital"):
             axis.set_major_formatter(percent)
-    if missing := int(frontier.onset.isnull().sum()):
-        first.set_title(f"none in range at {missing} of {frontier.onset.size} points")
+    missing = Counter(_without_onset(frontier)[frontier.onset.isnull().values].tolist())
+    if counts := [f"{outcome} at {count}" for outcome, count in sorted(missing.items())]:
+        first.set_title(f"Of {frontier.onset.size} points: {', '.join(counts)}")
     target = frontier.attrs.get("target")
     danger = "Cascades lie" if target is None else f"More than {100 * target:g}% of banks fail"
     danger = "The paper's Picard iteration fails" if picard else danger
@@ -66,13 +69,43 @@ def frontier_figure(frontier: xr.Dataset, others: Sequence[xr.Dataset] = ()) -> 
     return figure
 
 
+def _without_onset(frontier: xr.Dataset) -> np.ndarray:
+    """At each point, in words, what holds throughout if it has no onset."""
+    unsafe, safe = "always cascades", "never cascades"
+    if is_picard_edge(frontier):
+        unsafe, safe = "always fails", "always converges"
+    elif "target" in frontier.attrs:
+        unsafe, safe = "never meets the target", "always meets the target"
+    known = frontier.get("throughout", frontier.unsafe_side).values  # earlier releases lack it
+    return np.select([known == "unsafe", known == "safe"], [unsafe, safe], "none found")
+
+
+def _mark_without_onset(
+    axes: Axes, line: xr.Dataset, colour: Any, row: int, is_above: bool
+) -> None:
+    """Along the frame, on the side towards which the line has left the range."""
+    (along,), words = line.onset.dims, _without_onset(line)
+    for outcome, is_on_top in (("safe", is_above), ("unsafe", not is_above)):
+        if "throughout" in line and (where := line.throughout.values == outcome).any():
+            height = 0.975 - 0.045 * row if is_on_top else 0.025 + 0.045 * row
+            style: dict[str, Any] = {"ls": "", "marker": "^" if is_on_top else "v", "mfc": "none"}
+            places, frame = line[along].values[where], axes.get_xaxis_transform()
+            axes.plot(places, [height] * places.size, color=colour, transform=frame, **style)
+            axes.plot([], [], color="0.3", label=words[where][0], **style)
+
+
 def _draw_lines(axes: Axes, frontier: xr.Dataset, along: str) -> None:
     others = [str(name) for name in frontier.onset.dims if name != along]
     places = points_of({other: frontier[other].values for other in others})
     colours = mpl.colormaps["viridis"](np.linspace(0, 0.8, len(places))) if others else [VERMILLION]
-    for place, colour, marker in zip(places, colours, itertools.cycle("osD^v"), strict=False):
+    rows = 0  # of marks along the frame
+    for place, colour, marker in zip(places, colours, itertools.cycle("osDPh"), strict=False):
         line = frontier.sel(place)
         axes.plot(line[along], line.onset, marker=marker, ms=4, color=colour, label=describe(place))
+        if line.onset.isnull().any():
+            _mark_without_onset(axes, line, colour, rows, "below" not in frontier.unsafe_side)
+            rows += 1
+    axes.margins(y=0.05 * (1 + rows))
     if (flagged := has_solver_warning(frontier) & frontier.onset.notnull().values).any():
         places_along = frontier[along].broadcast_like(frontier.onset).values
         axes.plot(places_along[flagged], frontier.onset.values[flagged], "kx", label="solver warns")

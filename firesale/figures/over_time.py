@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -62,6 +63,16 @@ def time_series(title: str, regulated: xr.Dataset, unregulated: xr.Dataset | Non
     title = titled(title + over_paths(regulated), regulated.attrs)
     figure.suptitle(title + (policy_note(regulated) if simulated else status_note(regulated)))
     legend_below(figure)
+    return figure
+
+
+def one_of_a_pair(title: str, runs: Mapping[str, xr.Dataset]) -> Figure:
+    """Its scales hold the runs of both figures, so that the two can be compared at a glance."""
+    figure = time_series(title, runs["regulated"], runs["unregulated"])
+    for axes, name in zip(figure.axes, SERIES_LABELS, strict=True):
+        for run in runs.values():
+            axes.update_datalim(np.c_[run.t, run[name]])
+        axes.autoscale(axis="y")
     return figure
 
 

@@ -7,8 +7,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from firesale.figures.marks import EDGE, ONSET
-from firesale.figures.overlays import Edges, curve_of
 from firesale.figures.style import ORANGE, SKY
+from firesale.sweeps.overlays import Edges, curve_of
 
 NO_CONVERGENCE: dict[str, Any] = {"color": "0.88", "lw": 0, "label": "Picard does not converge"}
 _BANDS: dict[int, dict[str, Any]] = {

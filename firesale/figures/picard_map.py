@@ -13,15 +13,16 @@ from matplotlib.patches import PathPatch
 
 from firesale.figures.marks import (
     ITERATIONS,
-    ROUGH_EDGE,
+    UNKNOWN_EDGE,
     mark_failures,
     mark_warnings,
     solved_values,
 )
-from firesale.figures.overlays import Edges
 from firesale.figures.picard_band import NO_CONVERGENCE, bracket_ends, draw_band, smooth_edge
-from firesale.figures.shading import beyond_frontier, outline_of, part_of, shade
+from firesale.figures.shading import outline_of, part_of, shade
+from firesale.figures.sides import sides_of
 from firesale.figures.surfaces import Plane
+from firesale.sweeps.overlays import Edges
 
 COUNTS = (2, 5, 10, 20, 50, 100)  # of iterations: the ends of the scale, and the contours between
 COLOURS = ScalarMappable(Normalize(*np.log10([2, 100])), part_of("BuGn", 0.03, 0.85))
@@ -32,16 +33,15 @@ REDUCTION = 1e-6
 def draw_picard_map(axes: Axes, part: xr.Dataset, free: Sequence[str], edges: Edges) -> None:
     plane = Plane(part[free[0]], part[free[1]])
     converged = np.isfinite(solved_values(part, picard=True))
-    beyond, exact = beyond_frontier(plane, free, ~converged, converged, smooth_edge(edges))
+    sides = sides_of(plane, free, ~converged, converged, smooth_edge(edges))
+    beyond = sides.beyond
     if converged.any():
         labels = {np.log10(count): str(count) for count in COUNTS[1:-1]}
         field = _log_iterations(plane, part, free, edges.picard)
         shade(axes, plane, field, COLOURS, labels, -beyond)
-    if beyond.max() > 0:
+    if sides.unsafe.max() > 0:
         axes.add_patch(PathPatch(outline_of(axes, plane, beyond), zorder=2.2, **NO_CONVERGENCE))
-    if not exact and beyond.min() < 0 < beyond.max():
-        axes.contour(plane.x, plane.y, beyond, [0], colors="k", linestyles="--", zorder=3)
-        axes.plot([], [], **ROUGH_EDGE)
+    sides.cover_unknown(axes, UNKNOWN_EDGE)
 
     across, up = np.meshgrid(part[free[1]].values, part[free[0]].values)
     if converged.any():

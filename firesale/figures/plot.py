@@ -42,8 +42,9 @@ def plot(result: Stored, *frontiers: Stored) -> Figure:
     Notes
     -----
     A map is interpolated between the points of its cube, so quote numbers
-    from the cube and not from the contours. Its onset is a solid line if it
-    comes from a frontier, and dashed if it is only placed between points.
+    from the cube and not from the contours. The onset is drawn only where a
+    frontier gives it. Elsewhere, the strip between calm points and cascades
+    is hatched as unknown.
 
     `figure.savefig("map.pdf")` embeds TrueType fonts, as the pipeline does,
     but `PdfPages` follows your own `rcParams`.

@@ -16,7 +16,6 @@ from firesale.figures.marks import (
     solved_values,
 )
 from firesale.figures.names import literal
-from firesale.figures.overlays import set_in
 from firesale.figures.style import (
     BLUE,
     FAILURES,
@@ -27,6 +26,7 @@ from firesale.figures.style import (
 )
 from firesale.model.declarations import NAMES
 from firesale.results.status import outcomes_of
+from firesale.sweeps.overlays import set_in
 
 MOST_BARS, PANELS_PER_ROW = 30, 3
 _KINDS = {"equilibrium": (BLUE, "o"), **CASCADES}

@@ -1,10 +1,7 @@
 """Regions, colours and labelled contours on a map."""
 
-from collections.abc import Sequence
-
 import matplotlib as mpl
 import numpy as np
-import xarray as xr
 from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -13,7 +10,6 @@ from matplotlib.contour import ContourSet
 from matplotlib.path import Path
 from scipy.ndimage import distance_transform_edt
 
-from firesale.figures.overlays import curve_of
 from firesale.figures.surfaces import FINE, Plane
 
 LABEL_CLEARANCE = 0.03  # of the panel, on each side
@@ -22,31 +18,6 @@ _SHADES = 64
 
 def part_of(name: str, start: float, stop: float) -> ListedColormap:
     return ListedColormap(mpl.colormaps[name](np.linspace(start, stop, 256)))
-
-
-def beyond_frontier(
-    plane: Plane,
-    free: Sequence[str],
-    unsafe: np.ndarray,
-    safe: np.ndarray,
-    frontier: xr.Dataset | None,
-) -> tuple[np.ndarray, bool]:
-    """Above 0 on the unsafe side, and whether a frontier says so, and not just the points."""
-    rough = plane.region(unsafe)
-    sides = set() if frontier is None else set(frontier.unsafe_side.values.tolist()) - {""}
-    if frontier is None or len(sides) != 1:
-        return rough, False
-    upright = frontier.attrs["parameter"] == free[0]
-    searched, other = (plane.y, plane.x) if upright else (plane.x, plane.y)
-    gap = (searched[:, None] - curve_of(frontier, other)) / np.ptp(searched)
-    gap = (gap if upright else gap.T) * (1 if sides == {"above"} else -1)
-    # The frontier knows of one edge, and the points may show others, farther off.
-    contradicted = (np.abs(rough) > 0.45) & (rough * gap < 0)
-    known = np.isfinite(gap) & ~contradicted
-    crossing = np.abs(rough) < 0.1
-    return np.where(known, gap, rough), bool(
-        safe.any() and known[crossing].sum() >= 0.9 * crossing.sum()
-    )
 
 
 def outline_of(axes: Axes, plane: Plane, field: np.ndarray) -> Path:

@@ -16,6 +16,7 @@ class Plane:
     """A fine mesh over two axes, even as they are drawn. Arrays are indexed [up, across]."""
 
     def __init__(self, up: xr.DataArray, across: xr.DataArray) -> None:
+        self.points = up.values, across.values
         self.logs = logs = [scale_of(axis) == "log" for axis in (up, across)]
         self.nodes = [
             np.log(axis.values) if log else axis.values.astype(float)

@@ -15,7 +15,6 @@ from matplotlib.figure import Figure
 from firesale.figures.lines import draw_line
 from firesale.figures.maps import add_colour_bars, draw_map
 from firesale.figures.marks import scale_of
-from firesale.figures.overlays import matching_edges, set_in, shared_parameters
 from firesale.figures.paths import fear_figure
 from firesale.figures.picard_map import add_iterations_bar, draw_picard_map
 from firesale.figures.picard_residuals import draw_residuals
@@ -31,6 +30,7 @@ from firesale.figures.style import (
 )
 from firesale.model.declarations import NAMES
 from firesale.sweeps.design import points_of
+from firesale.sweeps.overlays import Overlays, set_in, shared_parameters
 
 MOST_PANELS, PANELS_PER_ROW = 12, 3
 
@@ -87,8 +87,9 @@ def _grid_figure(
     else:
         size = (6.6, 4.3) if len(shown) == 1 else (3.2, 3.3)
         figure, grid = panels(math.ceil(len(shown) / columns), columns, size, sharey=True)
+    overlays = Overlays(frontiers, free)
     for axes, place in zip(grid.flat, shown, strict=False):
-        part, edges = cube.sel(place), matching_edges(frontiers, free, shared | place)
+        part, edges = cube.sel(place), overlays.at(shared | place)
         axes.set_title(describe(place))
         if len(free) == 1:
             draw_line(axes, part, free[0], edges, picard)

@@ -118,5 +118,6 @@ def find_onset(
         else:
             found = OnsetSearch(question, p, warm, progress).run()
     except NoOnsetError as error:  # which a misread table may well cause
-        raise NoOnsetError(" | ".join([str(error), *of_input])) from None
+        error.args = (" | ".join([str(error), *of_input]),)
+        raise
     return dataclasses.replace(found, warnings=(*of_input, *found.warnings))

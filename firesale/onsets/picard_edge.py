@@ -120,9 +120,8 @@ def _anywhere(question: Question, trials: PicardTrials) -> Bracket:
     if found := walk(trials.is_unsafe, start, directions):
         return found
     tried, outcome = [start, *trials.solutions], "fails" if unsafe else "converges"
-    raise NoOnsetError(
-        f"no edge for {name} from {min(tried):g} to {max(tried):g}: Picard always {outcome}"
-    )
+    message = f"no edge for {name} from {min(tried):g} to {max(tried):g}: Picard always {outcome}"
+    raise NoOnsetError(message, is_unsafe=unsafe)
 
 
 def _onset_of_the_model(question: Question, p: Parameters) -> Onset | None:

@@ -28,7 +28,15 @@ FIRST_SHIFT = 7.9  # such widths between the two coarsest levels, as a rule: fou
 
 
 class NoOnsetError(ValueError):
-    """The outcome is the same throughout the range that was searched."""
+    """The outcome is the same throughout the range that was searched.
+
+    Its attribute `throughout` is "safe" or "unsafe", or is empty if the search
+    stopped before it could tell.
+    """
+
+    def __init__(self, *message: object, is_unsafe: bool | None = None) -> None:
+        super().__init__(*message)
+        self.throughout = {True: "unsafe", False: "safe", None: ""}[is_unsafe]
 
 
 @dataclass(frozen=True)
@@ -242,4 +250,5 @@ class OnsetSearch:
             outcome = "every run cascades" if tried[self.start] else "no run cascades"
         else:
             outcome = f"{'no' if tried[self.start] else 'every'} run meets the target of {target:g}"
-        raise NoOnsetError(f"no onset for {name} from {min(tried):g} to {max(tried):g}: {outcome}")
+        message = f"no onset for {name} from {min(tried):g} to {max(tried):g}: {outcome}"
+        raise NoOnsetError(message, is_unsafe=tried[self.start])

@@ -12,6 +12,7 @@ Kind = Literal[
     "spillovers",
     "simulation",
     "cube",
+    "fields",
     "frontier",
     "closed_form",
     "convergence",

@@ -153,13 +153,16 @@ LABELS = {
     "picard_residuals": ("residual of each Picard iteration; NaN after the last", "1"),
     "warnings": ("what the solver could not vouch for; empty if nothing", "1"),
     "solver_warnings": ("number of the warnings that are not about the input", "1"),
+    "solver": ("solver_version of the solver that made the point", "1"),
     "run_file": ("the point's run, relative to the project folder", "1"),
+    "regridding_error": ("share of all banks that the common grid misplaces or leaves out", "1"),
     # Frontiers
     "picard_iterations": ("Picard iterations needed at the safe end of the bracket", "1"),
     "unsafe_side": (
         "where cascades or excess failures lie: above or below; empty if no onset",
         "1",
     ),
+    "throughout": ("without an onset, whether all that was searched is safe or unsafe", "1"),
     "cause": ("what ends the safe side: collapse, threshold, target or picard", "1"),
     # Batches
     "run_id": ("name of the run's file", "1"),
@@ -172,6 +175,7 @@ LABELS |= {name: (entry.long_name, entry.units) for name, entry in (DECLARED | S
 STATUSES = {
     "picard_outcome",
     "unsafe_side",
+    "throughout",
     "cause",
     *(name for name in LABELS if "status" in name),
 }

@@ -34,6 +34,8 @@ def build_frontier(
         texts = {
             "unsafe_side": search.get("unsafe_side", ""),
             "cause": search.get("cause", ""),
+            "throughout": search.get("throughout", ""),
+            "solver": search.get("solver_version", ""),
             "warnings": " | ".join(search["warnings"]),
         }
         picard = {name: value for name, value in search.items() if name.startswith("picard_")}

@@ -13,10 +13,10 @@ from support import EBA, ROOT, solved, stressed
 
 import firesale
 from firesale.cli import main
-from firesale.figures.overlays import matching_edges
 from firesale.figures.surfaces import Plane
 from firesale.sweeps.cubes import stack_points
 from firesale.sweeps.design import Design, grid_of
+from firesale.sweeps.overlays import Overlays
 
 pytestmark = pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
 PLANE = {"alpha": [1, 1.5, 2], "mean_x": [40, 45, 50]}
@@ -60,6 +60,10 @@ def legend(figure):
     return {text.get_text() for text in figure.legends[0].texts}
 
 
+def matching_edges(frontiers, free, fixed):
+    return Overlays(frontiers, free).at(fixed)
+
+
 def test_a_frontier_is_drawn_only_on_maps_of_its_own_model():
     free, edge = list(PLANE), frontier({"scheme": "paper"})
     onset, picard = matching_edges([edge, frontier({})], free, {"scheme": "paper", "kappa": 20})
@@ -86,7 +90,7 @@ def test_a_map_ends_at_the_frontier_and_labels_its_contours():
     places = np.array([text.get_position() for text in axes.texts])
     assert (np.abs(places - [45, 1.5]) < [4.7, 0.47]).all()  # clear of the frame
     assert legend(with_line) == {"cascade onset", "diverged", "solved points"}
-    assert legend(without) == {"onset, between points", "diverged", "solved points"}
+    assert legend(without) == {"unknown: calm or cascade", "diverged", "solved points"}
 
 
 def test_labels_of_close_contours_keep_apart():
@@ -115,7 +119,9 @@ def test_a_gap_takes_on_the_curvature_around_it():
 
 def test_the_band_between_picards_edge_and_the_onset_is_shaded():
     edge, onset = frontier({"scheme": "paper"}, (1.05, 1.65)), frontier({})
-    for figure in (firesale.plot(cube(PLANE, "paper"), edge, onset), firesale.plot(edge, onset)):
+    swept = cube(PLANE, "paper")
+    swept["status"] = xr.where(swept.alpha < 0.06 * swept.mean_x - 1.35, "equilibrium", "diverged")
+    for figure in (firesale.plot(swept, edge, onset), firesale.plot(edge, onset)):
         assert legend(figure) >= {
             "Picard does not converge",
             "Picard fails, yet an equilibrium exists",
@@ -133,8 +139,8 @@ def test_a_picard_map_is_a_field_with_the_residuals_of_each_kind_beside_it(proje
 
     figure = firesale.plot("cube.nc")
     plane, residuals = figure.axes[:2]
-    assert {"5", "10"} <= {text.get_text() for text in plane.texts}
-    assert legend(figure) >= {"blown up", "only slow", "edge, between points"}
+    assert "5" in {text.get_text() for text in plane.texts}
+    assert legend(figure) >= {"blown up", "only slow", "unknown: converges or fails"}
     kinds = [text.get_text().split(":")[0] for text in residuals.get_legend().texts]
     assert kinds == ["converged", "only slow", "blown up", "tolerance"]
     converged, slow = (line.get_ydata() for line in residuals.lines[:2])
@@ -151,7 +157,7 @@ def test_between_its_few_points_picards_edge_follows_the_bends_of_the_onset():
 def test_layout_follows_the_design():
     line = firesale.plot(cube({"kappa": [5], "alpha": [0, 1, 2]}))
     assert len(line.axes) == 1 and line.axes[0].get_xlabel().endswith(r"$\alpha$")
-    assert "onset, between points" in legend(line)
+    assert "unknown: calm or cascade" in legend(line)
     maps = firesale.plot(cube(PLANE | {"kappa": [1, 2, 3, 4]}, "paper"))
     assert [axes.get_title() for axes in maps.axes[:4]] == [
         rf"$\kappa$ = {n}" for n in (1, 2, 3, 4)

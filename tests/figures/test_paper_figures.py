@@ -96,6 +96,15 @@ def test_each_panel_shows_its_series(name, failures):
 
 
 @pytest.mark.parametrize(
+    "pair", [("figure_4", "figure_5"), ("critical_crisis", "critical_capital")]
+)
+def test_figures_that_are_to_be_compared_share_their_scales_and_carry_no_number(pair):
+    one, other = map(drawn, pair)
+    assert [axes.get_ylim() for axes in one.axes] == [axes.get_ylim() for axes in other.axes]
+    assert "figure" not in (one.get_suptitle() + other.get_suptitle()).lower()
+
+
+@pytest.mark.parametrize(
     ("name", "before", "after"),
     [("figure_6", 0.0157, 0.0145), ("critical_resolution", 0.6435, 0.1549)],
 )
