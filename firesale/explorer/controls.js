@@ -1,62 +1,97 @@
 "use strict";
-// The menus and sliders, and what each of them draws anew.
+// The menus, sliders and keys. Each changes the view, and the page is then drawn from that.
 
-let map, chosenPoint;
+let map;
 
 function fillSelect(id, texts, chosen) {
   element(id).replaceChildren(...texts.map((text, n) => new Option(text, n, false, n === chosen)));
 }
 
-function chooseSweep() {
-  sweep = SWEEPS[element("sweep").value];
-  const names = sweep.axes.map((axis) => axis.name);
-  const varied = names.map((_, n) => n).filter((n) => new Set(sweep.axes[n].values).size > 1);
-  fillSelect("quantity", sweep.quantities.map((quantity) => `${quantity.name}: ${quantity.label}`), 0);
-  fillSelect("across", names, varied[1] ?? varied[0] ?? 0);
-  fillSelect("up", [...names, "the quantity"], varied.length > 1 ? varied[0] : names.length);
-  const fixed = Object.entries(sweep.parameters).map(([name, value]) => `${name} = ${value}`);
-  element("parameters").textContent = fixed.length ? `All points: ${fixed.join(", ")}` : "";
-  chosenPoint = undefined;
-  clearRun();
-  chooseAxes();
-}
-
-function chooseAxes() {
-  const [across, up] = ["across", "up"].map((id) => Number(element(id).value));
-  const shown = up === across || up === sweep.axes.length ? [across] : [across, up];
-  const further = sweep.axes.map((_, n) => n).filter((n) => sweep.grid && !shown.includes(n));
-  element("sliders").replaceChildren(...further.map(slider));
-  map = new SweepMap(shown, choosePoint);
-  fillMap();
+function drawPage(unknown = []) {
+  element("notice").textContent = unknown.length ? `This page has no ${unknown.join(" and no ")}.` : "";
+  const axes = sweep.axes.map(explained);
+  fillSelect("sweep", SWEEPS.map(({ name }) => name), SWEEPS.indexOf(sweep));
+  fillSelect("quantity", sweep.quantities.map(explained), view.quantity);
+  fillSelect("across", axes, view.across);
+  fillSelect("up", [...axes, "the quantity"], view.up);
+  element("sliders").replaceChildren(...heldAxes().map(slider));
+  showParameters();
+  map = new SweepMap(sweep.quantities[view.quantity], choosePoint, zoomTo);
+  drawPoint();
   show(map.plot, element("map"));
 }
 
+// What depends on the sliders, and on the point that is chosen.
+function drawPoint() {
+  map.fill();
+  view.isChosen ? showRun(view.point) : clearRun();
+  writeAddress();
+}
+
 function choosePoint(point) {
-  chosenPoint = point;
-  fillMap();
-  showRun(point);
+  Object.assign(view, { point, isChosen: true });
+  drawPoint();
+  element("point").scrollIntoView({ block: isRunBelowMap() ? "start" : "nearest" });
+}
+
+const isRunBelowMap = () => element("run").offsetTop > element("map").offsetTop + 100;
+
+function zoomTo(ends) {
+  view.zoom = ends;
+  writeAddress();
 }
 
 function slider(n) {
-  const { name, values } = sweep.axes[n];
+  const axis = sweep.axes[n];
   const [label, text, input] = ["label", "span", "input"].map((tag) => document.createElement(tag));
-  Object.assign(input, { type: "range", id: `axis-${n}`, min: 0, max: values.length - 1, value: 0 });
-  const tell = () => (text.textContent = `${name} = ${values[input.value]}`);
-  input.addEventListener("input", () => (tell(), fillMap()));
+  Object.assign(input, { type: "range", id: `axis-${n}`, min: 0, max: axis.values.length - 1 });
+  input.value = placesOf(view.point)[n];
+  function tell() {
+    input.ariaValueText = valueAt(view.point, n);
+    text.textContent = `${axis.name} = ${input.ariaValueText}: ${axis.label}`;
+  }
+  input.addEventListener("input", () => {
+    view.point = pointWith(view.point, n, Number(input.value));
+    tell();
+    drawPoint();
+  });
   tell();
   label.append(text, input);
   return label;
 }
 
-function fillMap() {
-  const held = sweep.axes.map((_, n) => element(`axis-${n}`)?.value);
-  const isShown = (point) => placesOf(point).every((place, n) => place == (held[n] ?? place));
-  const points = sweep.status.map((_, point) => point).filter(isShown);
-  map.fill(sweep.quantities[element("quantity").value], points, chosenPoint);
+function showParameters() {
+  const given = sweep.parameters.filter((each) => each.is_given).map(({ name, value }) => `${name} = ${value}`);
+  element("given").textContent = `All points: ${[...given, "defaults as in the table below"].join(", ")}`;
+  element("parameters").replaceChildren();
+  for (const { name, value, label, is_given } of sweep.parameters) {
+    const row = element("parameters").insertRow();
+    for (const text of [name, is_given ? value : `${value} (default)`, label]) row.insertCell().textContent = text;
+  }
 }
 
-fillSelect("sweep", SWEEPS.map((sweep) => sweep.name), 0);
-element("sweep").addEventListener("change", chooseSweep);
-element("quantity").addEventListener("change", fillMap);
-for (const id of ["across", "up"]) element(id).addEventListener("change", chooseAxes);
-chooseSweep();
+// The first key chooses the point at hand. A list of points is gone through in its order.
+function onKey(event) {
+  const move = { ArrowLeft: [0, -1], ArrowRight: [0, 1], ArrowDown: [1, -1], ArrowUp: [1, 1], Enter: [0, 0] }[event.key];
+  if (!move || event.altKey || event.target !== element("map")) return;
+  event.preventDefault();
+  const [n, step] = [shownAxes()[move[0]] ?? view.across, view.isChosen ? move[1] : 0];
+  const place = Math.min(Math.max(placesOf(view.point)[n] + step, 0), sweep.axes[n].values.length - 1);
+  Object.assign(view, { point: sweep.grid ? pointWith(view.point, n, place) : place, isChosen: true });
+  drawPoint();
+}
+
+function onChange(id, change) {
+  element(id).addEventListener("change", ({ target }) => {
+    change(Number(target.value));
+    drawPage();
+  });
+}
+
+onChange("sweep", (n) => startView(SWEEPS[n]));
+onChange("quantity", (quantity) => Object.assign(view, { quantity }));
+onChange("across", (across) => Object.assign(view, { across, zoom: null }));
+onChange("up", (up) => Object.assign(view, { up, zoom: null }));
+element("map").addEventListener("keydown", onKey);
+addEventListener("hashchange", () => drawPage(readAddress()));
+drawPage(readAddress());

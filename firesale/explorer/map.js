@@ -1,15 +1,11 @@
 "use strict";
 // One quantity of the sweep: as cells over two axes of a grid, or else as markers.
 
-// By the outcomes of results/status.py.
-const STATUSES = {
-  equilibrium: { marker: "circle", colour: "#0072B2" },
-  cascade: { marker: "diamond", colour: "#D55E00" },
-  "cascade by surprise (not an equilibrium)": { marker: "diamond", colour: "#D55E00" },
-  "cascade in equilibrium": { marker: "star", colour: "#CC79A7" },
-  not_converged: { marker: "square", colour: "#000000" },
-  diverged: { marker: "triangle", colour: "#000000" },
+const LINES = {
+  onset: { label: "cascade onset", line_color: "#E8000B" },
+  picard: { label: "Picard stops converging", line_color: "#000000", line_dash: [6, 4] },
 };
+const GREY = "#dddddd";
 const views = new Map(); // by the element that shows them, as promises
 
 function newPlot(options) {
@@ -25,7 +21,8 @@ function show(plot, target) {
 }
 
 // Where the values of an axis lie, and their cells. If any is no number, all are set out evenly.
-function scaleOf({ name, values, log }) {
+function scaleOf(axis) {
+  const { values, log } = axis;
   const distinct = [...new Set(values)].sort((a, b) => a - b || 0);
   const names = distinct.every(Number.isFinite) ? null : distinct.map((value) => `${value ?? "none"}`);
   const centres = names ? values.map((value) => distinct.indexOf(value)) : values;
@@ -36,39 +33,55 @@ function scaleOf({ name, values, log }) {
   const faces = padded.slice(1).map((value, n) => from((padded[n] + value) / 2));
   const ranks = new Map(sorted.map((value, n) => [value, n]));
   const face = (side) => centres.map((centre) => faces[ranks.get(to(centre)) + side]);
-  return { name, names, type: to === Number ? "linear" : "log", centres, low: face(0), high: face(1) };
+  return { title: explained(axis), names, type: to === Number ? "linear" : "log", centres, low: face(0), high: face(1) };
 }
 
-function labelAxis(axis, { name, names }) {
-  axis.axis_label = name;
+function labelAxis(axis, { title, names }) {
+  axis.axis_label = title;
   axis.axis_label_text_font_style = "normal";
   if (!names) return;
   axis.ticker = new Bokeh.FixedTicker({ ticks: names.map((_, n) => n) });
   axis.major_label_overrides = new Map(names.entries());
 }
 
+// To fit the map's width, since Bokeh would cut a long title off.
+function wrapped(text) {
+  const letters = Math.max(Math.floor((element("map").clientWidth - 110) / 7.5), 20);
+  return text.replace(new RegExp(`(.{1,${letters}})(?: |$)`, "g"), "$1\n").trim();
+}
+
 class SweepMap {
-  // `axes` are the one or two that are shown. With one, the quantity runs upwards.
-  constructor(axes, onClick) {
-    this.axes = axes;
-    const [x, y] = (this.scales = axes.map((n) => scaleOf(sweep.axes[n])));
+  // Over the one or two axes that are shown. With one, the quantity runs upwards.
+  constructor(quantity, onClick, onZoom) {
+    this.quantity = quantity;
+    this.axes = shownAxes();
+    // The numbers of an unsolved point are no answer, so they get no colour and do not set the scale.
+    this.values = quantity.values.map((value, point) => (sweep.solved[point] && Number.isFinite(value) ? value : NaN));
+    const [x, y] = (this.scales = this.axes.map((n) => scaleOf(sweep.axes[n])));
     const cells = sweep.grid && y;
     const plot = (this.plot = newPlot({
+      title: wrapped(quantity.label),
       x_axis_type: x.type,
       y_axis_type: y?.type ?? "linear",
+      ...(view.zoom && { x_range: view.zoom.slice(0, 2) }),
+      ...(view.zoom && y && { y_range: view.zoom.slice(2) }),
       tools: "pan,box_zoom,wheel_zoom,reset,save",
       active_scroll: null,
+      active_drag: matchMedia("(pointer: coarse)").matches ? null : "auto", // a finger scrolls the page
     }));
     labelAxis(plot.xaxis, x);
-    labelAxis(plot.yaxis, y ?? { name: "" });
-    this.colours = new Bokeh.LinearColorMapper({ palette: Bokeh.Palettes.Viridis256, nan_color: "#dddddd" });
-    const fill = { field: "value", transform: this.colours };
+    labelAxis(plot.yaxis, y ?? { title: quantity.name });
+    const fill = { field: "value", transform: this.colourMapper() };
     this.layers = new Map(); // renderers, each with the status that it marks, "chosen", or null for all
-    if (cells) this.addCells(fill);
+    const grid = cells && this.addLayer("quad", null, { fill_color: fill, line_color: fill });
     const markers = this.addMarkers(cells, y && fill);
-    if (y) plot.add_layout(new Bokeh.ColorBar({ color_mapper: this.colours, width: 14 }), "right");
+    this.lines = Object.keys(LINES).map((kind) => this.addLine(kind));
+    this.addLayer("scatter", "chosen", { size: 15, fill_color: null, line_color: "red", line_width: 2 });
+    if (y) plot.add_layout(new Bokeh.ColorBar({ color_mapper: fill.transform, width: 14 }), "right");
+    this.addLegend([...markers, ...this.lines.map(({ item }) => item)]);
+    this.setRanges(cells, onZoom);
 
-    const renderers = cells ? [...this.layers.keys()].slice(0, 1) : markers;
+    const renderers = cells ? [grid] : markers.map((item) => item.renderers[0]);
     const tooltips = (source, { index }) => this.tooltip(source.data.point[index]);
     const execute = (_, { source }) => {
       if (source.inspected.indices.length) onClick(source.data.point[source.inspected.indices[0]]);
@@ -77,69 +90,109 @@ class SweepMap {
       new Bokeh.HoverTool({ renderers, tooltips, visible: false }),
       new Bokeh.TapTool({ renderers, behavior: "inspect", callback: { execute }, visible: false }),
     );
-    this.chosen = this.addLayer("scatter", "chosen", { size: 15, fill_color: null, line_color: "red", line_width: 2 });
+  }
+
+  // The colours span the whole sweep, so that they mean the same wherever the sliders stand.
+  colourMapper() {
+    const known = this.values.filter(Number.isFinite);
+    const [low, most] = [Math.min, Math.max].map((pick) => known.reduce((a, b) => pick(a, b), known[0] ?? 0));
+    const high = most > low ? most : low + (Math.abs(low) || 1);
+    this.least = low;
+    return new Bokeh.LinearColorMapper({ palette: Bokeh.Palettes.Viridis256, nan_color: GREY, low, high });
+  }
+
+  // Unless zoomed, they follow the points, and not the lines, which may run far beyond.
+  setRanges(cells, onZoom) {
+    const look = { renderers: [...this.layers.keys()], range_padding: cells ? 0 : 0.1 };
+    const ranges = [this.plot.x_range, this.plot.y_range];
+    for (const range of ranges) if (range instanceof Bokeh.DataRange1d) range.setv(look);
+    const zoomed = ranges.slice(0, this.axes.length);
+    this.plot.on_event("rangesupdate", () => onZoom(zoomed.flatMap(({ start, end }) => [start, end])));
+    // Bokeh would go back only as far as the zoom with which the plot began.
+    this.plot.on_event("reset", () => setTimeout(() => (onZoom(null), drawPage())));
   }
 
   addLayer(glyph, status, style) {
     const columns = glyph === "quad" ? ["left", "right", "bottom", "top"] : ["x", "y"];
     const fields = Object.fromEntries(columns.map((field) => [field, { field }]));
-    const source = new Bokeh.ColumnDataSource({ data: this.columns([], []) });
+    const source = new Bokeh.ColumnDataSource({ data: this.columns([]) });
     const renderer = this.plot[glyph]({ ...fields, source, ...style });
     this.layers.set(renderer, status);
     return renderer;
   }
 
-  addCells(fill) {
-    this.addLayer("quad", null, { fill_color: fill, line_color: fill });
-    this.plot.x_range.range_padding = this.plot.y_range.range_padding = 0;
-  }
-
   // One layer for each status. On cells they only mark the points that are not calm.
   addMarkers(onCells, fill) {
     const most = Math.max(...this.scales.map(({ centres }) => centres.length));
-    const items = Object.entries(STATUSES)
+    return Object.entries(MARKS)
       .filter(([status]) => sweep.status.includes(status) && !(onCells && status === "equilibrium"))
-      .map(([status, { marker, colour }]) => {
+      .map(([status, [marker, colour]]) => {
         const style = onCells
           ? { size: Math.min(10, 220 / most), fill_color: colour, line_color: most < 20 ? "white" : null }
           : { size: 11, fill_color: fill || colour, line_color: fill ? "#333333" : colour };
         const renderers = [this.addLayer("scatter", status, { marker, ...style })];
         return new Bokeh.LegendItem({ label: { value: status }, renderers });
       });
-    const look = { orientation: "horizontal", location: "center", border_line_color: null, spacing: 12 };
-    this.plot.add_layout(new Bokeh.Legend({ items, ...look }), "below");
-    return items.map((item) => item.renderers[0]);
   }
 
-  columns(points, values) {
+  // A curve on a plane, and an upright line on one axis.
+  addLine(kind) {
+    const { label, ...style } = LINES[kind];
+    const source = new Bokeh.ColumnDataSource({ data: { x: [], y: [] } });
+    const [x, y] = [{ field: "x" }, { field: "y" }];
+    const draw = (look) => (this.axes.length === 2 ? this.plot.line({ x, y, source, ...look }) : this.plot.vspan(x, { source, ...look }));
+    if (kind === "onset") draw({ line_color: "white", line_width: 5 }); // the edge lies on this halo too
+    const renderers = [draw({ ...style, line_width: 2.5 })];
+    return { kind, source, item: new Bokeh.LegendItem({ label: { value: label }, renderers }) };
+  }
+
+  addLegend(items) {
+    const ncols = element("map").clientWidth < 600 ? 1 : 2;
+    const look = { ncols, location: "center", border_line_color: null, padding: 2, margin: 2, spacing: 8 };
+    this.plot.add_layout(new Bokeh.Legend({ items, ...look }), "below");
+  }
+
+  columns(points) {
     const places = points.map(placesOf);
     const along = (n, part) => places.map((place) => this.scales[n][part][place[this.axes[n]]]);
-    const value = points.map((point) => values[point] ?? NaN);
-    const data = { point: points, value, x: along(0, "centres"), y: value };
-    if (this.axes.length === 1) return data;
+    const value = points.map((point) => this.values[point]);
+    const data = { point: points, value, x: along(0, "centres") };
+    // On a line, an unsolved point lies at the foot, so that it can still be chosen.
+    if (this.axes.length === 1) return { ...data, y: points.map((point, n) => (sweep.solved[point] ? value[n] : this.least)) };
     const faces = { left: along(0, "low"), right: along(0, "high"), bottom: along(1, "low"), top: along(1, "high") };
     return { ...data, ...faces, y: along(1, "centres") };
   }
 
-  // The colours span the whole sweep, so that they mean the same wherever the sliders stand.
-  fill(quantity, points, chosen) {
-    this.quantity = quantity;
-    this.plot.title = quantity.label;
-    if (this.axes.length === 1) this.plot.yaxis.axis_label = quantity.name;
-    const known = quantity.values.filter(Number.isFinite);
-    const [low, high] = [Math.min, Math.max].map((pick) => known.reduce((a, b) => pick(a, b), known[0] ?? 0));
-    this.colours.setv({ low, high: high > low ? high : low + (Math.abs(low) || 1) });
+  // With the points and the lines at which the sliders stand.
+  fill() {
+    const held = placesOf(view.point).map((place, n) => (heldAxes().includes(n) ? place : "*"));
+    const isShown = (point) => placesOf(point).every((place, n) => held[n] === "*" || held[n] === place);
+    const points = [...sweep.status.keys()].filter(isShown);
     for (const [renderer, status] of this.layers) {
-      const isOwn = (point) => (status === "chosen" ? point === chosen : !status || sweep.status[point] === status);
-      renderer.data_source.data = this.columns(points.filter(isOwn), quantity.values);
+      const isOwn = (point) => (status === "chosen" ? view.isChosen && point === view.point : !status || sweep.status[point] === status);
+      renderer.data_source.data = this.columns(points.filter(isOwn));
     }
+    const isPlaced = this.scales.every(({ names }) => !names) && (sweep.grid || this.axes.length === held.length);
+    for (const { kind, source, item } of this.lines) {
+      const curve = isPlaced && sweep.lines[held]?.[kind];
+      const [x, y] = this.axes.map((n) => (curve ? curve[sweep.axes[n].name].map((value) => value ?? NaN) : []));
+      source.data = { x, y: y ?? x };
+      item.visible = x.some((value, n) => Number.isFinite(value + (y?.[n] ?? 0)));
+    }
+    element("key").textContent = this.key(points);
+  }
+
+  key(points) {
+    const hasGaps = points.some((point) => Number.isNaN(this.values[point]));
+    if (this.axes.length === 1) return hasGaps ? "Unsolved points lie at the foot, and those without this quantity are left out." : "";
+    const cells = sweep.grid ? "A cell has the colour of its one point. " : "";
+    return cells + (hasGaps ? "Grey points are not solved, or have no such quantity." : "");
   }
 
   tooltip(point) {
-    const value = `${this.quantity.name} = ${this.quantity.values[point] ?? "none"}`;
-    const lines = [describe(point), value, `status: ${sweep.status[point]}`, warningsAt(point)];
+    const lines = [describe(point), valueText(this.quantity, point), `status: ${sweep.status[point]}`, warningsAt(point)];
     const box = Object.assign(document.createElement("div"), { className: "hover", textContent: lines.join("\n") });
-    box.style.cssText = "white-space: pre-line; max-width: 32em";
+    box.style.cssText = "white-space: pre-line; max-width: min(32em, 60vw)";
     return box;
   }
 }

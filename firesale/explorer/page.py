@@ -3,7 +3,7 @@
 import base64
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,41 +11,52 @@ import numpy as np
 import xarray as xr
 from bokeh.resources import Resources
 
-from firesale.model.declarations import NAMES
-from firesale.results.status import outcomes_of
+from firesale.explorer.lines import lines_of
+from firesale.model.declarations import DECLARED, MODEL_NUMBERS, NAMES, TABLES
+from firesale.results.status import EXPECTED, SOLVED, SURPRISE, outcomes_of
 from firesale.results.text import with_bound
 from firesale.results.variables import label_of
+from firesale.sweeps.overlays import shared_parameters
 
 SERIES = ("liquidated", "intensity", "price_impact", "mu_active", "inventory", "equity")
 # For the series of one sweep. With more points they keep fewer times, so that the page opens fast.
 MOST_SERIES_VALUES, FEWEST_TIMES = 1_500_000, 11
 RISKIEST_BANKS = 10
+SCRIPTS = ("sweep", "view", "map", "run", "controls")
+# The marker and the colour of each outcome.
+MARKS = {
+    "equilibrium": ("circle", "#0072B2"),
+    "cascade": ("diamond", "#D55E00"),
+    SURPRISE: ("diamond", "#D55E00"),
+    EXPECTED: ("star", "#CC79A7"),
+    "not_converged": ("square", "#000000"),
+    "diverged": ("triangle", "#000000"),
+}
+_NOT_FINITE = {math.inf: "infinite", -math.inf: "minus infinite"}
 _LEVELS = 2**16 - 1  # a series is kept as this many levels between its ends; the top one is NaN
 
 
-def explorer_page(cubes: Iterable[tuple[Path, xr.Dataset]]) -> bytes:
-    """From each cube, and the file that it came from."""
-    sweeps = json.dumps([_sweep(file, cube) for file, cube in cubes], allow_nan=False)
-    sweeps = sweeps.replace("<", r"\u003c")  # nothing in a name can then close the element
+def explorer_page(
+    cubes: Iterable[tuple[Path, xr.Dataset]], frontiers: Sequence[xr.Dataset] = ()
+) -> bytes:
+    """From each cube, with the file that it came from, and the frontiers that may fit them."""
+    sweeps = [_sweep(file, cube, frontiers) for file, cube in cubes]
+    data = json.dumps({"sweeps": sweeps, "marks": MARKS}, allow_nan=False, default=_listed)
+    data = data.replace("<", r"\u003c")  # nothing in a name can then close the element
     here = Path(__file__).parent
     library = Resources("inline", components=["bokeh", "bokeh-api"]).js_raw
-    ours = [
-        (here / f"{name}.js").read_text("utf-8") for name in ("sweep", "map", "run", "controls")
-    ]
-    scripts = [f'<script type="application/json" id="data">{sweeps}</script>']
+    ours = [(here / f"{name}.js").read_text("utf-8") for name in SCRIPTS]
+    scripts = [f'<script type="application/json" id="data">{data}</script>']
     scripts += [f"<script>{script}</script>" for script in (*library, *ours)]
     page = (here / "page.html").read_text("utf-8")
     return page.replace("<!-- scripts -->", "\n".join(scripts)).encode()
 
 
-def _sweep(file: Path, cube: xr.Dataset) -> dict[str, Any]:
+def _sweep(file: Path, cube: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> dict[str, Any]:
     """Arrays run through the points as `status` does, the last axis fastest."""
     dimensions = cube.status.dims
-    names = (
-        [str(name) for name in cube.coords if name in NAMES]
-        if "point" in dimensions
-        else dimensions
-    )
+    names = [name for name in map(str, (*dimensions, *cube.coords)) if name in NAMES]
+    names = list(dict.fromkeys(names))
     numbers = [
         name for name, variable in cube.data_vars.items()
         if variable.dims == dimensions and variable.dtype.kind in "fi" and variable.notnull().any()
@@ -58,11 +69,12 @@ def _sweep(file: Path, cube: xr.Dataset) -> dict[str, Any]:
     return {
         "name": file.stem,
         "file": file.as_posix(),
-        "parameters": json.loads(cube.attrs["parameters"]),
+        "parameters": _parameters(cube, names),
         "grid": "point" not in dimensions,
         "axes": [
             {
                 "name": name,
+                "label": cube[name].attrs["long_name"],
                 "values": _listed(cube[name].values, 12),
                 "log": cube[name].attrs.get("scale") == "log",
             }
@@ -70,10 +82,10 @@ def _sweep(file: Path, cube: xr.Dataset) -> dict[str, Any]:
         ],
         "labels": cube.label.values.tolist() if "label" in cube.coords else None,
         "status": outcomes_of(cube).ravel().tolist(),
+        "solved": np.isin(cube.status.values, SOLVED).ravel().astype(int).tolist(),
+        "lines": lines_of(cube, names, frontiers),
         "warnings": _coded(cube.warnings.values),
-        "quantities": [
-            _labelled(name) | {"values": _listed(cube[name].values, 6)} for name in numbers
-        ],
+        "quantities": [_labelled(name) | {"values": cube[name].values} for name in numbers],
         "banks": _riskiest(cube) if "bank" in cube.dims else None,
         **_series(cube),
     }
@@ -83,10 +95,30 @@ def _labelled(name: object) -> dict[str, Any]:
     return {"name": name, "label": label_of(str(name))["long_name"]}
 
 
-def _listed(values: np.ndarray, digits: int) -> list[Any]:
+def _parameters(cube: xr.Dataset, axes: Sequence[str]) -> list[dict[str, Any]]:
+    """Those that all points share: what the config set, and the defaults of the model."""
+    given = shared_parameters(cube)
+    defaults = {name: cube.attrs[name] for name in MODEL_NUMBERS if name in cube.attrs}
+    return [
+        {
+            "name": name,
+            "label": DECLARED[name].long_name,
+            "value": "a table" if name in TABLES else str(value),
+            "is_given": name in given,
+        }
+        for name, value in (given | defaults | given).items()
+        if name not in axes
+    ]
+
+
+def _listed(values: np.ndarray, digits: int = 6) -> list[Any]:
+    """JSON has neither NaN, which becomes null, nor infinity, which becomes a word."""
     if values.dtype.kind != "f":
         return values.ravel().tolist()
-    return [float(f"{value:.{digits}g}") if math.isfinite(value) else None for value in values.flat]
+    return [
+        float(f"{value:.{digits}g}") if math.isfinite(value) else _NOT_FINITE.get(value)
+        for value in values.flat
+    ]
 
 
 def _coded(texts: np.ndarray) -> dict[str, Any]:
@@ -121,6 +153,6 @@ def _series(cube: xr.Dataset) -> dict[str, Any]:
             | {key: base64.b64encode(array.tobytes()).decode() for key, array in arrays.items()}
         )
     return {
-        "clock": _labelled(clock) | {"values": _listed(cube[clock].values[kept], 6)},
+        "clock": _labelled(clock) | {"values": cube[clock].values[kept]},
         "series": series,
     }

@@ -1,11 +1,11 @@
 "use strict";
-// The point that was clicked: its series, its riskiest banks, and the line that opens its run.
+// The point that was chosen: its series, its riskiest banks, and the line that opens its run.
 
-let seriesPlots; // made at the first click, and then only filled
+let seriesPlots; // made for the first run, and then only filled
 
 function clearRun() {
-  element("point").textContent = "Click a point to see its run.";
-  for (const id of ["warnings", "code", "banks"]) element(id).replaceChildren();
+  element("point").textContent = "Click a point to see its run, or go to the map with Tab and use the arrow keys.";
+  for (const id of ["value", "warnings", "code", "banks"]) element(id).replaceChildren();
   element("series").style.visibility = "hidden";
 }
 
@@ -13,7 +13,9 @@ function showRun(point) {
   const where = sweep.grid ? sweep.axes.map((axis, n) => `${axis.name}=${asPython(valueAt(point, n))}`) : [`point=${point}`];
   element("point").textContent = `${describe(point)}: ${sweep.status[point]}`;
   element("warnings").textContent = warningsAt(point);
-  element("code").textContent = `firesale.open_run(${asPython(sweep.file)}, ${where.join(", ")})`;
+  element("value").textContent = valueText(sweep.quantities[view.quantity], point);
+  element("code").textContent = `import firesale\nrun = firesale.open_run(${cubeFile()}, ${where.join(", ")})`;
+  if (location.protocol !== "file:") element("code").append("  # in the project's folder");
   element("series").style.visibility = "visible";
   seriesPlots ??= sweep.series.map(newSeriesPlot);
   seriesPlots.forEach(({ plot, source }, n) => {
@@ -23,15 +25,26 @@ function showRun(point) {
   showBanks(point);
 }
 
+// In full if the page was opened from a disk, since the cubes lie beside it.
+function cubeFile() {
+  if (location.protocol !== "file:") return asPython(sweep.file);
+  const { pathname } = new URL(`sweeps/${sweep.name}.nc`, location);
+  return asPython(decodeURIComponent(pathname).replace(/^\/(?=\w:)/, ""));
+}
+
 const asPython = (value) => (value === null ? "None" : JSON.stringify(value));
 
 function newSeriesPlot({ name, label }) {
-  const plot = newPlot({ title: name, tools: "", toolbar_location: null });
+  const plot = newPlot({ tools: "", toolbar_location: null });
   const source = new Bokeh.ColumnDataSource({ data: { x: [], y: [] } });
   plot.line({ x: { field: "x" }, y: { field: "y" }, source, line_color: "#0072B2", line_width: 2 });
   plot.add_tools(new Bokeh.HoverTool({ tooltips: [[label, "@y"], ["at", "@x"]], mode: "vline" }));
   plot.xaxis.axis_label_text_font_style = "normal";
-  show(plot, element("series").appendChild(document.createElement("div")));
+  const [box, caption, place] = ["figure", "figcaption", "div"].map((tag) => document.createElement(tag));
+  caption.textContent = explained({ name, label });
+  box.append(caption, place);
+  element("series").append(box);
+  show(plot, place);
   return { plot, source };
 }
 

@@ -2,7 +2,7 @@
 // The data that page.py wrote, and the sweep that is chosen. A point is its place in `status`.
 
 const element = (id) => document.getElementById(id);
-const SWEEPS = JSON.parse(element("data").textContent);
+const { sweeps: SWEEPS, marks: MARKS } = JSON.parse(element("data").textContent);
 const LEVELS = 65535; // as in page.py
 let sweep;
 
@@ -17,7 +17,15 @@ function placesOf(point) {
   return places;
 }
 
+// Of a grid: the point that differs from this one only in its place along axis n.
+function pointWith(point, n, place) {
+  const stride = sweep.axes.slice(n + 1).reduce((size, { values }) => size * values.length, 1);
+  return point + (place - placesOf(point)[n]) * stride;
+}
+
+const explained = ({ name, label }) => `${name}: ${label}`;
 const valueAt = (point, n) => sweep.axes[n].values[placesOf(point)[n]];
+const valueText = ({ name, values }, point) => `${name} = ${values[point] ?? "not defined here"}`;
 const warningsAt = (point) => sweep.warnings.texts[sweep.warnings.codes[point]].replaceAll(" | ", "\n");
 
 function describe(point) {
