@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from firesale import commands
-from firesale.pipeline.process import short_lived
+from firesale.pipeline.process import become_short_lived
 from firesale.storage.suffixes import check_suffix
 from firesale.version import __version__
 
@@ -32,8 +32,8 @@ _WRITTEN_OUT = {"bank_table": ("{",), "assets": ("{", "["), "price_paths": ("{",
 def console() -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # its encoding may lack a bank's letters
-    with short_lived():
-        return main()
+    become_short_lived()
+    return main()
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -4,6 +4,7 @@ import functools
 import io
 import json
 import math
+import os
 import re
 import subprocess
 import sys
@@ -20,6 +21,7 @@ from firesale.pipeline.batches import solve_batch
 from firesale.storage.batch_files import read_batches, write_batch
 from firesale.storage.csv_tables import save_point_table
 from firesale.sweeps.cubes import build_cube
+from firesale.sweeps.frontiers import build_frontier
 
 ROOT = Path(__file__).parent.parent
 REFERENCES = json.loads((ROOT / "tests" / "references.json").read_text())
@@ -128,6 +130,15 @@ def run_stamps():
     return {path: path.stat().st_mtime_ns for path in Path("results/runs").glob("*.nc")}
 
 
+def zero(path, start, end=None):
+    """As a broken copy might leave it, with its size and its date."""
+    content, before = bytearray(path.read_bytes()), path.stat()
+    assert any(content[start:end])
+    content[start:end] = bytes(len(content[start:end]))
+    path.write_bytes(content)
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+
+
 def solve_plan(plan, log=None):
     """Solve all batches, without Snakemake."""
     for name, tasks in plan.batches.values():
@@ -148,6 +159,13 @@ def gather(plan, name="s"):
     firesale.save(cube, f"{stem}.nc")
     save_point_table(cube, f"{stem}.csv")
     return firesale.load(f"{stem}.nc")
+
+
+def gather_frontier(plan, name="f"):
+    """Of a plan that has been solved."""
+    product = plan.frontiers[name]
+    found = [json.loads(Path(plan.results, task.file).read_text()) for task in product.tasks]
+    return build_frontier(found=found, **product.settings)
 
 
 def stress_config(table="banks.csv"):

@@ -78,6 +78,7 @@ class Config(Strict):
     spillovers: Annotated[dict[Name, Annotated[Spillovers, _MAY_BE_EMPTY]], _MAY_BE_EMPTY] = {}
     results_dir: Annotated[str, BeforeValidator(_folder)] = DEFAULT_RESULTS
     paper_figures: bool = False
+    keep_runs: bool = False
     batch_size: PositiveCount | None = None
     max_runs: PositiveCount = 50_000
 

@@ -1,11 +1,10 @@
 """Solve the runs and searches of one batch."""
 
 import contextlib
+import functools
 import json
-import sys
-import time
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, TextIO
@@ -21,20 +20,7 @@ from firesale.storage.atomic import StorageError, write_bytes
 from firesale.storage.raw_netcdf import encode_contents
 from firesale.storage.summaries import Summary, fresh_summary, read_summary
 
-PROGRESS_SECONDS = 10
-
-
-class _Progress:
-    """Every line goes to the log, and now and then one to the terminal."""
-
-    def __init__(self, log: TextIO) -> None:
-        self.log, self.label, self.last_shown = log, "", time.monotonic()
-
-    def __call__(self, news: str) -> None:
-        print(f"{self.label}: {news}", file=self.log, flush=True)
-        if time.monotonic() - self.last_shown > PROGRESS_SECONDS:
-            print(f"firesale: {self.label}: {news}", file=sys.stderr, flush=True)
-            self.last_shown = time.monotonic()
+Note = Callable[[str], None]  # writes a line to the log
 
 
 def solve_batch(
@@ -44,15 +30,16 @@ def solve_batch(
 
     A point that fails does not stop the others, but raises an error at the end.
     """
-    summaries, failures, progress = {}, [], _Progress(log)
+    summaries, failures = {}, []
     last_search: dict[str, Any] = {}
     for number, (task, file) in enumerate(zip(tasks, files, strict=True), 1):
-        progress.label = f"[{number}/{len(tasks)}] {task.label}"
+        label = f"[{number}/{len(tasks)}] {task.label}:"
+        note = functools.partial(print, label, file=log, flush=True)
         try:
             if task.question:
-                last_search = _search(task, Path(file), afresh, progress, last_search)
+                last_search = _search(task, Path(file), afresh, note, last_search)
             else:
-                summaries[task.id] = _run(task, Path(file), afresh, progress)
+                summaries[task.id] = _run(task, Path(file), afresh, note)
         except StorageError:
             raise
         except Exception as error:
@@ -63,37 +50,43 @@ def solve_batch(
     return summaries
 
 
-def _run(task: Task, file: Path, afresh: bool, progress: _Progress) -> Summary:
+def _refuse_if_kept(task: Task, file: Path) -> None:
+    if task.is_kept:  # its name stands for what another solver made
+        raise ValueError(f"{file} is kept from an earlier solver, but is damaged: delete it")
+
+
+def _run(task: Task, file: Path, afresh: bool, note: Note) -> Summary:
     if not afresh:
         with contextlib.suppress(FileNotFoundError, ValueError, KeyError):
             summary = read_summary(file)
-            progress("already stored")
+            note("already stored")
             return summary
+    _refuse_if_kept(task, file)
     run = solve_quietly(parse_parameters(task.parameters))
     run.attributes["run_id"] = task.id
     write_bytes(file, encode_contents(run))
     summary = fresh_summary(run)
     status = outcome_of(summary.row["status"], summary.row["is_equilibrium"])
-    progress(f"{status}, with warnings" if summary.row["warnings"] else status)
+    note(f"{status}, with warnings" if summary.row["warnings"] else status)
     return summary
 
 
 def _search(
-    task: Task, file: Path, afresh: bool, progress: _Progress, neighbour: dict[str, Any]
+    task: Task, file: Path, afresh: bool, note: Note, neighbour: dict[str, Any]
 ) -> dict[str, Any]:
     """Return what is stored. A search for Picard's edge starts where its neighbour ended."""
     with contextlib.suppress(FileNotFoundError, ValueError, KeyError):
         if not afresh and (stored := json.loads(file.read_bytes()))["id"] == task.id:
-            progress("already stored")
+            note("already stored")
             return stored
+    _refuse_if_kept(task, file)
     question, first_step = parse_question(task.question or {}), neighbour.get("steps_past_onset", 0)
     try:
-        found = asdict(
-            find_onset(question, task.parameters, progress=progress, first_step=first_step)
-        )
+        found = asdict(find_onset(question, task.parameters, progress=note, first_step=first_step))
         outcome = f"onset at {found['value']:.4g}"
     except NoOnsetError as error:
-        found, outcome = {"value": None, "warnings": [str(error)]}, str(error)
-    write_bytes(file, json.dumps(found | {"id": task.id}).encode())
-    progress(outcome)
+        outcome = str(error)
+        found = {"value": None, "throughout": error.throughout, "warnings": [outcome]}
+    write_bytes(file, json.dumps(found | {"id": task.id, "solver_version": task.solver}).encode())
+    note(outcome)
     return found

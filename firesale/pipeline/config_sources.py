@@ -1,4 +1,4 @@
-"""Which files and overrides make the config of a call of Snakemake."""
+"""Which files and overrides make the config of a call of Snakemake, and its environment."""
 
 import argparse
 import json
@@ -9,6 +9,7 @@ from typing import Any
 
 from firesale.config.keys import Config
 from firesale.config.merging import build_config, read_layers
+from firesale.pipeline import TEMPLATE
 
 
 def config_of(workflow: Any, handed: Mapping[str, Any]) -> tuple[Config, str]:
@@ -38,12 +39,22 @@ def config_of(workflow: Any, handed: Mapping[str, Any]) -> tuple[Config, str]:
 
 def _default_config(workflow: Any) -> Path:
     """In the working folder, or else beside the Snakefile that included the rules."""
-    folders = [
+    places = [folder / "config.yaml" for folder in (Path(), Path("config"), *_folders(workflow))]
+    return next((place for place in places if place.exists()), places[0])
+
+
+def environment_of(workflow: Any) -> str:
+    """For conda: the file beside the Snakefile that included the rules, or else our own."""
+    places = [folder / "environment.yml" for folder in (*_folders(workflow), TEMPLATE)]
+    return str(next((place for place in places if place.exists()), places[-1]).absolute())
+
+
+def _folders(workflow: Any) -> list[Path]:
+    """Of the Snakefile that is being read, and of those that include it."""
+    return [
         Path(snakefile.get_basedir().get_path_or_uri(secret_free=True))
         for snakefile in reversed(workflow.included_stack)
     ]
-    places = [folder / "config.yaml" for folder in (Path(), Path("config"), *folders)]
-    return next((place for place in places if place.exists()), places[0])
 
 
 def _typed_config(last_files: list[Path]) -> tuple[list[Path], list[str]]:

@@ -22,6 +22,15 @@ from firesale.storage.atomic import clear_partials, write_bytes
 from firesale.storage.locks import sole_writer
 
 PLANS = Path(".snakemake", "firesale", "plans")
+# The methods of Snakemake's `DAGApi`.
+EXECUTING = "execute_workflow"
+WRITING_COMMANDS = (EXECUTING, "delete_output")
+OTHER_COMMANDS = (
+    "archive", "cleanup_metadata", "cleanup_shadow", "conda_cleanup_envs", "conda_create_envs",
+    "conda_list_envs", "container_cleanup_images", "containerize", "create_report", "export_to_cwl",
+    "generate_unit_tests", "list_changes", "list_untracked", "printd3dag", "printdag",
+    "printfilegraph", "printrulegraph", "summary", "unlock",
+)  # fmt: skip
 
 _locks: dict[Path, contextlib.ExitStack] = {}  # held until the process ends
 
@@ -35,9 +44,14 @@ def plan_variable(workflow: Any) -> str:
 def open_plan(workflow: Any, config: Mapping[str, Any]) -> Plan:
     if not workflow.is_main_process:
         return pickle.loads(Path(os.environ[plan_variable(workflow)]).read_bytes())
+    if workflow.storage_settings.default_storage_provider:
+        sys.exit(
+            "firesale: results must lie on a file system that all jobs share, so leave "
+            "default-storage-provider out of the command and the profile."
+        )
     try:
         checked, origin = config_of(workflow, config)
-        plan = Plan(checked, workflow.modifier.modify_path(checked.results_dir))
+        plan = Plan(checked, _results_folder(workflow, checked.results_dir))
         _share(plan, plan_variable(workflow))
     except ValueError as error:
         sys.exit(f"firesale: the config is not valid.\n{error}")
@@ -49,11 +63,33 @@ def open_plan(workflow: Any, config: Mapping[str, Any]) -> Plan:
     return plan
 
 
-def begin(workflow: Any, plan: Plan, variable: str, solving_rule: str) -> None:
-    """Once the options are known: lock the results if they may change, and say what is solved."""
+def _results_folder(workflow: Any, results_dir: str) -> str:
+    """On disk, where a module's `prefix` or `replace_prefix` puts it."""
+    return Path(workflow.modifier.modify_path(f"{results_dir}/")).as_posix()
+
+
+def command() -> str:
+    """What Snakemake was asked to do. No setting tells that, so it is read off the call stack."""
+    called = {frame.f_code.co_name for frame, _ in traceback.walk_stack(None)}
+    if not (known := called & {*WRITING_COMMANDS, *OTHER_COMMANDS}):
+        sys.exit(
+            "firesale: this version of Snakemake does not show what it was asked to do, so results "
+            "cannot be kept safe: upgrade firesale, or install Snakemake 9.27"
+        )
+    return min(known)
+
+
+def begin(workflow: Any, plan: Plan, variable: str, solving_rule: str) -> bool:
+    """Once the options are known: lock the results if they may change, and say what is solved.
+
+    Return whether jobs will run.
+    """
     options, results = workflow.dag_settings, Path(plan.results).resolve()
+    if "mtime" not in map(str, workflow.rerun_triggers):
+        sys.exit("firesale: stale results would pass for current: add mtime to rerun-triggers")
     dry_run = workflow.dryrun or workflow.output_settings.dryrun
-    if called_from("execute_workflow", "delete_output") and not dry_run and results not in _locks:
+    writes = command() in WRITING_COMMANDS and not dry_run
+    if writes and results not in _locks:
         held = contextlib.ExitStack()
         try:
             held.enter_context(sole_writer(Path(plan.results)))
@@ -62,14 +98,12 @@ def begin(workflow: Any, plan: Plan, variable: str, solving_rule: str) -> None:
         _locks[results] = held
         clear_partials(results)
     if options.forceall or solving_rule in options.forcerun:
+        if any(task.is_kept for task in plan.tasks.values()):
+            sys.exit("firesale: forcing would solve again what keep_runs keeps: leave one out")
         plan.afresh = True
         _share(plan, variable)
     print(notice(plan), file=sys.stderr)
-
-
-def called_from(*methods: str) -> bool:
-    """Methods of Snakemake's `DAGApi`. No setting tells a report or a deletion from a summary."""
-    return any(frame.f_code.co_name in methods for frame, _ in traceback.walk_stack(None))
+    return writes and command() == EXECUTING and not workflow.touch
 
 
 def _share(plan: Plan, variable: str) -> None:

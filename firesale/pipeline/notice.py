@@ -42,11 +42,21 @@ def _count(tasks: Collection[Task]) -> str:
 
 
 def _work(plan: Plan) -> list[str]:
-    lines = [_runs(plan)] if plan.tasks else []
+    lines = [_runs(plan), *_of_earlier_solvers(plan)] if plan.tasks else []
     for section in ("rescues", "spillovers"):
         if names := list(getattr(plan, section)):
             lines.append(f"{section}, each a job of many solves: {first_few(names)}")
     return lines or ["the config names no scenarios, sweeps or frontiers"]
+
+
+def _of_earlier_solvers(plan: Plan) -> list[str]:
+    kept = [task for task in plan.tasks.values() if task.is_kept]
+    if not (tasks := kept or plan.outdated):
+        return []
+    change = f"the solver has changed since it stored {_count(tasks)}"
+    if kept:
+        return [f"{change}, which keep_runs keeps. The variable `solver` says who made each point."]
+    return [f"{change}, so it starts afresh. To keep them, set `keep_runs: true` in the config."]
 
 
 def _runs(plan: Plan) -> str:

@@ -21,6 +21,11 @@ def _with_and_without(scenario: str, **settings: Any) -> Cases:
     return {"regulated": parameters, "unregulated": parameters | {"regulated": False}}
 
 
+def _on_the_scales_of(scenario: str, other: str) -> Cases:
+    others = {f"other {role}": case for role, case in _with_and_without(other).items()}
+    return _with_and_without(scenario) | others
+
+
 def _remedies() -> Cases:
     doses: dict[str, list[float]] = {
         "mean_x": [45 + n for n in range(16)],
@@ -72,11 +77,11 @@ FIGURES: dict[str, tuple[str, Cases]] = {
     "figure_4": (
         "Scenario 2 over time, against the unregulated case. With the stated parameters there is "
         "no spike of liquidations.",
-        _with_and_without("scenario_2"),
+        _on_the_scales_of("scenario_2", "scenario_3"),
     ),
     "figure_5": (
-        "Scenario 3, with ten more units of capital than scenario 2.",
-        _with_and_without("scenario_3"),
+        "Scenario 3, with ten more units of capital than scenario 2, on the scales of figure 4.",
+        _on_the_scales_of("scenario_3", "scenario_2"),
     ),
     "figure_6": (
         "Liquidation intensity in scenario 4, against scenario 2.",
@@ -85,11 +90,11 @@ FIGURES: dict[str, tuple[str, Cases]] = {
     "critical_crisis": (
         "Companion to figure 4. Nearer the boundary, the spike that the paper describes does "
         "appear.",
-        _with_and_without("critical"),
+        _on_the_scales_of("critical", "critical_capital"),
     ),
     "critical_capital": (
         "Companion to figure 5: the critical scenario with ten more units of capital.",
-        _with_and_without("critical_capital"),
+        _on_the_scales_of("critical_capital", "critical"),
     ),
     "critical_resolution": (
         "Companion to figure 6: the critical scenario with its impacts scaled as in scenario 4.",

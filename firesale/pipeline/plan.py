@@ -1,17 +1,27 @@
 """What a config asks for: its products, the runs that they need, and batches to solve them in.
 
-A plan follows from the config alone, whatever is stored.
+A plan follows from the config alone, whatever is stored, unless the config says `keep_runs`.
 """
 
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from firesale.capital.questions import table_of
-from firesale.config.keys import Config, Frontier, Rescue, Simulation, Spillovers, warnings_about
+from firesale.config.keys import (
+    SECTIONS,
+    Config,
+    Frontier,
+    Rescue,
+    Simulation,
+    Spillovers,
+    warnings_about,
+)
 from firesale.model.parameters import Parameters
 from firesale.model.validation import unknown_name
 from firesale.pipeline import paper
 from firesale.pipeline.earlier_projects import make_plan as make_plan  # they import it here
+from firesale.pipeline.earlier_solvers import stored_by_earlier_solvers
 from firesale.pipeline.tasks import SOLVES_PER_RESCUE, Task, make_batches, make_task
 from firesale.results.inputs import input_warnings
 from firesale.results.status import texts_of
@@ -39,6 +49,10 @@ class Product(NamedTuple):
     def has_paths(self) -> bool:
         return bool(self.tasks[0].parameters.get("price_paths"))
 
+    @property
+    def is_picard(self) -> bool:
+        return self.tasks[0].parameters.get("scheme") == "paper"
+
 
 class Plan:
     """Raises a ValueError that names the key, if any is wrong. Each section is keyed by name."""
@@ -65,10 +79,8 @@ class Plan:
         if config.paper_figures:
             self._add_the_paper()
 
-        # Apart from the paper's, no two products share a batch unless they share a run.
-        fixed = _tasks_of(self.paper_figures, self.convergence, self.simulation_checks)
-        sections = (self.scenarios, self.simulations, self.sweeps, self.frontiers)
-        groups = [fixed, *(product.tasks for section in sections for product in section.values())]
+        self._settle_solvers(config.keep_runs)
+        groups = self._groups()
         self.batches = {batch.name: batch for batch in make_batches(groups, config.batch_size)}
         self.tasks = {task.id: task for task in _tasks_of(self.batches)}
         self._batch_of = {
@@ -80,10 +92,38 @@ class Plan:
             for name, sweep in config.sweeps.items()
             if sweep.points and sweep.points.origin
         ]
-        with_capital = (*sections, self.rescues, self.spillovers)
-        for product in (product for section in with_capital for product in section.values()):
+        for product in (each for name in SECTIONS for each in getattr(self, name).values()):
             if product.has_table or product.has_paths:
                 self._note_tables(product.tasks[0].start())
+
+    def _solved_in_batches(self) -> list[Product]:
+        sections = (self.scenarios, self.simulations, self.sweeps, self.frontiers)
+        fixed = (self.paper_figures, self.convergence, self.simulation_checks)
+        everything = (*sections, *fixed, self.simulation_figure)
+        return [product for section in everything for product in section.values()]
+
+    def _settle_solvers(self, keep_runs: bool) -> None:
+        """What an earlier solver has stored is kept, or else `outdated`."""
+        products = self._solved_in_batches()
+        tasks = {task.id: task for product in products for task in product.tasks}
+        twins = stored_by_earlier_solvers(Path(self.results), tasks.values())
+        self.outdated = [] if keep_runs else list(twins.values())
+        for product in products if keep_runs else ():
+            product.tasks[:] = [twins.get(task.id, task) for task in product.tasks]
+
+    def _groups(self) -> list[list[Task]]:
+        """Tasks that may share a batch, in the order in which they are to be solved.
+
+        The paper's come first, and then each map with its frontiers. The paper's scheme is slow,
+        and its edges are slowest, so they come last.
+        """
+        products = [*self.scenarios.values(), *self.simulations.values()]
+        for name, sweep in self.sweeps.items():
+            products += [sweep, *(self.frontiers[each] for each in self.frontiers_on_map(name))]
+        products += self.frontiers.values()
+        products.sort(key=lambda each: each.is_picard * (2 if each.tasks[0].question else 1))
+        fixed = _tasks_of(self.paper_figures, self.convergence, self.simulation_checks)
+        return [fixed, *(product.tasks for product in products)]
 
     def _note_tables(self, p: Parameters) -> None:
         self.tables_read += [
@@ -117,6 +157,12 @@ class Plan:
         found += [("rescue", name) for name in self.rescues]
         found += [("spillover", name) for name in self.spillovers]
         return {f"{kind}_{name}": f"{kind}s/{name}.nc" for kind, name in found}
+
+    def frontiers_on_map(self, name: str) -> list[str]:
+        """Those that may fit a sweep. Only a map of the paper's scheme waits for Picard's edge."""
+        sweep = self.sweeps[name]
+        names = self.onsets_in(sweep.settings["design"].values)
+        return [each for each in names if sweep.is_picard or not self.frontiers[each].is_picard]
 
     def onsets_in(self, parameters: Iterable[str]) -> list[str]:
         """The frontiers without a target, of any of these. A figure draws those that fit it."""

@@ -1,18 +1,18 @@
 """For processes that do one thing and end: a command, or a job of the pipeline."""
 
-import contextlib
+import atexit
 import gc
-from collections.abc import Iterator
+import sys
 
 # Between two searches for garbage. Imports make most objects, and Python's own 700 spends a tenth
 # of a short process among them. At this number, a batch of runs leaves under 20 MB waiting.
 NEW_OBJECTS = 20_000
 
 
-@contextlib.contextmanager
-def short_lived() -> Iterator[None]:
+def become_short_lived() -> None:
+    """Call it before the large imports."""
     gc.set_threshold(NEW_OBJECTS)
-    try:
-        yield
-    finally:
-        gc.freeze()  # or all is searched once more on the way out
+    atexit.register(gc.freeze)  # or all is searched once more on the way out
+    if "xarray" not in sys.modules:
+        # As if it were not installed: xarray would spend a third of a second on importing it.
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]

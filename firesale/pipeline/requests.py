@@ -4,25 +4,30 @@ Each job has a request among its inputs, a small file named by the job's fingerp
 files are stale, the request is written anew, so Snakemake runs the job. Otherwise it is `ancient`.
 """
 
+import functools
 import inspect
+import itertools
 import os
 import secrets
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
-from firesale.pipeline.invocation import begin, called_from, plan_variable
-from firesale.pipeline.jobs import files_in, receipt_of
+from firesale.pipeline.invocation import begin, command, plan_variable
+from firesale.pipeline.jobs import LATENCY, files_in, receipt_of
 from firesale.pipeline.plan import Plan
+from firesale.pipeline.progress import meter
 from firesale.storage.layout import fingerprint
 from firesale.storage.receipts import Receipt
-from firesale.version import COMPUTING, DRAWING, source_digest
+from firesale.version import COMPUTING, DRAWING, WORDING, code_digest, code_of
 
 REQUESTS = Path(".snakemake", "firesale", "requests")
 SOLVE = "solve_batch"
+
+_uses = itertools.count()  # of the rules, as modules
 
 
 class Job(NamedTuple):
@@ -58,8 +63,9 @@ class Requests:
         self._names: dict[str, list[str]] = {}  # of each rule's jobs
         self._rules: dict[str, Any] = {}
         self._earlier_rules = set(workflow.rules)  # of a Snakefile that includes ours
-        self._folder = REQUESTS / str(len(self._earlier_rules))  # one for each use as a module
+        self._folder = REQUESTS / str(next(_uses))
         self._dag: Any = None  # for which the following hold
+        self._command, self._runs_jobs = "", False
         self._jobs: dict[tuple[str, str], Job] = {}
         self._stale: set[tuple[str, str]] = set()
         self._misdated: set[str] = set()
@@ -84,6 +90,8 @@ class Requests:
             for name in names
             if rule != SOLVE
         ]
+        if outside := [file for file in files if not Path(file).is_relative_to(self.plan.results)]:
+            sys.exit(f"firesale: {outside[0]} lies outside {self.plan.results}: move all or none")
         # Snakemake will add a module's prefix again.
         return [self.plan.results_dir + file.removeprefix(self.plan.results) for file in files]
 
@@ -91,8 +99,10 @@ class Requests:
         """Its file, and whether the job is stale."""
         self._survey()
         job, is_stale = self._jobs[rule, name], (rule, name) in self._stale
-        if is_stale and called_from("create_report"):
+        if is_stale and self._command == "create_report":
             sys.exit(f"firesale: {job.receipt.outputs[0]} is not current: run the pipeline first")
+        if rule == SOLVE and self._runs_jobs:  # Snakemake asks only for what its targets need
+            meter().expect(Path(self.plan.results), self.plan.batches[name].tasks, self.plan.afresh)
         return job.request.as_posix(), is_stale
 
     def is_misdated(self, file: str) -> bool:
@@ -102,7 +112,8 @@ class Requests:
 
     def runs_in_use(self, wildcards: Any) -> list[str]:
         """A batch's runs for --list-untracked, which would list them. Otherwise none."""
-        tasks = self.plan.batches[wildcards.name].tasks if called_from("list_untracked") else ()
+        self._survey()
+        tasks = self.plan.batches[wildcards.name].tasks if self._command == "list_untracked" else ()
         stored = [task.file for task in tasks if Path(self.plan.results, task.file).exists()]
         return [f"{self.plan.results_dir}/{file}" for file in stored]
 
@@ -111,11 +122,16 @@ class Requests:
         if self._dag is self.workflow.dag:
             return
         self._dag, self._misdated = self.workflow.dag, set()
+        self._command = command()
+        if execution := self.workflow.execution_settings:
+            os.environ[LATENCY] = str(execution.latency_wait)
         keys = [(rule, name) for rule, names in self._names.items() for name in names]
         self._jobs = jobs = {key: self._job(*key) for key in keys}
         if not self.workflow.is_main_process:
             return
-        begin(self.workflow, self.plan, self._variable, self._rules[SOLVE].rule.name)
+        solving_rule = self._rules[SOLVE].rule.name
+        self._runs_jobs = begin(self.workflow, self.plan, self._variable, solving_rule)
+        self._warn_if_edits_are_ignored()
         self._stale = {key for key, job in jobs.items() if job.is_stale()}
         for key, job in jobs.items():  # all at once, since Snakemake lists their folder only once
             if key in self._stale or not job.request.exists():
@@ -123,9 +139,19 @@ class Requests:
         # Behind an ancient input whose maker runs again, Snakemake overlooks jobs that are due.
         # So dates are excused only where nothing else could make a job run.
         options = self.workflow.dag_settings
-        only_dates = [str(trigger) for trigger in self.workflow.rerun_triggers] == ["mtime"]
-        if only_dates and not (self._stale or options.forcerun or options.forcetargets):
+        if not (self._stale or options.forcerun or options.forcetargets):
             self._misdated = {file for job in jobs.values() for file in job.newer_inputs()}
+
+    def _warn_if_edits_are_ignored(self) -> None:
+        """As under the profile of earlier releases."""
+        others = [rule for rule in self.workflow.rules if rule.output]
+        own = [rule.name for rule in others if "request" not in rule.input.keys()]  # noqa: SIM118
+        if own and list(map(str, self.workflow.rerun_triggers)) == ["mtime"]:
+            print(
+                f"firesale: an edit to your rule {own[0]} will not run it again, unless you remove "
+                "rerun-triggers from profiles/default/config.yaml",
+                file=sys.stderr,
+            )
 
     def _job(self, rule_name: str, name: str) -> Job:
         rule, wildcards = self._rules[rule_name].rule, SimpleNamespace(name=name)
@@ -138,16 +164,27 @@ class Requests:
         }
         patterns = self._rules[rule_name].output
         outputs = {key: str(pattern).format(name=name) for key, pattern in patterns.items()}
-        # As in Snakemake, a param that is derived from files or resources makes nothing stale.
+        # A param that cannot do without the job's files or resources makes nothing stale.
         params = {
             key: item(wildcards) if callable(item) else item
             for key, item in rule.params.items()
-            if not callable(item) or len(inspect.signature(item).parameters) == 1
+            if not callable(item) or _takes_wildcards_alone(item)
         }
-        with self.workflow.sourcecache.open(rule.basedir.join(rule.script)) as file:
-            script = file.read()
-        drawing = [part for part in DRAWING if f"firesale.{part}" in script]
-        code = [script, source_digest(*COMPUTING, *drawing)]
-        request = self._folder / fingerprint([rule_name, name, params, code])
+        request = self._folder / fingerprint([rule_name, name, params, _code_behind(rule.script)])
         others = [file for files in inputs.values() for file in files]
         return Job(request, others, receipt_of(request, inputs, outputs, params))
+
+
+def _takes_wildcards_alone(function: Callable[..., Any]) -> bool:
+    _, *others = inspect.signature(function).parameters.values()
+    return all(other.default is not other.empty for other in others)
+
+
+@functools.cache
+def _code_behind(script: str) -> list[str]:
+    """Of a script and the package. Words count only where they are drawn."""
+    source = Path(script).read_text("utf-8")
+    code = [code_of(source, with_words=True), code_digest(*COMPUTING)]
+    if drawing := [part for part in DRAWING if f"firesale.{part}" in source]:
+        code += [code_digest(*drawing, with_words=True), code_digest(*WORDING)]
+    return code

@@ -10,7 +10,7 @@ from firesale.schemes.grid import stored_snapshots, tree_policy_size
 from firesale.schemes.planning import plan_grid
 from firesale.storage.layout import RUNS, SEARCHES, fingerprint, run_id
 from firesale.tables.inputs import with_tables_read
-from firesale.version import source_digest
+from firesale.version import search_version, solver_version
 
 # Typical costs for a point of the planned grid, over all iterations and all levels.
 SECONDS_PER_POINT = {"monotone": 8e-8, "paper": 1.5e-7}
@@ -42,6 +42,12 @@ class Task(NamedTuple):
     parameters: dict[str, Any]
     question: dict[str, Any] | None
     cost: Cost
+    solver: str  # the version that makes it
+
+    @property
+    def is_kept(self) -> bool:
+        """From an earlier solver, so that it cannot be made again."""
+        return self.solver != _current_solver(self.question)
 
     @property
     def file(self) -> str:
@@ -53,6 +59,9 @@ class Task(NamedTuple):
         if self.question:
             return parse_question(self.question).start(self.parameters)
         return parse_parameters(self.parameters)
+
+    def by_solver(self, solver: str) -> "Task":
+        return self._replace(id=_id_of(self.start(), self.question, solver), solver=solver)
 
     def repeated(self, solves: int) -> "Task":
         """With the time of so many solves like it."""
@@ -67,13 +76,21 @@ def make_task(label: str, parameters: dict[str, Any], question: Question | None 
         cost = _cost_of(p, is_search=question is not None)
     except ValueError as error:
         raise ValueError(f"{label}: {error}") from None
+    asked = {name: getattr(question, name) for name in Question.model_fields} if question else None
+    solver = _current_solver(asked)
+    return Task(_id_of(p, asked, solver), label, parameters, asked, cost, solver)
+
+
+def _current_solver(question: dict[str, Any] | None) -> str:
+    return search_version() if question else solver_version()
+
+
+def _id_of(p: Parameters, question: dict[str, Any] | None, solver: str) -> str:
     if question is None:
-        return Task(run_id(p), label, parameters, None, cost)
-    asked = {name: getattr(question, name) for name in Question.model_fields}
+        return run_id(p, solver)
     # Whether alpha_liq follows alpha matters to a search, though not to the run it starts from.
     follows = [p.alpha_active is None, p.alpha_liq is None, p.tolerance]
-    name = fingerprint([run_id(p), follows, asked, source_digest("onsets")])
-    return Task(name, label, parameters, asked, cost)
+    return fingerprint([run_id(p, solver), follows, question])
 
 
 def _cost_of(p: Parameters, is_search: bool) -> Cost:

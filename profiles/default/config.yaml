@@ -6,5 +6,5 @@ keep-going: true
 # dies with its process; Snakemake's would have to be removed by hand.
 rerun-incomplete: true
 nolock: true
-# Receipts say whether results are current. Snakemake's records, which a copy lacks, are not asked.
-rerun-triggers: [mtime]
+# It starts jobs in the order of their priority, and does not run a solver to choose each one.
+scheduler: greedy

@@ -2,14 +2,18 @@
 
 import os
 import shutil
+import subprocess
+import sys
 import time
 from pathlib import Path
 
 import pytest
 import xarray as xr
-from support import jobs_in, run_stamps, snakemake
+from snakemake.api import DAGApi
+from support import jobs_in, run_stamps, snakemake, snakemake_command
 
 from firesale.cli import main
+from firesale.pipeline import invocation
 from firesale.storage.locks import sole_writer
 
 CONFIG = "parameters: {{snapshots: 0, mean_x: {}}}\nsweeps: {{s: {{axes: {{alpha: [0.5, 1]}}}}}}\n"
@@ -110,6 +114,20 @@ def test_stale_results_that_are_copied_over_current_ones_are_made_again(project,
     assert xr.load_dataset(CUBE).attrs["mean_x"] == 48 and run_stamps() == before
 
 
-def test_snakemakes_usual_triggers_find_nothing_to_repeat(project):
-    options = ("--rerun-triggers", "input", "params", "mtime")
-    assert "Nothing to be done" in snakemake(project, *options)
+def test_options_under_which_stale_results_would_pass_are_refused(project):
+    assert "add mtime" in snakemake(project, "--rerun-triggers", "params", check=False)
+    for prefix in ([], ["--default-storage-prefix", "shared"]):
+        output = snakemake(project, "--default-storage-provider", "fs", *prefix, check=False)
+        assert "leave default-storage-provider out" in output and "Traceback" not in output
+
+
+def test_every_command_of_snakemake_is_known_and_a_renamed_one_fails_loudly(project):
+    commands = {name for name in vars(DAGApi) if callable(getattr(DAGApi, name)) and name[0] != "_"}
+    assert commands == {*invocation.WRITING_COMMANDS, *invocation.OTHER_COMMANDS}
+    renamed = (
+        "from snakemake import api, cli; method = api.DAGApi.execute_workflow;"
+        "method.__code__ = method.__code__.replace(co_name='run'); cli.main()"
+    )
+    command = [sys.executable, "-c", renamed, *snakemake_command("--cores", "1", "-F")[3:]]
+    before, done = dates(), subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode and "this version of Snakemake" in done.stderr and dates() == before

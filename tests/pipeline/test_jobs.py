@@ -2,7 +2,6 @@
 
 import codecs
 import io
-import json
 import shutil
 from pathlib import Path
 
@@ -10,14 +9,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support import EBA, gather, solve_plan, stress_config
+from support import EBA, gather, gather_frontier, solve_plan, stress_config, zero
 
 import firesale
 from firesale.cli import main
 from firesale.pipeline import batches
 from firesale.pipeline.notice import missing_tasks, notice
 from firesale.storage.receipts import Receipt
-from firesale.sweeps.frontiers import build_frontier
 
 SWEEP = "parameters: {snapshots: 2}\nsweeps: {s: {axes: {alpha: [0.3, 1, 2], mean_x: [45, 60]}}}\n"
 CUBE, TABLE = "results/sweeps/s.nc", "results/sweeps/s.csv"
@@ -51,10 +49,9 @@ def test_searches_for_picards_edge_start_from_their_neighbours_and_find_the_same
     def frontier(config):
         found, log = plan(config), io.StringIO()
         solve_plan(found, log)
-        product = found.frontiers["f"]
-        stored = [json.loads(Path("results", task.file).read_text()) for task in product.tasks]
+        gathered = gather_frontier(found)
         shutil.rmtree("results")
-        return build_frontier(found=stored, **product.settings), log.getvalue().count("iterations")
+        return gathered, log.getvalue().count("iterations")
 
     config = (
         "parameters: {scheme: paper, resolution: 0.4}\n"
@@ -86,6 +83,24 @@ def test_only_damaged_runs_and_searches_are_solved_again(plan):
     assert {path: path.read_bytes() for path in whole} == whole
 
 
+@pytest.mark.parametrize("end", [None, 2**17 + 4096])
+def test_a_run_with_zeros_in_it_does_not_open_and_reaches_no_cube(plan, end):
+    cube = gather(plan(SWEEP))
+    zero(Path(cube.run_file[0, 0].item()), 2**17, end)
+    with pytest.raises(ValueError, match="is damaged"):
+        firesale.open_run(cube, alpha=0.3, mean_x=45)
+    xr.testing.assert_identical(gather(plan(SWEEP)), cube)
+
+
+def test_a_copy_of_a_run_may_be_changed_but_not_end_in_zeros(plan):
+    file = Path(gather(plan(SWEEP)).run_file[0, 0].item())
+    firesale.save(firesale.load(file).assign(value=0.0), "mine.nc")
+    assert firesale.load("mine.nc").value == 0
+    zero(Path(shutil.copy(file, "copy.nc")), 2**17)
+    with pytest.raises(ValueError, match="is damaged"):
+        firesale.load("copy.nc")
+
+
 def test_a_receipt_vouches_only_for_its_fingerprint_and_its_files_as_they_were(plan):
     gather(plan(SWEEP))
     file, runs = Path("results/receipts/rule/s.json"), sorted(Path("results/runs").iterdir())
@@ -101,6 +116,7 @@ def test_a_receipt_vouches_only_for_its_fingerprint_and_its_files_as_they_were(p
         lambda: cut(runs[0]),
         lambda: firesale.save(firesale.load(CUBE).isel(alpha=[0]), CUBE),
         lambda: shutil.copy(runs[0], runs[1]),
+        lambda: zero(runs[0], 2**17, 2**17 + 4096),
         runs[0].unlink,
         file.unlink,
     ):

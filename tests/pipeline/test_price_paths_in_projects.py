@@ -11,11 +11,11 @@ from support import crash_tree, final, gather, snakemake, solved
 import firesale
 from firesale.cli import main
 from firesale.config.merging import load_config
-from firesale.figures.overlays import matching_frontier
 from firesale.pipeline.notice import notice
 from firesale.pipeline.plan import Plan
 from firesale.sweeps.design import grid_of
 from firesale.sweeps.frontiers import build_frontier
+from firesale.sweeps.overlays import Overlays
 
 CONFIG = "parameters: {price_paths: paths.csv}\n"
 SWEEP = CONFIG + "sweeps: {s: {axes: {adverse_probability: [0, 0.5]}}}"
@@ -68,7 +68,7 @@ def test_an_onset_is_drawn_only_on_a_map_of_the_same_paths():
     search = {"value": 1.0, "warnings": []}
     frontier = build_frontier(grid_of({"c": [5.0]}), [search], {"price_paths": "a"}, "alpha", None)
     fits = [
-        matching_frontier([frontier], ["alpha", "c"], {"price_paths": digest}) is not None
+        Overlays([frontier], ["alpha", "c"]).at({"price_paths": digest}).onset is not None
         for digest in ("a", "b", None)
     ]
     assert fits == [True, False, False]

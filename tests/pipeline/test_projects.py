@@ -15,7 +15,8 @@ USERS_RULE = """
 rule count_points:
     input: "results/sweeps/s.csv"
     output: "points.txt"
-    shell: "wc -l < {input} > {output}"
+    params: unit="-l"
+    shell: "wc {params.unit} < {input} > {output}"
 """
 
 
@@ -41,7 +42,24 @@ def test_a_users_rule_hangs_on_a_result_and_follows_it(project):
     assert int(Path("points.txt").read_text()) == 4
 
     assert main(["init", "--update", "."]) == 0
-    assert USERS_RULE in Path("Snakefile").read_text()
+    snakefile = Path("Snakefile").read_text()
+    assert USERS_RULE in snakefile
+
+    run_here("points.txt")
+    for old, new in (('"-l"', '"-c"'), ("wc ", "wc  ")):
+        Path("Snakefile").write_text(snakefile.replace(old, new))
+        assert jobs_in(run_here("points.txt", "-n")) == {"count_points"}
+    assert "an edit to your rule count_points" in run_here("-n", "--rerun-triggers", "mtime")
+
+
+def test_conda_takes_the_projects_own_environment(project):
+    assert main(["init", "."]) == 0
+    Path("config.yaml").write_text(CONFIG)
+    with Path("Snakefile").open("a") as snakefile:
+        snakefile.write(
+            "print('environments:', {rule.conda_env for rule in workflow.rules} - {None})"
+        )
+    assert f"environments: {{'{project}/environment.yml'}}" in run_here("--list-rules")
 
 
 @pytest.mark.parametrize("release", ["format_1", "format_2"])

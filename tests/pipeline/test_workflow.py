@@ -1,6 +1,7 @@
 """Snakemake itself, end to end."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -12,10 +13,20 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support import EBA, ROOT, jobs_in, run_stamps, snakemake, snakemake_command, stress_config
+from support import (
+    EBA,
+    ROOT,
+    run_stamps,
+    snakemake,
+    snakemake_command,
+    stress_config,
+    zero,
+)
 
 import firesale
 from firesale.cli import main
+from firesale.config.merging import load_config
+from firesale.pipeline.plan import Plan
 
 CONFIG = """\
 parameters: {snapshots: 2}
@@ -33,7 +44,8 @@ def test_a_project_through_its_life(project):
     def run(*arguments):
         return snakemake(project, *arguments, "--configfile", "my config.yaml")
 
-    assert "To solve: 4 runs and 2 onset searches" in run()
+    output = run()
+    assert "To solve: 4 runs and 2 onset searches" in output and "6 of 6 points done" in output
     figures = {
         f"{stem}.{kind}"
         for stem in ("map_s", "summary_base", "frontier_f")
@@ -55,14 +67,16 @@ def test_a_project_through_its_life(project):
     run("--report", "report.html")
     assert "map_s.png" in Path("report.html").read_text()
 
-    # A deleted and a truncated run are solved again, and no other.
+    # A deleted, a truncated and a zeroed run are solved again, and no other.
     deleted, truncated = (Path(file) for file in cube.run_file.sel(mean_x=50).values)
     deleted.unlink()
+    zero(zeroed := Path(cube.run_file[0, 0].item()), start=2**17)
     truncated.write_bytes(truncated.read_bytes()[:-1000])
     run(CUBE)
     assert {path for path, stamp in run_stamps().items() if stamp != before[path]} == {
         deleted,
         truncated,
+        zeroed,
     }
     xr.testing.assert_identical(xr.load_dataset(CUBE), cube)
 
@@ -98,25 +112,6 @@ def test_a_stress_test_gives_its_tables_and_figures(project):
     run = firesale.load("results/scenarios/base.nc")
     np.testing.assert_allclose(rows.assets_sold, run.assets_sold)
     assert len(pd.read_csv(tables[1])) == 48
-
-
-@pytest.mark.slow
-def test_an_edit_to_a_figure_solves_nothing_and_one_to_the_numerics_everything(
-    project, monkeypatch
-):
-    shutil.copytree(ROOT / "firesale", "source/firesale")
-    Path("config.yaml").write_text("scenarios: {base: {}}")
-    snakemake(project)
-    monkeypatch.setenv("PYTHONPATH", str(project / "source"))
-
-    def jobs_after_editing(file):
-        with Path("source/firesale", file).open("a") as source:
-            source.write("# edited\n")
-        return snakemake(project, "--dry-run")
-
-    jobs = jobs_after_editing("figures/style.py")
-    assert jobs_in(jobs) == {"draw_scenario"}
-    assert "To solve: 1 run and" in jobs_after_editing("schemes/monotone/forward.py")
 
 
 @pytest.mark.slow
@@ -196,3 +191,55 @@ rule all:
     assert firesale.load("thin/results/scenarios/base.nc").attrs["mean_x"] == 45
     assert Path("thin/results/figures/summary_base.png").exists()
     assert "Nothing to be done" in second.stderr and not Path("results").exists()
+
+
+@pytest.mark.slow
+def test_a_module_may_replace_the_prefix_of_all_results_but_not_of_some(project):
+    def run(replaced, **options):
+        Path("Snakefile").write_text(
+            f"module fire:\n    snakefile: {str(ROOT / 'Snakefile')!r}\n"
+            '    config: {"scenarios": {"base": {"snapshots": 0}}}\n'
+            f"    replace_prefix: {replaced}\nuse rule * from fire as fire_*\n"
+        )
+        return snakemake(project, "fire_all", snakefile="Snakefile", **options)
+
+    run({"results/": "results/x/"})
+    assert [path.name for path in Path("results").iterdir()] == ["x"]
+    assert firesale.load("results/x/scenarios/base.nc").status == "equilibrium"
+    assert "Nothing to be done" in run({"results/": "results/x/"})
+    assert "move all or none" in run({"results/figures/": "figures/"}, check=False)
+
+
+def test_a_job_waits_for_a_run_that_a_shared_file_system_has_yet_to_show(project):
+    Path("config.yaml").write_text("scenarios: {base: {snapshots: 0}}")
+    # This stands in for a login node that sees the run only after its batch.
+    Path("Snakefile").write_text(
+        f"include: {str(ROOT / 'Snakefile')!r}\n"
+        "use rule copy_scenario as late_copy with:\n"
+        "    params: runs=['late.nc']\n"
+        "ruleorder: late_copy > copy_scenario\n"
+    )
+    target = "results/scenarios/base.nc"
+    command = snakemake_command("-c1", target, "--latency-wait", "60", snakefile="Snakefile")
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as pipeline:
+        while not Path("results/logs/copy_scenario/base.log").exists() and pipeline.poll() is None:
+            time.sleep(0.05)
+        time.sleep(1)
+        shutil.copy(min(run_stamps()), "partial")
+        Path("partial").rename("late.nc")
+    assert pipeline.returncode == 0 and firesale.load(target).status == "equilibrium"
+
+
+def test_the_papers_figures_and_the_first_map_come_first_and_picards_edges_last(project):
+    output = snakemake(project, "-n")
+    plan = Plan(load_config([ROOT / "config.yaml"]))
+    sources = [batch.tasks[0].label.split()[0] for batch in plan.batches.values()]
+    sources = [name for name in dict.fromkeys(sources) if "." in name and "scenarios" not in name]
+    assert sources[:2] == ["sweeps.contagion", "frontiers.alpha"]
+    assert sources[-2:] == ["frontiers.picard", "frontiers.picard_liquidation"]
+    priorities = [
+        float(re.search(rf"wildcards: name={name}\n(?:.+\n)*? +priority: (.*)", output)[1])
+        for name in ("figure_1", *plan.batches)
+    ]
+    assert priorities == sorted(set(priorities), reverse=True)
+    assert plan.frontiers_on_map("contagion") == ["alpha", "alpha_limited"]

@@ -19,9 +19,9 @@ rule recapitalise:
         f"{RESULTS}/logs/recapitalise/{{name}}.log",
     wildcard_constraints:
         name=one_of(PLAN.rescues),
-    priority: 1  # like the batches, since it is long
+    priority: LONG
     conda:
-        "../../environment.yml"
+        ENVIRONMENT
     resources:
         mem_mb=for_each_attempt(batch_memory_mb, PLAN.rescues),
         runtime=for_each_attempt(batch_minutes, PLAN.rescues),
@@ -29,7 +29,7 @@ rule recapitalise:
         system=setting_of(PLAN.rescues, "system"),
         options=setting_of(PLAN.rescues, "options"),
     script:
-        "../scripts/recapitalise.py"
+        undated("../scripts/recapitalise.py")
 
 
 rule measure_spillovers:
@@ -44,7 +44,7 @@ rule measure_spillovers:
     wildcard_constraints:
         name=one_of(PLAN.spillovers),
     conda:
-        "../../environment.yml"
+        ENVIRONMENT
     threads: SPILLOVER_THREADS
     resources:
         mem_mb=for_each_attempt(spillover_memory_mb, PLAN.spillovers),
@@ -53,4 +53,4 @@ rule measure_spillovers:
         system=setting_of(PLAN.spillovers, "system"),
         options=setting_of(PLAN.spillovers, "options"),
     script:
-        "../scripts/measure_spillovers.py"
+        undated("../scripts/measure_spillovers.py")

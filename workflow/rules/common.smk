@@ -3,8 +3,10 @@
 # They take the plan as a default argument, since a Snakefile that includes the rules may go on to
 # use the name PLAN for something else.
 
+import os
 import re
 
+from firesale.pipeline.config_sources import environment_of
 from firesale.pipeline.interpreter import call_by_name_if_needed
 from firesale.pipeline.invocation import open_plan, plan_variable
 from firesale.pipeline.requests import Requests
@@ -14,6 +16,9 @@ call_by_name_if_needed()
 PLAN = open_plan(workflow, config)
 REQUESTS = Requests(workflow, PLAN)
 RESULTS = PLAN.results_dir
+ENVIRONMENT = environment_of(workflow)
+# Batches have priorities from 1 to 2. Maps are drawn as soon as they can be, and the rest fills gaps.
+AT_ONCE, LONG = 3, 2
 
 
 envvars:
@@ -23,6 +28,13 @@ envvars:
 def one_of(names):
     """A wildcard constraint. Files of other names are left to other rules."""
     return "|".join(map(re.escape, names)) or "(?!)"
+
+
+def undated(script):
+    """Snakemake's copy of a script, so old that a new install alone makes no job run again."""
+    copy = str(workflow.source_path(script))
+    os.utime(copy, (1, 1))
+    return copy
 
 
 def request_for(rule, names, requests=REQUESTS):
@@ -58,24 +70,32 @@ def batches_of(products, plan=PLAN):
     return stored(lambda name: [f"batches/{batch}.nc" for batch in plan.batches_of(products[name])])
 
 
+def by_name(function):
+    """A param that only receipts watch. Snakemake keeps no record of one that takes `output`."""
+    return lambda wildcards, output=None: function(wildcards.name)
+
+
 def runs_of(products, folder=PLAN.results):
     """The files of its runs or searches. They are params, since no rule has them as outputs."""
-    return lambda wildcards: [f"{folder}/{task.file}" for task in products[wildcards.name].tasks]
+    return by_name(lambda name: [f"{folder}/{task.file}" for task in products[name].tasks])
 
 
 def setting_of(products, key):
-    return lambda wildcards: products[wildcards.name].settings[key]
+    return by_name(lambda name: products[name].settings[key])
 
 
 def onsets_on_map(name, plan=PLAN):
-    axes = plan.sweeps[name].settings["design"].values
-    return [f"frontiers/{frontier}.nc" for frontier in plan.onsets_in(axes)]
+    return [f"frontiers/{frontier}.nc" for frontier in plan.frontiers_on_map(name)]
+
+
+def onsets_on_any_map(name, plan=PLAN):
+    return sorted({file for sweep in plan.sweeps for file in onsets_on_map(sweep, plan)})
 
 
 def onsets_beside_edge(name, plan=PLAN):
     """The edge of Picard iteration is drawn beside the model's onset."""
-    settings = plan.frontiers[name].settings
-    searched = [settings["parameter"]] if settings["shared"].get("scheme") == "paper" else []
+    frontier = plan.frontiers[name]
+    searched = [frontier.settings["parameter"]] if frontier.is_picard else []
     return [f"frontiers/{other}.nc" for other in plan.onsets_in(searched) if other != name]
 
 
@@ -84,11 +104,17 @@ def simulated_cases(name, plan=PLAN):
 
 
 def tasks_of(batches):
-    return lambda wildcards: batches[wildcards.name].tasks
+    return by_name(lambda name: batches[name].tasks)
+
+
+def in_order_of(batches):
+    """A priority that falls from 2 to 1."""
+    places = {name: place for place, name in enumerate(batches)}
+    return lambda wildcards: 2 - places[wildcards.name] / len(places)
 
 
 def solves_afresh(wildcards, output, plan=PLAN):
-    """After --forceall or --forcerun solve_batch. With `output`, a change of it is no trigger."""
+    """After --forceall or --forcerun solve_batch. It needs `output`, so nothing watches it."""
     return plan.afresh
 
 

@@ -26,9 +26,9 @@ rule draw_scenario:
         name=one_of(PLAN.scenarios),
     localrule: True
     conda:
-        "../../environment.yml"
+        ENVIRONMENT
     script:
-        "../scripts/draw_scenario.py"
+        undated("../scripts/draw_scenario.py")
 
 
 rule draw_banks:
@@ -51,9 +51,9 @@ rule draw_banks:
         name=one_of(STRESS_TESTS),
     localrule: True
     conda:
-        "../../environment.yml"
+        ENVIRONMENT
     script:
-        "../scripts/draw_banks.py"
+        undated("../scripts/draw_banks.py")
 
 
 rule draw_assets:
@@ -76,9 +76,9 @@ rule draw_assets:
         name=one_of(WITH_ASSETS),
     localrule: True
     conda:
-        "../../environment.yml"
+        ENVIRONMENT
     script:
-        "../scripts/draw_assets.py"
+        undated("../scripts/draw_assets.py")
 
 
 rule draw_paths:
@@ -101,9 +101,9 @@ rule draw_paths:
         name=one_of(TREES),
     localrule: True
     conda:
-        "../../environment.yml"
+        ENVIRONMENT
     script:
-        "../scripts/draw_paths.py"
+        undated("../scripts/draw_paths.py")
 
 
 rule draw_losses:
@@ -126,9 +126,9 @@ rule draw_losses:
         name=one_of(PLAN.simulations),
     localrule: True
     conda:
-        "../../environment.yml"
+        ENVIRONMENT
     script:
-        "../scripts/draw_losses.py"
+        undated("../scripts/draw_losses.py")
 
 
 rule draw_rescue:
@@ -151,9 +151,9 @@ rule draw_rescue:
         name=one_of(PLAN.rescues),
     localrule: True
     conda:
-        "../../environment.yml"
+        ENVIRONMENT
     script:
-        "../scripts/draw_rescue.py"
+        undated("../scripts/draw_rescue.py")
 
 
 rule draw_spillovers:
@@ -176,9 +176,9 @@ rule draw_spillovers:
         name=one_of(PLAN.spillovers),
     localrule: True
     conda:
-        "../../environment.yml"
+        ENVIRONMENT
     script:
-        "../scripts/draw_spillovers.py"
+        undated("../scripts/draw_spillovers.py")
 
 
 rule draw_sweep:
@@ -200,11 +200,12 @@ rule draw_sweep:
         f"{RESULTS}/logs/draw_sweep/{{name}}.log",
     wildcard_constraints:
         name=one_of(PLAN.sweeps),
+    priority: AT_ONCE
     localrule: True
     conda:
-        "../../environment.yml"
+        ENVIRONMENT
     script:
-        "../scripts/draw_sweep.py"
+        undated("../scripts/draw_sweep.py")
 
 
 rule draw_frontier:
@@ -228,15 +229,16 @@ rule draw_frontier:
         name=one_of(PLAN.frontiers),
     localrule: True
     conda:
-        "../../environment.yml"
+        ENVIRONMENT
     script:
-        "../scripts/draw_frontier.py"
+        undated("../scripts/draw_frontier.py")
 
 
 rule write_explorer:
     """Write the page on which all sweeps can be explored."""
     input:
         cubes=stored(CUBES.get),
+        frontiers=stored(onsets_on_any_map),
         request=request_for("write_explorer", CUBES),
     output:
         page=f"{RESULTS}/{{name}}.html",
@@ -247,6 +249,6 @@ rule write_explorer:
         name=one_of(CUBES),
     localrule: True
     conda:
-        "../../environment.yml"
+        ENVIRONMENT
     script:
-        "../scripts/write_explorer.py"
+        undated("../scripts/write_explorer.py")

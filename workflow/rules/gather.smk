@@ -17,11 +17,11 @@ rule copy_scenario:
         name=one_of(PLAN.scenarios),
     localrule: True
     conda:
-        "../../environment.yml"
+        ENVIRONMENT
     params:
         runs=runs_of(PLAN.scenarios),
     script:
-        "../scripts/copy_scenario.py"
+        undated("../scripts/copy_scenario.py")
 
 
 rule gather_sweep:
@@ -42,8 +42,9 @@ rule gather_sweep:
         f"{RESULTS}/logs/gather_sweep/{{name}}.log",
     wildcard_constraints:
         name=one_of(PLAN.sweeps),
+    priority: AT_ONCE
     conda:
-        "../../environment.yml"
+        ENVIRONMENT
     resources:
         mem_mb=for_each_attempt(gathering_memory_mb, PLAN.sweeps),
         runtime=for_each_attempt(gathering_minutes, PLAN.sweeps),
@@ -52,7 +53,7 @@ rule gather_sweep:
         design=setting_of(PLAN.sweeps, "design"),
         shared=setting_of(PLAN.sweeps, "shared"),
     script:
-        "../scripts/gather_sweep.py"
+        undated("../scripts/gather_sweep.py")
 
 
 rule gather_frontier:
@@ -73,9 +74,10 @@ rule gather_frontier:
         f"{RESULTS}/logs/gather_frontier/{{name}}.log",
     wildcard_constraints:
         name=one_of(PLAN.frontiers),
+    priority: AT_ONCE
     localrule: True
     conda:
-        "../../environment.yml"
+        ENVIRONMENT
     params:
         runs=runs_of(PLAN.frontiers),
         design=setting_of(PLAN.frontiers, "design"),
@@ -83,7 +85,7 @@ rule gather_frontier:
         parameter=setting_of(PLAN.frontiers, "parameter"),
         target=setting_of(PLAN.frontiers, "target"),
     script:
-        "../scripts/gather_frontier.py"
+        undated("../scripts/gather_frontier.py")
 
 
 rule tabulate_banks:
@@ -100,6 +102,6 @@ rule tabulate_banks:
         name=one_of(BY_BANK),
     localrule: True
     conda:
-        "../../environment.yml"
+        ENVIRONMENT
     script:
-        "../scripts/tabulate_banks.py"
+        undated("../scripts/tabulate_banks.py")

@@ -19,15 +19,16 @@ rule draw_paper:
         f"{RESULTS}/logs/draw_paper/{{name}}.log",
     wildcard_constraints:
         name=one_of(PLAN.paper_figures),
+    priority: AT_ONCE
     localrule: True
     conda:
-        "../../environment.yml"
+        ENVIRONMENT
     params:
         runs=runs_of(PLAN.paper_figures),
         roles=setting_of(PLAN.paper_figures, "roles"),
         caption=setting_of(PLAN.paper_figures, "caption"),
     script:
-        "../scripts/draw_paper.py"
+        undated("../scripts/draw_paper.py")
 
 
 rule compare_closed_form:
@@ -44,11 +45,11 @@ rule compare_closed_form:
         name=one_of(PLAN.convergence),
     localrule: True
     conda:
-        "../../environment.yml"
+        ENVIRONMENT
     params:
         runs=runs_of(PLAN.convergence),
     script:
-        "../scripts/compare_closed_form.py"
+        undated("../scripts/compare_closed_form.py")
 
 
 rule draw_convergence:
@@ -71,9 +72,9 @@ rule draw_convergence:
         name=one_of(PLAN.convergence),
     localrule: True
     conda:
-        "../../environment.yml"
+        ENVIRONMENT
     script:
-        "../scripts/draw_convergence.py"
+        undated("../scripts/draw_convergence.py")
 
 
 rule simulate_banks:
@@ -89,7 +90,7 @@ rule simulate_banks:
     wildcard_constraints:
         name=one_of(PLAN.simulation_checks),
     conda:
-        "../../environment.yml"
+        ENVIRONMENT
     resources:
         mem_mb=for_each_attempt(gathering_memory_mb, PLAN.simulation_checks),
         runtime=for_each_attempt(gathering_minutes, PLAN.simulation_checks),
@@ -97,7 +98,7 @@ rule simulate_banks:
         runs=runs_of(PLAN.simulation_checks),
         options=setting_of(PLAN.simulation_checks, "options"),
     script:
-        "../scripts/simulate.py"
+        undated("../scripts/simulate.py")
 
 
 rule draw_simulation:
@@ -121,9 +122,9 @@ rule draw_simulation:
         name=one_of(PLAN.simulation_figure),
     localrule: True
     conda:
-        "../../environment.yml"
+        ENVIRONMENT
     params:
         runs=runs_of(PLAN.simulation_figure),
         roles=setting_of(PLAN.simulation_figure, "roles"),
     script:
-        "../scripts/draw_simulation.py"
+        undated("../scripts/draw_simulation.py")

@@ -21,9 +21,9 @@ rule solve_batch:
         f"{RESULTS}/logs/solve_batch/{{name}}.log",
     wildcard_constraints:
         name=one_of(PLAN.batches),
-    priority: 1  # so that short jobs fill the gaps at the end
+    priority: in_order_of(PLAN.batches)
     conda:
-        "../../environment.yml"
+        ENVIRONMENT
     resources:
         mem_mb=for_each_attempt(batch_memory_mb, PLAN.batches),
         runtime=for_each_attempt(batch_minutes, PLAN.batches),
@@ -32,7 +32,7 @@ rule solve_batch:
         runs=runs_of(PLAN.batches),
         afresh=solves_afresh,
     script:
-        "../scripts/solve_batch.py"
+        undated("../scripts/solve_batch.py")
 
 
 rule simulate_system:
@@ -48,7 +48,7 @@ rule simulate_system:
     wildcard_constraints:
         name=one_of(PLAN.simulations),
     conda:
-        "../../environment.yml"
+        ENVIRONMENT
     resources:
         mem_mb=for_each_attempt(gathering_memory_mb, PLAN.simulations),
         runtime=for_each_attempt(gathering_minutes, PLAN.simulations),
@@ -56,4 +56,4 @@ rule simulate_system:
         runs=runs_of(PLAN.simulations),
         options=setting_of(PLAN.simulations, "options"),
     script:
-        "../scripts/simulate.py"
+        undated("../scripts/simulate.py")

@@ -1,6 +1,6 @@
+from firesale.pipeline.scripts import job
 from firesale.figures.paths import tree_figure
 from firesale.figures.style import save_figure
-from firesale.pipeline.jobs import job
 from firesale.storage.netcdf import load
 
 with job(snakemake):

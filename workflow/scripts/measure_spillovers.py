@@ -1,7 +1,7 @@
+from firesale.pipeline.scripts import job
 from firesale.capital.questions import SpilloverQuestion
 from firesale.capital.spillovers import spillovers_quietly
 from firesale.model.parameters import parse_parameters
-from firesale.pipeline.jobs import job
 from firesale.results.text import describe_result
 from firesale.storage.netcdf import save
 

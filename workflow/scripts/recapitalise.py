@@ -1,7 +1,7 @@
+from firesale.pipeline.scripts import job
 from firesale.capital.questions import RescueQuestion
 from firesale.capital.rescue import recapitalise_quietly
 from firesale.model.parameters import parse_parameters
-from firesale.pipeline.jobs import job
 from firesale.results.text import describe_result
 from firesale.storage.netcdf import save
 

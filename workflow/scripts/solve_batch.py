@@ -1,5 +1,5 @@
+from firesale.pipeline.scripts import job
 from firesale.pipeline.batches import solve_batch
-from firesale.pipeline.jobs import job
 from firesale.storage.batch_files import write_batch
 
 with job(snakemake) as log:
