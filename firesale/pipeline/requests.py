@@ -17,7 +17,7 @@ from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from firesale.pipeline.invocation import begin, command, plan_variable
-from firesale.pipeline.jobs import LATENCY, files_in, receipt_of
+from firesale.pipeline.job_files import LATENCY, files_in, receipt_of
 from firesale.pipeline.plan import Plan
 from firesale.pipeline.progress import meter
 from firesale.storage.layout import fingerprint

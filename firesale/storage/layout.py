@@ -5,7 +5,7 @@ import json
 from typing import Any
 
 from firesale.model.parameters import Parameters
-from firesale.version import FORMAT_VERSION
+from firesale.version import FORMAT_VERSION, solver_version
 
 DEFAULT_RESULTS = "results"
 RUNS, SEARCHES, BATCHES = "runs", "searches", "batches"
@@ -18,11 +18,11 @@ def fingerprint(content: Any) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
-def run_id(p: Parameters, solver: str) -> str:
+def run_id(p: Parameters, solver: str | None = None) -> str:
     """The same for all spellings of the same run, and different for any other.
 
     With the version of an earlier solver, it is the name under which that stored the run.
     """
     values = p.resolved()
     del values["alpha"]  # its two parts stand for it
-    return fingerprint([values, solver, FORMAT_VERSION])
+    return fingerprint([values, solver or solver_version(), FORMAT_VERSION])

@@ -135,6 +135,7 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
     with open_raw(Path(path)) as file:
         dataset = xr.open_dataset(xr.backends.NetCDF4DataStore(file, lock=False)).load()
         dataset.set_close(None)
+    dataset.attrs.pop("checksum", None)  # it is that of the file, and would not fit a changed copy
     dataset = _with_whole_text(dataset.drop_encoding())
     for name in STATUSES & dataset.keys():  # Zarr would cut characters to the first run's width
         dataset[name].encoding = {}

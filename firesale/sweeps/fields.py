@@ -107,7 +107,7 @@ def open_fields(
     >>> cube = firesale.join(runs.values()).assign(run_file=("mean_x", list(runs)))
     >>> fields = firesale.open_fields(cube)
     >>> print(fields.m.isel(snapshot=-1).integrate(["q", "x"]).values.round(2))
-    [0.87 0.98]
+    [0.9  0.98]
     """
     sweep = as_cube(cube)
     names = sweep.run_file

@@ -1,4 +1,4 @@
-from firesale.pipeline.scripts import job
+from firesale.pipeline.jobs import job
 from firesale.solver.convergence import closed_form_errors
 from firesale.storage.netcdf import load, save
 

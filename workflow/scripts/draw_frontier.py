@@ -1,4 +1,4 @@
-from firesale.pipeline.scripts import job
+from firesale.pipeline.jobs import job
 from firesale.figures.onsets import frontier_figure
 from firesale.figures.style import save_figure
 from firesale.storage.netcdf import load

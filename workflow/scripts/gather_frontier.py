@@ -1,7 +1,7 @@
 import json
 from pathlib import Path
 
-from firesale.pipeline.scripts import job
+from firesale.pipeline.jobs import job
 from firesale.storage.csv_tables import save_point_table
 from firesale.storage.netcdf import save
 from firesale.sweeps.frontiers import build_frontier

@@ -1,4 +1,4 @@
-from firesale.pipeline.scripts import job
+from firesale.pipeline.jobs import job
 from firesale.storage.batch_files import read_batches
 from firesale.storage.csv_tables import save_point_table
 from firesale.storage.netcdf import save

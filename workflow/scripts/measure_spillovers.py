@@ -1,4 +1,4 @@
-from firesale.pipeline.scripts import job
+from firesale.pipeline.jobs import job
 from firesale.capital.questions import SpilloverQuestion
 from firesale.capital.spillovers import spillovers_quietly
 from firesale.model.parameters import parse_parameters

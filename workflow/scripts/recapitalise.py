@@ -1,4 +1,4 @@
-from firesale.pipeline.scripts import job
+from firesale.pipeline.jobs import job
 from firesale.capital.questions import RescueQuestion
 from firesale.capital.rescue import recapitalise_quietly
 from firesale.model.parameters import parse_parameters

@@ -1,4 +1,4 @@
-from firesale.pipeline.scripts import job
+from firesale.pipeline.jobs import job
 from firesale.simulation.settings import SimulationSettings
 from firesale.simulation.simulate import simulate_quietly
 from firesale.storage.netcdf import load, save

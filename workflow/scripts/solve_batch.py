@@ -1,4 +1,4 @@
-from firesale.pipeline.scripts import job
+from firesale.pipeline.jobs import job
 from firesale.pipeline.batches import solve_batch
 from firesale.storage.batch_files import write_batch
 

@@ -1,4 +1,4 @@
-from firesale.pipeline.scripts import job
+from firesale.pipeline.jobs import job
 from firesale.storage.csv_tables import save_bank_table
 from firesale.storage.netcdf import load
 

@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from firesale.pipeline.scripts import job
+from firesale.pipeline.jobs import job
 from firesale.explorer.page import explorer_page
 from firesale.storage.atomic import write_bytes
 from firesale.storage.netcdf import load
