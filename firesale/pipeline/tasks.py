@@ -13,16 +13,16 @@ from firesale.tables.inputs import with_tables_read
 from firesale.version import search_version, solver_version
 
 # Typical costs for a point of the planned grid, over all iterations and all levels.
-SECONDS_PER_POINT = {"monotone": 8e-8, "paper": 1.5e-7}
+SECONDS_PER_POINT = {"monotone": 4e-8, "paper": 5e-8}
 BYTES_PER_POINT = {"monotone": 6, "paper": 14}
 REFINEMENT_GROWTH = 30  # of the memory, in three more levels; a retry covers the rare fourth
-SECONDS_PER_FILE, SOLVES_PER_SEARCH = 0.01, 20
+SECONDS_PER_FILE, SOLVES_PER_SEARCH = 0.007, 13
 SOLVES_PER_RESCUE = 60  # and for each point of its curve
 SECONDS_PER_MIX = 0.015  # for the results by bank, where unlike banks are grouped
 FORESIGHT_FACTOR = 8  # on average: a foreseen crash takes 5 solves, and a search in vain 100
 BYTES_PER_SNAPSHOT_NODE, BYTES_PER_STEP, BYTES_PER_BANK, BYTES_PER_FILE = 20, 80, 100, 35_000
 BYTES_PER_RATE, BYTES_PER_PATH_STEP = 4, 16
-# A job should outlast its start-up several times over.
+# A job takes a second to start, which should be a small part of it.
 BATCH_SECONDS, MOST_BATCHES = 10.0, 256
 # Searches for Picard's edge in one job. All but the first start from a neighbour's edge.
 EDGES_PER_BATCH = 3

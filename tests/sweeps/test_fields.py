@@ -176,5 +176,5 @@ def test_it_says_why_there_are_no_fields(cube):
     with pytest.raises(ValueError, match="is damaged"):
         fields.m.compute()
     cube.run_file[0, 0] = "results/runs/gone.nc"
-    with pytest.raises(FileNotFoundError, match="gone.nc is missing"):
+    with pytest.raises(FileNotFoundError, match=r"gone\.nc is missing"):
         firesale.open_fields(cube)
