@@ -17,6 +17,7 @@ for part in sys.argv[1:] or (
     "assets",
     "capital",
     "commands",
+    "fields",
     "accuracy",
 ):
     use_cores(1)
