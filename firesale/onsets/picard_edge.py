@@ -17,7 +17,8 @@ from firesale.schemes.planning import plan_grid
 from firesale.solver.picard import solve_paper
 
 USUAL_RTOL = 0.01
-MOST_STRIDES = 9  # from the onset, which at the usual width reach a factor of 3.6
+MOST_STRIDES = 9  # from the onset, which at the usual width reach a factor of 3.6 or more
+COST_OF_CONVERGING = 3  # in trials that blow up, so the edge is approached from their side
 
 
 @dataclass(frozen=True)
@@ -101,10 +102,14 @@ def _near_the_onset(
     def is_unsafe(steps: float) -> bool | None:
         return trials.is_unsafe(value_at(steps))
 
-    onwards = strides(first_step, 1, -math.inf if is_unsafe(first_step) else math.inf)
-    if not (found := walk(is_unsafe, first_step, [islice(onwards, MOST_STRIDES)])):
+    stride, limit = (1, -math.inf) if is_unsafe(first_step) else (COST_OF_CONVERGING, math.inf)
+    onwards = islice(strides(first_step, stride, limit), MOST_STRIDES)
+    if not (found := walk(is_unsafe, first_step, [onwards])):
         return None
-    found = narrow(is_unsafe, found, 1)
+    while found.width > 1:
+        trial = found.unsafe - math.ceil(found.width / COST_OF_CONVERGING)
+        is_safe = is_unsafe(trial) is False
+        found = Bracket(trial, found.unsafe) if is_safe else Bracket(found.safe, trial)
     return Bracket(*map(value_at, found)), round(found.unsafe)
 
 
