@@ -56,7 +56,8 @@ def describe_result(result: xr.Dataset) -> str:
     elif "status" in result and (kind == "cube" or result.status.dims):  # or runs that were stacked
         rows = _cube(result)
     elif kind == "frontier" and "onset" in result and result.onset.dims:
-        return result.to_dataframe().to_string()
+        brief = result.drop_vars(["solver", "throughout"], errors="ignore")
+        return brief.to_dataframe().to_string()
     else:
         return str(result)
     read = [result.attrs.get(f"{name}_read", "") for name in TABLES]

@@ -153,7 +153,7 @@ LABELS = {
     "picard_residuals": ("residual of each Picard iteration; NaN after the last", "1"),
     "warnings": ("what the solver could not vouch for; empty if nothing", "1"),
     "solver_warnings": ("number of the warnings that are not about the input", "1"),
-    "solver": ("solver_version of the solver that made the point", "1"),
+    "solver": ("version of the solver that made the point", "1"),
     "run_file": ("the point's run, relative to the project folder", "1"),
     "regridding_error": ("share of all banks that the common grid misplaces or leaves out", "1"),
     # Frontiers
