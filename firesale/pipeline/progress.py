@@ -28,6 +28,8 @@ class Meter:
         # By folder and name: a task's seconds, and the inode of the file that it will replace.
         self._expected: dict[Path, dict[str, tuple[float, int | None]]] = {}
         self._start, self._next_line, self._is_over = time.monotonic(), float(LEAST_GAP), False
+        # The time and the work when a point was first seen done: before, jobs queue or compile.
+        self._first: tuple[float, float] | None = None
         self._lock = threading.Lock()
 
     def expect(self, results: Path, tasks: Iterable[Task], afresh: bool) -> None:
@@ -46,13 +48,19 @@ class Meter:
 
     def show(self, elapsed: float) -> None:
         is_terminal = sys.stderr.isatty()
-        if self._is_over or not self._expected or (elapsed < self._next_line and not is_terminal):
+        is_due = is_terminal or elapsed >= self._next_line
+        if self._is_over or not self._expected or (self._first and not is_due):
+            return
+        done, left = self._seconds()
+        if done and not self._first:
+            self._first = elapsed, sum(done)
+        if not is_due:
             return
         self._next_line = elapsed + min(max(GAP_SHARE * elapsed, LEAST_GAP), MOST_GAP)
-        done, left = self._seconds()
-        line = f"firesale: {len(done)} of {len(done + left)} points done"
-        if left and sum(done) >= LEAST_SHARE * sum(left):
-            line += f", about {_in_words(elapsed * sum(left) / sum(done))} left"
+        line = f"firesale: {len(done):,} of {len(done + left):,} points done"
+        since, before = self._first or (0, 0)
+        if left and (work := sum(done) - before) > LEAST_SHARE * sum(left):
+            line += f", about {_in_words((elapsed - since) * sum(left) / work)} left"
         self._is_over = not left
         # On a terminal the line is drawn over, unless Snakemake has written beside it since.
         start, end = "\r\033[K" * is_terminal, "  " if is_terminal and left else "\n"

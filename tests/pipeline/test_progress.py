@@ -26,12 +26,13 @@ def test_it_counts_what_was_missing_over_all_batches_and_weighs_it_by_cost(tasks
     meter = Meter()
     for batch in (tasks[:3], tasks[3:], tasks[:3]):
         meter.expect(Path("results"), batch, afresh=False)
-    for elapsed, done in ((1, []), (10, []), (120, tasks[1:3]), (200, tasks[3:]), (900, [])):
-        store(done)
+    # The pace counts from the first point, at 70 s: 2 units in 60 s, with 7 to go.
+    for elapsed, last in ((1, 1), (60, 1), (70, 2), (130, 3), (200, 5), (900, 5)):
+        store(tasks[1:last])
         meter.show(elapsed)
     assert capsys.readouterr().err.splitlines() == [
         "firesale: 0 of 4 points done",
-        "firesale: 2 of 4 points done, about 5 min left",
+        "firesale: 2 of 4 points done, about 4 min left",
         "firesale: 4 of 4 points done",
     ]
 
@@ -41,7 +42,7 @@ def test_a_forced_run_is_done_once_it_is_replaced(tasks, capsys):
     (meter := Meter()).expect(Path("results"), tasks, afresh=True)
     store(tasks[4:])
     meter.show(20)
-    assert capsys.readouterr().err == "firesale: 1 of 5 points done, about 30 s left\n"
+    assert capsys.readouterr().err == "firesale: 1 of 5 points done\n"
 
 
 def test_a_day_takes_few_lines_of_a_log_and_one_of_a_terminal(tasks, capsys, monkeypatch):
