@@ -74,7 +74,7 @@ class SweepMap {
     const fill = { field: "value", transform: this.colourMapper() };
     this.layers = new Map(); // renderers, each with the status that it marks, "chosen", or null for all
     const grid = cells && this.addLayer("quad", null, { fill_color: fill, line_color: fill });
-    const markers = this.addMarkers(cells, y && fill);
+    const markers = (this.markers = this.addMarkers(cells, y && fill));
     this.lines = Object.keys(LINES).map((kind) => this.addLine(kind));
     this.addLayer("scatter", "chosen", { size: 15, fill_color: null, line_color: "red", line_width: 2 });
     if (y) plot.add_layout(new Bokeh.ColorBar({ color_mapper: fill.transform, width: 14 }), "right");
@@ -172,6 +172,7 @@ class SweepMap {
       const isOwn = (point) => (status === "chosen" ? view.isChosen && point === view.point : !status || sweep.status[point] === status);
       renderer.data_source.data = this.columns(points.filter(isOwn));
     }
+    for (const item of this.markers) item.visible = item.renderers[0].data_source.data.point.length > 0;
     const isPlaced = this.scales.every(({ names }) => !names) && (sweep.grid || this.axes.length === held.length);
     for (const { kind, source, item } of this.lines) {
       const curve = isPlaced && sweep.lines[held]?.[kind];

@@ -207,6 +207,13 @@ def test_the_onset_and_picards_edge_are_drawn_where_they_hold(page):
     assert "Picard stops converging" in page.text("*", "#map")
 
 
+def test_the_legend_names_only_what_is_in_view(page):
+    for alpha in (1, 2):
+        page.open(f"sweep=grid&across=kappa&up=quantity&alpha={alpha}&mean_x=45")
+        legend = page.text(".bk-item:not(.bk-hidden), canvas", "#map")
+        assert ("by surprise" in legend) == (alpha == 2)
+
+
 def test_it_can_be_read_cold(page):
     page.open("sweep=picard&quantity=residual&alpha=3&run=shown")
     assert "alpha: price impact of all sales" in page.text("canvas", "#map")
