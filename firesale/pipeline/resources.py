@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from firesale.pipeline.tasks import Task
 
 # A job that compiles peaks at about half this memory. It may be `SLOWEST` times slower than usual.
-JOB_MB, JOB_MINUTES, SLOWEST = 1000, 5, 10
+JOB_MB, JOB_MINUTES, SLOWEST = 1000, 5, 20
 MB_PER_POINT, POINTS_PER_MINUTE = 0.03, 500  # to gather a cube, with some to spare
 SPILLOVER_THREADS = 8  # few nodes of a cluster have less. Locally, --cores limits it
 

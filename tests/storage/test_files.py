@@ -34,6 +34,7 @@ def test_a_run_comes_back_unchanged_and_describes_itself(stored, write):
     write(solved(), stored)
     xr.testing.assert_identical(firesale.load(stored), solved())
     with xr.open_dataset(stored) as run:
+        run.attrs.pop("checksum", None)  # which only runs of the pipeline have
         xr.testing.assert_identical(run, solved())
         assert all({"long_name", "units"} <= set(run[name].attrs) for name in run.variables)
         unset = {name for name, value in Parameters().resolved().items() if value is None}
