@@ -6,7 +6,7 @@ channels:
   - bioconda
 dependencies:
   - python>=3.11
-  - bokeh>=3.6,<4
+  - bokeh>=3.7,<4
   - dask>=2025.1
   - filelock>=3.30
   - joblib>=1.4
