@@ -43,7 +43,7 @@ sweeps:
         - 65
         - 70
     parameters: {foresight: true, max_trading_rate: 0.3, snapshots: 0}
-  # The iterations that the paper's own algorithm needs. A point takes up to 7 s.
+  # The iterations that the paper's own algorithm needs. A point takes up to 4 s.
   # The value 4.47 meets the thin strip in which it is only too slow.
   picard:
     axes:
@@ -73,7 +73,7 @@ frontiers:
       mean_x: [{start: 35, stop: 65, step: 2.5}, 70]
     parameters: {max_trading_rate: 0.3}
   # With the paper's scheme, a frontier traces where its Picard iteration stops converging.
-  # Each point takes about 10 s.
+  # Each point takes about 5 s.
   picard:
     parameter: alpha
     along:
