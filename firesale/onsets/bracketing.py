@@ -57,10 +57,15 @@ def strides(start: float, step: float, limit: float) -> Iterator[float]:
         yield value
 
 
-def narrow(is_unsafe: SafetyTest, bracket: Bracket, width: float) -> Bracket:
-    """Bisect until the bracket is no wider than this, but for rounding."""
+def narrow(
+    is_unsafe: SafetyTest,
+    bracket: Bracket,
+    width: float,
+    trial_in: Callable[[Bracket], float] = lambda bracket: bracket.middle,
+) -> Bracket:
+    """Split the bracket until it is no wider than this, but for rounding."""
     while bracket.width > 1.001 * width:
-        middle = bracket.middle
-        unsafe = is_unsafe(middle) is not False
-        bracket = Bracket(bracket.safe, middle) if unsafe else Bracket(middle, bracket.unsafe)
+        trial = trial_in(bracket)
+        unsafe = is_unsafe(trial) is not False
+        bracket = Bracket(bracket.safe, trial) if unsafe else Bracket(trial, bracket.unsafe)
     return bracket

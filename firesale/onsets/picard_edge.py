@@ -106,11 +106,12 @@ def _near_the_onset(
     onwards = islice(strides(first_step, stride, limit), MOST_STRIDES)
     if not (found := walk(is_unsafe, first_step, [onwards])):
         return None
-    while found.width > 1:
-        trial = found.unsafe - math.ceil(found.width / COST_OF_CONVERGING)
-        is_safe = is_unsafe(trial) is False
-        found = Bracket(trial, found.unsafe) if is_safe else Bracket(found.safe, trial)
+    found = narrow(is_unsafe, found, 1, _step_near_the_unsafe_end)
     return Bracket(*map(value_at, found)), round(found.unsafe)
+
+
+def _step_near_the_unsafe_end(steps: Bracket) -> float:
+    return steps.unsafe - math.ceil(steps.width / COST_OF_CONVERGING)
 
 
 def _anywhere(question: Question, trials: PicardTrials) -> Bracket:
