@@ -79,16 +79,16 @@ def command() -> str:
     return min(known)
 
 
-def begin(workflow: Any, plan: Plan, variable: str, solving_rule: str) -> bool:
+def begin(workflow: Any, asked: str, plan: Plan, variable: str, solving_rule: str) -> bool:
     """Once the options are known: lock the results if they may change, and say what is solved.
 
-    Return whether jobs will run.
+    `asked` is the `command`. Return whether jobs will run.
     """
     options, results = workflow.dag_settings, Path(plan.results).resolve()
     if "mtime" not in map(str, workflow.rerun_triggers):
         sys.exit("firesale: stale results would pass for current: add mtime to rerun-triggers")
     dry_run = workflow.dryrun or workflow.output_settings.dryrun
-    writes = command() in WRITING_COMMANDS and not dry_run
+    writes = asked in WRITING_COMMANDS and not dry_run
     if writes and results not in _locks:
         held = contextlib.ExitStack()
         try:
@@ -103,7 +103,7 @@ def begin(workflow: Any, plan: Plan, variable: str, solving_rule: str) -> bool:
         plan.afresh = True
         _share(plan, variable)
     print(notice(plan), file=sys.stderr)
-    return writes and command() == EXECUTING and not workflow.touch
+    return writes and asked == EXECUTING and not workflow.touch
 
 
 def _share(plan: Plan, variable: str) -> None:

@@ -130,7 +130,9 @@ class Requests:
         if not self.workflow.is_main_process:
             return
         solving_rule = self._rules[SOLVE].rule.name
-        self._runs_jobs = begin(self.workflow, self.plan, self._variable, solving_rule)
+        self._runs_jobs = begin(
+            self.workflow, self._command, self.plan, self._variable, solving_rule
+        )
         self._warn_if_edits_are_ignored()
         self._stale = {key for key, job in jobs.items() if job.is_stale()}
         for key, job in jobs.items():  # all at once, since Snakemake lists their folder only once
