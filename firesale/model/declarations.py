@@ -34,6 +34,10 @@ EVERY_SOLVER = tuple(SOLVERS)
 OUR_SOLVERS = ("monotone", "simulate")
 # A setting acts on a simulation through the run that it plays.
 BOTH_SCHEMES = ("monotone", "paper", "simulate")
+# Of the common noise: two paths for each replicate, and as many as take a few minutes and 1 GB.
+FEWEST_SAMPLES, MOST_SAMPLES = 32, 65_536
+# Beyond it, banks that start alike stay so close together that no affordable grid resolves them.
+HIGHEST_CORRELATION = 0.95
 
 
 @dataclass(frozen=True)
@@ -153,6 +157,17 @@ class Values(Strict):
         "money / (assets time^0.5)",
         r"$\sigma_S$",
         solvers=EVERY_SOLVER,
+    )
+    correlation: Annotated[NonNegative, Field(le=HIGHEST_CORRELATION)] = declare(
+        0.0,
+        "share of the price's variance that is common to all banks",
+        "1",
+        r"$\rho$",
+        solvers=OUR_SOLVERS,
+        idle_in=("closed_form",),
+        short_name="correlation",
+        note="Above 0, losses are random, and a cascade has a probability. It is at most "
+        f"{HIGHEST_CORRELATION}, and needs `max_trading_rate`.",
     )
     sigma_a: NonNegative = declare(
         0.1,
@@ -333,6 +348,19 @@ class Values(Strict):
         note="It is also the absolute error allowed in each bank's probability of failure. The "
         "solver refines the grid until it is met.",
     )
+    samples: Annotated[Count, Field(ge=FEWEST_SAMPLES, le=MOST_SAMPLES)] = setting(
+        1024,
+        "number of sampled paths of the common noise",
+        solvers=OUR_SOLVERS,
+        note=f"It lies between {FEWEST_SAMPLES} and {MOST_SAMPLES:,}, and a power of 2 does best. "
+        "The time grows in proportion.",
+    )
+    seed: Count = setting(
+        0,
+        "seed of the sampled paths",
+        solvers=OUR_SOLVERS,
+        note="Runs with the same `seed` and `samples` meet the same paths.",
+    )
     resolution: Positive | None = setting(
         None,
         "multiple of the usual grid",
@@ -405,6 +433,7 @@ DECLARED = {name: _declaration_of(name) for name in NAMES}
 SETTINGS = tuple(name for name in NAMES if DECLARED[name].is_setting)
 SWITCHES = tuple(name for name in NAMES if not DECLARED[name].is_number)
 TABLES = ("bank_table", "assets", "price_paths")
+SAMPLING = ("samples", "seed")
 MODEL_NUMBERS = tuple(name for name in NAMES if name not in SETTINGS + SWITCHES)
 
 

@@ -2,6 +2,7 @@
 
     dQ = ν dt + σ_Q dW^Q
     dX = (Q b − κν²) dt + σ_A dW^A + Q σ_S dW^S        while X > β|Q| + c
+    dW^S = √ρ dW⁰ + √(1 − ρ) dWⁱ                       where all banks share W⁰
 
 The kernels, the plain step and the sizing of the grid all call these functions, with numbers,
 arrays or SIMD vectors. So they may use only arithmetic, `abs`, `np.minimum` and `np.maximum`.
@@ -23,6 +24,7 @@ class Coefficients(NamedTuple):
     kappa: float
     sigma_q: float
     sigma_s: float
+    correlation: float
     sigma_a: float
     beta: float
     c: float
@@ -63,6 +65,11 @@ def equity_drift(model: Coefficients, q: Any, nu: Any, b: Any) -> Any:
 
 def equity_variance(model: Coefficients, q: Any) -> Any:
     return model.sigma_a**2 + (model.sigma_s * q) ** 2
+
+
+def common_exposure(model: Coefficients, q: Any) -> Any:
+    """By how much equity moves with W⁰. Its square is a part of `equity_variance`."""
+    return model.sigma_s * model.correlation**0.5 * q
 
 
 def carry(model: Coefficients, b: Any) -> Any:

@@ -18,6 +18,9 @@ from firesale.model.validation import validate
 
 LEAST_ACCEPTED_SHARE = 0.01
 LEAST_SHARE = 1e-4  # `accuracy` is relative to the share liquidated, or to this if fewer fail
+# Under a common noise, sampling alone errs by 1% or 2%, and every iteration costs a thousand passes.
+# So grids may err by this many times `accuracy`, and iterations by one of so many parts of it.
+NOISY_ALLOWANCE, NOISY_TOLERANCE_PARTS = 5, 10
 GAUSSIAN = ("mean_q", "mean_x", "var_q", "var_x")
 NEEDED_WITH_TABLE = ("alpha", "kappa", "mu_ex", "beta", "c", "sigma_q", "sigma_s", "sigma_a")
 ASSETS_NEED_A_TABLE = "assets needs a bank_table, with a column for each asset"
@@ -56,7 +59,13 @@ class Parameters(Values):
         terms = self.asset_terms
         impact = max(self.active_impact, self.liquidation_impact) * float(terms.thinness.max())
         coupling = (impact + float(terms.beta.max()) / position) * self.horizon / (2 * self.kappa)
-        return self.accuracy / 1000 / min(max(coupling, 0.02), 1)
+        parts = NOISY_TOLERANCE_PARTS if self.correlation else 1000
+        return self.accuracy / parts / min(max(coupling, 0.02), 1)
+
+    @property
+    def grid_accuracy(self) -> float:
+        """What refinement aims at."""
+        return self.accuracy * (NOISY_ALLOWANCE if self.correlation else 1)
 
     @property
     def refines(self) -> bool:
@@ -139,6 +148,8 @@ class Parameters(Values):
                 "doomed trade without bound"
             )
         check_support(self, self.scheme)
+        if self.correlation:
+            self._check_with_noise()
         if self.bank_table:
             self._check_with_table(self.bank_table)
         if self.assets:
@@ -155,6 +166,28 @@ class Parameters(Values):
                 f"needed): beta*|mean_q| + c is {required:g}"
             )
         return self
+
+    def _check_with_noise(self) -> None:
+        if self.regulated and self.max_trading_rate is None:
+            raise ValueError(
+                "correlation needs max_trading_rate: without a limit, banks that a common fall has "
+                "doomed trade without bound"
+            )
+        if self.foresight:
+            raise ValueError(
+                "correlation does not go with foresight: under a common noise, banks already "
+                "expect a cascade with its probability"
+            )
+        if self.assets and len(self.assets.names) > 1:
+            raise ValueError(
+                f"correlation needs a single asset, but assets has {len(self.assets.names)}: give "
+                "the table one column of holdings"
+            )
+        if self.price_paths and len(self.price_paths.names) > 1:
+            raise ValueError(
+                "correlation needs a single price path, but price_paths has "
+                f"{len(self.price_paths.names)}: solve them one at a time"
+            )
 
     def _check_with_table(self, table: BankTable) -> None:
         given = {name for name in self.model_fields_set if getattr(self, name) is not None}

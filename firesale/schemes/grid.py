@@ -59,6 +59,9 @@ class Grid(NamedTuple):
     # On each segment of the tree: the steps taken, and those after which the policy is kept.
     segment_steps: tuple[tuple[int, int], ...] = ()
     groups: int = 1  # of banks, each with a lattice of these counts somewhere within these edges
+    # Under a common noise: the values of it at which the policy is kept, and the sampled paths.
+    noise_nodes: int = 1
+    samples: int = 1
 
     @property
     def all_steps(self) -> int:
@@ -107,14 +110,19 @@ class Grid(NamedTuple):
         return self.groups * (self.n_q + 1) * (self.n_x + 1)
 
     @property
+    def passes(self) -> int:
+        """Pairs of a backward and a forward one, in an iteration."""
+        return (self.noise_nodes + self.samples) // 2
+
+    @property
     def points(self) -> int:
         """The work of an iteration."""
-        return self.nodes * (self.all_steps + 1)
+        return self.nodes * (self.all_steps + 1) * self.passes
 
     @property
     def kept_points(self) -> int:
         segments = self.segment_steps or [(self.steps, self.steps // self.stride)]
-        return self.nodes * sum(kept + 1 for _, kept in segments)
+        return self.nodes * self.noise_nodes * sum(kept + 1 for _, kept in segments)
 
     def snapshot_steps(self, snapshots: int) -> np.ndarray:
         return snapshot_steps(snapshots, self.n_t)

@@ -218,26 +218,34 @@ def _over_tree(
 
 
 @kernel
-def _fill_ghosts(lattice: Lattice, field: np.ndarray, schedule: Schedule, n: int) -> None:
+def fill_ghosts(lattice: Lattice, field: np.ndarray, h1: float, h2: float, earns: bool) -> None:
     """Continue each row so that banks at an edge trade as they would far from the boundary.
 
     There u_q = (h₁ − h₂q)·u_x. Extrapolating the slope of the row would pay banks for
     trading off the grid, and ever more so. u_x is kept within [0, 1] for the same reason.
     """
-    columns, slope_counts = lattice.columns, lattice.bounded and not schedule.on_failure.size
+    columns, slope_counts = lattice.columns, lattice.bounded and earns
     for edge, way in ((GHOSTS, -1), (lattice.right, 1)):
-        q, tilt, bend = columns[Q, edge], columns[TILT, edge], schedule.far_curvature[n]
-        dq, slope = columns[Q, edge + way] - q, schedule.far_slope[n] + tilt - bend * q
+        q, tilt = columns[Q, edge], columns[TILT, edge]
+        dq, slope = columns[Q, edge + way] - q, h1 + tilt - h2 * q
         for j in range(lattice.top + 1):
             row = min(j, lattice.top - 1)
             rise = (field[row + 1, edge] - field[row, edge]) / lattice.rows[GAP_ABOVE, row]
             u_x = min(max(1 + rise, 0.0), 1.0) if slope_counts else 1.0
-            field[j, edge + way] = field[j, edge] + dq * (u_x * (slope - bend * dq / 2) - tilt)
-            field[j, edge + 2 * way] = field[j, edge] + 2 * dq * (u_x * (slope - bend * dq) - tilt)
+            field[j, edge + way] = field[j, edge] + dq * (u_x * (slope - h2 * dq / 2) - tilt)
+            field[j, edge + 2 * way] = field[j, edge] + 2 * dq * (u_x * (slope - h2 * dq) - tilt)
 
 
 @kernel
-def _interpolate(rates: np.ndarray, slot: float, between: np.ndarray) -> None:
+def set_boundary(lattice: Lattice, t: float, excess: np.ndarray) -> None:
+    """To u − x of a bank that fails at this time."""
+    for i in range(excess.shape[1] if lattice.bounded else 0):
+        x = lattice.columns[BASE, i]
+        excess[0, i] = liquidation_payoff(lattice.coefficients[0], t, x) - x
+
+
+@kernel
+def interpolate_policy(rates: np.ndarray, slot: float, between: np.ndarray) -> None:
     first = int(slot)
     for i in range(0, between.size, WIDTH):
         early, late = load(rates, (first, 0, i)), load(rates, (first + 1, 0, i))
@@ -258,7 +266,8 @@ def backward_pass(
     ratio = last_move = 0.0
     for n in range(t.size - 1, -1, -1):
         # The field is now that of time n.
-        _fill_ghosts(lattice, now, schedule, n)
+        h1, h2 = schedule.far_slope[n], schedule.far_curvature[n]
+        fill_ghosts(lattice, now, h1, h2, earns)
         nu = fields.rates[int(schedule.slots[n])]
         if fields.optimise:
             best_rates(lattice, now, nu)
@@ -269,18 +278,18 @@ def backward_pass(
             nu = fields.rates[int(slot)]
             if slot > int(slot):
                 nu = fields.between
-                _interpolate(fields.rates, slot, nu)
+                interpolate_policy(fields.rates, slot, nu)
         if schedule.jumps[n - 1] != 0:
             jump_values(lattice, schedule.jumps[n - 1], earns, now, work.guess)
             copy_field(work.guess, now)
-            _fill_ghosts(lattice, now, schedule, n)
+            fill_ghosts(lattice, now, h1, h2, earns)
             ratio = 0.0
         step = t[n] - t[n - 1]
         memory, duration = begin_step(now, last, step, ratio, work.guess)
-        for i in range(last.shape[1] if lattice.bounded else 0):
-            x = lattice.columns[BASE, i]
-            excess = liquidation_payoff(lattice.coefficients[0], t[n - 1], x) - x
-            last[0, i] = excess if earns else schedule.on_failure[n - 1]
+        if earns:
+            set_boundary(lattice, t[n - 1], last)
+        for i in range(last.shape[1] if lattice.bounded and not earns else 0):
+            last[0, i] = schedule.on_failure[n - 1]
         move = schedule.moves[n - 1] - memory * last_move
         step_backward(lattice, work, nu, duration, move, earns, last)
         now, last, last_move = last, now, schedule.moves[n - 1]

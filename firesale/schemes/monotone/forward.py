@@ -25,6 +25,7 @@ from firesale.model.cascade import Window, worst_window
 from firesale.model.dynamics import terminal_payoff
 from firesale.model.market import Market, pressure, stock_after
 from firesale.model.tree import ROOT
+from firesale.schemes.monotone.exposure import NoisePath, expose
 from firesale.schemes.monotone.jumps import assets_caught, jump_mass
 from firesale.schemes.monotone.lattice import BASE, GHOSTS, D, Lattice, Q, lattice_at
 from firesale.schemes.monotone.population import Population
@@ -81,7 +82,7 @@ def follow_policy(
     fields = ForwardFields(now, last, banks.mix, banks.share, banks.largest_move)
     snapshots, kept = np.zeros(policy.snapshots.shape), banks.snapshots_on
     records, asset_records, absolute_masses, beyond = [], [], [], np.zeros(2)
-    final_excess = 0.0
+    excess = 0.0
 
     # The entries of both records, and the mass. Every branch starts from those of its fork.
     at_start = dict.fromkeys(tree.children[ROOT], (*banks.first_entry, banks.mass))
@@ -94,17 +95,17 @@ def follow_policy(
         record[0], assets[..., 0], now[:] = at_start.pop(n)
         last[:] = now
         by_name = AssetRecord(*assets)
-        count = forward_pass(banks.stack, work, market, course, fields, record, by_name)
+        count = _compiled_pass(banks.stack, work, market, course, fields, record, by_name, None)
         record, assets = record[:count].copy(), assets[..., :count].copy()
         records.append(record)
         asset_records.append(AssetRecord(*assets))
         if tree.children[n]:
             at_start |= dict.fromkeys(tree.children[n], (record[-1], assets[..., -1], now.copy()))
         else:
-            below, above, absolute = _final_masses(banks.stack, now, banks.x_ranges)
+            below, above, absolute = final_masses(banks.stack, now, banks.x_ranges)
             beyond += weight * below, weight * above
             absolute_masses.append(absolute)
-            final_excess += weight * _final_excess(banks, now) if banks.p.gamma else 0.0
+            excess += weight * final_excess(banks, now) if banks.p.gamma else 0.0
 
     value = float(records[0]["equity"][0]) + policy.excess
     # The cubics that placed the banks have some negative weights.
@@ -117,10 +118,10 @@ def follow_policy(
             record["liquidated"] += banks.opening.share
             by_name.seized[:] += banks.opening.seized[:, None]
     found = records, asset_records, *windows, snapshots, beyond
-    return Response(tree, policy.expected, policy.parts, value, final_excess, *found)
+    return Response(tree, policy.expected, policy.parts, value, excess, *found)
 
 
-def _final_excess(banks: Population, mass: np.ndarray) -> float:
+def final_excess(banks: Population, mass: np.ndarray) -> float:
     """The mean of u − x at the horizon."""
     return sum(
         group.share * (own[1:] * terminal_payoff(group.model, lattice.columns[Q], 0.0)).sum()
@@ -129,7 +130,7 @@ def _final_excess(banks: Population, mass: np.ndarray) -> float:
 
 
 @entry_point
-def _final_masses(
+def final_masses(
     stack: Lattice, mass: np.ndarray, edges: np.ndarray
 ) -> tuple[float, float, float]:
     """Means over the groups: of active banks below and above their `edges` in x, and of |mass|."""
@@ -251,7 +252,7 @@ def _interpolated(values: np.ndarray, position: float) -> float:
     return values[index] + (position - index) * (values[index + 1] - values[index])
 
 
-@entry_point
+@kernel
 def forward_pass(
     stack: Lattice,
     work: Workspace,
@@ -260,11 +261,14 @@ def forward_pass(
     fields: ForwardFields,
     record: np.ndarray,
     assets: AssetRecord,
+    noise: NoisePath | None,
 ) -> int:
     """Over one segment. From the mass in `now` and `last`, and entry 0, fill both records.
 
     A step's price impact is known only after the step. So each step applies a forecast, from the
     step before, and the next one makes up for the forecast's error, the `backlog`.
+
+    With a path of the common `noise`, there is one group, and each step also meets that path.
 
     Return the number of entries, and leave the final mass in `now`.
     """
@@ -282,6 +286,7 @@ def forward_pass(
         step = time - record[n]["t"]
         jumps = _in_largest_moves(fields, assets.backlog, n) > 2
         ratio = step / last_step if n and not jumps else 0.0  # a jump starts BDF2 afresh
+        step_ratio = ratio if noise is None else 0.0  # which makes it Euler's
         n += 1
 
         # Find the moves of the prices.
@@ -298,6 +303,8 @@ def forward_pass(
 
         # Step the banks.
         slot, entry = _interpolated(course.slots, position), record[n]
+        if noise is not None:
+            slot = expose(lattice_at(stack, 0), noise, record[n - 1]["t"], time, slot)
         entry["t"], entry["liquidated"], entry["equity"], entry["capped"] = time, 0.0, 0.0, 0.0
         entry["left"] = entry["q_min"] = entry["q_max"] = entry["x_min"] = entry["x_max"] = 0.0
         for g in range(groups):
@@ -305,7 +312,7 @@ def forward_pass(
             if jumps:
                 jump_mass(lattice, for_mix(mix, g, assets.jump, n), now[g], work.guess)
                 copy_field(work.guess, now[g])
-            memory, duration = begin_step(now[g], new, step, ratio, work.guess)
+            memory, duration = begin_step(now[g], new, step, step_ratio, work.guess)
             move = for_mix(mix, g, assets.move, n) - memory * for_mix(mix, g, assets.move, n - 1)
             capped = step_forward(lattice, work, course.rates[g], slot, duration, move, new)
             entry["capped"] += share * capped
@@ -334,3 +341,6 @@ def forward_pass(
     for g in range(groups):
         copy_field(now[g], fields.now[g])
     return n + 1
+
+
+_compiled_pass = entry_point(forward_pass)

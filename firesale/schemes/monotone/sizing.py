@@ -51,6 +51,13 @@ MOST_Q_CELLS, MOST_CELLS_PER_DEPTH, MOST_CROSSINGS = 64, 200, 25
 THINNEST_LAYER = 100  # parts of the noise
 FEWEST_CELLS = 4  # a cubic and a five-point stencil need them
 POLICY_TIMES = 100  # the policy is kept at about this many times, however many steps there are
+# Under a common noise, each of many paths takes its own steps, and the errors allowed are wider.
+# Steps are of first order there, so their number grows as the square of the resolution. There are
+# two for each window of a cascade, and no fewer than for the default window.
+STEPS_PER_WINDOW, FEWEST_NOISY_STEPS = 2, 200
+NOISY_FINENESS = 0.5  # of the cells along q for a Gaussian. All else is as for many groups
+# The policy is kept up to so many standard deviations of the noise, and at so many nodes for each.
+NOISE_REACH, NODES_PER_DEVIATION = 4.0, 3
 
 
 def is_bounded(model: Coefficients, grid: Grid) -> bool:
@@ -94,6 +101,8 @@ def distance_axis(model: Coefficients, scales: Scales, grid: Grid) -> tuple[Grad
 def time_axis(p: Parameters, scales: Scales) -> Grading:
     """Steps for a unit of time: more on the ramp of k(t), and if banks start at the boundary."""
     even = EVEN_STEPS * rarity(scales) / p.horizon
+    if p.correlation:
+        even = max(FEWEST_NOISY_STEPS / p.horizon, STEPS_PER_WINDOW / p.window_length)
     if not p.regulated:
         return Grading(even, (Focus(p.horizon, p.kappa / p.gamma, EVEN_STEPS),) if p.gamma else ())
     # Few banks fail before the noise has spread over a third of their distance.
@@ -135,11 +144,14 @@ def usual_cells(
 ) -> tuple[float, float]:
     """Along q and along d at resolution 1, for one of so many groups."""
     grading, top = distance_axis(model, scales, domain)
+    groups = math.inf if model.correlation else groups
     span, fineness = domain.dq * domain.n_q, max(groups**-0.25, LEAST_FINENESS)
     n_q = min(CELLS_PER_Q_SPREAD * span / scales.q_spread, MOST_Q_CELLS)
     if domain.q_width < math.inf:
         fewest = FEWEST_Q_CELLS if groups == 1 else FEWEST_IN_A_GROUP
         n_q = max(CELLS_PER_Q_FOLD * fineness * span / domain.q_width, fewest)
+    elif model.correlation:
+        n_q = max(NOISY_FINENESS * n_q, FEWEST_IN_A_GROUP)
     return n_q, grading.cells(0, top) * fineness
 
 
@@ -159,12 +171,13 @@ def with_steps(p: Parameters, scales: Scales, grid: Grid, dq: float, level: floa
     """With as many in time as are wanted, and as cells of width `dq` need to be stable."""
     axis, resolution = time_axis(p, scales), level * (p.resolution or 1)
     usual = axis.cells(0, p.horizon)
-    steps = _count(p, "n_t", usual, level)
+    steps = _count(p, "n_t", usual, level, 2 if p.correlation else 1)
     per_time = inventory_variance(coefficients_of(p)) / dq**2 / DIFFUSION_NUMBER
     per_time += scales.speed_limit / dq / COURANT_NUMBER
     stable = per_time * usual / axis.least_density(0, p.horizon)
     # A user's n_t is kept by taking whole substeps.
-    unit = steps if p.n_t else max(round(stable / (POLICY_TIMES * resolution)), 1)
+    many = max(stable, steps) if p.correlation else stable
+    unit = steps if p.n_t else max(round(many / (POLICY_TIMES * resolution)), 1)
     steps, stride = unit * round_up(max(steps, stable) / unit), 1 if p.n_t else unit
     kept_share = KEPT_SHARE if p.tree.length * grid.groups > LONG_TREE else 1
 
@@ -176,6 +189,11 @@ def with_steps(p: Parameters, scales: Scales, grid: Grid, dq: float, level: floa
         kept = share * steps / stride * kept_share + KEPT_SHARE * added
         return round_up(wanted), round_up(min(max(kept, FEWEST_ON_A_SEGMENT), wanted))
 
+    if p.correlation:
+        reach = round_up(NOISE_REACH * NODES_PER_DEVIATION * resolution)
+        # The explicit step in z is monotone up to Δt = Δz².
+        reach = min(reach, int(NOISE_REACH * math.sqrt(steps / 4)))
+        grid = grid._replace(noise_nodes=2 * reach + 1, samples=p.samples)
     return grid._replace(
         n_t=p.n_t or max(STORED_STEPS * round_up(p.resolution or 1), p.snapshots - 1),
         steps=steps,
@@ -183,6 +201,11 @@ def with_steps(p: Parameters, scales: Scales, grid: Grid, dq: float, level: floa
         segment_steps=tuple(map(steps_on, p.tree.segments)),
         resolution=resolution,
     )
+
+
+def noise_nodes(grid: Grid) -> np.ndarray:
+    """The values of W⁰ / √T at which the policy is kept. The middle one is 0."""
+    return NOISE_REACH * np.linspace(-1, 1, grid.noise_nodes)
 
 
 def domain_of(p: Parameters, scales: Scales) -> Grid:

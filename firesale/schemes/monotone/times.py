@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from firesale.compiled.jit import entry_point, kernel
-from firesale.model.tree import Tree
+from firesale.model.price_paths import NO_MOVE
+from firesale.model.tree import Tree, tree_of
 from firesale.schemes.monotone.layout import Layout
 from firesale.schemes.monotone.sizing import segment_axis
 
@@ -66,7 +67,17 @@ def times_of(layout: Layout) -> Times:
         outside_move = p.outside_move(t, segment.paths[0])
         segments.append(Steps(t, t[nodes], slots, outside_move, start))
         start += t.size
-    return Times(tree, segments)
+    return _joined(segments) if p.correlation else Times(tree, segments)
+
+
+def _joined(segments: list[Steps]) -> Times:
+    """A single price path as one segment. Euler's steps need no fresh start where it bends."""
+    first, *later = segments
+    t = np.concatenate([first.t, *(each.t[1:] for each in later)])
+    kept = np.concatenate([first.policy_times, *(each.policy_times[1:] for each in later)])
+    slots = np.interp(np.arange(t.size), t.searchsorted(kept), np.arange(kept.size))
+    moves = np.hstack([first.outside_move, *(each.outside_move[:, 1:] for each in later)])
+    return Times(tree_of(NO_MOVE, None, t[-1]), [Steps(t, kept, slots, moves, 0)])
 
 
 @entry_point

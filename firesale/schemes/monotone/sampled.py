@@ -1,0 +1,233 @@
+"""One policy, followed along many sampled paths of the common noise by the plain forward pass."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from firesale.compiled.jit import entry_point, kernel
+from firesale.compiled.simd import aligned_zeros
+from firesale.model.cascade import Window, worst_window
+from firesale.model.market import Market
+from firesale.model.noise import NoisePaths
+from firesale.schemes.monotone.backward import fill_ghosts, interpolate_policy
+from firesale.schemes.monotone.exposure import NoisePath, expose
+from firesale.schemes.monotone.forward import (
+    MOST_NEGATIVE_MASS,
+    Course,
+    ForwardFields,
+    final_excess,
+    final_masses,
+    forward_pass,
+)
+from firesale.schemes.monotone.jumps import jump_values
+from firesale.schemes.monotone.lattice import Lattice, Q, lattice_at
+from firesale.schemes.monotone.points import read_at
+from firesale.schemes.monotone.population import Population
+from firesale.schemes.monotone.response import RECORD, AssetRecord, Policy, Response
+from firesale.schemes.monotone.steps import Workspace, copy_field, new_workspace, step_backward
+from firesale.schemes.monotone.times import SHORTEST
+
+_COLUMNS = (*(RECORD.names or ()), *AssetRecord._fields)
+_LIQUIDATED, _IMPACT = _COLUMNS.index("liquidated"), _COLUMNS.index("impact")
+# A mean over paths has no cascade of its own.
+_NO_WINDOW = [Window(0.0, 0.0)]
+
+
+class Draws(NamedTuple):
+    """What happened on each sampled path. The series are at the stored times."""
+
+    weights: np.ndarray
+    noise: np.ndarray  # W⁰ / √T
+    liquidated: np.ndarray
+    impact: np.ndarray  # without that of the opening
+    window_start: np.ndarray  # of the worst window
+    window_loss: np.ndarray
+
+
+class Replicate(NamedTuple):
+    """An estimate of its own, independent of the other replicates."""
+
+    mean: Response
+    draws: Draws
+    # For each bank of a table that survives the opening, if they were asked for: its probability
+    # of failure, and the assets that it is expected to keep.
+    by_bank: np.ndarray
+
+
+@dataclass(frozen=True)
+class SampledResponse(Response):
+    """The means over a common noise, as if they were a single path, and what they are means of."""
+
+    replicates: list[Replicate]
+    came_about: np.ndarray  # the mean impact given t and z, in the form of `expected`
+
+    @property
+    def draws(self) -> Draws:
+        joined = Draws(*map(np.concatenate, zip(*(each.draws for each in self.replicates))))
+        return joined._replace(weights=joined.weights / len(self.replicates))
+
+
+def mean_of(replicates: list[Replicate], came_about: np.ndarray) -> SampledResponse:
+    means = [each.mean for each in replicates]
+    record = np.mean([each.records[0].view(float) for each in means], axis=0).view(RECORD)
+    record["t"] = means[0].records[0]["t"]  # without rounding
+    averaged = {
+        name: np.mean([getattr(each, name) for each in means], axis=0)
+        for name in ("final_excess", "snapshots", "beyond")
+    }
+    assets = AssetRecord(*np.mean([each.assets[0] for each in means], axis=0))
+    fields = vars(means[0]) | averaged | {"records": [record], "assets": [assets]}
+    return SampledResponse(**fields, replicates=replicates, came_about=came_about)
+
+
+def follow_paths(
+    banks: Population,
+    policy: Policy,
+    market: Market,
+    nodes: np.ndarray,
+    paths: NoisePaths,
+    t: np.ndarray,
+    by_bank: bool,
+) -> tuple[Replicate, np.ndarray] | None:
+    """One replicate at the times `t`, and its impact over [path, planned time]. None on blow-up."""
+    p, (steps,), opening, count = banks.p, banks.times.segments, banks.opening, len(paths.weights)
+    stack = banks.stack._replace(columns=aligned_zeros(*banks.stack.columns.shape))
+    stack.columns[:] = built = banks.stack.columns[0]
+    work, (now, last) = new_workspace(stack), aligned_zeros(2, *banks.mass.shape)
+    fields = ForwardFields(now, last, banks.mix, banks.share, banks.largest_move)
+    snapshots, final_mass = np.zeros(policy.snapshots.shape), np.zeros(now.shape)
+    along = steps.t, steps.outside_move, policy.rates[0], steps.slots, p.window_length, np.inf
+    record = np.empty(round(steps.t.size / SHORTEST), RECORD)
+    flows = np.empty((len(AssetRecord._fields), 1, record.size))
+    record[0], flows[..., 0] = banks.first_entry
+    assets, table = AssetRecord(*flows), record.view(float).reshape(record.size, -1)
+
+    stored, planned = np.empty((count, len(_COLUMNS), t.size)), np.empty((count, steps.t.size))
+    windows, payoffs = np.empty((count, 2)), np.zeros((2, *stack.shape))
+    for n, (values, weight) in enumerate(zip(paths.values, paths.weights.tolist(), strict=True)):
+        now[:] = last[:] = banks.mass
+        course = Course(*along, banks.snapshot_times, snapshots, weight)
+        path = NoisePath(values, nodes, built)
+        size = _follow_path(stack, work, market, course, fields, record, assets, path)
+        _resample(table[:size], flows, t, stored[n], steps.t, planned[n])
+        negative_mass = (final_masses(stack, now, banks.x_ranges)[2] - banks.absolute_mass) / 2
+        if not negative_mass <= MOST_NEGATIVE_MASS:
+            return None
+        taken, lost = record["t"][:size], record["liquidated"][:size]
+        windows[n] = worst_window(taken, lost, p, opening.share - opening.direct)
+        final_mass += weight * now
+        if by_bank:
+            slots = np.interp(taken, steps.t, steps.slots)
+            payoffs += weight * _payoffs(stack, work, policy, path, taken, slots, assets)
+
+    lost = np.maximum.accumulate(stored[:, _LIQUIDATED], axis=1) + opening.share
+    stored[:, _LIQUIDATED] = lost = lost.clip(0, 1)
+    means = np.einsum("p,pct->ct", paths.weights, stored)
+    mean_record = np.ascontiguousarray(means[: len(RECORD)].T).view(RECORD)[:, 0]
+    mean_record["t"] = t
+    mean_assets = AssetRecord(*means[len(RECORD) :, None])
+    mean_assets.seized[:] += opening.seized[:, None]
+    mean = Response(
+        tree=banks.times.tree,
+        expected=policy.expected,
+        parts=policy.parts,
+        value=float(record[0]["equity"]) + policy.excess,
+        final_excess=final_excess(banks, final_mass),
+        records=[mean_record],
+        assets=[mean_assets],
+        windows=_NO_WINDOW,
+        later_windows=_NO_WINDOW,
+        snapshots=snapshots,
+        beyond=np.array(final_masses(stack, final_mass, banks.x_ranges)[:2]),
+    )
+    draws = Draws(paths.weights, paths.at(t / t[-1]), lost, stored[:, _IMPACT].copy(), *windows.T)
+    of_banks = [read_at(banks.lattices[0], banks.points[0], each) for each in payoffs if by_bank]
+    return Replicate(mean, draws, np.array(of_banks)), planned
+
+
+@entry_point
+def _follow_path(
+    stack: Lattice,
+    work: Workspace,
+    market: Market,
+    course: Course,
+    fields: ForwardFields,
+    record: np.ndarray,
+    assets: AssetRecord,
+    path: NoisePath,
+) -> int:
+    """The plain game's pass is compiled apart, so that it pays nothing for the noise."""
+    return forward_pass(stack, work, market, course, fields, record, assets, path)
+
+
+@kernel
+def _bracket(table: np.ndarray, time: float, n: int) -> tuple[int, float]:
+    """The entry before this time, searched from n on, and the share of the way to the next."""
+    while n < len(table) - 2 and table[n + 1, 0] < time:
+        n += 1
+    return n, (time - table[n, 0]) / (table[n + 1, 0] - table[n, 0])
+
+
+@entry_point
+def _resample(
+    table: np.ndarray,
+    flows: np.ndarray,
+    t: np.ndarray,
+    stored: np.ndarray,
+    planned_t: np.ndarray,
+    planned: np.ndarray,
+) -> None:
+    """Both records at the stored times, and the impact at the planned ones."""
+    n, width = 0, table.shape[1]
+    for k in range(t.size):
+        n, share = _bracket(table, t[k], n)
+        for c in range(width):
+            stored[c, k] = table[n, c] + share * (table[n + 1, c] - table[n, c])
+        for c in range(len(flows)):
+            stored[width + c, k] = flows[c, 0, n] + share * (flows[c, 0, n + 1] - flows[c, 0, n])
+    n, impact = 0, flows[_IMPACT - width, 0]
+    for k in range(planned_t.size):
+        n, share = _bracket(table, planned_t[k], n)
+        planned[k] = impact[n] + share * (impact[n + 1] - impact[n])
+
+
+def _payoffs(
+    stack: Lattice,
+    work: Workspace,
+    policy: Policy,
+    path: NoisePath,
+    t: np.ndarray,
+    slots: np.ndarray,
+    assets: AssetRecord,
+) -> np.ndarray:
+    """On the path just followed: two fields at t = 0, as `Replicate.by_bank` has them."""
+    lattice = lattice_at(stack, 0)
+    fields, nu = aligned_zeros(2, *stack.shape), aligned_zeros(*stack.shape, dtype=np.float32)
+    fields[0, 0], fields[1, 1:] = 1.0, lattice.columns[Q]
+    _retrace(lattice, work, policy.rates[0][0], nu, path, t, slots, assets, fields)
+    return fields
+
+
+@entry_point
+def _retrace(
+    lattice: Lattice,
+    work: Workspace,
+    rates: np.ndarray,
+    nu: np.ndarray,
+    path: NoisePath,
+    t: np.ndarray,
+    slots: np.ndarray,
+    assets: AssetRecord,
+    fields: np.ndarray,
+) -> None:
+    """Backwards through the very steps and prices of a forward pass."""
+    for n in range(t.size - 1, 0, -1):
+        interpolate_policy(rates, expose(lattice, path, t[n - 1], t[n], slots[n]), nu)
+        for per_asset, field in enumerate(fields):
+            fill_ghosts(lattice, field, per_asset, 0.0, False)
+            copy_field(field, work.guess)
+            step_backward(lattice, work, nu, t[n] - t[n - 1], assets.move[0, n], False, field)
+            if assets.jump[0, n] != 0:
+                jump_values(lattice, assets.jump[0, n], False, field, work.guess)
+                copy_field(work.guess, field)
