@@ -9,6 +9,7 @@ from firesale.model.parameters import Parameters
 
 # About a minute on one core, at 15 ns for a node and step of a grid that has outgrown the cache.
 DEFAULT_WORK = 4_000_000_000
+WORK_PER_SAMPLE = 10_000_000  # of a common noise: a minute for 1,024, whose grids fit the cache
 QUIET_SECONDS = 2.0  # a shorter solve shows no progress bar
 
 
@@ -62,7 +63,8 @@ class Budget:
 
 def budget_of(p: Parameters) -> Budget:
     """A grid that the user set is solved whatever it costs, unless they set a limit too."""
-    return Budget(p.max_work or (DEFAULT_WORK if p.refines else math.inf))
+    usual = WORK_PER_SAMPLE * p.samples if p.correlation else DEFAULT_WORK
+    return Budget(p.max_work or (usual if p.refines else math.inf))
 
 
 def is_watched() -> bool:

@@ -7,13 +7,14 @@ import numpy as np
 
 from firesale.equilibrium.budget import Budget
 from firesale.equilibrium.game import Game
+from firesale.equilibrium.noisy_game import NoisyGame
 from firesale.equilibrium.outcome import Outcome
 from firesale.model import dynamics
 from firesale.model.assets import weighted
 from firesale.model.bank_table import BankTable
 from firesale.model.groups import group_of
 from firesale.model.opening import opening_of
-from firesale.model.parameters import coefficients_for
+from firesale.model.parameters import Parameters, coefficients_for
 from firesale.schemes.monotone.backward import best_policy, mean_payoffs, schedules_as_it_went
 from firesale.schemes.monotone.layout import patch_beside
 from firesale.schemes.monotone.points import Points
@@ -79,20 +80,39 @@ def payoffs_by_bank(
     return payoffs
 
 
-def assets_sold(table: BankTable, game: Game, response: Response) -> np.ndarray:
-    kept = payoffs_by_bank(table, game, response, per_asset=1.0)
-    return table.holdings - np.where(opening_of(game.p).failed, 0.0, kept) * table.size
+def assets_kept(table: BankTable, game: Game, outcome: Outcome) -> np.ndarray:
+    if outcome.sampled_payoffs.size:
+        return outcome.sampled_payoffs[:, 1].mean(axis=0)
+    return payoffs_by_bank(table, game, outcome.response, per_asset=1.0)
 
 
-def failure_probability(table: BankTable, game: Game, response: Response) -> np.ndarray:
-    """With odds that are scaled so that the mean is the share liquidated.
+def assets_sold(p: Parameters, table: BankTable, kept: np.ndarray) -> np.ndarray:
+    return table.holdings - np.where(opening_of(p).failed, 0.0, kept) * table.size
+
+
+def with_banks(game: Game, outcome: Outcome) -> Outcome:
+    """With each bank's probability of failure, if there is a table."""
+    if not (table := game.p.bank_table):
+        return outcome
+    response = outcome.response
+    if isinstance(game, NoisyGame):
+        replicates = game.sampled_response(response.expected, by_bank=True).replicates
+        payoffs = np.array([each.by_bank for each in replicates])
+        outcome, later = outcome._replace(sampled_payoffs=payoffs), payoffs[:, 0].mean(axis=0)
+    else:
+        later = payoffs_by_bank(table, game, response, on_failure=1.0)
+    probability = _with_mean(game.p, table, later, response.liquidated)
+    return outcome._replace(failure_probability=probability)
+
+
+def _with_mean(p: Parameters, table: BankTable, later: np.ndarray, share: float) -> np.ndarray:
+    """The probabilities, with odds that are scaled so that their mean is the share liquidated.
 
     The backward and the forward pass differ by their errors in time, so the factor is near 1.
     """
-    later = payoffs_by_bank(table, game, response, on_failure=1.0)
-    probability = np.where(opening_of(game.p).failed, 1.0, np.clip(later, 0, 1))
+    probability = np.where(opening_of(p).failed, 1.0, np.clip(later, 0, 1))
     for _ in range(4):  # Newton's method on the logarithm of the factor
-        gap = response.liquidated - (table.share * probability).sum()
+        gap = share - (table.share * probability).sum()
         slope = (table.share * probability * (1 - probability)).sum()
         factor = np.exp(np.clip(gap / max(slope, 1e-100), -0.25, 0.25))
         probability = probability * factor / (1 + probability * (factor - 1))

@@ -72,6 +72,10 @@ class Game:
     def policy_of(self, response: Response) -> Policy:
         return self._policy(response.expected, response.parts)
 
+    def shown_policy(self, response: Response) -> Policy:
+        """That from which the stored fields are read."""
+        return self.policy_of(response)
+
     def _policy(self, expected: np.ndarray, parts: np.ndarray) -> Policy:
         """A policy can take most of the memory, so only the latest is kept, and others redone."""
         if self._latest is None or not self._latest.answers(expected, parts):
@@ -95,6 +99,10 @@ class Game:
 
     def has_local_crash(self, response: Response) -> bool:
         return self.method.has_local_crashes and response.prices_jump
+
+    def tolerance_for(self, response: Response) -> float:
+        """For the residual of a calm equilibrium."""
+        return self.crash_tolerance(response) if self.has_local_crash(response) else self.tolerance
 
     def crash_tolerance(self, response: Response) -> float:
         """For a residual, if prices jump. One thin market may fall by many times the scale."""

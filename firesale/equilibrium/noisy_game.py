@@ -1,5 +1,7 @@
 """The game under a common noise, and its equilibrium among strategies that look at t and z."""
 
+from typing import Any
+
 import numpy as np
 
 from firesale.equilibrium.budget import Budget
@@ -9,15 +11,16 @@ from firesale.equilibrium.iteration import Evaluation, Mixing, find_fixed_point
 from firesale.equilibrium.outcome import Outcome
 from firesale.model.market import market_of
 from firesale.model.noise import REPLICATES, NoisePaths, noise_paths, standard_error
-from firesale.schemes.grid import BlowUp
+from firesale.schemes.grid import BlowUp, round_up
 from firesale.schemes.monotone.layout import Layout
-from firesale.schemes.monotone.noisy_backward import best_noisy_policy, node_probabilities
+from firesale.schemes.monotone.noisy_backward import best_noisy_policy, mean_policy, node_probabilities
 from firesale.schemes.monotone.response import Policy, Response
 from firesale.schemes.monotone.sampled import SampledResponse, follow_paths, mean_of
 from firesale.schemes.monotone.sizing import noise_nodes
 from firesale.schemes.monotone.times import times_of
 
 CELLS_PER_STEP = 4  # of a sampled path, so that the short steps of a cascade find detail in it
+BLOCKS = 24  # of steps in the regression, at resolution 1
 LEAST_PROBABILITY = 1e-4  # with which a node counts, so that weighting by it can be undone
 PROBE = 1.2  # times the equilibrium's impact, which banks expect when the feedback is measured
 
@@ -35,22 +38,24 @@ class NoisyGame(Game):
     def no_contagion(self) -> np.ndarray:
         return np.zeros((self.nodes.size, self.t.size))
 
-    def sampled_response(
-        self, expected: np.ndarray, by_bank: bool = False, chosen: np.ndarray | None = None
-    ) -> SampledResponse:
-        """One backward pass, and a forward pass on each path. Raises BlowUp like the plain one.
+    def best_response(self, expected: np.ndarray, *_: Any, **__: Any) -> SampledResponse:
+        """As an iteration, which the budget may refuse. It cuts no steps, and stops no path."""
+        self.budget.check(self.grid.points)
+        return self.sampled_response(expected)
 
-        With a mask of the `chosen` paths, the means are only their part of the whole.
+    def sampled_response(
+        self, expected: np.ndarray, by_bank: bool = False, chosen: list[np.ndarray] | None = None
+    ) -> SampledResponse:
+        """One backward pass, and a forward pass on each path.
+
+        If only some paths of each replicate are `chosen`, the means are their part of the whole.
         """
-        p, grid, replicates, first = self.p, self.grid, [], 0
-        if not by_bank:  # which is no iteration
-            self.budget.check(grid.points)
-        policy, regression = self._policy(expected), Regression(self.nodes, self.t.size - 1)
+        p, grid, policy, replicates = self.p, self.grid, self._policy(expected), []
+        regression = Regression(self.nodes, self.t.size - 1, round_up(BLOCKS * grid.resolution))
         for number in range(REPLICATES):
             paths = noise_paths(p.seed, p.samples, number, CELLS_PER_STEP * grid.all_steps)
-            if chosen is not None:
-                mask, first = chosen[first : first + paths.weights.size], first + paths.weights.size
-                paths = NoisePaths(paths.values[mask], paths.weights[mask])
+            if chosen:
+                paths = NoisePaths(paths.values[chosen[number]], paths.weights[chosen[number]])
             followed = follow_paths(
                 self.banks, policy, market_of(p), self.nodes, paths, grid.t, by_bank
             )
@@ -58,12 +63,12 @@ class NoisyGame(Game):
                 raise BlowUp(f"the density blew up at resolution {grid.resolution:.2g}", grid)
             replicates.append(followed[0])
             regression.add(paths.weights, paths.at(self.t / p.horizon), followed[1])
-            spend = self.budget.spend_extra if by_bank else self.budget.spend
-            spend(grid.points * paths.weights.size // p.samples)
-        return mean_of(replicates, regression.expected() if chosen is None else expected)
+            self.budget.spend(grid.points * paths.weights.size // p.samples)
+        return mean_of(replicates, expected if chosen else regression.expected())
 
-    def best_response(self, expected: np.ndarray, *_: object, **__: object) -> SampledResponse:
-        return self.sampled_response(expected)
+    def shown_policy(self, response: Response) -> Policy:
+        times = self.times.segments[0].policy_times
+        return mean_policy(self.policy_of(response), self.nodes, times)
 
     def _policy(self, expected: np.ndarray, parts: np.ndarray | None = None) -> Policy:
         if self._latest is None or not np.array_equal(self._latest.expected, expected):
@@ -89,29 +94,38 @@ class NoisyGame(Game):
         below = self.weighted(gap).cumsum(axis=0)
         return float(max(abs(below).max(), abs(below[-1] - below).max()))
 
-    def allowed_residual(self, response: SampledResponse) -> float:
-        """No gap can be told from 0 if it is below the error with which the impact is known."""
+    def tolerance_for(self, response: Response) -> float:
+        """A gap within two standard errors of the final impact cannot be told from 0."""
+        assert isinstance(response, SampledResponse)
         finals = [each.mean.assets[0].impact[0, -1] for each in response.replicates]
-        unknown = float(standard_error(finals)) / self.layout.scales.price
+        unknown = 2 * float(standard_error(finals)) / self.layout.scales.price
         return self.p.tolerance or max(self.p.stopping_tolerance, unknown)
 
     def carried_from(self, coarser: Outcome) -> np.ndarray:
         """What came about on another grid. Its times count as shares of its horizon."""
-        assert isinstance(coarser.response, SampledResponse)
         t, nodes = times_of(coarser.layout).segments[0].t, noise_nodes(coarser.layout.grid)
         shares = self.t / self.t[-1]
-        by_node = [np.interp(shares, t / t[-1], row) for row in coarser.response.came_about]
+        by_node = [np.interp(shares, t / t[-1], row) for row in sampled(coarser).came_about]
         by_time = [np.interp(self.nodes, nodes, column) for column in np.transpose(by_node)]
         return np.ascontiguousarray(np.transpose(by_time))
+
+
+def game_of(layout: Layout, budget: Budget, with_fields: bool = False) -> Game:
+    return (NoisyGame if layout.p.correlation else Game)(layout, budget, with_fields)
+
+
+def sampled(outcome: Outcome) -> SampledResponse:
+    assert isinstance(outcome.response, SampledResponse)
+    return outcome.response
 
 
 def settle(game: NoisyGame, start: Outcome | None) -> Outcome:
     """Banks first expect no impact, or what came about in the `start`, and then they learn."""
 
     def evaluate(guess: np.ndarray, _: SampledResponse | None) -> Evaluation[SampledResponse]:
-        response = game.sampled_response(game.unweighted(guess))
+        response = game.best_response(game.unweighted(guess))
         gap = response.came_about - response.expected
-        allowed = game.allowed_residual(response)
+        allowed = game.tolerance_for(response)
         return Evaluation(game.weighted(gap), game.residual(gap), allowed, False, False, response)
 
     guess = game.weighted(game.carried_from(start) if start else game.no_contagion)

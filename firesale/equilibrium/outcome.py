@@ -29,6 +29,7 @@ class Outcome(NamedTuple):
     critical_strength: float = 1.0  # at which the calm equilibrium ends, if it does
     cycle: Cycle | None = None
     failure_probability: np.ndarray = np.empty(0)  # by bank, if that was asked for
+    sampled_payoffs: np.ndarray = np.empty(0)  # likewise, the `by_bank` of each replicate
 
     @property
     def p(self) -> Parameters:

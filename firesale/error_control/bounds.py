@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from firesale.equilibrium.noisy_game import sampled
 from firesale.equilibrium.outcome import Outcome
+from firesale.model.noise import standard_error
 from firesale.model.opening import opening_of
 from firesale.model.parameters import LEAST_SHARE
 
@@ -57,7 +59,7 @@ def error_bound(values: Sequence[Any], order: float = 2) -> Any:
     return SAFETY * np.maximum(abs(last), abs(earlier) / RATIO**order) / (shrinkage - 1)
 
 
-def _alike(outcomes: Sequence[Outcome]) -> list[Outcome]:
+def alike(outcomes: Sequence[Outcome]) -> list[Outcome]:
     """Those of the last three levels that have the verdict of the finest."""
     *coarser, finest = outcomes[-3:]
     verdict = finest.verdict
@@ -68,7 +70,7 @@ def _crash_bounds(outcomes: Sequence[Outcome]) -> tuple[float, float]:
     """Of the time and of the size of a cascade: the widest, among the paths that have one."""
     p = outcomes[-1].p
     bounds = [(0.0, 0.0)]
-    for windows in zip(*(outcome.response.windows for outcome in _alike(outcomes)), strict=True):
+    for windows in zip(*(outcome.response.windows for outcome in alike(outcomes)), strict=True):
         if windows[-1].is_cascade(p):
             starts, losses = zip(*windows, strict=True)
             bounds.append((error_bound(starts, order=1), error_bound(losses)))
@@ -78,7 +80,7 @@ def _crash_bounds(outcomes: Sequence[Outcome]) -> tuple[float, float]:
 
 def path_errors(outcomes: Sequence[Outcome]) -> np.ndarray:
     """Of the share that each path ends up liquidating. Infinite without three like levels."""
-    finals = [outcome.response.liquidated_by_path for outcome in _alike(outcomes)]
+    finals = [outcome.response.liquidated_by_path for outcome in alike(outcomes)]
     unseen = UNSEEN * outcomes[-1].p.accuracy * outcomes[-1].response.liquidated_by_path
     return error_bound(finals) + unseen
 
@@ -87,13 +89,16 @@ def errors_of(outcomes: Sequence[Outcome]) -> dict[str, Error]:
     """By quantity. The bounds are infinite unless the last three levels have one status."""
     finest = outcomes[-1]
     p, scales, response = finest.p, finest.layout.scales, finest.response
-    responses = [outcome.response for outcome in _alike(outcomes)]
+    responses = [outcome.response for outcome in alike(outcomes)]
 
     def final(name: str) -> float:
         return error_bound([each.mean_final(name) for each in responses])
 
-    share = final("liquidated") + UNSEEN * p.accuracy * response.liquidated
-    errors = {"liquidated": Error(share, p.accuracy * max(response.liquidated, LEAST_SHARE), 1)}
+    share = final("liquidated") + UNSEEN * p.grid_accuracy * response.liquidated
+    allowed = p.grid_accuracy * max(response.liquidated, LEAST_SHARE)
+    if p.correlation:
+        return _under_noise(alike(outcomes), Error(share, allowed, 1))
+    errors = {"liquidated": Error(share, allowed, 1)}
     if p.price_paths and p.tree.forks:
         bounds = path_errors(outcomes)
         allowed = PER_PART * p.accuracy * np.maximum(response.liquidated_by_path, LEAST_ON_A_PATH)
@@ -120,15 +125,27 @@ def errors_of(outcomes: Sequence[Outcome]) -> dict[str, Error]:
     return errors
 
 
+def _under_noise(levels: Sequence[Outcome], share: Error) -> dict[str, Error]:
+    """A finer grid would gain nothing on an error that is within the scatter of sampling."""
+    p, replicates = levels[-1].p, sampled(levels[-1]).replicates
+    scatter = 2 * standard_error([each.mean.liquidated for each in replicates])
+    chances = [sampled(level).draws.cascade_probability(p) for level in levels]
+    chance_scatter = 2 * standard_error([each.draws.cascade_probability(p) for each in replicates])
+    return {
+        "liquidated": share._replace(allowed=max(share.allowed, scatter)),
+        "cascade_probability": Error(error_bound(chances), max(p.grid_accuracy, chance_scatter), 1),
+    }
+
+
 def bank_errors(outcomes: Sequence[Outcome]) -> np.ndarray:
     """Of each bank's probability of failure. NaN unless the last three levels have one status."""
-    p, levels = outcomes[-1].p, _alike(outcomes)
+    p, levels = outcomes[-1].p, alike(outcomes)
     failed = opening_of(p).failed
     if len(levels) < 3:
         return np.where(failed, 0.0, np.nan)
     bounds = error_bound([level.failure_probability for level in levels], BANK_ORDER)
     # The opening is found on the rows themselves, with no grid.
-    return np.where(failed, 0.0, np.minimum(bounds + UNSEEN * p.accuracy, 1))
+    return np.where(failed, 0.0, np.minimum(bounds + UNSEEN * p.grid_accuracy, 1))
 
 
 def inaccurate_banks(outcomes: Sequence[Outcome]) -> np.ndarray:
@@ -137,7 +154,7 @@ def inaccurate_banks(outcomes: Sequence[Outcome]) -> np.ndarray:
     if not finest.failure_probability.size:
         return np.empty(0, int)
     bounds = bank_errors(outcomes)
-    rows = np.flatnonzero(bounds > finest.p.accuracy)
+    rows = np.flatnonzero(bounds > finest.p.grid_accuracy)
     return rows[np.argsort(-bounds[rows], kind="stable")]
 
 
@@ -155,7 +172,7 @@ def crash_may_vanish(outcomes: Sequence[Outcome]) -> bool:
 def status_is_sure(outcomes: Sequence[Outcome]) -> bool:
     """Whether the run is farther from the onset than the grids disagree on where that is."""
     finest, last = outcomes[-1], outcomes[-3:]
-    if len(_alike(outcomes)) < len(last):
+    if len(alike(outcomes)) < len(last):
         return False
     p, strengths = finest.p, [outcome.critical_strength for outcome in last]
     losses = [np.array([window.loss for window in each.response.windows]) for each in last]

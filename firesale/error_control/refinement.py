@@ -5,11 +5,12 @@ import math
 from collections.abc import Iterator
 
 from firesale.equilibrium.budget import Budget, OutOfWork
-from firesale.equilibrium.by_bank import failure_probability
+from firesale.equilibrium.by_bank import with_banks
 from firesale.equilibrium.calm import UNTRIED, continue_to_full_strength
 from firesale.equilibrium.continuation import Branch
 from firesale.equilibrium.foreseen_crash import past_onset
 from firesale.equilibrium.game import Game
+from firesale.equilibrium.noisy_game import NoisyGame, game_of, settle
 from firesale.equilibrium.outcome import Outcome
 from firesale.error_control.bounds import (
     RATIO,
@@ -54,7 +55,7 @@ def refine(
         try:
             while True:
                 layout = affordable_layout(p, level, widenings)
-                game = Game(layout, budget, with_fields=level >= 1)
+                game = game_of(layout, budget, with_fields=level >= 1)
                 outcome, branch = _classify(game, outcomes, branch)
                 if not (tight := too_tight(outcome)):
                     break
@@ -72,28 +73,24 @@ def refine(
         except OutOfWork:
             limit = "max_work"
             break
-        outcomes.append(_with_banks(game, outcome) if by_bank else outcome)
+        outcomes.append(with_banks(game, outcome) if by_bank else outcome)
         if level >= 1 and _is_done(outcomes, level):
             break
         branch = _extrapolated(outcomes, branch)
     if not limit:
         return game, outcomes, None
     # The last level that was finished needs its game again, and its fields, whatever the budget.
-    game = Game(outcomes[-1].layout if outcomes else layout, Budget(math.inf), with_fields=True)
+    game = game_of(outcomes[-1].layout if outcomes else layout, Budget(math.inf), with_fields=True)
     if not outcomes:
         return game, [_single_iteration(game)], limit
     finest = outcomes[-1]._replace(response=game.again(outcomes[-1].response))
     return game, [*outcomes[:-1], finest], limit
 
 
-def _with_banks(game: Game, outcome: Outcome) -> Outcome:
-    if not (table := game.p.bank_table):
-        return outcome
-    return outcome._replace(failure_probability=failure_probability(table, game, outcome.response))
-
-
 def _classify(game: Game, coarser: list[Outcome], branch: Branch) -> tuple[Outcome, Branch]:
     """The calm equilibrium if there is one, and otherwise what happens past the onset."""
+    if isinstance(game, NoisyGame):  # which has no onset, since any path may cascade
+        return settle(game, coarser[-1] if coarser else None), branch
     if _agree_on_a_cascade(coarser):
         critical_strength = coarser[-1].critical_strength
     else:
@@ -146,4 +143,4 @@ def _single_iteration(game: Game) -> Outcome:
     """The least that can be returned."""
     response = game.best_response(game.no_contagion)
     residual = game.residual(game.impact_of(response))
-    return _with_banks(game, Outcome(game.layout, "not_converged", response, [residual]))
+    return with_banks(game, Outcome(game.layout, "not_converged", response, [residual]))

@@ -455,7 +455,12 @@ def check_support(values: Values, solver: str) -> None:
 def idle_settings(values: Values, solver: str) -> list[str]:
     """A line for each that was set, although this solver has no use for it."""
     names = [name for name in _unsupported(values, solver) if solver in DECLARED[name].idle_in]
-    return [f"{name} has no effect on {SOLVERS[solver][0]}" for name in names]
+    lines = [f"{name} has no effect on {SOLVERS[solver][0]}" for name in names]
+    return lines + [
+        f"{name} has no effect without correlation"
+        for name in SAMPLING
+        if not (values.correlation or name in names or getattr(values, name) == default_of(name))
+    ]
 
 
 def tidy(value: Any) -> Any:

@@ -133,6 +133,10 @@ class Parameters(Values):
         given = {name: getattr(self, name) for name in self.model_fields_set}
         return parse_parameters(given | changes)
 
+    def without_impact(self) -> "Parameters":
+        """For the risks that banks would run alone."""
+        return self.replace(alpha=0, alpha_active=None, alpha_liq=None, snapshots=0, foresight=False)
+
     @model_validator(mode="after")
     def _check_together(self) -> Self:
         if self.regulated and self.gamma > 0:

@@ -11,6 +11,7 @@ from firesale.model.opening import opening_of
 from firesale.model.parameters import Parameters
 from firesale.model.series import asset_price_impact, series_of
 from firesale.results.kinds import Kind
+from firesale.results.noise import noise_variables
 from firesale.results.paths import given_paths, path_results, policy_on_tree
 from firesale.results.solution import Solution
 from firesale.results.status import RunWarning, warning_attributes
@@ -107,6 +108,9 @@ def contents_of(p: Parameters, solution: Solution) -> Contents:
     if policy := solution.tree_policy:
         rates, their_axes = policy_on_tree(p, policy)
         variables, axes = variables | rates, axes | their_axes
+    if noise := solution.noise:
+        estimates, their_axes = noise_variables(noise)
+        variables, axes = variables | estimates, axes | their_axes
     used = {
         name: getattr(grid, name)
         for name in ("n_t", "n_q", "n_x", *EDGES, "substeps", "resolution")

@@ -10,6 +10,7 @@ from firesale.model.cascade import Window
 from firesale.model.groups import Group
 from firesale.model.parameters import Parameters
 from firesale.model.series import History
+from firesale.results.noise import NoiseResults
 from firesale.results.status import SOLVED, RunWarning
 from firesale.schemes.grid import Grid, stored_snapshots
 
@@ -50,6 +51,7 @@ class Solution:
     paths: list[History] = field(default_factory=list)
     path_errors: np.ndarray | float = np.nan
     tree_policy: TreePolicy | None = None
+    noise: NoiseResults | None = None
     diagnostics: dict[str, float] = field(default_factory=dict)
     warnings: list[RunWarning] = field(default_factory=list)
     # Of the default scheme: whether its status and its totals are sure, whatever single banks are.

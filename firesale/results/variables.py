@@ -16,6 +16,7 @@ BY_BANK = (
     "failure_probability_error",
 )
 BY_PATH = ("path_probability", "path_cascade_time", "path_cascade_size", "path_grid_error")
+CHANCES = ("cascade_probability", "cascade_probability_alone")
 PATH_SERIES = ("path_liquidated", "path_price_impact")
 
 
@@ -80,10 +81,27 @@ LABELS = {
     "node_t": ("time of the node", "time"),
     "node_on_path": ("whether the path runs through the node", "1"),
     "node_nu": ("optimal trading rate at the node", "assets / time"),
+    # Under a common noise
+    "sampling_error": ("standard error of the final liquidated share", "1"),
+    "cascade_probability_alone": ("probability of a cascade without any price impact", "1"),
+    "cascade_probability_bound": ("upper bound on cascade_probability", "1"),
+    "cascade_probability_alone_bound": ("upper bound on cascade_probability_alone", "1"),
+    "feedback": ("share of a further price impact that comes about if banks expect it", "1"),
+    "quantile": ("probability of a smaller loss", "1"),
+    "liquidated_quantile": ("quantile of the share of banks liquidated so far", "1"),
+    "example_noise": ("common noise on the sampled path that ends at the quantile", "time^0.5"),
+    "example_liquidated": ("share of banks liquidated so far on that path", "1"),
+    "example_price_impact": ("price move caused by banks so far on that path", "money / assets"),
+    "draw": ("number of a sampled path of the common noise", "1"),
+    "draw_weight": ("probability for which the sampled path stands", "1"),
+    "draw_liquidated": ("share of banks liquidated by the horizon on the sampled path", "1"),
+    "draw_cascade_time": ("start of the sampled path's cascade; NaN if it has none", "time"),
+    "z": ("value of the common noise", "time^0.5"),
+    "noise_nu": ("optimal trading rate, given the common noise", "assets / time"),
     # By bank
     "bank": ("name of the bank", "1"),
     "failure_probability": ("probability that the bank fails by the horizon", "1"),
-    "failure_probability_error": ("bound on the discretisation error of failure_probability", "1"),
+    "failure_probability_error": ("bound on the error of failure_probability", "1"),
     "failure_probability_alone": ("probability that it would fail without any price impact", "1"),
     "assets_sold": ("expected net sales, forced ones included", "currency of the table"),
     "bank_equity": ("equity of the bank in the table", "currency of the table"),
@@ -182,9 +200,24 @@ STATUSES = {
 _ANY_STATUS = np.array("not_converged").dtype
 
 
+def error_names(name: str) -> tuple[str, str]:
+    """Of an estimate under a common noise: its standard error, and the bound on its grid error."""
+    return f"{name}_error" if name in CHANCES else f"{name}_sampling_error", f"{name}_grid_error"
+
+
+_ESTIMATES = (*SERIES, *CHANCES, "liquidated_quantile", "value", "failure_probability", "assets_sold")
+_ERROR_LABELS = {
+    error: (f"{kind} of {name}", LABELS[name][1])
+    for name in _ESTIMATES
+    for error, kind in zip(
+        error_names(name), ("standard error", "bound on the discretisation error"), strict=True
+    )
+}
+
+
 def label_of(name: str) -> dict[str, str]:
     """A variable that a user added is taken for a pure number that its name describes."""
-    long_name, units = LABELS.get(name, (name.replace("_", " "), "1"))
+    long_name, units = LABELS.get(name) or _ERROR_LABELS.get(name, (name.replace("_", " "), "1"))
     return {"long_name": long_name, "units": units}
 
 

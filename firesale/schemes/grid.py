@@ -11,6 +11,7 @@ from firesale.model.parameters import Parameters
 EDGES = ("q_min", "q_max", "x_min", "x_max")
 # Mass beside an outer edge that can be neglected. The richest banks matter least.
 EDGE_LIMITS = {"q_min": 1e-4, "q_max": 1e-4, "x_min": 1e-4, "x_max": 1e-3}
+POINTS_PER_SAMPLED_TIME = 20  # as measured: the series of each path, on three grids and pooled
 
 
 def round_up(value: float) -> int:
@@ -147,7 +148,7 @@ def stored_snapshots(p: Parameters, grid: Grid) -> int:
 
 def tree_policy_size(p: Parameters, grid: Grid) -> int:
     """About how many fields of the policy a run stores at the nodes of its tree."""
-    if not (p.snapshots and (p.price_paths or grid.groups > 1)):
+    if p.correlation or not (p.snapshots and (p.price_paths or grid.groups > 1)):
         return 0
     return 2 * len(p.tree.segments) + round(p.snapshots * p.tree.length)
 
@@ -155,7 +156,11 @@ def tree_policy_size(p: Parameters, grid: Grid) -> int:
 def memory_points(p: Parameters, grid: Grid) -> int:
     """A snapshot of three fields takes the memory of about ten steps' policy."""
     stored = 10 * stored_snapshots(p, grid) + 2 * tree_policy_size(p, grid)
-    return grid.kept_points + stored * grid.nodes
+    if not p.correlation:
+        return grid.kept_points + stored * grid.nodes
+    stored += 4 * grid.noise_nodes * (p.snapshots + 1)  # u and ν at each of those nodes
+    by_path = POINTS_PER_SAMPLED_TIME * grid.samples * grid.n_t
+    return grid.kept_points + stored * grid.nodes + by_path
 
 
 def check_grid(p: Parameters, grid: Grid, centre: tuple[float, float]) -> None:
@@ -175,6 +180,7 @@ def check_grid(p: Parameters, grid: Grid, centre: tuple[float, float]) -> None:
     if (size := memory_points(p, grid)) > p.max_grid_points:
         tree = f", {grid.all_steps} steps over all price_paths" if p.price_paths else ""
         tree += f", {grid.groups} groups of banks" if grid.groups > 1 else ""
+        tree += f", samples={p.samples}" if p.correlation else ""
         raise ValueError(
             f"the grid (n_t={grid.steps}, n_q={grid.n_q}, n_x={grid.n_x}, snapshots={p.snapshots}"
             f"{tree}) counts as {size:.3g} points, past the limit "

@@ -7,22 +7,25 @@ from typing import Any
 import numpy as np
 
 from firesale.equilibrium.budget import Budget
-from firesale.equilibrium.by_bank import assets_sold
+from firesale.equilibrium.by_bank import assets_kept, assets_sold
 from firesale.equilibrium.game import Game
+from firesale.equilibrium.noisy_game import NoisyGame
 from firesale.equilibrium.outcome import Outcome
 from firesale.error_control.bounds import bank_errors, errors_of, path_errors
 from firesale.error_control.diagnostics import blow_up_warning, refinement_warnings
 from firesale.error_control.refinement import refine
+from firesale.error_control.sampling import sampling_warnings
 from firesale.model.dynamics import coefficients_of
 from firesale.model.parameters import Parameters
 from firesale.model.series import History, mean_history
+from firesale.results.noise import SURE, NoiseResults
 from firesale.results.solution import Level, Solution, TreePolicy
 from firesale.results.status import SOLVED, RunWarning, Topic
 from firesale.results.variables import BY_BANK
 from firesale.schemes.grid import BlowUp, Grid, stored_snapshots, tree_policy_size
 from firesale.schemes.monotone.fields import stored_fields, stored_policy
-from firesale.schemes.monotone.interpolation import resample
 from firesale.schemes.monotone.response import Response
+from firesale.solver.noisy import noise_results, unknown_results
 
 
 def solve_refined(
@@ -39,7 +42,9 @@ def solve_by_bank(p: Parameters, budget: Budget) -> Solution:
     solution = alone = solve_refined(p, budget, by_bank=True, with_sales=True)
     if (p.active_impact or p.liquidation_impact) and solution.status != "diverged":
         budget.limit += budget.limit / 10  # one iteration at each level, even if all is spent
-        free = p.replace(alpha=0, alpha_active=None, alpha_liq=None, snapshots=0, foresight=False)
+        free = p.without_impact()
+        if p.correlation:  # on which a single bank's risk then does not depend
+            free = free.replace(correlation=0, n_t=None)
         alone = solve_refined(free, budget, by_bank=True)
     risks = solution.by_bank | {"failure_probability_alone": alone.by_bank["failure_probability"]}
     fresh = [warning for warning in alone.warnings if warning not in solution.warnings]
@@ -52,13 +57,14 @@ def _diverged(p: Parameters, grid: Grid) -> Solution:
     """With the variables of any other run."""
     solution = Solution.diverged(p, grid)
     numbers = ["cycle_earliest", "cycle_latest", "capped_share"]
-    numbers += ["exploitability"] if p.foresight or p.price_paths else []
+    numbers += ["exploitability"] if _has_exploitability(p) else []
     banks = np.full(p.bank_table.q.size, np.nan) if p.bank_table else None
     return replace(
         solution,
         paths=[solution.history] * len(p.tree.routes),
         diagnostics=dict.fromkeys(numbers, np.nan),
         by_bank={} if banks is None else dict.fromkeys(BY_BANK, banks),
+        noise=unknown_results(p, grid) if p.correlation else None,
     )
 
 
@@ -68,7 +74,7 @@ def _solution_of(
     """`game` is that of the last outcome, and `limit` the setting that stopped the refinement."""
     p, grid, finest = game.p, game.grid, outcomes[-1]
     response = finest.response
-    paths = _histories_of(response, grid.t)
+    paths = response.histories(grid.t)
     history = mean_history(paths, p.tree.probabilities)
     u, m, nu = _fields(game, response, history)
     errors = errors_of(outcomes) if finest.status in SOLVED else {}
@@ -77,19 +83,25 @@ def _solution_of(
     errors = errors if is_known else {}
     bounds = {name: error.bound for name, error in errors.items() if math.isfinite(error.bound)}
     foreseen = finest.is_past_onset and (finest.is_equilibrium or finest.cycle)
-    crashes = foreseen or game.has_local_crash(response)
+    noise = noise_results(game, outcomes) if isinstance(game, NoisyGame) else None
+    if noise:
+        error = noise.estimates["liquidated"].sampling_error[-1]
+        warnings += map(RunWarning, sampling_warnings(p, response.liquidated, error, noise.feedback))
+    # Banks that know only t and z get the prices that they expect on average, but on no one path.
+    is_as_expected = finest.is_equilibrium and not noise
     return Solution(
         grid=grid,
         status=finest.reported_status if is_known else "not_converged",
         history=history,
         residuals=finest.residuals,
-        value=response.value if finest.is_equilibrium else response.payoff(coefficients_of(p)),
+        value=response.value if is_as_expected else response.payoff(coefficients_of(p)),
         u=u,
         m=m,
         nu=nu,
         is_equilibrium=finest.is_equilibrium and is_known,
-        tolerance=game.crash_tolerance(response) if crashes else game.tolerance,
-        by_bank=_by_bank(game, outcomes, bool(errors), with_sales),
+        tolerance=game.crash_tolerance(response) if foreseen else game.tolerance_for(response),
+        by_bank=_by_bank(game, outcomes, noise, bool(errors), with_sales),
+        noise=noise,
         paths=paths,
         path_errors=path_errors(outcomes) if p.price_paths and "liquidated" in bounds else np.nan,
         tree_policy=_tree_policy(game, response) if tree_policy_size(p, grid) else None,
@@ -104,6 +116,10 @@ def _solution_of(
     )
 
 
+def _has_exploitability(p: Parameters) -> bool:
+    return bool(p.foresight or p.price_paths) and not p.correlation
+
+
 def _diagnostics(game: Game, finest: Outcome, bounds: dict[str, float]) -> dict[str, float]:
     response, cycle = finest.response, finest.cycle
     found = {
@@ -113,7 +129,7 @@ def _diagnostics(game: Game, finest: Outcome, bounds: dict[str, float]) -> dict[
         "cycle_latest": cycle.latest if cycle else np.nan,
         "capped_share": response.mean(response.capped_by_path),
     }
-    if game.p.foresight or game.p.price_paths:
+    if _has_exploitability(game.p):
         found["exploitability"] = game.exploitability(response)
     return found
 
@@ -124,51 +140,30 @@ def _fields(game: Game, response: Response, history: History) -> tuple[np.ndarra
         return tuple(np.empty((3, 0, 0, 0)))
     moments = np.array([1 - history.liquidated, history.inventory, history.equity])
     kept = moments[:, game.grid.snapshot_steps(count)]
-    return stored_fields(game.banks, game.policy_of(response), response, kept)
+    return stored_fields(game.banks, game.shown_policy(response), response, kept)
 
 
 def _by_bank(
-    game: Game, outcomes: list[Outcome], is_bounded: bool, with_sales: bool
+    game: Game,
+    outcomes: list[Outcome],
+    noise: NoiseResults | None,
+    is_bounded: bool,
+    with_sales: bool,
 ) -> dict[str, Any]:
-    finest = outcomes[-1]
-    if not (table := game.p.bank_table) or not finest.failure_probability.size:
+    p, finest = game.p, outcomes[-1]
+    if not (table := p.bank_table) or not finest.failure_probability.size:
         return {}
     unknown = np.full(table.q.size, np.nan)
+    errors = bank_errors(outcomes) if is_bounded else unknown
+    if noise:
+        errors = np.minimum(errors + SURE * noise.estimates["failure_probability"].sampling_error, 1)
+    sold = assets_sold(p, table, assets_kept(table, game, finest)) if with_sales else unknown
     return {
         "failure_probability": finest.failure_probability,
         "failure_probability_alone": unknown,  # which takes a solve of its own
-        "assets_sold": assets_sold(table, game, finest.response) if with_sales else unknown,
-        "failure_probability_error": bank_errors(outcomes) if is_bounded else unknown,
+        "assets_sold": sold,
+        "failure_probability_error": errors,
     }
-
-
-def _histories_of(response: Response, t: np.ndarray) -> list[History]:
-    """By path: the flows, and whatever else is recorded under the name of a field of History."""
-    tree, records = response.tree, response.records
-    names = [name for name in History._fields if name in (records[0].dtype.names or ())]
-    # Segment by segment, so that nothing after a fork reaches a time before it.
-    pieces = []
-    for record, own, times in zip(
-        records, response.assets, tree.times_by_segment(t.tolist()), strict=True
-    ):
-        rows = [*(record[name] for name in names), *own.inventory, *own.seized, *own.stock]
-        pieces.append(resample(record["t"], np.array(rows), t[times]))
-    histories = []
-    for route, window in zip(tree.routes, response.windows, strict=True):
-        joined = np.concatenate([pieces[n] for n in route], axis=1)
-        series = dict(zip(names, joined, strict=False))
-        # Differences in q of high order can take back a trace of the mass that has failed.
-        series["liquidated"] = np.clip(np.maximum.accumulate(series["liquidated"]), 0, 1)
-        inventory, seized, stock = joined[len(names) :].reshape(3, -1, t.size)
-        traded = inventory - inventory[:, :1] + seized - seized[:, :1]
-        series |= {
-            "inventory": inventory.sum(0),
-            "traded": traded,
-            "seized": seized,
-            "stock": stock,
-        }
-        histories.append(History(**series, window=window))
-    return histories
 
 
 def _tree_policy(game: Game, response: Response) -> TreePolicy:

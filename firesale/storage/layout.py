@@ -4,6 +4,7 @@ import hashlib
 import json
 from typing import Any
 
+from firesale.model.declarations import SAMPLING, default_of
 from firesale.model.parameters import Parameters
 from firesale.version import FORMAT_VERSION, solver_version
 
@@ -25,4 +26,7 @@ def run_id(p: Parameters, solver: str | None = None) -> str:
     """
     values = p.resolved()
     del values["alpha"]  # its two parts stand for it
+    for name in ("correlation", *SAMPLING):  # which earlier solvers' names did not hold
+        if values[name] == default_of(name):
+            del values[name]
     return fingerprint([values, solver or solver_version(), FORMAT_VERSION])

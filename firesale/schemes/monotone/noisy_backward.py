@@ -61,6 +61,18 @@ def best_noisy_policy(banks: Population, nodes: np.ndarray, expected: np.ndarray
     return Policy(expected, np.empty(0), [rates], means, excess)
 
 
+def policy_at_node(policy: Policy, count: int, node: int) -> Policy:
+    """With rates over time alone, as a plain policy has them."""
+    return policy._replace(rates=[np.ascontiguousarray(policy.rates[0][:, node::count])])
+
+
+def mean_policy(policy: Policy, nodes: np.ndarray, times: np.ndarray) -> Policy:
+    """Likewise, with the mean over the nodes at each of the policy's `times`."""
+    by_node = policy.rates[0].reshape(times.size, nodes.size, *policy.rates[0].shape[2:])
+    probabilities = node_probabilities(nodes, times / times[-1]).astype(np.float32)
+    return policy._replace(rates=[np.einsum("tz,tzdq->tdq", probabilities, by_node)[None]])
+
+
 @kernel
 def _add_noise_terms(
     lattice: Lattice, fields: np.ndarray, k: int, step: float, spacing: float, new: np.ndarray

@@ -12,8 +12,10 @@ from firesale.model.assets import weighted
 from firesale.model.cascade import Window
 from firesale.model.dynamics import Coefficients, liquidation_payoff
 from firesale.model.parameters import Parameters
+from firesale.model.series import History
 from firesale.model.tree import Tree
 from firesale.schemes.grid import EDGES
+from firesale.schemes.monotone.interpolation import resample
 
 # What a forward pass notes at each step that it takes. An edge has the share of a group's banks
 # that are beside it, as a mean over the groups. `left` is the equity that banks had as they failed.
@@ -98,6 +100,34 @@ class Response:
             for t, left in zip(self.recorded("t"), self.recorded("left"), strict=True)
         ]
         return self.mean_final("equity") + self.final_excess + self.mean(on_failure)
+
+    def histories(self, t: np.ndarray) -> list[History]:
+        """By path: the flows, and whatever else is recorded under the name of a field of History."""
+        tree, records = self.tree, self.records
+        names = [name for name in History._fields if name in (records[0].dtype.names or ())]
+        # Segment by segment, so that nothing after a fork reaches a time before it.
+        pieces = []
+        for record, own, times in zip(
+            records, self.assets, tree.times_by_segment(t.tolist()), strict=True
+        ):
+            rows = [*(record[name] for name in names), *own.inventory, *own.seized, *own.stock]
+            pieces.append(resample(record["t"], np.array(rows), t[times]))
+        histories = []
+        for route, window in zip(tree.routes, self.windows, strict=True):
+            joined = np.concatenate([pieces[n] for n in route], axis=1)
+            series = dict(zip(names, joined, strict=False))
+            # Differences in q of high order can take back a trace of the mass that has failed.
+            series["liquidated"] = np.clip(np.maximum.accumulate(series["liquidated"]), 0, 1)
+            inventory, seized, stock = joined[len(names) :].reshape(3, -1, t.size)
+            traded = inventory - inventory[:, :1] + seized - seized[:, :1]
+            series |= {
+                "inventory": inventory.sum(0),
+                "traded": traded,
+                "seized": seized,
+                "stock": stock,
+            }
+            histories.append(History(**series, window=window))
+        return histories
 
     @cached_property
     def liquidated_by_path(self) -> np.ndarray:

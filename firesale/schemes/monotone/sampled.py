@@ -10,6 +10,7 @@ from firesale.compiled.simd import aligned_zeros
 from firesale.model.cascade import Window, worst_window
 from firesale.model.market import Market
 from firesale.model.noise import NoisePaths
+from firesale.model.parameters import Parameters
 from firesale.schemes.monotone.backward import fill_ghosts, interpolate_policy
 from firesale.schemes.monotone.exposure import NoisePath, expose
 from firesale.schemes.monotone.forward import (
@@ -44,6 +45,17 @@ class Draws(NamedTuple):
     window_start: np.ndarray  # of the worst window
     window_loss: np.ndarray
 
+    def cascades(self, p: Parameters) -> np.ndarray:
+        return self.window_loss >= p.cascade_share
+
+    def cascade_probability(self, p: Parameters) -> float:
+        return min(float(self.weights[self.cascades(p)].sum()), 1.0)
+
+
+def pooled(replicates: list[Draws]) -> Draws:
+    joined = Draws(*map(np.concatenate, zip(*replicates, strict=True)))
+    return joined._replace(weights=joined.weights / len(replicates))
+
 
 class Replicate(NamedTuple):
     """An estimate of its own, independent of the other replicates."""
@@ -64,8 +76,7 @@ class SampledResponse(Response):
 
     @property
     def draws(self) -> Draws:
-        joined = Draws(*map(np.concatenate, zip(*(each.draws for each in self.replicates))))
-        return joined._replace(weights=joined.weights / len(self.replicates))
+        return pooled([each.draws for each in self.replicates])
 
 
 def mean_of(replicates: list[Replicate], came_about: np.ndarray) -> SampledResponse:
@@ -141,7 +152,8 @@ def follow_paths(
         snapshots=snapshots,
         beyond=np.array(final_masses(stack, final_mass, banks.x_ranges)[:2]),
     )
-    draws = Draws(paths.weights, paths.at(t / t[-1]), lost, stored[:, _IMPACT].copy(), *windows.T)
+    series = np.array([paths.at(t / t[-1]), lost, stored[:, _IMPACT]], np.float32)
+    draws = Draws(paths.weights, *series, *windows.T)
     of_banks = [read_at(banks.lattices[0], banks.points[0], each) for each in payoffs if by_bank]
     return Replicate(mean, draws, np.array(of_banks)), planned
 

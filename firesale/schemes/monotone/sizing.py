@@ -57,7 +57,7 @@ POLICY_TIMES = 100  # the policy is kept at about this many times, however many 
 STEPS_PER_WINDOW, FEWEST_NOISY_STEPS = 2, 200
 NOISY_FINENESS = 0.5  # of the cells along q for a Gaussian. All else is as for many groups
 # The policy is kept up to so many standard deviations of the noise, and at so many nodes for each.
-NOISE_REACH, NODES_PER_DEVIATION = 4.0, 3
+NOISE_REACH, NODES_PER_DEVIATION = 4.0, 6
 
 
 def is_bounded(model: Coefficients, grid: Grid) -> bool:
@@ -176,7 +176,7 @@ def with_steps(p: Parameters, scales: Scales, grid: Grid, dq: float, level: floa
     per_time += scales.speed_limit / dq / COURANT_NUMBER
     stable = per_time * usual / axis.least_density(0, p.horizon)
     # A user's n_t is kept by taking whole substeps.
-    many = max(stable, steps) if p.correlation else stable
+    many = 2 * max(stable, steps) if p.correlation else stable
     unit = steps if p.n_t else max(round(many / (POLICY_TIMES * resolution)), 1)
     steps, stride = unit * round_up(max(steps, stable) / unit), 1 if p.n_t else unit
     kept_share = KEPT_SHARE if p.tree.length * grid.groups > LONG_TREE else 1
