@@ -12,7 +12,7 @@ GENERATED := $(addprefix docs/,commands.md functions.md parameters.md results.md
 RULES := Snakefile workflow firesale/pipeline/project.smk
 PYTEST := pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: all install example assets-example report docs test test-docs format lint tables test-slow test-lowest test-install test-slurm benchmark
+.PHONY: all install example assets-example noise-example report docs test test-docs format lint tables test-slow test-lowest test-install test-slurm benchmark
 
 all: $(PIPELINE)
 	$(BIN)/snakemake --cores $(CORES)
@@ -43,6 +43,10 @@ example: $(PIPELINE)
 assets-example: $(PIPELINE)
 	$(BIN)/snakemake --cores $(CORES) --configfile examples/sovereigns/config.yaml \
 		--config results_dir=results/sovereigns
+
+noise-example: $(PIPELINE)
+	$(BIN)/snakemake --cores $(CORES) --configfile examples/common_noise/config.yaml \
+		--config results_dir=results/common_noise
 
 report: all
 	$(BIN)/snakemake --report report.html

@@ -105,6 +105,7 @@ def build_parser() -> argparse.ArgumentParser:
     for flag, folder, subject in (
         ("--example", "stress_test", "the stress test of 48 banks"),
         ("--assets-example", "sovereigns", "51 banks and their sovereign bonds"),
+        ("--noise-example", "common_noise", "the map of cascades under a common noise"),
     ):
         purpose = f"with {subject} as its config"
         layouts.add_argument(flag, dest="example", action="store_const", const=folder, help=purpose)
@@ -118,6 +119,7 @@ def build_parser() -> argparse.ArgumentParser:
     onset(
         "--target", type=float, metavar="SHARE", help="find where failures pass this share instead"
     )
+    onset("--probability", type=float, help="with correlation: find where a cascade is this likely")
     onset("--rtol", type=float, help="relative width of the final bracket")
     onset("--grid-error", action="store_true", help="the same as --rtol 0.002")
     added["init"].add_argument(

@@ -138,11 +138,14 @@ def onset(options: argparse.Namespace) -> None:
     from firesale.onsets.onset import find_onset
     from firesale.onsets.question import parse_question
 
-    asked = {name: getattr(options, name) for name in ("bracket", "target", "rtol", "grid_error")}
+    asked = _flags_or_words(options, ("bracket", "target", "probability", "rtol"))
+    asked["grid_error"] = options.grid_error
     question = parse_question(asked | {"parameter": options.name})
     progress = None if options.quiet else lambda text: print(text, file=sys.stderr)
     found = find_onset(question, options.values, progress=progress)
     danger = "cascades" if found.target is None else f"failures exceed {found.target:g}"
+    if found.probability:
+        danger = f"the probability of a cascade exceeds {found.probability:g}"
     danger = "Picard iteration fails" if options.values.get("scheme") == "paper" else danger
     low, high = found.bracket
     print(
@@ -152,6 +155,8 @@ def onset(options: argparse.Namespace) -> None:
     if explanation := _CAUSES.get(found.cause):
         print(f"{found.cause}: {explanation}")
     print(f"grid error: at most {found.grid_error:.2g}")
+    if found.sampling_error:
+        print(f"sampling error: a standard error of {found.sampling_error:.2g}")
     for message in found.warnings:
         print(f"warning: {message}")
 

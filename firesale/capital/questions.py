@@ -17,6 +17,11 @@ USUAL_BANKS = 100  # each takes a solve, and few beyond the largest hundred move
 def table_of(p: Parameters) -> BankTable:
     if not p.bank_table:
         raise ValueError("this works bank by bank, so it needs a bank_table")
+    if p.correlation:
+        raise ValueError(
+            "rescues and spillovers do not take correlation; find them without it, or seek "
+            "extra_capital for all banks with onset"
+        )
     return p.bank_table
 
 

@@ -7,13 +7,18 @@ import numpy as np
 from firesale.equilibrium.budget import Budget
 from firesale.equilibrium.expectations import Regression
 from firesale.equilibrium.game import Game
+from firesale.equilibrium.impact import Impact
 from firesale.equilibrium.iteration import Evaluation, Mixing, find_fixed_point
 from firesale.equilibrium.outcome import Outcome
 from firesale.model.market import market_of
 from firesale.model.noise import REPLICATES, NoisePaths, noise_paths, standard_error
 from firesale.schemes.grid import BlowUp, round_up
 from firesale.schemes.monotone.layout import Layout
-from firesale.schemes.monotone.noisy_backward import best_noisy_policy, mean_policy, node_probabilities
+from firesale.schemes.monotone.noisy_backward import (
+    best_noisy_policy,
+    mean_policy,
+    node_probabilities,
+)
 from firesale.schemes.monotone.response import Policy, Response
 from firesale.schemes.monotone.sampled import SampledResponse, follow_paths, mean_of
 from firesale.schemes.monotone.sizing import noise_nodes
@@ -54,6 +59,8 @@ class NoisyGame(Game):
         regression = Regression(self.nodes, self.t.size - 1, round_up(BLOCKS * grid.resolution))
         for number in range(REPLICATES):
             paths = noise_paths(p.seed, p.samples, number, CELLS_PER_STEP * grid.all_steps)
+            if p.mean_position < 0:  # so that it is a rise that is drawn more often
+                paths = paths._replace(values=-paths.values)
             if chosen:
                 paths = NoisePaths(paths.values[chosen[number]], paths.weights[chosen[number]])
             followed = follow_paths(
@@ -90,7 +97,7 @@ class NoisyGame(Game):
         return np.pad(moves.cumsum(axis=1), ((0, 0), (1, 0)))
 
     def residual(self, gap: np.ndarray) -> float:
-        """The most by which banks misjudge the impact to come, on all paths below or above any z."""
+        """The most by which banks misjudge the impact to come, on the paths below or above a z."""
         below = self.weighted(gap).cumsum(axis=0)
         return float(max(abs(below).max(), abs(below[-1] - below).max()))
 
@@ -99,7 +106,8 @@ class NoisyGame(Game):
         assert isinstance(response, SampledResponse)
         finals = [each.mean.assets[0].impact[0, -1] for each in response.replicates]
         unknown = 2 * float(standard_error(finals)) / self.layout.scales.price
-        return self.p.tolerance or max(self.p.stopping_tolerance, unknown)
+        usual = self.p.stopping_tolerance / min(self.layout.level, 1) ** 2
+        return self.p.tolerance or max(usual, unknown)
 
     def carried_from(self, coarser: Outcome) -> np.ndarray:
         """What came about on another grid. Its times count as shares of its horizon."""
@@ -130,8 +138,10 @@ def settle(game: NoisyGame, start: Outcome | None) -> Outcome:
 
     guess = game.weighted(game.carried_from(start) if start else game.no_contagion)
     ending, last, residuals = find_fixed_point(evaluate, guess, Mixing(), game.p.max_iterations)
-    status = "equilibrium" if ending == "converged" else "not_converged"
-    return Outcome(game.layout, status, last.result, residuals)
+    if ending != "converged":
+        return Outcome(game.layout, "not_converged", last.result, residuals)
+    mean_impact = Impact.caused_by(last.result)
+    return Outcome(game.layout, "equilibrium", last.result, residuals, mean_impact)
 
 
 def feedback_of(game: NoisyGame, response: SampledResponse) -> float:

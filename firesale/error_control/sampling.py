@@ -12,7 +12,7 @@ STRONGEST_FEEDBACK = 0.9  # beyond it, the feedback is not known well enough to 
 
 
 def amplification(feedback: float) -> float:
-    """All replicates share the banks' expectation, which takes on their error and returns a part."""
+    """Banks come to expect the error that all replicates share, and so bring about more of it."""
     return 1 / (1 - min(max(feedback, 0), STRONGEST_FEEDBACK))
 
 

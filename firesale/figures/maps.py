@@ -11,7 +11,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 
-from firesale.figures.marks import ONSET, UNKNOWN_ONSET, mark_failures, mark_warnings
+from firesale.figures.marks import ONSET, UNKNOWN_ONSET, mark_failures, mark_points, mark_warnings
 from firesale.figures.shading import outline_of, part_of, shade
 from firesale.figures.sides import sides_of
 from firesale.figures.style import FAILURES
@@ -21,7 +21,6 @@ from firesale.results.status import EXPECTED, SURPRISE, outcomes_of
 LEAST_SHARE = 1e-3
 SHARES = (0.001, 0.01, 0.03, 0.1, 0.3, 0.6)
 TIMES = (0.1, 0.2, 0.4, 0.6, 0.8)
-FEW_POINTS = 64  # are shown, since most of so coarse a map is interpolation
 
 # The log of the share liquidated, and the time of the crash as a share of the horizon.
 CALM = ScalarMappable(Normalize(np.log10(LEAST_SHARE), 0), part_of("Blues", 0.03, 0.8))
@@ -61,9 +60,7 @@ def draw_map(
         line.set(linewidth=ONSET["lw"], path_effects=ONSET["path_effects"])
         axes.plot([], [], **ONSET)
     across, up = np.meshgrid(part[free[1]].values, part[free[0]].values)
-    if status.size <= FEW_POINTS:
-        dots: dict[str, Any] = {"ms": 2.5, "mew": 0, "clip_on": False, "label": "solved points"}
-        axes.plot(across.ravel(), up.ravel(), "ko", zorder=3.5, **dots)
+    mark_points(axes, across, up)
     mark_failures(
         axes, part.assign(status=part.status.where(~unfound, "")), across, up, picard=False
     )

@@ -11,6 +11,7 @@ from firesale.figures.style import PURPLE, VERMILLION
 from firesale.results.status import EXPECTED, SOLVED, SURPRISE, has_solver_warning
 
 ITERATIONS = "Picard iterations"
+FEW_POINTS = 64  # are shown, since most of so coarse a map is interpolation
 HALO = [patheffects.withStroke(linewidth=3.4, foreground="white")]
 ONSET: dict[str, Any] = {
     "color": VERMILLION,
@@ -52,6 +53,12 @@ def mark_cascades(
     for outcome, (colour, marker) in CASCADES.items():
         if (where := outcomes == outcome).any():
             axes.plot(x[where], y[where], marker, color=colour, ms=size, mew=0, label=outcome)
+
+
+def mark_points(axes: Axes, x: np.ndarray, y: np.ndarray) -> None:
+    if x.size <= FEW_POINTS:
+        dots: dict[str, Any] = {"ms": 2.5, "mew": 0, "clip_on": False, "label": "solved points"}
+        axes.plot(x.ravel(), y.ravel(), "ko", zorder=3.5, **dots)
 
 
 def mark_failures(axes: Axes, part: xr.Dataset, x: np.ndarray, y: np.ndarray, picard: bool) -> None:

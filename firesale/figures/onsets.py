@@ -62,6 +62,10 @@ def frontier_figure(frontier: xr.Dataset, others: Sequence[xr.Dataset] = ()) -> 
         first.set_title(f"Of {frontier.onset.size} points: {', '.join(counts)}")
     target = frontier.attrs.get("target")
     danger = "Cascades lie" if target is None else f"More than {100 * target:g}% of banks fail"
+    if target and "sampling_error" in frontier:
+        danger += " on average"
+    if chance := frontier.attrs.get("probability"):
+        danger = f"The probability of a cascade exceeds {100 * chance:g}%"
     danger = "The paper's Picard iteration fails" if picard else danger
     sides = " or ".join(sorted(set(frontier.unsafe_side.values.ravel().tolist()) - {""}))
     figure.suptitle(titled(f"{danger} {sides} the line" if sides else "No onset in range", shared))
@@ -76,6 +80,8 @@ def _without_onset(frontier: xr.Dataset) -> np.ndarray:
         unsafe, safe = "always fails", "always converges"
     elif "target" in frontier.attrs:
         unsafe, safe = "never meets the target", "always meets the target"
+    elif "probability" in frontier.attrs:
+        unsafe, safe = "always more likely", "always less likely"
     known = frontier.get("throughout", frontier.unsafe_side).values  # earlier releases lack it
     return np.select([known == "unsafe", known == "safe"], [unsafe, safe], "none found")
 
@@ -102,6 +108,10 @@ def _draw_lines(axes: Axes, frontier: xr.Dataset, along: str) -> None:
     for place, colour, marker in zip(places, colours, itertools.cycle("osDPh"), strict=False):
         line = frontier.sel(place)
         axes.plot(line[along], line.onset, marker=marker, ms=4, color=colour, label=describe(place))
+        if "sampling_error" in line:
+            bars: dict[str, Any] = {"fmt": "none", "color": colour, "lw": 0.8, "capsize": 2}
+            errors = 2 * line.sampling_error
+            axes.errorbar(line[along], line.onset, errors, label="two standard errors", **bars)
         if line.onset.isnull().any():
             _mark_without_onset(axes, line, colour, rows, "below" not in frontier.unsafe_side)
             rows += 1

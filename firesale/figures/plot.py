@@ -8,12 +8,13 @@ from matplotlib.figure import Figure
 
 from firesale.figures.assets import assets_figure
 from firesale.figures.capital import rescue_figure, spillover_figure
+from firesale.figures.fan import fan_figure
 from firesale.figures.onsets import frontier_figure
 from firesale.figures.over_time import time_series
 from firesale.figures.paths import tree_figure
 from firesale.figures.stress_test import losses, ranking
 from firesale.figures.style import SERIES_LABELS, house_style
-from firesale.results.kinds import are_whole_spillovers, is_whole_rescue, kind_of
+from firesale.results.kinds import are_whole_spillovers, is_whole_noise, is_whole_rescue, kind_of
 from firesale.storage.netcdf import load
 
 Stored = xr.Dataset | str | os.PathLike[str]
@@ -93,9 +94,11 @@ def _suitable(result: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> Figure:
         raise ValueError(
             "result is no run, cube, frontier or simulation, or has lost variables that are drawn"
         )
+    if is_whole_noise(result):
+        return fan_figure(result)
     if {"asset_price_impact", "bank_asset_holdings"} <= set(result.data_vars):
         return assets_figure(result)
-    if "given_price" in result:
+    if "given_price" in result and not result.attrs.get("correlation"):
         return tree_figure(result)
     if "failure_probability_alone" in result:
         return ranking(result)

@@ -72,7 +72,7 @@ def _draw_bounds(axes: Axes, banks: xr.Dataset) -> None:
         return
     risks, rows = banks.failure_probability.values, np.arange(bounds.size)
     reach = [np.minimum(bounds.values, risks), np.minimum(bounds.values, 1 - risks)]
-    label = f"bound on the grid's error (up to ±{float(bounds.max()):.2%})"
+    label = f"bound on the error (up to ±{float(bounds.max()):.2%})"
     axes.errorbar(risks, rows, xerr=reach, fmt="none", color="k", lw=0.8, capsize=2, label=label)
 
 
@@ -111,7 +111,8 @@ def losses(simulation: xr.Dataset) -> Figure:
     size = simulation.sizes.get("bank") or simulation.attrs["banks"]
     systems = f"{counted(count, 'simulated system')} of {counted(size, 'bank')}"
     title = titled(f"Share liquidated in {systems}", simulation.attrs) + policy_note(simulation)
-    if common := simulation.attrs.get("correlation"):
+    common = simulation.attrs.get("correlation", 0)
+    if common != simulation.attrs.get("continuum_correlation", 0):
         title += (
             f"\n{common:.0%} of price variance is common, for which the policy is not optimised"
         )

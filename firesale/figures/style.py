@@ -78,6 +78,8 @@ def describe(values: Mapping[Any, Any]) -> str:
 
 def over_paths(result: Any) -> str:
     """To follow the subject of a figure that shows means."""
+    if "sampling_error" in result:
+        return ", as means over a common noise"
     count = result.sizes.get("path", 0)
     return f", as means over {count} price paths" if count > 1 else ""
 

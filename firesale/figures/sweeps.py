@@ -1,7 +1,7 @@
 """A sweep as a line, a map, maps in panels, or single points.
 
 Sweeps of the default scheme show failures and cascades. Sweeps of the paper's scheme show how
-Picard iteration fared.
+Picard iteration fared, and those under a common noise the probability of a cascade.
 """
 
 import math
@@ -12,6 +12,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from firesale.figures.chances import add_chance_bar, draw_chance_line, draw_chance_map
 from firesale.figures.lines import draw_line
 from firesale.figures.maps import add_colour_bars, draw_map
 from firesale.figures.marks import scale_of
@@ -59,13 +60,26 @@ def sweep_figure(cube: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> Figure:
         )
     if picard:
         subject = "Where the paper's Picard iteration converges"
+    elif _has_chances(cube):
+        subject = "Cascades under a common noise"
     elif cube.attrs.get("foresight"):
         subject = "Calm equilibria and foreseen crashes"
     else:
         subject = "Failures and cascades" if (cube.status == "cascade").any() else "Failures"
-    figure.suptitle(titled(subject + over_paths(cube) + left_out, shared))
+    means = "" if _has_chances(cube) else over_paths(cube)
+    figure.suptitle(titled(subject + means + left_out, shared))
     legend_below(figure)
     return figure
+
+
+def _has_chances(cube: xr.Dataset) -> bool:
+    """Whether it is a grid under a common noise."""
+    is_grid = all(name in NAMES for name in cube.status.dims)
+    return is_grid and {
+        "cascade_probability",
+        "cascade_probability_error",
+        "sampling_error",
+    } <= set(cube)
 
 
 def _grid_figure(
@@ -87,12 +101,15 @@ def _grid_figure(
     else:
         size = (6.6, 4.3) if len(shown) == 1 else (3.2, 3.3)
         figure, grid = panels(math.ceil(len(shown) / columns), columns, size, sharey=True)
-    overlays = Overlays(frontiers, free)
+    overlays, chances = Overlays(frontiers, free), _has_chances(cube)
     for axes, place in zip(grid.flat, shown, strict=False):
-        part, edges = cube.sel(place), overlays.at(shared | place)
+        part, edges = cube.sel(place), overlays.at(shared | place | {"correlation": 0})
         axes.set_title(describe(place))
         if len(free) == 1:
-            draw_line(axes, part, free[0], edges, picard)
+            if chances:
+                draw_chance_line(axes, part, free[0], edges.onset)
+            else:
+                draw_line(axes, part, free[0], edges, picard)
             axes.set_xlabel(axis_label(free[0], given))
             continue
         axes.set(yscale=scale_of(cube[free[0]]), xscale=scale_of(cube[free[1]]))
@@ -101,7 +118,7 @@ def _grid_figure(
         if picard:
             draw_picard_map(axes, part, free, edges)
         else:
-            draw_map(axes, part, free, edges.onset)
+            (draw_chance_map if chances else draw_map)(axes, part, free, edges.onset)
         if beside:
             draw_residuals(beside, axes, part, free)
     for axes in grid.flat[len(shown) :]:
@@ -114,7 +131,7 @@ def _grid_figure(
         if picard:
             add_iterations_bar(figure, used)
         else:
-            add_colour_bars(figure, used, cube)
+            (add_chance_bar if chances else add_colour_bars)(figure, used, cube)
     return figure, f", {len(shown)} of {len(places)} panels" if len(shown) < len(places) else ""
 
 

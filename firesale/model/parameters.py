@@ -18,7 +18,7 @@ from firesale.model.validation import validate
 
 LEAST_ACCEPTED_SHARE = 0.01
 LEAST_SHARE = 1e-4  # `accuracy` is relative to the share liquidated, or to this if fewer fail
-# Under a common noise, sampling alone errs by 1% or 2%, and every iteration costs a thousand passes.
+# Under a common noise, sampling alone errs by 1% or 2%, and an iteration takes a thousand passes.
 # So grids may err by this many times `accuracy`, and iterations by one of so many parts of it.
 NOISY_ALLOWANCE, NOISY_TOLERANCE_PARTS = 5, 10
 GAUSSIAN = ("mean_q", "mean_x", "var_q", "var_x")
@@ -135,7 +135,9 @@ class Parameters(Values):
 
     def without_impact(self) -> "Parameters":
         """For the risks that banks would run alone."""
-        return self.replace(alpha=0, alpha_active=None, alpha_liq=None, snapshots=0, foresight=False)
+        return self.replace(
+            alpha=0, alpha_active=None, alpha_liq=None, snapshots=0, foresight=False
+        )
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:

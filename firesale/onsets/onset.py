@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from firesale.onsets.noisy_search import NoisySearch
 from firesale.onsets.picard_edge import picard_edge
 from firesale.onsets.question import Question, parse_question
 from firesale.onsets.search import NoOnsetError, Onset, OnsetSearch
@@ -18,6 +19,7 @@ def onset(
     *,
     bracket: tuple[float, float] | None = None,
     target: float | None = None,
+    probability: float | None = None,
     rtol: float | None = None,
     grid_error: bool = False,
     warm: bool = True,
@@ -40,6 +42,10 @@ def onset(
     target : float, optional
         Find where the share of banks liquidated passes this share, or where
         cascades begin if that comes first.
+    probability : float, optional
+        With `correlation`, find where a cascade has this probability. A
+        `target` is then one for the mean share liquidated, and you must give
+        one of the two.
     rtol : float, optional
         The relative width of the final bracket. The default is 0.01, or
         0.001 with a target. Grids are refined until the onset's relative
@@ -59,6 +65,7 @@ def onset(
     -------
     Onset
         Its `value` is the onset, and `grid_error` bounds the error of that.
+        Under a common noise, `sampling_error` adds to it.
 
     Raises
     ------
@@ -92,6 +99,7 @@ def onset(
             "parameter": name,
             "bracket": bracket,
             "target": target,
+            "probability": probability,
             "rtol": rtol,
             "grid_error": grid_error,
         }
@@ -115,6 +123,8 @@ def find_onset(
     try:
         if p.scheme == "paper":
             found: Onset = picard_edge(question, p, progress, first_step)
+        elif p.correlation:
+            found = NoisySearch(question, p, warm, progress).run()
         else:
             found = OnsetSearch(question, p, warm, progress).run()
     except NoOnsetError as error:  # which a misread table may well cause

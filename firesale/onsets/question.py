@@ -15,12 +15,14 @@ from firesale.schemes.scales import scales_of
 from firesale.tables.inputs import read_parameters
 
 FACTORS = (1.5, 3, 6, 12, 24, 48, 96, 192)
+FEWEST_PATHS = 3  # on either side of a probability. With fewer, it cannot be told from 0 or 1
 
 
 class Question(Strict):
     parameter: str
     bracket: tuple[Real, Real] | None = None
     target: Annotated[Real, Field(gt=0, lt=1)] | None = None
+    probability: Annotated[Real, Field(gt=0, lt=1)] | None = None
     rtol: Annotated[Real, Field(ge=1e-8, lt=1)] | None = None
     grid_error: bool = False
 
@@ -59,9 +61,32 @@ class Question(Strict):
             raise ValueError("regulated=false has no onset: without the constraint no bank fails")
         if self.parameter == "alpha" and None not in (p.alpha_active, p.alpha_liq):
             raise ValueError(IDLE_ALPHA)
+        self._check_noise(points)
         for point in points:
             plan_grid(point)
         return p
+
+    def _check_noise(self, points: list[Parameters]) -> None:
+        if self.probability is not None and self.target is not None:
+            raise ValueError("give either probability or target, not both")
+        if self.parameter == "correlation" and not all(p.correlation for p in points):
+            raise ValueError("correlation: give a value to start from, or a bracket, above 0")
+        if not points[0].correlation and self.probability is not None:
+            raise ValueError(
+                "probability needs correlation, which makes a cascade a matter of chance"
+            )
+        if points[0].correlation and self.probability is None and self.target is None:
+            raise ValueError(
+                "with correlation, any system may cascade: give the probability of a cascade that "
+                "you seek, such as 0.05, or a target for the mean share liquidated"
+            )
+        if self.probability is not None:
+            rarer, samples = min(self.probability, 1 - self.probability), points[0].samples
+            if rarer * samples < FEWEST_PATHS:
+                raise ValueError(
+                    f"probability={self.probability:g} rests on too few of samples={samples} "
+                    f"paths; it needs {math.ceil(FEWEST_PATHS / rarer):,} or more"
+                )
 
     def _guess(self, parameters: Mapping[str, Any]) -> dict[str, float]:
         """A first value in the user's units, since the default may be far off in them."""

@@ -69,7 +69,12 @@ class Onset:
         "threshold", an equilibrium goes on, but its spike of failures passes
         `cascade_share`, and the onset moves with that share. It is "target"
         if the target is passed first, "picard" for the paper's scheme, and
-        "unknown" if the search stopped before it could tell.
+        "unknown" if the search stopped before it could tell. Under a common
+        noise it is "probability" or "target".
+    probability : float or None
+        The probability of a cascade that was given.
+    sampling_error : float
+        The standard error of `value` from sampling a common noise, or 0.
     """
 
     name: str
@@ -82,20 +87,23 @@ class Onset:
     warnings: tuple[str, ...]
     _: KW_ONLY
     cause: str = "unknown"
+    probability: float | None = None
+    sampling_error: float = 0.0
 
 
 class Tolerances:
     """How closely a question asks for the onset, near any value."""
 
     def __init__(self, question: Question, p: Parameters) -> None:
-        self.has_target = question.target is not None
+        self.has_target = question.target is not None and not p.correlation
         self.is_offset = DECLARED[question.parameter].search == "offset"
         self.scale = typical_change(p, question.parameter)
         self.rtol = question.rtol or (0.001 if self.has_target else 0.01)
         if question.grid_error:
             self.rtol = min(self.rtol, FINEST_RTOL)
         asked = self.rtol if question.rtol or question.grid_error else 1.0
-        self.relative_error = min(max(asked, FINEST_RTOL), p.accuracy) / 2
+        self.relative_error = min(max(asked, FINEST_RTOL), p.grid_accuracy) / 2
+        self.least_error = 0.0  # that is allowed, since sampling a common noise leaves as much
 
     def bracket_width(self, value: float) -> float:
         return self.rtol * self._size(value)
@@ -103,7 +111,7 @@ class Tolerances:
     def allowed_error(self, value: float) -> float:
         # An offset has no natural zero, so near 0 its error is measured against its scale.
         size = max(abs(value), self.scale) if self.is_offset else self._size(value)
-        return self.relative_error * size
+        return max(self.relative_error * size, self.least_error)
 
     def bisection_width(self, value: float) -> float:
         """On one grid. With a target, full solves narrow the bracket afterwards."""
@@ -246,7 +254,10 @@ class OnsetSearch:
             return Onset(
                 name, 0.0, (0.0, 0.0), "below", target, 0.0, self.trials.count, (), cause="target"
             )
-        if target is None:
+        if chance := self.question.probability:
+            side = "above" if tried[self.start] else "below"
+            outcome = f"the probability of a cascade stays {side} {chance:g}"
+        elif target is None:
             outcome = "every run cascades" if tried[self.start] else "no run cascades"
         else:
             outcome = f"{'no' if tried[self.start] else 'every'} run meets the target of {target:g}"

@@ -7,6 +7,7 @@ from firesale.equilibrium.budget import Budget, OutOfWork, budget_of
 from firesale.equilibrium.calm import continue_to_full_strength, iterate_to_calm
 from firesale.equilibrium.game import Game
 from firesale.equilibrium.impact import Impact
+from firesale.equilibrium.noisy_game import game_of
 from firesale.equilibrium.outcome import Outcome
 from firesale.equilibrium.surprise import surprise
 from firesale.error_control.diagnostics import grid_warnings
@@ -89,12 +90,13 @@ class OnsetTrials:
     def _try(self, value: float, classify: Callable[[Game], Outcome]) -> Impact | None:
         p = self.parameters_at(value)
         while True:
-            outcome = classify(Game(affordable_layout(p, self.level, self.widenings), self.budget))
+            outcome = classify(
+                game_of(affordable_layout(p, self.level, self.widenings), self.budget)
+            )
             if not (tight := too_tight(outcome)):
                 break
             self.widenings += tight
-        share, calm = outcome.response.liquidated, outcome.reported_status == "equilibrium"
-        safe = calm and (self.target is None or share <= self.target)
+        safe = self._is_safe(outcome)
         self.count += 1
         self.unsafe[value] = not safe
         self.paths[value] = outcome.equilibrium if safe else None
@@ -108,6 +110,13 @@ class OnsetTrials:
             self.progress(
                 f"{'coarse' if self.level < 1 else 'full'} grid "
                 f"(resolution {outcome.resolution:.2g}), {self.name} = {value:.5g}: "
-                f"{outcome.reported_status}, {share:.2%} liquidated"
+                f"{self._in_words(outcome)}"
             )
         return self.paths[value]
+
+    def _is_safe(self, outcome: Outcome) -> bool:
+        meets_target = self.target is None or outcome.response.liquidated <= self.target
+        return outcome.reported_status == "equilibrium" and meets_target
+
+    def _in_words(self, outcome: Outcome) -> str:
+        return f"{outcome.reported_status}, {outcome.response.liquidated:.2%} liquidated"

@@ -50,6 +50,10 @@ class Product(NamedTuple):
         return bool(self.tasks[0].parameters.get("price_paths"))
 
     @property
+    def has_noise(self) -> bool:
+        return bool(self.tasks[0].parameters.get("correlation"))
+
+    @property
     def is_picard(self) -> bool:
         return self.tasks[0].parameters.get("scheme") == "paper"
 
@@ -165,11 +169,13 @@ class Plan:
         return [each for each in names if sweep.is_picard or not self.frontiers[each].is_picard]
 
     def onsets_in(self, parameters: Iterable[str]) -> list[str]:
-        """The frontiers without a target, of any of these. A figure draws those that fit it."""
+        """The frontiers of any of these at which cascades begin. A figure draws those that fit."""
         return sorted(
             name
             for name, frontier in self.frontiers.items()
-            if frontier.settings["parameter"] in parameters and frontier.settings["target"] is None
+            if frontier.settings["parameter"] in parameters
+            and frontier.settings["target"] is None
+            and frontier.settings["probability"] is None
         )
 
 
@@ -229,7 +235,11 @@ def _points(config: Config, name: str, asked: Sweep | Frontier) -> Product:
     ]
     settings: dict[str, Any] = {"design": design, "shared": recorded(shared, design)}
     if question:
-        settings |= {"parameter": searched, "target": question.target}
+        settings |= {
+            "parameter": searched,
+            "target": question.target,
+            "probability": question.probability,
+        }
     return Product(tasks, settings)
 
 

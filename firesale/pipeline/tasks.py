@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from firesale.model.parameters import Parameters, parse_parameters
 from firesale.onsets.question import Question, parse_question
-from firesale.schemes.grid import stored_snapshots, tree_policy_size
+from firesale.schemes.grid import memory_points, stored_snapshots, tree_policy_size
 from firesale.schemes.planning import plan_grid
 from firesale.storage.layout import RUNS, SEARCHES, fingerprint, run_id
 from firesale.tables.inputs import with_tables_read
@@ -14,6 +14,7 @@ from firesale.version import search_version, solver_version
 
 # Typical costs for a point of the planned grid, over all iterations and all levels.
 SECONDS_PER_POINT = {"monotone": 4e-8, "paper": 5e-8}
+SECONDS_PER_NOISY_POINT = 2.5e-8
 BYTES_PER_POINT = {"monotone": 6, "paper": 14}
 REFINEMENT_GROWTH = 30  # of the memory, in three more levels; a retry covers the rare fourth
 SECONDS_PER_FILE, SOLVES_PER_SEARCH = 0.007, 13
@@ -21,7 +22,7 @@ SOLVES_PER_RESCUE = 60  # and for each point of its curve
 SECONDS_PER_MIX = 0.015  # for the results by bank, where unlike banks are grouped
 FORESIGHT_FACTOR = 8  # on average: a foreseen crash takes 5 solves, and a search in vain 100
 BYTES_PER_SNAPSHOT_NODE, BYTES_PER_STEP, BYTES_PER_BANK, BYTES_PER_FILE = 20, 80, 100, 35_000
-BYTES_PER_RATE, BYTES_PER_PATH_STEP = 4, 16
+BYTES_PER_RATE, BYTES_PER_PATH_STEP, BYTES_PER_DRAW = 4, 16, 32
 # A job takes a second to start, which should be a small part of it.
 BATCH_SECONDS, MOST_BATCHES = 10.0, 256
 # Searches for Picard's edge in one job. All but the first start from a neighbour's edge.
@@ -90,23 +91,31 @@ def _id_of(p: Parameters, question: dict[str, Any] | None, solver: str) -> str:
         return run_id(p, solver)
     # Whether alpha_liq follows alpha matters to a search, though not to the run it starts from.
     follows = [p.alpha_active is None, p.alpha_liq is None, p.tolerance]
-    return fingerprint([run_id(p, solver), follows, question])
+    # Earlier solvers' names held no probability.
+    asked = {key: value for key, value in question.items() if value or key != "probability"}
+    return fingerprint([run_id(p, solver), follows, asked])
 
 
 def _cost_of(p: Parameters, is_search: bool) -> Cost:
     grid = plan_grid(p)
-    seconds = SECONDS_PER_FILE + grid.points * SECONDS_PER_POINT[p.scheme]
+    per_point = SECONDS_PER_NOISY_POINT if p.correlation else SECONDS_PER_POINT[p.scheme]
+    seconds = SECONDS_PER_FILE + grid.points * per_point
     seconds *= FORESIGHT_FACTOR if p.foresight else 1
     if p.bank_table and grid.groups < len(p.bank_table.rows_by_mix):
         seconds += 0 if is_search else SECONDS_PER_MIX * len(p.bank_table.rows_by_mix)
     growth = REFINEMENT_GROWTH if p.refines and p.scheme == "monotone" else 1
     memory = min(growth * grid.kept_points, p.max_grid_points) * BYTES_PER_POINT[p.scheme]
+    if p.correlation:
+        memory += memory_points(p, grid) * BYTES_PER_POINT[p.scheme]
     if is_search:
         return Cost(seconds * SOLVES_PER_SEARCH, 2 * memory, 4096)
     fields = stored_snapshots(p, grid) * grid.nodes * BYTES_PER_SNAPSHOT_NODE
     fields += len(p.bank_table.names) * BYTES_PER_BANK if p.bank_table else 0
     fields += tree_policy_size(p, grid) * grid.nodes * BYTES_PER_RATE
     fields += len(p.price_paths.names) * grid.n_t * BYTES_PER_PATH_STEP if p.price_paths else 0
+    if p.correlation:
+        fields += p.snapshots * grid.noise_nodes * grid.nodes * BYTES_PER_RATE
+        fields += p.samples * BYTES_PER_DRAW + 4 * grid.n_t * BYTES_PER_STEP
     return Cost(seconds, memory + 6 * fields, fields + grid.n_t * BYTES_PER_STEP + BYTES_PER_FILE)
 
 

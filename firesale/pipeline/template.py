@@ -18,6 +18,7 @@ SETTINGS = (
 EXAMPLES = {
     "stress_test": ("eba_2018.csv",),
     "sovereigns": ("sovereigns_2015.csv", "markets_2015.csv"),
+    "common_noise": (),
 }
 COPIED_RULES = ("Snakefile", "workflow/rules", "workflow/scripts", "workflow/report")
 BACKUP = "workflow/before-update"

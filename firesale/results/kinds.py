@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Literal
 
+from firesale.results.noise import QUANTILES
+
 if TYPE_CHECKING:
     import xarray as xr
 
@@ -31,6 +33,7 @@ _TELLING: dict[str, Kind] = {
     "inventory_error": "convergence",
     "status": "run",
 }
+_OF_A_CHANCE = ("", "_error", "_grid_error", "_bound")
 _RISKS = ("failure_probability", "bank_size", "bank_holdings")
 
 
@@ -46,6 +49,18 @@ def kind_of(result: "xr.Dataset") -> str | None:
 def holds(result: "xr.Dataset", names: Iterable[str], *dimensions: str) -> bool:
     """Whether it has all these variables, each over just these dimensions."""
     return all(name in result and result[name].dims == dimensions for name in names)
+
+
+def is_whole_noise(run: "xr.Dataset") -> bool:
+    """Whether a run holds all that is shown of its common noise."""
+    chances = [f"cascade_probability{of}{kind}" for of in ("", "_alone") for kind in _OF_A_CHANCE]
+    return (
+        holds(run, ("sampling_error", *chances))
+        and holds(run, ("liquidated_quantile", "example_liquidated"), "quantile", "t")
+        and holds(run, ("draw_weight", "draw_liquidated", "draw_cascade_time"), "draw")
+        and run["quantile"].values.tolist() == list(QUANTILES)
+        and run.sizes["draw"] == run.attrs.get("samples")
+    )
 
 
 def is_whole_rescue(result: "xr.Dataset") -> bool:

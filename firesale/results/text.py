@@ -16,7 +16,13 @@ from firesale.results.capital_text import (
     rescue_rows,
     spillover_rows,
 )
-from firesale.results.kinds import are_whole_spillovers, holds, is_whole_rescue, kind_of
+from firesale.results.kinds import (
+    are_whole_spillovers,
+    holds,
+    is_whole_noise,
+    is_whole_rescue,
+    kind_of,
+)
 from firesale.results.status import SURPRISE, follows_a_surprise, outcomes_of
 from firesale.results.variables import BY_PATH, PATH_SERIES
 from firesale.schemes.grid import EDGES
@@ -85,6 +91,8 @@ def _is_whole_run(result: xr.Dataset) -> bool:
     if "price_paths" in result.attrs:
         dimensions |= dict.fromkeys(BY_PATH, ("path",)) | dict.fromkeys(PATH_SERIES, ("path", "t"))
         dimensions |= {"cascade_probability": ()} | dict.fromkeys(_GIVEN, ("path", "date"))
+    if result.attrs.get("correlation") and not is_whole_noise(result):
+        return False
     settings = {"regulated", "horizon", "scheme", "n_t", "n_q", "n_x", "warnings", *EDGES}
     return (
         all(holds(result, [name], *over) for name, over in dimensions.items())
@@ -112,6 +120,8 @@ def _run(run: xr.Dataset) -> list[tuple[str, str]]:
         worst = f"{run.cascade_size:.1%} of banks, from t = {run.cascade_time:.3g}"
         chance = f"probability {run.cascade_probability:.3g}; at worst " if several_paths else ""
         rows.append(("cascade", chance + worst))
+    if a.get("correlation"):
+        rows += _under_noise(run)
     if "exploitability" in run:
         rows.append(("exploitable", f"a best response would gain {run.exploitability:.2g}"))
     if a.get("bank_table"):
@@ -124,8 +134,10 @@ def _run(run: xr.Dataset) -> list[tuple[str, str]]:
         )
     groups = f" for each of {a['groups']} groups" if a.get("groups", 1) > 1 else ""
     error = f" (grid error at most {run.grid_error:.2g})" if run.grid_error.notnull() else ""
+    share = f"{run.liquidated[-1]:.4g}"
+    share += f" ± {run.sampling_error:.2g}" if a.get("correlation") else ""
     rows += [
-        ("liquidated", f"{run.liquidated[-1]:.4g} of all banks by t = {a['horizon']:g}{error}"),
+        ("liquidated", f"{share} of all banks by t = {a['horizon']:g}{error}"),
         ("intensity", f"peaks at {run.intensity[peak]:.4g}, at t = {run.t[peak]:.3g}"),
         ("inventory", f"{run.inventory[0]:.5g} -> {run.inventory[-1]:.5g}"),
         ("equity", f"{run.equity[0]:.5g} -> {run.equity[-1]:.5g}"),
@@ -144,6 +156,24 @@ def _run(run: xr.Dataset) -> list[tuple[str, str]]:
     if a.get("bank_table"):
         rows += [("at risk", line) for line in _riskiest_banks(run)]
     return rows + warnings
+
+
+def _under_noise(run: xr.Dataset) -> list[tuple[str, str]]:
+    def chance(name: str) -> str:
+        if run[name] == 0:
+            return f"on no sampled path (probability below {run[f'{name}_bound']:.2g})"
+        bound = run[f"{name}_grid_error"]
+        grid = f" (grid error at most {bound:.2g})" if bound.notnull() else ""
+        return f"probability {run[name]:.3g} ± {run[f'{name}_error']:.2g}{grid}"
+
+    finals = run.liquidated_quantile.isel(t=-1).to_series().items()
+    sampled = f"{counted(run.attrs['samples'], 'path')} with seed={run.attrs['seed']}"
+    return [
+        ("noise", f"means over {sampled}, among strategies that look at t and the common noise"),
+        ("cascade", chance("cascade_probability")),
+        ("if no impact", chance("cascade_probability_alone")),
+        ("quantiles", ", ".join(f"{level:.0%}: {share:.3g}" for level, share in finals)),
+    ]
 
 
 def _worst_paths(run: xr.Dataset) -> list[str]:
@@ -222,6 +252,8 @@ def _cube(cube: xr.Dataset) -> list[tuple[str, str]]:
     )
     if "final_liquidated" in cube and (shares := cube.final_liquidated).notnull().any():
         rows.append(("liquidated", f"{shares.min():.4g} to {shares.max():.4g}"))
+    if "cascade_probability" in cube and (chances := cube.cascade_probability).notnull().any():
+        rows.append(("cascade", f"probability {chances.min():.3g} to {chances.max():.3g}"))
     if "warnings" in cube:
         rows.append(("warnings", f"at {counted(int((cube.warnings != '').sum()), 'point')}"))
     return rows

@@ -159,6 +159,8 @@ LABELS = {
     "cascade_probability_error": ("standard error of cascade_probability", "1"),
     "gain": ("mean payoff of a deviation less that of the policy", "money"),
     "gain_error": ("standard error of the gain", "money"),
+    "mean_gain": ("mean of the gain over the repetitions", "money"),
+    "mean_gain_error": ("standard error of mean_gain", "money"),
     # Cubes
     "point": ("place of the point in the list or the sample", "1"),
     "label": ("name of the point", "1"),
@@ -205,7 +207,14 @@ def error_names(name: str) -> tuple[str, str]:
     return f"{name}_error" if name in CHANCES else f"{name}_sampling_error", f"{name}_grid_error"
 
 
-_ESTIMATES = (*SERIES, *CHANCES, "liquidated_quantile", "value", "failure_probability", "assets_sold")
+_ESTIMATES = (
+    *SERIES,
+    *CHANCES,
+    "liquidated_quantile",
+    "value",
+    "failure_probability",
+    "assets_sold",
+)
 _ERROR_LABELS = {
     error: (f"{kind} of {name}", LABELS[name][1])
     for name in _ESTIMATES

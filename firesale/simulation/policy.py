@@ -31,12 +31,16 @@ class Grids(NamedTuple):
 
 
 class StoredPolicy:
-    """On one price path. A fork has two times, with the policy before it and after it."""
+    """On one price path. A fork has two times, with the policy before it and after it.
+
+    Under a common noise there is one group, and each field is for a value of that noise instead.
+    """
 
     def __init__(self, run: xr.Dataset, p: Parameters, path: int = 0) -> None:
         rates, q, x, beta, group = _by_group(run, p)
         times = run.node_t if "node" in rates.dims else run.snapshot
-        if p.price_paths:
+        self.noise = run.z.values if p.correlation else None
+        if p.price_paths and not p.correlation:
             on_path = run.node_on_path.values[path]
             times, rates = times[on_path], rates.isel(node=on_path)
         self.path, self.times = path, np.array(times, float)
@@ -55,9 +59,14 @@ class StoredPolicy:
         weight = (t - self.times[later - 1]) / (self.times[later] - self.times[later - 1])
         return np.ascontiguousarray((1 - weight) * self.nu[later - 1] + weight * self.nu[later])
 
-    def apply(self, field: np.ndarray, rule: Rule, banks: Banks, mixes: Mixes) -> None:
-        """Set the banks' rates."""
-        _look_up(self.grids, field, rule, banks, mixes.of_bank)
+    def apply(
+        self, field: np.ndarray, rule: Rule, banks: Banks, mixes: Mixes, z: np.ndarray
+    ) -> None:
+        """Set the banks' rates. `z` is the common noise of each system so far."""
+        if self.noise is None:
+            _look_up(self.grids, field, rule, banks, mixes.of_bank)
+        else:
+            _look_up_with_noise(self.grids, field, rule, banks, self.noise, z)
 
 
 def _by_group(run: xr.Dataset, p: Parameters) -> tuple[Any, ...]:
@@ -67,7 +76,10 @@ def _by_group(run: xr.Dataset, p: Parameters) -> tuple[Any, ...]:
         groups = run.bank_group.values[[rows[0] for rows in p.bank_table.rows_by_mix]]
         q, x, beta = (np.array(run[f"group_{name}"], float) for name in ("q", "x", "beta"))
         return rates, q, x, beta, groups.astype(np.int64)
-    rates = (run.node_nu if p.price_paths else run.nu).expand_dims("group")
+    if p.correlation:
+        rates = run.noise_nu.rename(z="group")
+    else:
+        rates = (run.node_nu if p.price_paths else run.nu).expand_dims("group")
     q, x = np.array([run.q], float), np.array([run.x], float)
     beta = np.array([all_banks(p).model.beta])
     return rates.transpose(..., "group", "q", "x"), q, x, beta, np.zeros(1, np.int64)
@@ -112,3 +124,22 @@ def _look_up(grids: Grids, field: np.ndarray, rule: Rule, banks: Banks, mixes: n
             as_far = x[i] + grids.beta_gap[mixes[n, i]] * abs(q[i])  # from the group's boundary
             in_q, in_x = _searched_cell(grids.q[g], q[i]), _searched_cell(grids.x[g], as_far)
             nu[i] = _rate(field[g], rule, in_q, in_x)
+
+
+@entry_point
+def _look_up_with_noise(
+    grids: Grids, field: np.ndarray, rule: Rule, banks: Banks, nodes: np.ndarray, z: np.ndarray
+) -> None:
+    along_q, along_x = grids.q[0], grids.x[0]
+    per_q, per_x = 1 / (along_q[1] - along_q[0]), 1 / (along_x[1] - along_x[0])
+    for n in range(banks.q.shape[0] if rule.factor else 0):
+        q, x, nu = banks.q[n], banks.x[n], banks.nu[n]
+        node, upwards = _searched_cell(nodes, z[n])
+        below, above = field[node], field[node + 1]
+        for i in range(q.size):
+            if grids.even:
+                in_q, in_x = _even_cell(along_q, per_q, q[i]), _even_cell(along_x, per_x, x[i])
+            else:
+                in_q, in_x = _searched_cell(along_q, q[i]), _searched_cell(along_x, x[i])
+            lower = _rate(below, rule, in_q, in_x)
+            nu[i] = lower + upwards * (_rate(above, rule, in_q, in_x) - lower)

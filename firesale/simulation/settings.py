@@ -1,5 +1,6 @@
 """What a simulation is asked. It is checked without loading the simulator."""
 
+import math
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -9,7 +10,13 @@ from firesale.model.declarations import check_support
 from firesale.model.parameters import Parameters
 from firesale.model.validation import Count, PositiveCount, Real, Strict, validate
 
+USUAL_BANKS = 100_000
 TABLE_REPETITIONS = 1000  # one repetition of a few banks says little
+# Under a common noise, many small systems say more than a large one. These take about a minute.
+NOISY_BANKS, ALL_NOISY_BANKS, FEWEST_REPETITIONS = 4000, 2_000_000, 20
+# Each bank's crossings between two steps are drawn apart, although a part of them is common. With
+# two steps for each window, that loses one cascade in twenty.
+NOISY_STEPS_PER_WINDOW = 5
 # As measured. Each system keeps its steps and its deviators' gains until all are done.
 BYTES_PER_BANK, BYTES_PER_DEVIATOR, BYTES_PER_GAIN = 120, 300, 40
 BYTES_PER_STEP, BYTES_PER_ASSET_STEP = 40, 24
@@ -18,7 +25,7 @@ BYTES_PER_STEP, BYTES_PER_ASSET_STEP = 40, 24
 def _count_or_table(value: Any) -> Any:
     if isinstance(value, str) and value.strip().lower() == "table":
         return "table"
-    return validate(_Banks, {"count": value}).count
+    return None if value is None else validate(_Banks, {"count": value}).count
 
 
 class _Banks(Strict):
@@ -26,12 +33,12 @@ class _Banks(Strict):
 
 
 class SimulationSettings(Strict):
-    banks: Annotated[int | Literal["table"], BeforeValidator(_count_or_table)] = 100_000
+    banks: Annotated[int | Literal["table"] | None, BeforeValidator(_count_or_table)] = None
     seed: Count = 0
     steps: PositiveCount = 200
     deviators: Count = 20_000
     repetitions: Annotated[PositiveCount, Field(le=10**5)] | None = None
-    correlation: Annotated[Real, Field(ge=0, le=1)] = 0.0
+    correlation: Annotated[Real, Field(ge=0, le=1)] | None = None
 
     def check(self, p: Parameters) -> None:
         check_support(p, "simulate")
@@ -39,15 +46,34 @@ class SimulationSettings(Strict):
             raise ValueError("banks='table' needs a run with a bank_table")
         if not p.snapshots:
             raise ValueError("snapshots: simulated banks need the policy, so keep 2 or more")
-        self._check_memory(p)
+        if p.correlation and self.correlation == 0:
+            raise ValueError(
+                f"correlation=0 gives banks no common noise, but those of this run, with "
+                f"correlation={p.correlation:g}, trade on what they see of it; leave it out"
+            )
+        self.for_run(p)._check_memory(p)
 
-    def systems(self) -> int | None:
-        """How many are simulated, if there are repetitions."""
-        return self.repetitions or (TABLE_REPETITIONS if self.banks == "table" else None)
+    def for_run(self, p: Parameters) -> "SimulationSettings":
+        """With all that was left out, or that is only a least value, filled in."""
+        banks = self.banks or (NOISY_BANKS if p.correlation else USUAL_BANKS)
+        usual, steps = None, max(self.steps, 1 / p.cascade_window)
+        if banks == "table":
+            usual = TABLE_REPETITIONS
+        elif p.correlation:  # one system would meet only one path
+            usual = min(max(ALL_NOISY_BANKS // banks, FEWEST_REPETITIONS), TABLE_REPETITIONS)
+        if p.correlation:
+            steps = max(steps, NOISY_STEPS_PER_WINDOW / min(p.cascade_window, 0.01))
+        filled = {
+            "banks": banks,
+            "steps": math.ceil(steps),
+            "repetitions": self.repetitions or usual,
+            "correlation": p.correlation if self.correlation is None else self.correlation,
+        }
+        return self.model_copy(update=filled)
 
     def _check_memory(self, p: Parameters) -> None:
         """Asking for memory, and not touching it, takes no time and heeds this process's limits."""
-        banks, systems = 0 if self.banks == "table" else self.banks, self.systems() or 1
+        banks, systems = self.banks if isinstance(self.banks, int) else 0, self.repetitions or 1
         histories = max(systems, len(p.tree.routes))
         per_step = BYTES_PER_STEP + BYTES_PER_ASSET_STEP * p.asset_terms.shock.size
         needs = {

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from firesale.model.declarations import TABLES
+from firesale.model.noise import standard_error
 from firesale.model.parameters import Parameters
 from firesale.model.series import asset_price_impact, series_of
 from firesale.model.validation import validate
@@ -30,13 +31,13 @@ FEWEST_SNAPSHOTS = 5
 
 def simulate(
     run: xr.Dataset,
-    banks: int | Literal["table"] = 100_000,
+    banks: int | Literal["table"] | None = None,
     seed: int = 0,
     *,
     steps: int = 200,
     deviators: int = 20_000,
     repetitions: int | None = None,
-    correlation: float = 0.0,
+    correlation: float | None = None,
 ) -> xr.Dataset:
     """Simulate a finite system of banks that trade as a run tells them to.
 
@@ -48,8 +49,9 @@ def simulate(
     ----------
     run : xarray.Dataset
         A result of `solve` or `load`, with five snapshots or more.
-    banks : int or "table", default 100000
+    banks : int or "table", optional
         How many banks to draw. "table" takes the banks of the run's table.
+        The default is 100,000, or 4,000 if the run has a common noise.
     seed : int, default 0
         The seed of the random numbers.
     steps : int, default 200
@@ -58,10 +60,12 @@ def simulate(
         How many of the banks also try other trading rules than the run's.
     repetitions : int, optional
         Simulate so many independent systems. The default is one, or 1,000
-        with `banks="table"`.
-    correlation : float, default 0.0
+        with `banks="table"`. If the run has a common noise, it is as many as
+        hold two million banks, but from 20 to 1,000.
+    correlation : float, optional
         The share of the price's variance that all banks have in common. The
-        run's policy is not optimised for it, and a warning says so.
+        default is the run's. Its policy is not optimised for any other, and a
+        warning then says so.
 
     Returns
     -------
@@ -69,7 +73,7 @@ def simulate(
         The run's series at the run's times, and a `status` of "cascade" or
         "no_cascade". `gain` and `gain_error` tell what a bank would win by
         each other trading rule. With `repetitions`, these gain the dimension
-        `repetition`, and `cascade_probability` is added. With
+        `repetition`, and `cascade_probability` and `mean_gain` are added. With
         `banks="table"`, so is each bank's `failure_probability`.
 
     Examples
@@ -87,15 +91,22 @@ def simulate(
 
 def simulate_quietly(run: xr.Dataset, settings: SimulationSettings) -> xr.Dataset:
     """Like `simulate`, but warnings are only recorded."""
-    messages = _check_run(run, settings)
+    messages = _check_run(run)
     p, intervals = parameters_of(run), run.sizes["t"] - 1
     settings.check(p)
-    count = None if settings.banks == "table" else settings.banks
-    repetitions = settings.systems()
-    stride = math.ceil(max(settings.steps, 1 / p.cascade_window) / intervals)
+    settings = settings.for_run(p)
+    count = settings.banks if isinstance(settings.banks, int) else None
+    repetitions, correlation = settings.repetitions, settings.correlation or 0.0
+    stride = math.ceil(settings.steps / intervals)
     pairs = min(settings.deviators, count or 0)
 
-    experiment = Experiment(run, p, count, stride * intervals, settings.correlation, pairs)
+    experiment = Experiment(run, p, count, stride * intervals, correlation, pairs)
+    if correlation != p.correlation:
+        noise = f"it were {p.correlation:g}" if p.correlation else "their noise were their own"
+        messages.append(
+            f"the policy is not optimised for correlation={correlation:g}: "
+            f"banks trade as if {noise}"
+        )
     messages += experiment.missed_moves()
 
     axes, by_path = {"t": run.t.values}, {}
@@ -130,7 +141,7 @@ def simulate_quietly(run: xr.Dataset, settings: SimulationSettings) -> xr.Datase
         "repetitions": repetitions,
     }
     used |= {"continuum_liquidated": float(run.liquidated[-1])}
-    used |= {"continuum_outcome": outcomes_of(run).item()}
+    used |= {"continuum_outcome": outcomes_of(run).item(), "continuum_correlation": p.correlation}
     used |= warning_attributes(list(map(RunWarning, messages)))
     used |= {f"{name}_read": run.attrs.get(f"{name}_read") for name in TABLES}
     return xr.Dataset(
@@ -174,12 +185,16 @@ def _stacked(rows: list[dict[str, Any]], repeated: bool) -> dict[str, Any]:
 def _statistics(rows: list[dict[str, Any]]) -> dict[str, Any]:
     cascades = sum(row["status"] == "cascade" for row in rows)
     final = np.array([row["liquidated"][-1] for row in rows])
-    error = final.std(ddof=1) / math.sqrt(final.size) if final.size > 1 else np.nan
-    return (
+    variables = (
         _frequency((), "cascade_probability", cascades, len(rows))
         | labelled(("repetition",), {"final_liquidated": final})
-        | labelled((), {"final_liquidated_error": error})
+        | labelled((), {"final_liquidated_error": standard_error(final) if rows[1:] else np.nan})
     )
+    if "gain" in rows[0] and rows[1:]:
+        gains = np.array([row["gain"] for row in rows])
+        means = {"mean_gain": gains.mean(axis=0), "mean_gain_error": standard_error(gains)}
+        variables |= labelled(("deviation",), means)
+    return variables
 
 
 def _frequency(dimensions: tuple[str, ...], name: str, hits: Any, tries: int) -> dict[str, Any]:
@@ -189,20 +204,17 @@ def _frequency(dimensions: tuple[str, ...], name: str, hits: Any, tries: int) ->
     )
 
 
-def _check_run(run: xr.Dataset, settings: SimulationSettings) -> list[str]:
+def _check_run(run: xr.Dataset) -> list[str]:
     name = "group_nu" if isinstance(run, xr.Dataset) and "group_nu" in run else "nu"
     if not isinstance(run, xr.Dataset) or name not in run or run[name].ndim < 3:
         raise ValueError("run holds no policy nu: pass a run solved with snapshots of 2 or more")
     if not np.isfinite(run[name].values).all():
         raise ValueError(f"run has no finite policy nu: its status is {run.status.item()}")
+    if run.attrs.get("correlation") and "noise_nu" not in run:
+        raise ValueError("run no longer holds noise_nu, its policy under the common noise")
     messages = []
     if run.status.item() not in SOLVED:
         messages.append(f"the policy comes from a run with status {run.status.item()}")
     if (times := run.sizes.get("snapshot", run.attrs["snapshots"])) < FEWEST_SNAPSHOTS:
         messages.append(f"the policy is known at only snapshots={times} times")
-    if settings.correlation:
-        messages.append(
-            f"the policy is not optimised for correlation={settings.correlation:g}: banks trade "
-            "as if their noise were their own"
-        )
     return messages

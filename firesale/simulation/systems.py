@@ -104,8 +104,8 @@ def simulate_systems(
     banks, direct = _open(p, model, start, tallies[0], seized[0])
     stock[0] = seized[0] if p.unwind_time else 0.0
 
-    limit = p.max_trading_rate or math.inf
-    policy.apply(policy.at(0.0), Rule(1.0, 0.0, limit), banks, mixes)
+    limit, z = p.max_trading_rate or math.inf, np.zeros(systems)
+    policy.apply(policy.at(0.0), Rule(1.0, 0.0, limit), banks, mixes, z)
     nudge = math.sqrt((banks.nu**2 * weights).sum() / systems) / 2
     twins = [
         (Rule(factor, sign * nudge, limit), new_banks(*(state[:, :pairs] for state in banks[:3])))
@@ -121,7 +121,7 @@ def simulate_systems(
     for n, outside_move in enumerate(np.diff(p.outside_move(t, policy.path)).T.copy()):
         field, factor = policy.at((n + 0.5) * dt), share_kept(p, (n + 0.5) * dt)
         shocks.redraw(random)
-        policy.apply(field, Rule(1.0, 0.0, limit), banks, mixes)
+        policy.apply(field, Rule(1.0, 0.0, limit), banks, mixes, z)
         net_purchases(banks, mixes, weights, rates)
         move(model, banks, mixes, shocks, outside_move)
         pressure = p.active_impact * rates * dt - p.liquidation_impact * stock[n] * (1 - old_kept)
@@ -129,10 +129,11 @@ def simulate_systems(
         prices = Prices(illiquidity * pressure, per_asset, seized[n + 1])
         liquidate(model, banks, mixes, weights, factor, prices, tallies[n + 1])
         for rule, twin in twins:
-            policy.apply(field, rule, twin, mixes)
+            policy.apply(field, rule, twin, mixes, z)
             move(model, twin, mixes, shocks, outside_move)
             unmoved = Prices(prices.impact, 0 * per_asset, twins_seized)
             liquidate(model, twin, mixes, weights, factor, unmoved, unheeded)
+        z += math.sqrt(dt) * shocks.common
         traded[n + 1] = traded[n] + rates * dt
         stock[n + 1] = stock[n] * old_kept + (seized[n + 1] - seized[n]) * new_kept
 

@@ -69,7 +69,10 @@ def unknown_results(p: Parameters, grid: Grid) -> NoiseResults:
     values |= dict.fromkeys(("value", "cascade_probability", "cascade_probability_alone"), np.nan)
     estimates = {name: Estimate(value, value, value) for name, value in values.items()}
     draws = dict.fromkeys(("draw_weight", "draw_liquidated", "draw_cascade_time"), numbers)
-    return NoiseResults(estimates, draws, {}, np.nan, np.empty(0), np.empty(0))
+    examples = dict.fromkeys(
+        ("example_noise", "example_liquidated", "example_price_impact"), by_quantile
+    )
+    return NoiseResults(estimates, draws, examples, np.nan, np.empty(0), np.empty(0))
 
 
 def _by_replicate(outcome: Outcome) -> dict[str, np.ndarray]:

@@ -86,7 +86,9 @@ def _solution_of(
     noise = noise_results(game, outcomes) if isinstance(game, NoisyGame) else None
     if noise:
         error = noise.estimates["liquidated"].sampling_error[-1]
-        warnings += map(RunWarning, sampling_warnings(p, response.liquidated, error, noise.feedback))
+        warnings += map(
+            RunWarning, sampling_warnings(p, response.liquidated, error, noise.feedback)
+        )
     # Banks that know only t and z get the prices that they expect on average, but on no one path.
     is_as_expected = finest.is_equilibrium and not noise
     return Solution(
@@ -156,7 +158,9 @@ def _by_bank(
     unknown = np.full(table.q.size, np.nan)
     errors = bank_errors(outcomes) if is_bounded else unknown
     if noise:
-        errors = np.minimum(errors + SURE * noise.estimates["failure_probability"].sampling_error, 1)
+        errors = np.minimum(
+            errors + SURE * noise.estimates["failure_probability"].sampling_error, 1
+        )
     sold = assets_sold(p, table, assets_kept(table, game, finest)) if with_sales else unknown
     return {
         "failure_probability": finest.failure_probability,

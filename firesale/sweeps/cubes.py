@@ -14,6 +14,7 @@ from firesale.model.series import SERIES
 from firesale.model.validation import counted, unknown_name
 from firesale.results.contents import attributes_of
 from firesale.results.kinds import Kind
+from firesale.results.status import SOLVED
 from firesale.results.variables import coordinates, label_of_parameter, labelled
 from firesale.storage.summaries import Summary, breakdowns_in, summary_of
 from firesale.sweeps.design import Design, grid_of, points_of
@@ -67,6 +68,8 @@ def build_cube(
             given = design.values[name][len(column)]
             column.append(settings.get(name, np.nan) if given is None else given)
         common = settings if common is None else _shared(common, settings)
+    if any("sampling_error" in row for row in rows):
+        rows = [_as_certain(row) | row for row in rows]
     as_used = design._replace(columns=list((design.values | used).items()))
     cube = stack_points("cube", as_used, rows, shared)
     cube.attrs = (common or {}) | cube.attrs
@@ -88,6 +91,14 @@ def build_cube(
             _, block = _on_one_clock([(times, run[name]) for times, run in parts])
             _add_along(cube, [axis, clock], [name], [block.swapaxes(0, 1)])
     return cube.assign_coords(coordinates({clock: t}))
+
+
+def _as_certain(row: Mapping[str, Any]) -> dict[str, float]:
+    """For a point without common noise, among points that have it."""
+    if "sampling_error" in row or row["status"] not in SOLVED:
+        return {}
+    certain = {"cascade_probability": float(row["status"] == "cascade")}
+    return certain | {"cascade_probability_error": 0.0, "sampling_error": 0.0}
 
 
 def _shared(one: Mapping[str, Any], other: Mapping[str, Any]) -> dict[str, Any]:

@@ -17,9 +17,12 @@ def build_frontier(
     shared: Mapping[str, Any],
     parameter: str,
     target: float | None,
+    probability: float | None = None,
 ) -> xr.Dataset:
     """`found` holds the fields of each `Onset`, or only its warnings where there is none."""
     event = "cascades begin or end" if target is None else f"failures pass {target:g}"
+    if probability:
+        event = f"the probability of a cascade passes {probability:g}"
     if shared.get("scheme") == "paper":
         event = "the paper's Picard iteration stops converging"
     names = {
@@ -28,9 +31,12 @@ def build_frontier(
         "bracket_high": "upper end of the bracket",
         "grid_error": "bound on the error of the onset",
     }
+    if shared.get("correlation") or "correlation" in (parameter, *design.values):
+        names["sampling_error"] = "standard error of the onset"
 
     def row(search: Mapping[str, Any]) -> dict[str, Any]:
         numbers = [search["value"], *search.get("bracket", [None, None]), search.get("grid_error")]
+        numbers += [search.get("sampling_error")] if "sampling_error" in names else []
         texts = {
             "unsafe_side": search.get("unsafe_side", ""),
             "cause": search.get("cause", ""),
@@ -47,5 +53,6 @@ def build_frontier(
         frontier[name].attrs |= label_of_parameter(name, given)
     for name, long_name in names.items():
         frontier[name].attrs = label_of_parameter(parameter, given) | {"long_name": long_name}
-    frontier.attrs |= {"parameter": parameter} | ({} if target is None else {"target": target})
+    sought = {"parameter": parameter, "target": target, "probability": probability}
+    frontier.attrs |= {name: value for name, value in sought.items() if value is not None}
     return frontier

@@ -40,7 +40,7 @@ class Overlays:
         for frontier in frontiers:
             searched, shared = frontier.attrs["parameter"], shared_parameters(frontier)
             spans = searched in probe and set(probe) - {searched} <= set(frontier.dims)
-            if "target" in frontier.attrs or not spans:
+            if {"target", "probability"} & frontier.attrs.keys() or not spans:
                 continue
             others = [str(name) for name in frontier.dims if name not in probe]
             for place in points_of({name: frontier[name].values.tolist() for name in others}):

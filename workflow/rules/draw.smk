@@ -2,7 +2,10 @@
 
 STRESS_TESTS = [name for name, scenario in PLAN.scenarios.items() if scenario.has_table]
 WITH_ASSETS = [name for name, scenario in PLAN.scenarios.items() if scenario.has_assets]
-TREES = [name for name, scenario in PLAN.scenarios.items() if scenario.has_paths]
+NOISY = [name for name, scenario in PLAN.scenarios.items() if scenario.has_noise]
+TREES = [
+    name for name, scenario in PLAN.scenarios.items() if scenario.has_paths and name not in NOISY
+]
 CUBES = {"explorer": [f"sweeps/{name}.nc" for name in PLAN.sweeps]} if PLAN.sweeps else {}
 
 
@@ -104,6 +107,31 @@ rule draw_paths:
         ENVIRONMENT
     script:
         undated("../scripts/draw_paths.py")
+
+
+rule draw_fan:
+    """Draw how widely a scenario's losses range under a common noise."""
+    input:
+        run=stored("scenarios/{name}.nc"),
+        request=request_for("draw_fan", NOISY),
+    output:
+        png=report(
+            f"{RESULTS}/figures/fan_{{name}}.png",
+            caption="../report/fan.rst",
+            category="Scenarios",
+            labels={"name": "{name}, under common noise"},
+        ),
+        pdf=f"{RESULTS}/figures/fan_{{name}}.pdf",
+        receipt=f"{RESULTS}/receipts/draw_fan/{{name}}.json",
+    log:
+        f"{RESULTS}/logs/draw_fan/{{name}}.log",
+    wildcard_constraints:
+        name=one_of(NOISY),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    script:
+        undated("../scripts/draw_fan.py")
 
 
 rule draw_losses:

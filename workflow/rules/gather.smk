@@ -84,6 +84,7 @@ rule gather_frontier:
         shared=setting_of(PLAN.frontiers, "shared"),
         parameter=setting_of(PLAN.frontiers, "parameter"),
         target=setting_of(PLAN.frontiers, "target"),
+        probability=setting_of(PLAN.frontiers, "probability"),
     script:
         undated("../scripts/gather_frontier.py")
 

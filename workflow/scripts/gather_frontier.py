@@ -9,6 +9,7 @@ from firesale.sweeps.frontiers import build_frontier
 with job(snakemake):
     params = snakemake.params
     found = [json.loads(Path(search).read_bytes()) for search in params.runs]
-    frontier = build_frontier(params.design, found, params.shared, params.parameter, params.target)
+    sought = params.parameter, params.target, params.probability
+    frontier = build_frontier(params.design, found, params.shared, *sought)
     save(frontier, snakemake.output.frontier)
     save_point_table(frontier, snakemake.output.table)

@@ -130,9 +130,7 @@ def final_excess(banks: Population, mass: np.ndarray) -> float:
 
 
 @entry_point
-def final_masses(
-    stack: Lattice, mass: np.ndarray, edges: np.ndarray
-) -> tuple[float, float, float]:
+def final_masses(stack: Lattice, mass: np.ndarray, edges: np.ndarray) -> tuple[float, float, float]:
     """Means over the groups: of active banks below and above their `edges` in x, and of |mass|."""
     below = above = absolute = broadcast(0.0)
     for g in range(len(mass)):

@@ -1,6 +1,6 @@
 """The backward pass under a common noise: the HJB equation with one more axis, z = W⁰.
 
-    ∂_t u + (the plain terms, at the impact expected at t and z) + ½u_zz + common_exposure × u_xz = 0
+    ∂_t u + (plain terms, at the impact expected at t and z) + ½u_zz + common_exposure × u_xz = 0
 
 Each node in z takes a plain step, in which the last two terms are explicit.
 """
@@ -51,7 +51,10 @@ def best_noisy_policy(banks: Population, nodes: np.ndarray, expected: np.ndarray
     now, new = aligned_zeros(2, nodes.size, *lattice.shape)
     now[:] = terminal_payoff(banks.patches[0].group.model, lattice.columns[Q], 0.0)
     rates = aligned_zeros(1, steps.policy_times.size * nodes.size, *lattice.shape, dtype=np.float32)
-    nu, snapshots = aligned_zeros(*lattice.shape, dtype=np.float32), np.zeros((times.size, *now.shape))
+    nu, snapshots = (
+        aligned_zeros(*lattice.shape, dtype=np.float32),
+        np.zeros((times.size, *now.shape)),
+    )
     fields = NodeFields(now, new, np.zeros((nodes.size, 2)), nu, rates[0], snapshots)
     moves = np.diff(expected + steps.outside_move)
     spacing = (nodes[1] - nodes[0]) * math.sqrt(banks.p.horizon)
@@ -77,7 +80,7 @@ def mean_policy(policy: Policy, nodes: np.ndarray, times: np.ndarray) -> Policy:
 def _add_noise_terms(
     lattice: Lattice, fields: np.ndarray, k: int, step: float, spacing: float, new: np.ndarray
 ) -> None:
-    """Fill `new` with node k of the fields, plus one step of both terms. The outer nodes reflect."""
+    """Fill `new` with node k of the fields, plus one step of both terms. Outer nodes reflect."""
     lower, upper, rows = max(k - 1, 0), min(k + 1, len(fields) - 1), lattice.rows
     diffusion = step / (2 * spacing * spacing)
     for i in range(0, lattice.right + 1, WIDTH):

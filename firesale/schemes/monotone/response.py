@@ -102,7 +102,7 @@ class Response:
         return self.mean_final("equity") + self.final_excess + self.mean(on_failure)
 
     def histories(self, t: np.ndarray) -> list[History]:
-        """By path: the flows, and whatever else is recorded under the name of a field of History."""
+        """By path: the flows, and all that is recorded under the name of a field of History."""
         tree, records = self.tree, self.records
         names = [name for name in History._fields if name in (records[0].dtype.names or ())]
         # Segment by segment, so that nothing after a fork reaches a time before it.

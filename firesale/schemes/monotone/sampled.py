@@ -1,7 +1,7 @@
 """One policy, followed along many sampled paths of the common noise by the plain forward pass."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -88,7 +88,7 @@ def mean_of(replicates: list[Replicate], came_about: np.ndarray) -> SampledRespo
         for name in ("final_excess", "snapshots", "beyond")
     }
     assets = AssetRecord(*np.mean([each.assets[0] for each in means], axis=0))
-    fields = vars(means[0]) | averaged | {"records": [record], "assets": [assets]}
+    fields: dict[str, Any] = vars(means[0]) | averaged | {"records": [record], "assets": [assets]}
     return SampledResponse(**fields, replicates=replicates, came_about=came_about)
 
 
@@ -135,9 +135,9 @@ def follow_paths(
     lost = np.maximum.accumulate(stored[:, _LIQUIDATED], axis=1) + opening.share
     stored[:, _LIQUIDATED] = lost = lost.clip(0, 1)
     means = np.einsum("p,pct->ct", paths.weights, stored)
-    mean_record = np.ascontiguousarray(means[: len(RECORD)].T).view(RECORD)[:, 0]
+    mean_record = np.ascontiguousarray(means[: table.shape[1]].T).view(RECORD)[:, 0]
     mean_record["t"] = t
-    mean_assets = AssetRecord(*means[len(RECORD) :, None])
+    mean_assets = AssetRecord(*means[table.shape[1] :, None])
     mean_assets.seized[:] += opening.seized[:, None]
     mean = Response(
         tree=banks.times.tree,
