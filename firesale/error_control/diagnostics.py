@@ -50,6 +50,12 @@ def remedy(p: Parameters, limit: str | None) -> str:
 def blow_up_warning(p: Parameters, blow_up: BlowUp) -> str:
     """The explicit part of a step loses its stability where banks trade very fast."""
     limit = "lower" if p.max_trading_rate else "set"
+    if p.correlation:
+        return (
+            f"{blow_up}, as it does where banks trade faster than the grid can follow, or start "
+            "alike and have little noise of their own; raise resolution, or lower correlation or "
+            "max_trading_rate"
+        )
     return (
         f"{blow_up}, as it does where banks trade faster than the grid can follow; "
         f"{limit} max_trading_rate, or raise kappa or resolution"

@@ -22,6 +22,8 @@ from firesale.onsets.search import Onset, OnsetSearch
 from firesale.onsets.trials import OnsetTrials, Progress
 from firesale.results.noise import SURE
 
+RESOLVED = 4  # standard errors: a gap in the risk from which its slope is known to about a fifth
+
 
 class Risk(NamedTuple):
     """The probability of a cascade, or else the mean share liquidated."""
@@ -116,7 +118,7 @@ class NoisySearch(OnsetSearch):
         for start, limit in zip(sorted(found), limits_of(self.question, self.start), strict=True):
             end = start
             for value in strides(start, 4 * found.width, limit):
-                if abs(trials.risk_near(end).value - risk) >= min(2 * error, risk / 2):
+                if abs(trials.risk_near(end).value - risk) >= min(RESOLVED * error, risk / 2):
                     break
                 if trials.is_unsafe(value) is None:
                     break
@@ -126,7 +128,7 @@ class NoisySearch(OnsetSearch):
         return (ends[1] - ends[0]) / abs(high - low) if high != low else math.inf
 
     def _sampling_error(self, value: float) -> float:
-        return self.leverage * self.trials.risk_near(value).error
+        return float(self.leverage * self.trials.risk_near(value).error)
 
     def _as_solved(self, found: Bracket, target: float) -> Bracket:
         """Full solves would move the bracket by less than its error of sampling."""

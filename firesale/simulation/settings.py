@@ -12,8 +12,8 @@ from firesale.model.validation import Count, PositiveCount, Real, Strict, valida
 
 USUAL_BANKS = 100_000
 TABLE_REPETITIONS = 1000  # one repetition of a few banks says little
-# Under a common noise, many small systems say more than a large one. These take about a minute.
-NOISY_BANKS, ALL_NOISY_BANKS, FEWEST_REPETITIONS = 4000, 2_000_000, 20
+# Under a common noise, many small systems say more than a large one. These take half a minute.
+NOISY_BANKS, ALL_NOISY_BANKS, FEWEST_REPETITIONS = 2000, 1_000_000, 20
 # Each bank's crossings between two steps are drawn apart, although a part of them is common. With
 # two steps for each window, that loses one cascade in twenty.
 NOISY_STEPS_PER_WINDOW = 5

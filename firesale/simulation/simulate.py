@@ -51,7 +51,7 @@ def simulate(
         A result of `solve` or `load`, with five snapshots or more.
     banks : int or "table", optional
         How many banks to draw. "table" takes the banks of the run's table.
-        The default is 100,000, or 4,000 if the run has a common noise.
+        The default is 100,000, or 2,000 if the run has a common noise.
     seed : int, default 0
         The seed of the random numbers.
     steps : int, default 200
@@ -61,7 +61,7 @@ def simulate(
     repetitions : int, optional
         Simulate so many independent systems. The default is one, or 1,000
         with `banks="table"`. If the run has a common noise, it is as many as
-        hold two million banks, but from 20 to 1,000.
+        hold a million banks, but from 20 to 1,000.
     correlation : float, optional
         The share of the price's variance that all banks have in common. The
         default is the run's. Its policy is not optimised for any other, and a

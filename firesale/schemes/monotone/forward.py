@@ -284,7 +284,9 @@ def forward_pass(
         step = time - record[n]["t"]
         jumps = _in_largest_moves(fields, assets.backlog, n) > 2
         ratio = step / last_step if n and not jumps else 0.0  # a jump starts BDF2 afresh
-        step_ratio = ratio if noise is None else 0.0  # which makes it Euler's
+        step_ratio = ratio
+        if noise is not None:  # Euler's steps, which run on where a price path bends
+            step_ratio, ratio = 0.0, min(ratio, MOST_GROWTH)
         n += 1
 
         # Find the moves of the prices.
