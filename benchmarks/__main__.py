@@ -14,6 +14,7 @@ for part in sys.argv[1:] or (
     "scaling",
     "tables",
     "trees",
+    "noise",
     "assets",
     "capital",
     "commands",

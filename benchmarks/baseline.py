@@ -31,7 +31,7 @@ for line in sys.stdin:
 """
 
 
-def _example(name: str, shock: float) -> dict[str, Any]:
+def example(name: str, shock: float) -> dict[str, Any]:
     folder = ROOT / "examples" / name
     system = yaml.safe_load((folder / "config.yaml").read_text("utf-8"))["parameters"]
     files = {key: str(folder / system[key]) for key in ("bank_table", "assets") if key in system}
@@ -41,13 +41,13 @@ def _example(name: str, shock: float) -> dict[str, Any]:
 def _cases() -> dict[str, tuple[str, list[dict[str, Any]]]]:
     """A function, and the parameters of each call whose time counts."""
     points = np.random.default_rng(0).uniform([0, 35], [5, 70], (150, 2))
-    banks, coins = _example("stress_test", 0.08), MODEL | {"price_paths": coin_flips(4, SPREAD)}
+    banks, coins = example("stress_test", 0.08), MODEL | {"price_paths": coin_flips(4, SPREAD)}
     return {
         "scenario 2": ("solve", [{}] * 30),
         "150 points of the cascade map": ("solve", [{"alpha": a, "mean_x": x} for a, x in points]),
         "48 banks": ("solve", [banks] * 3),
         "four coins": ("solve", [coins] * 3),
-        "51 banks with assets": ("solve", [_example("sovereigns", 0.1)] * 2),
+        "51 banks with assets": ("solve", [example("sovereigns", 0.1)] * 2),
         "a rescue": ("recapitalise", [banks | {"target": 0.05}]),
         "scenario 2 by `scheme=paper`": ("solve", [{"scheme": "paper"}] * 2),
     }
@@ -85,10 +85,10 @@ def _first_solve(source: Path) -> float:
 def _ratios(earlier: Path) -> dict[str, float]:
     """Two new processes take turns at each call. A first call, which may compile, is left out."""
     ratios = {}
-    with _solver(earlier) as before, _solver(ROOT) as now:
+    with solver_in(earlier) as before, solver_in(ROOT) as now:
         for name, (function, calls) in _cases().items():
             turns = [
-                [_seconds(solver, function, call) for solver in (now, before)]
+                [seconds_of(solver, function, call) for solver in (now, before)]
                 for call in [calls[0], *calls]
             ]
             ours, theirs = np.sum(turns[1:], axis=0)
@@ -96,12 +96,12 @@ def _ratios(earlier: Path) -> dict[str, float]:
     return ratios
 
 
-def _solver(source: Path) -> subprocess.Popen[str]:
+def solver_in(source: Path) -> subprocess.Popen[str]:
     command = [sys.executable, "-W", "ignore", "-c", _SOLVER]  # imports from its working folder
     pipe = subprocess.PIPE
     return subprocess.Popen(command, cwd=source, stdin=pipe, stdout=pipe, text=True)
 
 
-def _seconds(solver: subprocess.Popen[str], function: str, parameters: dict[str, Any]) -> float:
+def seconds_of(solver: subprocess.Popen[str], function: str, parameters: dict[str, Any]) -> float:
     print(json.dumps([function, parameters]), file=solver.stdin, flush=True)
     return float(solver.stdout.readline())

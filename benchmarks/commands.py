@@ -40,6 +40,7 @@ def measure() -> Iterator[Row]:
             ("10,000 points through Snakemake, to cube, map and explorer", large, "large"),
             ("the stress test example", ROOT / "examples/stress_test/config.yaml", "example"),
             ("the example of sovereigns", ROOT / "examples/sovereigns/config.yaml", "sovereigns"),
+            ("the example of common noise", ROOT / "examples/common_noise/config.yaml", "noise"),
             ("the default pipeline", ROOT / "config.yaml", "default"),
         ):
             cost = snakemake(config, "--config", f"results_dir={name}")

@@ -41,6 +41,7 @@ _MAKERS: dict[str, Callable[[], xr.Dataset]] = {
     "paper": lambda: firesale.solve(scheme="paper", alpha=0),
     "table": lambda: firesale.solve(**ONE_ASSET),
     "paths": lambda: firesale.solve(price_paths=PATH),
+    "noise": lambda: firesale.solve(**ONE_ASSET, correlation=0.5, samples=32, resolution=0.5),
     "assets": lambda: firesale.solve(**TWO_ASSETS, price_paths=[PATH[0] | {"loans": 0}]),
     "rescue": lambda: firesale.recapitalise(**ONE_ASSET, target=0.05, curve=1, progress=False),
     "spillovers": lambda: firesale.spillovers(**ONE_ASSET, workers=1, progress=False),

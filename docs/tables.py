@@ -10,6 +10,7 @@ import firesale
 from firesale import commands
 from firesale.cli import COMMANDS
 from firesale.model.declarations import DECLARED
+from firesale.results.variables import error_names
 from firesale.solver.parameter_help import default_of, meaning_of
 
 
@@ -34,6 +35,8 @@ def variables(kind: str, beyond: Iterable[str] = ()) -> str:
     """Those of one kind of result that the kinds `beyond` lack, with the parameters left out."""
     known = {*DECLARED, *(name for other in beyond for name in SAMPLES[other]().variables)}
     result = SAMPLES[kind]()
+    if kind == "noise":  # the page describes the errors of all estimates at once
+        known |= {error for name in result for error in error_names(str(name))}
     rows = [_variable(result[name]) for name in (*result.coords, *result) if name not in known]
     return _table(("Variable", "Meaning", "Over", "Units"), rows)
 

@@ -33,6 +33,8 @@ SOVEREIGNS = ROOT / "examples" / "sovereigns"
 ASSET_REFERENCES = json.loads((ROOT / "tests" / "references_assets.json").read_text())
 RULES = ASSET_REFERENCES["rules"]
 CRITICAL = {"alpha": 1.25, "mean_x": 45}
+NOISY = {"correlation": 0.5, "mean_x": 50, "max_trading_rate": 0.3}
+QUICKLY_NOISY = NOISY | {"samples": 128, "resolution": 0.6}
 
 # A run that warns fails the test that asked for it.
 solved = functools.cache(lambda **parameters: firesale.solve(**parameters))

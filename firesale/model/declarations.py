@@ -346,7 +346,7 @@ class Values(Strict):
         solvers=OUR_SOLVERS,
         idle_in=("paper",),
         note="It is also the absolute error allowed in each bank's probability of failure. The "
-        "solver refines the grid until it is met.",
+        "solver refines the grid until it is met, or with `correlation`, five times it.",
     )
     samples: Annotated[Count, Field(ge=FEWEST_SAMPLES, le=MOST_SAMPLES)] = setting(
         1024,
@@ -412,7 +412,7 @@ class Values(Strict):
         idle_in=("paper",),
         note="The solver stops there with a warning, by default after about a minute. A grid that "
         "you set has no default limit.",
-        unset="4e9",
+        unset="4e9, or 1e7 for each of the `samples` of a common noise",
     )
 
 

@@ -183,7 +183,7 @@ LABELS = {
         "1",
     ),
     "throughout": ("without an onset, whether all that was searched is safe or unsafe", "1"),
-    "cause": ("what ends the safe side: collapse, threshold, target or picard", "1"),
+    "cause": ("what ends the safe side: collapse, threshold, target, probability or picard", "1"),
     # Batches
     "run_id": ("name of the run's file", "1"),
     "sample": ("place in the runs' series, laid end to end", "1"),

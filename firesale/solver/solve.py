@@ -47,6 +47,11 @@ def solve(**parameters: Any) -> "xr.Dataset":
         bank's `failure_probability`. Every variable has a `long_name` and
         `units`, and the attributes hold the parameters.
 
+        With `correlation`, these are means over the common noise. The run
+        then also holds `cascade_probability`, `liquidated_quantile` and the
+        errors of both. It is an equilibrium among strategies that look at
+        the time and at that noise.
+
         Check `status` and `is_equilibrium` before you use a run. Its status
         is "equilibrium", "cascade", "not_converged" or "diverged". A cascade
         that is no equilibrium is a surprise, which banks did not foresee.

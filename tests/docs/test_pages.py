@@ -111,6 +111,7 @@ def assert_named_files_exist(page, at_least):
         "docs/price-paths.md",
         "docs/simulation.md",
         pytest.param("docs/assets.md", marks=pytest.mark.slow),
+        pytest.param("docs/common-noise.md", marks=pytest.mark.slow),
         pytest.param("docs/capital.md", marks=pytest.mark.slow),
     ],
 )

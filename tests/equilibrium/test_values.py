@@ -8,7 +8,7 @@ import pytest
 from support import EBA, STRESS, crash_tree
 
 from firesale.equilibrium.budget import Budget
-from firesale.equilibrium.by_bank import failure_probability
+from firesale.equilibrium.by_bank import with_banks
 from firesale.equilibrium.game import Game
 from firesale.error_control.refinement import refine
 from firesale.tables.inputs import read_parameters
@@ -61,5 +61,5 @@ def test_the_risks_of_banks_follow_from_an_outcome_of_any_level_at_any_time():
     for outcome in outcomes:
         game = Game(outcome.layout, Budget(math.inf))
         game.best_response(sudden_fall(game))
-        again = failure_probability(p.bank_table, game, outcome.response)
+        again = with_banks(game, outcome).failure_probability
         np.testing.assert_array_equal(again, outcome.failure_probability)

@@ -13,6 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
 BASE = {"mean_x": 48, "snapshots": 5}
 CASCADE = {"alpha": 3, "mean_x": 42}
 TABLE = STRESS | {"shock": 0.02}
+NOISE = {"correlation": 0.5, "max_trading_rate": 0.3, "samples": 32, "resolution": 0.5}
 TWO_EQUITIES = three_banks().assign(tier_1=[55, 90, 50])
 # A value for each parameter that needs a special one, and the model in which it matters.
 CHANGES = {
@@ -20,6 +21,9 @@ CHANGES = {
     "alpha_liq": (0.5, {}),
     "gamma": (3, {"regulated": False}),
     "regulated": (False, {}),
+    "correlation": (0.3, NOISE),
+    "samples": (64, NOISE),
+    "seed": (1, NOISE),
     "mean_x": (52, {}),
     "max_trading_rate": (0.01, {}),
     "cascade_share": (0.001, {}),
@@ -52,9 +56,11 @@ CHANGES = {
 }
 
 
-def without_and_with(name):
+def without_and_with(name, solver):
     """The parameters of two runs that differ in this one alone."""
     value, model = CHANGES.get(name) or (1.2 * default_of(name) or 0.3, {})
+    if model is NOISE and solver not in DECLARED[name].solvers:
+        model = {}
     before = ({"snapshots": 5} if "sigma_a" in model else BASE) | model
     return before, before | {name: value}
 
@@ -99,7 +105,9 @@ def has_effect_on_the_simulator(name, before, after):
     first, second = (firesale.solve(**scheme | each) for each in (before, after))
     if name in MODEL_NUMBERS and name != "adverse_probability":
         second = first.assign_attrs(second.attrs)
-    return differ(*(firesale.simulate(run, 2000, steps=50) for run in (first, second)))
+    return differ(
+        *(firesale.simulate(run, 2000, steps=50, repetitions=1) for run in (first, second))
+    )
 
 
 HAS_EFFECT = {
@@ -113,7 +121,7 @@ HAS_EFFECT = {
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("name", NAMES)
 def test_each_parameter_changes_each_solvers_result_or_is_refused(name, solver):
-    declared, (before, after) = DECLARED[name], without_and_with(name)
+    declared, (before, after) = DECLARED[name], without_and_with(name, solver)
     if solver in declared.idle_in:
         with pytest.warns(firesale.AccuracyWarning, match=f"{name} has no effect"):
             assert not HAS_EFFECT[solver](name, before, after)
