@@ -74,7 +74,8 @@ class StallDetector:
 class Mixing:
     """Anderson's. If it stalls, there is taken to be no fixed point nearby."""
 
-    def __init__(self) -> None:
+    def __init__(self, memory: int = MEMORY) -> None:
+        self.memory = memory
         self.tried: list[np.ndarray] = []
         self.gaps: list[np.ndarray] = []
         self._stalls = StallDetector(PATIENCE)
@@ -95,7 +96,8 @@ class Mixing:
         return self._onwards() if has_one_mode and _cosine(step, gap) < -ALIGNED else step
 
     def _remember(self, guess: np.ndarray, gap: np.ndarray) -> None:
-        self.tried, self.gaps = [*self.tried, guess][-MEMORY:], [*self.gaps, gap][-MEMORY:]
+        self.tried = [*self.tried, guess][-self.memory :]
+        self.gaps = [*self.gaps, gap][-self.memory :]
 
     def _onwards(self) -> np.ndarray:
         gap = self.gaps[-1]

@@ -27,6 +27,7 @@ from firesale.schemes.monotone.times import times_of
 CELLS_PER_STEP = 4  # of a sampled path, so that the short steps of a cascade find detail in it
 BLOCKS = 24  # of steps in the regression, at resolution 1
 LEAST_PROBABILITY = 1e-4  # with which a node counts, so that weighting by it can be undone
+MEMORY = 3  # iterations mixed. Single cascades make the map rough, so older ones mislead
 PROBE = 1.2  # times the equilibrium's impact, which banks expect when the feedback is measured
 
 
@@ -102,10 +103,10 @@ class NoisyGame(Game):
         return float(max(abs(below).max(), abs(below[-1] - below).max()))
 
     def tolerance_for(self, response: Response) -> float:
-        """A gap within two standard errors of the final impact cannot be told from 0."""
+        """A gap within two standard errors of the mean impact, at its least sure, cannot be told from 0."""
         assert isinstance(response, SampledResponse)
-        finals = [each.mean.assets[0].impact[0, -1] for each in response.replicates]
-        unknown = 2 * float(standard_error(finals)) / self.layout.scales.price
+        impacts = [each.mean.assets[0].impact for each in response.replicates]
+        unknown = 2 * float(standard_error(impacts).max()) / self.layout.scales.price
         usual = self.p.stopping_tolerance / min(self.layout.level, 1) ** 2
         return self.p.tolerance or max(usual, unknown)
 
@@ -137,7 +138,9 @@ def settle(game: NoisyGame, start: Outcome | None) -> Outcome:
         return Evaluation(game.weighted(gap), game.residual(gap), allowed, False, False, response)
 
     guess = game.weighted(game.carried_from(start) if start else game.no_contagion)
-    ending, last, residuals = find_fixed_point(evaluate, guess, Mixing(), game.p.max_iterations)
+    ending, last, residuals = find_fixed_point(
+        evaluate, guess, Mixing(MEMORY), game.p.max_iterations
+    )
     if ending != "converged":
         return Outcome(game.layout, "not_converged", last.result, residuals)
     mean_impact = Impact.caused_by(last.result)

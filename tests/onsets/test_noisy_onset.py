@@ -19,7 +19,9 @@ def test_a_cascade_has_that_probability_at_the_onset_and_another_seed_agrees():
     run = solved_roughly(**QUICKLY_NOISY, alpha=found.value)
     assert run.cascade_probability == pytest.approx(0.2, abs=run.cascade_probability_error.item())
     # The probability rises by about 0.55 for each unit of alpha there.
-    assert found.sampling_error == pytest.approx(run.cascade_probability_error / 0.55, rel=0.6)
+    assert found.sampling_error == pytest.approx(
+        run.cascade_probability_error.item() / 0.55, rel=0.6
+    )
     gap, scatter = found.value - other.value, math.hypot(found.sampling_error, other.sampling_error)
     assert 0 < abs(gap) < 3 * scatter and found.grid_error > 0
 

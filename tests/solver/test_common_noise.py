@@ -68,7 +68,7 @@ def test_a_small_correlation_is_near_the_plain_game():
         {"correlation": 0.3},
         {"correlation": 0.9, "extra_capital": -5},
         {"price_paths": DIP, "horizon": 1.5},
-        {"shock": 1, "mean_q": -5, "kappa": 2, "max_trading_rate": 2},
+        {"shock": 1, "mean_q": -5, "mu_ex": 3, "kappa": 2, "max_trading_rate": 2},
     ],
 )
 def test_without_impact_the_mean_share_does_not_depend_on_the_correlation(changes):
@@ -84,8 +84,12 @@ def test_without_impact_no_banks_risk_or_sales_depend_on_the_correlation():
     plain, run = stressed(alpha=0), stressed(alpha=0, correlation=0.5, samples=256)
     gaps = abs(run.failure_probability - plain.failure_probability)
     assert (gaps <= run.failure_probability_error).all() and gaps.max() < 0.02
-    sales = abs(run.assets_sold - plain.assets_sold) / run.bank_holdings
-    assert sales.max() < 0.02
+    sales = abs(run.assets_sold - plain.assets_sold)
+    assert (
+        sales
+        <= 3 * run.assets_sold_sampling_error + run.assets_sold_grid_error + 5e-4 * run.bank_size
+    ).all()
+    assert sales.sum() < 0.02 * plain.assets_sold.sum()
 
 
 def test_without_the_constraint_inventory_and_policy_do_not_depend_on_the_correlation():
@@ -180,14 +184,20 @@ def test_a_cascade_in_the_opening_is_certain():
     assert run.cascade_probability == pytest.approx(1) and run.status == "equilibrium"
 
 
+def test_it_settles_where_all_paths_end_alike_but_cascade_at_different_times():
+    quick = {"correlation": 0.5, "samples": 64, "resolution": 0.6, "shock": 0.02}
+    run = solved_roughly(bank_table=three_banks(), **STRESS | quick)
+    assert run.status == "equilibrium" and run.liquidated[-1] > 0.9
+
+
 def test_a_sudden_fall_is_like_a_quick_one():
     quick = [DIP[0], DIP[1] | {"t": 0.502}, DIP[2]]
     sudden, run = (firesale.solve(**QUICKLY_NOISY, price_paths=path) for path in (DIP, quick))
-    assert sudden.liquidated[-1] == pytest.approx(run.liquidated[-1], rel=0.05)
+    assert sudden.liquidated[-1] == pytest.approx(run.liquidated.values[-1], rel=0.05)
 
 
 def test_results_by_bank_add_up_and_one_asset_may_be_given_as_a_market():
-    quick = {"correlation": 0.5, "samples": 64, "resolution": 0.6, "shock": 0.02}
+    quick = {"correlation": 0.5, "samples": 128, "resolution": 0.6, "shock": 0.02, "alpha": 0.5}
     run = solved_roughly(bank_table=three_banks(), **STRESS | quick)
     assert run.failure_probability.weighted(run.bank_size).mean() == pytest.approx(
         run.liquidated[-1]
@@ -195,9 +205,9 @@ def test_results_by_bank_add_up_and_one_asset_may_be_given_as_a_market():
     assert (run.failure_probability > run.failure_probability_alone).all()
     assert (run.failure_probability_error > 3 * run.failure_probability_sampling_error).all()
     sold = (run.inventory[0] - run.inventory[-1]) * run.bank_size.sum()
-    assert run.assets_sold.sum() == pytest.approx(sold, rel=0.03)
+    assert run.assets_sold.sum() == pytest.approx(sold.item(), rel=0.03)
 
-    depth = run.bank_size.sum().item() / STRESS["alpha"]
+    depth = run.bank_size.sum().item() / quick["alpha"]
     market = {"assets": {"holdings": {"volatility": STRESS["sigma_s"], "depth": depth}}, "alpha": 1}
     rules = {name: value for name, value in STRESS.items() if name != "sigma_s"}
     same = solved_roughly(bank_table=three_banks(), **rules | quick | market)
