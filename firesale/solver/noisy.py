@@ -30,8 +30,8 @@ from firesale.schemes.monotone.noisy_backward import policy_at_node
 from firesale.schemes.monotone.sampled import Draws
 
 # Without price impact, a path is solved on the next grid only if its worst window has lost this
-# share of a cascade. No path of benchmarks/noise_errors.py went from below 0.4 to a cascade.
-MAY_CASCADE = 0.25
+# share of a cascade, or less where steps are longer than a window. That leaves a margin of 2.
+MAY_CASCADE = 0.3
 
 
 def noise_results(game: NoisyGame, outcomes: list[Outcome]) -> NoiseResults:
@@ -109,7 +109,8 @@ def _chance_alone(levels: list[Outcome], budget: Budget) -> Estimate:
         game = NoisyGame(layout_of(p, level.layout.level, level.layout.widenings), budget)
         replicates = game.sampled_response(game.no_contagion, chosen=chosen).replicates
         chances.append(np.array([each.draws.cascade_probability(p) for each in replicates]))
-        near = [each.draws.window_loss >= MAY_CASCADE * p.cascade_share for each in replicates]
+        least = MAY_CASCADE * p.cascade_share * min(p.window_length / np.diff(game.t).max(), 1)
+        near = [each.draws.window_loss >= least for each in replicates]
         tried = chosen or [np.arange(mask.size) for mask in near]
         chosen = [numbers[mask] for numbers, mask in zip(tried, near, strict=True)]
     return _estimate(chances, 1.0)

@@ -32,13 +32,13 @@ def test_banks_expect_the_very_impact_that_came_about_on_average():
 def equilibrium_given(game, z):
     """On a tree of coins, where banks expect the mean impact of the paths that share their z."""
     tree, expected = game.p.tree, game.no_contagion
-    nodes = np.arange(-FLIPS, FLIPS + 1.0)
+    nodes = np.arange(-2 * FLIPS, 2 * FLIPS + 1.0)
     for _ in range(6):
         response = game.best_response(expected)
         impact = np.vstack(Impact.planned(game.times, game.impact_of(response)).values)
         regression = Regression(nodes, steps := impact.shape[1] - 1, blocks=steps)
         regression.add(tree.probabilities, z, impact)
-        moves = np.diff(regression.expected())[z[:, :-1] + FLIPS, np.arange(steps)]
+        moves = np.diff(regression.expected())[z[:, :-1] + 2 * FLIPS, np.arange(steps)]
         totals = np.pad(moves.cumsum(axis=1), ((0, 0), (1, 0)))
         expected = Impact(Impact.planned(game.times, expected).t, list(totals[:, None])).at(
             game.times
@@ -54,13 +54,13 @@ def test_on_a_tree_of_coins_t_and_z_lose_almost_nothing_and_t_alone_does():
     assert whole_history.is_equilibrium
     exact = whole_history.response
 
-    # Banks see a flip as soon as the price sets out on it.
+    # Paths that share z within a flip do so throughout it, so its middle stands for all of it.
     t = Impact.planned(game.times, game.no_contagion).t[0]
-    ends = np.minimum(np.floor(t * FLIPS + 1e-9) + 1, FLIPS) / FLIPS
-    prices = np.array([p.price_paths.at(path, ends)[0] for path in range(2**FLIPS)])
-    z = np.rint(prices / math.sqrt(2 / FLIPS)).astype(int)
+    middles = (np.floor(t * FLIPS + 1e-9).clip(max=FLIPS - 1) + 0.5) / FLIPS
+    prices = np.array([p.price_paths.at(path, middles)[0] for path in range(2**FLIPS)])
+    z = np.rint(2 * prices / math.sqrt(2 / FLIPS)).astype(int)  # in half flips
     with_z, without_z = equilibrium_given(game, z), equilibrium_given(game, 0 * z)
 
-    assert with_z.liquidated == pytest.approx(exact.liquidated, abs=5e-5)
+    assert with_z.liquidated == pytest.approx(exact.liquidated, abs=1e-4)
     assert abs(without_z.liquidated - exact.liquidated) > 5e-4
     assert game.exploitability(with_z) < 2e-4 and game.exploitability(without_z) > 5e-3

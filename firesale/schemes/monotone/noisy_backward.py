@@ -1,8 +1,9 @@
-"""The backward pass under a common noise: the HJB equation with one more axis, z = W⁰.
+"""The backward passes under a common noise. The HJB equation has one more axis, z = W⁰:
 
     ∂_t u + (plain terms, at the impact expected at t and z) + ½u_zz + common_exposure × u_xz = 0
 
-Each node in z takes a plain step, in which the last two terms are explicit.
+Each node in z takes a plain step, in which the last two terms are explicit. What a single bank can
+expect under that policy comes from a plain pass along each sampled path.
 """
 
 import math
@@ -14,10 +15,12 @@ from firesale.compiled.jit import entry_point, kernel
 from firesale.compiled.simd import WIDTH, aligned_zeros, item, load, store
 from firesale.model.dynamics import common_exposure, terminal_payoff
 from firesale.model.unregulated import curvature, slope_before
-from firesale.schemes.monotone.backward import fill_ghosts, set_boundary
-from firesale.schemes.monotone.lattice import FROM_ABOVE, FROM_BELOW, Lattice, Q
+from firesale.schemes.monotone.backward import fill_ghosts, interpolate_policy, set_boundary
+from firesale.schemes.monotone.exposure import NoisePath, expose
+from firesale.schemes.monotone.jumps import jump_values
+from firesale.schemes.monotone.lattice import FROM_ABOVE, FROM_BELOW, Lattice, Q, lattice_at
 from firesale.schemes.monotone.population import Population
-from firesale.schemes.monotone.response import Policy
+from firesale.schemes.monotone.response import AssetRecord, Policy
 from firesale.schemes.monotone.steps import (
     Workspace,
     add_blend,
@@ -58,7 +61,7 @@ def best_noisy_policy(banks: Population, nodes: np.ndarray, expected: np.ndarray
     fields = NodeFields(now, new, np.zeros((nodes.size, 2)), nu, rates[0], snapshots)
     moves = np.diff(expected + steps.outside_move)
     spacing = (nodes[1] - nodes[0]) * math.sqrt(banks.p.horizon)
-    _pass(lattice, new_workspace(lattice), steps.t, steps.slots, moves, spacing, times, fields)
+    _optimise(lattice, new_workspace(lattice), steps.t, steps.slots, moves, spacing, times, fields)
     excess = float(np.einsum("dq,dq", banks.mass[0], now[nodes.size // 2]))
     means = np.einsum("sz,szdq->sdq", node_probabilities(nodes, times / steps.t[-1]), snapshots)
     return Policy(expected, np.empty(0), [rates], means, excess)
@@ -99,7 +102,7 @@ def _add_noise_terms(
 
 
 @entry_point
-def _pass(
+def _optimise(
     lattice: Lattice,
     work: Workspace,
     t: np.ndarray,
@@ -140,3 +143,44 @@ def _pass(
             snapshot -= 1
     for k in range(count):
         copy_field(now[k], fields.now[k])
+
+
+def payoffs_on_path(
+    stack: Lattice,
+    work: Workspace,
+    policy: Policy,
+    path: NoisePath,
+    t: np.ndarray,
+    slots: np.ndarray,
+    assets: AssetRecord,
+) -> np.ndarray:
+    """Two fields at t = 0, given the path: the probability of failure, and the assets kept."""
+    lattice = lattice_at(stack, 0)
+    fields, nu = aligned_zeros(2, *stack.shape), aligned_zeros(*stack.shape, dtype=np.float32)
+    fields[0, 0], fields[1, 1:] = 1.0, lattice.columns[Q]
+    _retrace(lattice, work, policy.rates[0][0], nu, path, t, slots, assets, fields)
+    return fields
+
+
+@entry_point
+def _retrace(
+    lattice: Lattice,
+    work: Workspace,
+    rates: np.ndarray,
+    nu: np.ndarray,
+    path: NoisePath,
+    t: np.ndarray,
+    slots: np.ndarray,
+    assets: AssetRecord,
+    fields: np.ndarray,
+) -> None:
+    """Backwards through the very steps and prices of a forward pass."""
+    for n in range(t.size - 1, 0, -1):
+        interpolate_policy(rates, expose(lattice, path, t[n - 1], t[n], slots[n]), nu)
+        for per_asset, field in enumerate(fields):
+            fill_ghosts(lattice, field, per_asset, 0.0, False)
+            copy_field(field, work.guess)
+            step_backward(lattice, work, nu, t[n] - t[n - 1], assets.move[0, n], False, field)
+            if assets.jump[0, n] != 0:
+                jump_values(lattice, assets.jump[0, n], False, field, work.guess)
+                copy_field(work.guess, field)

@@ -11,8 +11,7 @@ from firesale.model.cascade import Window, worst_window
 from firesale.model.market import Market
 from firesale.model.noise import NoisePaths
 from firesale.model.parameters import Parameters
-from firesale.schemes.monotone.backward import fill_ghosts, interpolate_policy
-from firesale.schemes.monotone.exposure import NoisePath, expose
+from firesale.schemes.monotone.exposure import NoisePath
 from firesale.schemes.monotone.forward import (
     MOST_NEGATIVE_MASS,
     Course,
@@ -21,12 +20,12 @@ from firesale.schemes.monotone.forward import (
     final_masses,
     forward_pass,
 )
-from firesale.schemes.monotone.jumps import jump_values
-from firesale.schemes.monotone.lattice import Lattice, Q, lattice_at
+from firesale.schemes.monotone.lattice import Lattice
+from firesale.schemes.monotone.noisy_backward import payoffs_on_path
 from firesale.schemes.monotone.points import read_at
 from firesale.schemes.monotone.population import Population
 from firesale.schemes.monotone.response import RECORD, AssetRecord, Policy, Response
-from firesale.schemes.monotone.steps import Workspace, copy_field, new_workspace, step_backward
+from firesale.schemes.monotone.steps import Workspace, new_workspace
 from firesale.schemes.monotone.times import SHORTEST
 
 _COLUMNS = (*(RECORD.names or ()), *AssetRecord._fields)
@@ -130,7 +129,7 @@ def follow_paths(
         final_mass += weight * now
         if by_bank:
             slots = np.interp(taken, steps.t, steps.slots)
-            payoffs += weight * _payoffs(stack, work, policy, path, taken, slots, assets)
+            payoffs += weight * payoffs_on_path(stack, work, policy, path, taken, slots, assets)
 
     lost = np.maximum.accumulate(stored[:, _LIQUIDATED], axis=1) + opening.share
     stored[:, _LIQUIDATED] = lost = lost.clip(0, 1)
@@ -202,44 +201,3 @@ def _resample(
     for k in range(planned_t.size):
         n, share = _bracket(table, planned_t[k], n)
         planned[k] = impact[n] + share * (impact[n + 1] - impact[n])
-
-
-def _payoffs(
-    stack: Lattice,
-    work: Workspace,
-    policy: Policy,
-    path: NoisePath,
-    t: np.ndarray,
-    slots: np.ndarray,
-    assets: AssetRecord,
-) -> np.ndarray:
-    """On the path just followed: two fields at t = 0, as `Replicate.by_bank` has them."""
-    lattice = lattice_at(stack, 0)
-    fields, nu = aligned_zeros(2, *stack.shape), aligned_zeros(*stack.shape, dtype=np.float32)
-    fields[0, 0], fields[1, 1:] = 1.0, lattice.columns[Q]
-    _retrace(lattice, work, policy.rates[0][0], nu, path, t, slots, assets, fields)
-    return fields
-
-
-@entry_point
-def _retrace(
-    lattice: Lattice,
-    work: Workspace,
-    rates: np.ndarray,
-    nu: np.ndarray,
-    path: NoisePath,
-    t: np.ndarray,
-    slots: np.ndarray,
-    assets: AssetRecord,
-    fields: np.ndarray,
-) -> None:
-    """Backwards through the very steps and prices of a forward pass."""
-    for n in range(t.size - 1, 0, -1):
-        interpolate_policy(rates, expose(lattice, path, t[n - 1], t[n], slots[n]), nu)
-        for per_asset, field in enumerate(fields):
-            fill_ghosts(lattice, field, per_asset, 0.0, False)
-            copy_field(field, work.guess)
-            step_backward(lattice, work, nu, t[n] - t[n - 1], assets.move[0, n], False, field)
-            if assets.jump[0, n] != 0:
-                jump_values(lattice, assets.jump[0, n], False, field, work.guess)
-                copy_field(work.guess, field)
