@@ -103,7 +103,7 @@ class NoisyGame(Game):
         return float(max(abs(below).max(), abs(below[-1] - below).max()))
 
     def tolerance_for(self, response: Response) -> float:
-        """A gap within twice the largest standard error of the mean impact cannot be told from 0."""
+        """A gap within twice the largest standard error of the impact cannot be told from 0."""
         assert isinstance(response, SampledResponse)
         impacts = [each.mean.assets[0].impact for each in response.replicates]
         unknown = 2 * float(standard_error(impacts).max()) / self.layout.scales.price

@@ -36,8 +36,8 @@ def _draw_fan(axes: Axes, run: xr.Dataset) -> None:
         label = f"quantiles {low:.0%} to {high:.0%}"
         axes.fill_between([], [], color=BLUE, alpha=seen, lw=0, label=label)
     axes.plot(t, run.example_liquidated.values.T, color=GREY, lw=0.6, label="sampled paths")
-    axes.plot(t, at[0.5], color=BLUE, label=f"median: {at[0.5].iloc[-1]:.1%}")
-    label = f"mean: {run.liquidated[-1]:.1%} ± {run.sampling_error:.1%}"
+    axes.plot(t, at[0.5], color=BLUE, label=f"median: {100 * at[0.5].iloc[-1]:.3g}%")
+    label = f"mean: {100 * run.liquidated[-1]:.3g}% ± {100 * run.sampling_error:.2g}%"
     axes.plot(t, run.liquidated, "k--", lw=1.4, label=label)
 
 
@@ -46,7 +46,7 @@ def _draw_distribution(axes: Axes, run: xr.Dataset) -> None:
     cascade = run.draw_cascade_time.notnull().values
     chance = f"{run.cascade_probability:.1%} ± {run.cascade_probability_error:.1%}"
     if not cascade.any():
-        chance = f"below {run.cascade_probability_bound:.1%}"
+        chance = f"below {100 * run.cascade_probability_bound:.2g}%"
     edges = np.linspace(0, max(final.max(), 1e-6), BINS + 1)
     left = np.zeros(BINS)
     for chosen, colour, label in (

@@ -89,7 +89,7 @@ def _suitable(result: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> Figure:
     if (
         "status" not in result
         or result.status.dims
-        or not all(name in result for name in SERIES_LABELS)
+        or not all(name in result and "t" in result[name].dims for name in SERIES_LABELS)
     ):
         raise ValueError(
             "result is no run, cube, frontier or simulation, or has lost variables that are drawn"

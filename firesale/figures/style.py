@@ -13,6 +13,7 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
 from firesale.model.declarations import DECLARED
+from firesale.results.kinds import has_common_noise
 from firesale.results.text import changed_parameters
 from firesale.results.variables import acting_as
 from firesale.storage.atomic import write_bytes
@@ -78,7 +79,7 @@ def describe(values: Mapping[Any, Any]) -> str:
 
 def over_paths(result: Any) -> str:
     """To follow the subject of a figure that shows means."""
-    if "sampling_error" in result:
+    if has_common_noise(result):
         return ", as means over a common noise"
     count = result.sizes.get("path", 0)
     return f", as means over {count} price paths" if count > 1 else ""

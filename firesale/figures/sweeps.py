@@ -30,6 +30,7 @@ from firesale.figures.style import (
     titled,
 )
 from firesale.model.declarations import NAMES
+from firesale.results.kinds import has_common_noise
 from firesale.sweeps.design import points_of
 from firesale.sweeps.overlays import Overlays, set_in, shared_parameters
 
@@ -47,7 +48,8 @@ def sweep_figure(cube: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> Figure:
     shared = shared_parameters(cube) | fixed
     if cube.status.dims == ("adverse_probability",) and {"path", "t"} <= set(cube.dims):
         return fear_figure(cube, shared)
-    if all(name in NAMES for name in cube.status.dims):
+    is_grid = all(name in NAMES for name in cube.status.dims)
+    if is_grid:
         points = cube.drop_dims(["t", "t_fraction"], errors="ignore")  # sorting would copy them
         figure, left_out = _grid_figure(
             points.sortby(list(cube.status.dims)), shared, frontiers, picard
@@ -58,28 +60,18 @@ def sweep_figure(cube: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> Figure:
         raise ValueError(
             f"select along {set(cube.status.dims) - set(NAMES)}, which is no parameter"
         )
+    means = over_paths(cube)
     if picard:
         subject = "Where the paper's Picard iteration converges"
-    elif _has_chances(cube):
-        subject = "Cascades under a common noise"
+    elif is_grid and has_common_noise(cube):
+        subject, means = "Cascades under a common noise", ""
     elif cube.attrs.get("foresight"):
         subject = "Calm equilibria and foreseen crashes"
     else:
         subject = "Failures and cascades" if (cube.status == "cascade").any() else "Failures"
-    means = "" if _has_chances(cube) else over_paths(cube)
     figure.suptitle(titled(subject + means + left_out, shared))
     legend_below(figure)
     return figure
-
-
-def _has_chances(cube: xr.Dataset) -> bool:
-    """Whether it is a grid under a common noise."""
-    is_grid = all(name in NAMES for name in cube.status.dims)
-    return is_grid and {
-        "cascade_probability",
-        "cascade_probability_error",
-        "sampling_error",
-    } <= set(cube)
 
 
 def _grid_figure(
@@ -101,12 +93,12 @@ def _grid_figure(
     else:
         size = (6.6, 4.3) if len(shown) == 1 else (3.2, 3.3)
         figure, grid = panels(math.ceil(len(shown) / columns), columns, size, sharey=True)
-    overlays, chances = Overlays(frontiers, free), _has_chances(cube)
+    overlays = Overlays(frontiers, free)
     for axes, place in zip(grid.flat, shown, strict=False):
         part, edges = cube.sel(place), overlays.at(shared | place | {"correlation": 0})
         axes.set_title(describe(place))
         if len(free) == 1:
-            if chances:
+            if has_common_noise(part):
                 draw_chance_line(axes, part, free[0], edges.onset)
             else:
                 draw_line(axes, part, free[0], edges, picard)
@@ -118,7 +110,7 @@ def _grid_figure(
         if picard:
             draw_picard_map(axes, part, free, edges)
         else:
-            (draw_chance_map if chances else draw_map)(axes, part, free, edges.onset)
+            (draw_chance_map if has_common_noise(part) else draw_map)(axes, part, free, edges.onset)
         if beside:
             draw_residuals(beside, axes, part, free)
     for axes in grid.flat[len(shown) :]:
@@ -131,8 +123,18 @@ def _grid_figure(
         if picard:
             add_iterations_bar(figure, used)
         else:
-            (add_chance_bar if chances else add_colour_bars)(figure, used, cube)
+            _add_bars(figure, used, cube, [cube.sel(place) for place in shown])
     return figure, f", {len(shown)} of {len(places)} panels" if len(shown) < len(places) else ""
+
+
+def _add_bars(figure: Figure, axes: list[Axes], cube: xr.Dataset, parts: list[xr.Dataset]) -> None:
+    """Among panels under a common noise, one without it is a plain map."""
+    if not has_common_noise(cube):
+        add_colour_bars(figure, axes, cube)
+        return
+    add_chance_bar(figure, axes, cube)
+    if not all(map(has_common_noise, parts)):
+        add_colour_bars(figure, axes, cube.where(cube.cascade_probability_error == 0))
 
 
 def _explain_for_a_table(axes: Axes, cube: xr.Dataset, free: list[str]) -> None:

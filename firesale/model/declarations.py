@@ -163,8 +163,7 @@ class Values(Strict):
         "share of the price's variance that is common to all banks",
         "1",
         r"$\rho$",
-        solvers=OUR_SOLVERS,
-        idle_in=("closed_form",),
+        solvers=(*OUR_SOLVERS, "closed_form"),
         short_name="correlation",
         note="Above 0, losses are random, and a cascade has a probability. It is at most "
         f"{HIGHEST_CORRELATION}, and needs `max_trading_rate`.",

@@ -60,7 +60,16 @@ def is_whole_noise(run: "xr.Dataset") -> bool:
         and holds(run, ("draw_weight", "draw_liquidated", "draw_cascade_time"), "draw")
         and run["quantile"].values.tolist() == list(QUANTILES)
         and run.sizes["draw"] == run.attrs.get("samples")
+        and run.t.values[-1:].tolist() == [run.attrs.get("horizon")]
     )
+
+
+def has_common_noise(result: "xr.Dataset") -> bool:
+    """Of a run, or of any point of a cube."""
+    is_sampled = {"cascade_probability", "cascade_probability_error", "sampling_error"} <= set(
+        result
+    )
+    return is_sampled and bool((result.cascade_probability_error != 0).any())
 
 
 def is_whole_rescue(result: "xr.Dataset") -> bool:

@@ -61,3 +61,11 @@ def test_a_sweep_of_the_correlation_starts_from_the_plain_game():
     assert list(chances) == list(cube.cascade_probability) and list(shares) == list(
         cube.final_liquidated
     )
+
+
+def test_a_panel_without_common_noise_has_no_contours_of_a_probability():
+    shared = {name: ROUGH[name] for name in ROUGH.keys() - {"mean_x", "correlation"}}
+    axes = {"alpha": [1, 2], "mean_x": [45, 55], "correlation": [0, 0.5]}
+    plain, noisy, *bars = firesale.plot(firesale.sweep(axes, **shared, workers=1)).axes
+    assert "unknown: calm or cascade" in plain.get_legend_handles_labels()[1]
+    assert "50%" in [text.get_text() for text in noisy.texts] and len(bars) == 3

@@ -6,7 +6,14 @@ import pytest
 from support import MARKETS, RULES, STRESS, crash_tree, four_banks, three_banks
 
 import firesale
-from firesale.model.declarations import DECLARED, MODEL_NUMBERS, NAMES, SOLVERS, default_of
+from firesale.model.declarations import (
+    DECLARED,
+    MODEL_NUMBERS,
+    NAMES,
+    OUR_SOLVERS,
+    SOLVERS,
+    default_of,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
 
@@ -59,7 +66,7 @@ CHANGES = {
 def without_and_with(name, solver):
     """The parameters of two runs that differ in this one alone."""
     value, model = CHANGES.get(name) or (1.2 * default_of(name) or 0.3, {})
-    if model is NOISE and solver not in DECLARED[name].solvers:
+    if model is NOISE and solver not in OUR_SOLVERS:
         model = {}
     before = ({"snapshots": 5} if "sigma_a" in model else BASE) | model
     return before, before | {name: value}

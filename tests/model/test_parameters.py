@@ -70,7 +70,7 @@ def test_worst_window_may_start_between_the_times_given():
     assert window == pytest.approx((0.495, 0.301))
 
 
-@pytest.mark.parametrize("name", ["tax", "short_selling", "correlation", "delta", "leverage"])
+@pytest.mark.parametrize("name", ["tax", "short_selling", "covariance", "delta", "leverage"])
 def test_only_a_near_miss_gets_a_suggestion(name):
     with pytest.raises(ValueError, match=f"unknown name '{name}'; choose from alpha, "):
         firesale.solve(**{name: 1})
