@@ -33,7 +33,7 @@ def quantiles_of(draws: Draws, levels: Sequence[float]) -> np.ndarray:
 def quantile_errors(replicates: list[Draws], levels: Sequence[float]) -> Any:
     """By the jackknife, since one replicate alone has too few paths for a far quantile."""
     count = len(replicates)
-    without = [pooled(replicates[:n] + replicates[n + 1 :]) for n in range(count)]
+    without = (pooled(replicates[:n] + replicates[n + 1 :]) for n in range(count))
     return np.std([quantiles_of(draws, levels) for draws in without], axis=0) * (count - 1) ** 0.5
 
 

@@ -10,7 +10,7 @@ from firesale.equilibrium.budget import Budget
 from firesale.equilibrium.by_bank import assets_sold
 from firesale.equilibrium.noisy_game import NoisyGame, feedback_of, sampled
 from firesale.equilibrium.outcome import Outcome
-from firesale.error_control.bounds import BANK_ORDER, alike, error_bound
+from firesale.error_control.bounds import BANK_ORDER, UNSEEN, alike, error_bound
 from firesale.error_control.sampling import (
     amplification,
     chance_error,
@@ -48,6 +48,11 @@ def noise_results(game: NoisyGame, outcomes: list[Outcome]) -> NoiseResults:
     quantiles = [quantiles_of(sampled(level).draws, QUANTILES) for level in levels]
     errors = factor * quantile_errors([each.draws for each in finest.replicates], QUANTILES)
     estimates["liquidated_quantile"] = Estimate(quantiles[-1], errors, _grid_error(quantiles))
+    for name in ("liquidated", "liquidated_quantile"):  # as for `grid_error` itself
+        value, _, bound = estimates[name]
+        estimates[name] = estimates[name]._replace(
+            grid_error=bound + UNSEEN * p.grid_accuracy * value
+        )
     alone = estimates["cascade_probability"]
     if p.active_impact or p.liquidation_impact:
         alone = _chance_alone(levels, game.budget)

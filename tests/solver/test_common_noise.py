@@ -157,6 +157,7 @@ def test_the_results_agree_with_each_other():
     np.testing.assert_allclose(run.example_liquidated[:, -1], quantiles[:, -1], atol=0.01)
     assert run.example_noise[-1].min() < -1 < run.example_noise[0].min()
     assert run.example_price_impact[-1, -1] < run.price_impact[-1] < run.example_price_impact[0, -1]
+    assert run.liquidated_grid_error[-1] == pytest.approx(run.grid_error.item())
     mass = run.m.integrate(["q", "x"]).values
     np.testing.assert_allclose(mass, 1 - run.liquidated.sel(t=run.snapshot), atol=1e-9)
     for name in (*SERIES, "liquidated_quantile", "value"):

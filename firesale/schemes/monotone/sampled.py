@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from firesale.compiled.jit import entry_point, kernel
-from firesale.compiled.simd import aligned_zeros
-from firesale.model.cascade import Window, worst_window
+from firesale.compiled.simd import WIDTH, aligned_zeros, broadcast, load, total
+from firesale.model.cascade import Window
 from firesale.model.market import Market
 from firesale.model.noise import NoisePaths
 from firesale.model.parameters import Parameters
@@ -25,7 +25,7 @@ from firesale.schemes.monotone.noisy_backward import payoffs_on_path
 from firesale.schemes.monotone.points import read_at
 from firesale.schemes.monotone.population import Population
 from firesale.schemes.monotone.response import RECORD, AssetRecord, Policy, Response
-from firesale.schemes.monotone.steps import Workspace, new_workspace
+from firesale.schemes.monotone.steps import Workspace, add_blend, copy_field, new_workspace
 from firesale.schemes.monotone.times import SHORTEST
 
 _COLUMNS = (*(RECORD.names or ()), *AssetRecord._fields)
@@ -78,6 +78,14 @@ class SampledResponse(Response):
         return pooled([each.draws for each in self.replicates])
 
 
+class Ends(NamedTuple):
+    """What all paths start from, and the sum of where they end."""
+
+    initial_mass: np.ndarray
+    final_mass: np.ndarray
+    knock_on: float  # of the opening
+
+
 def mean_of(replicates: list[Replicate], came_about: np.ndarray) -> SampledResponse:
     means = [each.mean for each in replicates]
     record = np.mean([each.records[0].view(float) for each in means], axis=0).view(RECORD)
@@ -106,7 +114,7 @@ def follow_paths(
     stack.columns[:] = built = banks.stack.columns[0]
     work, (now, last) = new_workspace(stack), aligned_zeros(2, *banks.mass.shape)
     fields = ForwardFields(now, last, banks.mix, banks.share, banks.largest_move)
-    snapshots, final_mass = np.zeros(policy.snapshots.shape), np.zeros(now.shape)
+    snapshots, final_mass = np.zeros(policy.snapshots.shape), aligned_zeros(*now.shape)
     along = steps.t, steps.outside_move, policy.rates[0], steps.slots, p.window_length, np.inf
     record = np.empty(round(steps.t.size / SHORTEST), RECORD)
     flows = np.empty((len(AssetRecord._fields), 1, record.size))
@@ -114,22 +122,22 @@ def follow_paths(
     assets, table = AssetRecord(*flows), record.view(float).reshape(record.size, -1)
 
     stored, planned = np.empty((count, len(_COLUMNS), t.size)), np.empty((count, steps.t.size))
-    windows, payoffs = np.empty((count, 2)), np.zeros((2, *stack.shape))
+    results, payoffs = np.empty((count, 3)), np.zeros((2, *stack.shape))
+    ends = Ends(banks.mass, final_mass, opening.share - opening.direct)
     for n, (values, weight) in enumerate(zip(paths.values, paths.weights.tolist(), strict=True)):
-        now[:] = last[:] = banks.mass
         course = Course(*along, banks.snapshot_times, snapshots, weight)
         path = NoisePath(values, nodes, built)
-        size = _follow_path(stack, work, market, course, fields, record, assets, path)
-        _resample(table[:size], flows, t, stored[n], steps.t, planned[n])
-        negative_mass = (final_masses(stack, now, banks.x_ranges)[2] - banks.absolute_mass) / 2
-        if not negative_mass <= MOST_NEGATIVE_MASS:
-            return None
-        taken, lost = record["t"][:size], record["liquidated"][:size]
-        windows[n] = worst_window(taken, lost, p, opening.share - opening.direct)
-        final_mass += weight * now
+        size, results[n] = _follow_path(
+            stack, work, market, course, fields, record, assets, path, ends
+        )
+        _resample(record[:size], table, flows, t, stored[n], steps.t, planned[n])
         if by_bank:
+            taken = record["t"][:size]
             slots = np.interp(taken, steps.t, steps.slots)
             payoffs += weight * payoffs_on_path(stack, work, policy, path, taken, slots, assets)
+    absolute_mass, window_start, window_loss = results.T
+    if not ((absolute_mass - banks.absolute_mass) / 2 <= MOST_NEGATIVE_MASS).all():
+        return None
 
     lost = np.maximum.accumulate(stored[:, _LIQUIDATED], axis=1) + opening.share
     stored[:, _LIQUIDATED] = lost = lost.clip(0, 1)
@@ -151,8 +159,8 @@ def follow_paths(
         snapshots=snapshots,
         beyond=np.array(final_masses(stack, final_mass, banks.x_ranges)[:2]),
     )
-    series = np.array([paths.at(t / t[-1]), lost, stored[:, _IMPACT]], np.float32)
-    draws = Draws(paths.weights, *series, *windows.T)
+    noise, lost, impact = np.array([paths.at(t / t[-1]), lost, stored[:, _IMPACT]], np.float32)
+    draws = Draws(paths.weights, noise, lost, impact, window_start, window_loss)
     of_banks = [read_at(banks.lattices[0], banks.points[0], each) for each in payoffs if by_bank]
     return Replicate(mean, draws, np.array(of_banks)), planned
 
@@ -167,21 +175,55 @@ def _follow_path(
     record: np.ndarray,
     assets: AssetRecord,
     path: NoisePath,
-) -> int:
-    """The plain game's pass is compiled apart, so that it pays nothing for the noise."""
-    return forward_pass(stack, work, market, course, fields, record, assets, path)
+    ends: Ends,
+) -> tuple[int, tuple[float, float, float]]:
+    """The number of entries; and the final sum of |mass|, and the worst window's start and loss.
+
+    The plain game's pass is compiled apart, so that it pays nothing for the noise.
+    """
+    now, absolute = fields.now[0], broadcast(0.0)
+    copy_field(ends.initial_mass[0], now)
+    copy_field(now, fields.last[0])
+    size = forward_pass(stack, work, market, course, fields, record, assets, path)
+    add_blend(now, now, 0.0, course.weight, ends.final_mass[0])
+    for i in range(0, now.size, WIDTH):
+        absolute += abs(load(now, (0, i)))
+    start, loss = worst_window_in(record[:size], course.window, ends.knock_on)
+    return size, (total(absolute), start, loss)
 
 
 @kernel
-def _bracket(table: np.ndarray, time: float, n: int) -> tuple[int, float]:
+def _bracket(record: np.ndarray, time: float, n: int) -> tuple[int, float]:
     """The entry before this time, searched from n on, and the share of the way to the next."""
-    while n < len(table) - 2 and table[n + 1, 0] < time:
+    while n < record.size - 2 and record[n + 1]["t"] < time:
         n += 1
-    return n, (time - table[n, 0]) / (table[n + 1, 0] - table[n, 0])
+    return n, (time - record[n]["t"]) / (record[n + 1]["t"] - record[n]["t"])
+
+
+@kernel
+def _liquidated_at(record: np.ndarray, time: float, n: int) -> tuple[int, float]:
+    n, share = _bracket(record, time, n)
+    return n, (1 - share) * record[n]["liquidated"] + share * record[n + 1]["liquidated"]
+
+
+@kernel
+def worst_window_in(record: np.ndarray, width: float, knock_on: float) -> tuple[float, float]:
+    """As `worst_window` of the model, whose NumPy would take as long as a coarse pass."""
+    worst, latest = (0.0, -np.inf), record[record.size - 1]["t"] - width
+    for shift in (0.0, width):
+        first = last = 0
+        for n in range(record.size):
+            start = min(max(record[n]["t"] - shift, 0.0), latest)
+            first, before = _liquidated_at(record, start, first)
+            last, after = _liquidated_at(record, start + width, last)
+            loss = after - before + (0.0 if start else knock_on)
+            worst = (start, loss) if loss > worst[1] else worst
+    return worst[0], min(worst[1], 1.0)
 
 
 @entry_point
 def _resample(
+    record: np.ndarray,
     table: np.ndarray,
     flows: np.ndarray,
     t: np.ndarray,
@@ -189,15 +231,18 @@ def _resample(
     planned_t: np.ndarray,
     planned: np.ndarray,
 ) -> None:
-    """Both records at the stored times, and the impact at the planned ones."""
+    """Both records at the stored times, and the impact at the planned ones.
+
+    `table` is the `record` as plain numbers, and `flows` is that of the asset.
+    """
     n, width = 0, table.shape[1]
     for k in range(t.size):
-        n, share = _bracket(table, t[k], n)
+        n, share = _bracket(record, t[k], n)
         for c in range(width):
             stored[c, k] = table[n, c] + share * (table[n + 1, c] - table[n, c])
         for c in range(len(flows)):
             stored[width + c, k] = flows[c, 0, n] + share * (flows[c, 0, n + 1] - flows[c, 0, n])
     n, impact = 0, flows[_IMPACT - width, 0]
     for k in range(planned_t.size):
-        n, share = _bracket(table, planned_t[k], n)
+        n, share = _bracket(record, planned_t[k], n)
         planned[k] = impact[n] + share * (impact[n + 1] - impact[n])
