@@ -43,10 +43,11 @@ class Budget:
             self._bar.total += work
         self.spend(work)
 
-    def spend(self, work: int) -> None:
+    def spend(self, work: int, stage: str = "") -> None:
         self.spent += work
         self._started = self._started or time.monotonic()  # after compiling
         if self._bar is not None:
+            self._bar.set_postfix_str(stage, refresh=False)
             self._bar.update(work)
         elif time.monotonic() - self._started >= QUIET_SECONDS and is_watched():
             from tqdm import tqdm
@@ -55,8 +56,8 @@ class Budget:
                 desc="firesale: work used",
                 total=self.limit if math.isfinite(self.limit) else None,
                 initial=self.spent,
-                unit=" nodes",
-                unit_scale=True,
+                # With no time left, since most solves end long before the limit.
+                bar_format="{l_bar}{bar}| [{elapsed}{postfix}]",
                 leave=False,
             )
 

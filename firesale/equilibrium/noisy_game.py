@@ -25,7 +25,7 @@ from firesale.schemes.monotone.sizing import noise_nodes
 from firesale.schemes.monotone.times import times_of
 
 CELLS_PER_STEP = 4  # of a sampled path, so that the short steps of a cascade find detail in it
-BLOCKS = 24  # of steps in the regression, at resolution 1
+BLOCKS = 24  # of steps in the regression at resolution 1. Shorter ones hold single cascades
 LEAST_PROBABILITY = 1e-4  # with which a node counts, so that weighting by it can be undone
 MEMORY = 3  # iterations mixed. Single cascades make the map rough, so older ones mislead
 PROBE = 1.2  # times the equilibrium's impact, which banks expect when the feedback is measured
@@ -71,7 +71,8 @@ class NoisyGame(Game):
                 raise BlowUp(f"the density blew up at resolution {grid.resolution:.2g}", grid)
             replicates.append(followed[0])
             regression.add(paths.weights, paths.at(self.t / p.horizon), followed[1])
-            self.budget.spend(grid.points * paths.weights.size // p.samples)
+            stage = f"resolution {grid.resolution:.2g}, {(number + 1) / REPLICATES:.0%} of paths"
+            self.budget.spend(grid.points * paths.weights.size // p.samples, stage)
         return mean_of(replicates, expected if chosen else regression.expected())
 
     def shown_policy(self, response: Response) -> Policy:

@@ -6,6 +6,7 @@ All trials meet the same paths, so that number moves smoothly with the parameter
 import dataclasses
 import math
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import NamedTuple
 
 from firesale.equilibrium.continuation import Branch
@@ -23,6 +24,7 @@ from firesale.onsets.trials import OnsetTrials, Progress
 from firesale.results.noise import SURE
 
 RESOLVED = 4  # standard errors: a gap in the risk from which its slope is known to about a fifth
+MOST_STRIDES = 7  # to find that gap. They reach half of the value, and a risk may level off
 
 
 class Risk(NamedTuple):
@@ -105,9 +107,8 @@ class NoisySearch(OnsetSearch):
         if branch.lost:
             found = Bracket(*branch.ends)
             if math.isnan(self.leverage):
-                self.leverage = self.trials.amplification_near(found.middle) * self._inverse_slope(
-                    found
-                )
+                amplified = self.trials.amplification_near(found.middle)
+                self.leverage = amplified * self._inverse_slope(found)
             self.tolerances.least_error = SURE * self._sampling_error(found.middle)
         return branch
 
@@ -115,10 +116,11 @@ class NoisySearch(OnsetSearch):
         """Change of the parameter over that of the risk, across a gap that sampling can resolve."""
         trials, ends = self.trials, []
         risk, error = trials.risk_near(found.middle)
+        gap = min(RESOLVED * error, risk / 2, (1 - risk) / 2)
         for start, limit in zip(sorted(found), limits_of(self.question, self.start), strict=True):
             end = start
-            for value in strides(start, 4 * found.width, limit):
-                if abs(trials.risk_near(end).value - risk) >= min(RESOLVED * error, risk / 2):
+            for value in islice(strides(start, 4 * found.width, limit), MOST_STRIDES):
+                if abs(trials.risk_near(end).value - risk) >= gap:
                     break
                 if trials.is_unsafe(value) is None:
                     break

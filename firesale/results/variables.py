@@ -156,7 +156,6 @@ LABELS = {
     "deviation": ("rule followed in place of the policy", "1"),
     "final_liquidated_error": ("standard error of the mean of final_liquidated", "1"),
     "drawn_path": ("name of the price path that the repetition took", "1"),
-    "cascade_probability_error": ("standard error of cascade_probability", "1"),
     "gain": ("mean payoff of a deviation less that of the policy", "money"),
     "gain_error": ("standard error of the gain", "money"),
     "mean_gain": ("mean of the gain over the repetitions", "money"),
@@ -191,15 +190,6 @@ LABELS = {
     "times": ("number of the run's entries along `sample`", "1"),
 }
 LABELS |= {name: (entry.long_name, entry.units) for name, entry in (DECLARED | SERIES).items()}
-# The variables that hold one of a few short words.
-STATUSES = {
-    "picard_outcome",
-    "unsafe_side",
-    "throughout",
-    "cause",
-    *(name for name in LABELS if "status" in name),
-}
-_ANY_STATUS = np.array("not_converged").dtype
 
 
 def error_names(name: str) -> tuple[str, str]:
@@ -215,18 +205,28 @@ _ESTIMATES = (
     "failure_probability",
     "assets_sold",
 )
-_ERROR_LABELS = {
+ERROR_LABELS = {
     error: (f"{kind} of {name}", LABELS[name][1])
     for name in _ESTIMATES
     for error, kind in zip(
         error_names(name), ("standard error", "bound on the discretisation error"), strict=True
     )
 }
+LABELS |= ERROR_LABELS
+# The variables that hold one of a few short words.
+STATUSES = {
+    "picard_outcome",
+    "unsafe_side",
+    "throughout",
+    "cause",
+    *(name for name in LABELS if "status" in name),
+}
+_ANY_STATUS = np.array("not_converged").dtype
 
 
 def label_of(name: str) -> dict[str, str]:
     """A variable that a user added is taken for a pure number that its name describes."""
-    long_name, units = LABELS.get(name) or _ERROR_LABELS.get(name, (name.replace("_", " "), "1"))
+    long_name, units = LABELS.get(name, (name.replace("_", " "), "1"))
     return {"long_name": long_name, "units": units}
 
 

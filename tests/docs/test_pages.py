@@ -17,7 +17,7 @@ from firesale.cli import main
 from firesale.config.keys import Config
 from firesale.figures import over_time
 from firesale.model.declarations import NAMES, SOLVERS
-from firesale.results.variables import LABELS
+from firesale.results.variables import ERROR_LABELS, LABELS
 
 NUMBER = r"\d+(?:[.,]\d+)*"
 # The examples draw these warnings, and the pages say so.
@@ -190,7 +190,7 @@ def test_every_name_is_documented():
     names = {
         "parameters.md": set(NAMES),
         "configuration.md": set(Config.model_fields),
-        "results.md": set(LABELS) - set(NAMES) - in_batches_and_checks,
+        "results.md": set(LABELS) - set(NAMES) - set(ERROR_LABELS) - in_batches_and_checks,
     }
     for page, expected in names.items():
         assert expected - set(re.findall(r"`(\w+)`", (ROOT / "docs" / page).read_text())) == set()

@@ -1,11 +1,12 @@
 """A common noise in scenarios, sweeps, frontiers and simulations of the pipeline."""
 
+import json
 from pathlib import Path
 
 import pandas as pd
 import pytest
 import xarray as xr
-from support import jobs_in, snakemake
+from support import STRESS, jobs_in, snakemake, solve_plan, three_banks
 
 import firesale
 from firesale.cli import main
@@ -44,6 +45,15 @@ def test_every_product_is_made(project):
     assert frontier.attrs["probability"] == 0.3 and (frontier.sampling_error > 0).all()
     assert frontier.onset[0] < frontier.onset[1]
     assert firesale.load("results/simulations/finite.nc").attrs["warnings"] == ""
+
+
+def test_a_stored_run_passes_its_checksum_with_all_its_errors(plan):
+    three_banks().to_csv("banks.csv", index=False)
+    noisy = {"correlation": 0.5, "samples": 32, "resolution": 0.45, "bank_table": "banks.csv"}
+    planned = plan(json.dumps({"scenarios": {"noisy": STRESS | noisy | {"shock": 0}}}))
+    solve_plan(planned)
+    (task,) = planned.tasks.values()
+    assert "assets_sold_sampling_error" in firesale.load(f"results/{task.file}")
 
 
 def test_the_example_plans_its_map_with_the_onset_and_its_fan(project):

@@ -48,7 +48,8 @@ def test_the_defaults_agree_with_an_independent_solver(name):
     assert run.cascade_probability == pytest.approx(case["cascade_probability"], abs=0.025)
     quantiles = final.liquidated_quantile.sel(quantile=[0.5, 0.9])
     assert quantiles.values == pytest.approx([case["median"], case["q90"]], rel=0.1)
-    assert 0 < run.sampling_error < 0.004 and 0 < run.grid_error < 0.05 * final.liquidated
+    assert 0 < run.sampling_error < 0.02 * final.liquidated
+    assert 0 < run.grid_error < 0.05 * final.liquidated
 
 
 def test_a_correlation_of_0_is_the_plain_game():
@@ -148,6 +149,7 @@ def test_the_standard_errors_are_the_scatter_between_seeds():
 def test_the_results_agree_with_each_other():
     run = solved(**CASES["thin_capital"]["parameters"])
     quantiles, weights = run.liquidated_quantile, run.draw_weight
+    assert run.sampling_error <= 0.004
     assert run["quantile"].values.tolist() == [0.05, 0.25, 0.5, 0.75, 0.9, 0.99]
     assert quantiles.diff("quantile").min() >= 0 and quantiles.diff("t").min() >= 0
     assert weights @ run.draw_liquidated == pytest.approx(run.liquidated[-1])

@@ -176,6 +176,7 @@ def with_steps(p: Parameters, scales: Scales, grid: Grid, dq: float, level: floa
     per_time += scales.speed_limit / dq / COURANT_NUMBER
     stable = per_time * usual / axis.least_density(0, p.horizon)
     # A user's n_t is kept by taking whole substeps.
+    # Under a common noise the policy is kept half as often, since each time has many nodes.
     many = 2 * max(stable, steps) if p.correlation else stable
     unit = steps if p.n_t else max(round(many / (POLICY_TIMES * resolution)), 1)
     steps, stride = unit * round_up(max(steps, stable) / unit), 1 if p.n_t else unit
