@@ -65,7 +65,7 @@ def test_equations_are_typeset(browser):
 
 
 def test_search_finds_a_topic_and_a_function(browser):
-    for words, page in (("Sobol", "configuration.html"), ("closed_form", "functions.html")):
+    for words, page in (("Milstein", "common-noise.html"), ("closed_form", "functions.html")):
         visit(browser, "index")
         browser.find_element("name", "q").send_keys(words, "\n")
         found = WebDriverWait(browser, 20).until(lambda _: each(browser, ".search a", "it.href"))
