@@ -17,7 +17,7 @@ from benchmarks.timing import CORES, Row, use_cores
 from firesale.results.variables import error_names
 from firesale.tables.balance_sheets import read_banks
 
-SEEDS = range(4000, 4048)  # no choice in the solver was made on these
+SEEDS = range(4000, 4048)
 FINER = (1.5, 2.25)  # times the default run's resolution, and the most
 # The final values that are compared.
 ESTIMATES = (
