@@ -1,8 +1,9 @@
 """Frey and Traxler's mean field game of bank fire sales under capital constraints.
 
 Start with `solve`, whose help explains every parameter. `sweep` solves many points, `onset` finds
-where cascades begin, and `plot` draws any result. For a table of real banks, `recapitalise` finds
-the cheapest rescue, and `spillovers` shows whose failure would hurt the others most.
+where cascades begin, and `plot` draws any result. For a table of real banks, `accounts` gives their
+losses by cause, `recapitalise` finds the cheapest rescue, and `spillovers` shows whose failure
+would hurt the others most.
 
 The names in `__all__` are the public interface. Everything in the subpackages may change.
 """
@@ -13,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 from firesale.version import __version__
 
 if TYPE_CHECKING:
+    from firesale.capital.accounts import accounts
     from firesale.capital.rescue import recapitalise
     from firesale.capital.spillovers import spillovers
     from firesale.figures.plot import plot
@@ -32,6 +34,7 @@ __all__ = [
     "AccuracyWarning",
     "NoOnsetError",
     "__version__",
+    "accounts",
     "closed_form",
     "join",
     "load",
@@ -51,6 +54,7 @@ __all__ = [
 _HOMES = {
     "AccuracyWarning": "results.status",
     "NoOnsetError": "onsets.search",
+    "accounts": "capital.accounts",
     "closed_form": "solver.closed_form",
     "join": "sweeps.cubes",
     "load": "storage.netcdf",

@@ -9,7 +9,7 @@ import numpy as np
 from firesale.capital.questions import table_of
 from firesale.equilibrium.budget import Budget
 from firesale.equilibrium.calm import iterate_to_calm
-from firesale.equilibrium.game import Game
+from firesale.equilibrium.games import game_of
 from firesale.equilibrium.outcome import Outcome
 from firesale.equilibrium.surprise import surprise
 from firesale.error_control.bounds import RATIO
@@ -93,12 +93,12 @@ class System:
         self._count_solve()
         p = self._with_capital(self._rough, amounts)
         start = near.outcome.equilibrium if near and near.outcome else None
-        game = Game(layout_of(p, self._level, ()), Budget(math.inf))
+        game = game_of(layout_of(p, self._level, ()), Budget(math.inf))
         try:
-            outcome = iterate_to_calm(game, start, TRIAL_TOLERANCE * game.tolerance)
+            outcome = iterate_to_calm(game.believed, start, TRIAL_TOLERANCE * game.tolerance)
             if not (outcome.is_equilibrium or follow_cascade):
                 return Trial(amounts, "not_converged", math.nan, None)
-            outcome = outcome if outcome.is_equilibrium else surprise(game)
+            outcome = game.realised(outcome if outcome.is_equilibrium else surprise(game.believed))
         except BlowUp:
             if self._level >= 1:
                 return Trial(amounts, "diverged", math.nan, None)

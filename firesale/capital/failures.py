@@ -10,6 +10,7 @@ from firesale.model.opening import requirements
 from firesale.model.parameters import Parameters
 from firesale.results.solution import Level, Solution
 from firesale.results.status import SOLVED, of_the_solver, texts_of
+from firesale.solver.refined import Detail
 from firesale.solver.solve import solution_of
 
 
@@ -41,7 +42,7 @@ def solve_with_failed(p: Parameters, row: int) -> Failure:
     equity = table.equity.copy()
     # Any equity that is in breach gives the same solution.
     equity[row] = -table.size[row] * (1 + abs(p.extra_capital) + abs(requirements(p, table)[row]))
-    solution = solution_of(p.replace(bank_table=table.with_equity(equity)), by_bank=False)
+    solution = solution_of(p.replace(bank_table=table.with_equity(equity)), Detail.NONE)
     return Failure(
         status=solution.status,
         is_equilibrium=solution.is_equilibrium,

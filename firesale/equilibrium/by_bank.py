@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from firesale.equilibrium.budget import Budget
 from firesale.equilibrium.game import Game
+from firesale.equilibrium.games import game_of
 from firesale.equilibrium.noisy_game import NoisyGame
 from firesale.equilibrium.outcome import Outcome
 from firesale.model import dynamics
@@ -14,12 +16,13 @@ from firesale.model.assets import weighted
 from firesale.model.bank_table import BankTable
 from firesale.model.groups import group_of
 from firesale.model.opening import opening_of
-from firesale.model.parameters import Parameters, coefficients_for
-from firesale.schemes.monotone.backward import best_policy, mean_payoffs, schedules_as_it_went
+from firesale.model.parameters import Parameters, coefficients_by_bank
+from firesale.schemes.monotone.backward import mean_payoffs, schedules_as_it_went
 from firesale.schemes.monotone.layout import patch_beside
 from firesale.schemes.monotone.points import Points
-from firesale.schemes.monotone.population import Population, population_of
+from firesale.schemes.monotone.population import Population
 from firesale.schemes.monotone.response import Policy, Response
+from firesale.schemes.monotone.times import Times
 from firesale.schemes.scales import distance_variance
 
 # A bank counts as safe if it is this many standard deviations from failing, whatever prices do in
@@ -28,12 +31,14 @@ SAFE_DEVIATIONS = 5.0
 LEVEL_FOR_THE_SAFE = 0.5  # their value is nearly linear, so their sales are then within about 1%
 
 
-def _is_safe(table: BankTable, game: Game, response: Response) -> np.ndarray:
-    horizon = game.p.horizon
-    outside = np.hstack([each.outside_move for each in game.times.segments])
-    prices = [outside + game.impact_of(response), outside + response.expected]
-    moves = np.abs(prices).max(axis=(0, 2))
-    swing, model = weighted(table.mix, moves), coefficients_for(game.p, table.mix)
+def is_safe(table: BankTable, game: Game, response: Response) -> np.ndarray:
+    def largest_moves(times: Times, impact: np.ndarray) -> np.ndarray:
+        return abs(np.hstack([each.outside_move for each in times.segments]) + impact).max(axis=1)
+
+    expected = largest_moves(game.believed.times, response.expected)
+    moves = np.maximum(largest_moves(game.times, game.impact_of(response)), expected)
+    horizon, swing = game.p.horizon, weighted(table.mix, moves)
+    model = coefficients_by_bank(game.p, table)
     capped = model._replace(max_trading_rate=game.layout.scales.speed_limit)
     speed = dynamics.best_rate(capped, table.q, 2 * swing, 1.0)  # far from the boundary
     most = table.q + speed * horizon
@@ -44,27 +49,30 @@ def _is_safe(table: BankTable, game: Game, response: Response) -> np.ndarray:
     return opening_of(game.p).distance - loss > SAFE_DEVIATIONS * noise
 
 
-def _policies_by_mix(
+def own_policy(
+    table: BankTable, game: Game, response: Response, rows: np.ndarray, is_at_risk: bool
+) -> tuple[Population, Policy]:
+    """Banks of one kind, on a lattice of their own, at the prices that all banks expect."""
+    group = group_of(game.p, table, rows, table.share[rows])
+    level = game.layout.level if is_at_risk else LEVEL_FOR_THE_SAFE
+    return game.policy_beside(patch_beside(game.layout, group, level), response)
+
+
+def _policies_by_kind(
     table: BankTable, game: Game, response: Response, with_safe: bool
 ) -> Iterator[tuple[Population, Policy]]:
     """Where the game has grouped unlike banks, it only gives the prices.
 
-    Each mix then solves its own problem at those prices, one at a time, which takes no memory.
+    Each kind then solves its own problem at those prices, one at a time, which takes no memory.
     """
-    p, layout = game.p, game.layout
-    if game.grid.groups == len(table.rows_by_mix):
+    if game.grid.groups == len(table.rows_by_kind):
         yield game.banks, game.policy_of(response)
         return
-    survives = ~opening_of(p).failed
-    at_risk = survives & ~_is_safe(table, game, response)
-    for rows in table.rows_by_mix:
+    survives = ~opening_of(game.p).failed
+    at_risk = survives & ~is_safe(table, game, response)
+    for rows in table.rows_by_kind:
         if (survives if with_safe else at_risk)[rows].any():
-            group = group_of(p, table.mix[rows[0]], rows, table.share[rows].sum())
-            level = layout.level if at_risk[rows].any() else LEVEL_FOR_THE_SAFE
-            patch = patch_beside(layout, group, level)
-            banks = population_of(p, [patch], game.times, game.grid.resolution, np.empty(0))
-            game.budget.spend_extra(patch.grid.nodes * game.grid.all_steps)
-            yield banks, best_policy(banks, response.expected, banks.parts_for(response.expected))
+            yield own_policy(table, game, response, rows, bool(at_risk[rows].any()))
 
 
 def payoffs_by_bank(
@@ -72,7 +80,7 @@ def payoffs_by_bank(
 ) -> np.ndarray:
     """For each bank that survives the opening, under its policy and the prices that came about."""
     payoffs, impact = np.zeros(table.q.size), game.impact_of(response)
-    for banks, policy in _policies_by_mix(table, game, response, with_safe=bool(per_asset)):
+    for banks, policy in _policies_by_kind(table, game, response, with_safe=bool(per_asset)):
         for g, schedules in enumerate(schedules_as_it_went(banks, policy, response, impact)):
             rows, points = banks.patches[g].group.rows, banks.points[g]
             paid = [on_failure] * len(schedules)
@@ -101,20 +109,21 @@ def with_banks(game: Game, outcome: Outcome) -> Outcome:
         outcome, later = outcome._replace(sampled_payoffs=payoffs), payoffs[:, 0].mean(axis=0)
     else:
         later = payoffs_by_bank(table, game, response, on_failure=1.0)
-    probability = _with_mean(game.p, table, later, response.liquidated)
+    probability = np.where(opening_of(game.p).failed, 1.0, later)
+    probability = with_mean(probability, table.share, response.liquidated)
     return outcome._replace(failure_probability=probability)
 
 
-def _with_mean(p: Parameters, table: BankTable, later: np.ndarray, share: float) -> np.ndarray:
-    """The probabilities, with odds that are scaled so that their mean is the share liquidated.
+def with_mean(probability: np.ndarray, weights: np.ndarray, mean: Any) -> np.ndarray:
+    """The probabilities, with odds that are scaled so that they have this mean over the last axis.
 
-    The backward and the forward pass differ by their errors in time, so the factor is near 1.
+    It comes from another pass, which differs only by its error, so the factor is near 1.
     """
-    probability = np.where(opening_of(p).failed, 1.0, np.clip(later, 0, 1))
+    probability = np.clip(probability, 0, 1)
     for _ in range(4):  # Newton's method on the logarithm of the factor
-        gap = share - (table.share * probability).sum()
-        slope = (table.share * probability * (1 - probability)).sum()
-        factor = np.exp(np.clip(gap / max(slope, 1e-100), -0.25, 0.25))
+        gap = mean - (weights * probability).sum(axis=-1)
+        slope = (weights * probability * (1 - probability)).sum(axis=-1)
+        factor = np.exp(np.clip(gap / np.maximum(slope, 1e-100), -0.25, 0.25))[..., None]
         probability = probability * factor / (1 + probability * (factor - 1))
     return probability
 
@@ -128,7 +137,7 @@ def risks_by_distance(
     is that of failing at all. The second is that of failing by the end of the worst window, on its
     path.
     """
-    p, response, game = outcome.p, outcome.response, Game(outcome.layout, Budget(math.inf))
+    p, response, game = outcome.p, outcome.response, game_of(outcome.layout, Budget(math.inf))
     banks, policy, impact = game.banks, game.policy_of(response), game.impact_of(response)
     route = p.tree.routes[response.windows.index(response.window)]
     end = response.window.start + p.window_length

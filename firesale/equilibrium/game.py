@@ -5,13 +5,14 @@ import numpy as np
 from firesale.equilibrium.budget import Budget
 from firesale.equilibrium.impact import Impact
 from firesale.equilibrium.methods import ONE_GROUP, SEVERAL_GROUPS
+from firesale.equilibrium.outcome import Outcome
 from firesale.model.assets import weighted
 from firesale.model.market import market_of
 from firesale.schemes.grid import BlowUp, stored_snapshots
 from firesale.schemes.monotone.backward import best_policy, excess_under
 from firesale.schemes.monotone.forward import follow_policy
-from firesale.schemes.monotone.layout import Layout
-from firesale.schemes.monotone.population import population_of
+from firesale.schemes.monotone.layout import Layout, Patch
+from firesale.schemes.monotone.population import Population, population_of
 from firesale.schemes.monotone.response import Policy, Response
 from firesale.schemes.monotone.times import times_of
 
@@ -42,6 +43,15 @@ class Game:
     def no_contagion(self) -> np.ndarray:
         return np.zeros((self.banks.mix.shape[1], self.times.size))
 
+    @property
+    def believed(self) -> "Game":
+        """The game whose equilibrium banks play. What they expect is an impact in that game."""
+        return self
+
+    def realised(self, outcome: Outcome) -> Outcome:
+        """What comes of an outcome of the `believed` game."""
+        return outcome
+
     def best_response(
         self,
         expected: np.ndarray,
@@ -57,7 +67,7 @@ class Game:
         """
         grid = self.grid
         self.budget.check(grid.points)
-        policy = self._policy(expected, self.banks.parts_for(expected, fewest_parts))
+        policy = self._policy(expected, self.believed.banks.parts_for(expected, fewest_parts))
         response = follow_policy(self.banks, policy, market_of(self.p, strength), stopping_loss)
         forwards = sum(map(len, response.records)) if response else grid.all_steps
         self.budget.spend(grid.nodes * (grid.all_steps + forwards) // 2)
@@ -75,6 +85,12 @@ class Game:
     def shown_policy(self, response: Response) -> Policy:
         """That from which the stored fields are read."""
         return self.policy_of(response)
+
+    def policy_beside(self, patch: Patch, response: Response) -> tuple[Population, Policy]:
+        """For further banks, which expect the same prices and are too small to move them."""
+        banks = population_of(self.p, [patch], self.times, self.grid.resolution, np.empty(0))
+        self.budget.spend_extra(patch.grid.nodes * self.grid.all_steps)
+        return banks, best_policy(banks, response.expected, banks.parts_for(response.expected))
 
     def _policy(self, expected: np.ndarray, parts: np.ndarray) -> Policy:
         """A policy can take most of the memory, so only the latest is kept, and others redone."""

@@ -120,10 +120,6 @@ class NoisyGame(Game):
         return np.ascontiguousarray(np.transpose(by_time))
 
 
-def game_of(layout: Layout, budget: Budget, with_fields: bool = False) -> Game:
-    return (NoisyGame if layout.p.correlation else Game)(layout, budget, with_fields)
-
-
 def sampled(outcome: Outcome) -> SampledResponse:
     assert isinstance(outcome.response, SampledResponse)
     return outcome.response

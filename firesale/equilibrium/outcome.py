@@ -22,7 +22,8 @@ class Cycle(NamedTuple):
 
 class Outcome(NamedTuple):
     layout: Layout
-    status: str  # `equilibrium` for any fixed point, also one with a cascade
+    # `equilibrium` for any fixed point, also one with a cascade or one that a path then upsets.
+    status: str
     response: Response
     residuals: list[float]
     equilibrium: Impact | None = None
@@ -42,6 +43,10 @@ class Outcome(NamedTuple):
     @property
     def is_equilibrium(self) -> bool:
         return self.status == "equilibrium"
+
+    @property
+    def is_as_expected(self) -> bool:
+        return self.is_equilibrium and not self.p.is_surprising
 
     @property
     def is_past_onset(self) -> bool:

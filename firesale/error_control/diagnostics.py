@@ -49,7 +49,7 @@ def remedy(p: Parameters, limit: str | None) -> str:
 
 def blow_up_warning(p: Parameters, blow_up: BlowUp) -> str:
     """The explicit part of a step loses its stability where banks trade very fast."""
-    limit = "lower" if p.max_trading_rate else "set"
+    limit = "set" if p.max_trading_rate is None else "lower"
     if p.correlation:
         return (
             f"{blow_up}, as it does where banks trade faster than the grid can follow, or start "
@@ -71,7 +71,7 @@ def refinement_warnings(
         of_system = _unmet_bounds(outcomes, errors, advice)
         of_banks = _unmet_by_banks(outcomes, limit)
     else:
-        of_system, of_banks = _no_foreseen_crash(outcomes), []
+        of_system, of_banks = _no_foreseen_crash(outcomes) or _none_to_play(finest), []
     if limit and not (of_system or of_banks):
         of_system = [advice]
     warnings = [RunWarning(text) for text in grid_warnings(finest) + of_system]
@@ -108,6 +108,15 @@ def _unmet_by_banks(outcomes: list[Outcome], limit: str | None) -> list[str]:
     return [
         f"the grid is too coarse for {rows.size} of the banks, whose failure_probability may be "
         f"off: {named}; {advice}"
+    ]
+
+
+def _none_to_play(finest: Outcome) -> list[str]:
+    if not (finest.p.is_unforeseen and finest.is_past_onset):
+        return []
+    return [
+        "without price_paths the system is past the onset, so banks have no equilibrium to play "
+        "with anticipated=false"
     ]
 
 

@@ -10,7 +10,8 @@ from firesale.equilibrium.calm import UNTRIED, continue_to_full_strength
 from firesale.equilibrium.continuation import Branch
 from firesale.equilibrium.foreseen_crash import past_onset
 from firesale.equilibrium.game import Game
-from firesale.equilibrium.noisy_game import NoisyGame, game_of, settle
+from firesale.equilibrium.games import game_of
+from firesale.equilibrium.noisy_game import NoisyGame, settle
 from firesale.equilibrium.outcome import Outcome
 from firesale.error_control.bounds import (
     RATIO,
@@ -56,7 +57,8 @@ def refine(
             while True:
                 layout = affordable_layout(p, level, widenings)
                 game = game_of(layout, budget, with_fields=level >= 1)
-                outcome, branch = _classify(game, outcomes, branch)
+                outcome, branch = _classify(game.believed, outcomes, branch)
+                outcome = _with_true_status(game.realised(outcome))
                 if not (tight := too_tight(outcome)):
                     break
                 widenings += tight
@@ -102,6 +104,14 @@ def _classify(game: Game, coarser: list[Outcome], branch: Branch) -> tuple[Outco
     return past_onset(game, crash)._replace(critical_strength=critical_strength), branch
 
 
+def _with_true_status(outcome: Outcome) -> Outcome:
+    """An unforeseen rise may spare banks that had no equilibrium to play in the first place."""
+    is_spared = outcome.p.is_unforeseen and not outcome.response.window.is_cascade(outcome.p)
+    if is_spared and outcome.status == "cascade":
+        return outcome._replace(status="not_converged")
+    return outcome
+
+
 def _agree_on_a_cascade(outcomes: list[Outcome]) -> bool:
     """So surely that a finer level can do without continuation."""
     if len(outcomes) < 2:
@@ -136,11 +146,13 @@ def _is_done(outcomes: list[Outcome], level: float) -> bool:
         return accurate and status_is_sure(outcomes) and not inaccurate_banks(outcomes).size
     # How much of a surprise comes before the horizon is as delicate as the onset, and as flagged.
     at_horizon = finest.response.window.start > p.horizon * (1 - 2 * p.cascade_window)
-    return accurate or (at_horizon and not finest.is_equilibrium)
+    return accurate or (at_horizon and not finest.is_as_expected)
 
 
 def _single_iteration(game: Game) -> Outcome:
     """The least that can be returned."""
-    response = game.best_response(game.no_contagion)
-    residual = game.residual(game.impact_of(response))
-    return with_banks(game, Outcome(game.layout, "not_converged", response, [residual]))
+    believed = game.believed
+    response = believed.best_response(believed.no_contagion)
+    residual = believed.residual(believed.impact_of(response))
+    outcome = Outcome(believed.layout, "not_converged", response, [residual])
+    return with_banks(game, game.realised(outcome))

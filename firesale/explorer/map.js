@@ -121,11 +121,11 @@ class SweepMap {
     return renderer;
   }
 
-  // One layer for each status. On cells they only mark the points that are not calm.
+  // One layer for each status. On cells they leave out the calm points, which are the circles.
   addMarkers(onCells, fill) {
     const most = Math.max(...this.scales.map(({ centres }) => centres.length));
     return Object.entries(MARKS)
-      .filter(([status]) => sweep.status.includes(status) && !(onCells && status === "equilibrium"))
+      .filter(([status, [marker]]) => sweep.status.includes(status) && !(onCells && marker === "circle"))
       .map(([status, [marker, colour]]) => {
         const style = onCells
           ? { size: Math.min(10, 220 / most), fill_color: colour, line_color: most < 20 ? "white" : null }

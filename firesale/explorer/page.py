@@ -13,7 +13,7 @@ from bokeh.resources import Resources
 
 from firesale.explorer.lines import lines_of
 from firesale.model.declarations import DECLARED, MODEL_NUMBERS, NAMES, TABLES
-from firesale.results.status import EXPECTED, SOLVED, SURPRISE, outcomes_of
+from firesale.results.status import EXPECTED, SOLVED, SURPRISE, UNFORESEEN, outcomes_of
 from firesale.results.text import with_bound
 from firesale.results.variables import label_of
 from firesale.sweeps.overlays import shared_parameters
@@ -26,6 +26,7 @@ SCRIPTS = ("sweep", "view", "map", "run", "controls")
 # The marker and the colour of each outcome.
 MARKS = {
     "equilibrium": ("circle", "#0072B2"),
+    UNFORESEEN: ("circle", "#56B4E9"),
     "cascade": ("diamond", "#D55E00"),
     SURPRISE: ("diamond", "#D55E00"),
     EXPECTED: ("star", "#CC79A7"),

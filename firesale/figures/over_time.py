@@ -22,6 +22,7 @@ from firesale.results.kinds import kind_of
 from firesale.results.status import (
     SOLVED,
     SURPRISE,
+    UNFORESEEN,
     follows_a_surprise,
     outcomes_of,
     solver_warning_count,
@@ -39,7 +40,8 @@ def status_note(run: xr.Dataset) -> str:
     status = run.status.item()
     if status not in SOLVED:
         return f"\nstatus {status}: not an equilibrium"
-    note = f"\na {SURPRISE}" if outcomes_of(run).item() == SURPRISE else ""
+    notes = {SURPRISE: f"\na {SURPRISE}", UNFORESEEN: f"\n{UNFORESEEN}"}
+    note = notes.get(outcomes_of(run).item(), "")
     warned = solver_warning_count(run.attrs)
     return note + ("\nthe solver warns about this run: see firesale show" if warned else "")
 

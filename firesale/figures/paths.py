@@ -104,10 +104,12 @@ def fear_figure(cube: xr.Dataset, shared: Mapping[str, Any]) -> Figure:
     calm = cube.sortby("adverse_probability").isel(path=0, t=-1)
     chances, cascade = calm.adverse_probability.values, calm.path_cascade_time.notnull().values
     in_equilibrium, solved = (calm.is_equilibrium == 1).values, calm.status.isin(SOLVED).values
+    foreseen = shared.get("anticipated", True)
+    surprise = "surprise on another path" if foreseen else "no cascade (not an equilibrium)"
     # The points of each kind, with their marker and its edge and face.
     kinds = {
         "equilibrium": (in_equilibrium & ~cascade, "o", BLUE, BLUE),
-        "surprise on another path": (solved & ~in_equilibrium & ~cascade, "o", BLUE, "white"),
+        surprise: (solved & ~in_equilibrium & ~cascade, "o", BLUE, "white"),
         "cascade on this path": (in_equilibrium & cascade, "D", VERMILLION, VERMILLION),
         "surprise on this path": (solved & ~in_equilibrium & cascade, "D", VERMILLION, "white"),
     }
@@ -129,7 +131,8 @@ def fear_figure(cube: xr.Dataset, shared: Mapping[str, Any]) -> Figure:
     for axes in (fall, failures) if "bank_size" in cube else (failures,):
         axes.yaxis.set_major_formatter(percent)
     name = literal(calm.path.item(), 18)
-    title = f"Fire sales on the path '{name}', where banks only feared the others"
+    others = "only feared the others" if foreseen else "foresaw none"
+    title = f"Fire sales on the path '{name}', where banks {others}"
     figure.suptitle(titled(title, shared))
     legend_below(figure)
     return figure

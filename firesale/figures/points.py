@@ -20,16 +20,17 @@ from firesale.figures.style import (
     BLUE,
     FAILURES,
     GREY,
+    SKY,
     axis_label,
     describe,
     panels,
 )
 from firesale.model.declarations import NAMES
-from firesale.results.status import outcomes_of
+from firesale.results.status import UNFORESEEN, outcomes_of
 from firesale.sweeps.overlays import set_in
 
 MOST_BARS, PANELS_PER_ROW = 30, 3
-_KINDS = {"equilibrium": (BLUE, "o"), **CASCADES}
+_KINDS = {"equilibrium": (BLUE, "o"), UNFORESEEN: (SKY, "o"), **CASCADES}
 
 
 def points_figure(cube: xr.Dataset, picard: bool) -> Figure:

@@ -1,6 +1,6 @@
 """A banking system as a table. Each bank is measured per unit of its size, its other assets."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,10 @@ from numpy.typing import ArrayLike
 from firesale.model.content import Content, Reading
 from firesale.model.price_paths import shares_of
 
-MIX_DIGITS = 9
+KIND_DIGITS = 9
+# Terms by bank. A column of one of the first four replaces that parameter.
+REPLACING = ("c", "beta", "sigma_a", "kappa")
+TERMS = (*REPLACING, "net_income")
 
 
 class BankTable(Content):
@@ -20,20 +23,40 @@ class BankTable(Content):
         holdings: ArrayLike,
         size: ArrayLike,
         reading: Reading | None = None,
+        terms: Mapping[str, ArrayLike] | None = None,
+        ids: Sequence[str] = (),
     ) -> None:
-        """`holdings` are indexed [bank], or [bank, asset]."""
+        """`holdings` are indexed [bank], or [bank, asset]. `terms` has any columns of `TERMS`."""
         numbers = np.vstack([equity, np.transpose(holdings), size]).astype(float)
         self.equity, self.by_asset, self.size = numbers[0], numbers[1:-1].T.copy(), numbers[-1]
         self.holdings = self.by_asset.sum(axis=1)
         self.q, self.x = self.holdings / self.size, self.equity / self.size
         self.share = self.size / self.size.sum()
-        super().__init__(names, numbers, reading)
+        self.terms = {
+            name: np.array(terms[name], float) for name in TERMS if terms and name in terms
+        }
+        self.ids = list(ids)
+        numbers = np.vstack([numbers, *self.terms.values()])
+        super().__init__(names, numbers, reading, [*self.terms, *ids])
 
     def __repr__(self) -> str:
         return f"{len(self.names)} banks ({self.digest})"
 
     def with_equity(self, equity: np.ndarray) -> "BankTable":
-        return BankTable(self.names, equity, self.by_asset, self.size, self.reading)
+        others = self.by_asset, self.size, self.reading, self.terms, self.ids
+        return BankTable(self.names, equity, *others)
+
+    @cached_property
+    def coefficients(self) -> dict[str, np.ndarray]:
+        """The terms under their names in the model, where income is per unit of size."""
+        own = dict(self.terms)
+        if "net_income" in own:
+            own["income"] = own.pop("net_income") / self.size
+        return own
+
+    @cached_property
+    def mean_coefficients(self) -> dict[str, float]:
+        return {name: mean_of(values, self.share) for name, values in self.coefficients.items()}
 
     @cached_property
     def system_mix(self) -> np.ndarray:
@@ -46,14 +69,24 @@ class BankTable(Content):
         return np.divide(self.by_asset, held, out=mix, where=held > 0)
 
     @cached_property
-    def rows_by_mix(self) -> list[np.ndarray]:
-        """Of the banks that have one mix, up to rounding."""
-        if self.system_mix.size == 1:
+    def rows_by_kind(self) -> list[np.ndarray]:
+        """Banks are of one kind if they have the same mix and terms, up to rounding."""
+        if self.system_mix.size == 1 and not self.terms:
             return [np.arange(self.q.size)]
+        scaled = [values / (abs(values).max() or 1) for values in self.coefficients.values()]
         rows: dict[bytes, list[int]] = {}
-        for row, mix in enumerate(self.mix.round(MIX_DIGITS) + 0.0):
-            rows.setdefault(mix.tobytes(), []).append(row)
+        for row, kind in enumerate(np.column_stack([self.mix, *scaled]).round(KIND_DIGITS) + 0.0):
+            rows.setdefault(kind.tobytes(), []).append(row)
         return list(map(np.array, rows.values()))
+
+    @cached_property
+    def first_of_kind(self) -> np.ndarray:
+        return np.array([rows[0] for rows in self.rows_by_kind])
+
+
+def mean_of(values: np.ndarray, weights: np.ndarray) -> float:
+    """Without rounding, if all values are the same."""
+    return float(values[0] + ((values - values[0]) * weights).sum() / weights.sum())
 
 
 def is_in_money(size: np.ndarray) -> bool:

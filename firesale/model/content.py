@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ class Reading(NamedTuple):
     # Why the table cannot be meant, if the other parameters bear that out.
     refusal: str | None = None
     currency: str = ""  # if the table states one
+    headers: Mapping[str, str] = {}  # the table's own, for the columns that the user has named
 
     def warned(self, more: Iterable[str]) -> "Reading":
         return self._replace(warnings=(*self.warnings, *more))
@@ -29,11 +30,11 @@ class Content:
         names: Sequence[str],
         numbers: np.ndarray,
         reading: Reading | None,
-        headers: Sequence[str] = (),
+        texts: Sequence[str] = (),
     ) -> None:
-        """`headers` are those of any columns that the user has named."""
+        """`texts` are any others that tell two tables apart, such as the names of columns."""
         self.names, self.reading = list(names), reading or Reading()
-        content = json.dumps([*names, *headers]).encode() + (numbers + 0.0).astype("<f8").tobytes()
+        content = json.dumps([*names, *texts]).encode() + (numbers + 0.0).astype("<f8").tobytes()
         self.digest = hashlib.sha256(content).hexdigest()[:16]
 
     def __eq__(self, other: object) -> bool:

@@ -175,6 +175,16 @@ class Values(Strict):
         r"$\sigma_A$",
         solvers=EVERY_SOLVER,
     )
+    income: Real = declare(
+        0.0,
+        "profit on the non-traded asset",
+        "money / time",
+        solvers=(*OUR_SOLVERS, "closed_form"),
+        note="It is negative for credit losses. With a table it is a share of each bank's size, "
+        "and a column named under `net_income` adds to it.",
+        risk=-1,
+        search="signed",
+    )
     beta: NonNegative = declare(
         3.0,
         "capital required for each asset held",
@@ -241,8 +251,22 @@ class Values(Strict):
         note="With 0, they are sold at once.",
         risk=-1,
     )
-    max_trading_rate: Positive | None = declare(
-        None, "limit on the trading rate", "assets / time", r"limit on $|\nu|$", solvers=OUR_SOLVERS
+    max_trading_rate: NonNegative | None = declare(
+        None,
+        "limit on the trading rate",
+        "assets / time",
+        r"limit on $|\nu|$",
+        solvers=OUR_SOLVERS,
+        note="With 0, banks do not trade, which is a static balance sheet.",
+    )
+    max_sale_rate: NonNegative | None = declare(
+        None,
+        "limit on sales, as a multiple of holdings",
+        "1 / time",
+        "limit on sales",
+        solvers=OUR_SOLVERS,
+        note="Any value ends short selling. With 0.5, a bank sells at a rate of at most half of "
+        "what it holds.",
     )
     shock: Real = declare(
         0.0,
@@ -280,15 +304,18 @@ class Values(Strict):
         solvers=OUR_SOLVERS,
         note="It is a CSV, xlsx or ods file or a DataFrame, with the columns `equity`, `holdings`, "
         "`total_assets` or `other_assets`, and perhaps `bank`. With it you must give `alpha`, "
-        "`kappa`, `mu_ex`, `beta`, `c` and the three volatilities, and must leave out the initial "
-        "means and variances.",
+        "`kappa`, `mu_ex`, `beta`, `c` and the three volatilities, unless columns give them, and "
+        "must leave out the initial means and variances.",
         is_number=False,
     )
     bank_columns: Annotated[dict[str, str] | None, BeforeValidator(_headers)] = declare(
         None,
-        "headers of the table of banks, where they differ from ours",
+        "headers of the table of banks, where they differ from ours or give more",
         solvers=OUR_SOLVERS,
-        note='An example is `{"equity": "CET1", "holdings": "Securities"}`.',
+        note='An example is `{"equity": "CET1", "holdings": "Securities"}`. A column named '
+        "under `c`, `beta`, `sigma_a` or `kappa` replaces that parameter with each bank's own. One "
+        "under `net_income` holds amounts for each unit of time, and one under `id` identifies "
+        "the banks.",
         is_number=False,
     )
     assets: Any = declare(
@@ -316,6 +343,14 @@ class Values(Strict):
         symbol="chance of an adverse path",
         note="The other paths share it in the proportions that `price_paths` gives them.",
         unset="from `price_paths`",
+    )
+    anticipated: bool = declare(
+        True,
+        "whether banks know the price paths beforehand",
+        solvers=OUR_SOLVERS,
+        note="If not, they play the equilibrium of the same system without `price_paths`, and a "
+        "path then happens to them. The run is then no equilibrium.",
+        is_number=False,
     )
     foresight: bool = declare(
         False,
@@ -455,6 +490,8 @@ def idle_settings(values: Values, solver: str) -> list[str]:
     """A line for each that was set, although this solver has no use for it."""
     names = [name for name in _unsupported(values, solver) if solver in DECLARED[name].idle_in]
     lines = [f"{name} has no effect on {SOLVERS[solver][0]}" for name in names]
+    if not (values.anticipated or values.price_paths):
+        lines.append("anticipated has no effect without price_paths")
     return lines + [
         f"{name} has no effect without correlation"
         for name in SAMPLING

@@ -1,8 +1,8 @@
 """One bank's problem (paper, section 2). `market.py` gives the drift b of the price.
 
-    dQ = ν dt + σ_Q dW^Q
-    dX = (Q b − κν²) dt + σ_A dW^A + Q σ_S dW^S        while X > β|Q| + c
-    dW^S = √ρ dW⁰ + √(1 − ρ) dWⁱ                       where all banks share W⁰
+    dQ = ν dt + σ_Q dW^Q                                    with ν within its limits
+    dX = (Q b + income − κν²) dt + σ_A dW^A + Q σ_S dW^S    while X > β|Q| + c
+    dW^S = √ρ dW⁰ + √(1 − ρ) dWⁱ                            where all banks share W⁰
 
 The kernels, the plain step and the sizing of the grid all call these functions, with numbers,
 arrays or SIMD vectors. So they may use only arithmetic, `abs`, `np.minimum` and `np.maximum`.
@@ -16,6 +16,7 @@ import numpy as np
 from firesale.model.declarations import Values
 
 RAMP_ROUNDING = 0.02  # of the corner of k(t), in units of time, as the paper has it
+NO_HOLDINGS = 1e-100  # and not 0, so that an infinite limit on sales stays infinite
 
 
 class Coefficients(NamedTuple):
@@ -26,28 +27,35 @@ class Coefficients(NamedTuple):
     sigma_s: float
     correlation: float
     sigma_a: float
+    income: float
     beta: float
     c: float
     gamma: float
     max_trading_rate: float
+    max_sale_rate: float
     regulated: bool
     horizon: float
     epsilon: float
 
 
 def coefficients_of(p: Values) -> Coefficients:
-    given = Coefficients._make([getattr(p, name) for name in Coefficients._fields])
-    return given._replace(max_trading_rate=p.max_trading_rate or math.inf)
+    """A limit that is not set is infinite. A table's own terms are left to `coefficients_for`."""
+    given = (getattr(p, name) for name in Coefficients._fields)
+    return Coefficients._make([math.inf if value is None else value for value in given])
 
 
 def trading_cost(model: Coefficients, nu: Any) -> Any:
     return model.kappa * nu * nu
 
 
+def fastest_sale(model: Coefficients, q: Any) -> Any:
+    return np.minimum(model.max_trading_rate, model.max_sale_rate * np.maximum(q, NO_HOLDINGS))
+
+
 def best_rate(model: Coefficients, q: Any, u_q: Any, u_x: Any) -> Any:
-    """The ν within the limit that maximises ν·u_q − trading_cost(ν)·u_x."""
+    """The ν within the limits that maximises ν·u_q − trading_cost(ν)·u_x."""
     rate = u_q / (2 * model.kappa * u_x)
-    return np.minimum(np.maximum(rate, -model.max_trading_rate), model.max_trading_rate)
+    return np.minimum(np.maximum(rate, 0.0 - fastest_sale(model, q)), model.max_trading_rate)
 
 
 def inventory_drift(model: Coefficients, q: Any, nu: Any) -> Any:
@@ -60,7 +68,7 @@ def inventory_variance(model: Coefficients) -> float:
 
 
 def equity_drift(model: Coefficients, q: Any, nu: Any, b: Any) -> Any:
-    return q * b - trading_cost(model, nu)
+    return q * b + model.income - trading_cost(model, nu)
 
 
 def equity_variance(model: Coefficients, q: Any) -> Any:
@@ -75,6 +83,11 @@ def common_exposure(model: Coefficients, q: Any) -> Any:
 def carry(model: Coefficients, b: Any) -> Any:
     """What a unit of inventory earns in a unit of time."""
     return equity_drift(model, 1.0, 0.0, b) - equity_drift(model, 0.0, 0.0, b)
+
+
+def net_income(model: Coefficients) -> Any:
+    """What a bank earns in a unit of time, if it neither holds nor trades."""
+    return equity_drift(model, 0.0, 0.0, 0.0)
 
 
 def requirement(model: Coefficients, q: Any) -> Any:

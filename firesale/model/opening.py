@@ -12,7 +12,7 @@ from firesale.model.assets import weighted
 from firesale.model.bank_table import BankTable
 from firesale.model.dynamics import coefficients_of, requirement
 from firesale.model.gaussian import gaussian_columns, share_above
-from firesale.model.parameters import Parameters, coefficients_for
+from firesale.model.parameters import Parameters, coefficients_by_bank
 
 MOST_ITERATIONS = 20_000  # for a Gaussian, whose knock-on comes in ever smaller parts
 
@@ -24,6 +24,7 @@ class Opening(NamedTuple):
     fall: np.ndarray  # of each price, with the shock
     failed: np.ndarray = np.zeros(0, bool)  # by bank, for a table
     distance: np.ndarray = np.zeros(0)  # and each one's equity after it, less its requirement
+    impact_loss: np.ndarray = np.zeros(0)  # from the knock-on, up to any round in which it fails
 
 
 def opening_loss(q: Any, shock: float, fall: Any) -> Any:
@@ -44,8 +45,7 @@ def in_breach(p: Parameters, table: BankTable) -> np.ndarray:
 
 
 def requirements(p: Parameters, table: BankTable) -> np.ndarray:
-    """For each bank, with the β of its mix."""
-    return requirement(coefficients_for(p, table.mix), table.q)
+    return requirement(coefficients_by_bank(p, table), table.q)
 
 
 def _of_table(p: Parameters, table: BankTable, impact: float) -> Opening:
@@ -54,17 +54,18 @@ def _of_table(p: Parameters, table: BankTable, impact: float) -> Opening:
     before = table.x + p.extra_capital - requirements(p, table)
     distance = before - weighted(positions, terms.shock)
     failed = in_breach(p, table) | ((distance <= 0) & p.regulated)
-    direct = table.share[failed].sum()
+    direct, after_shock, impact_loss = table.share[failed].sum(), distance, np.zeros(failed.size)
     while True:
         seized = table.by_asset[failed].sum(axis=0) / table.size.sum()
         fall = terms.shock + impact * terms.illiquidity * seized
         distance = before - weighted(positions, fall)
+        impact_loss = np.where(failed, impact_loss, after_shock - distance)
         fresh = (distance <= 0) & ~failed & p.regulated
         if not fresh.any():
             break
         failed |= fresh
-    share = table.share[failed].sum()
-    return Opening(float(min(direct, 1)), float(min(share, 1)), seized, fall, failed, distance)
+    shares = float(min(direct, 1)), float(min(table.share[failed].sum(), 1))
+    return Opening(*shares, seized, fall, failed, distance, impact_loss)
 
 
 def _of_gaussian(p: Parameters, impact: float) -> Opening:

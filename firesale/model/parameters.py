@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import ConfigDict, model_validator
 
 from firesale.model.assets import Assets, AssetTerms, one_asset, several_assets, weighted
-from firesale.model.bank_table import BankTable
+from firesale.model.bank_table import REPLACING, BankTable
 from firesale.model.declarations import Values, check_support
 from firesale.model.dynamics import Coefficients, coefficients_of, requirement
 from firesale.model.gaussian import accepted_share
@@ -58,7 +58,8 @@ class Parameters(Values):
         position = math.hypot(self.mean_position, self.sigma_q * math.sqrt(self.horizon)) or 1
         terms = self.asset_terms
         impact = max(self.active_impact, self.liquidation_impact) * float(terms.thinness.max())
-        coupling = (impact + float(terms.beta.max()) / position) * self.horizon / (2 * self.kappa)
+        coupling = impact + float(terms.beta.max()) / position
+        coupling = coupling * self.horizon / (2 * self.typical("kappa"))
         parts = NOISY_TOLERANCE_PARTS if self.correlation else 1000
         return self.accuracy / parts / min(max(coupling, 0.02), 1)
 
@@ -97,16 +98,37 @@ class Parameters(Values):
         return tree_of(self.price_paths or NO_MOVE, self.adverse_probability, self.horizon)
 
     @property
+    def is_unforeseen(self) -> bool:
+        """Whether banks play as if there were no price paths, although there are."""
+        return bool(self.price_paths) and not self.anticipated
+
+    @property
+    def is_surprising(self) -> bool:
+        """Whether an unforeseen path moves at all, so that the run can be no equilibrium."""
+        return self.is_unforeseen and any(each.slope.any() for each in self.tree.segments)
+
+    @property
+    def replaced(self) -> list[str]:
+        """The parameters in whose place each bank of the table has its own value."""
+        return [name for name in REPLACING if self.bank_table and name in self.bank_table.terms]
+
+    def typical(self, name: str) -> float:
+        """One of `REPLACING`: the mean by size of the banks' own values, or else the parameter."""
+        means = self.bank_table.mean_coefficients if self.bank_table else {}
+        return means.get(name, getattr(self, name))
+
+    @property
     def has_beta_by_asset(self) -> bool:
         """Whether every asset has its own, so that the parameter does nothing."""
         return bool(self.assets and not np.isnan(self.assets.beta).any())
 
     @property
     def asset_terms(self) -> AssetTerms:
+        beta = self.typical("beta")
         if not (self.assets and self.bank_table):
-            return one_asset(self.sigma_s, self.beta, self.shock)
+            return one_asset(self.sigma_s, beta, self.shock)
         paths = self.price_paths or NO_MOVE
-        return several_assets(self.assets, self.bank_table, paths, self.beta, self.shock)
+        return several_assets(self.assets, self.bank_table, paths, beta, self.shock)
 
     def outside_move(self, t: np.ndarray, path: int = 0) -> np.ndarray:
         """How far each price has moved by these times for reasons other than banks' trades."""
@@ -127,6 +149,7 @@ class Parameters(Values):
             **(dict.fromkeys(GAUSSIAN) | {"bank_table": table.digest} if table else {}),
             **({"assets": self.assets.digest, "sigma_s": None} if self.assets else {}),
             **({"beta": None} if self.has_beta_by_asset else {}),
+            **dict.fromkeys(self.replaced),
         }
 
     def replace(self, **changes: Any) -> "Parameters":
@@ -138,6 +161,9 @@ class Parameters(Values):
         return self.replace(
             alpha=0, alpha_active=None, alpha_liq=None, snapshots=0, foresight=False
         )
+
+    def without_paths(self) -> "Parameters":
+        return self.replace(price_paths=None, adverse_probability=None, anticipated=True)
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
@@ -189,6 +215,17 @@ class Parameters(Values):
                 f"correlation needs a single asset, but assets has {len(self.assets.names)}: give "
                 "the table one column of holdings"
             )
+        if self.bank_table and len(self.bank_table.rows_by_kind) > 1:
+            raise ValueError(
+                "correlation needs banks that share their terms: take "
+                f"{', '.join(self.bank_table.terms)} out of bank_columns, or give correlation to "
+                "simulate instead"
+            )
+        if self.is_unforeseen:
+            raise ValueError(
+                "correlation does not go with anticipated=false: give the fall as a shock, which "
+                "banks do not foresee either"
+            )
         if self.price_paths and len(self.price_paths.names) > 1:
             raise ValueError(
                 "correlation needs a single price path, but price_paths has "
@@ -197,6 +234,19 @@ class Parameters(Values):
 
     def _check_with_table(self, table: BankTable) -> None:
         given = {name for name in self.model_fields_set if getattr(self, name) is not None}
+        for name in self.replaced:
+            column = f"the column {table.reading.headers.get(name, name)!r}"
+            if name in given:
+                raise ValueError(
+                    f"{name} is given twice, as {name}={getattr(self, name):g} and for each bank "
+                    f"by {column}: leave out the parameter, or take {name} out of bank_columns"
+                )
+            if name == "beta" and self.has_beta_by_asset:
+                raise ValueError(
+                    f"{column} would do nothing as beta, since every asset has its own: take beta "
+                    "out of bank_columns, or out of assets"
+                )
+        given |= set(self.replaced)
         given |= {"alpha"} if {"alpha_active", "alpha_liq"} <= given else set()
         given |= {"alpha", "sigma_s"} if self.assets else set()
         given |= {"beta"} if self.has_beta_by_asset else set()
@@ -217,7 +267,7 @@ class Parameters(Values):
 
     def _is_in_shares(self) -> bool:
         """A requirement of less than all assets shows that tables are meant in money."""
-        return bool(max(self.asset_terms.beta.max(), self.c) < 1)
+        return bool(max(self.asset_terms.beta.max(), self.typical("c")) < 1)
 
     def _check_with_assets(self, assets: Assets) -> None:
         if not self.bank_table:
@@ -257,12 +307,21 @@ class Parameters(Values):
                 )
 
 
-def coefficients_for(p: Parameters, mix: np.ndarray) -> Coefficients:
-    """Of banks with this mix of assets. For several mixes, σ_S and β are arrays."""
-    terms = p.asset_terms
+def coefficients_for(p: Parameters, mix: np.ndarray, own: Mapping[str, Any]) -> Coefficients:
+    """Of banks with this mix of assets and these `own` terms. For several, some are arrays."""
+    terms, own = p.asset_terms, dict(own)
     means = weighted(mix, np.column_stack([terms.volatility, terms.beta])).T
     sigma_s, beta = means if mix.ndim > 1 else means.tolist()
-    return coefficients_of(p)._replace(sigma_s=sigma_s, beta=beta)
+    if p.assets and "beta" in own:  # which is for the assets that have none of their own
+        stated = p.assets.beta
+        own["beta"] = own["beta"] * weighted(mix, np.isnan(stated).astype(float))
+        own["beta"] += weighted(mix, np.nan_to_num(stated))
+    own["income"] = p.income + own.get("income", 0.0)
+    return coefficients_of(p)._replace(**{"sigma_s": sigma_s, "beta": beta} | own)
+
+
+def coefficients_by_bank(p: Parameters, table: BankTable) -> Coefficients:
+    return coefficients_for(p, table.mix, table.coefficients)
 
 
 def parse_parameters(values: Mapping[str, Any]) -> Parameters:

@@ -68,7 +68,7 @@ def slope(p: Parameters, t: np.ndarray) -> np.ndarray:
 
 
 def intercept(p: Parameters, t: np.ndarray) -> np.ndarray:
-    """h₀(t), from h₀′ = −h₁²/(4κ) + σ_Q²h₂/2. The paper omits the second term.
+    """h₀(t), from h₀′ = −h₁²/(4κ) + σ_Q²h₂/2 − income. The paper omits the second term.
 
     Since h₁²/(4κ) = κE′² + (h₂E²/2)′, only the smooth E′² needs quadrature.
     """
@@ -81,4 +81,5 @@ def intercept(p: Parameters, t: np.ndarray) -> np.ndarray:
         + p.gamma * final**2
         - curvature(p, t) * level**2 / 2
         - p.sigma_q**2 * p.kappa * np.log1p(p.gamma * left / p.kappa)
+        + p.income * left
     )

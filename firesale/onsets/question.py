@@ -51,6 +51,10 @@ class Question(Strict):
             raise ValueError("scheme=paper finds where Picard iteration fails, and takes no target")
         if p.bank_table and self.parameter in GAUSSIAN:
             raise ValueError(f"bank_table takes the place of {self.parameter}")
+        if self.parameter in p.replaced:
+            raise ValueError(
+                f"each bank has its own {self.parameter}, so there is no one value to search for"
+            )
         if self.parameter == "beta" and p.has_beta_by_asset:
             raise ValueError("varying beta does nothing when every asset has its own")
         if p.assets and self.parameter == "sigma_s":
@@ -111,6 +115,8 @@ def typical_change(p: Parameters, name: str) -> float:
     """A change of the parameter that matters, in the user's units."""
     if DECLARED[name].search == "offset":
         return scales_of(p).x_spread if DECLARED[name].units == "money" else scales_of(p).price
+    if name == "income":  # whose usual value is near 0
+        return scales_of(p).x_spread / p.horizon
     return abs(p.resolved()[name]) or (p.horizon / 10 if DECLARED[name].units == "time" else 1.0)
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from firesale.equilibrium.budget import Budget, OutOfWork, budget_of
 from firesale.equilibrium.calm import continue_to_full_strength, iterate_to_calm
 from firesale.equilibrium.game import Game
+from firesale.equilibrium.games import game_of
 from firesale.equilibrium.impact import Impact
-from firesale.equilibrium.noisy_game import game_of
 from firesale.equilibrium.outcome import Outcome
 from firesale.equilibrium.surprise import surprise
 from firesale.error_control.diagnostics import grid_warnings
@@ -74,7 +74,8 @@ class OnsetTrials:
         lax = p.replace(cascade_share=min(LAXER * p.cascade_share, 1))
         try:
             layout = affordable_layout(p, level, self.widenings)._replace(p=lax)  # on the same grid
-            outcome = iterate_to_calm(Game(layout, budget_of(p)), start, p.stopping_tolerance)
+            game = game_of(layout, budget_of(p))
+            outcome = game.realised(iterate_to_calm(game.believed, start, p.stopping_tolerance))
         except (OutOfWork, BlowUp):
             return "unknown"
         if outcome.reported_status != "equilibrium":
@@ -90,9 +91,8 @@ class OnsetTrials:
     def _try(self, value: float, classify: Callable[[Game], Outcome]) -> Impact | None:
         p = self.parameters_at(value)
         while True:
-            outcome = classify(
-                game_of(affordable_layout(p, self.level, self.widenings), self.budget)
-            )
+            game = game_of(affordable_layout(p, self.level, self.widenings), self.budget)
+            outcome = game.realised(classify(game.believed))
             if not (tight := too_tight(outcome)):
                 break
             self.widenings += tight

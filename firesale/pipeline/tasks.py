@@ -19,7 +19,7 @@ BYTES_PER_POINT = {"monotone": 6, "paper": 14}
 REFINEMENT_GROWTH = 30  # of the memory, in three more levels; a retry covers the rare fourth
 SECONDS_PER_FILE, SOLVES_PER_SEARCH = 0.007, 13
 SOLVES_PER_RESCUE = 60  # and for each point of its curve
-SECONDS_PER_MIX = 0.015  # for the results by bank, where unlike banks are grouped
+SECONDS_PER_KIND = 0.015  # for the results by bank, where unlike banks are grouped
 FORESIGHT_FACTOR = 8  # on average: a foreseen crash takes 5 solves, and a search in vain 100
 BYTES_PER_SNAPSHOT_NODE, BYTES_PER_STEP, BYTES_PER_BANK, BYTES_PER_FILE = 20, 80, 100, 35_000
 BYTES_PER_RATE, BYTES_PER_PATH_STEP, BYTES_PER_DRAW = 4, 16, 32
@@ -101,8 +101,8 @@ def _cost_of(p: Parameters, is_search: bool) -> Cost:
     per_point = SECONDS_PER_NOISY_POINT if p.correlation else SECONDS_PER_POINT[p.scheme]
     seconds = SECONDS_PER_FILE + grid.points * per_point
     seconds *= FORESIGHT_FACTOR if p.foresight else 1
-    if p.bank_table and grid.groups < len(p.bank_table.rows_by_mix):
-        seconds += 0 if is_search else SECONDS_PER_MIX * len(p.bank_table.rows_by_mix)
+    if p.bank_table and grid.groups < len(p.bank_table.rows_by_kind):
+        seconds += 0 if is_search else SECONDS_PER_KIND * len(p.bank_table.rows_by_kind)
     growth = REFINEMENT_GROWTH if p.refines and p.scheme == "monotone" else 1
     memory = min(growth * grid.kept_points, p.max_grid_points) * BYTES_PER_POINT[p.scheme]
     if p.correlation:

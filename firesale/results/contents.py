@@ -57,11 +57,15 @@ def attributes_of(kind: Kind, values: dict[str, Any]) -> dict[str, Any]:
 def notes_of(p: Parameters, warnings: list[RunWarning]) -> dict[str, Any]:
     """The attributes that say what was read, which solver ran, and what it warns of."""
     read = {f"{name}_read": "\n".join(lines) for name, lines in tables_read(p).items()}
+    if p.bank_table and p.bank_table.terms:
+        read["bank_terms"] = " ".join(p.bank_table.terms)
     return {"solver_version": SOLVER_VERSION} | warning_attributes(warnings) | read
 
 
 def columns_of(table: BankTable) -> dict[str, np.ndarray]:
-    return {f"bank_{name}": getattr(table, name) for name in ("equity", "holdings", "size")}
+    columns = {name: getattr(table, name) for name in ("equity", "holdings", "size")} | table.terms
+    columns |= {"id": np.array(table.ids)} if table.ids else {}
+    return {f"bank_{name}": values for name, values in columns.items()}
 
 
 def contents_of(p: Parameters, solution: Solution) -> Contents:
@@ -115,6 +119,6 @@ def contents_of(p: Parameters, solution: Solution) -> Contents:
         name: getattr(grid, name)
         for name in ("n_t", "n_q", "n_x", *EDGES, "substeps", "resolution")
     }
-    used |= {"groups": grid.groups} if p.assets else {}
+    used |= {"groups": grid.groups} if p.assets or grid.groups > 1 else {}
     used["tolerance"] = solution.tolerance or p.stopping_tolerance
     return Contents(variables, coordinates(axes), attributes_of("run", p.resolved() | used | notes))

@@ -95,7 +95,7 @@ def _unusual_markets(p: Parameters, assets: Assets, table: BankTable) -> Iterato
             "unit as the holdings?"
         )
     yield from _daily_volatility(assets, p.horizon)
-    if p.c < 1 and (high := np.flatnonzero(assets.beta >= LARGEST_REQUIREMENT)).size:
+    if p.typical("c") < 1 and (high := np.flatnonzero(assets.beta >= LARGEST_REQUIREMENT)).size:
         name, beta = assets.names[high[0]], assets.beta[high[0]]
         yield (
             f"beta={beta:g} requires capital of {beta:.0%} of the holdings of {name!r}; write 3% "

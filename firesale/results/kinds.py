@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 Kind = Literal[
     "run",
+    "accounts",
     "rescue",
     "spillovers",
     "simulation",
@@ -25,6 +26,7 @@ Kind = Literal[
 _TELLING: dict[str, Kind] = {
     "onset": "frontier",
     "spillover": "spillovers",
+    "fire_sale_loss": "accounts",
     "capital_added": "rescue",
     "gain": "simulation",
     "final_liquidated_error": "simulation",

@@ -64,6 +64,7 @@ def policy_on_tree(p: Parameters, policy: TreePolicy) -> tuple[dict[str, Any], d
     dimensions = ("group", "node", "q_index", "x_index")
     variables |= labelled(("bank",), {"bank_group": membership})
     variables |= labelled(("group",), {"group_beta": [each.model.beta for each in groups]})
+    variables |= labelled(("group",), {"group_c": [each.model.c for each in groups]})
     variables |= labelled(("group", "q_index"), {"group_q": [each.q for each in policy.grids]})
     variables |= labelled(("group", "x_index"), {"group_x": [each.x for each in policy.grids]})
     variables |= labelled(dimensions, {"group_nu": nu})

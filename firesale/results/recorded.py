@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from firesale.model.assets import MARKET, Assets
-from firesale.model.bank_table import BankTable
+from firesale.model.bank_table import TERMS, BankTable
 from firesale.model.declarations import NAMES
 from firesale.model.parameters import Parameters, parse_parameters
 from firesale.model.price_paths import COMMON, PricePaths
@@ -31,7 +31,14 @@ def _banks_of(run: Any) -> BankTable:
     if not (holds(run, ("bank_equity", "bank_size"), "bank") and holds(run, [holdings], *over)):
         raise ValueError("run no longer holds its table of banks")
     columns = (run[name].values for name in ("bank_equity", holdings, "bank_size"))
-    return BankTable(run["bank"].values.tolist(), *columns)
+    terms = {name: run[f"bank_{name}"].values for name in TERMS if f"bank_{name}" in run}
+    if terms.keys() != set(run.attrs.get("bank_terms", "").split()):
+        raise ValueError(
+            f"run no longer holds all its terms by bank: {run.attrs.get('bank_terms')}"
+        )
+    ids = run.bank_id.values.tolist() if "bank_id" in run else []
+    equity, by_asset, size = columns
+    return BankTable(run["bank"].values.tolist(), equity, by_asset, size, terms=terms, ids=ids)
 
 
 def _assets_of(run: Any) -> Assets:

@@ -10,6 +10,7 @@ from firesale.model.cascade import Window
 from firesale.model.groups import Group
 from firesale.model.parameters import Parameters
 from firesale.model.series import History
+from firesale.results.accounts import Ledger
 from firesale.results.noise import NoiseResults
 from firesale.results.status import SOLVED, RunWarning
 from firesale.schemes.grid import Grid, stored_snapshots
@@ -48,6 +49,8 @@ class Solution:
     tolerance: float | None = None  # if the scheme sets it
     picard_outcome: str | None = None  # of the paper's scheme: converged, slow, cycling, blown_up
     by_bank: dict[str, np.ndarray] = field(default_factory=dict)
+    # If they were asked for: the banks' accounts on up to three grids, with the finest last.
+    ledgers: list[Ledger] = field(default_factory=list)
     paths: list[History] = field(default_factory=list)
     path_errors: np.ndarray | float = np.nan
     tree_policy: TreePolicy | None = None

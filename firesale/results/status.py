@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 SOLVED = ("equilibrium", "cascade")
 # The two outcomes that the status "cascade" stands for.
 SURPRISE, EXPECTED = "cascade by surprise (not an equilibrium)", "cascade in equilibrium"
+# The status "equilibrium", if banks keep to one on a path that they did not foresee.
+UNFORESEEN = "calm on an unforeseen path (not an equilibrium)"
 # How the warnings about tables start, in files from before `solver_warnings` was stored.
 _OF_TABLES = ("bank_table: ", "assets: ", "price_paths: ")
 
@@ -26,7 +28,7 @@ class AccuracyWarning(UserWarning):
 class Topic(enum.Enum):
     SYSTEM = "the status, or the numbers of the whole system"
     BANKS = "only the numbers of single banks"
-    INPUT = "what the user gave, whatever the solver made of it"
+    INPUT = "what the user gave or assumed, however well the solver has solved it"
 
 
 class RunWarning(NamedTuple):
@@ -40,6 +42,8 @@ class RunWarning(NamedTuple):
 
 def outcome_of(status: str, is_equilibrium: Any) -> str:
     """The status in the words in which any run is shown. `is_equilibrium` may be NaN."""
+    if status == "equilibrium" and is_equilibrium == 0:
+        return UNFORESEEN
     if status != "cascade" or is_equilibrium not in (0, 1):
         return status
     return EXPECTED if is_equilibrium else SURPRISE
@@ -51,7 +55,7 @@ def outcomes_of(result: "xr.Dataset", name: str = "status") -> np.ndarray:
     if flag in result:
         flags = result[flag].broadcast_like(result[name]).transpose(*result[name].dims).values
     elif result.attrs.get("format_version") == 1:  # in which only Picard's cascades were foreseen
-        flags = np.array(result.attrs.get("scheme") == "paper")
+        flags = (result[name].values != "cascade") | (result.attrs.get("scheme") == "paper")
     return np.vectorize(outcome_of, [object])(result[name].values, flags)
 
 

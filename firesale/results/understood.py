@@ -18,7 +18,11 @@ def tables_read(p: Parameters) -> dict[str, list[str]]:
     """A few lines on each, by its parameter."""
     lines = {}
     if table := p.bank_table:
-        lines["bank_table"] = [table.reading.origin, _describe_banks(table)]
+        lines["bank_table"] = [
+            table.reading.origin,
+            _describe_banks(table),
+            *_describe_terms(table),
+        ]
     if table and p.assets:
         lines["assets"] = [p.assets.reading.origin, *_describe_assets(p, p.assets, table)]
     if p.price_paths:
@@ -37,6 +41,19 @@ def _describe_banks(table: BankTable) -> str:
     return f"{counted(len(table.names), 'bank')} with {totals}"
 
 
+def _describe_terms(table: BankTable) -> list[str]:
+    lines = []
+    for name, values in table.coefficients.items():
+        spread = f"from {values.min():.3g} to {values.max():.3g}"
+        line = f"{spread}, with a mean by size of {table.mean_coefficients[name]:.3g}"
+        if name == "income":
+            total = _amount(table.terms["net_income"].sum())
+            lines.append(f"net income of {total} in all; as a share of size, it runs {line}")
+        else:
+            lines.append(f"each bank's {name} runs {line}")
+    return lines
+
+
 def _describe_assets(p: Parameters, assets: Assets, table: BankTable) -> list[str]:
     columns = {
         "volatility": assets.volatility,
@@ -44,6 +61,8 @@ def _describe_assets(p: Parameters, assets: Assets, table: BankTable) -> list[st
         "shock weight": assets.shock_weight,
         "requirement": p.asset_terms.beta,
     }
+    if "beta" in p.replaced:  # which stands for any that an asset lacks
+        columns["requirement at the banks' mean beta"] = columns.pop("requirement")
     lines = [
         f"asset {name!r}: "
         + ", ".join(f"{term} {_amount(values[n])}" for term, values in columns.items())

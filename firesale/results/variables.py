@@ -6,9 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from firesale.model.assets import MARKET
+from firesale.model.bank_table import TERMS
 from firesale.model.declarations import DECLARED
 from firesale.model.series import SERIES
+from firesale.results.accounts import AMOUNTS, RATIOS
 
+CURRENCY = "currency of the table"
 BY_BANK = (
     "failure_probability",
     "failure_probability_alone",
@@ -24,14 +27,15 @@ class Breakdown(NamedTuple):
     """What a run has along an axis that one of its tables brings."""
 
     axis: str
-    given: tuple[str, ...]  # from the table, and so the same in all runs of a sweep
+    given: tuple[str, ...]  # from the table, if it has them, and so the same in all runs of a sweep
     numbers: tuple[str, ...]
     series: tuple[str, ...]  # over time as well
 
 
+_OF_BANKS = ("equity", "holdings", "size", *TERMS, "id")
 # By the parameter that holds the table.
 BREAKDOWNS = {
-    "bank_table": Breakdown("bank", ("bank_equity", "bank_holdings", "bank_size"), BY_BANK, ()),
+    "bank_table": Breakdown("bank", tuple(f"bank_{x}" for x in _OF_BANKS), BY_BANK, ()),
     "assets": Breakdown("asset", tuple(f"asset_{x}" for x in MARKET), (), ("asset_price_impact",)),
     "price_paths": Breakdown("path", (), BY_PATH, PATH_SERIES),
 }
@@ -60,7 +64,10 @@ LABELS = {
     "cut_share": ("share of the initial Gaussian outside the acceptance region", "1"),
     "grid_error": ("bound on the discretisation error of the final liquidated share", "1"),
     "cascade_time_error": ("bound on the discretisation error of cascade_time", "time"),
-    "capped_share": ("mean share of banks whose trading rate is at its cap", "1"),
+    "capped_share": (
+        "mean share of banks that trade at max_trading_rate, or at the solver's cap",
+        "1",
+    ),
     "mass_defect": ("largest gap between 1 and active plus liquidated mass", "1"),
     "min_density": ("most negative density, or 0", "1 / (assets money)"),
     "exploitability": ("mean gain of the best response to the prices that came about", "money"),
@@ -103,41 +110,64 @@ LABELS = {
     "failure_probability": ("probability that the bank fails by the horizon", "1"),
     "failure_probability_error": ("bound on the error of failure_probability", "1"),
     "failure_probability_alone": ("probability that it would fail without any price impact", "1"),
-    "assets_sold": ("expected net sales, forced ones included", "currency of the table"),
-    "bank_equity": ("equity of the bank in the table", "currency of the table"),
-    "bank_holdings": ("holdings of the bank in the table", "currency of the table"),
-    "bank_size": ("total assets less holdings", "currency of the table"),
+    "assets_sold": ("expected net sales, forced ones included", CURRENCY),
+    "bank_equity": ("equity of the bank in the table", CURRENCY),
+    "bank_holdings": ("holdings of the bank in the table", CURRENCY),
+    "bank_size": ("total assets less holdings", CURRENCY),
+    "bank_id": ("id of the bank in the table", "1"),
+    "bank_c": ("the bank's own c", "money"),
+    "bank_beta": ("the bank's own beta", "money / assets"),
+    "bank_sigma_a": ("the bank's own sigma_a", "money / time^0.5"),
+    "bank_kappa": ("the bank's own kappa", "money time / assets^2"),
+    "bank_net_income": ("net income of the bank in the table", "currency of the table / time"),
     # By asset
     "asset": ("name of the asset", "1"),
     "asset_price_impact": ("move of the asset's price caused by banks so far", "money / assets"),
     "asset_volatility": ("volatility of the asset's price", "money / (assets time^0.5)"),
-    "asset_depth": ("sale that would take the price from 1 to 0", "currency of the table"),
+    "asset_depth": ("sale that would take the price from 1 to 0", CURRENCY),
     "asset_shock_weight": ("fall of the asset's price for each unit of shock", "1"),
     "asset_beta": ("capital required for the asset; NaN if it is beta", "money / assets"),
-    "bank_asset_holdings": ("holdings of the asset in the table", "currency of the table"),
+    "bank_asset_holdings": ("holdings of the asset in the table", CURRENCY),
     "given_asset_price": ("the asset's own column of price_paths; NaN if none", "money / assets"),
     "group": ("number of a group of banks that share a policy", "1"),
     "bank_group": ("group to which the bank belongs", "1"),
     "group_beta": ("capital required for each unit of the group's mix", "money / assets"),
+    "group_c": ("capital required for the group's non-traded asset", "money"),
     "q_index": ("place on a group's axis of inventory", "1"),
     "x_index": ("place on a group's axis of equity", "1"),
     "group_q": ("inventory of a bank of the group", "assets"),
     "group_x": ("equity of a bank of the group", "money"),
     "group_nu": ("optimal trading rate of the group at the node", "assets / time"),
     # Rescues
-    "capital_added": ("capital that the rescue adds to the bank's equity", "currency of the table"),
-    "uniform_cost": ("cost of doing as well with the same ratio for all", "currency of the table"),
+    "capital_added": ("capital added to the bank's equity at time 0", CURRENCY),
+    "uniform_cost": ("cost of doing as well with the same ratio for all", CURRENCY),
     "failure_probability_before": ("probability that the bank fails without the rescue", "1"),
     "liquidated_before": ("share of banks liquidated by the horizon without the rescue", "1"),
     "status_before": ("status without the rescue", "1"),
     "is_equilibrium_before": ("whether status_before is that of an equilibrium", "1"),
-    "budget": ("capital added to all banks together", "currency of the table"),
+    "budget": ("capital added to all banks together", CURRENCY),
     "targeted_liquidated": ("share liquidated with the best split found of the budget", "1"),
     "targeted_status": ("status with the best split found of the budget", "1"),
     "targeted_is_equilibrium": ("whether targeted_status is that of an equilibrium", "1"),
     "uniform_liquidated": ("share liquidated with the budget in the same ratio for all", "1"),
     "uniform_status": ("status with the budget in the same ratio for all", "1"),
     "uniform_is_equilibrium": ("whether uniform_status is that of an equilibrium", "1"),
+    # Accounts. `_of_accounts` adds their sums and their values on each path
+    "income_earned": ("expected income until failure or the horizon", CURRENCY),
+    "shock_loss": ("loss from the shock", CURRENCY),
+    "scenario_loss": ("expected loss from mu_ex and the price path", CURRENCY),
+    "fire_sale_loss": ("expected loss from price impact, the opening's included", CURRENCY),
+    "trading_cost": ("expected cost of trading", CURRENCY),
+    "equity_at_failure": ("expected equity at failure, a survivor counting as 0", CURRENCY),
+    "capital_ratio": ("mean of equity over size plus holdings, kept from failure on", "1"),
+    "required_ratio": ("mean of the requirement over size plus holdings, likewise kept", "1"),
+    "accounts_error": ("bound on the discretisation error of its income and each loss", CURRENCY),
+    "system_accounts_error": ("bound on that error for the sums over all banks", CURRENCY),
+    "baseline_failure_probability": ("probability of failure without shock and price paths", "1"),
+    "baseline_failure_probability_error": ("bound on the error of that probability", "1"),
+    "baseline_liquidated": ("share of banks liquidated without shock and price paths", "1"),
+    "baseline_status": ("status without shock and price paths", "1"),
+    "baseline_is_equilibrium": ("whether baseline_status is that of an equilibrium", "1"),
     # Spillovers
     "spillover": ("rise in the share liquidated of all other banks if it fails at time 0", "1"),
     "spillover_error": ("bound on the discretisation error of spillover", "1"),
@@ -190,6 +220,32 @@ LABELS = {
     "times": ("number of the run's entries along `sample`", "1"),
 }
 LABELS |= {name: (entry.long_name, entry.units) for name, entry in (DECLARED | SERIES).items()}
+# In a cube, the same name is that of the system's mean.
+FINAL_EQUITY_OF_A_BANK = {
+    "long_name": "expected equity at the horizon, a failed bank counting as 0",
+    "units": CURRENCY,
+}
+
+
+def _of_accounts() -> dict[str, tuple[str, ...]]:
+    """For the whole system, and then both kinds for each path."""
+    own: dict[str, tuple[str, ...]] = {name: LABELS[name] for name in (*AMOUNTS, *RATIOS)}
+    own["final_equity"] = tuple(FINAL_EQUITY_OF_A_BANK.values())
+    system = {
+        f"system_{name}": (
+            f"{text}; {'mean by total assets' if name in RATIOS else 'sum'} of all banks",
+            units,
+        )
+        for name, (text, units) in own.items()
+    }
+    own |= system | {name: LABELS[name] for name in ("failure_probability", "assets_sold")}
+    return system | {
+        f"path_{name}": (f"on the path: {text}", units) for name, (text, units) in own.items()
+    }
+
+
+ACCOUNT_LABELS: dict[str, Any] = _of_accounts()
+LABELS |= ACCOUNT_LABELS
 
 
 def error_names(name: str) -> tuple[str, str]:

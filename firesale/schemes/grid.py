@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from firesale.model.dynamics import Coefficients, boundary, coefficients_of
+from firesale.model.dynamics import Coefficients, boundary
+from firesale.model.groups import all_banks
 from firesale.model.parameters import Parameters
 
 EDGES = ("q_min", "q_max", "x_min", "x_max")
@@ -169,7 +170,7 @@ def check_grid(p: Parameters, grid: Grid, centre: tuple[float, float]) -> None:
         low, high = getattr(grid, f"{axis}_min"), getattr(grid, f"{axis}_max")
         if low >= high:
             raise ValueError(f"{axis}_min={low:g} must be below {axis}_max={high:g}")
-        below_boundary = axis == "x" and low <= boundary(coefficients_of(p), centre[0])
+        below_boundary = axis == "x" and low <= boundary(all_banks(p).model, centre[0])
         if mean >= high or (mean <= low and not below_boundary):
             raise ValueError(
                 f"mean_{axis}={mean:g} lies outside the grid, "

@@ -18,11 +18,13 @@ from firesale.model.dynamics import (
     carry,
     equity_drift,
     equity_variance,
+    fastest_sale,
     inventory_drift,
     inventory_variance,
+    net_income,
     requirement,
 )
-from firesale.model.groups import Group, all_banks, groups_of
+from firesale.model.groups import Group, all_banks
 from firesale.model.opening import opening_of
 from firesale.model.parameters import Parameters
 from firesale.model.unregulated import curvature, mean_inventory
@@ -70,7 +72,7 @@ class Scales(NamedTuple):
 
 def _tamed(p: Parameters) -> Parameters:
     feedback = p.active_impact * p.horizon / (2 * p.kappa)
-    held_back = p.max_trading_rate or (p.regulated and feedback < MOST_FEEDBACK)
+    held_back = p.max_trading_rate is not None or (p.regulated and feedback < MOST_FEEDBACK)
     if feedback <= MOST_GUESSED_FEEDBACK or not held_back:
         return p
     return p.model_copy(update={"alpha_active": p.active_impact * MOST_GUESSED_FEEDBACK / feedback})
@@ -78,7 +80,7 @@ def _tamed(p: Parameters) -> Parameters:
 
 @lru_cache(maxsize=16)  # a solve asks once for each grid
 def scales_of(p: Parameters) -> Scales:
-    """Of the whole system, as if all its banks had its mix."""
+    """Of the whole system, as if all its banks had its mix and its mean terms."""
     if p.bank_table:
         return _of_table(p, p.bank_table, all_banks(p))
     banks = all_banks(p)
@@ -86,10 +88,6 @@ def scales_of(p: Parameters) -> Scales:
     after_opening = {"mean_x": p.capital - fall * p.mean_q, "var_x": p.var_x + fall**2 * p.var_q}
     p = _tamed(p).model_copy(update=after_opening | {"mu_ex": carry(banks.model, outside.trend)})
     return _of_gaussian(p, banks.model, outside)
-
-
-def scales_of_groups(p: Parameters, count: int) -> list[Scales]:
-    return [scales_of_group(p, group) for group in groups_of(p, count)]
 
 
 def scales_of_group(p: Parameters, group: Group) -> Scales:
@@ -124,8 +122,8 @@ def boundary_slope(model: Coefficients) -> float:
 
 
 def speed_for(model: Coefficients, q: float, gain: float) -> float:
-    """How fast a bank sells, if each asset that it sheds is worth this much equity to it."""
-    return -float(best_rate(model, q, -gain, 1.0))
+    """How fast a bank may trade either way, if each asset is worth this much equity to it."""
+    return float(best_rate(model, q, gain, 1.0))
 
 
 def distance_variance(model: Coefficients, q: Any) -> Any:
@@ -156,9 +154,13 @@ def _of_gaussian(p: Parameters, model: Coefficients, outside: _OutsideMove) -> S
         return (np.cumsum(rate) - (rate + rate[0]) / 2) * t[1]
 
     mean_q, trading = mean_inventory(p, t)
-    if np.abs(trading).max() > fastest:
-        trading = np.clip(trading, -fastest, fastest)
+    if trading.min() < -fastest_sale(model, p.mean_q) or trading.max() > fastest:
+        trading = np.clip(trading, -fastest_sale(model, p.mean_q), fastest)
         mean_q = p.mean_q + integral(inventory_drift(model, mean_q, trading))
+    if model.max_sale_rate < math.inf:  # sales die down as holdings do
+        mean_q = np.maximum(
+            mean_q, min(p.mean_q, p.mean_q * math.exp(-model.max_sale_rate * t[-1]))
+        )
     var_q = p.var_q + inventory_variance(model) * t
     reversion = curvature(p, t) / (2 * p.kappa)
     price_drift = outside.trend + p.active_impact * trading
@@ -238,13 +240,14 @@ def _of_table(
     thinness = float(weighted(group.mix, p.asset_terms.thinness))
     crash = max(p.active_impact, _selling_impact(p)) * thinness * p.mean_position  # if all is sold
     trend = abs(carry(model, outside.trend)) * p.horizon + outside.swing
+    earned = net_income(model) * p.horizon
 
     def noise(held: np.ndarray | float) -> np.ndarray:
         return np.sqrt(distance_variance(model, np.hypot(held, q_noise))) * root_t
 
     spread = max(
         float(noise(position)),
-        OF_TRAVEL * trend * position,
+        OF_TRAVEL * (trend * position + abs(earned)),
         OF_EQUITY * (share * np.abs(x)).sum(),
         OF_EQUITY**2,
     )
@@ -258,9 +261,10 @@ def _of_table(
     travel = min(usual_speed, model.max_trading_rate) * p.horizon
     travel = min(travel, max(position, system_position))
     padding = max(REACH * q_noise, position * OF_TRAVEL)
-    q_range = (q.min() - padding - travel, q.max() + padding + travel)
+    sold = min(travel, float(fastest_sale(model, q.min() + padding)) * p.horizon)
+    q_range = (q.min() - padding - sold, q.max() + padding + travel)
     reach = REACH * np.maximum(noise(q + q_noise), finest) + q * trend
-    x_low = requirement(model, 0.0) if p.regulated else (x - reach).min()
+    x_low = requirement(model, 0.0) if p.regulated else (x - reach).min() + min(earned, 0)
     # Price risk, or a crash counted as three standard deviations, outweighs other noise from here.
     per_asset = max(model.sigma_s * root_t, (trend + crash) / 3)
     q_width = min(
@@ -268,14 +272,14 @@ def _of_table(
     )
     return Scales(
         q_range=(float(q_range[0]), float(q_range[1])),
-        x_range=(float(x_low), float((x + reach).max())),
+        x_range=(float(x_low), float((x + reach).max() + max(earned, 0))),
         q_spread=position,
         x_spread=spread,
         x_noise=spread,
         finest_noise=finest,
         least_noise=min(float(noise(q.min())), spread),
         centre=(float((share * q).sum()), float((share * x).sum())),
-        distances=(0.0, 2 * finest + outside.swing * position),
+        distances=(0.0, 2 * finest + outside.swing * position - min(earned, 0)),
         margin=0.0,
         position=position,
         x_drift=abs(equity_drift(model, position, 0.0, outside.trend))

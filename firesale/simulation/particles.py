@@ -6,7 +6,7 @@ Banks that fail keep their place, and so their random numbers.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,27 +15,23 @@ from firesale.model.parameters import Parameters
 
 # What `liquidate` reports of each system.
 TALLY = np.dtype([(name, np.float64) for name in ("liquidated", "inventory", "equity")])
+# The numbers in which kinds of banks may differ. Without regulation, c is −∞.
+OWN_TERMS = ("sigma_s", "sigma_a", "beta", "c", "kappa", "income")
 
 
 class Terms(NamedTuple):
     """The numbers that all banks share."""
 
     dt: float
-    kappa: float
     sigma_q: float
-    sigma_a: float
     correlation: float
-    c: float  # −∞ without regulation
 
 
 def terms_of(p: Parameters, dt: float, correlation: float) -> Terms:
     return Terms(
         dt=dt,
-        kappa=p.kappa,
         sigma_q=p.sigma_q,
-        sigma_a=p.sigma_a,
         correlation=correlation,
-        c=p.c if p.regulated else -math.inf,
     )
 
 
@@ -45,14 +41,13 @@ def share_kept(p: Parameters, t: float) -> float:
     return min((late + math.sqrt(0.0004 + late**2)) / (2 * p.epsilon), 1.0)
 
 
-class Mixes(NamedTuple):
-    """The mixes of assets that banks hold."""
+class Kinds(NamedTuple):
+    """Banks of one kind have the same mix of assets and the same terms."""
 
-    of_bank: np.ndarray  # [system, bank]: the number of its mix
-    weights: np.ndarray  # [mix, asset]
-    sigma_s: np.ndarray
-    beta: np.ndarray
-    work: np.ndarray  # room for two numbers of each mix
+    of_bank: np.ndarray  # [system, bank]: the number of its kind
+    mix: np.ndarray  # [kind, asset]
+    terms: np.ndarray  # a record of `OWN_TERMS` for each
+    work: np.ndarray  # room for two numbers of each
 
 
 class Prices(NamedTuple):
@@ -111,105 +106,99 @@ def new_shocks(systems: int, banks: int) -> Shocks:
 
 
 @kernel
-def _by_mix(mixes: Mixes, by_asset: np.ndarray, out: np.ndarray) -> None:
+def _by_kind(kinds: Kinds, by_asset: np.ndarray, out: np.ndarray) -> None:
     for k in range(out.size):
         out[k] = 0.0
         for a in range(by_asset.size):
-            out[k] += mixes.weights[k, a] * by_asset[a]
+            out[k] += kinds.mix[k, a] * by_asset[a]
 
 
 @kernel
-def _for_asset(mixes: Mixes, by_mix: np.ndarray, a: int) -> float:
+def _for_asset(kinds: Kinds, by_kind: np.ndarray, a: int) -> float:
     total = 0.0
-    for k in range(by_mix.size):
-        total += mixes.weights[k, a] * by_mix[k]
+    for k in range(by_kind.size):
+        total += kinds.mix[k, a] * by_kind[k]
     return total
 
 
 @kernel
-def _end_of_run(mixes: Mixes, n: int, start: int, count: int) -> int:
-    """Of the neighbours that have one mix. A loop over them alone can run in vectors."""
-    if mixes.beta.size == 1:
+def _end_of_run(kinds: Kinds, n: int, start: int, count: int) -> int:
+    """Of the neighbours that are of one kind. A loop over them alone can run in vectors."""
+    if kinds.terms.size == 1:
         return count
     end = start + 1
-    while end < count and mixes.of_bank[n, end] == mixes.of_bank[n, start]:
+    while end < count and kinds.of_bank[n, end] == kinds.of_bank[n, start]:
         end += 1
     return end
 
 
 @entry_point
-def net_purchases(banks: Banks, mixes: Mixes, weights: np.ndarray, rates: np.ndarray) -> None:
+def net_purchases(banks: Banks, kinds: Kinds, weights: np.ndarray, rates: np.ndarray) -> None:
     """Fill in the `rates` at which each system's active banks buy each asset."""
-    by_mix = mixes.work[0]
+    by_kind = kinds.work[0]
     for n in range(banks.q.shape[0]):
-        for k in range(by_mix.size):
-            by_mix[k] = 0.0
+        for k in range(by_kind.size):
+            by_kind[k] = 0.0
         start = 0
         while start < weights.size:
-            end, total = _end_of_run(mixes, n, start, weights.size), 0.0
+            end, total = _end_of_run(kinds, n, start, weights.size), 0.0
             for i in range(start, end):
                 total += weights[i] * banks.active[n, i] * banks.nu[n, i]
-            by_mix[mixes.of_bank[n, start]] += total
+            by_kind[kinds.of_bank[n, start]] += total
             start = end
         for a in range(rates.shape[1]):
-            rates[n, a] = _for_asset(mixes, by_mix, a)
+            rates[n, a] = _for_asset(kinds, by_kind, a)
 
 
 @entry_point
 def move(
-    model: Terms, banks: Banks, mixes: Mixes, shocks: Shocks, outside_move: np.ndarray
+    model: Terms, banks: Banks, kinds: Kinds, shocks: Shocks, outside_move: np.ndarray
 ) -> None:
     """An Euler step before contagion."""
-    outside, count = mixes.work[0], banks.q.shape[1]
-    _by_mix(mixes, outside_move, outside)
+    outside, count = kinds.work[0], banks.q.shape[1]
+    _by_kind(kinds, outside_move, outside)
     for n in range(banks.q.shape[0]):
         common, start = math.sqrt(model.correlation * model.dt) * shocks.common[n], 0
         while start < count:
-            k, end = mixes.of_bank[n, start], _end_of_run(mixes, n, start, count)
-            sigma_s, beta = mixes.sigma_s[k], mixes.beta[k]
-            price = outside[k] + sigma_s * common
-            _move_alike(model, banks, shocks, (n, start, end), sigma_s, beta, price)
+            k, end = kinds.of_bank[n, start], _end_of_run(kinds, n, start, count)
+            price = outside[k] + kinds.terms[k].sigma_s * common
+            _move_alike(model, kinds.terms[k], banks, shocks, (n, start, end), price)
             start = end
 
 
 @kernel
 def _move_alike(
-    model: Terms,
-    banks: Banks,
-    shocks: Shocks,
-    place: tuple[int, int, int],
-    sigma_s: float,
-    beta: float,
-    price: float,
+    model: Terms, own: Any, banks: Banks, shocks: Shocks, place: tuple[int, int, int], price: float
 ) -> None:
+    # Read before the loop, which could not otherwise run in vectors.
+    sigma_s, sigma_a, beta, c = own.sigma_s, own.sigma_a, own.beta, own.c
+    kappa, income = own.kappa, own.income
     (n, start, end), dt, root = place, model.dt, math.sqrt(model.dt)
     q, x, nu = banks.q[n, start:end], banks.x[n, start:end], banks.nu[n, start:end]
     exposure, slack = banks.exposure[n, start:end], banks.slack[n, start:end]
     in_q, in_x = shocks.inventory[n, start:end], shocks.equity[n, start:end]
-    bridge, still = shocks.bridge[n, start:end], model.sigma_a**2 + (beta * model.sigma_q) ** 2
+    bridge, still = shocks.bridge[n, start:end], sigma_a**2 + (beta * model.sigma_q) ** 2
     for i in range(q.size):
         old_q, old_x, rate = q[i], x[i], nu[i]
         new_q = old_q + rate * dt + model.sigma_q * root * in_q[i]
         held = (old_q + new_q) / 2
         risk = (sigma_s * held) ** 2
-        noise = math.sqrt((model.sigma_a**2 + (1 - model.correlation) * risk) * dt) * in_x[i]
-        cost = model.kappa * rate * rate
-        new_x = old_x + held * price - cost * dt + noise
+        noise = math.sqrt((sigma_a**2 + (1 - model.correlation) * risk) * dt) * in_x[i]
+        cost = kappa * rate * rate
+        new_x = old_x + held * price + (income - cost) * dt + noise
         # A Brownian bridge from distance a to b touches 0 with probability exp(−2ab/variance).
-        before = max(old_x - beta * abs(old_q) - model.c, 1e-100)
+        before = max(old_x - beta * abs(old_q) - c, 1e-100)
         touch = (still + risk) * dt * bridge[i] / (2 * before)
-        slack[i] = new_x - beta * abs(new_q) - model.c - touch
+        slack[i] = new_x - beta * abs(new_q) - c - touch
         q[i], x[i], exposure[i] = new_q, new_x, held
 
 
 @kernel
-def _held_on_failure(
-    model: Terms, sigma_s: float, beta: float, q: float, exposure: float, x: float
-) -> float:
+def _held_on_failure(model: Terms, own: Any, q: float, exposure: float, x: float) -> float:
     """Part of the way to the boundary was covered by a growing |q|."""
-    variance = model.sigma_a**2 + (sigma_s * exposure) ** 2 + (beta * model.sigma_q) ** 2
-    end = max(x - beta * abs(q) - model.c, -5 * math.sqrt(variance * model.dt))
-    grown = end * beta * model.sigma_q**2 / max(variance, 1e-100)
+    variance = own.sigma_a**2 + (own.sigma_s * exposure) ** 2 + (own.beta * model.sigma_q) ** 2
+    end = max(x - own.beta * abs(q) - own.c, -5 * math.sqrt(variance * model.dt))
+    grown = end * own.beta * model.sigma_q**2 / max(variance, 1e-100)
     return q + (grown if q > 0 else -grown)
 
 
@@ -217,41 +206,39 @@ def _held_on_failure(
 def liquidate(
     model: Terms,
     banks: Banks,
-    mixes: Mixes,
+    kinds: Kinds,
     weights: np.ndarray,
     payoff_factor: float,
     prices: Prices,
     tally: np.ndarray,
 ) -> None:
     """Find the least set of failures that explains the prices, and pay the impact to all."""
-    price, fresh = mixes.work[0], mixes.work[1]
+    price, fresh = kinds.work[0], kinds.work[1]
     for n in range(banks.q.shape[0]):
-        q, x, active, mix = banks.q[n], banks.x[n], banks.active[n], mixes.of_bank[n]
+        q, x, active, kind = banks.q[n], banks.x[n], banks.active[n], kinds.of_bank[n]
         exposure, slack, is_falling = banks.exposure[n], banks.slack[n], True
         while is_falling:
-            _by_mix(mixes, prices.impact[n], price)
+            _by_kind(kinds, prices.impact[n], price)
             for k in range(fresh.size):
                 fresh[k] = 0.0
             for i in range(q.size):
-                k = mix[i]
+                k = kind[i]
                 if slack[i] + exposure[i] * price[k] <= 0 and active[i]:
-                    beta, equity = mixes.beta[k], x[i] + exposure[i] * price[k]
-                    held = _held_on_failure(
-                        model, mixes.sigma_s[k], beta, q[i], exposure[i], equity
-                    )
+                    own, equity = kinds.terms[k], x[i] + exposure[i] * price[k]
+                    held = _held_on_failure(model, own, q[i], exposure[i], equity)
                     active[i] = 0.0
-                    banks.salvage[n, i] = payoff_factor * (beta * abs(held) + model.c)
+                    banks.salvage[n, i] = payoff_factor * (own.beta * abs(held) + own.c)
                     tally[n]["liquidated"] += weights[i]
                     fresh[k] += weights[i] * held
             is_falling = False
             for a in range(prices.per_asset.size):
-                seized = _for_asset(mixes, fresh, a)
+                seized = _for_asset(kinds, fresh, a)
                 prices.seized[n, a] += seized
                 prices.impact[n, a] -= prices.per_asset[a] * seized
                 is_falling |= prices.per_asset[a] * seized != 0
         inventory = equity = 0.0
         for i in range(q.size):
-            x[i] += exposure[i] * price[mix[i]]
+            x[i] += exposure[i] * price[kind[i]]
             inventory += weights[i] * active[i] * q[i]
             equity += weights[i] * active[i] * x[i]
         tally[n]["inventory"], tally[n]["equity"] = inventory, equity

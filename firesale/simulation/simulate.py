@@ -130,6 +130,9 @@ def simulate_quietly(run: xr.Dataset, settings: SimulationSettings) -> xr.Datase
         variables |= _statistics(rows)
     if repetitions and not count:
         axes["bank"] = run["bank"].values
+        variables |= labelled(
+            ("bank",), {"bank_id": run.bank_id.values} if "bank_id" in run else {}
+        )
         failures = sum(system.failed.astype(int) for system in simulated)
         variables |= _frequency(("bank",), "failure_probability", failures, repetitions)
         variables["failure_probability_error"][2]["long_name"] = (

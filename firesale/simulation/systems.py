@@ -8,13 +8,14 @@ import numpy as np
 from firesale.model.assets import weighted
 from firesale.model.bank_table import part_of_each_row
 from firesale.model.cascade import worst_window
-from firesale.model.groups import distinct_mixes
+from firesale.model.groups import kinds_of
 from firesale.model.parameters import Parameters
 from firesale.model.series import History
 from firesale.simulation.particles import (
+    OWN_TERMS,
     TALLY,
     Banks,
-    Mixes,
+    Kinds,
     Prices,
     Terms,
     liquidate,
@@ -25,7 +26,7 @@ from firesale.simulation.particles import (
     share_kept,
     terms_of,
 )
-from firesale.simulation.policy import Rule, StoredPolicy
+from firesale.simulation.policy import StoredPolicy, rule_of
 
 # Rules in place of the policy: a factor on its rate, and a nudge of half its typical size.
 DEVIATIONS = {
@@ -43,7 +44,7 @@ class Start(NamedTuple):
     q: np.ndarray
     x: np.ndarray
     weights: np.ndarray  # by bank
-    mixes: Mixes
+    kinds: Kinds
 
 
 class Simulated(NamedTuple):
@@ -65,8 +66,8 @@ def draw_start(
         else:
             rows = random.choice(table.q.size, (systems, count), p=table.share)
             weights = np.full(count, 1 / count)
-        mixes = _mixes(p, part_of_each_row(table.rows_by_mix)[rows])
-        return Start(table.q[rows], table.x[rows] + p.extra_capital, weights, mixes)
+        kinds = _kinds(p, part_of_each_row(table.rows_by_kind)[rows])
+        return Start(table.q[rows], table.x[rows] + p.extra_capital, weights, kinds)
     assert count is not None
     q, x = np.empty((2, systems * count))
     missing = np.arange(q.size)
@@ -74,14 +75,15 @@ def draw_start(
         q[missing] = random.normal(p.mean_q, math.sqrt(p.var_q), missing.size)
         x[missing] = random.normal(p.capital, math.sqrt(p.var_x), missing.size)
         missing = missing[(x[missing] <= p.beta * np.abs(q[missing]) + p.c) & p.regulated]
-    mixes = _mixes(p, np.zeros((systems, count), int))
-    return Start(q.reshape(systems, -1), x.reshape(systems, -1), np.full(count, 1 / count), mixes)
+    kinds = _kinds(p, np.zeros((systems, count), int))
+    return Start(q.reshape(systems, -1), x.reshape(systems, -1), np.full(count, 1 / count), kinds)
 
 
-def _mixes(p: Parameters, of_bank: np.ndarray) -> Mixes:
-    weights, terms = distinct_mixes(p), p.asset_terms
-    sigma_s, beta = weighted(weights, terms.volatility), weighted(weights, terms.beta)
-    return Mixes(of_bank.astype(np.uint32), weights, sigma_s, beta, np.empty((2, beta.size)))
+def _kinds(p: Parameters, of_bank: np.ndarray) -> Kinds:
+    mix, given = kinds_of(p)
+    terms = np.rec.fromarrays([getattr(given, name) for name in OWN_TERMS], names=OWN_TERMS)
+    terms["c"] -= 0.0 if p.regulated else math.inf
+    return Kinds(of_bank.astype(np.uint32), mix, np.asarray(terms), np.empty((2, len(mix))))
 
 
 def simulate_systems(
@@ -98,17 +100,17 @@ def simulate_systems(
     The first `pairs` banks have a twin for each deviation, too small to move the price.
     """
     (systems, count), weights, dt = start.q.shape, start.weights, p.horizon / steps
-    model, mixes = terms_of(p, dt, correlation), start.mixes
+    model, kinds = terms_of(p, dt, correlation), start.kinds
     tallies, illiquidity = np.zeros((steps + 1, systems), TALLY), p.asset_terms.illiquidity
     traded, seized, stock = np.zeros((3, steps + 1, systems, illiquidity.size))
     banks, direct = _open(p, model, start, tallies[0], seized[0])
     stock[0] = seized[0] if p.unwind_time else 0.0
 
-    limit, z = p.max_trading_rate or math.inf, np.zeros(systems)
-    policy.apply(policy.at(0.0), Rule(1.0, 0.0, limit), banks, mixes, z)
+    as_told, z = rule_of(p), np.zeros(systems)
+    policy.apply(policy.at(0.0), as_told, banks, kinds, z)
     nudge = math.sqrt((banks.nu**2 * weights).sum() / systems) / 2
     twins = [
-        (Rule(factor, sign * nudge, limit), new_banks(*(state[:, :pairs] for state in banks[:3])))
+        (rule_of(p, factor, sign * nudge), new_banks(*(state[:, :pairs] for state in banks[:3])))
         for factor, sign in (DEVIATIONS.values() if pairs else ())
     ]
     # Of the vehicle's stock, and of what enters it during a step, these shares are left after it.
@@ -121,18 +123,18 @@ def simulate_systems(
     for n, outside_move in enumerate(np.diff(p.outside_move(t, policy.path)).T.copy()):
         field, factor = policy.at((n + 0.5) * dt), share_kept(p, (n + 0.5) * dt)
         shocks.redraw(random)
-        policy.apply(field, Rule(1.0, 0.0, limit), banks, mixes, z)
-        net_purchases(banks, mixes, weights, rates)
-        move(model, banks, mixes, shocks, outside_move)
+        policy.apply(field, as_told, banks, kinds, z)
+        net_purchases(banks, kinds, weights, rates)
+        move(model, banks, kinds, shocks, outside_move)
         pressure = p.active_impact * rates * dt - p.liquidation_impact * stock[n] * (1 - old_kept)
         tallies[n + 1], seized[n + 1] = tallies[n], seized[n]
         prices = Prices(illiquidity * pressure, per_asset, seized[n + 1])
-        liquidate(model, banks, mixes, weights, factor, prices, tallies[n + 1])
+        liquidate(model, banks, kinds, weights, factor, prices, tallies[n + 1])
         for rule, twin in twins:
-            policy.apply(field, rule, twin, mixes, z)
-            move(model, twin, mixes, shocks, outside_move)
+            policy.apply(field, rule, twin, kinds, z)
+            move(model, twin, kinds, shocks, outside_move)
             unmoved = Prices(prices.impact, 0 * per_asset, twins_seized)
-            liquidate(model, twin, mixes, weights, factor, unmoved, unheeded)
+            liquidate(model, twin, kinds, weights, factor, unmoved, unheeded)
         z += math.sqrt(dt) * shocks.common
         traded[n + 1] = traded[n] + rates * dt
         stock[n + 1] = stock[n] * old_kept + (seized[n + 1] - seized[n]) * new_kept
@@ -152,9 +154,10 @@ def _open(
     p: Parameters, model: Terms, start: Start, tally: np.ndarray, seized: np.ndarray
 ) -> tuple[Banks, np.ndarray]:
     """The banks after the shock and its knock-on, and the share lost to the shock alone."""
-    terms, mixes = p.asset_terms, start.mixes
-    shock = weighted(mixes.weights, terms.shock)[mixes.of_bank]
-    required = mixes.beta[mixes.of_bank] * np.abs(start.q) + model.c
+    terms, kinds = p.asset_terms, start.kinds
+    shock = weighted(kinds.mix, terms.shock)[kinds.of_bank]
+    own = kinds.terms[kinds.of_bank]
+    required = own["beta"] * np.abs(start.q) + own["c"]
     banks = new_banks(start.q, start.x - shock * start.q, np.ones(start.q.shape))
     banks.exposure[:] = start.q
     banks.slack[:] = np.where(start.x > required, banks.x - required, -np.inf)
@@ -162,7 +165,7 @@ def _open(
     per_asset = terms.illiquidity * (0.0 if p.unwind_time else p.liquidation_impact)
     at_once = model._replace(sigma_q=0.0)  # no time passes, so inventories are as they stand
     prices = Prices(np.zeros(seized.shape), per_asset, seized)
-    liquidate(at_once, banks, mixes, start.weights, 0.0, prices, tally)
+    liquidate(at_once, banks, kinds, start.weights, 0.0, prices, tally)
     return banks, direct
 
 

@@ -1,5 +1,6 @@
 """A solution by the default scheme: the finest level of grid refinement, at the stored times."""
 
+import enum
 import math
 from dataclasses import replace
 from typing import Any
@@ -9,15 +10,18 @@ import numpy as np
 from firesale.equilibrium.budget import Budget
 from firesale.equilibrium.by_bank import assets_kept, assets_sold
 from firesale.equilibrium.game import Game
+from firesale.equilibrium.games import game_of
+from firesale.equilibrium.ledgers import ledger_of
 from firesale.equilibrium.noisy_game import NoisyGame
 from firesale.equilibrium.outcome import Outcome
-from firesale.error_control.bounds import bank_errors, errors_of, path_errors
+from firesale.error_control.bounds import alike, bank_errors, errors_of, path_errors
 from firesale.error_control.diagnostics import blow_up_warning, refinement_warnings
 from firesale.error_control.refinement import refine
 from firesale.error_control.sampling import sampling_warnings
 from firesale.model.dynamics import coefficients_of
 from firesale.model.parameters import Parameters
 from firesale.model.series import History, mean_history
+from firesale.results.accounts import Ledger
 from firesale.results.noise import SURE, NoiseResults
 from firesale.results.solution import Level, Solution, TreePolicy
 from firesale.results.status import SOLVED, RunWarning, Topic
@@ -28,24 +32,31 @@ from firesale.schemes.monotone.response import Response
 from firesale.solver.noisy import noise_results, unknown_results
 
 
-def solve_refined(
-    p: Parameters, budget: Budget, by_bank: bool = False, with_sales: bool = False
-) -> Solution:
+class Detail(enum.IntEnum):
+    """How much is found of a table's single banks. Each includes those before it."""
+
+    NONE = 0
+    RISKS = 1
+    SALES = 2
+    ACCOUNTS = 3
+
+
+def solve_refined(p: Parameters, budget: Budget, detail: Detail = Detail.NONE) -> Solution:
     try:
-        return _solution_of(*refine(p, budget, by_bank), with_sales)
+        return _solution_of(*refine(p, budget, by_bank=detail >= Detail.RISKS), detail)
     except BlowUp as blow_up:
         return _diverged(p, blow_up.grid).warned([RunWarning(blow_up_warning(p, blow_up))])
 
 
-def solve_by_bank(p: Parameters, budget: Budget) -> Solution:
+def solve_by_bank(p: Parameters, budget: Budget, detail: Detail) -> Solution:
     """A table's solution, and a second one for each bank's risk without any price impact."""
-    solution = alone = solve_refined(p, budget, by_bank=True, with_sales=True)
+    solution = alone = solve_refined(p, budget, detail)
     if (p.active_impact or p.liquidation_impact) and solution.status != "diverged":
         budget.limit += budget.limit / 10  # one iteration at each level, even if all is spent
         free = p.without_impact()
         if p.correlation:  # on which a single bank's risk then does not depend
             free = free.replace(correlation=0, n_t=None)
-        alone = solve_refined(free, budget, by_bank=True)
+        alone = solve_refined(free, budget, Detail.RISKS)
     risks = solution.by_bank | {"failure_probability_alone": alone.by_bank["failure_probability"]}
     fresh = [warning for warning in alone.warnings if warning not in solution.warnings]
     return replace(solution, by_bank=risks).warned(
@@ -69,7 +80,7 @@ def _diverged(p: Parameters, grid: Grid) -> Solution:
 
 
 def _solution_of(
-    game: Game, outcomes: list[Outcome], limit: str | None, with_sales: bool
+    game: Game, outcomes: list[Outcome], limit: str | None, detail: Detail
 ) -> Solution:
     """`game` is that of the last outcome, and `limit` the setting that stopped the refinement."""
     p, grid, finest = game.p, game.grid, outcomes[-1]
@@ -90,7 +101,7 @@ def _solution_of(
             RunWarning, sampling_warnings(p, response.liquidated, error, noise.feedback)
         )
     # Banks that know only t and z get the prices that they expect on average, but on no one path.
-    is_as_expected = finest.is_equilibrium and not noise
+    is_as_expected = finest.is_as_expected and not noise
     return Solution(
         grid=grid,
         status=finest.reported_status if is_known else "not_converged",
@@ -100,9 +111,10 @@ def _solution_of(
         u=u,
         m=m,
         nu=nu,
-        is_equilibrium=finest.is_equilibrium and is_known,
+        is_equilibrium=finest.is_as_expected and is_known,
         tolerance=game.crash_tolerance(response) if foreseen else game.tolerance_for(response),
-        by_bank=_by_bank(game, outcomes, noise, bool(errors), with_sales),
+        by_bank=_by_bank(game, outcomes, noise, bool(errors), detail >= Detail.SALES),
+        ledgers=_ledgers(game, outcomes) if detail >= Detail.ACCOUNTS else [],
         noise=noise,
         paths=paths,
         path_errors=path_errors(outcomes) if p.price_paths and "liquidated" in bounds else np.nan,
@@ -119,7 +131,7 @@ def _solution_of(
 
 
 def _has_exploitability(p: Parameters) -> bool:
-    return bool(p.foresight or p.price_paths) and not p.correlation
+    return bool(p.foresight or p.price_paths) and not (p.correlation or p.is_unforeseen)
 
 
 def _diagnostics(game: Game, finest: Outcome, bounds: dict[str, float]) -> dict[str, float]:
@@ -168,6 +180,16 @@ def _by_bank(
         "assets_sold": sold,
         "failure_probability_error": errors,
     }
+
+
+def _ledgers(game: Game, outcomes: list[Outcome]) -> list[Ledger]:
+    """On the last levels, as far as they are like the finest."""
+    table, (*coarser, finest) = game.p.bank_table, alike(outcomes)
+    assert table
+    ledgers = [
+        ledger_of(table, game_of(each.layout, game.budget), each.response) for each in coarser
+    ]
+    return [*ledgers, ledger_of(table, game, finest.response)]
 
 
 def _tree_policy(game: Game, response: Response) -> TreePolicy:

@@ -16,7 +16,8 @@ from firesale.results.status import RunWarning, with_warnings_issued
 from firesale.schemes.planning import plan_grid
 from firesale.solver.parameter_help import naming_parameters
 from firesale.solver.picard import solve_paper
-from firesale.solver.refined import solve_by_bank, solve_refined
+from firesale.solver.refined import Detail, solve_by_bank, solve_refined
+from firesale.solver.speculation import speculation_warnings
 from firesale.tables.inputs import read_parameters
 
 if TYPE_CHECKING:
@@ -55,6 +56,8 @@ def solve(**parameters: Any) -> "xr.Dataset":
         Check `status` and `is_equilibrium` before you use a run. Its status
         is "equilibrium", "cascade", "not_converged" or "diverged". A cascade
         that is no equilibrium is a surprise, which banks did not foresee.
+        With `anticipated=False`, a run whose price path moves is no
+        equilibrium, even if its status is "equilibrium".
 
     Raises
     ------
@@ -88,18 +91,19 @@ def solve_quietly(p: Parameters) -> Contents:
     return contents_of(p, solution_of(p))
 
 
-def solution_of(p: Parameters, by_bank: bool = True) -> Solution:
-    """Without `by_bank`, a table gets only the results of the whole system, which is quicker."""
+def solution_of(p: Parameters, detail: Detail = Detail.SALES) -> Solution:
+    """The less `detail` a table's banks get, the quicker it is."""
     grid = plan_grid(p)
     with budget_of(p) as budget:
         if p.scheme == "paper":
             solution = solve_paper(p, grid)
-        elif p.bank_table and by_bank:
-            solution = solve_by_bank(p, budget)
+        elif p.bank_table and detail:
+            solution = solve_by_bank(p, budget, detail)
         else:
             solution = solve_refined(p, budget)
     texts = _about_status(p, solution) + _worthless_assets(p, solution)
-    return solution.warned([*map(RunWarning, texts), *input_warnings(p), *limits_of_table(p)])
+    of_input = [*input_warnings(p), *limits_of_table(p), *speculation_warnings(p, solution)]
+    return solution.warned([*map(RunWarning, texts), *of_input])
 
 
 def _about_status(p: Parameters, solution: Solution) -> list[str]:

@@ -31,7 +31,8 @@ def write_batch(path: str, summaries: Mapping[str, Summary]) -> None:
         variables |= labelled(("sample",), {"t": t, **dict(zip(SERIES, series, strict=True))})
     for axis, given, numbers, over_time in breakdowns_in(runs[0].settings) if runs else ():
         axes[axis] = runs[0].parts[axis]
-        variables |= labelled((axis,), {name: runs[0].parts[name] for name in given})
+        table = {name: values for name, values in runs[0].parts.items() if name in given}
+        variables |= labelled((axis,), table)
         stacked = {name: [run.parts[name] for run in runs] for name in numbers}
         joined = {name: np.hstack([run.parts[name] for run in runs]) for name in over_time}
         variables |= labelled(("run_id", axis), stacked) | labelled((axis, "sample"), joined)
@@ -53,7 +54,7 @@ class _Batch:
         samples = slice(*self.starts[number : number + 2])
         parts: dict[str, np.ndarray] = {}
         for axis, given, numbers, over_time in breakdowns_in(settings):
-            parts |= {name: self.stored[name] for name in (axis, *given)}
+            parts |= {name: self.stored[name] for name in (axis, *given) if name in self.stored}
             parts |= {name: self.stored[name][number] for name in numbers}
             parts |= {name: self.stored[name][:, samples] for name in over_time}
         return Summary(row, self.t[samples], self.series[:, samples], settings, parts)

@@ -11,6 +11,8 @@ from firesale.version import FORMAT_VERSION, solver_version
 DEFAULT_RESULTS = "results"
 RUNS, SEARCHES, BATCHES = "runs", "searches", "batches"
 ID = "[0-9a-f]{20}"
+# Earlier solvers' names did not hold these, so at their defaults they are no part of a name.
+ADDED_LATER = ("correlation", *SAMPLING, "income", "max_sale_rate", "anticipated")
 
 
 def fingerprint(content: Any) -> str:
@@ -26,7 +28,7 @@ def run_id(p: Parameters, solver: str | None = None) -> str:
     """
     values = p.resolved()
     del values["alpha"]  # its two parts stand for it
-    for name in ("correlation", *SAMPLING):  # which earlier solvers' names did not hold
+    for name in ADDED_LATER:
         if values[name] == default_of(name):
             del values[name]
     return fingerprint([values, solver or solver_version(), FORMAT_VERSION])

@@ -53,7 +53,8 @@ def _summary(arrays: Mapping[str, np.ndarray], attributes: Mapping[str, Any]) ->
     parts: dict[str, np.ndarray] = {}
     for axis, given, numbers, over_time in breakdowns_in(settings):
         unknown = np.full(arrays[axis].size, np.nan)  # an earlier release has no bounds by bank
-        parts |= {name: arrays.get(name, unknown) for name in (axis, *given, *numbers, *over_time)}
+        parts |= {name: arrays.get(name, unknown) for name in (axis, *numbers, *over_time)}
+        parts |= {name: arrays[name] for name in given if name in arrays}
     return Summary(row, t, series, settings, parts)
 
 

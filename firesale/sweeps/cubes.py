@@ -85,7 +85,7 @@ def build_cube(
     _add_along(cube, [clock], SERIES, block)
     for axis, given, numbers, over_time in breakdowns_in(cube.attrs):
         cube = cube.assign_coords(coordinates({axis: np.array(part[axis].tolist())}))
-        cube.update(labelled((axis,), {name: part[name] for name in given}))
+        cube.update(labelled((axis,), {name: part[name] for name in given if name in part}))
         _add_along(cube, [axis], numbers, [[run[name] for _, run in parts] for name in numbers])
         for name in over_time:
             _, block = _on_one_clock([(times, run[name]) for times, run in parts])

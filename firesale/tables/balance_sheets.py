@@ -6,28 +6,33 @@ from typing import Any
 
 import numpy as np
 
-from firesale.model.bank_table import BankTable, is_in_money
+from firesale.model.bank_table import TERMS, BankTable, is_in_money
 from firesale.model.validation import unknown_name
-from firesale.tables.bank_names import names_column, repeats
+from firesale.tables.bank_names import names_column, repeated_ids, repeats
 from firesale.tables.headers import Wanted
 from firesale.tables.left_out import LeftOut
 from firesale.tables.plausibility import excess_equity, implausible_numbers, refuse_percentages
 from firesale.tables.reader import TableKind, about_columns, read_table
 from firesale.tables.sheet import Sheet, key_of, like_it, text_of
 from firesale.tables.sources import File, fetch, read_sheet
+from firesale.tables.terms import check_terms
 from firesale.tables.totals import LABELLED_ROUNDING, ROUNDING, check_totals
 
 AMOUNTS = ("equity", "holdings", "total_assets", "other_assets")
 COLUMNS = ("bank", *AMOUNTS)
+# These are read only if `bank_columns` names them, so that no table changes its meaning.
+IF_NAMED = (*TERMS, "id")
+# The meanings that may share a column, as the two parts of a leverage rule do.
+TWINS = ({"c", "beta"}, {"bank", "id"})
 # Such tables are cut from wider data. `repeats` and `_without_markets` say which extras matter.
-BANKS = TableKind(of_others=None, of_groups=None)
+BANKS = TableKind(of_others=None, of_groups=None, if_named=IF_NAMED)
 MOST_MISFITS = 0.02  # of the rows of a column of holdings: real filings have a few negative ones
 
 
 def read_banks(
     source: Any, headers: Mapping[str, str] | None, assets: tuple[str, ...] = ()
 ) -> BankTable:
-    """From a file or a DataFrame. `headers` are the table's own names for any of `COLUMNS`.
+    """From a file or a DataFrame. `headers` are the table's own names for any of ours.
 
     The columns that `assets` names take the place of `holdings`.
     """
@@ -36,26 +41,29 @@ def read_banks(
 
 
 def _read(source: Any, headers: tuple[tuple[str, str], ...], assets: tuple[str, ...]) -> BankTable:
-    if unknown := [name for name, _ in headers if name not in COLUMNS]:
-        raise ValueError(f"bank_columns has an {unknown_name(unknown[0], COLUMNS, 'column')}")
+    known = (*COLUMNS, *IF_NAMED)
+    if unknown := [name for name, _ in headers if name not in known]:
+        raise ValueError(f"bank_columns has an {unknown_name(unknown[0], known, 'column')}")
     wanted = {name: name for name in COLUMNS} | dict(headers)
     keys = frozenset(map(key_of, (*(wanted[name] for name in AMOUNTS), *assets)))
     sheet = read_sheet(source, Wanted(keys, 2))
     held = _locate_assets(sheet, assets)
     required = ("equity", *(() if assets else ("holdings",)), *dict(headers))
     places = _locate(sheet, wanted, required, held)
-    meanings = {index: name for name, index in places.items()}
+    meanings = {index: " and ".join(_meanings_of(index, places)) for index in places.values()}
     meanings |= dict(zip(held, assets, strict=True))
 
     held = held or [places.pop("holdings")]
     # The size comes last, as the check for totals needs.
     columns = [places["equity"], *held, *(places[name] for name in AMOUNTS[1:] if name in places)]
-    by_column, others, reading = read_table(sheet, meanings, columns, BANKS)
+    of_terms = {name: places[name] for name in TERMS if name in places}
+    numeric = [*columns, *dict.fromkeys(of_terms.values())]
+    by_column, others, reading = read_table(sheet, meanings, numeric, BANKS)
     refuse_percentages(sheet, columns)
     values = np.array([by_column[index] for index in columns])
     amounts = {name: by_column[places[name]] for name in AMOUNTS if name in places}
     for index in held:
-        _refuse(sheet, by_column[index] < 0, index, by_column[index], "lies below 0")
+        sheet.refuse(by_column[index] < 0, index, by_column[index], "lies below 0")
     by_asset = np.transpose([by_column[index] for index in held])
     equity, holdings = amounts["equity"], by_asset.sum(axis=1)
     size = _size(sheet, places, amounts, holdings, held)
@@ -64,6 +72,8 @@ def _read(source: Any, headers: tuple[tuple[str, str], ...], assets: tuple[str, 
     names = [text_of(cell) for cell in cells]
     warnings = check_totals(sheet, values, names, places.get("bank"))
     warnings += repeats(sheet, names, values, others)
+    ids = [text_of(cell) for cell in sheet.column(places["id"])] if "id" in places else []
+    warnings += repeated_ids(sheet, ids, places.get("id"))
     if "holdings" in places:
         warnings += _unlisted_holdings(sheet, places["holdings"], amounts["holdings"], holdings)
     elif assets:
@@ -75,10 +85,13 @@ def _read(source: Any, headers: tuple[tuple[str, str], ...], assets: tuple[str, 
         refusal = excess if np.median(equity / total) > 1 else None
         sums = {"equity": ([places["equity"]], equity), "holdings": (held, holdings)}
         warnings += [excess] if excess else implausible_numbers(sheet, sums, total)
-    reading = reading.warned(warnings)._replace(refusal=refusal)
+    terms = {name: by_column[index] for name, index in of_terms.items()}
+    warnings += check_terms(sheet, of_terms, terms, None if refusal else size)
+    own_headers = {name: sheet.header[index] for name, index in of_terms.items()}
+    reading = reading.warned(warnings)._replace(refusal=refusal, headers=own_headers)
     # Banks without a name go by their place in the table.
     names = [name or str(place) for place, name in enumerate(names, 1)]
-    return BankTable(names, equity, by_asset, size, reading)
+    return BankTable(names, equity, by_asset, size, reading, terms, ids)
 
 
 _read_once = lru_cache(maxsize=2)(_read)  # every scenario of a config asks
@@ -102,11 +115,15 @@ def _locate(
         raise sheet.lacks(list(dict.fromkeys(absent)), "name your own columns with bank_columns")
     places = {name: index for name, index in found.items() if index is not None}
     if "bank" not in places:
-        names = names_column(sheet, [*places.values(), *assets])
+        numeric = [index for name, index in places.items() if name != "id"]
+        names = names_column(sheet, [*numeric, *assets])
         places = places if names is None else {"bank": names} | places
-    if len(set(places.values())) < len(places):
-        raise ValueError("bank_columns gives one column of the table two meanings")
     for name, index in places.items():
+        if len(shared := _meanings_of(index, places)) > 1 and set(shared) not in TWINS:
+            raise ValueError(
+                f"bank_columns gives one column of the table two meanings: {sheet.header[index]!r} "
+                f"is read as {' and '.join(shared)}"
+            )
         if index in assets and name != "holdings":
             raise ValueError(f"{sheet.header[index]!r} is read as {name}, and cannot be an asset")
     if places.get("holdings") in assets:
@@ -114,12 +131,8 @@ def _locate(
     return places
 
 
-def _refuse(
-    sheet: Sheet, where: np.ndarray, column: int | None, values: np.ndarray, cause: str
-) -> None:
-    if where.any():
-        row, others = int(where.argmax()), like_it(int(where.sum()))
-        raise sheet.fault(row, column, f"{values[row]:g} {cause}{others}")
+def _meanings_of(index: int, places: Mapping[str, int]) -> list[str]:
+    return [name for name, place in places.items() if place == index]
 
 
 def _size(
@@ -132,7 +145,7 @@ def _size(
     """Each bank's other assets, if its assets add up. `holdings` sum the columns `held`."""
 
     def refuse(where: np.ndarray, name: str, cause: str) -> None:
-        _refuse(sheet, where, places[name], amounts[name], cause)
+        sheet.refuse(where, places[name], amounts[name], cause)
 
     if "total_assets" not in amounts:
         refuse(amounts["other_assets"] <= 0, "other_assets", "does not lie above 0")
@@ -141,7 +154,7 @@ def _size(
     refuse(total <= 0, "total_assets", "does not lie above 0")
     column, what = (held[0], "") if len(held) == 1 else (None, "of all assets together ")
     excess = f"{what}lies at or above the bank's total assets"
-    _refuse(sheet, holdings >= total, column, holdings, excess)
+    sheet.refuse(holdings >= total, column, holdings, excess)
     size = total - holdings
     if "other_assets" in amounts:
         gap = np.abs(amounts["other_assets"] - size)

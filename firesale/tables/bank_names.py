@@ -45,6 +45,16 @@ def repeats(
     return []
 
 
+def repeated_ids(sheet: Sheet, ids: Sequence[str], column: int | None) -> list[str]:
+    """A warning, since results would then be matched to the wrong bank or to none."""
+    doubtful = [row for row, text in enumerate(ids) if not text] or _seen_before(ids)
+    if not doubtful:
+        return []
+    first = ids[doubtful[0]]
+    cause = f"the id {first!r} is there already" if first else "the id is missing"
+    return [sheet.message(doubtful[0], column, f"{cause}{like_it(len(doubtful))}")]
+
+
 def _may_repeat_banks(column: LeftOut, has_names: bool, repeated: int) -> bool:
     """Groups of rows, such as countries, are harmless as long as names tell the banks apart."""
     if column.names_scenarios:

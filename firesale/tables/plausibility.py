@@ -52,7 +52,7 @@ def implausible_numbers(
         if not least <= share <= most:
             cause = f"it is {100 * share:.3g}% of total assets for the median bank"
             yield f"{place}: {cause}; is it a ratio, or in another unit than the other columns?"
-        elif _ignores_size(values, total):
+        elif ignores_size(values, total):
             yield f"{place}: it does not grow with a bank's size; is it a ratio, and no amount?"
     if gap := _gap_in_size(total):
         rows, factor = gap
@@ -62,7 +62,7 @@ def implausible_numbers(
         yield sheet.message(int(rows.min()), None, f"{cause}; are all rows in one unit?")
 
 
-def _ignores_size(values: np.ndarray, total: np.ndarray) -> bool:
+def ignores_size(values: np.ndarray, total: np.ndarray) -> bool:
     """Against size, both in logs, an amount has a slope near 1, and a percentage one near 0."""
     size, amount = np.log(total[values > 0]), np.log(values[values > 0])
     if values.max() > 100 or size.size < 4 or np.ptp(size) < math.log(2):

@@ -27,6 +27,7 @@ class TableKind(NamedTuple):
     doubts_all_text: bool = False  # as it does numbers
     has_defaults: bool = False  # for its empty cells, which are then NaN
     advice: Mapping[str, str] = {}  # by column, for a cell that is no number
+    if_named: Collection[str] = ()  # the columns that are read only if `bank_columns` names them
 
 
 class Table(NamedTuple):
@@ -67,7 +68,12 @@ def _doubts(
     """About left-out columns that could change what the table means. `names` are those of text."""
     doubted = []
     for column in others:
-        if column.names_a_parameter:
+        if column.names_a_parameter and (term := _as_term(column.key)) in kind.if_named:
+            yield (
+                f"{sheet.name}: the column {column.title!r} has the name of a parameter, but is "
+                f"left out; to give each bank its own, name it under {term} in bank_columns"
+            )
+        elif column.names_a_parameter:
             yield (
                 f"{sheet.name}: the column {column.title!r} has the name of a parameter, but is "
                 "left out; this table cannot set it, so give it among the parameters"
@@ -80,6 +86,10 @@ def _doubts(
             yield column.message(f"it is left out, {kind.of_groups}")
     if doubted:
         yield about_columns(sheet, doubted, str(kind.of_others))
+
+
+def _as_term(parameter: str) -> str:
+    return "net_income" if parameter == "income" else parameter
 
 
 def about_columns(sheet: Sheet, columns: Sequence[LeftOut], cause: str) -> str:

@@ -109,6 +109,19 @@ class Sheet(NamedTuple):
     def fault(self, row: int, column: int | None, cause: str) -> ValueError:
         return ValueError(self.message(row, column, cause))
 
+    def about_rows(
+        self, where: np.ndarray, column: int | None, values: np.ndarray, cause: str
+    ) -> list[str]:
+        """A message on the first row of this mask, if it has any. The cause follows its value."""
+        row, others = int(where.argmax()), like_it(int(where.sum()))
+        return (
+            [self.message(row, column, f"{values[row]:g} {cause}{others}")] if where.any() else []
+        )
+
+    def refuse(self, where: np.ndarray, column: int | None, values: np.ndarray, cause: str) -> None:
+        for message in self.about_rows(where, column, values, cause):
+            raise ValueError(message)
+
 
 def like_it(count: int) -> str:
     """To follow a message on the first of so many rows."""

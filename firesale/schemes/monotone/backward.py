@@ -112,16 +112,19 @@ def mean_payoffs(
 def schedules_as_it_went(
     banks: Population, policy: Policy, response: Response, impact: np.ndarray
 ) -> Iterator[list[Schedule]]:
-    """For each group, the prices of a forward pass, with no policy to interpolate.
+    """For each group, the prices of a forward pass.
 
     `impact` is that of the response, at the planned times.
     """
-    parts, jumps = banks.parts_for(impact, policy.parts), response.prices_jump
+    unforeseen, jumps = banks.p.is_unforeseen, response.prices_jump
+    parts = banks.parts_for(impact, None if unforeseen else policy.parts)
     for g, mix in enumerate(banks.mix):
         if jumps:  # which the planned times would smear
             segments = zip(banks.times.segments, response.records, response.assets, strict=True)
             yield [_retraced(mix, steps, record["t"], own) for steps, record, own in segments]
-        else:
+        elif unforeseen:
+            yield _schedules(banks, g, impact, parts)
+        else:  # the policy was found on these very steps, and need not be interpolated
             planned = _schedules(banks, g, impact, parts)
             yield [each._replace(slots=np.floor(each.slots)) for each in planned]
 

@@ -51,6 +51,16 @@ def jump_mass(lattice: Lattice, jump: float, mass: np.ndarray, out: np.ndarray) 
 
 
 @kernel
+def jump_earnings(lattice: Lattice, jump: float, mass: np.ndarray) -> float:
+    """What the jump adds to the equity of these banks. Each loses only until it fails."""
+    d, q, earned = lattice.rows[D], lattice.columns[Q], 0.0
+    for i in range(GHOSTS, lattice.right + 1):
+        for j in range(1, lattice.top + 1):
+            earned += mass[j, i] * (max(q[i] * jump, -d[j]) if lattice.bounded else q[i] * jump)
+    return earned
+
+
+@kernel
 def assets_caught(lattice: Lattice, jump: float, mass: np.ndarray) -> float:
     """The inventory that `jump_mass` would add to row 0."""
     d, q = lattice.rows[D], lattice.columns[Q]

@@ -5,12 +5,12 @@ from functools import lru_cache
 from statistics import fmean
 from typing import NamedTuple
 
-from firesale.model.dynamics import boundary, coefficients_of
-from firesale.model.groups import Group, group_count, groups_of
+from firesale.model.dynamics import boundary
+from firesale.model.groups import Group, all_banks, group_count, groups_of
 from firesale.model.parameters import Parameters
 from firesale.schemes.grid import Grid, evened, unevened
 from firesale.schemes.monotone import sizing
-from firesale.schemes.scales import Scales, scales_of, scales_of_group, scales_of_groups
+from firesale.schemes.scales import Scales, scales_of_group
 
 EDGE_GROWTH, SPEED_GROWTH = 4 / 3, 1.5  # of an axis and of the cap on ν, in one widening
 # The name of each edge, or "speed" for the cap, once for each time that it has proved too tight.
@@ -60,10 +60,10 @@ def _domains(
     p: Parameters, count: int, widenings: Widenings
 ) -> tuple[Scales, list[Patch], dict[str, float]]:
     """The system's scales, a patch without cells for each group, and the usual counts."""
-    by_group = [_widened(p, each, widenings) for each in scales_of_groups(p, count)]
+    by_group = [_widened(p, group, widenings) for group in groups_of(p, count)]
     # All groups have one cap on ν, since they share their steps.
     fastest = max(each.speed_limit for each in by_group)
-    scales = _widened(p, scales_of(p), widenings)._replace(speed_limit=fastest)
+    scales = _widened(p, all_banks(p), widenings)._replace(speed_limit=fastest)
     scales = sizing.affordable(p, scales)
     patches = [
         Patch(group, own._replace(speed_limit=scales.speed_limit), sizing.domain_of(p, own))
@@ -78,10 +78,17 @@ def _domains(
     return scales, patches, {"n_t": sizing.usual_steps(p, scales), "n_q": n_q, "n_x": n_x}
 
 
+def without_paths(layout: Layout) -> Layout:
+    """On the same patches, with the steps in time of the game without price paths."""
+    p, least_dq = layout.p.without_paths(), min(patch.grid.dq for patch in layout.patches)
+    grid = sizing.with_steps(p, layout.scales, layout.grid, least_dq, layout.level)
+    return layout._replace(p=p, grid=grid)
+
+
 def patch_beside(layout: Layout, group: Group, level: float) -> Patch:
     """For a further group, with counts of its own, that takes the same steps in time."""
     p, least_dq = layout.p, min(patch.grid.dq for patch in layout.patches)
-    scales = _widened(p, scales_of_group(p, group), layout.widenings)
+    scales = _widened(p, group, layout.widenings)
     scales = scales._replace(speed_limit=layout.scales.speed_limit)
     domain = sizing.domain_of(p, scales)
     usual = sizing.usual_cells(group.model, scales, domain, groups=math.inf)
@@ -93,7 +100,9 @@ def patch_beside(layout: Layout, group: Group, level: float) -> Patch:
     return Patch(group, scales, grid)
 
 
-def _widened(p: Parameters, scales: Scales, widenings: Widenings) -> Scales:
+def _widened(p: Parameters, group: Group, widenings: Widenings) -> Scales:
+    scales = scales_of_group(p, group)
+
     def wider(axis: str, low: float, high: float) -> tuple[float, float]:
         below, above = (
             EDGE_GROWTH ** widenings.count(f"{axis}_{end}") - 1 for end in ("min", "max")
@@ -103,6 +112,6 @@ def _widened(p: Parameters, scales: Scales, widenings: Widenings) -> Scales:
     x_low, x_high = wider("x", *scales.x_range)
     return scales._replace(
         q_range=wider("q", *scales.q_range),
-        x_range=(max(x_low, boundary(coefficients_of(p), 0.0)), x_high),
+        x_range=(max(x_low, boundary(group.model, 0.0)), x_high),
         speed_limit=scales.speed_limit * SPEED_GROWTH ** widenings.count("speed"),
     )

@@ -29,7 +29,8 @@ class Points(NamedTuple):
 def initial_points(p: Parameters, opening: Opening, group: Group, lattice: Lattice) -> Points:
     """A group's banks after the opening, with their shares of it. Any that failed have none.
 
-    Each of a table keeps its own distance to the boundary, even if its β is not quite the group's.
+    Each of a table keeps its own distance to the boundary, even if its requirement is not quite the
+    group's.
     """
     table, rows = p.bank_table, group.rows
     if table is None:

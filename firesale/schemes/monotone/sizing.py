@@ -15,6 +15,7 @@ from firesale.model.dynamics import (
     boundary,
     coefficients_of,
     inventory_variance,
+    net_income,
 )
 from firesale.model.parameters import Parameters
 from firesale.model.tree import Segment
@@ -85,10 +86,10 @@ def distance_axis(model: Coefficients, scales: Scales, grid: Grid) -> tuple[Grad
         return Grading(min(density / 2, MOST_CELLS_PER_DEPTH / top)), top
     depth = max(scales.distances[1], scales.finest_noise)
     # A drift leaves a layer at the boundary, as thin as variance / drift for the quietest bank. The
-    # fastest drifts come from selling to lower the boundary, from failures, and from paths.
+    # fastest drifts come from selling to lower the boundary, from failures, paths and income.
     slope, unlimited = boundary_slope(model), model._replace(max_trading_rate=math.inf)
     selling = slope * speed_for(unlimited, scales.position, slope)
-    drift = max(selling, scales.contagion_drift, scales.swing_drift)
+    drift = max(selling, scales.contagion_drift, scales.swing_drift, abs(net_income(model)))
     noise = scales.least_noise
     layer = noise if drift * model.horizon <= noise else noise**2 / model.horizon / drift
     foci = (
@@ -104,7 +105,8 @@ def time_axis(p: Parameters, scales: Scales) -> Grading:
     if p.correlation:
         even = max(FEWEST_NOISY_STEPS / p.horizon, STEPS_PER_WINDOW / p.window_length)
     if not p.regulated:
-        return Grading(even, (Focus(p.horizon, p.kappa / p.gamma, EVEN_STEPS),) if p.gamma else ())
+        foci = (Focus(p.horizon, p.typical("kappa") / p.gamma, EVEN_STEPS),) if p.gamma else ()
+        return Grading(even, foci)
     # Few banks fail before the noise has spread over a third of their distance.
     first_failures = p.horizon * max((scales.distances[0] / (3 * scales.x_noise)) ** 2, 1e-3)
     ramp = Focus(p.horizon, max(p.epsilon, RAMP_ROUNDING), STEPS_PER_FOLD)
@@ -130,7 +132,7 @@ def affordable(p: Parameters, scales: Scales) -> Scales:
     """With a cap on ν that a bounded number of steps can carry, or the model's if lower."""
     low, high = (evened(edge, scales.q_width) for edge in scales.q_range)
     fastest = MOST_CROSSINGS * (high - low) / p.horizon
-    limit = min(scales.speed_limit, fastest, p.max_trading_rate or math.inf)
+    limit = min(scales.speed_limit, fastest, coefficients_of(p).max_trading_rate)
     return scales._replace(speed_limit=limit)
 
 

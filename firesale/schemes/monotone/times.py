@@ -70,6 +70,16 @@ def times_of(layout: Layout) -> Times:
     return _joined(segments) if p.correlation else Times(tree, segments)
 
 
+def with_policy_of(times: Times, believed: Times) -> Times:
+    """Every segment reads the one policy that was found on the single segment of `believed`."""
+    kept = believed.segments[0].policy_times
+    segments = [
+        steps._replace(policy_times=kept, slots=np.interp(steps.t, kept, np.arange(kept.size)))
+        for steps in times.segments
+    ]
+    return times._replace(segments=segments)
+
+
 def _joined(segments: list[Steps]) -> Times:
     """A single price path as one segment. Euler's steps need no fresh start where it bends."""
     first, *later = segments
