@@ -29,9 +29,11 @@ from firesale.schemes.scales import distance_variance
 # the game. Fewer than one in a million such banks would fail.
 SAFE_DEVIATIONS = 5.0
 LEVEL_FOR_THE_SAFE = 0.5  # their value is nearly linear, so their sales are then within about 1%
+# Of the system's size. A larger bank is solved on every grid, since the others' odds hang on it.
+LARGEST_CARRIED = 1e-3
 
 
-def is_safe(table: BankTable, game: Game, response: Response) -> np.ndarray:
+def _is_safe(table: BankTable, game: Game, response: Response) -> np.ndarray:
     def largest_moves(times: Times, impact: np.ndarray) -> np.ndarray:
         return abs(np.hstack([each.outside_move for each in times.segments]) + impact).max(axis=1)
 
@@ -49,38 +51,51 @@ def is_safe(table: BankTable, game: Game, response: Response) -> np.ndarray:
     return opening_of(game.p).distance - loss > SAFE_DEVIATIONS * noise
 
 
+def own_levels(table: BankTable, game: Game, response: Response) -> np.ndarray:
+    """Of each bank's own lattice, which must resolve the boundary unless the bank is safe."""
+    return np.where(_is_safe(table, game, response), LEVEL_FOR_THE_SAFE, game.layout.level)
+
+
 def own_policy(
-    table: BankTable, game: Game, response: Response, rows: np.ndarray, is_at_risk: bool
+    table: BankTable, game: Game, response: Response, rows: np.ndarray, levels: np.ndarray
 ) -> tuple[Population, Policy]:
     """Banks of one kind, on a lattice of their own, at the prices that all banks expect."""
     group = group_of(game.p, table, rows, table.share[rows])
-    level = game.layout.level if is_at_risk else LEVEL_FOR_THE_SAFE
-    return game.policy_beside(patch_beside(game.layout, group, level), response)
+    return game.policy_beside(patch_beside(game.layout, group, float(levels[rows].max())), response)
+
+
+def _groups_unlike_banks(table: BankTable, game: Game) -> bool:
+    return game.grid.groups < len(table.rows_by_kind)
 
 
 def _policies_by_kind(
-    table: BankTable, game: Game, response: Response, with_safe: bool
+    table: BankTable, game: Game, response: Response, wanted: np.ndarray, levels: np.ndarray
 ) -> Iterator[tuple[Population, Policy]]:
     """Where the game has grouped unlike banks, it only gives the prices.
 
-    Each kind then solves its own problem at those prices, one at a time, which takes no memory.
+    Each kind that is `wanted` then solves its own problem at those prices, one at a time, which
+    takes no memory.
     """
-    if game.grid.groups == len(table.rows_by_kind):
+    if not _groups_unlike_banks(table, game):
         yield game.banks, game.policy_of(response)
         return
-    survives = ~opening_of(game.p).failed
-    at_risk = survives & ~is_safe(table, game, response)
+    wanted = wanted & ~opening_of(game.p).failed
     for rows in table.rows_by_kind:
-        if (survives if with_safe else at_risk)[rows].any():
-            yield own_policy(table, game, response, rows, bool(at_risk[rows].any()))
+        if wanted[rows].any():
+            yield own_policy(table, game, response, rows, levels)
 
 
-def payoffs_by_bank(
-    table: BankTable, game: Game, response: Response, on_failure: float = 0, per_asset: float = 0
+def _fill_payoffs(
+    payoffs: np.ndarray,
+    policies: Iterator[tuple[Population, Policy]],
+    game: Game,
+    response: Response,
+    on_failure: float = 0,
+    per_asset: float = 0,
 ) -> np.ndarray:
-    """For each bank that survives the opening, under its policy and the prices that came about."""
-    payoffs, impact = np.zeros(table.q.size), game.impact_of(response)
-    for banks, policy in _policies_by_kind(table, game, response, with_safe=bool(per_asset)):
+    """For the banks that have these policies, at the prices that came about."""
+    impact = game.impact_of(response)
+    for banks, policy in policies:
         for g, schedules in enumerate(schedules_as_it_went(banks, policy, response, impact)):
             rows, points = banks.patches[g].group.rows, banks.points[g]
             paid = [on_failure] * len(schedules)
@@ -91,15 +106,22 @@ def payoffs_by_bank(
 def assets_kept(table: BankTable, game: Game, outcome: Outcome) -> np.ndarray:
     if outcome.sampled_payoffs.size:
         return outcome.sampled_payoffs[:, 1].mean(axis=0)
-    return payoffs_by_bank(table, game, outcome.response, per_asset=1.0)
+    response, levels = outcome.response, own_levels(table, game, outcome.response)
+    levels = np.where(outcome.is_carried, np.minimum(levels, 1), levels)
+    policies = _policies_by_kind(table, game, response, np.ones(levels.size, bool), levels)
+    return _fill_payoffs(np.zeros(levels.size), policies, game, response, per_asset=1.0)
 
 
 def assets_sold(p: Parameters, table: BankTable, kept: np.ndarray) -> np.ndarray:
     return table.holdings - np.where(opening_of(p).failed, 0.0, kept) * table.size
 
 
-def with_banks(game: Game, outcome: Outcome) -> Outcome:
-    """With each bank's probability of failure, if there is a table."""
+def with_banks(game: Game, outcome: Outcome, known: np.ndarray | None = None) -> Outcome:
+    """With each bank's probability of failure, if there is a table.
+
+    `known` has those that a coarser grid found accurately enough, and NaN for the others. Small
+    banks carry them over, if they would each need passes of their own.
+    """
     if not (table := game.p.bank_table):
         return outcome
     response = outcome.response
@@ -108,7 +130,14 @@ def with_banks(game: Game, outcome: Outcome) -> Outcome:
         payoffs = np.array([each.by_bank for each in replicates])
         outcome, later = outcome._replace(sampled_payoffs=payoffs), payoffs[:, 0].mean(axis=0)
     else:
-        later = payoffs_by_bank(table, game, response, on_failure=1.0)
+        later, wanted = np.zeros(table.q.size), ~_is_safe(table, game, response)
+        if known is not None and _groups_unlike_banks(table, game):
+            is_carried = ~np.isnan(known) & (table.share < LARGEST_CARRIED)
+            later, wanted = np.where(is_carried, known, 0.0), wanted & ~is_carried
+            outcome = outcome._replace(is_carried=is_carried)
+        levels = np.full(wanted.size, game.layout.level)
+        policies = _policies_by_kind(table, game, response, wanted, levels)
+        later = _fill_payoffs(later, policies, game, response, on_failure=1.0)
     probability = np.where(opening_of(game.p).failed, 1.0, later)
     probability = with_mean(probability, table.share, response.liquidated)
     return outcome._replace(failure_probability=probability)

@@ -9,7 +9,6 @@ from firesale.equilibrium.outcome import Outcome
 from firesale.schemes.monotone.layout import Layout, Patch, without_paths
 from firesale.schemes.monotone.population import Population
 from firesale.schemes.monotone.response import Policy, Response
-from firesale.schemes.monotone.times import with_policy_of
 
 
 def game_of(layout: Layout, budget: Budget, with_fields: bool = False) -> Game:
@@ -24,8 +23,6 @@ class UnforeseenGame(Game):
     def __init__(self, layout: Layout, budget: Budget, with_fields: bool = False) -> None:
         super().__init__(layout, budget, with_fields)
         self._believed = Game(without_paths(layout), budget, with_fields)
-        self.times = with_policy_of(self.times, self._believed.times)
-        self.banks = self.banks._replace(times=self.times)
 
     @property
     def believed(self) -> Game:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from firesale.equilibrium.by_bank import is_safe, own_policy
+from firesale.equilibrium.by_bank import own_levels, own_policy
 from firesale.equilibrium.game import Game
 from firesale.model.assets import weighted
 from firesale.model.bank_table import BankTable
@@ -17,9 +17,9 @@ def ledger_of(table: BankTable, game: Game, response: Response) -> Ledger:
     """Each bank that survives the opening goes on alone, at the prices that came about."""
     p, t = game.p, game.grid.t
     ledger, moves = _after_opening(p, table, t.size), price_moves(p, game.times, response)
-    times, at_risk = response.recorded("t"), ~is_safe(table, game, response)
+    times, levels = response.recorded("t"), own_levels(table, game, response)
     for row in np.flatnonzero(~opening_of(p).failed):
-        banks, policy = own_policy(table, game, response, np.array([row]), at_risk[row])
+        banks, policy = own_policy(table, game, response, np.array([row]), levels)
         for path, entries in enumerate(entries_by_path(banks, policy, moves)):
             for name in entries.dtype.names or ():
                 if name in RATIOS:

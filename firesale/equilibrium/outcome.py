@@ -31,6 +31,7 @@ class Outcome(NamedTuple):
     cycle: Cycle | None = None
     failure_probability: np.ndarray = np.empty(0)  # by bank, if that was asked for
     sampled_payoffs: np.ndarray = np.empty(0)  # likewise, the `by_bank` of each replicate
+    is_carried: np.ndarray = np.zeros(1, bool)  # by bank: whether its risk is from a coarser grid
 
     @property
     def p(self) -> Parameters:

@@ -25,6 +25,7 @@ CASCADE_TIME, CASCADE_SIZE = 0.02, 0.1
 # The errors of single banks do not average out, and fall less steadily than the system's. Trusting
 # no more than this order covered 99.9% of the banks in 60 random stress tests.
 BANK_ORDER = 1.5
+CARRIED = 0.6  # of `accuracy`: a bound this far within it is unlikely to pass it on a finer grid
 # The foreseen crashes that we saw vanish on a finer grid had all been drifting in time from one
 # level to the next, with a bound of 1.5 times this share of the horizon or more.
 SETTLED_TIME = 0.01
@@ -144,8 +145,21 @@ def bank_errors(outcomes: Sequence[Outcome]) -> np.ndarray:
     if len(levels) < 3:
         return np.where(failed, 0.0, np.nan)
     bounds = error_bound([level.failure_probability for level in levels], BANK_ORDER)
+    bounds += UNSEEN * p.grid_accuracy
+    if (is_carried := outcomes[-1].is_carried).any():  # the change is what scaling the odds did
+        change = abs(outcomes[-1].failure_probability - outcomes[-2].failure_probability)
+        bounds = np.where(is_carried, bank_errors(outcomes[:-1]) + change, bounds)
     # The opening is found on the rows themselves, with no grid.
-    return np.where(failed, 0.0, np.minimum(bounds + UNSEEN * p.grid_accuracy, 1))
+    return np.where(failed, 0.0, np.minimum(bounds, 1))
+
+
+def accurate_risks(coarser: Sequence[Outcome], outcome: Outcome) -> np.ndarray | None:
+    """The last probabilities of failure that a finer `outcome` need not seek again, and else NaN."""
+    if len(coarser) < 3 or not outcome.p.refines or coarser[-1].verdict != outcome.verdict:
+        return None
+    if not (last := coarser[-1].failure_probability).size:
+        return None
+    return np.where(bank_errors(coarser) <= CARRIED * outcome.p.grid_accuracy, last, np.nan)
 
 
 def inaccurate_banks(outcomes: Sequence[Outcome]) -> np.ndarray:

@@ -8,6 +8,7 @@ from firesale.schemes.monotone.layout import Layout, Widenings, layout_of
 
 MOST_CAPPED_SHARE = 1e-3
 MOST_WIDENINGS = 4  # of each edge by a third of the axis, or of the cap by half
+RINGING_ORDER = 4.5  # the power of the resolution with which it fades, as measured on 48 banks
 
 
 class GridTooLarge(Exception):
@@ -26,10 +27,13 @@ def too_tight(outcome: Outcome) -> Widenings:
     p, response = outcome.p, outcome.response
     if outcome.status not in SOLVED:
         return ()
+    # Each bank with terms of its own has few cells, whose ringing reaches the edges at coarse levels.
+    rings = p.bank_table and p.bank_table.has_unlike_terms
+    left_at_level_1 = min(outcome.layout.level, 1) ** RINGING_ORDER if rings else 1
     tight = [
         edge
         for edge, mass in response.edge_mass.items()
-        if mass > EDGE_LIMITS[edge] and getattr(p, edge) is None
+        if mass * left_at_level_1 > EDGE_LIMITS[edge] and getattr(p, edge) is None
     ]
     # Banks that an unforeseen cascade has doomed would trade at any cap.
     if is_held_back(outcome) and not response.window.is_cascade(p):

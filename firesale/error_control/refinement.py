@@ -15,6 +15,7 @@ from firesale.equilibrium.noisy_game import NoisyGame, settle
 from firesale.equilibrium.outcome import Outcome
 from firesale.error_control.bounds import (
     RATIO,
+    accurate_risks,
     crash_may_vanish,
     errors_of,
     inaccurate_banks,
@@ -75,7 +76,9 @@ def refine(
         except OutOfWork:
             limit = "max_work"
             break
-        outcomes.append(with_banks(game, outcome) if by_bank else outcome)
+        if by_bank:
+            outcome = with_banks(game, outcome, accurate_risks(outcomes, outcome))
+        outcomes.append(outcome)
         if level >= 1 and _is_done(outcomes, level):
             break
         branch = _extrapolated(outcomes, branch)

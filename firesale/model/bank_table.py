@@ -55,6 +55,10 @@ class BankTable(Content):
         return own
 
     @cached_property
+    def has_unlike_terms(self) -> bool:
+        return any(not np.allclose(each, each[0], 1e-9, 0) for each in self.coefficients.values())
+
+    @cached_property
     def mean_coefficients(self) -> dict[str, float]:
         return {name: mean_of(values, self.share) for name, values in self.coefficients.items()}
 

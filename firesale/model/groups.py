@@ -19,6 +19,7 @@ from firesale.model.parameters import Parameters, coefficients_by_bank, coeffici
 # Up to this many kinds, each has a lattice of its own. A table with more has this many groups at
 # resolution 1, which for thousands of banks leaves room in 1 GB for one further level.
 USUAL_GROUPS = 150
+GROUPS_OF_ONE_ASSET = 80  # do as well, since kinds then differ in few ways that matter
 # Their count grows as this power of the resolution, so that the error from grouping shrinks with
 # the grid's, and refinement sees both.
 GROUP_EXPONENT = 1.25
@@ -70,7 +71,8 @@ def group_count(p: Parameters, resolution: float) -> int:
     kinds = len(p.bank_table.rows_by_kind) if p.bank_table else 1
     if kinds <= USUAL_GROUPS:
         return kinds
-    return min(max(math.ceil(USUAL_GROUPS * resolution**GROUP_EXPONENT), 2), kinds)
+    usual = USUAL_GROUPS if p.assets else GROUPS_OF_ONE_ASSET
+    return min(max(math.ceil(usual * resolution**GROUP_EXPONENT), 2), kinds)
 
 
 @lru_cache(maxsize=16)

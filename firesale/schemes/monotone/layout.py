@@ -35,13 +35,14 @@ class Layout(NamedTuple):
     grid: Grid  # with the steps in time, and edges that hold those of all groups
     patches: list[Patch]
     usual_counts: dict[str, float]  # at resolution 1
+    least_dq: float  # of all patches. The steps in time are stable for it
 
 
 def layout_of(p: Parameters, level: float, widenings: Widenings) -> Layout:
     """What the user set, and the rest from the model, with `level` times as many of all steps."""
     scales, domains, usual = _domains(p, group_count(p, level * (p.resolution or 1)), widenings)
     if not usual:  # edges that the user set are upturned, which check_grid refuses by name
-        return Layout(p, level, widenings, scales, domains[0].grid, [], {})
+        return Layout(p, level, widenings, scales, domains[0].grid, [], {}, math.nan)
     patches = [
         Patch(group, own, sizing.with_cells(p, domain, usual["n_q"], usual["n_x"], level))
         for group, own, domain in domains
@@ -52,7 +53,7 @@ def layout_of(p: Parameters, level: float, widenings: Widenings) -> Layout:
         groups=len(patches), q_min=min(q_min), q_max=max(q_max), x_min=min(x_min), x_max=max(x_max)
     )
     whole = sizing.with_steps(p, scales, whole, min(dq), level)
-    return Layout(p, level, widenings, scales, whole, patches, usual)
+    return Layout(p, level, widenings, scales, whole, patches, usual, min(dq))
 
 
 @lru_cache(maxsize=4)  # most levels of a solve share them
@@ -80,14 +81,14 @@ def _domains(
 
 def without_paths(layout: Layout) -> Layout:
     """On the same patches, with the steps in time of the game without price paths."""
-    p, least_dq = layout.p.without_paths(), min(patch.grid.dq for patch in layout.patches)
-    grid = sizing.with_steps(p, layout.scales, layout.grid, least_dq, layout.level)
+    p = layout.p.without_paths()
+    grid = sizing.with_steps(p, layout.scales, layout.grid, layout.least_dq, layout.level)
     return layout._replace(p=p, grid=grid)
 
 
 def patch_beside(layout: Layout, group: Group, level: float) -> Patch:
     """For a further group, with counts of its own, that takes the same steps in time."""
-    p, least_dq = layout.p, min(patch.grid.dq for patch in layout.patches)
+    p, least_dq = layout.p, layout.least_dq
     scales = _widened(p, group, layout.widenings)
     scales = scales._replace(speed_limit=layout.scales.speed_limit)
     domain = sizing.domain_of(p, scales)

@@ -197,11 +197,17 @@ def with_steps(p: Parameters, scales: Scales, grid: Grid, dq: float, level: floa
         # The explicit step in z is monotone up to Δt = Δz².
         reach = min(reach, int(NOISE_REACH * math.sqrt(steps / 4)))
         grid = grid._replace(noise_nodes=2 * reach + 1, samples=p.samples)
+    segment_steps = tuple(map(steps_on, p.tree.segments))
+    if p.is_unforeseen:  # one policy serves all segments, and counts for the first
+        kept = with_steps(p.without_paths(), scales, grid, dq, level).segment_steps[0][1]
+        segment_steps = tuple(
+            (count, 0 if n else kept) for n, (count, _) in enumerate(segment_steps)
+        )
     return grid._replace(
         n_t=p.n_t or max(STORED_STEPS * round_up(p.resolution or 1), p.snapshots - 1),
         steps=steps,
         stride=stride,
-        segment_steps=tuple(map(steps_on, p.tree.segments)),
+        segment_steps=segment_steps,
         resolution=resolution,
     )
 

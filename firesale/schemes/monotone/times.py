@@ -13,7 +13,7 @@ import numpy as np
 from firesale.compiled.jit import entry_point, kernel
 from firesale.model.price_paths import NO_MOVE
 from firesale.model.tree import Tree, tree_of
-from firesale.schemes.monotone.layout import Layout
+from firesale.schemes.monotone.layout import Layout, without_paths
 from firesale.schemes.monotone.sizing import segment_axis
 
 SHORTEST = 1 / 32  # of a planned step: times a cascade far more finely than its window
@@ -57,27 +57,26 @@ class Times(NamedTuple):
 
 def times_of(layout: Layout) -> Times:
     p, tree, counts = layout.p, layout.p.tree, layout.grid.segment_steps
+    # Banks that foresee no path read one policy on every segment.
+    (believed,) = times_of(without_paths(layout)).segments if p.is_unforeseen else [None]
     segments, start = [], 0
     for segment, (count, kept) in zip(tree.segments, counts, strict=True):
         axis = segment_axis(p, layout.scales, segment)
         t = segment.start + axis.nodes(segment.end - segment.start, count)
         t[-1] = segment.end  # without rounding
-        nodes = np.arange(kept + 1) * count // kept
-        slots = np.interp(np.arange(count + 1), nodes, np.arange(kept + 1))
+        if believed:
+            policy_times = believed.policy_times
+            slots = np.interp(t, policy_times, np.arange(policy_times.size))
+        else:
+            nodes = np.arange(kept + 1) * count // kept
+            policy_times, slots = (
+                t[nodes],
+                np.interp(np.arange(count + 1), nodes, np.arange(kept + 1)),
+            )
         outside_move = p.outside_move(t, segment.paths[0])
-        segments.append(Steps(t, t[nodes], slots, outside_move, start))
+        segments.append(Steps(t, policy_times, slots, outside_move, start))
         start += t.size
     return _joined(segments) if p.correlation else Times(tree, segments)
-
-
-def with_policy_of(times: Times, believed: Times) -> Times:
-    """Every segment reads the one policy that was found on the single segment of `believed`."""
-    kept = believed.segments[0].policy_times
-    segments = [
-        steps._replace(policy_times=kept, slots=np.interp(steps.t, kept, np.arange(kept.size)))
-        for steps in times.segments
-    ]
-    return times._replace(segments=segments)
 
 
 def _joined(segments: list[Steps]) -> Times:
