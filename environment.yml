@@ -24,4 +24,5 @@ dependencies:
   - snakemake-executor-plugin-slurm>=2.8
   - tqdm>=4.66
   - xarray>=2025.1
+  - xlsxwriter>=3.2
   - pip

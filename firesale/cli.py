@@ -11,7 +11,7 @@ from typing import Any
 
 from firesale import commands
 from firesale.pipeline.process import become_short_lived
-from firesale.storage.suffixes import check_suffix
+from firesale.storage.suffixes import check_suffix, is_workbook
 from firesale.version import __version__
 
 COMMANDS = (
@@ -19,6 +19,7 @@ COMMANDS = (
     "show",
     "plot",
     "onset",
+    "accounts",
     "recapitalise",
     "spillovers",
     "init",
@@ -59,7 +60,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _check_outputs(options: argparse.Namespace) -> None:
     """Before the work, which would otherwise be lost."""
     for path, kind in ((options.output, "NetCDF"), (options.banks, "CSV")):
-        if path:
+        if path and not (kind == "CSV" and is_workbook(path)):
             check_suffix(path, kind)
 
 
@@ -85,18 +86,21 @@ def build_parser() -> argparse.ArgumentParser:
         added[name].set_defaults(command=command)
 
     added["onset"].add_argument("name", help="the parameter to vary, such as alpha")
-    for name in ("solve", "onset", "recapitalise", "spillovers"):
+    for name in ("solve", "onset", "accounts", "recapitalise", "spillovers"):
         added[name].add_argument(
             "values",
             nargs="*",
             metavar="NAME=VALUE",
             help="parameters, such as alpha=1.25; help(firesale.solve) in Python explains them all",
         )
-    for name in ("solve", "recapitalise", "spillovers"):
+    for name in ("solve", "accounts", "recapitalise", "spillovers"):
         store = added[name].add_argument
         store("-o", "--output", type=Path, help="store the result in this NetCDF file")
         store(
-            "--banks", type=Path, metavar="CSV", help="with bank_table: store each bank's results"
+            "--banks",
+            type=Path,
+            metavar="FILE",
+            help="with bank_table: store each bank's results in this .csv or .xlsx file",
         )
     _add_capital_options(added["recapitalise"], added["spillovers"])
     for name in ("onset", "recapitalise", "spillovers"):

@@ -11,6 +11,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from firesale.storage.suffixes import is_workbook
+
 if TYPE_CHECKING:
     import xarray as xr
 
@@ -33,9 +35,30 @@ def solve(options: argparse.Namespace) -> None:
     if options.banks and not p.bank_table:
         raise ValueError("--banks needs a bank_table")
 
-    from firesale.solver.solve import solve_quietly
+    if is_workbook(options.banks) and not p.correlation:
+        from firesale.capital.accounts import run_and_accounts
 
-    _print_and_store(solve_quietly(p).dataset(), options)
+        run, books = run_and_accounts(p)
+        _print_and_store(run, options, books)
+    else:
+        from firesale.solver.solve import solve_quietly
+
+        _print_and_store(solve_quietly(p).dataset(), options)
+
+
+def accounts(options: argparse.Namespace) -> None:
+    r"""Find each bank's losses by cause, and its capital ratio.
+
+    Example, in a folder that 'firesale init --example' has laid out:
+      firesale accounts -o accounts.nc --banks accounts.xlsx \
+        bank_table=eba_2018.csv shock=0.05 alpha=1.8 beta=0.03 c=0.03 kappa=1 \
+        mu_ex=0 sigma_s=0.05 sigma_a=0.003 sigma_q=0.005 max_trading_rate=0.1 \
+        max_sale_rate=0.5 income=0.002
+    """
+    from firesale.capital.accounts import accounts_quietly
+    from firesale.tables.inputs import read_parameters
+
+    _print_and_store(accounts_quietly(read_parameters(options.values)), options)
 
 
 def recapitalise(options: argparse.Namespace) -> None:
@@ -85,7 +108,10 @@ def _flags_or_words(options: argparse.Namespace, names: Iterable[str]) -> dict[s
     return asked
 
 
-def _print_and_store(result: "xr.Dataset", options: argparse.Namespace) -> None:
+def _print_and_store(
+    result: "xr.Dataset", options: argparse.Namespace, books: "xr.Dataset | None" = None
+) -> None:
+    """A workbook shows the `books` of a run in its place."""
     from firesale.results.text import describe_result
     from firesale.storage.csv_tables import save_bank_table
     from firesale.storage.netcdf import save
@@ -93,7 +119,11 @@ def _print_and_store(result: "xr.Dataset", options: argparse.Namespace) -> None:
     print(describe_result(result))
     if options.output:
         save(result, options.output)
-    if options.banks:
+    if is_workbook(options.banks):
+        from firesale.workbook.sheets import save_workbook
+
+        save_workbook([(options.banks.stem, result if books is None else books)], options.banks)
+    elif options.banks:
         save_bank_table(result, options.banks)
 
 

@@ -10,13 +10,19 @@ parameters:
   mu_ex: 0
   sigma_a: 0.003
   sigma_q: 0.005
+  income: 0.002              # a yearly profit of 0.2% of other assets
   max_trading_rate: 0.1
+  max_sale_rate: 0.5         # no short sales: a bank sells at most half of its bonds a year
   cascade_share: 0.02        # the default of 10% would miss a run on one country's banks
 
 # Whom does a fall of 20% reach, if markets are three times as thin as in 2015?
 scenarios:
+  baseline: {alpha: 3}       # some banks sell even so
   south: {shock: 0.2, alpha: 3}
-  no_shock: {shock: 0, alpha: 3}   # some banks sell even so
+  slow_south:                # the same fall over a year, which banks do not foresee
+    alpha: 3
+    price_paths: [{t: 1, price: -0.2}]
+    anticipated: false
 
 # How thin may markets be, for each shock? A map needs less accuracy than a single bank.
 sweeps:

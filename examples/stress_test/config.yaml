@@ -11,11 +11,17 @@ parameters:
   sigma_s: 0.05
   sigma_a: 0.003
   sigma_q: 0.005
+  income: 0.002          # a yearly profit of 0.2% of other assets
   max_trading_rate: 0.1
+  max_sale_rate: 0.5     # no short sales: a bank sells at most half of its holdings a year
 
-# Who fails if prices fall by 8%, and how much of that is fire sales?
+# What do banks lose if prices fall, who fails, and how much of that is fire sales?
 scenarios:
-  shock_8: {shock: 0.08}
+  baseline: {}
+  adverse:               # a fall of 12% over the year, which banks do not foresee
+    price_paths: [{t: 1, price: -0.12}]
+    anticipated: false
+  shock_8: {shock: 0.08} # a fall of 8% at once
 
 # How large a shock can the system bear?
 sweeps:

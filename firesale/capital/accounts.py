@@ -78,11 +78,16 @@ def accounts(**system: Any) -> xr.Dataset:
     >>> print(books.shock_loss.values.round(1))
     [10.  11.   2.5]
     """
-    return with_warnings_issued(run_and_accounts(read_parameters(system | {"snapshots": 0}))[1])
+    return with_warnings_issued(accounts_quietly(read_parameters(system)))
+
+
+def accounts_quietly(p: Parameters) -> xr.Dataset:
+    """Like `accounts`, but warnings are only recorded."""
+    return run_and_accounts(p.replace(snapshots=0))[1]
 
 
 def run_and_accounts(p: Parameters) -> tuple[xr.Dataset, xr.Dataset]:
-    """From one solve. Warnings are only recorded."""
+    """From one solve."""
     if not (table := p.bank_table):
         raise ValueError("accounts are kept bank by bank, so they need a bank_table")
     if p.correlation:
@@ -134,7 +139,7 @@ def _books(p: Parameters, table: BankTable, solution: Solution) -> dict[str, Any
     """The means over the paths, and each path's own, by bank and for the system."""
     chances, ledger = p.tree.probabilities, _finest_ledger(p, table, solution)
     total_assets = table.size + table.holdings
-    by_path = {name: (("bank",), ledger[name]) for name in AMOUNTS}
+    by_path: dict[str, Any] = {name: (("bank",), ledger[name]) for name in AMOUNTS}
     by_path |= {f"system_{name}": ((), ledger[name].sum(axis=1)) for name in AMOUNTS}
     for name in RATIOS:
         ratios = ledger[name] if p.regulated or name == "capital_ratio" else np.nan * ledger[name]
@@ -194,4 +199,5 @@ def _doubts(p: Parameters, table: BankTable, solution: Solution) -> Iterator[str
     losses = sum(abs(ledger[name]).sum(axis=1) for name in LOSSES)
     _, bounds = _bounds(solution.ledgers, table)
     if (bounds > ALLOWANCE * p.accuracy * np.maximum(losses, LEAST_LOSS * equity.sum())).any():
-        yield f"the grid is too coarse: the system's losses may be off by {bounds.max():.2g}; {advice}"
+        error = f"the system's losses may be off by {bounds.max():.2g}"
+        yield f"the grid is too coarse: {error}; {advice}"

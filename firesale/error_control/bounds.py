@@ -154,7 +154,7 @@ def bank_errors(outcomes: Sequence[Outcome]) -> np.ndarray:
 
 
 def accurate_risks(coarser: Sequence[Outcome], outcome: Outcome) -> np.ndarray | None:
-    """The last probabilities of failure that a finer `outcome` need not seek again, and else NaN."""
+    """The last probabilities of failure that a finer `outcome` need not seek again, or NaN."""
     if len(coarser) < 3 or not outcome.p.refines or coarser[-1].verdict != outcome.verdict:
         return None
     if not (last := coarser[-1].failure_probability).size:

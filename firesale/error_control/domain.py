@@ -27,7 +27,7 @@ def too_tight(outcome: Outcome) -> Widenings:
     p, response = outcome.p, outcome.response
     if outcome.status not in SOLVED:
         return ()
-    # Each bank with terms of its own has few cells, whose ringing reaches the edges at coarse levels.
+    # A bank with terms of its own has few cells, and on a coarse grid they ring up to the edges.
     rings = p.bank_table and p.bank_table.has_unlike_terms
     left_at_level_1 = min(outcome.layout.level, 1) ** RINGING_ORDER if rings else 1
     tight = [

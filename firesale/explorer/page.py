@@ -13,6 +13,7 @@ from bokeh.resources import Resources
 
 from firesale.explorer.lines import lines_of
 from firesale.model.declarations import DECLARED, MODEL_NUMBERS, NAMES, TABLES
+from firesale.results.ranking import is_ranked_by_size
 from firesale.results.status import EXPECTED, SOLVED, SURPRISE, UNFORESEEN, outcomes_of
 from firesale.results.text import with_bound
 from firesale.results.variables import label_of
@@ -129,7 +130,8 @@ def _coded(texts: np.ndarray) -> dict[str, Any]:
 
 def _riskiest(cube: xr.Dataset) -> dict[str, Any]:
     risks = cube.failure_probability.values.reshape(-1, cube.sizes["bank"])
-    order = np.argsort(-risks, axis=1, kind="stable")[:, :RISKIEST_BANKS]
+    weights = cube.bank_size.values if is_ranked_by_size(cube) else 1.0
+    order = np.argsort(-risks * weights, axis=1, kind="stable")[:, :RISKIEST_BANKS]
     bounds = cube.failure_probability_error.values.reshape(risks.shape)
     shown = np.stack([np.take_along_axis(each, order, axis=1) for each in (risks, bounds)], axis=-1)
     texts = [[with_bound(*bank) for bank in banks] for banks in shown.tolist()]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import xarray as xr
 from matplotlib.figure import Figure
 
+from firesale.figures.accounts import accounts_figure
 from firesale.figures.assets import assets_figure
 from firesale.figures.capital import rescue_figure, spillover_figure
 from firesale.figures.fan import fan_figure
@@ -14,7 +15,13 @@ from firesale.figures.over_time import time_series
 from firesale.figures.paths import tree_figure
 from firesale.figures.stress_test import losses, ranking
 from firesale.figures.style import SERIES_LABELS, house_style
-from firesale.results.kinds import are_whole_spillovers, is_whole_noise, is_whole_rescue, kind_of
+from firesale.results.kinds import (
+    are_whole_accounts,
+    are_whole_spillovers,
+    is_whole_noise,
+    is_whole_rescue,
+    kind_of,
+)
 from firesale.storage.netcdf import load
 
 Stored = xr.Dataset | str | os.PathLike[str]
@@ -28,8 +35,9 @@ def plot(result: Stored, *frontiers: Stored) -> Figure:
     Parameters
     ----------
     result : xarray.Dataset, str or path
-        A run, a cube, a frontier, a simulation, a rescue or spillovers, or
-        the file of one.
+        A run, a cube, a frontier, a simulation, accounts, a rescue or
+        spillovers, or the file of one. Of accounts with several price paths,
+        the worst is drawn, unless you select another.
     *frontiers : xarray.Dataset, str or path
         Frontiers to draw with it. Each is drawn on a map, or beside the edge
         of Picard iteration, if their other parameters agree.
@@ -76,6 +84,8 @@ def _suitable(result: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> Figure:
     kind = kind_of(result)
     if kind == "frontier" and "onset" in result and "parameter" in result.attrs:
         return frontier_figure(result, frontiers)
+    if kind == "accounts" and are_whole_accounts(result):
+        return accounts_figure(result)
     if kind == "spillovers" and are_whole_spillovers(result):
         return spillover_figure(result)
     if kind == "rescue" and is_whole_rescue(result):

@@ -21,17 +21,23 @@ from firesale.figures.style import (
     titled,
 )
 from firesale.model.validation import counted
+from firesale.results.ranking import is_ranked_by_size, ranked, size_at_risk
 
 MOST_BANKS, BINS = 30, 40
 
 
 def ranking(run: xr.Dataset) -> Figure:
-    # Among equals, which are mostly the banks that fail for certain, the larger comes first.
-    order = np.lexsort((-run.bank_size.values, -run.failure_probability.values))[:MOST_BANKS]
+    order, by_size = ranked(run, MOST_BANKS), is_ranked_by_size(run)
     shown, rows = run.isel(bank=order), np.arange(order.size)
-    figure, ((risk, sales),) = panels(
-        1, 2, (3.3, 1.4 + 0.17 * order.size), sharey=True, width_ratios=(2, 1)
+    widths = (2, 1, 1) if by_size else (2, 1)
+    panel = (3.0 if by_size else 3.3, 1.4 + 0.17 * order.size)
+    figure, ((risk, sales, *more),) = panels(
+        1, len(widths), panel, sharey=True, width_ratios=widths
     )
+    for axes in more:
+        axes.barh(rows, size_at_risk(run)[order], color=VERMILLION)
+        axes.set(xlabel="size at risk, as a\nshare of all banks' size")
+        axes.xaxis.set_major_formatter(percent)
     draw_risks(risk, shown)
     name_rows(risk, shown.bank.values)
     risk.set_xlim(0, 1)
@@ -44,7 +50,7 @@ def ranking(run: xr.Dataset) -> Figure:
         axes.set_axisbelow(True)
     count = run.sizes["bank"]
     title = (
-        f"The {order.size} of {count:,} banks most at risk"
+        f"The {order.size} of {count:,} banks {'with the most size' if by_size else 'most'} at risk"
         if count > order.size
         else "Banks by their risk"
     )

@@ -23,7 +23,7 @@ def notice(plan: Plan) -> str:
     lines = [*_work(plan), *dict.fromkeys([*plan.tables_read, *plan.warnings])]
     others = [
         f"{section}/{path.name}"
-        for section in SECTIONS
+        for section in ("accounts", *SECTIONS)
         for path in sorted(Path(plan.results, section).glob("*.nc"))
         if path.stem not in getattr(plan, section)
     ]

@@ -22,7 +22,7 @@ from firesale.model.validation import unknown_name
 from firesale.pipeline import paper
 from firesale.pipeline.earlier_projects import make_plan as make_plan  # they import it here
 from firesale.pipeline.earlier_solvers import stored_by_earlier_solvers
-from firesale.pipeline.tasks import SOLVES_PER_RESCUE, Task, make_batches, make_task
+from firesale.pipeline.tasks import SOLVES_PER_RESCUE, Task, make_batches, make_task, with_accounts
 from firesale.results.inputs import input_warnings
 from firesale.results.status import texts_of
 from firesale.results.understood import tables_read
@@ -68,6 +68,11 @@ class Plan:
         self.scenarios = {
             name: Product([make_task(f"scenarios.{name}", config.parameters | parameters)], {})
             for name, parameters in config.scenarios.items()
+        }
+        self.accounts = {
+            name: _accounts(scenario.tasks[0])
+            for name, scenario in self.scenarios.items()
+            if scenario.has_table and not scenario.has_noise
         }
         self.simulations = {name: _simulation(config, name) for name in config.simulations}
         self.rescues = {name: _rescue(config, name) for name in config.rescues}
@@ -160,7 +165,20 @@ class Plan:
         ]
         found += [("rescue", name) for name in self.rescues]
         found += [("spillover", name) for name in self.spillovers]
-        return {f"{kind}_{name}": f"{kind}s/{name}.nc" for kind, name in found}
+        files = {f"{kind}_{name}": f"{kind}s/{name}.nc" for kind, name in found}
+        return files | {f"accounts_{name}": f"accounts/{name}.nc" for name in self.accounts}
+
+    def results_in_workbook(self) -> list[str]:
+        """All that are of a table of banks. A scenario's accounts stand for its run."""
+        files = [
+            f"{'accounts' if name in self.accounts else 'scenarios'}/{name}.nc"
+            for name, scenario in self.scenarios.items()
+            if scenario.has_table
+        ]
+        for section in ("rescues", "spillovers", "simulations", "sweeps", "frontiers"):
+            products = getattr(self, section).items()
+            files += [f"{section}/{name}.nc" for name, each in products if each.has_table]
+        return files
 
     def frontiers_on_map(self, name: str) -> list[str]:
         """Those that may fit a sweep. Only a map of the paper's scheme waits for Picard's edge."""
@@ -198,6 +216,10 @@ def _system_of(config: Config, where: str, asked: Simulation | Rescue | Spillove
 def _simulation(config: Config, name: str) -> Product:
     asked = config.simulations[name]
     return Product([_system_of(config, f"simulations.{name}", asked)], {"options": asked.options()})
+
+
+def _accounts(task: Task) -> Product:
+    return Product([with_accounts(task)], {"system": task.parameters})
 
 
 def _rescue(config: Config, name: str) -> Product:

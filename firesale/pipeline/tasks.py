@@ -20,6 +20,7 @@ REFINEMENT_GROWTH = 30  # of the memory, in three more levels; a retry covers th
 SECONDS_PER_FILE, SOLVES_PER_SEARCH = 0.007, 13
 SOLVES_PER_RESCUE = 60  # and for each point of its curve
 SECONDS_PER_KIND = 0.015  # for the results by bank, where unlike banks are grouped
+SOLVES_PER_ACCOUNTS = 3  # beside the passes of each bank on each path, which cost as a kind does
 FORESIGHT_FACTOR = 8  # on average: a foreseen crash takes 5 solves, and a search in vain 100
 BYTES_PER_SNAPSHOT_NODE, BYTES_PER_STEP, BYTES_PER_BANK, BYTES_PER_FILE = 20, 80, 100, 35_000
 BYTES_PER_RATE, BYTES_PER_PATH_STEP, BYTES_PER_DRAW = 4, 16, 32
@@ -80,6 +81,14 @@ def make_task(label: str, parameters: dict[str, Any], question: Question | None 
     asked = {name: getattr(question, name) for name in Question.model_fields} if question else None
     solver = _current_solver(asked)
     return Task(_id_of(p, asked, solver), label, parameters, asked, cost, solver)
+
+
+def with_accounts(task: Task) -> Task:
+    """With the cost of its accounts, if it is the run of a table."""
+    p = task.start()
+    passes = len(p.bank_table.names if p.bank_table else ()) * p.tree.length
+    seconds = SOLVES_PER_ACCOUNTS * task.cost.seconds + SECONDS_PER_KIND * passes
+    return task._replace(cost=task.cost._replace(seconds=seconds))
 
 
 def _current_solver(question: dict[str, Any] | None) -> str:

@@ -1,9 +1,12 @@
 """The parts of a bank's accounts, and how they add up."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 # By name, indexed [path, bank], and the ratios by time too. Amounts are in the table's currency.
 Ledger = dict[str, np.ndarray]
@@ -18,6 +21,11 @@ LOSSES = {
 REMAINS = ("equity_at_failure", "final_equity")
 AMOUNTS = (*GAINS, *LOSSES, *REMAINS)
 RATIOS = ("capital_ratio", "required_ratio")
+# Means over the paths that have no counterpart on each.
+_ONLY_MEANS = (
+    *("failure_probability_alone", "failure_probability_error"),
+    *("asset_price_impact", "cascade_probability"),
+)
 
 
 def total_loss(books: Mapping[Any, Any], prefix: str = "") -> Any:
@@ -29,3 +37,39 @@ def imbalance(equity: np.ndarray, books: Mapping[Any, Any]) -> Any:
     """Starting equity plus gains, less losses and what remains. It should be 0."""
     gains, remains = (sum(books[name] for name in names) for names in (GAINS, REMAINS))
     return equity + gains - total_loss(books) - remains
+
+
+def on_path(books: "xr.Dataset", path: int | None = None) -> "xr.Dataset":
+    """With one path's own numbers in place of the means. Without `path`, it has been selected."""
+    one = books if path is None else books.isel(path=path)
+    own = {
+        str(name).removeprefix("path_"): values
+        for name, values in one.items()
+        if str(name).startswith("path_")
+    }
+    return one.drop_vars(_ONLY_MEANS, errors="ignore").assign(own)
+
+
+def worst_case(books: "xr.Dataset") -> "xr.Dataset":
+    """The path with the largest loss, since a mean would hide it, or else the accounts as given."""
+    if "path" not in books.coords or books.sizes.get("path") == 1:
+        return books
+    if "path" not in books.dims:
+        return on_path(books)
+    return on_path(books, int(total_loss(books, "path_").sum("bank").values.argmax()))
+
+
+def largest_losses(books: "xr.Dataset", most: int) -> np.ndarray:
+    """The rows of the banks that lose the most money."""
+    return np.argsort(-total_loss(books).values, kind="stable")[:most]
+
+
+def system_ratio(books: "xr.Dataset", name: str) -> "xr.DataArray":
+    """Of the banks at hand, which may be a selection: the mean by their total assets."""
+    assets = books.bank_size + books.bank_holdings
+    return (books[name] * assets).sum("bank", skipna=False) / assets.sum()
+
+
+def starting_ratio(books: "xr.Dataset") -> "xr.DataArray":
+    """As in the table, before any capital is added and before the shock."""
+    return books.bank_equity / (books.bank_size + books.bank_holdings)

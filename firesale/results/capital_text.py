@@ -1,15 +1,76 @@
-"""A rescue and a set of spillovers as a few lines of text."""
+"""Accounts, a rescue and a set of spillovers as a few lines of text."""
 
 import numpy as np
 import xarray as xr
 
 from firesale.model.validation import counted, first_few
+from firesale.results.accounts import (
+    GAINS,
+    LOSSES,
+    largest_losses,
+    on_path,
+    system_ratio,
+    total_loss,
+    worst_case,
+)
 from firesale.results.status import outcomes_of
 
 
 def amount(value: float) -> str:
     """Of money, in whole units unless it is small."""
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def account_rows(given: xr.Dataset) -> list[tuple[str, str]]:
+    books = on_path(given) if "path" in given.coords and "path" not in given.dims else given
+    rows = [("accounts", f"of {counted(books.sizes['bank'], 'bank')}: {outcomes_of(books).item()}")]
+    warnings = [("warning", line) for line in books.attrs["warnings"].splitlines()]
+    if books.final_equity.isnull().any():
+        return rows + warnings
+    paths = books.sizes.get("path", 1)
+    rows += [("means", f"over {paths} price paths")] if paths > 1 else []
+    rows += _equity_rows(books) + [("system", line) for line in _about_system(books)]
+    losses = total_loss(books, "path_").sum("bank").values if paths > 1 else np.empty(0)
+    for n in np.argsort(-losses, kind="stable")[:5]:
+        path = on_path(books, n)
+        about = f"{path.path.item()} (probability {path.probability:.3g})"
+        rows.append(("on path", f"{about}: loses {amount(losses[n])}; {_about_system(path)[0]}"))
+    worst = worst_case(given)
+    where = f", on path {worst.path.item()}" if paths > 1 else ""
+    for bank in (worst.isel(bank=n) for n in largest_losses(worst, 5)):
+        loss, risk = amount(float(total_loss(bank))), f"risk {bank.failure_probability:6.1%}"
+        risk += f", in the baseline {bank.baseline_failure_probability:6.1%}"
+        rows.append(("loses most", f"{loss:>13} ({risk})  {bank.bank.item()}{where}"))
+    return rows + warnings
+
+
+def _equity_rows(books: xr.Dataset) -> list[tuple[str, str]]:
+    """From the start to the horizon, in the table's currency."""
+    lines = [("equity", "bank_equity", "at the start")]
+    lines += [("plus", name, cause) for name, cause in GAINS.items()]
+    lines += [("less", name, cause) for name, cause in LOSSES.items()]
+    lines += [("less", "equity_at_failure", "equity of banks as they fail")]
+    lines += [("leaves", "final_equity", "to the survivors")]
+    return [
+        (verb, f"{amount(float(books[name].sum())):>13}  {text}")
+        for verb, name, text in lines
+        if verb != "plus" or books[name].any()
+    ]
+
+
+def _about_system(books: xr.Dataset) -> list[str]:
+    start = books.bank_equity.sum() / (books.bank_size + books.bank_holdings).sum()
+    end = system_ratio(books, "capital_ratio")[-1]
+    fails, baseline = (
+        np.average(books[f"{prefix}failure_probability"], weights=books.bank_size)
+        for prefix in ("", "baseline_")
+    )
+    sold, held = (amount(float(books[name].sum())) for name in ("assets_sold", "bank_holdings"))
+    return [
+        f"capital ratio {start:.2%} -> {end:.2%}, and {fails:.1%} of the size fails",
+        f"in the baseline, {baseline:.1%} of the size fails",
+        f"banks sell {sold} of holdings of {held}",
+    ]
 
 
 def rescue_rows(rescue: xr.Dataset) -> list[tuple[str, str]]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Literal
 
+from firesale.results.accounts import AMOUNTS, RATIOS
 from firesale.results.noise import QUANTILES
 
 if TYPE_CHECKING:
@@ -78,6 +79,14 @@ def is_whole_rescue(result: "xr.Dataset") -> bool:
     totals = ("status", "uniform_cost", "liquidated_before", "status_before")
     has_totals = holds(result, totals) and holds(result, ["liquidated"], "t")
     return has_totals and _has_banks(result, "capital_added", "failure_probability_before")
+
+
+def are_whole_accounts(result: "xr.Dataset") -> bool:
+    """Any of their banks or paths may have been selected."""
+    has_ratios = holds(result, RATIOS, "bank", "t") and result.sizes["t"] > 0
+    has_totals = holds(result, ["status"]) and "warnings" in result.attrs
+    by_bank = (*AMOUNTS, "bank_equity", "assets_sold", "baseline_failure_probability")
+    return has_ratios and has_totals and _has_banks(result, *by_bank)
 
 
 def are_whole_spillovers(result: "xr.Dataset") -> bool:

@@ -13,16 +13,19 @@ from firesale.model.parameters import Parameters
 from firesale.model.validation import counted
 from firesale.results.asset_moves import moves_by_cause
 from firesale.results.capital_text import (
+    account_rows,
     rescue_rows,
     spillover_rows,
 )
 from firesale.results.kinds import (
+    are_whole_accounts,
     are_whole_spillovers,
     holds,
     is_whole_noise,
     is_whole_rescue,
     kind_of,
 )
+from firesale.results.ranking import is_ranked_by_size, ranked, size_at_risk
 from firesale.results.status import SURPRISE, follows_a_surprise, outcomes_of
 from firesale.results.variables import BY_PATH, PATH_SERIES
 from firesale.schemes.grid import EDGES
@@ -55,6 +58,8 @@ def describe_result(result: xr.Dataset) -> str:
     kind = kind_of(result)
     if kind in ("run", "rescue") and _is_whole_run(result):
         rows = _run(result)
+    elif kind == "accounts" and are_whole_accounts(result):
+        rows = account_rows(result)
     elif kind == "spillovers" and are_whole_spillovers(result):
         rows = spillover_rows(result)
     elif kind == "simulation" and set(result) >= _SIMULATED and "warnings" in result.attrs:
@@ -85,7 +90,7 @@ def _is_whole_run(result: xr.Dataset) -> bool:
         "residual": ("iteration",),
     }
     if "bank_table" in result.attrs:
-        dimensions |= dict.fromkeys(_RISKS, ("bank",)) | {"full_sale_impact": ()}
+        dimensions |= dict.fromkeys((*_RISKS, "bank_size"), ("bank",)) | {"full_sale_impact": ()}
     if "assets" in result.attrs:
         dimensions |= {"asset_price_impact": ("asset", "t"), "asset_shock_weight": ("asset",)}
     if "price_paths" in result.attrs:
@@ -108,6 +113,8 @@ def _run(run: xr.Dataset) -> list[tuple[str, str]]:
     changed = [f"{name}={value:g}" for name, value in changed_parameters(a).items()]
     if not a["regulated"]:
         changed.append("regulated=false")
+    if not a.get("anticipated", True):
+        changed.append("anticipated=false")
     rows = [
         ("status", f"{outcomes_of(run).item()} after {counted(run.residual.size, 'iteration')}"),
         ("parameters", ", ".join(changed) or "the defaults (the paper's scenario 2)"),
@@ -136,11 +143,12 @@ def _run(run: xr.Dataset) -> list[tuple[str, str]]:
     error = f" (grid error at most {run.grid_error:.2g})" if run.grid_error.notnull() else ""
     share = f"{run.liquidated[-1]:.4g}"
     share += f" ± {run.sampling_error:.2g}" if a.get("correlation") else ""
+    overstated = " (failed banks count as 0, so the fall overstates the loss)" * a["regulated"]
     rows += [
         ("liquidated", f"{share} of all banks by t = {a['horizon']:g}{error}"),
         ("intensity", f"peaks at {run.intensity[peak]:.4g}, at t = {run.t[peak]:.3g}"),
         ("inventory", f"{run.inventory[0]:.5g} -> {run.inventory[-1]:.5g}"),
-        ("equity", f"{run.equity[0]:.5g} -> {run.equity[-1]:.5g}"),
+        ("equity", f"{run.equity[0]:.5g} -> {run.equity[-1]:.5g}{overstated}"),
         ("cut from m0", f"{run.cut_share:.2g} lay outside the acceptance region"),
         (
             "grid",
@@ -200,12 +208,13 @@ def _hardest_hit_assets(run: xr.Dataset) -> list[str]:
 
 
 def _riskiest_banks(run: xr.Dataset) -> list[str]:
-    lines = []
-    for n in np.argsort(-run.failure_probability.values, kind="stable")[:5]:
+    lines, parts = [], size_at_risk(run)
+    for n in ranked(run, 5):
         bank = run.isel(bank=n)
         risk, alone = (float(bank[name]) for name in _RISKS)
         shown = with_bound(risk, float(bank.get("failure_probability_error", np.nan)))
-        lines.append(f"{shown:>13} ({alone:6.1%} without contagion)  {bank.bank.item()}")
+        part = f", {parts[n]:.2%} of all size at risk" if is_ranked_by_size(run) else ""
+        lines.append(f"{shown:>13} ({alone:6.1%} without contagion{part})  {bank.bank.item()}")
     return lines
 
 

@@ -81,9 +81,11 @@ def draw_start(
 
 def _kinds(p: Parameters, of_bank: np.ndarray) -> Kinds:
     mix, given = kinds_of(p)
-    terms = np.rec.fromarrays([getattr(given, name) for name in OWN_TERMS], names=OWN_TERMS)
+    terms = np.empty(len(mix), (np.record, [(name, float) for name in OWN_TERMS]))
+    for name in OWN_TERMS:
+        terms[name] = getattr(given, name)
     terms["c"] -= 0.0 if p.regulated else math.inf
-    return Kinds(of_bank.astype(np.uint32), mix, np.asarray(terms), np.empty((2, len(mix))))
+    return Kinds(of_bank.astype(np.uint32), mix, terms, np.empty((2, len(mix))))
 
 
 def simulate_systems(

@@ -27,7 +27,10 @@ def save_point_table(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
 
 def save_bank_table(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """One row for each bank and point."""
-    result = result.drop_dims("asset", errors="ignore").drop_vars("bank_group", errors="ignore")
+    if "capital_ratio" in result:
+        result = result.assign(final_capital_ratio=result.capital_ratio.isel(t=-1, drop=True))
+    result = result.drop_dims(["asset", "path", "t"], errors="ignore")
+    result = result.drop_vars("bank_group", errors="ignore")
     by_bank = result[[name for name in result.data_vars if "bank" in result[name].dims]]
     names = by_bank.bank.values  # which may repeat, and so cannot index the rows
     by_bank = _with_outcome(by_bank.drop_vars("bank"), result)

@@ -14,6 +14,11 @@ _SUFFIXES = {
 }
 
 
+def is_workbook(path: str | os.PathLike[str] | None) -> bool:
+    """Of the one format that we write."""
+    return path is not None and Path(path).suffix.lower() == ".xlsx"
+
+
 def check_suffix(path: str | os.PathLike[str], kind: str) -> None:
     suffix = Path(path).suffix[1:].lower()
     promised = next((name for name, own in _SUFFIXES.items() if suffix in own.split()), kind)

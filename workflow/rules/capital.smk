@@ -1,4 +1,4 @@
-# Where to put capital. Each job makes many solves, and stores none of them as a run.
+# Where capital goes, and where to put it. Each job makes several solves, and stores none of them as a run.
 
 from firesale.pipeline.resources import (
     SPILLOVER_THREADS,
@@ -6,6 +6,28 @@ from firesale.pipeline.resources import (
     batch_minutes,
     spillover_memory_mb,
 )
+
+
+rule keep_accounts:
+    """Find each bank's losses by cause in a scenario, and its capital ratio."""
+    input:
+        request=request_for("keep_accounts", PLAN.accounts),
+    output:
+        accounts=f"{RESULTS}/accounts/{{name}}.nc",
+        receipt=f"{RESULTS}/receipts/keep_accounts/{{name}}.json",
+    log:
+        f"{RESULTS}/logs/keep_accounts/{{name}}.log",
+    wildcard_constraints:
+        name=one_of(PLAN.accounts),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=for_each_attempt(batch_memory_mb, PLAN.accounts),
+        runtime=for_each_attempt(batch_minutes, PLAN.accounts),
+    params:
+        system=setting_of(PLAN.accounts, "system"),
+    script:
+        undated("../scripts/keep_accounts.py")
 
 
 rule recapitalise:

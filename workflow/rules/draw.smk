@@ -59,6 +59,31 @@ rule draw_banks:
         undated("../scripts/draw_banks.py")
 
 
+rule draw_accounts:
+    """Draw a scenario's losses by cause and by bank, and its capital ratios."""
+    input:
+        accounts=stored("accounts/{name}.nc"),
+        request=request_for("draw_accounts", PLAN.accounts),
+    output:
+        png=report(
+            f"{RESULTS}/figures/accounts_{{name}}.png",
+            caption="../report/accounts.rst",
+            category="Scenarios",
+            labels={"name": "{name}, accounts"},
+        ),
+        pdf=f"{RESULTS}/figures/accounts_{{name}}.pdf",
+        receipt=f"{RESULTS}/receipts/draw_accounts/{{name}}.json",
+    log:
+        f"{RESULTS}/logs/draw_accounts/{{name}}.log",
+    wildcard_constraints:
+        name=one_of(PLAN.accounts),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    script:
+        undated("../scripts/draw_accounts.py")
+
+
 rule draw_assets:
     """Split the fall of each asset of a scenario, and show whom it reaches."""
     input:

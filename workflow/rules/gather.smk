@@ -1,6 +1,7 @@
 # Collect stored runs and searches under the names that the config gives them.
 
 BY_BANK = PLAN.results_by_bank()
+WORKBOOK = {"workbook": PLAN.results_in_workbook()} if PLAN.results_in_workbook() else {}
 
 
 rule copy_scenario:
@@ -106,3 +107,29 @@ rule tabulate_banks:
         ENVIRONMENT
     script:
         undated("../scripts/tabulate_banks.py")
+
+
+rule write_workbook:
+    """Put all that was found of a table of banks into one workbook."""
+    input:
+        results=stored(WORKBOOK.get),
+        request=request_for("write_workbook", WORKBOOK),
+    output:
+        workbook=report(
+            f"{RESULTS}/{{name}}.xlsx",
+            caption="../report/workbook.rst",
+            category="Scenarios",
+            labels={"name": "workbook"},
+        ),
+        receipt=f"{RESULTS}/receipts/write_workbook/{{name}}.json",
+    log:
+        f"{RESULTS}/logs/write_workbook/{{name}}.log",
+    wildcard_constraints:
+        name=one_of(WORKBOOK),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        read=by_name(lambda name, plan=PLAN: plan.tables_read),
+    script:
+        undated("../scripts/write_workbook.py")
