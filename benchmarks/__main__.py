@@ -16,6 +16,7 @@ for part in sys.argv[1:] or (
     "trees",
     "noise",
     "assets",
+    "terms",
     "capital",
     "commands",
     "fields",

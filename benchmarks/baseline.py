@@ -32,8 +32,10 @@ for line in sys.stdin:
 
 
 def example(name: str, shock: float) -> dict[str, Any]:
+    """Without income and the limit on sales, so that earlier commits can solve it too."""
     folder = ROOT / "examples" / name
     system = yaml.safe_load((folder / "config.yaml").read_text("utf-8"))["parameters"]
+    del system["income"], system["max_sale_rate"]
     files = {key: str(folder / system[key]) for key in ("bank_table", "assets") if key in system}
     return system | files | {"shock": shock}
 

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import yaml
 from joblib.externals.loky import get_reusable_executor
 
 import firesale
 from benchmarks.bank_bounds import FDIC_COLUMNS
-from benchmarks.tables import EXAMPLE, made_up
+from benchmarks.baseline import example
+from benchmarks.tables import made_up
 from benchmarks.timing import Row, in_units_of, python, use_cores
 
 RESCUE = """
@@ -36,13 +36,12 @@ def rescue_row(name: str, system: dict[str, Any], **aim: float) -> Row:
 
 
 def measure() -> Iterator[Row]:
-    example = yaml.safe_load((EXAMPLE / "config.yaml").read_text())["parameters"]
-    example["bank_table"] = EXAMPLE / "eba_2018.csv"
+    system = example("stress_test", 0.0)
     for shock, target in ((0.08, 0.05), (0.14, 0.1), (0.02, 0.005), (0.12, 0.9)):
-        yield rescue_row("48 banks", example | {"shock": shock}, target=target)
-    yield rescue_row("48 banks", example | {"shock": 0.08}, budget=20_000)
+        yield rescue_row("48 banks", system | {"shock": shock}, target=target)
+    yield rescue_row("48 banks", system | {"shock": 0.08}, budget=20_000)
 
-    large = example | {"alpha": 1}
+    large = system | {"alpha": 1}
     if file := os.environ.get("FDIC_TABLE"):
         table, large["bank_columns"] = pd.read_csv(file).dropna(), FDIC_COLUMNS
     else:
@@ -57,6 +56,6 @@ def measure() -> Iterator[Row]:
 
     use_cores(2)
     for shock in (0.02, 0.08, 0.11):
-        ratio, _ = in_plain_solves(firesale.spillovers, example | {"shock": shock})
+        ratio, _ = in_plain_solves(firesale.spillovers, system | {"shock": shock})
         get_reusable_executor().shutdown()  # so that each has to start its workers
         yield Row(f"spillovers of 48 banks on 2 cores, shock {shock:g}", ratio, "solves")

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import yaml
 
 import firesale
+from benchmarks.baseline import example
 from benchmarks.timing import ROOT, Row, race
 
 EXAMPLE = ROOT / "examples/stress_test"
@@ -25,10 +25,8 @@ def made_up(count: int) -> pd.DataFrame:
 
 
 def measure() -> Iterator[Row]:
-    model = yaml.safe_load((EXAMPLE / "config.yaml").read_text())["parameters"] | {"shock": 0.08}
-    solves = {
-        "48 banks": partial(firesale.solve, **model | {"bank_table": EXAMPLE / "eba_2018.csv"})
-    }
+    model = example("stress_test", 0.08)
+    solves = {"48 banks": partial(firesale.solve, **model)}
     with tempfile.TemporaryDirectory() as scratch:
 
         def from_a_new_file(text: str) -> None:

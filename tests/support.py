@@ -11,7 +11,9 @@ import sys
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+from scipy.stats import norm
 
 import firesale
 from firesale.equilibrium.budget import Budget
@@ -85,6 +87,56 @@ def with_assets(table=None, assets=MARKETS, **changes):
     run = solved_roughly(bank_table=table, assets=assets, **RULES | {"shock": 0.08} | changes)
     assert not run.attrs["solver_warnings"]
     return run
+
+
+def banks_with_terms():
+    """A is weak and makes losses, and D holds nothing."""
+    columns = ["bank", "lei", "equity", "other_assets", "holdings"]
+    columns += ["ratio", "weight", "profit", "risk", "cost"]
+    rows = [
+        ["A", "007", 62, 1000, 200, 0.04, 0.02, -3, 0.004, 1.0],
+        ["B", "012", 105, 2000, 220, 0.03, 0.05, 8, 0.003, 0.5],
+        ["C", "1e3", 51, 1200, 90, 0.025, 0.03, 0, 0.006, 2.0],
+        ["D", "X-4", 30, 500, 0, 0.05, 0.03, 2, 0.005, 1.0],
+    ]
+    return pd.DataFrame(rows, columns=columns)
+
+
+TERM_COLUMNS = {"c": "ratio", "beta": "weight", "sigma_a": "risk", "kappa": "cost"}
+TERM_COLUMNS |= {"net_income": "profit", "id": "lei"}
+OWN_TERMS = {"bank_table": banks_with_terms(), "bank_columns": TERM_COLUMNS, "income": 0.001}
+OWN_TERMS |= {"alpha": 0.5, "mu_ex": 0, "sigma_s": 0.05, "sigma_q": 0.005}
+OWN_TERMS |= {"max_trading_rate": 0.1, "max_sale_rate": 0.5}
+FALL = [{"t": 1, "price": -0.06}]
+UNFORESEEN_TREE = {
+    "anticipated": False,
+    "price_paths": [
+        {"path": "mild", "probability": 0.75, "t": 1, "price": -0.01},
+        {"path": "adverse", "probability": 0.25, "t": 0.5, "price": -0.005},
+        {"path": "adverse", "probability": 0.25, "t": 1, "price": -0.08},
+    ],
+}
+
+
+def accounts_of(**parameters):
+    """They may warn of the table, but of nothing else."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", firesale.AccuracyWarning)
+        books = firesale.accounts(**parameters)
+    assert not books.attrs["solver_warnings"], books.attrs["warnings"]
+    return books
+
+
+@functools.cache
+def accounts_on_a_tree():
+    return accounts_of(**OWN_TERMS | UNFORESEEN_TREE, shock=0.01, extra_capital=0.001)
+
+
+def first_passage(distance, drift, variance, t):
+    """Probability that a Brownian motion with drift has lost `distance` by time t."""
+    spread = np.sqrt(variance * t)
+    reflected = np.exp(-2 * drift * distance / variance) * norm.cdf((drift * t - distance) / spread)
+    return norm.cdf(-(distance + drift * t) / spread) + reflected
 
 
 def crash_tree(probability=0.3, fall=-3.0, end=0.6):

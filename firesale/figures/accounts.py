@@ -23,12 +23,12 @@ from firesale.figures.style import (
 from firesale.results.accounts import (
     GAINS,
     LOSSES,
+    in_money,
     largest_losses,
     starting_ratio,
     system_ratio,
     worst_case,
 )
-from firesale.results.capital_text import amount
 
 MOST_BANKS = 20
 COLOURS = dict(zip(LOSSES, (BLUE, SKY, ORANGE, PURPLE), strict=True))
@@ -75,7 +75,7 @@ def _draw_waterfall(axes: Axes, books: xr.Dataset) -> None:
     for row, (left, width) in enumerate(zip(lefts, widths, strict=True)):
         sign = "+" if 0 < row < len(steps) - 1 and width > 0 else ""
         place = (max(left, left + width), row)
-        text = sign + _money(width)
+        text = sign + in_money(width, books).replace("-", "−")
         axes.annotate(text, place, (3, 0), textcoords="offset points", va="center", fontsize=8)
     axes.use_sticky_edges = False
     axes.margins(x=0.22)
@@ -83,7 +83,7 @@ def _draw_waterfall(axes: Axes, books: xr.Dataset) -> None:
     axes.set(title="The system's equity, by cause", xlabel=CURRENCY)
     axes.invert_yaxis()
     axes.tick_params(axis="y", labelsize=8)
-    _in_money(axes)
+    _tick_money(axes)
 
 
 def _draw_system_ratio(axes: Axes, books: xr.Dataset, shown: xr.Dataset) -> None:
@@ -113,7 +113,7 @@ def _draw_losses(axes: Axes, banks: xr.Dataset) -> None:
     axes.use_sticky_edges = False
     axes.set_xlim(left=np.nanmin([0, *(1.05 * left)]))
     axes.set_xlabel(f"losses before income, {CURRENCY}")
-    _in_money(axes)
+    _tick_money(axes)
 
 
 def _draw_ratios(axes: Axes, banks: xr.Dataset) -> None:
@@ -132,10 +132,10 @@ def _draw_ratios(axes: Axes, banks: xr.Dataset) -> None:
 
 
 def _money(value: float, _position: object = None) -> str:
-    return amount(value + 0.0).replace("-", "−")
+    return f"{value + 0.0:,.12g}".replace("-", "−")
 
 
-def _in_money(axes: Axes) -> None:
+def _tick_money(axes: Axes) -> None:
     axes.xaxis.set_major_formatter(_money)
     axes.locator_params(axis="x", nbins=4)
     axes.tick_params(axis="x", labelsize=8)

@@ -72,7 +72,11 @@ def percent(share: float, _position: object = None) -> str:
 
 
 def describe(values: Mapping[Any, Any]) -> str:
-    parts = [f"{symbol(name)} = {value:g}".replace("= -", "= −") for name, value in values.items()]
+    texts = (str(x).lower() if isinstance(x, bool) else f"{x:g}" for x in values.values())
+    parts = [
+        f"{symbol(name)} = {text}".replace("= -", "= −")
+        for name, text in zip(values, texts, strict=True)
+    ]
     lines = [parts[n : n + VALUES_ON_A_LINE] for n in range(0, len(parts), VALUES_ON_A_LINE)]
     return ",\n".join(map(", ".join, lines))
 

@@ -29,7 +29,7 @@ from firesale.figures.style import (
     percent,
     titled,
 )
-from firesale.model.declarations import NAMES
+from firesale.model.declarations import NAMES, SWITCHES
 from firesale.results.kinds import has_common_noise
 from firesale.sweeps.design import points_of
 from firesale.sweeps.overlays import Overlays, set_in, shared_parameters
@@ -48,7 +48,8 @@ def sweep_figure(cube: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> Figure:
     shared = shared_parameters(cube) | fixed
     if cube.status.dims == ("adverse_probability",) and {"path", "t"} <= set(cube.dims):
         return fear_figure(cube, shared)
-    is_grid = all(name in NAMES for name in cube.status.dims)
+    dimensions = set(cube.status.dims)
+    is_grid = dimensions <= set(NAMES) and not dimensions <= set(SWITCHES)
     if is_grid:
         points = cube.drop_dims(["t", "t_fraction"], errors="ignore")  # sorting would copy them
         figure, left_out = _grid_figure(
@@ -79,7 +80,8 @@ def _grid_figure(
 ) -> tuple[Figure, str]:
     """The first axis with several values runs upwards, the second across, the rest over panels."""
     names, given = [str(axis) for axis in cube.status.dims], set_in(cube)
-    free = [axis for axis in names if cube.sizes[axis] > 1][:2] or names[:1]
+    numeric = [axis for axis in names if axis not in SWITCHES]
+    free = [axis for axis in numeric if cube.sizes[axis] > 1][:2] or numeric[:1]
     places = points_of({axis: cube[axis].values.tolist() for axis in names if axis not in free})
     shown = [
         places[n]

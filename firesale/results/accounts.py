@@ -1,5 +1,6 @@
-"""The parts of a bank's accounts, and how they add up."""
+"""The parts of a bank's accounts, how they add up, and how they are shown."""
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +22,7 @@ LOSSES = {
 REMAINS = ("equity_at_failure", "final_equity")
 AMOUNTS = (*GAINS, *LOSSES, *REMAINS)
 RATIOS = ("capital_ratio", "required_ratio")
+SIGNIFICANT_DIGITS = 3  # of the median bank's equity, which sets the decimals of all amounts
 # Means over the paths that have no counterpart on each.
 _ONLY_MEANS = (
     *("failure_probability_alone", "failure_probability_error"),
@@ -73,3 +75,14 @@ def system_ratio(books: "xr.Dataset", name: str) -> "xr.DataArray":
 def starting_ratio(books: "xr.Dataset") -> "xr.DataArray":
     """As in the table, before any capital is added and before the shock."""
     return books.bank_equity / (books.bank_size + books.bank_holdings)
+
+
+def amount_decimals(result: "xr.Dataset") -> int:
+    """With which to show all its amounts."""
+    typical = float(abs(result.bank_equity).median()) if "bank_equity" in result else 0.0
+    return max(SIGNIFICANT_DIGITS - 1 - math.floor(math.log10(typical)), 0) if typical else 0
+
+
+def in_money(value: Any, books: "xr.Dataset") -> str:
+    decimals = amount_decimals(books)
+    return f"{round(float(value), decimals) + 0.0:,.{decimals}f}"

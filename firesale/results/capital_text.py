@@ -7,6 +7,7 @@ from firesale.model.validation import counted, first_few
 from firesale.results.accounts import (
     GAINS,
     LOSSES,
+    in_money,
     largest_losses,
     on_path,
     system_ratio,
@@ -34,11 +35,13 @@ def account_rows(given: xr.Dataset) -> list[tuple[str, str]]:
     for n in np.argsort(-losses, kind="stable")[:5]:
         path = on_path(books, n)
         about = f"{path.path.item()} (probability {path.probability:.3g})"
-        rows.append(("on path", f"{about}: loses {amount(losses[n])}; {_about_system(path)[0]}"))
+        rows.append(
+            ("on path", f"{about}: loses {in_money(losses[n], books)}; {_about_system(path)[0]}")
+        )
     worst = worst_case(given)
     where = f", on path {worst.path.item()}" if paths > 1 else ""
     for bank in (worst.isel(bank=n) for n in largest_losses(worst, 5)):
-        loss, risk = amount(float(total_loss(bank))), f"risk {bank.failure_probability:6.1%}"
+        loss, risk = in_money(total_loss(bank), books), f"risk {bank.failure_probability:6.1%}"
         risk += f", in the baseline {bank.baseline_failure_probability:6.1%}"
         rows.append(("loses most", f"{loss:>13} ({risk})  {bank.bank.item()}{where}"))
     return rows + warnings
@@ -52,7 +55,7 @@ def _equity_rows(books: xr.Dataset) -> list[tuple[str, str]]:
     lines += [("less", "equity_at_failure", "equity of banks as they fail")]
     lines += [("leaves", "final_equity", "to the survivors")]
     return [
-        (verb, f"{amount(float(books[name].sum())):>13}  {text}")
+        (verb, f"{in_money(books[name].sum(), books):>13}  {text}")
         for verb, name, text in lines
         if verb != "plus" or books[name].any()
     ]
@@ -65,7 +68,7 @@ def _about_system(books: xr.Dataset) -> list[str]:
         np.average(books[f"{prefix}failure_probability"], weights=books.bank_size)
         for prefix in ("", "baseline_")
     )
-    sold, held = (amount(float(books[name].sum())) for name in ("assets_sold", "bank_holdings"))
+    sold, held = (in_money(books[name].sum(), books) for name in ("assets_sold", "bank_holdings"))
     return [
         f"capital ratio {start:.2%} -> {end:.2%}, and {fails:.1%} of the size fails",
         f"in the baseline, {baseline:.1%} of the size fails",

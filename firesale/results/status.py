@@ -16,7 +16,7 @@ SOLVED = ("equilibrium", "cascade")
 # The two outcomes that the status "cascade" stands for.
 SURPRISE, EXPECTED = "cascade by surprise (not an equilibrium)", "cascade in equilibrium"
 # The status "equilibrium", if banks keep to one on a path that they did not foresee.
-UNFORESEEN = "calm on an unforeseen path (not an equilibrium)"
+UNFORESEEN = "no cascade, on an unforeseen path (not an equilibrium)"
 # How the warnings about tables start, in files from before `solver_warnings` was stored.
 _OF_TABLES = ("bank_table: ", "assets: ", "price_paths: ")
 

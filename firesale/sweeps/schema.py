@@ -61,13 +61,13 @@ class Range(Span):
         return [tidy(float(start + span * n / gaps)) for n in range(self.size)]
 
 
-def _numeric_entries(entries: Any) -> Iterator[tuple[str, Any]]:
+def _numeric_entries(entries: Any, switches: tuple[str, ...] = ()) -> Iterator[tuple[str, Any]]:
     if not isinstance(entries, dict) or not entries:
         raise ValueError("needs at least one 'parameter: values' entry")
     for name, values in entries.items():
         if name not in NAMES:
             raise ValueError(unknown_name(name, NAMES))
-        if name in SWITCHES:
+        if name in SWITCHES and name not in switches:
             raise ValueError(f"{name} is not a number, so it cannot be an axis")
         listed = isinstance(values, tuple | range) or getattr(values, "ndim", 0) > 0
         yield name, np.asarray(values).tolist() if listed else values
@@ -81,9 +81,9 @@ def _named(name: str, model: type[Span], values: Any) -> Any:
 
 
 def _axes(axes: Any) -> dict[str, list[Any]]:
-    """Each axis as a list of values and ranges."""
+    """Each axis as a list of values and ranges. Other switches change what a run holds."""
     checked = {}
-    for name, values in _numeric_entries(axes):
+    for name, values in _numeric_entries(axes, switches=("anticipated",)):
         pieces = values if isinstance(values, list) else [values]
         if not pieces or None in pieces:
             raise ValueError(f"{name}: has no values, or an empty one")

@@ -1,6 +1,5 @@
 """What the workbook shows of a result, under which header and with how many digits."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +9,6 @@ from firesale.results.accounts import AMOUNTS, starting_ratio, system_ratio, tot
 from firesale.results.status import SOLVED, outcomes_of
 from firesale.workbook.xlsx import Cell, Number
 
-SIGNIFICANT_DIGITS = 4  # of the median bank's equity, which sets the decimals of all amounts
 # By style, the unit in a header and the decimals of a percentage.
 _UNITS = {"amount": " (table's currency)", "chance": " (%)", "ratio": " (%)"}
 _DECIMALS = {"chance": 1, "ratio": 2}
@@ -89,11 +87,6 @@ OF_BANKS = {
 }
 
 
-def amount_decimals(result: xr.Dataset) -> int:
-    typical = float(abs(result.bank_equity).median()) if "bank_equity" in result else 0.0
-    return max(SIGNIFICANT_DIGITS - 1 - math.floor(math.log10(typical)), 0) if typical else 0
-
-
 def of_banks(result: xr.Dataset) -> dict[str, np.ndarray]:
     """Those of `OF_BANKS` that the result has."""
     found = {name: result[name] for name in OF_BANKS if name in result.variables}
@@ -118,6 +111,8 @@ def of_system(result: xr.Dataset) -> dict[str, Any]:
             found[name] = np.average(banks[name], weights=result.bank_size)
     numbers = ("probability", "grid_error", "sampling_error", "price_impact", "cascade_probability")
     found |= {name: final[name].item() for name in numbers if name in final}
+    if result.sizes.get("path") == 1 and "sampling_error" not in result:  # the outcome says it
+        del found["cascade_probability"]
     if "capital_ratio" in result:
         found |= {
             name: system_ratio(final, name).item() for name in ("capital_ratio", "required_ratio")

@@ -11,7 +11,7 @@ import xarray as xr
 
 from firesale.model.declarations import DECLARED, NAMES, SETTINGS, TABLES
 from firesale.model.parameters import GAUSSIAN
-from firesale.results.accounts import on_path
+from firesale.results.accounts import amount_decimals, on_path
 from firesale.results.asset_moves import BANKS, PATH, SHOCK, TREND, moves_by_cause
 from firesale.results.kinds import kind_of
 from firesale.results.status import outcomes_of
@@ -19,7 +19,6 @@ from firesale.workbook.quantities import (
     OF_BANKS,
     OF_SYSTEM,
     Quantity,
-    amount_decimals,
     of_banks,
     of_system,
 )

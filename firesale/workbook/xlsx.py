@@ -1,5 +1,6 @@
 """Worksheets as an Excel file. Text is always written as text, and never as a formula or a link."""
 
+import functools
 import io
 import math
 import os
@@ -12,8 +13,10 @@ import xlsxwriter
 from firesale.storage.atomic import write_bytes
 
 MOST_ROWS, MOST_COLUMNS = 1_048_576, 16_384  # of Excel
-NARROWEST, WIDEST = 14, 90  # in letters; longer text is wrapped
+NARROWEST, NARROWEST_MIXED, WIDEST, MARGIN = 16, 22, 90, 3  # in letters
 LINE_HEIGHT = 15  # in points
+_TEXT = {"num_format": "@", "text_wrap": True}
+_HEADING = {"bold": True, "bottom": 1, "bg_color": "#E7EEF5"}
 
 
 class Number(NamedTuple):
@@ -62,30 +65,22 @@ def _write(book: Any, worksheet: Worksheet) -> None:
             f"the sheet {name!r} would have {len(rows):,} rows and {len(header):,} columns, which "
             "is more than a workbook holds; use fewer scenarios or paths"
         )
-    sheet, widths = book.add_worksheet(name), _widths(worksheet)
-    heading = book.add_format({"bold": True, "text_wrap": True, "valign": "top", "bottom": 1})
-    heading.set_bg_color("#E7EEF5")
-    text = book.add_format({"num_format": "@", "text_wrap": True, "valign": "top"})
-    formats: dict[str, Any] = {}
-    for column, (title, width) in enumerate(zip(header, widths, strict=True)):
+    sheet, layout = book.add_worksheet(name), _layout(worksheet)
+    format_of = functools.cache(lambda **style: book.add_format({"valign": "top", **style}))
+    for column, (width, _) in enumerate(layout):
         sheet.set_column(column, column, width)
-        sheet.write_string(0, column, title, heading)
-    lines = [
-        len(textwrap.wrap(title, width - 3)) for title, width in zip(header, widths, strict=True)
-    ]
-    sheet.set_row(0, LINE_HEIGHT * (max(lines) + is_list))  # with room for the filters' buttons
-    for row, cells in enumerate(rows, 1):
-        for column, cell in enumerate(cells):
-            if isinstance(cell, str):
-                sheet.write_string(row, column, cell, text)
-            elif cell and not math.isfinite(cell.value):
-                sheet.write_string(row, column, "unknown", text)
-            elif cell:
-                if cell.pattern not in formats:
-                    formats[cell.pattern] = book.add_format(
-                        {"num_format": cell.pattern, "valign": "top"}
-                    )
-                sheet.write_number(row, column, cell.rounded, formats[cell.pattern])
+    for row, cells in enumerate([header, *rows]):
+        lines = 1
+        for column, (cell, (width, align)) in enumerate(zip(cells, layout, strict=True)):
+            if isinstance(cell, Number) and math.isfinite(cell.value):
+                sheet.write_number(row, column, cell.rounded, format_of(num_format=cell.pattern))
+            elif cell is not None:
+                text = cell if isinstance(cell, str) else "unknown"
+                style = _TEXT | ({} if row else _HEADING) | {"indent": int(align == "left")}
+                sheet.write_string(row, column, text, format_of(align=align, **style))
+                lines = max(lines, len(textwrap.wrap(text, width - MARGIN)))
+        if lines > 1 or not row:  # LibreOffice would not fit it. Filters need room for buttons
+            sheet.set_row(row, LINE_HEIGHT * (lines + (is_list and not row)))
     sheet.freeze_panes(1, fixed_columns)
     if is_list:
         sheet.autofilter(0, 0, len(rows), len(header) - 1)
@@ -94,14 +89,15 @@ def _write(book: Any, worksheet: Worksheet) -> None:
     sheet.repeat_rows(0)
 
 
-def _widths(worksheet: Worksheet) -> list[int]:
-    """Wide enough for every number, and for text unless numbers share its column."""
-    widths = []
-    for cells in zip(worksheet.header, *worksheet.rows, strict=True):
+def _layout(worksheet: Worksheet) -> list[tuple[int, str]]:
+    """Each column's width and alignment. Text is wrapped where numbers share its column."""
+    layout = []
+    for _, *cells in zip(worksheet.header, *worksheet.rows, strict=True):
+        texts = [cell for cell in cells if isinstance(cell, str)]
         numbers = [
             f"{cell.value:,.{cell.decimals or 0}f}" for cell in cells if isinstance(cell, Number)
         ]
-        texts = [cell for cell in cells[1:] if isinstance(cell, str)]
-        longest = max(map(len, numbers or texts), default=0) + 2
-        widths.append(min(max(longest, NARROWEST + 8 * bool(numbers and texts)), WIDEST))
-    return widths
+        longest = max(map(len, numbers or texts), default=0) + MARGIN
+        least = NARROWEST_MIXED if numbers and texts else NARROWEST
+        layout.append((min(max(longest, least), WIDEST), "right" if numbers else "left"))
+    return layout

@@ -1,12 +1,14 @@
 """What the figures of a table's results draw, against those results."""
 
 import numpy as np
+import pandas as pd
 import pytest
-from support import EBA, STRESS, solved, stressed, three_banks, with_assets
+from support import EBA, STRESS, accounts_on_a_tree, solved, stressed, three_banks, with_assets
 
 import firesale
 from firesale.figures.capital import rescue_figure
 from firesale.figures.stress_test import losses, ranking
+from firesale.results.accounts import LOSSES, on_path
 from firesale.results.text import describe_result
 
 pytestmark = pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
@@ -47,6 +49,45 @@ def test_the_ranking_gives_sales_as_a_share_of_holdings(run):
     risks, sales = ranking(run).axes
     shown = run.sel(bank=rows_of(risks))
     np.testing.assert_allclose(bars(sales)[1] * shown.bank_holdings, shown.assets_sold)
+
+
+def test_among_many_banks_the_figure_and_the_summary_name_those_that_matter_by_size():
+    tiny = pd.DataFrame({"equity": 0.03, "other_assets": 1.0, "holdings": 0.1}, index=range(150))
+    large = three_banks().assign(equity=[58, 88, 47])
+    run = stressed(pd.concat([tiny.assign(bank=tiny.index.map("t{}".format)), large]), shock=0.02)
+    risks, _, sizes = ranking(run).axes
+    at_risk = (run.failure_probability * run.bank_size).sel(bank=rows_of(risks))
+    assert set(rows_of(risks)[:3]) == set("ABC") and run.failure_probability[-3:].max() < 0.9
+    np.testing.assert_allclose(bars(sizes)[1], at_risk / run.bank_size.sum())
+    named = [
+        row.split()[-1] for row in describe_result(run).splitlines() if row.startswith("at risk")
+    ]
+    assert named == rows_of(risks)[:5]
+
+
+@pytest.mark.parametrize(("chosen", "path"), [({}, 1), ({"path": "mild"}, 0)])
+def test_the_accounts_show_the_worst_path_or_the_one_selected(chosen, path):
+    figure = firesale.plot(accounts_on_a_tree().sel(chosen))
+    books, (equity, system, causes, ratios) = on_path(accounts_on_a_tree(), path), figure.axes
+    assert f"on the path '{books.path.item()}'" in figure.get_suptitle()
+    starts, ends = bars(equity)
+    changes = dict(zip(rows_of(equity), ends - starts, strict=True))
+    np.testing.assert_allclose(starts[1:-1], ends[:-2])
+    np.testing.assert_allclose(ends[[0, -2, -1]], [248, *[books.final_equity.sum()] * 2], rtol=1e-4)
+    shown, so_far = books.sel(bank=rows_of(causes)), np.zeros(4)
+    for name, cause in LOSSES.items():
+        assert changes[cause] == pytest.approx(-books[name].sum().item())
+        left, right = bars(causes, cause)
+        np.testing.assert_allclose(right - left, shown[name], atol=1e-12)
+        np.testing.assert_allclose(left[:3], so_far[:3])  # the last bank has small gains too
+        so_far += shown[name].values
+    assert (np.diff(so_far) < 0).all()
+    drawn = system.lines[-3:-1]
+    np.testing.assert_allclose(drawn[0].get_ydata(), books.system_capital_ratio)
+    np.testing.assert_allclose(drawn[1].get_ydata(), books.system_required_ratio)
+    np.testing.assert_array_equal(line(ratios, "requirement")[0], shown.required_ratio[:, -1])
+    at_end = line(ratios, "ratio at $T$, or at failure")[0]
+    np.testing.assert_array_equal(at_end, shown.capital_ratio[:, -1])
 
 
 def test_the_losses_show_their_distribution_and_its_tail(run):

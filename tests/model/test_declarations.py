@@ -33,6 +33,8 @@ CHANGES = {
     "seed": (1, NOISE),
     "mean_x": (52, {}),
     "max_trading_rate": (0.01, {}),
+    "max_sale_rate": (0.001, {}),
+    "anticipated": (False, {"price_paths": crash_tree()}),
     "cascade_share": (0.001, {}),
     "cascade_window": (0.5, {}),
     "bank_table": (three_banks(), TABLE),

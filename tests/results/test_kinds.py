@@ -1,5 +1,5 @@
 import pytest
-from support import ROOT, STRESS, solved, three_banks
+from support import ROOT, STRESS, accounts_on_a_tree, solved, three_banks
 
 import firesale
 from firesale.results.kinds import kind_of
@@ -8,6 +8,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
 SYSTEM = STRESS | {"bank_table": three_banks()}
 RESULTS = {
     "run": solved,
+    "accounts": accounts_on_a_tree,
     "rescue": lambda: firesale.recapitalise(target=0.99, **SYSTEM),
     "spillovers": lambda: firesale.spillovers(banks=1, **SYSTEM),
     "simulation": lambda: firesale.simulate(solved(), 100),

@@ -21,6 +21,10 @@ LATTICES = {
     "across the kink": ({}, Grid(1.0, 20, 20, 14, 23, -4.0, 10.0, 5.0, 90.0)),
     "without a boundary": ({"regulated": False}, Grid(1.0, 20, 20, 11, 9, 1.0, 9.0, 20.0, 90.0)),
     "stretched": (FAR_OFF, Grid(1.0, 20, 20, 28, 17, -0.7, 6.0, 0.1, 9.0, q_width=0.5)),
+    "with income and a limit on sales": (
+        {"income": -2, "max_sale_rate": 0.02},
+        Grid(1.0, 20, 20, 14, 23, -4.0, 10.0, 5.0, 90.0),
+    ),
     "with no padding": ({}, Grid(1.0, 20, 20, 11, 9, -1.0, 10.0, 5.0, 90.0)),
     "with a vector of ghosts": ({}, Grid(1.0, 20, 20, 13, 9, -3.0, 10.0, 5.0, 90.0)),
 }

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy.stats import norm
-from support import CRITICAL, final, solved, solved_roughly
+from support import CRITICAL, final, first_passage, solved, solved_roughly
 
 import firesale
 from firesale.solver.convergence import errors_of
@@ -12,13 +12,6 @@ UNREGULATED = [
     for alpha in (0, 1)
     for gamma in (0, 3)
 ]
-
-
-def first_passage(distance, drift, variance, t):
-    """Probability that a Brownian motion with drift has lost `distance` by time t."""
-    spread = np.sqrt(variance * t)
-    reflected = np.exp(-2 * drift * distance / variance) * norm.cdf((drift * t - distance) / spread)
-    return norm.cdf(-(distance + drift * t) / spread) + reflected
 
 
 def over_gaussian(function, mean, variance):
