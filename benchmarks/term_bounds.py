@@ -1,4 +1,4 @@
-"""Do the bounds hold with terms by bank? Random stress tests, against a finer grid for each bank."""
+"""Do the bounds hold with terms by bank? Random stress tests, against a finer grid each."""
 
 import warnings
 from collections.abc import Iterator

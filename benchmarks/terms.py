@@ -66,9 +66,7 @@ def measure() -> Iterator[Row]:
         plain = RULES | scenario | {"bank_table": table, "alpha": 0.4, "c": 0.05, "income": 0.008}
         own = with_terms(plain, ("c",))
         ratio, _ = in_units_of(partial(firesale.solve, **plain), partial(firesale.solve, **own))
-        yield Row(
-            f"{len(table):,} banks with their own c and income, {name}", ratio, "plain solves"
-        )
+        yield Row(f"{len(table):,} banks with own c and income, {name}", ratio, "plain solves")
         with tempfile.TemporaryDirectory() as scratch:
             own["bank_table"].to_csv(banks := Path(scratch, "banks.csv"), index=False)
             model = Path(scratch, "model.json")

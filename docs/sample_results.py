@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 import firesale
+from firesale.model.bank_table import REPLACING
 from firesale.sweeps.design import grid_of
 from firesale.sweeps.frontiers import build_frontier
 
@@ -23,6 +24,9 @@ RULES |= {"sigma_a": 0.003, "sigma_q": 0.005, "max_trading_rate": 0.1, "accuracy
 ONE_ASSET = RULES | {"bank_table": BANKS, "sigma_s": 0.05}
 MARKETS = {name: {"volatility": 0.05, "depth": 4000} for name in ("bonds", "loans")}
 TWO_ASSETS = RULES | {"bank_table": BANKS, "assets": MARKETS}
+_TERMS = {name: ONE_ASSET[name] for name in REPLACING} | {"net_income": 0, "id": ["a", "b"]}
+OWN_TERMS = {name: value for name, value in ONE_ASSET.items() if name not in _TERMS}
+OWN_TERMS |= {"bank_table": BANKS.assign(**_TERMS), "bank_columns": {x: x for x in _TERMS}}
 PATH = [{"t": 1, "price": -0.01}]
 
 
@@ -39,7 +43,8 @@ def _simulation() -> xr.Dataset:
 _MAKERS: dict[str, Callable[[], xr.Dataset]] = {
     "run": lambda: firesale.solve(),
     "paper": lambda: firesale.solve(scheme="paper", alpha=0),
-    "table": lambda: firesale.solve(**ONE_ASSET),
+    "table": lambda: firesale.solve(**OWN_TERMS),
+    "accounts": lambda: firesale.accounts(**ONE_ASSET, price_paths=PATH),
     "paths": lambda: firesale.solve(price_paths=PATH),
     "noise": lambda: firesale.solve(**ONE_ASSET, correlation=0.5, samples=32, resolution=0.5),
     "assets": lambda: firesale.solve(**TWO_ASSETS, price_paths=[PATH[0] | {"loans": 0}]),

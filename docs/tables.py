@@ -10,7 +10,7 @@ import firesale
 from firesale import commands
 from firesale.cli import COMMANDS
 from firesale.model.declarations import DECLARED
-from firesale.results.variables import error_names
+from firesale.results.variables import ACCOUNT_LABELS, error_names
 from firesale.solver.parameter_help import default_of, meaning_of
 
 
@@ -37,6 +37,7 @@ def variables(kind: str, beyond: Iterable[str] = ()) -> str:
     result = SAMPLES[kind]()
     if kind == "noise":  # the page describes the errors of all estimates at once
         known |= {error for name in result for error in error_names(str(name))}
+    known |= set(ACCOUNT_LABELS)  # and likewise the sums of the accounts, and each path's
     rows = [_variable(result[name]) for name in (*result.coords, *result) if name not in known]
     return _table(("Variable", "Meaning", "Over", "Units"), rows)
 

@@ -64,9 +64,7 @@ def test_init_lays_out_a_project_and_overwrites_nothing(project, capsys):
     assert (project / "study/config.yaml").read_text() == "mine"
 
 
-@pytest.mark.parametrize(
-    "output", ["-o out.xlsx", "-o out.csv", "--banks out.XLSX", "--banks o.nc"]
-)
+@pytest.mark.parametrize("output", ["-o out.xlsx", "-o out.csv", "--banks out.XLS", "--banks o.nc"])
 def test_a_name_that_promises_another_format_is_refused_before_any_work(project, capsys, output):
     assert main(["solve", *output.split()]) == 1
     printed = capsys.readouterr()

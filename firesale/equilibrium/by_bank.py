@@ -1,7 +1,7 @@
 """What an outcome on one grid means for each bank of a table."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -85,9 +85,9 @@ def _policies_by_kind(
             yield own_policy(table, game, response, rows, levels)
 
 
-def _fill_payoffs(
+def fill_payoffs(
     payoffs: np.ndarray,
-    policies: Iterator[tuple[Population, Policy]],
+    policies: Iterable[tuple[Population, Policy]],
     game: Game,
     response: Response,
     on_failure: float = 0,
@@ -109,7 +109,7 @@ def assets_kept(table: BankTable, game: Game, outcome: Outcome) -> np.ndarray:
     response, levels = outcome.response, own_levels(table, game, outcome.response)
     levels = np.where(outcome.is_carried, np.minimum(levels, 1), levels)
     policies = _policies_by_kind(table, game, response, np.ones(levels.size, bool), levels)
-    return _fill_payoffs(np.zeros(levels.size), policies, game, response, per_asset=1.0)
+    return fill_payoffs(np.zeros(levels.size), policies, game, response, per_asset=1.0)
 
 
 def assets_sold(p: Parameters, table: BankTable, kept: np.ndarray) -> np.ndarray:
@@ -137,7 +137,7 @@ def with_banks(game: Game, outcome: Outcome, known: np.ndarray | None = None) ->
             outcome = outcome._replace(is_carried=is_carried)
         levels = np.full(wanted.size, game.layout.level)
         policies = _policies_by_kind(table, game, response, wanted, levels)
-        later = _fill_payoffs(later, policies, game, response, on_failure=1.0)
+        later = fill_payoffs(later, policies, game, response, on_failure=1.0)
     probability = np.where(opening_of(game.p).failed, 1.0, later)
     probability = with_mean(probability, table.share, response.liquidated)
     return outcome._replace(failure_probability=probability)

@@ -59,6 +59,8 @@ def time_series(title: str, regulated: xr.Dataset, unregulated: xr.Dataset | Non
             axes.plot(unregulated.t, unregulated[name], "--", color=GREY, label="unregulated")
         mark_cascade(axes, regulated)
         axes.set(title=label, xlim=(0, float(regulated.t[-1])))
+        if name == "equity" and regulated.attrs.get("regulated"):
+            axes.set_ylabel("failed banks count as 0,\nso the fall overstates the loss", fontsize=8)
     for axes in grid[-1]:
         axes.set_xlabel("time $t$")
     simulated = kind_of(regulated) == "simulation"

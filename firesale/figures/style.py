@@ -3,6 +3,7 @@
 import contextlib
 import io
 import os
+import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -34,7 +35,7 @@ SERIES_LABELS = {
     "inventory": r"mean inventory $\langle m_t, q\rangle$",
     "equity": r"mean equity $\langle m_t, x\rangle$",
 }
-VALUES_ON_A_LINE = 6
+VALUES_ON_A_LINE, LETTERS_ON_A_LINE = 6, 72
 FAILURES = "share of banks liquidated by $T$"
 FONT = "DejaVu Sans"  # which comes with Matplotlib
 _SETTINGS: Any = {
@@ -77,7 +78,14 @@ def describe(values: Mapping[Any, Any]) -> str:
         f"{symbol(name)} = {text}".replace("= -", "= −")
         for name, text in zip(values, texts, strict=True)
     ]
-    lines = [parts[n : n + VALUES_ON_A_LINE] for n in range(0, len(parts), VALUES_ON_A_LINE)]
+    lines: list[list[str]] = []
+    for part in parts:
+        longer = [*lines[-1], part] if lines else []
+        letters = len(re.sub(r"\$.*?\$", "xx", ", ".join(longer)))  # a symbol takes about two
+        if longer and len(longer) <= VALUES_ON_A_LINE and letters <= LETTERS_ON_A_LINE:
+            lines[-1] = longer
+        else:
+            lines.append([part])
     return ",\n".join(map(", ".join, lines))
 
 

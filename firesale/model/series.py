@@ -107,7 +107,9 @@ SERIES = {
         lambda p, history: history.inventory,
     ),
     "equity": Series(
-        "mean equity, liquidated banks counting as 0", "money", lambda p, history: history.equity
+        "mean equity, liquidated banks counting as 0, so that its fall overstates the loss",
+        "money",
+        lambda p, history: history.equity,
     ),
     "stock": Series(
         "liquidated assets not yet sold", "assets", lambda p, history: history.stock.sum(0)

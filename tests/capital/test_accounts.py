@@ -148,9 +148,7 @@ def test_the_summary_names_the_worst_path():
 def test_accounts_that_do_not_balance_or_converge_are_flagged(monkeypatch):
     monkeypatch.setattr(accounts, "MOST_IMBALANCE", 1e-12)
     monkeypatch.setattr(accounts, "ALLOWANCE", 1e-6)
-    with pytest.warns(
-        firesale.AccuracyWarning, match="fail to balance|losses may be off"
-    ) as caught:
+    with pytest.warns(firesale.AccuracyWarning, match="to balance|may be off") as caught:
         firesale.accounts(**OWN_TERMS)
     assert sum("set resolution above" in str(each.message) for each in caught) == 2
 

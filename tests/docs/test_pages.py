@@ -17,7 +17,7 @@ from firesale.cli import main
 from firesale.config.keys import Config
 from firesale.figures import over_time
 from firesale.model.declarations import NAMES, SOLVERS
-from firesale.results.variables import ERROR_LABELS, LABELS
+from firesale.results.variables import ACCOUNT_LABELS, ERROR_LABELS, LABELS
 
 NUMBER = r"\d+(?:[.,]\d+)*"
 # The examples draw these warnings, and the pages say so.
@@ -100,7 +100,7 @@ def test_the_tutorial_for_analysts(project):
 
 
 def assert_named_files_exist(page, at_least):
-    files = set(re.findall(r"[` ]([\w/]+\.(?:png|csv|html))\b", (ROOT / page).read_text()))
+    files = set(re.findall(r"[` ]([\w/]+\.(?:png|csv|html|xlsx))\b", (ROOT / page).read_text()))
     assert len(files) >= at_least and [file for file in files if not Path(file).is_file()] == []
 
 
@@ -110,6 +110,7 @@ def assert_named_files_exist(page, at_least):
         "README.md",
         "docs/price-paths.md",
         "docs/simulation.md",
+        pytest.param("docs/accounts.md", marks=pytest.mark.slow),
         pytest.param("docs/assets.md", marks=pytest.mark.slow),
         pytest.param("docs/common-noise.md", marks=pytest.mark.slow),
         pytest.param("docs/capital.md", marks=pytest.mark.slow),
@@ -190,7 +191,8 @@ def test_every_name_is_documented():
     names = {
         "parameters.md": set(NAMES),
         "configuration.md": set(Config.model_fields),
-        "results.md": set(LABELS) - set(NAMES) - set(ERROR_LABELS) - in_batches_and_checks,
+        "results.md": set(LABELS)
+        - {*NAMES, *ERROR_LABELS, *ACCOUNT_LABELS, *in_batches_and_checks},
     }
     for page, expected in names.items():
         assert expected - set(re.findall(r"`(\w+)`", (ROOT / "docs" / page).read_text())) == set()

@@ -54,7 +54,9 @@ def test_the_ranking_gives_sales_as_a_share_of_holdings(run):
 def test_among_many_banks_the_figure_and_the_summary_name_those_that_matter_by_size():
     tiny = pd.DataFrame({"equity": 0.03, "other_assets": 1.0, "holdings": 0.1}, index=range(150))
     large = three_banks().assign(equity=[58, 88, 47])
-    run = stressed(pd.concat([tiny.assign(bank=tiny.index.map("t{}".format)), large]), shock=0.02)
+    run = stressed(
+        pd.concat([tiny.assign(bank=tiny.index.map("t{}".format)), large]), shock=0.02, alpha=0.3
+    )
     risks, _, sizes = ranking(run).axes
     at_risk = (run.failure_probability * run.bank_size).sel(bank=rows_of(risks))
     assert set(rows_of(risks)[:3]) == set("ABC") and run.failure_probability[-3:].max() < 0.9
@@ -108,7 +110,7 @@ def test_the_losses_show_their_distribution_and_its_tail(run):
 
 
 def test_a_rescue_shows_each_banks_risk_without_it_and_with_it():
-    rescue = firesale.recapitalise(target=0.25, bank_table=three_banks(), **STRESS)
+    rescue = firesale.recapitalise(target=0.25, bank_table=three_banks(), **STRESS | {"alpha": 0.3})
     amounts, risks = rescue_figure(rescue).axes
     shown = rescue.sel(bank=rows_of(amounts))
     before, after = shown.failure_probability_before, shown.failure_probability

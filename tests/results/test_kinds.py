@@ -5,7 +5,7 @@ import firesale
 from firesale.results.kinds import kind_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
-SYSTEM = STRESS | {"bank_table": three_banks()}
+SYSTEM = STRESS | {"bank_table": three_banks(), "alpha": 0.3}
 RESULTS = {
     "run": solved,
     "accounts": accounts_on_a_tree,

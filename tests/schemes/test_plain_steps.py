@@ -77,4 +77,4 @@ def test_the_best_rate(lattice, spread):
     nu = np.zeros(lattice.shape, np.float32)
     best_rates(lattice, excess, nu)
     expected = plain.best_rate(lattice, excess[wide])
-    np.testing.assert_allclose(nu[1:-1, lattice.across], expected[1:], rtol=1e-6)
+    np.testing.assert_allclose(nu[1:-1, lattice.across], expected[1:], rtol=1e-6, atol=1e-90)

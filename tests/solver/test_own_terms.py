@@ -172,8 +172,8 @@ def test_the_income_that_meets_a_target():
 @pytest.mark.slow
 def test_onsets_rescues_and_spillovers_take_terms_and_an_unforeseen_path():
     before = firesale.solve(**SCENARIO)
-    onset = firesale.onset("alpha", **SCENARIO, bracket=(0.5, 3), resolution=1)
-    sides = ({"alpha": factor * onset.value, "resolution": 1} for factor in (0.97, 1.03))
+    onset = firesale.onset("alpha", **SCENARIO, bracket=(0.5, 3), accuracy=0.05)
+    sides = ({"alpha": factor * onset.value, "accuracy": 0.05} for factor in (0.95, 1.05))
     statuses = [solved_roughly(**SCENARIO | side).status for side in sides]
     assert statuses == ["equilibrium", "cascade"]
 

@@ -19,7 +19,7 @@ WORDS = [f"{name}={value}" for name, value in (OWN_TERMS | {"bank_table": "banks
 def sheets(*results, path="out.xlsx"):
     if results:
         save_workbook(results, path)
-    return pd.read_excel(path, sheet_name=None, dtype={"Id": str})
+    return pd.read_excel(path, sheet_name=None, engine="openpyxl", dtype={"Id": str})
 
 
 def test_scenarios_and_their_paths_stand_side_by_side(project):
