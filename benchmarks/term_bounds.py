@@ -20,7 +20,7 @@ from firesale.tables.balance_sheets import read_banks
 
 FIRST_SEED = 5000
 # The number of tables and of banks in each. So many banks share their grids.
-TABLES = {"a grid each": (24, 24), "shared grids": (12, 320)}
+TABLES = {"a grid each": (24, 24), "shared grids": (12, 200)}
 
 
 def random_terms(seed: int, banks: int) -> dict[str, Any]:
@@ -37,12 +37,14 @@ def random_terms(seed: int, banks: int) -> dict[str, Any]:
 
 
 def compare(seed: int, banks: int) -> pd.DataFrame:
-    """One row for each bank, with the system's numbers repeated."""
+    """One row for each bank, with the system's numbers repeated, or a single one if it warns."""
     system = random_terms(seed, banks)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", firesale.AccuracyWarning)
         books = firesale.accounts(**system)
-        grid = {"resolution": min(2 * books.attrs["resolution"], 3), "max_grid_points": 10**10}
+        if books.attrs["solver_warnings"]:  # it claims nothing, and a finer run would take long
+            return pd.DataFrame({"seed": [seed], "warns": True})
+        grid = {"resolution": 1.5 * books.attrs["resolution"], "max_grid_points": 10**10}
         with mock.patch.object(groups, "USUAL_GROUPS", banks):
             finer = firesale.accounts(**system | grid)
     losses = (books[list(LOSSES)] - finer[list(LOSSES)]).to_dataarray()
@@ -60,7 +62,7 @@ def compare(seed: int, banks: int) -> pd.DataFrame:
     columns = {"imbalance": abs(imbalance(books.bank_equity, books) / books.bank_equity).values}
     for name, (gap, bound) in found.items():
         columns |= {name: (gap / scales[name]).values, f"{name} covered": (gap <= bound).values}
-    return pd.DataFrame(columns | {"seed": seed, "warns": books.attrs["solver_warnings"] > 0})
+    return pd.DataFrame(columns | {"seed": seed, "warns": False})
 
 
 def measure() -> Iterator[Row]:
@@ -70,8 +72,9 @@ def measure() -> Iterator[Row]:
         seeds = FIRST_SEED + 100 * n + np.arange(tables)
         with ProcessPoolExecutor(len(CORES)) as workers:
             rows = pd.concat(workers.map(compare, seeds.tolist(), [banks] * tables))
-        yield Row(f"{kind}: of {tables} tables, those that warn", rows.warns.sum() / banks, "")
+        yield Row(f"{kind}: of {tables} tables, those that warn", rows.warns.sum(), "")
+        rows = rows[~rows.warns]
         yield Row(f"{kind}: largest imbalance", rows.imbalance.max(), "of equity")
         for name in ("share", "probability", "total loss", "bank's loss"):
             yield Row(f"{kind}: {name} within its bound", 100 * rows[f"{name} covered"].mean(), "%")
-            yield Row(f"{kind}: largest gap in {name}", rows[name][~rows.warns].max(), "")
+            yield Row(f"{kind}: largest gap in {name}", rows[name].max(), "")

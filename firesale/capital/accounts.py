@@ -16,7 +16,7 @@ from firesale.model.validation import counted, first_few
 from firesale.results.accounts import AMOUNTS, LOSSES, RATIOS, Ledger, imbalance
 from firesale.results.contents import Contents, attributes_of, contents_of, notes_of
 from firesale.results.solution import Solution
-from firesale.results.status import RunWarning, with_warnings_issued
+from firesale.results.status import RunWarning, Topic, outcome_of, with_warnings_issued
 from firesale.results.variables import FINAL_EQUITY_OF_A_BANK, labelled
 from firesale.solver.refined import Detail, solve_refined
 from firesale.solver.solve import solution_of
@@ -27,8 +27,7 @@ LEAST_EQUITY = 0.01  # of its size, so that a bank with next to none is held to 
 # Times `accuracy`: the error allowed in any total, as a share of the losses from all causes.
 ALLOWANCE = 2
 LEAST_LOSS = 0.01  # of all equity, for that purpose
-# What the accounts keep of the run, beside all that is by bank, asset or path.
-_OF_THE_RUN = (
+_TOTALS = (
     *("status", "is_equilibrium", "cascade_time", "cascade_size", "cascade_probability"),
     *("liquidated", "grid_error", "price_impact"),
 )
@@ -98,12 +97,7 @@ def run_and_accounts(p: Parameters) -> tuple[xr.Dataset, xr.Dataset]:
     solution = solution_of(p, Detail.ACCOUNTS)
     baseline, run = _baseline(p, solution), contents_of(p, solution)
     variables = _books(p, table, solution) | _of_baseline(baseline)
-    variables |= {
-        name: variable
-        for name, variable in run.variables.items()
-        if name in _OF_THE_RUN or {"bank", "asset", "path"} & set(variable[0])
-        if name not in ("bank_group", "node_on_path")
-    }
+    variables |= {name: each for name, each in run.variables.items() if _is_kept(name, each[0])}
     warnings = [*solution.warnings, *map(RunWarning, _doubts(p, table, solution))]
     warnings += [
         each.within("in the baseline") for each in baseline.warnings if each not in warnings
@@ -114,14 +108,25 @@ def run_and_accounts(p: Parameters) -> tuple[xr.Dataset, xr.Dataset]:
     return run.dataset(), Contents(variables, axes, attributes).dataset()
 
 
+def _is_kept(name: str, dimensions: tuple[str, ...]) -> bool:
+    """Of the run's variables: some totals, and all by bank, asset or path but the policy's."""
+    is_breakdown = bool({"bank", "asset", "path"} & set(dimensions))
+    return name in _TOTALS or (is_breakdown and name not in ("bank_group", "node_on_path"))
+
+
 def _baseline(p: Parameters, solution: Solution) -> Solution:
     if not (p.shock or p.price_paths):
         return solution
     calm = p.without_paths().replace(shock=0, snapshots=0)
     with budget_of(calm) as budget:
         baseline = solve_refined(calm, budget, Detail.RISKS)
+    if baseline.status == "equilibrium":
+        return baseline
+    if baseline.is_solved:
+        outcome = outcome_of(baseline.status, baseline.is_equilibrium)
+        return baseline.warned([RunWarning(f"there is already a {outcome}", Topic.INPUT)])
     unsolved = f"the status is {baseline.status}, so the numbers are not an equilibrium"
-    return baseline if baseline.is_solved else baseline.warned([RunWarning(unsolved)])
+    return baseline.warned([RunWarning(unsolved)])
 
 
 def _of_baseline(baseline: Solution) -> dict[str, Any]:

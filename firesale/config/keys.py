@@ -46,6 +46,12 @@ class Frontier(Question):
     along: Axes
     parameters: Layer = {}
 
+    @model_validator(mode="after")
+    def _runs_along_numbers(self) -> Self:
+        if "anticipated" in self.along:
+            raise ValueError("along: anticipated is not a number; give each value its own frontier")
+        return self
+
 
 class OfOneSystem(Strict):
     scenario: str | None = None  # whose parameters it takes, beneath `parameters`

@@ -16,7 +16,7 @@ from firesale.figures.marks import (
     scale_of,
     solved_values,
 )
-from firesale.figures.style import BLUE, FAILURES
+from firesale.figures.style import BLUE, FAILURES, SKY
 from firesale.results.status import UNFORESEEN, outcomes_of
 from firesale.sweeps.overlays import Edges
 
@@ -24,9 +24,10 @@ from firesale.sweeps.overlays import Edges
 def draw_line(axes: Axes, part: xr.Dataset, name: str, edges: Edges, picard: bool) -> None:
     x, values = part[name].values, solved_values(part, picard)
     cascade, size = part.status.values == "cascade", 5 if x.size < 50 else 2.5
-    calm = "no cascade" if UNFORESEEN in outcomes_of(part) else "equilibrium"
-    label = "converged" if picard else calm
-    axes.plot(x, np.where(cascade, np.nan, values), "o-", color=BLUE, ms=size, label=label)
+    label, colour = "converged" if picard else "equilibrium", BLUE
+    if UNFORESEEN in outcomes_of(part):
+        label, colour = UNFORESEEN, SKY
+    axes.plot(x, np.where(cascade, np.nan, values), "o-", color=colour, ms=size, label=label)
     mark_cascades(axes, outcomes_of(part), x, values, size + 2)
     heights = part.iterations.values if picard else np.nan_to_num(values)
     mark_failures(axes, part, x, heights, picard)

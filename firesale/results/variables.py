@@ -221,30 +221,26 @@ LABELS = {
 }
 LABELS |= {name: (entry.long_name, entry.units) for name, entry in (DECLARED | SERIES).items()}
 # In a cube, the same name is that of the system's mean.
-FINAL_EQUITY_OF_A_BANK = {
-    "long_name": "expected equity at the horizon, a failed bank counting as 0",
-    "units": CURRENCY,
-}
+_FINAL_EQUITY = ("expected equity at the horizon, a failed bank counting as 0", CURRENCY)
+FINAL_EQUITY_OF_A_BANK = {"long_name": _FINAL_EQUITY[0], "units": _FINAL_EQUITY[1]}
 
 
-def _of_accounts() -> dict[str, tuple[str, ...]]:
+def _of_accounts() -> dict[str, tuple[str, str]]:
     """For the whole system, and then both kinds for each path."""
-    own: dict[str, tuple[str, ...]] = {name: LABELS[name] for name in (*AMOUNTS, *RATIOS)}
-    own["final_equity"] = tuple(FINAL_EQUITY_OF_A_BANK.values())
-    system = {
-        f"system_{name}": (
-            f"{text}; {'mean by total assets' if name in RATIOS else 'sum'} of all banks",
-            units,
-        )
-        for name, (text, units) in own.items()
-    }
+    own = {name: LABELS[name] for name in (*AMOUNTS, *RATIOS)}
+    own["final_equity"] = _FINAL_EQUITY
+    system = {}
+    for name, (text, units) in own.items():
+        over_banks = "their mean by total assets" if name in RATIOS else "their sum"
+        system[f"system_{name}"] = f"for all banks, as {over_banks}: {text}", units
     own |= system | {name: LABELS[name] for name in ("failure_probability", "assets_sold")}
-    return system | {
-        f"path_{name}": (f"on the path: {text}", units) for name, (text, units) in own.items()
+    by_path = {
+        f"path_{name}": (f"on the path, {text}", units) for name, (text, units) in own.items()
     }
+    return system | by_path
 
 
-ACCOUNT_LABELS: dict[str, Any] = _of_accounts()
+ACCOUNT_LABELS = _of_accounts()
 LABELS |= ACCOUNT_LABELS
 
 

@@ -146,7 +146,7 @@ def simulate_quietly(run: xr.Dataset, settings: SimulationSettings) -> xr.Datase
     used |= {"continuum_liquidated": float(run.liquidated[-1])}
     used |= {"continuum_outcome": outcomes_of(run).item(), "continuum_correlation": p.correlation}
     used |= warning_attributes(list(map(RunWarning, messages)))
-    used |= {f"{name}_read": run.attrs.get(f"{name}_read") for name in TABLES}
+    used |= {name: run.attrs.get(name) for name in (*(f"{x}_read" for x in TABLES), "bank_terms")}
     return xr.Dataset(
         variables,
         coordinates(axes),

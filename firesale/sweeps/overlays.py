@@ -56,7 +56,8 @@ class Overlays:
 
 def _model(values: Mapping[str, Any]) -> tuple[Any, ...]:
     resolved = Parameters.model_construct(**{**values, **dict.fromkeys(TABLES)}).resolved()
-    numbers = [resolved[name] for name in (*MODEL_NUMBERS, "regulated") if name != "alpha"]
+    names = (*MODEL_NUMBERS, "regulated", "anticipated")
+    numbers = [resolved[name] for name in names if name != "alpha"]
     return *numbers, *map(values.get, TABLES)
 
 

@@ -24,6 +24,9 @@ from support import (
 import firesale
 from firesale.model import groups
 from firesale.results.status import UNFORESEEN, outcomes_of
+from firesale.sweeps.design import grid_of
+from firesale.sweeps.frontiers import build_frontier
+from firesale.sweeps.overlays import Overlays
 
 pytestmark = pytest.mark.filterwarnings("ignore:bank_table:firesale.AccuracyWarning")
 SHOCKED = OWN_TERMS | {"shock": 0.03}
@@ -160,6 +163,15 @@ def test_the_new_parameters_can_be_swept():
     titles = [axes.get_title() for axes in firesale.plot(cube).axes[:2]]
     assert titles == ["anticipated = false", "anticipated = true"]
     assert cube.is_equilibrium.all(["income", "max_sale_rate"]).values.tolist() == [False, True]
+
+
+def test_a_frontier_fits_only_a_map_on_which_banks_know_as_much():
+    shared = {"price_paths": "the same", "mean_x": 50}
+    found = [{"value": 1.5, "warnings": []}]
+    frontier = build_frontier(grid_of({"kappa": [20]}), found, shared, "alpha", None)
+    overlays = Overlays([frontier], ["alpha"])
+    assert overlays.at(shared).onset is not None
+    assert overlays.at(shared | {"anticipated": False}).onset is None
 
 
 def test_the_income_that_meets_a_target():
