@@ -45,6 +45,7 @@ def test_any_result_is_a_target_whether_current_or_not(project):
     assert Path(MAP).read_bytes() == picture
 
 
+@pytest.mark.slow
 def test_forcing_solves_again_however_it_is_spelt(project):
     Path("forcing").mkdir()
     Path("forcing/config.yaml").write_text("forceall: true")
@@ -56,6 +57,7 @@ def test_forcing_solves_again_however_it_is_spelt(project):
     assert run_stamps().keys() == before.keys() and not before.items() & run_stamps().items()
 
 
+@pytest.mark.slow
 def test_looking_shows_all_results_and_changes_none(project):
     before = dates()
     with sole_writer(Path("results")):
@@ -67,6 +69,7 @@ def test_looking_shows_all_results_and_changes_none(project):
     assert dates() == before
 
 
+@pytest.mark.slow
 def test_while_a_pipeline_runs_others_may_look_but_not_write(project):
     with sole_writer(Path("results")):
         assert "another pipeline" in snakemake(project, check=False)
@@ -114,6 +117,7 @@ def test_stale_results_that_are_copied_over_current_ones_are_made_again(project,
     assert xr.load_dataset(CUBE).attrs["mean_x"] == 48 and run_stamps() == before
 
 
+@pytest.mark.slow
 def test_options_under_which_stale_results_would_pass_are_refused(project):
     assert "add mtime" in snakemake(project, "--rerun-triggers", "params", check=False)
     for prefix in ([], ["--default-storage-prefix", "shared"]):

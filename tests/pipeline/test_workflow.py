@@ -143,6 +143,7 @@ def test_a_bad_config_stops_before_any_job_without_a_traceback(project):
     assert "Traceback" not in output and not Path("results").exists()
 
 
+@pytest.mark.slow
 def test_every_way_to_give_a_config_counts(project):
     Path("config.yaml").write_text("scenarios: {unread: {}}")
     Path("a.yaml").write_text("sweeps: {a: {axes: {alpha: [1, 2]}}}\nscenarios: {gone: {kappa: 1}}")

@@ -17,6 +17,7 @@ def assert_agreement(run, systems):
     assert (systems.mean_gain < -2 * systems.mean_gain_error).all()
 
 
+@pytest.mark.slow
 def test_they_take_the_runs_correlation_without_a_warning_and_agree():
     run = solved(**NOISY)
     systems = firesale.simulate(run, 1000, repetitions=300, deviators=100)

@@ -81,6 +81,7 @@ def test_without_impact_the_mean_share_does_not_depend_on_the_correlation(change
     assert run.cascade_probability_alone == run.cascade_probability
 
 
+@pytest.mark.slow
 def test_without_impact_no_banks_risk_or_sales_depend_on_the_correlation():
     plain, run = stressed(alpha=0), stressed(alpha=0, correlation=0.5, samples=256)
     gaps = abs(run.failure_probability - plain.failure_probability)
