@@ -8,7 +8,8 @@ from firesale.schemes.monotone.layout import Layout, Widenings, layout_of
 
 MOST_CAPPED_SHARE = 1e-3
 MOST_WIDENINGS = 4  # of each edge by a third of the axis, or of the cap by half
-RINGING_ORDER = 4.5  # the power of the resolution with which it fades, as measured on 48 banks
+# Mass that only ringing puts beside an edge fades as this power of the resolution, as measured.
+RINGING_ORDER = 4.5
 
 
 class GridTooLarge(Exception):

@@ -15,6 +15,7 @@ from firesale.model.price_paths import ABOUT_DATES, ABOUT_LEVELS, PricePaths
 from firesale.model.tree import ROUNDING, Tree
 from firesale.model.validation import counted, first_few
 from firesale.results.status import RunWarning, Topic
+from firesale.tables.terms import USUAL_INCOME
 
 # Of banks of equal size. With fewer, one failure moves the price as no continuum would have it.
 FEWEST_FOR_A_CONTINUUM = 100
@@ -36,7 +37,8 @@ BARELY = 0.05
 def input_warnings(p: Parameters) -> list[RunWarning]:
     found = [RunWarning(text, Topic.INPUT) for text in idle_settings(p, p.scheme)]
     if table := p.bank_table:
-        found += _about("bank_table", [*table.reading.warnings, *_all_in_breach(p, table)])
+        doubts = [*_all_in_breach(p, table), *_unusual_income(p, table)]
+        found += _about("bank_table", [*table.reading.warnings, *doubts])
     if table and (assets := p.assets):
         unusual = _unusual_markets(p, assets, table) if is_in_money(table.size) else ()
         found += _about("assets", [*assets.reading.warnings, *unusual])
@@ -78,6 +80,14 @@ def _all_in_breach(p: Parameters, table: BankTable) -> Iterator[str]:
         yield (
             "every bank is in breach before any shock; is equity in the unit of the other "
             "columns, and are beta and c shares, such as 0.03 for 3%?"
+        )
+
+
+def _unusual_income(p: Parameters, table: BankTable) -> Iterator[str]:
+    if is_in_money(table.size) and p.typical("c") < 1 and abs(p.income) > USUAL_INCOME[1]:
+        yield (
+            f"income={p.income:g} is {abs(p.income):.0%} of each bank's size; write 0.5% as 0.005, "
+            "or name a column of amounts under net_income"
         )
 
 

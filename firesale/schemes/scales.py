@@ -158,9 +158,8 @@ def _of_gaussian(p: Parameters, model: Coefficients, outside: _OutsideMove) -> S
         trading = np.clip(trading, -fastest_sale(model, p.mean_q), fastest)
         mean_q = p.mean_q + integral(inventory_drift(model, mean_q, trading))
     if model.max_sale_rate < math.inf:  # sales die down as holdings do
-        mean_q = np.maximum(
-            mean_q, min(p.mean_q, p.mean_q * math.exp(-model.max_sale_rate * t[-1]))
-        )
+        least = p.mean_q * math.exp(-model.max_sale_rate * p.horizon)
+        mean_q = np.maximum(mean_q, min(p.mean_q, least))
     var_q = p.var_q + inventory_variance(model) * t
     reversion = curvature(p, t) / (2 * p.kappa)
     price_drift = outside.trend + p.active_impact * trading

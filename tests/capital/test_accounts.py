@@ -155,7 +155,7 @@ def test_accounts_that_do_not_balance_or_converge_are_flagged(monkeypatch):
 
 def test_a_baseline_that_cascades_is_flagged():
     with pytest.warns(firesale.AccuracyWarning) as caught:
-        books = firesale.accounts(**OWN_TERMS | {"income": -0.1}, shock=0.01, resolution=0.5)
+        books = firesale.accounts(**OWN_TERMS | {"income": -0.09}, shock=0.01, resolution=0.5)
     assert books.baseline_status == "cascade"
     assert any("in the baseline, there is already a cascade" in str(w.message) for w in caught)
 

@@ -23,10 +23,12 @@ from support import (
 
 import firesale
 from firesale.model import groups
+from firesale.results.inputs import input_warnings
 from firesale.results.status import UNFORESEEN, outcomes_of
 from firesale.sweeps.design import grid_of
 from firesale.sweeps.frontiers import build_frontier
 from firesale.sweeps.overlays import Overlays
+from firesale.tables.inputs import read_parameters
 
 pytestmark = pytest.mark.filterwarnings("ignore:bank_table:firesale.AccuracyWarning")
 SHOCKED = OWN_TERMS | {"shock": 0.03}
@@ -233,6 +235,11 @@ def test_speculation_draws_warnings_that_name_what_helps():
 def test_what_does_not_go_together(changes, message):
     with pytest.raises(ValueError, match=message):
         firesale.solve(**OWN_TERMS | changes)
+
+
+def test_an_income_in_percent_draws_a_warning():
+    (warning,) = input_warnings(read_parameters(OWN_TERMS | {"income": 0.5}))
+    assert "income=0.5 is 50% of each bank's size" in warning.text
 
 
 def test_a_term_by_bank_is_neither_sought_nor_idle():

@@ -69,10 +69,8 @@ def times_of(layout: Layout) -> Times:
             slots = np.interp(t, policy_times, np.arange(policy_times.size))
         else:
             nodes = np.arange(kept + 1) * count // kept
-            policy_times, slots = (
-                t[nodes],
-                np.interp(np.arange(count + 1), nodes, np.arange(kept + 1)),
-            )
+            policy_times = t[nodes]
+            slots = np.interp(np.arange(count + 1), nodes, np.arange(kept + 1))
         outside_move = p.outside_move(t, segment.paths[0])
         segments.append(Steps(t, policy_times, slots, outside_move, start))
         start += t.size
