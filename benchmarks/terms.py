@@ -55,7 +55,7 @@ def measure() -> Iterator[Row]:
         plain = RULES | scenario | {"bank_table": pd.read_csv(RULES["bank_table"])}
         own = with_terms(plain, tuple(SPREADS))
         work = {"plain": partial(firesale.solve, **plain), "own": partial(firesale.solve, **own)}
-        seconds = race(work | {"accounts": partial(firesale.accounts, **own)}, 3)
+        seconds = race(work | {"accounts": partial(firesale.accounts, **own)}, 1)
         yield Row(f"48 banks with terms, {name}", seconds["own"] / seconds["plain"], "plain solves")
         yield Row("their accounts", seconds["accounts"] / seconds["own"], "of their solves")
 

@@ -24,7 +24,7 @@ from firesale.model.dynamics import (
     net_income,
     requirement,
 )
-from firesale.model.groups import Group, all_banks
+from firesale.model.groups import Group, all_banks, group_count
 from firesale.model.opening import opening_of
 from firesale.model.parameters import Parameters
 from firesale.model.unregulated import curvature, mean_inventory
@@ -43,6 +43,9 @@ OF_TRAVEL, OF_INVENTORY, OF_EQUITY = 1 / 20, 1e-3, 1e-4
 RUINOUS_SPREADS = 9
 NEAR_CASCADE = 0.5  # of its pace. Cells made for less would let such a spike run away too early
 QUIET_SHARE = 0.1  # of a table's size may have less noise than the cells are made for
+# Of its travel. A bank with terms and a grid of its own has few cells, and seldom buys unless the
+# price rises. So it gets only this much more room to buy, until it is seen to reach the edge.
+OTHER_PURCHASES = 0.2
 _TIMES = np.linspace(0, 1, 17)
 
 
@@ -260,8 +263,11 @@ def _of_table(
     travel = min(usual_speed, model.max_trading_rate) * p.horizon
     travel = min(travel, max(position, system_position))
     padding = max(REACH * q_noise, position * OF_TRAVEL)
-    sold = min(travel, float(fastest_sale(model, q.min() + padding)) * p.horizon)
-    q_range = (q.min() - padding - sold, q.max() + padding + travel)
+    sold, bought = min(travel, float(fastest_sale(model, q.min() + padding)) * p.horizon), travel
+    if system_position and table.has_unlike_terms and group_count(p, 1) == len(table.rows_by_kind):
+        rise = max(carry(model, outside.trend) * p.horizon, 0) + outside.swing
+        bought = min(speed_for(model, 0.0, 2 * rise) * p.horizon + OTHER_PURCHASES * travel, travel)
+    q_range = (q.min() - padding - sold, q.max() + padding + bought)
     reach = REACH * np.maximum(noise(q + q_noise), finest) + q * trend
     x_low = requirement(model, 0.0) if p.regulated else (x - reach).min() + min(earned, 0)
     # Price risk, or a crash counted as three standard deviations, outweighs other noise from here.
