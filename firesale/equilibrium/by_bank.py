@@ -1,8 +1,8 @@
 """What an outcome on one grid means for each bank of a table."""
 
 import math
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from firesale.equilibrium.budget import Budget
 from firesale.equilibrium.game import Game
 from firesale.equilibrium.games import game_of
 from firesale.equilibrium.noisy_game import NoisyGame
-from firesale.equilibrium.outcome import Outcome
+from firesale.equilibrium.outcome import Outcome, Settled
 from firesale.model import dynamics
 from firesale.model.assets import weighted
 from firesale.model.bank_table import BankTable
@@ -31,6 +31,14 @@ SAFE_DEVIATIONS = 5.0
 LEVEL_FOR_THE_SAFE = 0.5  # their value is nearly linear, so their sales are then within about 1%
 # Of the system's size. A larger bank is solved on every grid, since the others' odds hang on it.
 LARGEST_CARRIED = 1e-3
+
+
+class Payoff(NamedTuple):
+    on_failure: float
+    per_asset: float  # that is left at the horizon
+
+
+FAILURE, KEPT = Payoff(1.0, 0.0), Payoff(0.0, 1.0)
 
 
 def _is_safe(table: BankTable, game: Game, response: Response) -> np.ndarray:
@@ -85,42 +93,45 @@ def _policies_by_kind(
             yield own_policy(table, game, response, rows, levels)
 
 
-def fill_payoffs(
-    payoffs: np.ndarray,
+def payoffs_by_bank(
+    table: BankTable,
     policies: Iterable[tuple[Population, Policy]],
     game: Game,
     response: Response,
-    on_failure: float = 0,
-    per_asset: float = 0,
+    payoffs: Sequence[Payoff],
 ) -> np.ndarray:
-    """For the banks that have these policies, at the prices that came about."""
-    impact = game.impact_of(response)
+    """Their means at the prices that came about: [payoff, bank]. NaN without a policy."""
+    means, impact = np.full((len(payoffs), table.q.size), np.nan), game.impact_of(response)
     for banks, policy in policies:
         for g, schedules in enumerate(schedules_as_it_went(banks, policy, response, impact)):
             rows, points = banks.patches[g].group.rows, banks.points[g]
-            paid = [on_failure] * len(schedules)
-            payoffs[rows] = mean_payoffs(banks, g, policy, schedules, points, paid, per_asset)
-    return payoffs
+            for mean, (on_failure, per_asset) in zip(means, payoffs, strict=True):
+                paid = [on_failure] * len(schedules)
+                mean[rows] = mean_payoffs(banks, g, policy, schedules, points, paid, per_asset)
+    return means
 
 
 def assets_kept(table: BankTable, game: Game, outcome: Outcome) -> np.ndarray:
     if outcome.sampled_payoffs.size:
         return outcome.sampled_payoffs[:, 1].mean(axis=0)
-    response, levels = outcome.response, own_levels(table, game, outcome.response)
-    levels = np.where(outcome.is_carried, np.minimum(levels, 1), levels)
-    policies = _policies_by_kind(table, game, response, np.ones(levels.size, bool), levels)
-    return fill_payoffs(np.zeros(levels.size), policies, game, response, per_asset=1.0)
+    response, known = outcome.response, np.broadcast_to(outcome.kept, table.q.size)
+    levels = own_levels(table, game, response)
+    policies = _policies_by_kind(table, game, response, np.isnan(known), levels)
+    (kept,) = payoffs_by_bank(table, policies, game, response, [KEPT])
+    return np.where(np.isnan(kept), known, kept)
 
 
 def assets_sold(p: Parameters, table: BankTable, kept: np.ndarray) -> np.ndarray:
     return table.holdings - np.where(opening_of(p).failed, 0.0, kept) * table.size
 
 
-def with_banks(game: Game, outcome: Outcome, known: np.ndarray | None = None) -> Outcome:
+def with_banks(
+    game: Game, outcome: Outcome, settled: Settled | None = None, with_sales: bool = False
+) -> Outcome:
     """With each bank's probability of failure, if there is a table.
 
-    `known` has those that a coarser grid found accurately enough, and NaN for the others. Small
-    banks carry them over, if they would each need passes of their own.
+    Where each bank needs passes of its own, two things save time. Small banks that are `settled`
+    carry their results over. And `with_sales`, each policy also serves to find what is kept.
     """
     if not (table := game.p.bank_table):
         return outcome
@@ -130,17 +141,30 @@ def with_banks(game: Game, outcome: Outcome, known: np.ndarray | None = None) ->
         payoffs = np.array([each.by_bank for each in replicates])
         outcome, later = outcome._replace(sampled_payoffs=payoffs), payoffs[:, 0].mean(axis=0)
     else:
-        later, wanted = np.zeros(table.q.size), ~_is_safe(table, game, response)
-        if known is not None and _groups_unlike_banks(table, game):
-            is_carried = ~np.isnan(known) & (table.share < LARGEST_CARRIED)
-            later, wanted = np.where(is_carried, known, 0.0), wanted & ~is_carried
-            outcome = outcome._replace(is_carried=is_carried)
-        levels = np.full(wanted.size, game.layout.level)
-        policies = _policies_by_kind(table, game, response, wanted, levels)
-        later = fill_payoffs(later, policies, game, response, on_failure=1.0)
+        later, outcome = _later_failures(table, game, outcome, settled, with_sales)
     probability = np.where(opening_of(game.p).failed, 1.0, later)
     probability = with_mean(probability, table.share, response.liquidated)
     return outcome._replace(failure_probability=probability)
+
+
+def _later_failures(
+    table: BankTable, game: Game, outcome: Outcome, settled: Settled | None, with_sales: bool
+) -> tuple[np.ndarray, Outcome]:
+    """Their probabilities, and the outcome with whatever else was found or carried over."""
+    response, is_grouped = outcome.response, _groups_unlike_banks(table, game)
+    is_carried = np.zeros(table.q.size, bool)
+    if settled and is_grouped:
+        is_carried = settled.banks & (table.share < LARGEST_CARRIED)
+    wanted = ~(_is_safe(table, game, response) | is_carried)
+    levels = np.full(wanted.size, game.layout.level)
+    policies = _policies_by_kind(table, game, response, wanted, levels)
+    payoffs = [FAILURE, KEPT] if with_sales and is_grouped else [FAILURE]
+    later, *others = payoffs_by_bank(table, policies, game, response, payoffs)
+    later, kept = np.nan_to_num(later), others[0] if others else outcome.kept
+    if settled and is_grouped:
+        later = np.where(is_carried, settled.outcome.failure_probability, later)
+        kept = np.where(is_carried, settled.outcome.kept, kept)
+    return later, outcome._replace(kept=kept, is_carried=is_carried)
 
 
 def with_mean(probability: np.ndarray, weights: np.ndarray, mean: Any) -> np.ndarray:

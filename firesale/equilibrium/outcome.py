@@ -31,7 +31,8 @@ class Outcome(NamedTuple):
     cycle: Cycle | None = None
     failure_probability: np.ndarray = np.empty(0)  # by bank, if that was asked for
     sampled_payoffs: np.ndarray = np.empty(0)  # likewise, the `by_bank` of each replicate
-    is_carried: np.ndarray = np.zeros(1, bool)  # by bank: whether its risk is from a coarser grid
+    kept: np.ndarray = np.full(1, np.nan)  # by bank: its assets at T, if they were found on the way
+    is_carried: np.ndarray = np.zeros(1, bool)  # by bank: whether these are from a coarser grid
 
     @property
     def p(self) -> Parameters:
@@ -67,3 +68,10 @@ class Outcome(NamedTuple):
     def reported_status(self) -> str:
         cascades = self.is_equilibrium and self.response.window.is_cascade(self.p)
         return "cascade" if cascades else self.status
+
+
+class Settled(NamedTuple):
+    """The banks whose results on a coarser grid are accurate enough already."""
+
+    banks: np.ndarray  # a mask
+    outcome: Outcome

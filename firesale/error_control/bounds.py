@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from firesale.equilibrium.noisy_game import sampled
-from firesale.equilibrium.outcome import Outcome
+from firesale.equilibrium.outcome import Outcome, Settled
 from firesale.model.noise import standard_error
 from firesale.model.opening import opening_of
 from firesale.model.parameters import LEAST_SHARE
@@ -153,13 +153,13 @@ def bank_errors(outcomes: Sequence[Outcome]) -> np.ndarray:
     return np.where(failed, 0.0, np.minimum(bounds, 1))
 
 
-def accurate_risks(coarser: Sequence[Outcome], outcome: Outcome) -> np.ndarray | None:
-    """The last probabilities of failure that a finer `outcome` need not seek again, or NaN."""
-    if len(coarser) < 3 or not outcome.p.refines or coarser[-1].verdict != outcome.verdict:
+def settled_banks(coarser: Sequence[Outcome], outcome: Outcome) -> Settled | None:
+    """Those that a finer `outcome` need not solve again."""
+    if len(coarser) < 3 or not (outcome.p.refines and outcome.p.bank_table):
         return None
-    if not (last := coarser[-1].failure_probability).size:
+    if coarser[-1].verdict != outcome.verdict:
         return None
-    return np.where(bank_errors(coarser) <= CARRIED * outcome.p.grid_accuracy, last, np.nan)
+    return Settled(bank_errors(coarser) <= CARRIED * outcome.p.grid_accuracy, coarser[-1])
 
 
 def inaccurate_banks(outcomes: Sequence[Outcome]) -> np.ndarray:

@@ -15,10 +15,10 @@ from firesale.equilibrium.noisy_game import NoisyGame, settle
 from firesale.equilibrium.outcome import Outcome
 from firesale.error_control.bounds import (
     RATIO,
-    accurate_risks,
     crash_may_vanish,
     errors_of,
     inaccurate_banks,
+    settled_banks,
     status_is_sure,
 )
 from firesale.error_control.domain import GridTooLarge, affordable_layout, too_tight
@@ -43,11 +43,12 @@ def levels(p: Parameters) -> Iterator[float]:
 
 
 def refine(
-    p: Parameters, budget: Budget, by_bank: bool = True
+    p: Parameters, budget: Budget, by_bank: bool = True, with_sales: bool = False
 ) -> tuple[Game, list[Outcome], str | None]:
     """The finest game, the outcome at each level, and the limit that ended refinement, if one did.
 
     Without `by_bank`, the risks of single banks are neither found nor refined for.
+    `with_sales` says that their sales will be wanted too, which can then share some of the work.
     Raises BlowUp from level 1 on. A coarser level that blows up is only passed over.
     """
     outcomes: list[Outcome] = []
@@ -77,7 +78,8 @@ def refine(
             limit = "max_work"
             break
         if by_bank:
-            outcome = with_banks(game, outcome, accurate_risks(outcomes, outcome))
+            settled = settled_banks(outcomes, outcome)
+            outcome = with_banks(game, outcome, settled, with_sales and level >= 1)
         outcomes.append(outcome)
         if level >= 1 and _is_done(outcomes, level):
             break

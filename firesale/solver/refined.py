@@ -43,7 +43,8 @@ class Detail(enum.IntEnum):
 
 def solve_refined(p: Parameters, budget: Budget, detail: Detail = Detail.NONE) -> Solution:
     try:
-        return _solution_of(*refine(p, budget, by_bank=detail >= Detail.RISKS), detail)
+        found = refine(p, budget, detail >= Detail.RISKS, detail >= Detail.SALES)
+        return _solution_of(*found, detail)
     except BlowUp as blow_up:
         return _diverged(p, blow_up.grid).warned([RunWarning(blow_up_warning(p, blow_up))])
 

@@ -9,7 +9,7 @@ from support import EBA, STRESS, finest_outcome, solved_roughly, stressed
 import firesale
 from benchmarks.bank_bounds import compare
 from firesale.equilibrium.budget import Budget
-from firesale.equilibrium.by_bank import fill_payoffs
+from firesale.equilibrium.by_bank import FAILURE, payoffs_by_bank
 from firesale.equilibrium.game import Game
 from firesale.model.opening import opening_of
 from firesale.results.text import describe_result
@@ -65,7 +65,7 @@ def test_in_a_crash_the_banks_own_pass_agrees_with_the_system_before_any_scaling
     outcome = finest_outcome(**STRESS | crash)
     game, response = Game(outcome.layout, Budget(np.inf)), outcome.response
     policies = [(game.banks, game.policy_of(response))]
-    later = fill_payoffs(np.zeros(48), policies, game, response, on_failure=1.0)
+    (later,) = payoffs_by_bank(table, policies, game, response, [FAILURE])
     assert response.assets[0].jump.any()
     mean = (table.share * np.where(opening_of(game.p).failed, 1, later)).sum()
     assert mean == pytest.approx(response.liquidated, abs=5e-4)

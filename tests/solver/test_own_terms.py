@@ -22,6 +22,7 @@ from support import (
 )
 
 import firesale
+from firesale.equilibrium import by_bank
 from firesale.model import groups
 from firesale.results.inputs import input_warnings
 from firesale.results.status import UNFORESEEN, outcomes_of
@@ -131,11 +132,14 @@ def test_the_bounds_hold_where_unlike_banks_share_a_grid(monkeypatch):
     for name in ("equity", "ratio", "profit", "risk", "cost"):
         table[name] = table[name] * random.uniform(0.9, 1.1, count)
     columns = {name: header for name, header in TERM_COLUMNS.items() if name != "id"}
-    system = SHOCKED | {"bank_table": table, "bank_columns": columns, "accuracy": 0.03}
-    apart = firesale.solve(**system)
+    system = SHOCKED | {"bank_table": table, "bank_columns": columns}
+    apart = firesale.solve(**system, resolution=2)
     monkeypatch.setattr(groups, "USUAL_GROUPS", 10)
     monkeypatch.setattr(groups, "GROUPS_OF_ONE_ASSET", 10)
-    shared = firesale.solve(**system)
+    monkeypatch.setattr(by_bank, "LARGEST_CARRIED", 0.05)  # as if there were thousands
+    shared = firesale.solve(**system | {"accuracy": 0.004})
+    assert shared.attrs["resolution"] > 1  # so some banks have carried their results over
+    np.testing.assert_allclose(shared.assets_sold, apart.assets_sold, rtol=0.03, atol=0.3)
     assert shared.attrs["groups"] < apart.attrs["groups"] == count
     assert abs(final(shared) - final(apart)) <= shared.grid_error
     gaps = abs(shared.failure_probability - apart.failure_probability)
