@@ -134,8 +134,8 @@ def test_the_bounds_hold_where_unlike_banks_share_a_grid(monkeypatch):
     columns = {name: header for name, header in TERM_COLUMNS.items() if name != "id"}
     system = SHOCKED | {"bank_table": table, "bank_columns": columns}
     apart = firesale.solve(**system, resolution=2)
-    monkeypatch.setattr(groups, "USUAL_GROUPS", 10)
-    monkeypatch.setattr(groups, "GROUPS_OF_ONE_ASSET", 10)
+    monkeypatch.setattr(groups, "USUAL_GROUPS", 6)
+    monkeypatch.setattr(groups, "GROUPS_OF_ONE_ASSET", 6)
     monkeypatch.setattr(by_bank, "LARGEST_CARRIED", 0.05)  # as if there were thousands
     shared = firesale.solve(**system | {"accuracy": 0.004})
     assert shared.attrs["resolution"] > 1  # so some banks have carried their results over
