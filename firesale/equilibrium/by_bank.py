@@ -28,7 +28,8 @@ from firesale.schemes.scales import distance_variance
 # A bank counts as safe if it is this many standard deviations from failing, whatever prices do in
 # the game. Fewer than one in a million such banks would fail.
 SAFE_DEVIATIONS = 5.0
-LEVEL_FOR_THE_SAFE = 0.5  # their value is nearly linear, so their sales are then within about 1%
+# Their value is nearly linear, so their sales are then within about 1%, or 0.02% of their size.
+LEVEL_FOR_THE_SAFE = 0.5
 # Of the system's size. A larger bank is solved on every grid, since the others' odds hang on it.
 LARGEST_CARRIED = 1e-3
 
@@ -50,7 +51,8 @@ def _is_safe(table: BankTable, game: Game, response: Response) -> np.ndarray:
     horizon, swing = game.p.horizon, weighted(table.mix, moves)
     model = coefficients_by_bank(game.p, table)
     capped = model._replace(max_trading_rate=game.layout.scales.speed_limit)
-    speed = dynamics.best_rate(capped, table.q, 2 * swing, 1.0)  # far from the boundary
+    # Far from the boundary, banks trade only on the moves that they expect.
+    speed = dynamics.best_rate(capped, table.q, 2 * weighted(table.mix, expected), 1.0)
     most = table.q + speed * horizon
     held = most + math.sqrt(dynamics.inventory_variance(model) * horizon)
     loss = held * swing - np.minimum(dynamics.equity_drift(model, held, speed, 0.0), 0) * horizon
