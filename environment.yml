@@ -17,7 +17,7 @@ dependencies:
   - pandas>=2.2.2
   - platformdirs>=4.2
   - pydantic>=2.11
-  - python-calamine>=0.11
+  - python-calamine>=0.12
   - pyyaml>=6.0.1
   - scipy>=1.13
   - snakemake>=9.27,<10

@@ -56,7 +56,7 @@ def _damage(place: str) -> Iterator[None]:
 def _cells(name: str, book: CalamineWorkbook, title: str, rows: int | None = None) -> list[Any]:
     """From A1 on, so that their places are those that the user sees."""
     with _damage(f"{name}, sheet {title!r}"):
-        sheet = book.get_sheet_by_name(title)
+        sheet = book.get_sheet_by_name(title, load_merged_cells=False)  # the markup has them
     height, width = (last + 1 for last in sheet.end or (0, 0))
     if (rows or height) * width > MOST_CELLS:
         raise ValueError(
