@@ -17,7 +17,6 @@ dependencies:
   - pandas>=2.2.2
   - platformdirs>=4.2
   - pydantic>=2.11
-  - python-calamine>=0.12
   - pyyaml>=6.0.1
   - scipy>=1.13
   - snakemake>=9.27,<10
@@ -26,3 +25,5 @@ dependencies:
   - xarray>=2025.1
   - xlsxwriter>=3.2
   - pip
+  - pip:
+      - python-calamine>=0.12  # conda-forge has only older versions

@@ -23,8 +23,8 @@ def test_conda_and_pip_ask_for_the_same_packages():
         *extras["pipeline"],
         *extras["slurm"],
     ]
-    conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    assert {re.sub(r"\[.*\]", "", name).lower() for name in pip} == set(conda)
+    *conda, by_pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert {re.sub(r"\[.*\]", "", name).lower() for name in pip} == {*conda, *by_pip["pip"]}
 
 
 def test_the_citation_has_the_packages_version():
