@@ -107,6 +107,7 @@ def test_the_pipeline_makes_both_and_keeps_them_current(project):
 
     assert not jobs_in(snakemake(project, "-n"))
     Path("config.yaml").write_text(config.replace("budget: 20", "budget: 25"))
-    assert jobs_in(snakemake(project, "-n")) == {"recapitalise", "draw_rescue", "tabulate_banks"}
+    outdated = {"recapitalise", "draw_rescue", "tabulate_banks", "write_workbook"}
+    assert jobs_in(snakemake(project, "-n")) == outdated
     three_banks().assign(equity=50).to_csv("banks.csv", index=False)
     assert {"recapitalise", "measure_spillovers"} < jobs_in(snakemake(project, "-n"))
