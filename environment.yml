@@ -23,7 +23,7 @@ dependencies:
   - snakemake-executor-plugin-slurm>=2.8
   - tqdm>=4.66
   - xarray>=2025.1
-  - xlsxwriter>=3.2
   - pip
-  - pip:
-      - python-calamine>=0.12  # conda-forge has only older versions
+  - pip:  # conda-forge has only older versions of these
+      - python-calamine>=0.12
+      - xlsxwriter>=3.3.5
