@@ -3,7 +3,8 @@
 Start with `solve`, whose help explains every parameter. `sweep` solves many points, `onset` finds
 where cascades begin, and `plot` draws any result. For a table of real banks, `accounts` gives their
 losses by cause, `recapitalise` finds the cheapest rescue, and `spillovers` shows whose failure
-would hurt the others most.
+would hurt the others most. `calibrate`, `sensitivity` and `rule_based` help to judge how far such
+results can be believed.
 
 The names in `__all__` are the public interface. Everything in the subpackages may change.
 """
@@ -17,6 +18,9 @@ if TYPE_CHECKING:
     from firesale.capital.accounts import accounts
     from firesale.capital.rescue import recapitalise
     from firesale.capital.spillovers import spillovers
+    from firesale.evidence.calibration import calibrate
+    from firesale.evidence.rule_based import rule_based
+    from firesale.evidence.sensitivity import sensitivity
     from firesale.figures.plot import plot
     from firesale.onsets.onset import onset
     from firesale.onsets.search import NoOnsetError
@@ -35,6 +39,7 @@ __all__ = [
     "NoOnsetError",
     "__version__",
     "accounts",
+    "calibrate",
     "closed_form",
     "join",
     "load",
@@ -43,7 +48,9 @@ __all__ = [
     "open_run",
     "plot",
     "recapitalise",
+    "rule_based",
     "save",
+    "sensitivity",
     "simulate",
     "solve",
     "spillovers",
@@ -55,6 +62,7 @@ _HOMES = {
     "AccuracyWarning": "results.status",
     "NoOnsetError": "onsets.search",
     "accounts": "capital.accounts",
+    "calibrate": "evidence.calibration",
     "closed_form": "solver.closed_form",
     "join": "sweeps.cubes",
     "load": "storage.netcdf",
@@ -63,7 +71,9 @@ _HOMES = {
     "open_run": "storage.lookup",
     "plot": "figures.plot",
     "recapitalise": "capital.rescue",
+    "rule_based": "evidence.rule_based",
     "save": "storage.netcdf",
+    "sensitivity": "evidence.sensitivity",
     "simulate": "simulation.simulate",
     "solve": "solver.solve",
     "spillovers": "capital.spillovers",

@@ -22,12 +22,17 @@ COMMANDS = (
     "accounts",
     "recapitalise",
     "spillovers",
+    "calibrate",
+    "sensitivity",
+    "rule_based",
     "init",
     "check",
     "prune",
 )
 # How a value starts that is YAML: a file with its sheet or its encoding, or the rows themselves.
 _WRITTEN_OUT = {"bank_table": ("{",), "assets": ("{", "["), "price_paths": ("{", "[")}
+_WRITTEN_OUT["history"] = _WRITTEN_OUT["bank_table"]
+_STORING = ("solve", "accounts", "recapitalise", "spillovers", "sensitivity", "rule_based")
 
 
 def console() -> int:
@@ -45,7 +50,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     try:
         if hasattr(options, "values"):
-            options.values = _assignments([*options.values, *rest])
+            history = [f"history={options.history}"] if hasattr(options, "history") else []
+            options.values = _assignments([*history, *options.values, *rest])
         if hasattr(options, "banks"):
             _check_outputs(options)
         options.command(options)
@@ -78,6 +84,7 @@ def build_parser() -> argparse.ArgumentParser:
         purpose, _, examples = (inspect.getdoc(command) or "").partition("\n\n")
         added[name] = subparsers.add_parser(
             name,
+            aliases=[name.replace("_", "-")] if "_" in name else [],
             help=purpose,
             description=purpose,
             epilog=examples,
@@ -86,14 +93,14 @@ def build_parser() -> argparse.ArgumentParser:
         added[name].set_defaults(command=command)
 
     added["onset"].add_argument("name", help="the parameter to vary, such as alpha")
-    for name in ("solve", "onset", "accounts", "recapitalise", "spillovers"):
+    for name in ("onset", *_STORING):
         added[name].add_argument(
             "values",
             nargs="*",
             metavar="NAME=VALUE",
             help="parameters, such as alpha=1.25; help(firesale.solve) in Python explains them all",
         )
-    for name in ("solve", "accounts", "recapitalise", "spillovers"):
+    for name in _STORING:
         store = added[name].add_argument
         store("-o", "--output", type=Path, help="store the result in this NetCDF file")
         store(
@@ -103,13 +110,21 @@ def build_parser() -> argparse.ArgumentParser:
             help="with bank_table: store each bank's results in this .csv or .xlsx file",
         )
     _add_capital_options(added["recapitalise"], added["spillovers"])
-    for name in ("onset", "recapitalise", "spillovers"):
+    _add_calibration_options(added["calibrate"])
+    _add_evidence_options(added["sensitivity"], added["rule_based"])
+    for name in ("onset", "sensitivity"):
+        _add_search_options(added[name])
+    for name in ("spillovers", "sensitivity"):
+        purpose = "processes (default: one for each core)"
+        added[name].add_argument("--workers", type=int, help=purpose)
+    for name in ("onset", "recapitalise", "spillovers", "sensitivity"):
         added[name].add_argument("--quiet", action="store_true", help="show no progress")
     layouts = added["init"].add_mutually_exclusive_group()
     for flag, folder, subject in (
         ("--example", "stress_test", "the stress test of 48 banks"),
         ("--assets-example", "sovereigns", "51 banks and their sovereign bonds"),
         ("--noise-example", "common_noise", "the map of cascades under a common noise"),
+        ("--backtest-example", "backtest", "the back-test on US banks"),
     ):
         purpose = f"with {subject} as its config"
         layouts.add_argument(flag, dest="example", action="store_const", const=folder, help=purpose)
@@ -118,14 +133,9 @@ def build_parser() -> argparse.ArgumentParser:
     plot("file", type=Path, help="any result in NetCDF")
     plot("frontiers", nargs="*", type=Path, help="frontiers to draw with it, where they fit")
     plot("-o", "--output", type=Path, help="PNG, PDF or SVG (default: its name as PNG, here)")
-    onset = added["onset"].add_argument
-    onset("--bracket", nargs=2, type=float, metavar=("LOW", "HIGH"), help="search only this range")
-    onset(
-        "--target", type=float, metavar="SHARE", help="find where failures pass this share instead"
+    added["onset"].add_argument(
+        "--grid-error", action="store_true", help="the same as --rtol 0.002"
     )
-    onset("--probability", type=float, help="with correlation: find where a cascade is this likely")
-    onset("--rtol", type=float, help="relative width of the final bracket")
-    onset("--grid-error", action="store_true", help="the same as --rtol 0.002")
     added["init"].add_argument(
         "folder",
         type=Path,
@@ -163,7 +173,40 @@ def _add_capital_options(
     choose("--only", action="append", metavar="NAME", help="try this bank; it may be repeated")
     choose("--largest", type=int, metavar="N", help="try the N largest by holdings (default: 100)")
     choose("--all", action="store_const", const="all", help="try every bank")
-    spillovers.add_argument("--workers", type=int, help="processes (default: one for each core)")
+
+
+def _add_search_options(parser: argparse.ArgumentParser) -> None:
+    add = partial(parser.add_argument, type=float)
+    add("--bracket", nargs=2, metavar=("LOW", "HIGH"), help="search only this range")
+    add("--target", metavar="SHARE", help="find where failures pass this share instead")
+    add("--probability", help="with correlation: find where a cascade is this likely")
+    add("--rtol", help="relative width of the final bracket")
+
+
+def _add_calibration_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("history", help="a table with a row for each bank and date")
+    add("values", nargs="*", metavar="bank_columns=HEADERS", help="its own headers for ours")
+    add("-o", "--output", type=Path, help="store the result in this NetCDF file")
+    add("--workbook", dest="banks", type=_workbook, metavar="FILE", help="or in this .xlsx file")
+
+
+def _workbook(name: str) -> Path:
+    if not is_workbook(name):
+        raise argparse.ArgumentTypeError(f"{name} should end in .xlsx")
+    return Path(name)
+
+
+def _add_evidence_options(
+    sensitivity: argparse.ArgumentParser, rule_based: argparse.ArgumentParser
+) -> None:
+    vary = partial(sensitivity.add_argument, action="append", default=[])
+    vary("--vary", metavar="NAME", help="halve and double this parameter; it may be repeated")
+    vary("--range", nargs=3, metavar=("NAME", "LOW", "HIGH"), help="or give it these two values")
+    sensitivity.add_argument("--onset", metavar="NAME", help="measure the onset of this parameter")
+    rule = partial(rule_based.add_argument, metavar="MULTIPLE")
+    rule("--trigger", help="banks sell below this multiple of their requirement (default: 1.25)")
+    rule("--target", help="until they have this multiple (default: 1.5)")
 
 
 def _assignments(words: Sequence[str]) -> dict[str, Any]:

@@ -98,6 +98,66 @@ def spillovers(options: argparse.Namespace) -> None:
     _print_and_store(spillovers_quietly(p, question, options.workers, progress), options)
 
 
+def calibrate(options: argparse.Namespace) -> None:
+    r"""Estimate sigma_a, sigma_q and income from a history of balance sheets.
+
+    What it prints will do as a config. Example, in a folder that
+    'firesale init --backtest-example' has laid out:
+      firesale calibrate us_history.csv -o calibration.nc \
+        'bank_columns={bank: cert, holdings: construction_loans}'
+    """
+    from firesale.config.keys import Calibration
+    from firesale.evidence.calibration import calibrate_quietly
+    from firesale.model.validation import validate
+    from firesale.tables.histories import read_history
+
+    asked = validate(Calibration, options.values)
+    _print_and_store(calibrate_quietly(read_history(asked.history, asked.bank_columns)), options)
+
+
+def sensitivity(options: argparse.Namespace) -> None:
+    """Measure how much the losses, or an onset, hang on each parameter.
+
+    Examples:
+      firesale sensitivity mean_x=50 --vary alpha --range kappa 5 50 -o losses.nc
+      firesale sensitivity mean_x=50 --vary kappa --onset alpha --rtol 0.01
+    """
+    from firesale.evidence.questions import SensitivityQuestion
+    from firesale.evidence.sensitivity import sensitivity_quietly
+    from firesale.model.validation import validate
+
+    vary = [name.strip() for names in options.vary for name in names.split(",")]
+    vary += [{name: ends} for name, *ends in options.range]
+    search = _flags_or_words(options, ("bracket", "target", "probability", "rtol"))
+    if search and not options.onset:
+        raise ValueError(f"--{min(search)} needs --onset, with the parameter to search for")
+    onset = options.onset and search | {"parameter": options.onset}
+    question = validate(SensitivityQuestion, {"vary": vary or None, "onset": onset})
+    is_by_bank = "bank_table" in options.values and not onset
+    if options.banks and not (is_by_bank or is_workbook(options.banks)):
+        raise ValueError("only the losses of a bank_table are by bank; name an .xlsx file instead")
+    progress = False if options.quiet else None
+    found = sensitivity_quietly(options.values, question, options.workers, progress)
+    _print_and_store(found, options)
+
+
+def rule_based(options: argparse.Namespace) -> None:
+    r"""Stress-test banks that follow a fixed rule, and set the game beside them.
+
+    Example, in a folder that 'firesale init --example' has laid out:
+      firesale rule_based --trigger 1.25 --target 1.5 -o rule.nc --banks rule.xlsx \
+        bank_table=eba_2018.csv shock=0.05 alpha=1.8 beta=0.03 c=0.03 kappa=1 \
+        mu_ex=0 sigma_s=0.05 sigma_a=0.003 sigma_q=0.005 max_trading_rate=0.1
+    """
+    from firesale.evidence.questions import SellingRule
+    from firesale.evidence.rule_based import rule_based_quietly
+    from firesale.model.validation import validate
+    from firesale.tables.inputs import read_parameters
+
+    rule = validate(SellingRule, _flags_or_words(options, SellingRule.model_fields))
+    _print_and_store(rule_based_quietly(read_parameters(options.values), rule), options)
+
+
 def _flags_or_words(options: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
     """People write target=0.05 among the parameters as readily as --target 0.05."""
     asked = {name: getattr(options, name) for name in names if getattr(options, name) is not None}

@@ -14,10 +14,13 @@ FORMAT_VERSION = 2
 
 # The parts of the package on which a run depends; then any stored number; then only its display.
 SOLVING = ("model", "compiled", "schemes", "equilibrium", "error_control", "results", "solver")
-COMPUTING = (*SOLVING, "storage", "sweeps", "onsets", "simulation", "capital")
+COMPUTING = (*SOLVING, "storage", "sweeps", "onsets", "simulation", "capital", "evidence")
 DRAWING = ("figures", "explorer", "workbook")
 # Files of those parts that only put things into words. They count where they are named.
-WORDING = ("results/text.py", "results/capital_text.py", "solver/parameter_help.py")
+WORDING = (
+    *("results/text.py", "results/capital_text.py", "results/evidence_text.py"),
+    "solver/parameter_help.py",
+)
 # The kernels, and the functions and constants that they use.
 COMPILED = ("model", "compiled", "schemes", "simulation")
 

@@ -14,6 +14,7 @@ include: "rules/common.smk"
 include: "rules/solve.smk"
 include: "rules/capital.smk"
 include: "rules/gather.smk"
+include: "rules/evidence.smk"
 include: "rules/draw.smk"
 include: "rules/paper.smk"
 

@@ -8,6 +8,8 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from firesale.capital.questions import RescueQuestion, SpilloverQuestion
+from firesale.evidence.questions import SellingRule, SensitivityQuestion
+from firesale.model.declarations import Headers
 from firesale.model.validation import PositiveCount, Strict
 from firesale.onsets.question import Question
 from firesale.simulation.settings import SimulationSettings
@@ -15,7 +17,10 @@ from firesale.storage.layout import DEFAULT_RESULTS
 from firesale.sweeps.schema import Axes, Layer, Sweep, grid_size, short_ranges
 
 # Each holds named results, and is the name of their folder.
-SECTIONS = ("frontiers", "rescues", "scenarios", "simulations", "spillovers", "sweeps")
+SECTIONS = (
+    *("calibrations", "frontiers", "rescues", "rule_based", "scenarios", "sensitivities"),
+    *("simulations", "spillovers", "sweeps"),
+)
 
 
 def _safe_name(name: str) -> str:
@@ -74,6 +79,19 @@ class Spillovers(SpilloverQuestion, OfOneSystem):
     pass
 
 
+class Sensitivity(SensitivityQuestion, OfOneSystem):
+    pass
+
+
+class RuleBased(SellingRule, OfOneSystem):
+    pass
+
+
+class Calibration(Strict):
+    history: Any
+    bank_columns: Headers = None
+
+
 class Config(Strict):
     parameters: Layer = {}
     scenarios: Annotated[dict[Name, Layer], _MAY_BE_EMPTY] = {}
@@ -82,6 +100,9 @@ class Config(Strict):
     simulations: Annotated[dict[Name, Simulation], _MAY_BE_EMPTY] = {}
     rescues: Annotated[dict[Name, Rescue], _MAY_BE_EMPTY] = {}
     spillovers: Annotated[dict[Name, Annotated[Spillovers, _MAY_BE_EMPTY]], _MAY_BE_EMPTY] = {}
+    calibrations: Annotated[dict[Name, Calibration], _MAY_BE_EMPTY] = {}
+    sensitivities: Annotated[dict[Name, Annotated[Sensitivity, _MAY_BE_EMPTY]], _MAY_BE_EMPTY] = {}
+    rule_based: Annotated[dict[Name, Annotated[RuleBased, _MAY_BE_EMPTY]], _MAY_BE_EMPTY] = {}
     results_dir: Annotated[str, BeforeValidator(_folder)] = DEFAULT_RESULTS
     paper_figures: bool = False
     keep_runs: bool = False

@@ -27,8 +27,9 @@ def _anchored(layer: Any, folder: Path) -> Any:
     """A table that is not in the working folder is looked for beside the config that names it."""
     if not isinstance(layer, dict):
         return layer
+    tables = (*TABLES, "points", "history")
     return {
-        key: _beside(value, folder) if key in (*TABLES, "points") else _anchored(value, folder)
+        key: _beside(value, folder) if key in tables else _anchored(value, folder)
         for key, value in layer.items()
     }
 

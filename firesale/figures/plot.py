@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from firesale.figures.accounts import accounts_figure
 from firesale.figures.assets import assets_figure
 from firesale.figures.capital import rescue_figure, spillover_figure
+from firesale.figures.evidence import rule_figure, sensitivity_figure
 from firesale.figures.fan import fan_figure
 from firesale.figures.onsets import frontier_figure
 from firesale.figures.over_time import time_series
@@ -20,6 +21,8 @@ from firesale.results.kinds import (
     are_whole_spillovers,
     is_whole_noise,
     is_whole_rescue,
+    is_whole_rule,
+    is_whole_sensitivity,
     kind_of,
 )
 from firesale.storage.netcdf import load
@@ -27,6 +30,14 @@ from firesale.storage.netcdf import load
 Stored = xr.Dataset | str | os.PathLike[str]
 
 _CUBE = {"status", "final_liquidated", "cascade_time", "iterations", "warnings"}
+# By kind of result: whether it still holds what is drawn, and its figure.
+_OWN_FIGURES = {
+    "accounts": (are_whole_accounts, accounts_figure),
+    "spillovers": (are_whole_spillovers, spillover_figure),
+    "rescue": (is_whole_rescue, rescue_figure),
+    "sensitivity": (is_whole_sensitivity, sensitivity_figure),
+    "rule_based": (is_whole_rule, rule_figure),
+}
 
 
 def plot(result: Stored, *frontiers: Stored) -> Figure:
@@ -35,9 +46,9 @@ def plot(result: Stored, *frontiers: Stored) -> Figure:
     Parameters
     ----------
     result : xarray.Dataset, str or path
-        A run, a cube, a frontier, a simulation, accounts, a rescue or
-        spillovers, or the file of one. Of accounts with several price paths,
-        the worst is drawn, unless you select another.
+        Any result but a calibration or a closed form, or the file of one. Of
+        accounts with several price paths, the worst is drawn, unless you
+        select another.
     *frontiers : xarray.Dataset, str or path
         Frontiers to draw with it. Each is drawn on a map, or beside the edge
         of Picard iteration, if their other parameters agree.
@@ -84,12 +95,12 @@ def _suitable(result: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> Figure:
     kind = kind_of(result)
     if kind == "frontier" and "onset" in result and "parameter" in result.attrs:
         return frontier_figure(result, frontiers)
-    if kind == "accounts" and are_whole_accounts(result):
-        return accounts_figure(result)
-    if kind == "spillovers" and are_whole_spillovers(result):
-        return spillover_figure(result)
-    if kind == "rescue" and is_whole_rescue(result):
-        return rescue_figure(result)
+    if kind in _OWN_FIGURES:
+        is_whole, figure_of = _OWN_FIGURES[kind]
+        if is_whole(result):
+            return figure_of(result)
+    if kind == "calibration":
+        raise ValueError("a calibration is three numbers, and has no figure; use firesale show")
     if kind == "simulation" and "repetition" in result.dims and "liquidated" in result:
         return losses(result)
     if kind == "cube" and set(result.data_vars) >= _CUBE and result.status.dims:

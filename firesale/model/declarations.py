@@ -86,6 +86,7 @@ def _headers(value: Any) -> Any:
     return value
 
 
+Headers = Annotated[dict[str, str] | None, BeforeValidator(_headers)]
 IMPACT = "money / assets^2"
 FIXES_GRID = "If you give it, the grid is not refined. The paper's scheme takes {} by default."
 FROM_MODEL = "from the model"
@@ -308,7 +309,7 @@ class Values(Strict):
         "must leave out the initial means and variances.",
         is_number=False,
     )
-    bank_columns: Annotated[dict[str, str] | None, BeforeValidator(_headers)] = declare(
+    bank_columns: Headers = declare(
         None,
         "headers of the table of banks, where they differ from ours or give more",
         solvers=OUR_SOLVERS,

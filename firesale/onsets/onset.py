@@ -12,6 +12,7 @@ from firesale.onsets.search import NoOnsetError, Onset, OnsetSearch
 from firesale.onsets.trials import Progress
 from firesale.results.inputs import input_warnings
 from firesale.results.status import AccuracyWarning, texts_of
+from firesale.version import search_version
 
 
 def onset(
@@ -131,3 +132,14 @@ def find_onset(
         error.args = (" | ".join([str(error), *of_input]),)
         raise
     return dataclasses.replace(found, warnings=(*of_input, *found.warnings))
+
+
+def search_record(
+    question: Question, parameters: Mapping[str, Any], **options: Any
+) -> dict[str, Any]:
+    """One point of a frontier: the fields of its `Onset`, or else why it has none."""
+    try:
+        found = dataclasses.asdict(find_onset(question, parameters, **options))
+    except NoOnsetError as error:
+        found = {"value": None, "throughout": error.throughout, "warnings": [str(error)]}
+    return found | {"solver_version": search_version()}

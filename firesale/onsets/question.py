@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field
 
 from firesale.model.declarations import DECLARED, MODEL_NUMBERS, NAMES
 from firesale.model.dynamics import coefficients_of, requirement
@@ -18,29 +18,45 @@ FACTORS = (1.5, 3, 6, 12, 24, 48, 96, 192)
 FEWEST_PATHS = 3  # on either side of a probability. With fewer, it cannot be told from 0 or 1
 
 
+def _model_number(name: str) -> str:
+    if name in NAMES and name not in MODEL_NUMBERS:
+        raise ValueError(f"{name} is a setting, not a number of the model")
+    if name not in MODEL_NUMBERS:
+        raise ValueError(unknown_name(name, MODEL_NUMBERS))
+    return name
+
+
+def _in_order(ends: tuple[float, float]) -> tuple[float, float]:
+    if ends[0] == ends[1]:
+        raise ValueError("its ends must differ")
+    return min(ends), max(ends)
+
+
+ModelNumber = Annotated[str, AfterValidator(_model_number)]
+Ends = Annotated[tuple[Real, Real], AfterValidator(_in_order)]
+
+
+def check_variable(p: Parameters, name: str) -> None:
+    """Refuse to vary a parameter that this system has no use for."""
+    if p.bank_table and name in GAUSSIAN:
+        raise ValueError(f"bank_table takes the place of {name}")
+    if name in p.replaced:
+        raise ValueError(f"each bank has its own {name}, so there is no one value to vary")
+    if name == "beta" and p.has_beta_by_asset:
+        raise ValueError("varying beta does nothing when every asset has its own")
+    if p.assets and name == "sigma_s":
+        raise ValueError("assets take the place of sigma_s, since each has its volatility")
+    if name == "alpha" and None not in (p.alpha_active, p.alpha_liq):
+        raise ValueError(IDLE_ALPHA)
+
+
 class Question(Strict):
-    parameter: str
-    bracket: tuple[Real, Real] | None = None
+    parameter: ModelNumber
+    bracket: Ends | None = None
     target: Annotated[Real, Field(gt=0, lt=1)] | None = None
     probability: Annotated[Real, Field(gt=0, lt=1)] | None = None
     rtol: Annotated[Real, Field(ge=1e-8, lt=1)] | None = None
     grid_error: bool = False
-
-    @field_validator("parameter")
-    @classmethod
-    def _is_searchable(cls, name: str) -> str:
-        if name in NAMES and name not in MODEL_NUMBERS:
-            raise ValueError(f"{name} is a setting, not a number of the model")
-        if name not in MODEL_NUMBERS:
-            raise ValueError(unknown_name(name, MODEL_NUMBERS))
-        return name
-
-    @field_validator("bracket")
-    @classmethod
-    def _in_order(cls, ends: tuple[float, float] | None) -> tuple[float, float] | None:
-        if ends and ends[0] == ends[1]:
-            raise ValueError("its ends must differ")
-        return ends and (min(ends), max(ends))
 
     def start(self, parameters: Mapping[str, Any]) -> Parameters:
         """Where the search begins. Refuses one that cannot have an answer."""
@@ -49,22 +65,11 @@ class Question(Strict):
         p = points[0]
         if p.scheme == "paper" and self.target is not None:
             raise ValueError("scheme=paper finds where Picard iteration fails, and takes no target")
-        if p.bank_table and self.parameter in GAUSSIAN:
-            raise ValueError(f"bank_table takes the place of {self.parameter}")
-        if self.parameter in p.replaced:
-            raise ValueError(
-                f"each bank has its own {self.parameter}, so there is no one value to search for"
-            )
-        if self.parameter == "beta" and p.has_beta_by_asset:
-            raise ValueError("varying beta does nothing when every asset has its own")
-        if p.assets and self.parameter == "sigma_s":
-            raise ValueError("assets take the place of sigma_s, since each has its volatility")
+        check_variable(p, self.parameter)
         if p.resolved()[self.parameter] is None:
             raise ValueError(f"{self.parameter}: give a value to start from, or a bracket")
         if not p.regulated:
             raise ValueError("regulated=false has no onset: without the constraint no bank fails")
-        if self.parameter == "alpha" and None not in (p.alpha_active, p.alpha_liq):
-            raise ValueError(IDLE_ALPHA)
         self._check_noise(points)
         for point in points:
             plan_grid(point)

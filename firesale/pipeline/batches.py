@@ -5,14 +5,12 @@ import functools
 import json
 import traceback
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any, TextIO
 
 from firesale.model.parameters import parse_parameters
-from firesale.onsets.onset import find_onset
+from firesale.onsets.onset import search_record
 from firesale.onsets.question import parse_question
-from firesale.onsets.search import NoOnsetError
 from firesale.pipeline.tasks import Task
 from firesale.results.status import outcome_of
 from firesale.solver.solve import solve_quietly
@@ -81,12 +79,7 @@ def _search(
             return stored
     _refuse_if_kept(task, file)
     question, first_step = parse_question(task.question or {}), neighbour.get("steps_past_onset", 0)
-    try:
-        found = asdict(find_onset(question, task.parameters, progress=note, first_step=first_step))
-        outcome = f"onset at {found['value']:.4g}"
-    except NoOnsetError as error:
-        outcome = str(error)
-        found = {"value": None, "throughout": error.throughout, "warnings": [outcome]}
+    found = search_record(question, task.parameters, progress=note, first_step=first_step)
     write_bytes(file, json.dumps(found | {"id": task.id, "solver_version": task.solver}).encode())
-    note(outcome)
+    note(found["warnings"][0] if found["value"] is None else f"onset at {found['value']:.4g}")
     return found

@@ -46,6 +46,8 @@ def _work(plan: Plan) -> list[str]:
     for section in ("rescues", "spillovers"):
         if names := list(getattr(plan, section)):
             lines.append(f"{section}, each a job of many solves: {first_few(names)}")
+    if plan.calibrations:
+        lines.append(f"calibrations: {first_few(list(plan.calibrations))}")
     return lines or ["the config names no scenarios, sweeps or frontiers"]
 
 

@@ -13,6 +13,8 @@ from firesale.config.keys import (
     Config,
     Frontier,
     Rescue,
+    RuleBased,
+    Sensitivity,
     Simulation,
     Spillovers,
     warnings_about,
@@ -28,6 +30,7 @@ from firesale.results.status import texts_of
 from firesale.results.understood import tables_read
 from firesale.sweeps.design import describe_point, recorded
 from firesale.sweeps.schema import Sweep, check_design, grid_design
+from firesale.tables.histories import Panel, read_history
 from firesale.tables.inputs import with_tables_read
 
 
@@ -77,6 +80,9 @@ class Plan:
         self.simulations = {name: _simulation(config, name) for name in config.simulations}
         self.rescues = {name: _rescue(config, name) for name in config.rescues}
         self.spillovers = {name: _spillovers(config, name) for name in config.spillovers}
+        self.rule_based = {name: _rule_based(config, name) for name in config.rule_based}
+        self.sensitivities = {name: _sensitivity(config, name) for name in config.sensitivities}
+        self.calibrations = {name: _history(config, name) for name in config.calibrations}
         self.sweeps = {name: _points(config, name, sweep) for name, sweep in config.sweeps.items()}
         self.frontiers = {
             name: _points(config, name, frontier) for name, frontier in config.frontiers.items()
@@ -101,14 +107,19 @@ class Plan:
             for name, sweep in config.sweeps.items()
             if sweep.points and sweep.points.origin
         ]
-        for product in (each for name in SECTIONS for each in getattr(self, name).values()):
-            if product.has_table or product.has_paths:
-                self._note_tables(product.tasks[0].start())
+        for panel in self.calibrations.values():
+            self.tables_read.append(_paragraph("history", panel.lines_read()))
+            self.warnings += [f"history: {text}" for text in panel.reading.warnings]
+        for section in (getattr(self, name) for name in SECTIONS if name != "calibrations"):
+            for product in section.values():
+                if product.has_table or product.has_paths:
+                    self._note_tables(product.tasks[0].start())
 
     def _solved_in_batches(self) -> list[Product]:
         sections = (self.scenarios, self.simulations, self.sweeps, self.frontiers)
+        evidence = (self.rule_based, self.sensitivities)
         fixed = (self.paper_figures, self.convergence, self.simulation_checks)
-        everything = (*sections, *fixed, self.simulation_figure)
+        everything = (*sections, *evidence, *fixed, self.simulation_figure)
         return [product for section in everything for product in section.values()]
 
     def _settle_solvers(self, keep_runs: bool) -> None:
@@ -127,18 +138,16 @@ class Plan:
         and its edges are slowest, so they come last.
         """
         products = [*self.scenarios.values(), *self.simulations.values()]
+        products += self.rule_based.values()
         for name, sweep in self.sweeps.items():
             products += [sweep, *(self.frontiers[each] for each in self.frontiers_on_map(name))]
-        products += self.frontiers.values()
+        products += [*self.frontiers.values(), *self.sensitivities.values()]
         products.sort(key=lambda each: each.is_picard * (2 if each.tasks[0].question else 1))
         fixed = _tasks_of(self.paper_figures, self.convergence, self.simulation_checks)
         return [fixed, *(product.tasks for product in products)]
 
     def _note_tables(self, p: Parameters) -> None:
-        self.tables_read += [
-            "\n  ".join([f"{name}: {first}", *rest])
-            for name, (first, *rest) in tables_read(p).items()
-        ]
+        self.tables_read += [_paragraph(name, lines) for name, lines in tables_read(p).items()]
         self.warnings += texts_of(input_warnings(p))
 
     def _add_the_paper(self) -> None:
@@ -166,10 +175,18 @@ class Plan:
         found += [("rescue", name) for name in self.rescues]
         found += [("spillover", name) for name in self.spillovers]
         files = {f"{kind}_{name}": f"{kind}s/{name}.nc" for kind, name in found}
-        return files | {f"accounts_{name}": f"accounts/{name}.nc" for name in self.accounts}
+        for section in ("accounts", "rule_based"):
+            files |= {
+                f"{section}_{name}": f"{section}/{name}.nc" for name in getattr(self, section)
+            }
+        return files | {
+            f"sensitivity_{name}": f"sensitivities/{name}.nc"
+            for name, each in self.sensitivities.items()
+            if each.has_table and not each.tasks[0].question
+        }
 
     def results_in_workbook(self) -> list[str]:
-        """All that are of a table of banks. A scenario's accounts stand for its run."""
+        """The evidence, and all that are of a table. A scenario's accounts stand for its run."""
         files = [
             f"{'accounts' if name in self.accounts else 'scenarios'}/{name}.nc"
             for name, scenario in self.scenarios.items()
@@ -178,6 +195,8 @@ class Plan:
         for section in ("rescues", "spillovers", "simulations", "sweeps", "frontiers"):
             products = getattr(self, section).items()
             files += [f"{section}/{name}.nc" for name, each in products if each.has_table]
+        for section in ("rule_based", "sensitivities", "calibrations"):
+            files += [f"{section}/{name}.nc" for name in getattr(self, section)]
         return files
 
     def frontiers_on_map(self, name: str) -> list[str]:
@@ -197,11 +216,17 @@ class Plan:
         )
 
 
+def _paragraph(table: str, lines: list[str]) -> str:
+    return f"{table}: " + "\n  ".join(lines)
+
+
 def _tasks_of(*sections: dict[str, Any]) -> list[Task]:
     return [task for section in sections for entry in section.values() for task in entry.tasks]
 
 
-def _system_of(config: Config, where: str, asked: Simulation | Rescue | Spillovers) -> Task:
+def _system_of(
+    config: Config, where: str, asked: Simulation | Rescue | Spillovers | RuleBased | Sensitivity
+) -> Task:
     if asked.scenario is not None and asked.scenario not in config.scenarios:
         raise ValueError(f"{where}.scenario: {unknown_name(asked.scenario, config.scenarios)}")
     scenario = config.scenarios[asked.scenario] if asked.scenario else {}
@@ -234,6 +259,30 @@ def _spillovers(config: Config, name: str) -> Product:
     task = _system_of(config, f"spillovers.{name}", asked)
     settings = {"system": task.parameters, "options": asked.options()}
     return Product([task.repeated(asked.rows(table_of(task.start())).size)], settings)
+
+
+def _rule_based(config: Config, name: str) -> Product:
+    asked = config.rule_based[name]
+    task = _system_of(config, f"rule_based.{name}", asked)
+    return Product([task], {"system": task.parameters, "options": asked.options()})
+
+
+def _sensitivity(config: Config, name: str) -> Product:
+    asked, where = config.sensitivities[name], f"sensitivities.{name}"
+    base = _system_of(config, where, asked)
+    tasks = [
+        make_task(f"{where} at {describe_point(point)}", base.parameters | point, asked.onset)
+        for point in asked.design(base.start()).points()
+    ]
+    return Product(tasks, {"system": base.parameters, "options": asked.options()})
+
+
+def _history(config: Config, name: str) -> Panel:
+    asked = config.calibrations[name]
+    try:
+        return read_history(asked.history, asked.bank_columns)
+    except ValueError as error:
+        raise ValueError(f"calibrations.{name}.{error}") from None
 
 
 def _points(config: Config, name: str, asked: Sweep | Frontier) -> Product:

@@ -14,11 +14,12 @@ SETTINGS = (
     "workflow/profiles/slurm/config.yaml",
     "results/README.md",
 )
-# The folders of examples/, and their data.
+# The folders of examples/, and their files beside config.yaml and README.md.
 EXAMPLES = {
     "stress_test": ("eba_2018.csv",),
     "sovereigns": ("sovereigns_2015.csv", "markets_2015.csv"),
     "common_noise": (),
+    "backtest": ("Snakefile", "score.py", "us_history.csv", "us_2007.csv", "us_2018.csv"),
 }
 COPIED_RULES = ("Snakefile", "workflow/rules", "workflow/scripts", "workflow/report")
 BACKUP = "workflow/before-update"

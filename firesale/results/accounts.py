@@ -27,6 +27,7 @@ SIGNIFICANT_DIGITS = 3  # of the median bank's equity, which sets the decimals o
 _ONLY_MEANS = (
     *("failure_probability_alone", "failure_probability_error"),
     *("asset_price_impact", "cascade_probability"),
+    *("game_failure_probability", "game_assets_sold"),
 )
 
 

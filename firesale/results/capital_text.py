@@ -22,15 +22,19 @@ def amount(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
+def warning_rows(result: xr.Dataset) -> list[tuple[str, str]]:
+    return [("warning", line) for line in result.attrs["warnings"].splitlines()]
+
+
 def account_rows(given: xr.Dataset) -> list[tuple[str, str]]:
     books = on_path(given) if "path" in given.coords and "path" not in given.dims else given
     rows = [("accounts", f"of {counted(books.sizes['bank'], 'bank')}: {outcomes_of(books).item()}")]
-    warnings = [("warning", line) for line in books.attrs["warnings"].splitlines()]
+    warnings = warning_rows(books)
     if books.final_equity.isnull().any():
         return rows + warnings
     paths = books.sizes.get("path", 1)
     rows += [("means", f"over {paths} price paths")] if paths > 1 else []
-    rows += _equity_rows(books) + [("system", line) for line in _about_system(books)]
+    rows += equity_rows(books) + [("system", line) for line in _about_system(books)]
     losses = total_loss(books, "path_").sum("bank").values if paths > 1 else np.empty(0)
     for n in np.argsort(-losses, kind="stable")[:5]:
         path = on_path(books, n)
@@ -47,7 +51,7 @@ def account_rows(given: xr.Dataset) -> list[tuple[str, str]]:
     return rows + warnings
 
 
-def _equity_rows(books: xr.Dataset) -> list[tuple[str, str]]:
+def equity_rows(books: xr.Dataset) -> list[tuple[str, str]]:
     """From the start to the horizon, in the table's currency."""
     lines = [("equity", "bank_equity", "at the start")]
     lines += [("plus", name, cause) for name, cause in GAINS.items()]
@@ -116,4 +120,4 @@ def spillover_rows(result: xr.Dataset) -> list[tuple[str, str]]:
         shown = f"{bank.spillover:.2%} ± {np.ceil(1e4 * bank.spillover_error) / 1e4:.2%}"
         risk = f"own risk {bank.failure_probability:6.1%}"
         rows.append(("largest", f"{shown:>15} ({risk})  {bank.bank.item()}"))
-    return rows + [("warning", line) for line in result.attrs["warnings"].splitlines()]
+    return rows + warning_rows(result)

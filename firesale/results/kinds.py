@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Literal
 
 from firesale.results.accounts import AMOUNTS, RATIOS
 from firesale.results.noise import QUANTILES
+from firesale.results.variables import CALIBRATED
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -14,6 +15,9 @@ Kind = Literal[
     "accounts",
     "rescue",
     "spillovers",
+    "calibration",
+    "sensitivity",
+    "rule_based",
     "simulation",
     "cube",
     "fields",
@@ -25,6 +29,9 @@ Kind = Literal[
 
 # A variable that only this kind has, in the order in which to look for them.
 _TELLING: dict[str, Kind] = {
+    "sigma_a_error": "calibration",
+    "elasticity": "sensitivity",
+    "failed": "rule_based",
     "onset": "frontier",
     "spillover": "spillovers",
     "fire_sale_loss": "accounts",
@@ -94,6 +101,40 @@ def are_whole_spillovers(result: "xr.Dataset") -> bool:
     has_notes = {"banks_in_table", "warnings"} <= result.attrs.keys()
     has_totals = holds(result, ("status", "final_liquidated"))
     return has_notes and has_totals and _has_banks(result, *by_bank)
+
+
+def is_whole_calibration(result: "xr.Dataset") -> bool:
+    names = [name + suffix for name in CALIBRATED for suffix in ("", "_error")]
+    return holds(result, names) and {"history_read", "warnings"} <= result.attrs.keys()
+
+
+def is_whole_sensitivity(result: "xr.Dataset") -> bool:
+    """Any of its parameters may have been selected, as a list."""
+    measured = ["onset"] if "onset_of" in result.attrs else ["final_liquidated", "status"]
+    ranges = (
+        "lowest_failure_probability",
+        "highest_failure_probability",
+        "first_rank",
+        "last_rank",
+    )
+    return (
+        holds(result, ("elasticity", "elasticity_error", "crosses_onset"), "parameter")
+        and holds(result, ("parameter_value", "past_onset", *measured), "parameter", "level")
+        and result.sizes["parameter"] > 0
+        and result.sizes["level"] == 3
+        and ("rank" not in result or _has_banks(result, *ranges))
+        and "warnings" in result.attrs
+    )
+
+
+def is_whole_rule(result: "xr.Dataset") -> bool:
+    models = ("", "game_") if "game_status" in result else ("",)
+    by_bank = [model + name for model in models for name in ("failure_probability", "assets_sold")]
+    return (
+        _has_banks(result, *AMOUNTS, "bank_equity", *by_bank)
+        and holds(result, ["rounds", *(f"{model}price_impact" for model in models)])
+        and {"trigger", "target", "unused", "warnings"} <= result.attrs.keys()
+    )
 
 
 def _has_banks(result: "xr.Dataset", *names: str) -> bool:

@@ -1,4 +1,4 @@
-"""The order in which summaries and figures name the banks of a run."""
+"""The order in which summaries and figures name banks and parameters."""
 
 import numpy as np
 import xarray as xr
@@ -20,3 +20,8 @@ def ranked(run: xr.Dataset, most: int) -> np.ndarray:
     """The first rows by risk, or among many banks by size at risk. Of equals, the larger leads."""
     risk = size_at_risk(run) if is_ranked_by_size(run) else run.failure_probability.values
     return np.lexsort((-run.bank_size.values, -risk))[:most]
+
+
+def by_elasticity(sensitivity: xr.Dataset) -> np.ndarray:
+    """Its parameters, from the one that matters most. Those without an elasticity come last."""
+    return np.argsort(-abs(sensitivity.elasticity.values), kind="stable")

@@ -16,13 +16,18 @@ from firesale.results.capital_text import (
     account_rows,
     rescue_rows,
     spillover_rows,
+    warning_rows,
 )
+from firesale.results.evidence_text import as_config, calibration_notes, rule_rows, sensitivity_rows
 from firesale.results.kinds import (
     are_whole_accounts,
     are_whole_spillovers,
     holds,
+    is_whole_calibration,
     is_whole_noise,
     is_whole_rescue,
+    is_whole_rule,
+    is_whole_sensitivity,
     kind_of,
 )
 from firesale.results.ranking import is_ranked_by_size, ranked, size_at_risk
@@ -56,12 +61,19 @@ def changed_parameters(attributes: Mapping[str, Any]) -> dict[str, float]:
 def describe_result(result: xr.Dataset) -> str:
     """Whatever is no longer a whole run, nor a cube or a frontier, is shown as xarray shows it."""
     kind = kind_of(result)
+    if kind == "calibration" and is_whole_calibration(result):  # all of it will do as a config
+        notes = [f"# {_printable(line)}" for line in calibration_notes(result)]
+        return "\n".join([*notes, as_config(result)])
     if kind in ("run", "rescue") and _is_whole_run(result):
         rows = _run(result)
     elif kind == "accounts" and are_whole_accounts(result):
         rows = account_rows(result)
     elif kind == "spillovers" and are_whole_spillovers(result):
         rows = spillover_rows(result)
+    elif kind == "sensitivity" and is_whole_sensitivity(result):
+        rows = sensitivity_rows(result)
+    elif kind == "rule_based" and is_whole_rule(result):
+        rows = rule_rows(result)
     elif kind == "simulation" and set(result) >= _SIMULATED and "warnings" in result.attrs:
         rows = _simulation(result)
     elif "status" in result and (kind == "cube" or result.status.dims):  # or runs that were stacked
@@ -119,7 +131,7 @@ def _run(run: xr.Dataset) -> list[tuple[str, str]]:
         ("status", f"{outcomes_of(run).item()} after {counted(run.residual.size, 'iteration')}"),
         ("parameters", ", ".join(changed) or "the defaults (the paper's scenario 2)"),
     ]
-    warnings = [("warning", line) for line in a["warnings"].splitlines()]
+    warnings = warning_rows(run)
     if run.liquidated.isnull().all():
         return rows + warnings
     several_paths = "price_paths" in a and run.sizes["path"] > 1
@@ -236,7 +248,7 @@ def _simulation(result: xr.Dataset) -> list[tuple[str, str]]:
         ("liquidated", f"mean {final.mean():.4g}; 90% of repetitions from {low:.4g} to {high:.4g}"),
         ("cascades", f"in {cascades} of repetitions"),
         *([("policy", f"that of a {SURPRISE}")] if follows_a_surprise(result) else []),
-        *(("warning", line) for line in result.attrs["warnings"].splitlines()),
+        *warning_rows(result),
     ]
 
 

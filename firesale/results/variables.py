@@ -21,6 +21,9 @@ BY_BANK = (
 BY_PATH = ("path_probability", "path_cascade_time", "path_cascade_size", "path_grid_error")
 CHANCES = ("cascade_probability", "cascade_probability_alone")
 PATH_SERIES = ("path_liquidated", "path_price_impact")
+CALIBRATED = ("sigma_a", "sigma_q", "income")
+# What the rule-based model's result holds of the game, at the horizon.
+OF_THE_GAME = ("status", "is_equilibrium", "liquidated", "price_impact", *BY_BANK)
 
 
 class Breakdown(NamedTuple):
@@ -175,6 +178,23 @@ LABELS = {
     "status_if_failed": ("status of the system if the bank fails at time 0", "1"),
     "is_equilibrium_if_failed": ("whether status_if_failed is that of an equilibrium", "1"),
     "bank_row": ("place of the bank in the table, from 0", "1"),
+    # Sensitivities
+    "parameter": ("name of the parameter that is varied", "1"),
+    "level": ("low, base or high", "1"),
+    "parameter_value": ("value of the parameter at the level, in its own units", "1"),
+    "elasticity": ("change in the result's logarithm over that in the parameter's", "1"),
+    "elasticity_error": ("bound on the numerical error of elasticity", "1"),
+    "past_onset": ("whether the system is known to lie past the onset at the level", "1"),
+    "crosses_onset": ("whether the parameter's levels lie on both sides of the onset", "1"),
+    "level_failure_probability": ("failure_probability at the parameter's level", "1"),
+    "lowest_failure_probability": ("least failure_probability in any run", "1"),
+    "highest_failure_probability": ("greatest failure_probability in any run", "1"),
+    "rank": ("place of the bank by failure_probability, with 1 for the riskiest", "1"),
+    "first_rank": ("earliest rank that it may have in any run, given ties and errors", "1"),
+    "last_rank": ("latest rank that it may have in any run, given ties and errors", "1"),
+    # The rule-based model
+    "failed": ("whether the bank fails under the rule, on any path that can occur", "1"),
+    "rounds": ("rounds in which banks sell or fail, on the path with the most", "1"),
     # Closed form
     "dq": ("grid spacing in inventory", "assets"),
     "E": ("mean inventory", "assets"),
@@ -220,6 +240,10 @@ LABELS = {
     "times": ("number of the run's entries along `sample`", "1"),
 }
 LABELS |= {name: (entry.long_name, entry.units) for name, entry in (DECLARED | SERIES).items()}
+for _name in CALIBRATED:
+    LABELS[f"{_name}_error"] = f"standard error of {_name}", LABELS[_name][1]
+for _name in OF_THE_GAME:
+    LABELS[f"game_{_name}"] = f"in the game, the final {_name}", LABELS[_name][1]
 # In a cube, the same name is that of the system's mean.
 _FINAL_EQUITY = ("expected equity at the horizon, a failed bank counting as 0", CURRENCY)
 FINAL_EQUITY_OF_A_BANK = {"long_name": _FINAL_EQUITY[0], "units": _FINAL_EQUITY[1]}

@@ -28,9 +28,12 @@ def save_point_table(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
 def save_bank_table(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """One row for each bank and point."""
     if "capital_ratio" in result:
-        result = result.assign(final_capital_ratio=result.capital_ratio.isel(t=-1, drop=True))
+        final = result.capital_ratio.isel(t=-1, drop=True, missing_dims="ignore")
+        result = result.drop_vars("capital_ratio").assign(final_capital_ratio=final)
+    if "elasticity" in result:  # the system as it is
+        result = result.isel(parameter=0, drop=True).sel(level="base", drop=True)
     result = result.drop_dims(["asset", "path", "t"], errors="ignore")
-    result = result.drop_vars("bank_group", errors="ignore")
+    result = result.drop_vars(["bank_group", "level_failure_probability"], errors="ignore")
     by_bank = result[[name for name in result.data_vars if "bank" in result[name].dims]]
     names = by_bank.bank.values  # which may repeat, and so cannot index the rows
     by_bank = _with_outcome(by_bank.drop_vars("bank"), result)
@@ -40,6 +43,8 @@ def save_bank_table(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
 
 def _with_outcome(table: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
     """So that no row of a surprise passes for an equilibrium."""
+    if "game_status" in result:
+        return table.assign(game_outcome=outcomes_of(result, "game_status").item())
     if "status" not in result or "repetition" in result.dims:
         return table
     return table.assign(outcome=(result.status.dims, outcomes_of(result)))

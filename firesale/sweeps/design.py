@@ -48,10 +48,11 @@ def grid_of(axes: dict[str, list[Any]]) -> Design:
 
 
 def describe_point(point: dict[str, Any]) -> str:
-    return ", ".join(
+    parts = [
         f"{name}={value:.12g}" if isinstance(value, float) else f"{name}={value}"
         for name, value in point.items()
-    )
+    ]
+    return ", ".join(parts) or "the given values"
 
 
 def recorded(shared: dict[str, Any], design: Design) -> dict[str, Any]:

@@ -1,6 +1,8 @@
 """Many onset searches as one labelled dataset."""
 
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,9 +13,13 @@ from firesale.sweeps.cubes import stack_points
 from firesale.sweeps.design import Design
 
 
+def read_searches(files: Iterable[str]) -> list[dict[str, Any]]:
+    return [json.loads(Path(file).read_bytes()) for file in files]
+
+
 def build_frontier(
     design: Design,
-    found: Sequence[Mapping[str, Any]],
+    found: Iterable[Mapping[str, Any]],
     shared: Mapping[str, Any],
     parameter: str,
     target: float | None,

@@ -1,8 +1,8 @@
 """A sweep in memory, on all cores and without Snakemake."""
 
 import warnings
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import xarray as xr
 
@@ -15,7 +15,7 @@ from firesale.schemes.planning import plan_grid
 from firesale.solver.solve import solve_quietly
 from firesale.storage.summaries import Summary, fresh_summary
 from firesale.sweeps.cubes import build_cube
-from firesale.sweeps.design import describe_point, recorded
+from firesale.sweeps.design import Design, describe_point, recorded
 from firesale.sweeps.parallel import in_parallel, progress_bar, worker_count
 from firesale.sweeps.schema import Sweep, check_design
 from firesale.tables.inputs import with_tables_read
@@ -68,17 +68,8 @@ def sweep(
         raise ValueError(f"the sweep has {checked.size} points, past the limit of {MOST_POINTS}")
     points, shared = checked.design(), with_tables_read(checked.parameters)
     check_design(points, checked.parameters, {})
-
-    models, work = [], 0
-    for point in points.points():
-        try:
-            models.append(parse_parameters(shared | point))
-            work += plan_grid(models[-1]).points
-        except ValueError as error:
-            raise ValueError(f"at {describe_point(point)}: {error}") from None
-    summaries = in_parallel(_summary, models, worker_count(workers, work))
-    with progress_bar(progress, "points", len(models), summaries) as bar:
-        cube = build_cube(points, bar, recorded(shared, points))
+    models, _ = planned = plan_points(points, shared)
+    cube = build_cube(points, solve_points(planned, workers, progress), recorded(shared, points))
 
     messages = list(checked.points.warnings) if checked.points else []
     messages += dict.fromkeys(warning.text for p in models for warning in input_warnings(p))
@@ -88,6 +79,33 @@ def sweep(
     for message in messages:
         warnings.warn(message, AccuracyWarning, stacklevel=2)
     return cube
+
+
+class Planned(NamedTuple):
+    models: list[Parameters]
+    work: int  # the points of all their grids
+
+
+def plan_points(
+    design: Design,
+    shared: dict[str, Any],
+    parse: Callable[[dict[str, Any]], Parameters] = parse_parameters,
+) -> Planned:
+    """Check every point and its grid, and name the point in any error."""
+    models, work = [], 0
+    for point in design.points():
+        try:
+            models.append(parse(shared | point))
+            work += plan_grid(models[-1]).points
+        except ValueError as error:
+            raise ValueError(f"at {describe_point(point)}: {error}") from None
+    return Planned(models, work)
+
+
+def solve_points(planned: Planned, workers: int | None, progress: bool | None) -> Iterator[Summary]:
+    summaries = in_parallel(_summary, planned.models, worker_count(workers, planned.work))
+    with progress_bar(progress, "points", len(planned.models), summaries) as bar:
+        yield from bar
 
 
 def _as_in_a_config(design: Any, parameters: dict[str, Any]) -> Sweep:

@@ -49,7 +49,7 @@ def _read(source: Any, headers: tuple[tuple[str, str], ...], assets: tuple[str, 
     sheet = read_sheet(source, Wanted(keys, 2))
     held = _locate_assets(sheet, assets)
     required = ("equity", *(() if assets else ("holdings",)), *dict(headers))
-    places = _locate(sheet, wanted, required, held)
+    places = locate_columns(sheet, wanted, required, held)
     meanings = {index: " and ".join(_meanings_of(index, places)) for index in places.values()}
     meanings |= dict(zip(held, assets, strict=True))
 
@@ -103,9 +103,10 @@ def _locate_assets(sheet: Sheet, assets: Sequence[str]) -> list[int]:
     return list(found.values())
 
 
-def _locate(
-    sheet: Sheet, wanted: Mapping[str, str], required: Sequence[str], assets: Sequence[int]
+def locate_columns(
+    sheet: Sheet, wanted: Mapping[str, str], required: Sequence[str], assets: Sequence[int] = ()
 ) -> dict[str, int]:
+    """The place of each column that the sheet has. `wanted` gives its header for each of ours."""
     by_header = sheet.find(wanted.values())
     found = {name: by_header.get(header) for name, header in wanted.items()}
     absent = [repr(wanted[name]) for name in required if found[name] is None]

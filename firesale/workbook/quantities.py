@@ -1,5 +1,6 @@
 """What the workbook shows of a result, under which header and with how many digits."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ _DECIMALS = {"chance": 1, "ratio": 2}
 
 class Quantity(NamedTuple):
     title: str
-    style: str = "text"  # or else amount, chance, ratio or number
+    style: str = "text"  # or else amount, chance, ratio, number, or digits for a rounded number
     is_bound: bool = False  # and so rounded up
 
     @property
@@ -26,12 +27,21 @@ class Quantity(NamedTuple):
     def cell(self, value: Any, amount_decimals: int) -> Cell:
         if value is None or self.style == "text":
             return None if value is None else str(value)
+        if self.style == "digits":
+            value = float(f"{float(value):.4g}")
         is_percent = self.style in _DECIMALS
         decimals = amount_decimals if self.style == "amount" else _DECIMALS.get(self.style)
         if self.is_bound and decimals is not None:
             scale = 10 ** (decimals + 2 * is_percent)
             value = np.ceil(value * scale) / scale
         return Number(float(value), decimals, is_percent)
+
+
+Row = dict[Quantity, Cell]
+
+
+def row_of(values: Mapping[Quantity, Any], amount_decimals: int = 0) -> Row:
+    return {quantity: quantity.cell(value, amount_decimals) for quantity, value in values.items()}
 
 
 _ACCOUNTS = {
@@ -75,10 +85,17 @@ OF_BANKS = {
     "baseline_failure_probability": Quantity("Probability in the baseline", "chance"),
     "failure_probability_alone": Quantity("Probability without fire sales", "chance"),
     "failure_probability_before": Quantity("Probability without the rescue", "chance"),
+    "lowest_failure_probability": Quantity("Lowest probability", "chance"),
+    "highest_failure_probability": Quantity("Highest probability", "chance"),
+    "rank": Quantity("Rank by risk", "number"),
+    "first_rank": Quantity("First possible rank", "number"),
+    "last_rank": Quantity("Last possible rank", "number"),
+    "game_failure_probability": Quantity("Probability in the game", "chance"),
     "spillover": Quantity("Share of the others that its failure adds", "ratio"),
     "spillover_error": Quantity("Numerical error of that share", "ratio", True),
     "starts_cascade": Quantity("Its failure starts a cascade"),
     **_ACCOUNTS,
+    "game_assets_sold": Quantity("Assets sold in the game", "amount"),
     "bank_c": Quantity("Own c", "ratio"),
     "bank_beta": Quantity("Own beta", "ratio"),
     "bank_sigma_a": Quantity("Own sigma_a", "ratio"),
@@ -102,8 +119,8 @@ def of_banks(result: xr.Dataset) -> dict[str, np.ndarray]:
 
 
 def of_system(result: xr.Dataset) -> dict[str, Any]:
-    """Those of `OF_SYSTEM` that a run or its accounts have, as means or on one path."""
-    banks, final = of_banks(result), result.isel(t=-1)
+    """Those of `OF_SYSTEM` that a scenario has in either model, as means or on one path."""
+    banks, final = of_banks(result), result.isel(t=-1, missing_dims="ignore")
     sums = (*AMOUNTS, "bank_equity", "total_loss", "total_assets", "bank_holdings", "assets_sold")
     found: dict[str, Any] = {name: banks[name].sum() for name in sums if name in banks}
     for name in banks.keys() & OF_SYSTEM.keys():
@@ -112,15 +129,21 @@ def of_system(result: xr.Dataset) -> dict[str, Any]:
     numbers = ("probability", "grid_error", "sampling_error", "price_impact", "cascade_probability")
     found |= {name: final[name].item() for name in numbers if name in final}
     if result.sizes.get("path") == 1 and "sampling_error" not in result:  # the outcome says it
-        del found["cascade_probability"]
+        found.pop("cascade_probability", None)
     if "capital_ratio" in result:
         found |= {
             name: system_ratio(final, name).item() for name in ("capital_ratio", "required_ratio")
         }
         found["starting_ratio"] = found["bank_equity"] / found["total_assets"]
+    if "system_accounts_error" in result:
         found["accounts_error"] = result.system_accounts_error.item()
-    outcome = outcomes_of(result).item()
+    counts = {"banks": result.sizes["bank"], "warnings": len(result.attrs["warnings"].splitlines())}
+    return found | counts | {"outcome": _outcome(result)}
+
+
+def _outcome(result: xr.Dataset) -> str:
+    if "rounds" in result:
+        return "banks follow a rule"
     if "probability" in result and result.status.item() in SOLVED:  # one path
-        outcome = "no cascade" if result.cascade_time.isnull() else "cascade"
-    warnings = result.attrs["warnings"].splitlines()
-    return found | {"outcome": outcome, "banks": result.sizes["bank"], "warnings": len(warnings)}
+        return "no cascade" if result.cascade_time.isnull() else "cascade"
+    return outcomes_of(result).item()

@@ -15,28 +15,37 @@ from firesale.results.accounts import amount_decimals, on_path
 from firesale.results.asset_moves import BANKS, PATH, SHOCK, TREND, moves_by_cause
 from firesale.results.kinds import kind_of
 from firesale.results.status import outcomes_of
+from firesale.workbook.evidence import calibration_rows, sensitivity_rows
 from firesale.workbook.quantities import (
     OF_BANKS,
     OF_SYSTEM,
     Quantity,
+    Row,
     of_banks,
     of_system,
+    row_of,
 )
 from firesale.workbook.xlsx import Cell, Number, Worksheet, save_worksheets
 
 # Each with its name, which is that of no other of its kind.
 Results = Sequence[tuple[str, xr.Dataset]]
-Row = dict[Quantity, Cell]
 
-# By kind of result: what it is called, and the sheet that lists it.
-KINDS = {
-    "accounts": ("Scenario", "Banks"),
-    "run": ("Scenario", "Banks"),
-    "rescue": ("Rescue", "Rescues"),
-    "spillovers": ("Spillovers", "Spillovers"),
-    "simulation": ("Simulation", "Simulations"),
-    "cube": ("Sweep", "Sweeps"),
-    "frontier": ("Frontier", "Frontiers"),
+# What each kind of result is called.
+TITLES = {
+    "accounts": "Scenario",
+    "run": "Scenario",
+    "rule_based": "Rule-based",
+    "rescue": "Rescue",
+    "spillovers": "Spillovers",
+    "simulation": "Simulation",
+    "cube": "Sweep",
+    "frontier": "Frontier",
+    "sensitivity": "Sensitivity",
+    "calibration": "Calibration",
+}
+RULE = {
+    "trigger": "multiple of its requirement below which a bank sells",
+    "target": "multiple up to which it sells",
 }
 MEAN = "mean over paths"
 NOTES = (
@@ -48,21 +57,25 @@ NOTES = (
     "ratio. It can thus lie above the requirement although the bank is likely to fail.",
     "A bank's size is its total assets less its holdings. The baseline is the same system with no "
     "shock and no price path.",
-    "Errors are those of the computation alone. They say nothing of the model or its parameters.",
+    "Under the rule-based model, the shock and the lowest prices come at once, and banks sell in "
+    "rounds. It has no time, noise or income.",
+    "An elasticity is the change in the logarithm of a result, over that in the logarithm of a "
+    "parameter, from its low to its high value.",
+    "Numerical errors are those of the computation alone. They say nothing of the model or its "
+    "parameters.",
     'The model is that of R. Frey and T. Traxler, "Playing with Fire?" (arXiv:2406.17528).',
 )
 
 
 def save_workbook(results: Results, path: str | os.PathLike[str], read: Sequence[str] = ()) -> None:
     """`read` says what the tables held, for results that do not keep that themselves."""
-    scenarios = [(name, result) for name, result in results if _kind(result) == "Scenario"]
+    scenarios = [each for each in results if _kind(each[1]) in ("Scenario", "Rule-based")]
     sheets = [_side_by_side(scenarios)] if scenarios else []
     listed: dict[str, list[Row]] = {}
     for name, result in results:
-        rows = _bank_rows if "bank" in result.dims and not _is_of_points(result) else _point_rows
-        listed.setdefault(KINDS[str(kind_of(result))][1], []).extend(rows(name, result))
-        if _kind(result) == "Scenario":
-            listed.setdefault("Assets", []).extend(_asset_rows(name, result))
+        first: Row = {Quantity(_kind(result)): name}
+        for sheet, rows_of in _LISTINGS[_kind(result)].items():
+            listed.setdefault(sheet, []).extend(first | row for row in rows_of(result))
     sheets += [_listing(name, rows) for name, rows in listed.items() if rows]
     sheets += [_what_was_read(results, read), _parameters(results), _warnings(results)]
     sheets += [Worksheet("Notes", ["How to read this"], [[note] for note in NOTES], 0, False)]
@@ -70,7 +83,7 @@ def save_workbook(results: Results, path: str | os.PathLike[str], read: Sequence
 
 
 def _kind(result: xr.Dataset) -> str:
-    return KINDS[str(kind_of(result))][0]
+    return TITLES[str(kind_of(result))]
 
 
 def _is_of_points(result: xr.Dataset) -> bool:
@@ -85,15 +98,16 @@ def _cases(result: xr.Dataset) -> list[tuple[str, xr.Dataset]]:
     """Accounts with several paths are shown for each too, under its name."""
     if (count := result.sizes.get("path", 0)) < 2:
         return [("", result)]
-    each = range(count if kind_of(result) == "accounts" else 0)
+    each = range(count if "path_final_equity" in result else 0)
     return [(MEAN, result), *((result.path.values[n], on_path(result, n)) for n in each)]
 
 
 def _side_by_side(scenarios: Results) -> Worksheet:
     header, columns = ["Quantity"], []
     for name, result in scenarios:
+        title = name if _kind(result) == "Scenario" else f"{name}, rule-based"
         for path, case in _cases(result):
-            header.append(f"{name}: {path}" if path else name)
+            header.append(f"{title}: {path}" if path else title)
             columns.append((of_system(case), amount_decimals(result)))
     rows = [
         [quantity.header, *(quantity.cell(found.get(key), digits) for found, digits in columns)]
@@ -115,23 +129,23 @@ def _listing(name: str, rows: list[Row]) -> Worksheet:
     return Worksheet(name, [quantity.header for quantity in columns], cells, fixed)
 
 
-def _first_cells(name: str, result: xr.Dataset, path: str = "") -> Row:
-    cells: Row = {Quantity(_kind(result)): name, Quantity("Path"): str(path)}
-    return {quantity: text for quantity, text in cells.items() if text}
+def _path_cell(path: str) -> Row:
+    return {Quantity("Path"): str(path)} if path else {}
 
 
-def _bank_rows(name: str, result: xr.Dataset) -> Iterator[Row]:
+def _bank_rows(result: xr.Dataset) -> Iterator[Row]:
+    """A simulation of drawn banks has none, nor has the sensitivity of an onset."""
     digits = amount_decimals(result)
-    for path, case in _cases(result):
-        first, found = _first_cells(name, result, path), of_banks(case)
+    for path, case in _cases(result) if "bank" in result.dims else ():
+        first, found = _path_cell(path), of_banks(case)
         shown = {quantity: found[key] for key, quantity in OF_BANKS.items() if key in found}
         for n in range(case.sizes["bank"]):
             yield first | {each: each.cell(values[n], digits) for each, values in shown.items()}
 
 
-def _asset_rows(name: str, result: xr.Dataset) -> Iterator[Row]:
+def _asset_rows(result: xr.Dataset) -> Iterator[Row]:
     """A table without `assets` has one, its holdings."""
-    digits, first = amount_decimals(result), _first_cells(name, result, _cases(result)[0][0])
+    digits, first = amount_decimals(result), _path_cell(_cases(result)[0][0])
     if "asset" not in result.dims:
         result = result.assign(
             asset_price_impact=result.price_impact.expand_dims(asset=["holdings"]),
@@ -156,10 +170,8 @@ def _asset_rows(name: str, result: xr.Dataset) -> Iterator[Row]:
         yield first | {each: each.cell(values[n], digits) for each, values in shown.items()}
 
 
-def _point_rows(name: str, result: xr.Dataset) -> Iterator[Row]:
-    """Of a sweep or a frontier. A simulation of drawn banks has none."""
-    if not _is_of_points(result):
-        return
+def _point_rows(result: xr.Dataset) -> Iterator[Row]:
+    """Of a sweep or a frontier."""
     main = result.onset if kind_of(result) == "frontier" else result.final_liquidated
     shown: dict[Quantity, Any] = {
         Quantity(str(key), "number" if axis.dtype.kind in "fi" else "text"): axis.broadcast_like(
@@ -170,29 +182,44 @@ def _point_rows(name: str, result: xr.Dataset) -> Iterator[Row]:
     }
     if kind_of(result) == "frontier":
         shown[Quantity("Sought")] = np.full(main.shape, main.long_name)
-        for title, values in (
-            ("Value found", main),
-            ("Bound on its numerical error", result.grid_error),
-        ):
-            shown[Quantity(title, "number")] = np.vectorize(lambda x: float(f"{x:.4g}"))(values)
+        shown[Quantity("Value found", "digits")] = main
+        shown[Quantity("Bound on its numerical error", "digits")] = result.grid_error
         shown[Quantity("Unsafe side")] = result.unsafe_side
     else:
         shown[OF_SYSTEM["outcome"]] = outcomes_of(result)
         shown[OF_SYSTEM["failure_probability"]] = main
         shown[OF_SYSTEM["grid_error"]] = result.grid_error
-    first, columns = _first_cells(name, result), map(np.ravel, shown.values())
-    for values in zip(*columns, strict=True):
-        yield first | {each: each.cell(value, 0) for each, value in zip(shown, values, strict=True)}
+    for values in zip(*map(np.ravel, shown.values()), strict=True):
+        yield row_of(dict(zip(shown, values, strict=True)))
+
+
+# By the title of a result: each sheet that lists it, and its rows there.
+_LISTINGS = {
+    "Scenario": {"Banks": _bank_rows, "Assets": _asset_rows},
+    "Rule-based": {"Rule-based": _bank_rows},
+    "Rescue": {"Rescues": _bank_rows},
+    "Spillovers": {"Spillovers": _bank_rows},
+    "Simulation": {"Simulations": _bank_rows},
+    "Sweep": {"Sweeps": _point_rows},
+    "Frontier": {"Frontiers": _point_rows},
+    "Sensitivity": {"Sensitivities": sensitivity_rows, "Ranges by bank": _bank_rows},
+    "Calibration": {"Calibrations": calibration_rows},
+}
 
 
 def _what_was_read(results: Results, read: Sequence[str]) -> Worksheet:
     users: dict[tuple[str, str], list[str]] = {}
     for name, result in results:
-        for table in TABLES:
+        for table in (*TABLES, "history"):
             for line in result.attrs.get(f"{table}_read", "").splitlines():
                 users.setdefault((table, line), []).append(_title(name, result))
     rows: list[list[Cell]] = [[*found, ", ".join(names)] for found, names in users.items()]
-    rows = rows or [[*text.split(": ", 1), None] for text in dict.fromkeys(read)]
+    if not any(table in TABLES for table, _ in users):
+        rows += [
+            [*text.split(": ", 1), None]
+            for text in dict.fromkeys(read)
+            if not text.startswith("history")
+        ]
     return Worksheet("What was read", ["Table", "What it held", "Used in"], rows, is_list=False)
 
 
@@ -202,6 +229,8 @@ def _parameters(results: Results) -> Worksheet:
         [name, DECLARED[name].long_name, DECLARED[name].units, *_parameter_in(results, name)]
         for name in (*names, "accuracy")
     ]
+    if any("trigger" in result.attrs for _, result in results):
+        rows += [[name, text, "1", *_rule_in(results, name)] for name, text in RULE.items()]
     versions = [result.attrs.get("firesale_version") for _, result in results]
     rows.append(["firesale", "version of the program", None, *versions])
     header = ["Parameter", "Meaning", "Unit", *(_title(*each) for each in results)]
@@ -212,11 +241,18 @@ def _parameter_in(results: Results, name: str) -> list[Cell]:
     return [_parameter(name, result) for _, result in results]
 
 
+def _rule_in(results: Results, name: str) -> list[Cell]:
+    rules = (result.attrs if "trigger" in result.attrs else {} for _, result in results)
+    return [Number(rule[name], None) if rule else None for rule in rules]
+
+
 def _parameter(name: str, result: xr.Dataset) -> Cell:
     """An empty cell is one that was left unset."""
     given = json.loads(result.attrs.get("parameters", "{}")) | result.attrs
     if name in result.coords or name == given.get("parameter"):
         return "varies"
+    if name in given.get("unused", "").split():
+        return f"in the game only: {given.get(name, 'by bank')}"
     if name in given.get("bank_terms", "").split():
         return "each bank's own"
     if (value := given.get(name)) is None:

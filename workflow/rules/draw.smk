@@ -234,6 +234,56 @@ rule draw_spillovers:
         undated("../scripts/draw_spillovers.py")
 
 
+rule draw_sensitivity:
+    """Rank the parameters by their effect."""
+    input:
+        sensitivity=stored("sensitivities/{name}.nc"),
+        request=request_for("draw_sensitivity", PLAN.sensitivities),
+    output:
+        png=report(
+            f"{RESULTS}/figures/sensitivity_{{name}}.png",
+            caption="../report/sensitivity.rst",
+            category="Evidence",
+            labels={"name": "{name}", "kind": "sensitivity"},
+        ),
+        pdf=f"{RESULTS}/figures/sensitivity_{{name}}.pdf",
+        receipt=f"{RESULTS}/receipts/draw_sensitivity/{{name}}.json",
+    log:
+        f"{RESULTS}/logs/draw_sensitivity/{{name}}.log",
+    wildcard_constraints:
+        name=one_of(PLAN.sensitivities),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    script:
+        undated("../scripts/draw_sensitivity.py")
+
+
+rule draw_rule:
+    """Show what looking ahead changes, bank by bank."""
+    input:
+        result=stored("rule_based/{name}.nc"),
+        request=request_for("draw_rule", PLAN.rule_based),
+    output:
+        png=report(
+            f"{RESULTS}/figures/rule_based_{{name}}.png",
+            caption="../report/rule.rst",
+            category="Evidence",
+            labels={"name": "{name}", "kind": "rule-based"},
+        ),
+        pdf=f"{RESULTS}/figures/rule_based_{{name}}.pdf",
+        receipt=f"{RESULTS}/receipts/draw_rule/{{name}}.json",
+    log:
+        f"{RESULTS}/logs/draw_rule/{{name}}.log",
+    wildcard_constraints:
+        name=one_of(PLAN.rule_based),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    script:
+        undated("../scripts/draw_rule.py")
+
+
 rule draw_sweep:
     """Map a sweep, with the frontiers that belong to it."""
     input:

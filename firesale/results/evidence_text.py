@@ -1,0 +1,100 @@
+"""A calibration, a sensitivity and the rule-based model as a few lines of text."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from firesale.model.validation import counted
+from firesale.results.accounts import in_money, largest_losses, total_loss
+from firesale.results.capital_text import equity_rows, warning_rows
+from firesale.results.ranking import by_elasticity, ranked
+from firesale.results.status import outcomes_of
+from firesale.results.variables import CALIBRATED
+
+MOST_BANKS = 5
+
+
+def as_config(estimates: Mapping[Any, Any]) -> str:
+    """With a decimal point in every number, without which YAML takes 1e-05 for text."""
+    lines = [
+        f"  {name}: {float(estimates[name]):#.4g}  # ± {float(estimates[f'{name}_error']):.2g}"
+        for name in CALIBRATED
+    ]
+    return "\n".join(["parameters:", *lines])
+
+
+def calibration_notes(calibration: xr.Dataset) -> list[str]:
+    notes = [f"read {line}" for line in calibration.attrs["history_read"].splitlines()]
+    notes.append("Time is in years, errors are standard errors, and both sigmas are upper bounds.")
+    return notes + [f"warning: {line}" for line in calibration.attrs["warnings"].splitlines()]
+
+
+def subject_of(sensitivity: xr.Dataset) -> str:
+    return sensitivity.onset.long_name if "onset" in sensitivity else "share liquidated"
+
+
+def measured_by(sensitivity: xr.Dataset) -> xr.DataArray:
+    return sensitivity.onset if "onset" in sensitivity else sensitivity.final_liquidated
+
+
+def sensitivity_rows(result: xr.Dataset) -> list[tuple[str, str]]:
+    base = result.isel(parameter=0).sel(level="base")
+    outcome = f", {outcomes_of(base).item()}" if "status" in base else ""
+    rows = [("sensitivity", f"of the {subject_of(result)}: {measured_by(base):.4g}{outcome}")]
+    for one in (result.isel(parameter=n) for n in by_elasticity(result)):
+        ends = one.sel(level=["low", "high"])
+        changes = " and ".join(
+            f"{value:.4g} at {setting:g}"
+            for value, setting in zip(measured_by(ends).values, ends.parameter_value, strict=True)
+        )
+        crossing = "; crosses the onset" if one.crosses_onset else ""
+        name = one.parameter.item()
+        rows.append(("elasticity", f"{_elasticity(one):>15}  {name}: {changes}{crossing}"))
+    for bank in (
+        result.isel(bank=n) for n in (ranked(result, MOST_BANKS) if "rank" in result else ())
+    ):
+        risks = f"{bank.lowest_failure_probability:.1%} to {bank.highest_failure_probability:.1%}"
+        ranks = f"rank {bank.first_rank:.0f} to {bank.last_rank:.0f}"
+        rows.append(
+            ("at risk", f"{bank.failure_probability:6.1%} ({risks}, {ranks})  {bank.bank.item()}")
+        )
+    return rows + warning_rows(result)
+
+
+def _elasticity(one: xr.Dataset) -> str:
+    """Its error is rounded up."""
+    if one.elasticity.isnull():
+        return "none"
+    error = np.ceil(1000 * one.elasticity_error.item()) / 1000
+    return f"{one.elasticity:+.3f} ± {'?' if np.isnan(error) else format(error, '.3f')}"
+
+
+def rule_rows(result: xr.Dataset) -> list[tuple[str, str]]:
+    rule = f"trigger={result.attrs['trigger']:g}, target={result.attrs['target']:g}"
+    rounds = counted(int(result.rounds), "round")
+    rows = [("rule-based", f"{counted(result.sizes['bank'], 'bank')}, {rule}: {rounds}")]
+    if unused := result.attrs["unused"].split():
+        rows.append(("not in rule", ", ".join(unused)))
+    if (paths := result.sizes.get("path", 1)) > 1:
+        rows.append(("means", f"over {paths} price paths"))
+    rows += [*equity_rows(result), ("the rule", system_in_words(result))]
+    if "game_status" in result:
+        outcome = outcomes_of(result, "game_status").item()
+        rows.append(("the game", f"{system_in_words(result, 'game_')}; {outcome}"))
+    for bank in (result.isel(bank=n) for n in largest_losses(result, MOST_BANKS)):
+        risk = f"risk {bank.failure_probability:6.1%}"
+        if "game_status" in result:
+            risk += f", in the game {bank.game_failure_probability:6.1%}"
+        loss = in_money(total_loss(bank), result)
+        rows.append(("loses most", f"{loss:>13} ({risk})  {bank.bank.item()}"))
+    return rows + warning_rows(result)
+
+
+def system_in_words(result: xr.Dataset, prefix: str = "") -> str:
+    """Under the rule, or with the prefix "game_" in the game."""
+    fails = np.average(result[f"{prefix}failure_probability"], weights=result.bank_size)
+    sold = in_money(result[f"{prefix}assets_sold"].sum(skipna=False), result)
+    impact = result[f"{prefix}price_impact"].item()
+    return f"{fails:.1%} of the size fails, {sold} is sold, and that moves prices by {impact:.1%}"

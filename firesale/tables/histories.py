@@ -1,0 +1,157 @@
+"""A sheet as a history of balance sheets, with a row for each bank and date."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from firesale.model.bank_table import is_in_money
+from firesale.model.content import Content, Reading
+from firesale.model.validation import counted, unknown_name
+from firesale.tables.balance_sheets import AMOUNTS, locate_columns
+from firesale.tables.dates import read_dates
+from firesale.tables.headers import Wanted
+from firesale.tables.plausibility import excess_equity, implausible_numbers, refuse_percentages
+from firesale.tables.reader import TableKind, read_table
+from firesale.tables.sheet import Sheet, canonical, key_of, like_it, text_of
+from firesale.tables.sources import read_sheet
+from firesale.tables.totals import ROUNDING, names_a_total
+
+COLUMNS = ("bank", "date", *AMOUNTS)
+_IF_UNKNOWN = "write the amount, or leave the cell empty if it is not known"
+HISTORY = TableKind(None, None, has_defaults=True, advice=dict.fromkeys(AMOUNTS, _IF_UNKNOWN))
+DAYS_IN_A_YEAR = 365.25
+SHORTEST_MONTH = 28  # in days
+FEWEST_CHANGES = 3  # fewer have no median that differs from their mean
+
+
+class Panel(Content):
+    """Each change of a bank from one of its dates to its next, over its earlier size."""
+
+    def __init__(
+        self, names: Sequence[str], days: np.ndarray, changes: np.ndarray, reading: Reading
+    ) -> None:
+        """`days` has a row each for the start and the end, `changes` for equity and holdings."""
+        self.start, self.end = days
+        self.equity, self.holdings = changes
+        self.years = (self.end - self.start) / DAYS_IN_A_YEAR
+        super().__init__(names, np.vstack([days, changes]), reading)
+
+    def __repr__(self) -> str:
+        return f"{len(self.names)} changes ({self.digest})"
+
+    def lines_read(self) -> list[str]:
+        first, last = map(date.fromordinal, (self.start.min(), self.end.max()))
+        changes = f"{counted(len(self.names), 'change')} of {counted(len(set(self.names)), 'bank')}"
+        spans = f"whose median span in years is {np.median(self.years):.2g}"
+        return [self.reading.origin, f"{changes} between {first} and {last}, {spans}"]
+
+
+def read_history(source: Any, headers: Mapping[str, str] | None) -> Panel:
+    """From a file or a DataFrame. `headers` are the table's own names for any of ours."""
+    try:
+        return _read(source, headers or {})
+    except ValueError as error:
+        raise ValueError(f"history: {error}") from None
+
+
+def _read(source: Any, headers: Mapping[str, str]) -> Panel:
+    known = (*COLUMNS, "id")
+    if unknown := [name for name in headers if name not in known]:
+        raise ValueError(f"bank_columns has an {unknown_name(unknown[0], known, 'column')}")
+    wanted = {name: name for name in COLUMNS} | dict(headers)
+    sheet = read_sheet(source, Wanted(frozenset(key_of(wanted[name]) for name in AMOUNTS), 2))
+    key = "id" if "id" in headers else "bank"
+    places = locate_columns(sheet, wanted, (key, "date", "equity", "holdings", *headers))
+    columns = {name: places[name] for name in AMOUNTS if name in places}
+    meanings = {places[name]: name for name in (key, "date", *columns)}
+    numbers, _, reading = read_table(sheet, meanings, list(columns.values()), HISTORY)
+    refuse_percentages(sheet, columns.values())
+
+    names = _names(sheet, places[key])
+    days = np.array([day.toordinal() for day in read_dates(sheet, places["date"])])
+    order = np.lexsort((days, names))
+    _refuse_repeats(sheet, names, days, order)
+    amounts = {name: numbers[index] for name, index in columns.items()}
+    equity, holdings, size = amounts["equity"], amounts["holdings"], _size(sheet, columns, amounts)
+    is_usable = np.isfinite(equity) & (holdings >= 0) & (size > 0)
+    earlier, later = _neighbours(order[is_usable[order]], names)
+    warnings = _left_out(sheet, ~is_usable)
+    if earlier.size < FEWEST_CHANGES:
+        cause = f"has {counted(earlier.size, 'change')} of a bank from one date to its next"
+        raise ValueError(
+            "; ".join([f"{sheet.name} {cause}, and needs {FEWEST_CHANGES}", *warnings])
+        )
+
+    warnings += _implausible(sheet, columns, is_usable, np.array([equity, holdings, size]))
+    if (usual := np.median(days[later] - days[earlier])) < SHORTEST_MONTH:
+        warnings.append(f"{sheet.name}: dates lie only {usual:g} days apart; are they as meant?")
+    changes = np.array([each[later] - each[earlier] for each in (equity, holdings)]) / size[earlier]
+    spans = np.array([days[earlier], days[later]])
+    return Panel(names[earlier].tolist(), spans, changes, reading.warned(warnings))
+
+
+def _names(sheet: Sheet, column: int) -> np.ndarray:
+    names = [canonical(text_of(cell)) for cell in sheet.column(column)]
+    for name in dict.fromkeys(names):
+        if not name:
+            cause = f"it is empty{like_it(names.count(name))}; name the bank in every row"
+            raise sheet.fault(names.index(name), column, cause)
+        if names_a_total(name):
+            cause = f"it is named {name!r}{like_it(names.count(name))}; remove a total row"
+            raise sheet.fault(names.index(name), column, cause)
+    return np.array(names)
+
+
+def _neighbours(order: np.ndarray, names: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of rows in the order of bank and date: each, and the same bank's next."""
+    is_one_bank = names[order[:-1]] == names[order[1:]]
+    return order[:-1][is_one_bank], order[1:][is_one_bank]
+
+
+def _refuse_repeats(sheet: Sheet, names: np.ndarray, days: np.ndarray, order: np.ndarray) -> None:
+    earlier, later = _neighbours(order, names)
+    if (rows := later[days[earlier] == days[later]]).size:
+        row = int(rows.min())
+        cause = (
+            f"{str(names[row])!r} is there already on {date.fromordinal(days[row])}"
+            f"{like_it(rows.size)}; keep one row for each bank and date, or if banks share a name, "
+            "name a column that tells them apart under id in bank_columns"
+        )
+        raise sheet.fault(row, None, cause)
+
+
+def _size(
+    sheet: Sheet, columns: Mapping[str, int], amounts: Mapping[str, np.ndarray]
+) -> np.ndarray:
+    if "total_assets" not in amounts:
+        return amounts["other_assets"]
+    size = amounts["total_assets"] - amounts["holdings"]
+    if (stated := amounts.get("other_assets")) is not None:
+        differs = abs(stated - size) > ROUNDING * amounts["total_assets"]
+        cause = "differs from total assets less holdings"
+        sheet.refuse(differs, columns["other_assets"], stated, cause)
+    return size
+
+
+def _left_out(sheet: Sheet, where: np.ndarray) -> list[str]:
+    """Such rows are usual in a history, as for a bank that has been bought."""
+    cause = (
+        "it is left out, since an amount is missing, or its holdings lie below 0 or make up all "
+        f"its assets{like_it(int(where.sum()))}"
+    )
+    return [sheet.message(int(where.argmax()), None, cause)] if where.any() else []
+
+
+def _implausible(
+    sheet: Sheet, columns: Mapping[str, int], is_usable: np.ndarray, amounts: np.ndarray
+) -> list[str]:
+    equity, holdings, size = amounts[:, is_usable]
+    if not is_in_money(size):
+        return []
+    sheet = sheet._replace(rows=[sheet.rows[row] for row in np.flatnonzero(is_usable)])
+    if excess := excess_equity(sheet, columns["equity"], equity, size + holdings):
+        return [excess]
+    sums = {"equity": ([columns["equity"]], equity), "holdings": ([columns["holdings"]], holdings)}
+    return list(implausible_numbers(sheet, sums, size + holdings))
