@@ -9,7 +9,7 @@ DEVELOPMENT := .venv/.development
 LOWEST := .venv/lowest
 # The pages that hold tables made from the source.
 GENERATED := $(addprefix docs/,commands.md functions.md parameters.md results.md)
-RULES := Snakefile workflow firesale/pipeline/project.smk
+RULES := Snakefile workflow firesale/pipeline/project.smk examples/backtest/Snakefile
 PYTEST := pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 .PHONY: all install example assets-example noise-example report docs test test-docs format lint tables test-slow test-lowest test-install test-slurm benchmark

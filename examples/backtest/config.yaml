@@ -1,10 +1,5 @@
 # A back-test on US banks. README.md says how each setting was chosen, and which with hindsight.
 
-# Each period's table. Its column `failed` says which of its banks failed within three years.
-x-tables:
-  crisis: &crisis us_2007.csv
-  calm: &calm us_2018.csv
-
 calibrations:
   history:
     history: us_history.csv
@@ -33,14 +28,15 @@ parameters:
 rule_based:
   crisis:
     parameters:
-      bank_table: *crisis
+      bank_table: &crisis us_2007.csv
       price_paths: [{t: 3, price: -0.15}]
       anticipated: false
   calm:
     parameters:
-      bank_table: *calm
+      bank_table: &calm us_2018.csv
 
-# For the example's own rule `score`. The pipeline passes over keys that start with x-.
+# For the Snakefile's rule `score`: the file that says who failed in each period, and its columns.
+# The installed rules pass over keys that start with x-.
 x-outcomes:
   crisis: {file: *crisis, bank: cert, failed: failed}
   calm: {file: *calm, bank: cert, failed: failed}

@@ -52,7 +52,7 @@ class SensitivityQuestion(Strict):
 
     def ranges(self, p: Parameters) -> dict[str, tuple[float, float]]:
         """The low and the high value of each parameter."""
-        given, searched = p.resolved(), self.onset and self.onset.parameter
+        given, searched = p.resolved(), self.onset.parameter if self.onset else None
         ranges = {}
         for name, ends in (self.vary or dict.fromkeys(_usual(p, searched))).items():
             if name == searched:

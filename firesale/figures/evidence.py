@@ -60,7 +60,7 @@ def _draw_ends(axes: Axes, shown: xr.Dataset) -> None:
     if "status" in shown:
         measured = measured.where(shown.status.isin(SOLVED))
     axes.hlines(rows, measured.min("level"), measured.max("level"), color="0.7", lw=1.2)
-    axes.axvline(measured.sel(level="base")[0], color=GREY, ls="--", lw=1.2, label="as it is")
+    axes.axvline(measured.sel(level="base").values[0], color=GREY, ls="--", lw=1.2, label="as it is")
     for level, colour, marker in (("low", BLUE, "v"), ("high", ORANGE, "^")):
         axes.plot(measured.sel(level=level), rows, marker, color=colour, label=f"{level} end")
     if (is_past := shown.past_onset.values).any():
