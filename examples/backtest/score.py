@@ -106,9 +106,14 @@ def score(result: xr.Dataset, failed: np.ndarray) -> pd.DataFrame:
     return table.assign(real_failures=failed.sum(), banks=failed.size)
 
 
-def caveats(result: xr.Dataset, calibrations: list[xr.Dataset]) -> Iterator[str]:
+def caveats(
+    result: xr.Dataset, failed: np.ndarray, calibrations: list[xr.Dataset]
+) -> Iterator[str]:
     if result.attrs["solver_warnings"]:
         yield "the solver warns about the game: see firesale show"
+    is_unranked = result.game_failure_probability < result.game_failure_probability_error
+    if count := is_unranked.values[failed].sum():
+        yield f"for {count} failed banks the game's risk is below its error, which blurs its AUC"
     for name in ("sigma_a", "sigma_q", "income"):
         found, used = [each[name].item() for each in calibrations], result.attrs.get(name)
         if found and used is not None and not np.isclose(used, found, rtol=0.01, atol=0).any():
@@ -162,8 +167,8 @@ def main(job: Any) -> None:
 
     counts = f"{failed.sum():,} of {failed.size:,} banks failed"
     title = f"Back-test '{job.wildcards.period}': {counts}. Bars are intervals of 95%."
-    doubts = caveats(result, [firesale.load(file) for file in job.input.calibrations])
-    title = "\n".join([title, *(f"Warning: {text}" for text in doubts)])
+    doubts = caveats(result, failed, [firesale.load(file) for file in job.input.calibrations])
+    title = "\n".join([title, *(f"Note: {text}." for text in doubts)])
     draw(title, scores, result, failed).savefig(job.output.figure, dpi=150)
     print(title, scores.iloc[:, :-2].to_string(float_format="%.4g", na_rep=""), sep="\n")
 

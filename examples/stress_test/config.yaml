@@ -63,6 +63,14 @@ rescues:
 spillovers:
   shock_8: {scenario: shock_8}
 
+# Which parameters does the adverse scenario hang on?
+sensitivities:
+  adverse: {scenario: adverse}
+
+# What does the standard model, in which banks follow a fixed rule, make of it?
+rule_based:
+  adverse: {scenario: adverse}
+
 # The 48 banks themselves, with half of the price variance common to all.
 simulations:
   shock_8: {scenario: shock_8, banks: table, repetitions: 2000, correlation: 0.5}

@@ -60,8 +60,8 @@ def calibrate(history: Any, *, bank_columns: Mapping[str, str] | None = None) ->
     >>> import firesale
     >>> import numpy as np
     >>> import pandas as pd
-    >>> steps = np.random.default_rng(0).normal([5, 0], [7, 20], (400, 2))
-    >>> before = pd.DataFrame({"bank": range(400), "date": "2006Q4", "equity": 80})
+    >>> steps = np.random.default_rng(0).normal([5, 0], [7, 20], (2000, 2))
+    >>> before = pd.DataFrame({"bank": range(2000), "date": "2006Q4", "equity": 80})
     >>> before = before.assign(holdings=200, other_assets=1000)
     >>> after = before.assign(date="2007Q4")
     >>> after[["equity", "holdings"]] += steps

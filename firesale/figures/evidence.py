@@ -60,7 +60,9 @@ def _draw_ends(axes: Axes, shown: xr.Dataset) -> None:
     if "status" in shown:
         measured = measured.where(shown.status.isin(SOLVED))
     axes.hlines(rows, measured.min("level"), measured.max("level"), color="0.7", lw=1.2)
-    axes.axvline(measured.sel(level="base").values[0], color=GREY, ls="--", lw=1.2, label="as it is")
+    axes.axvline(
+        measured.sel(level="base").values[0], color=GREY, ls="--", lw=1.2, label="as it is"
+    )
     for level, colour, marker in (("low", BLUE, "v"), ("high", ORANGE, "^")):
         axes.plot(measured.sel(level=level), rows, marker, color=colour, label=f"{level} end")
     if (is_past := shown.past_onset.values).any():
@@ -88,7 +90,7 @@ def rule_figure(result: xr.Dataset) -> Figure:
     following = "following the rule (trigger {trigger:g}, target {target:g})".format_map(
         result.attrs
     )
-    subjects = {"failure_probability": "probability of failure", "sold": "share of holdings sold"}
+    subjects = {"failure_probability": "probability of failure", "sold": "sales over holdings"}
     for axes, (name, subject) in zip(both, subjects.items(), strict=True):
         rule, game = shown[name], shown[f"game_{name}"]
         axes.hlines(rows, rule, game, color="0.7", lw=1.2)
@@ -101,7 +103,9 @@ def rule_figure(result: xr.Dataset) -> Figure:
         axes.set_axisbelow(True)
     name_rows(both[0], shown.bank.values)
     title = "What looking ahead changes"
-    title += f" for {rows.size} of {count:,} banks" if count > rows.size else ""
+    title += (
+        f" for the {rows.size} of {count:,} banks that differ most" if count > rows.size else ""
+    )
     figure.suptitle(titled(title + over_paths(result), result.attrs) + _about_both(result))
     legend_below(figure)
     return figure

@@ -17,11 +17,12 @@ MOST_BANKS = 5
 
 
 def as_config(estimates: Mapping[Any, Any]) -> str:
-    """With a decimal point in every number, without which YAML takes 1e-05 for text."""
-    lines = [
-        f"  {name}: {float(estimates[name]):#.4g}  # ± {float(estimates[f'{name}_error']):.2g}"
-        for name in CALIBRATED
-    ]
+    def shown(name: str, digits: int) -> str:
+        """Without an exponent, since other readers of YAML take 1e-05 for text."""
+        value = float(estimates[name])
+        return np.format_float_positional(value, digits, fractional=False, trim="-")
+
+    lines = [f"  {name}: {shown(name, 4)}  # ± {shown(f'{name}_error', 2)}" for name in CALIBRATED]
     return "\n".join(["parameters:", *lines])
 
 
@@ -96,5 +97,5 @@ def system_in_words(result: xr.Dataset, prefix: str = "") -> str:
     """Under the rule, or with the prefix "game_" in the game."""
     fails = np.average(result[f"{prefix}failure_probability"], weights=result.bank_size)
     sold = in_money(result[f"{prefix}assets_sold"].sum(skipna=False), result)
-    impact = result[f"{prefix}price_impact"].item()
+    impact = round(result[f"{prefix}price_impact"].item(), 3) + 0.0
     return f"{fails:.1%} of the size fails, {sold} is sold, and that moves prices by {impact:.1%}"

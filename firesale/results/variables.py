@@ -243,7 +243,10 @@ LABELS |= {name: (entry.long_name, entry.units) for name, entry in (DECLARED | S
 for _name in CALIBRATED:
     LABELS[f"{_name}_error"] = f"standard error of {_name}", LABELS[_name][1]
 for _name in OF_THE_GAME:
-    LABELS[f"game_{_name}"] = f"in the game, the final {_name}", LABELS[_name][1]
+    LABELS[f"game_{_name}"] = (
+        f"in the game, {LABELS[_name][0].replace('so far', 'by the horizon')}",
+        LABELS[_name][1],
+    )
 # In a cube, the same name is that of the system's mean.
 _FINAL_EQUITY = ("expected equity at the horizon, a failed bank counting as 0", CURRENCY)
 FINAL_EQUITY_OF_A_BANK = {"long_name": _FINAL_EQUITY[0], "units": _FINAL_EQUITY[1]}

@@ -61,7 +61,7 @@ def read_dates(sheet: Sheet, column: int) -> list[date]:
 def _readings(cell: Any) -> tuple[Any, ...]:
     """The date in each of the orders, or None."""
     text = _TIME_OF_DAY.sub("", text_of(cell).casefold())  # a cell of type date shows as ISO 8601
-    if re.fullmatch(r"\d{4}[.,]\d+", text):  # a fraction of a year, a quarter or a month?
+    if re.fullmatch(r"\d{4}[.,]\d+|-.*", text):  # 2007.1 may be a tenth, a quarter or a month
         return (None,) * len(_ORDERS)
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text)
     text = _MONTH_NAME.sub(r"\1", _ORDINAL.sub("", text))

@@ -74,5 +74,5 @@ def test_the_examples_of_a_command_run(project, capsys, name):
     text = capsys.readouterr().out.replace("\\\n", "")
     examples = [shlex.split(line) for line in re.findall(r"^  firesale (.*)", text, re.MULTILINE)]
     assert examples[-1][0] == name
-    assert main(["init", "--example"]) == 0
+    assert main(["init", "--backtest-example" if name == "calibrate" else "--example"]) == 0
     assert [main(example) for example in examples] == [0] * len(examples)

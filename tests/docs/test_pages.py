@@ -10,6 +10,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from support import EBA, ROOT, jobs_in, snakemake, solved
 
@@ -24,6 +25,7 @@ NUMBER = r"\d+(?:[.,]\d+)*"
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.*concentrated:firesale.AccuracyWarning",
     "ignore:.*in breach:firesale.AccuracyWarning",
+    "ignore:.*crosses the onset:firesale.AccuracyWarning",
     "ignore:.*not optimised for correlation:firesale.AccuracyWarning",
 )
 
@@ -68,8 +70,8 @@ def run_command(program, *arguments):
 
 def shows(printed, line):
     """Whether the line was printed. Its numbers may be 1% off, as on another processor."""
-    pattern = re.sub(NUMBER, "#", " ".join(line.split()))
-    pattern = f"({NUMBER})".join(map(re.escape, pattern.split("#")))
+    pattern = re.sub(NUMBER, "\0", " ".join(line.split()))
+    pattern = f"({NUMBER})".join(map(re.escape, pattern.split("\0")))
     return any(
         numbers(found.groups()) == pytest.approx(numbers(re.findall(NUMBER, line)), rel=0.01)
         for found in re.finditer(pattern, " ".join(printed.split()))
@@ -97,6 +99,25 @@ def test_the_tutorial_for_researchers(project):
 def test_the_tutorial_for_analysts(project):
     follow("docs/tutorial-analyst.md")
     assert_named_files_exist("docs/tutorial-analyst.md", at_least=5)
+
+
+@pytest.mark.slow
+def test_the_page_on_evidence_and_its_scores(project):
+    follow("docs/evidence.md")
+    lines = (ROOT / "docs/evidence.md").read_text().splitlines()
+    crisis, calm = (
+        pd.read_csv(f"results/backtest/{x}.csv", index_col=0) for x in ("crisis", "calm")
+    )
+    for model in crisis.index:
+        rows = [line.split("|")[2:-1] for line in lines if line.startswith(f"| {model} |")]
+        for cells, scores in zip(rows, (crisis.loc[model], calm.loc[model]), strict=True):
+            auc, brier, expected = (float((cell.split() or ["nan"])[0]) for cell in cells)
+            assert auc == pytest.approx(scores.auc, abs=0.006, nan_ok=True)
+            assert brier == pytest.approx(scores.brier, rel=0.01, nan_ok=True)
+            assert expected == pytest.approx(scores.expected_failures, abs=1, nan_ok=True)
+    Path("config.yaml").write_text(Path("config.yaml").read_text().replace("0.006622", "0.003"))
+    outdated = jobs_in(snakemake(".", "-n", snakefile="Snakefile"))
+    assert "score" in outdated and "calibrate" not in outdated
 
 
 def assert_named_files_exist(page, at_least):
