@@ -10,6 +10,7 @@ from firesale.evidence.questions import SensitivityQuestion
 from firesale.model.parameters import Parameters
 from firesale.onsets.question import Question
 from firesale.results.contents import attributes_of, notes_of
+from firesale.results.evidence_text import limit_of
 from firesale.results.status import SOLVED, RunWarning, has_solver_warning
 from firesale.results.variables import coordinates, labelled
 from firesale.sweeps.cubes import build_cube
@@ -21,7 +22,7 @@ STANDARD_ERRORS = 2  # of sampling a common noise, which count towards an error
 # What is kept of each point, if it has it.
 _KEPT = (
     *("final_liquidated", "onset", "grid_error", "sampling_error", "status", "is_equilibrium"),
-    *("unsafe_side", "throughout", "warnings", "solver"),
+    *("cascade_probability", "unsafe_side", "throughout", "warnings", "solver"),
 )
 
 
@@ -51,6 +52,9 @@ def sensitivity_from(
             labelled(("parameter", "level", "bank"), {"level_failure_probability": by_level})
         )
 
+    sought = question.onset.model_dump(include={"target", "probability"}) if question.onset else {}
+    sought["onset_of"] = question.onset and question.onset.parameter
+    result.attrs = attributes_of("sensitivity", given | sought)
     doubts = [
         RunWarning(f"{name}: {text}")
         for n, name in enumerate(ranges)
@@ -59,10 +63,7 @@ def sensitivity_from(
     notes = notes_of(p, doubts)
     notes["warnings"] = "\n".join([*(each.text for each in doubts), *_of_points(result)])
     notes["solver_warnings"] += 0 if question.onset else int(has_solver_warning(points).sum())
-    sought = question.onset.model_dump(include={"target", "probability"}) if question.onset else {}
-    sought["onset_of"] = question.onset and question.onset.parameter
-    result.attrs = attributes_of("sensitivity", given | notes | sought)
-    return result
+    return result.assign_attrs(notes)
 
 
 def _gathered(found: Iterable[Any], p: Parameters, question: SensitivityQuestion) -> xr.Dataset:
@@ -138,9 +139,10 @@ def _doubts(one: xr.Dataset, measured: np.ndarray, errors: np.ndarray) -> Iterat
     low, base, high = values = one.parameter_value.values
     span, what = f"from {low:g} to {high:g}", "onset" if "onset" in one else "share liquidated"
     if one.crosses_onset:
-        jump = "" if "onset" in one else ", so its elasticity spans a jump"
+        spans_it = "status" in one and one.past_onset[0] != one.past_onset[-1]
+        jump = ", so its elasticity spans a jump" if spans_it else ""
         past = " and ".join(f"{value:g}" for value in values[one.past_onset.values])
-        yield f"the change crosses the onset, with the system past it at {past}{jump}"
+        yield f"the change crosses the {limit_of(one)}, with the system past it at {past}{jump}"
     if low * high <= 0:
         yield f"a range {span} reaches 0, and so has no elasticity; compare the results at its ends"
     elif np.isnan(measured[[0, -1]]).any():

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from firesale.model.bank_table import BankTable
 from firesale.model.declarations import tidy
 from firesale.model.parameters import Parameters
 from firesale.model.validation import Real, Strict
@@ -96,7 +97,12 @@ class SellingRule(Strict):
         return self
 
     def check(self, p: Parameters) -> None:
-        if not p.bank_table:
-            raise ValueError("the rule-based model works bank by bank, so it needs a bank_table")
-        if not p.regulated:
-            raise ValueError("regulated=false leaves no requirement for banks to sell by")
+        banks_to_rule(p)
+
+
+def banks_to_rule(p: Parameters) -> BankTable:
+    if not p.bank_table:
+        raise ValueError("the rule-based model works bank by bank, so it needs a bank_table")
+    if not p.regulated:
+        raise ValueError("regulated=false leaves no requirement for banks to sell by")
+    return p.bank_table

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from firesale.capital.questions import table_of
-from firesale.evidence.questions import SellingRule
+from firesale.evidence.questions import SellingRule, banks_to_rule
 from firesale.evidence.rounds import Aftermath, deepest_fall, play_rounds
 from firesale.model.assets import weighted
 from firesale.model.bank_table import BankTable, is_in_money
@@ -122,7 +121,7 @@ def rule_based_quietly(p: Parameters, rule: SellingRule, compare: bool = True) -
 
 def beside_game(p: Parameters, rule: SellingRule, game: xr.Dataset | None) -> xr.Dataset:
     """The rule's result, with that of any run of the same system."""
-    table, chances = table_of(p), p.tree.probabilities
+    table, chances = banks_to_rule(p), p.tree.probabilities
     ends = [play_rounds(p, table, rule, path) for path in range(chances.size)]
     baseline = play_rounds(p.without_paths().replace(shock=0), table, rule)
     failed = np.any([end.failed for end in ends], axis=0, where=chances[:, None] > 0)

@@ -19,7 +19,7 @@ from firesale.figures.style import (
     symbol,
     titled,
 )
-from firesale.results.evidence_text import measured_by, subject_of, system_in_words
+from firesale.results.evidence_text import limit_of, measured_by, subject_of, system_in_words
 from firesale.results.ranking import by_elasticity
 from firesale.results.status import SOLVED, outcomes_of, solver_warning_count
 
@@ -67,13 +67,13 @@ def _draw_ends(axes: Axes, shown: xr.Dataset) -> None:
         axes.plot(measured.sel(level=level), rows, marker, color=colour, label=f"{level} end")
     if (is_past := shown.past_onset.values).any():
         outcomes = sorted(set(outcomes_of(shown)[is_past])) if "status" in shown else []
-        label = " or ".join(outcomes) or "the system is past the onset"
+        label = " or ".join(outcomes) or f"the system is past the {limit_of(shown)}"
         place = measured.values[is_past], np.nonzero(is_past)[0]
         axes.plot(*place, "o", ms=13, mfc="none", mec=VERMILLION, label=label)
     axes.margins(x=0.08)
     axes.locator_params(axis="x", nbins=5)
     if "onset" in shown:
-        axes.set_xlabel(f"onset of {symbol(shown.attrs['onset_of'])}")
+        axes.set_xlabel(f"{symbol(shown.attrs['onset_of'])} at the {limit_of(shown)}")
     else:
         axes.set_xlabel(FAILURES)
         axes.xaxis.set_major_formatter(percent)

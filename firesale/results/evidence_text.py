@@ -10,7 +10,7 @@ from firesale.model.validation import counted
 from firesale.results.accounts import in_money, largest_losses, total_loss
 from firesale.results.capital_text import equity_rows, warning_rows
 from firesale.results.ranking import by_elasticity, ranked
-from firesale.results.status import outcomes_of
+from firesale.results.status import SOLVED, outcomes_of
 from firesale.results.variables import CALIBRATED
 
 MOST_BANKS = 5
@@ -22,18 +22,26 @@ def as_config(estimates: Mapping[Any, Any]) -> str:
         value = float(estimates[name])
         return np.format_float_positional(value, digits, fractional=False, trim="-")
 
-    lines = [f"  {name}: {shown(name, 4)}  # ± {shown(f'{name}_error', 2)}" for name in CALIBRATED]
+    lines = [
+        f"  {name}: {shown(name, 4)}  # standard error {shown(f'{name}_error', 2)}"
+        for name in CALIBRATED
+    ]
     return "\n".join(["parameters:", *lines])
 
 
 def calibration_notes(calibration: xr.Dataset) -> list[str]:
     notes = [f"read {line}" for line in calibration.attrs["history_read"].splitlines()]
-    notes.append("Time is in years, errors are standard errors, and both sigmas are upper bounds.")
+    notes.append("Time is in years, and both volatilities are upper bounds.")
     return notes + [f"warning: {line}" for line in calibration.attrs["warnings"].splitlines()]
 
 
 def subject_of(sensitivity: xr.Dataset) -> str:
     return sensitivity.onset.long_name if "onset" in sensitivity else "share liquidated"
+
+
+def limit_of(sensitivity: xr.Dataset) -> str:
+    """What the system may cross."""
+    return "target" if sensitivity.attrs.keys() & {"target", "probability"} else "onset"
 
 
 def measured_by(sensitivity: xr.Dataset) -> xr.DataArray:
@@ -50,12 +58,11 @@ def sensitivity_rows(result: xr.Dataset) -> list[tuple[str, str]]:
             f"{value:.4g} at {setting:g}"
             for value, setting in zip(measured_by(ends).values, ends.parameter_value, strict=True)
         )
-        crossing = "; crosses the onset" if one.crosses_onset else ""
+        crossing = f"; crosses the {limit_of(result)}" if one.crosses_onset else ""
         name = one.parameter.item()
         rows.append(("elasticity", f"{_elasticity(one):>15}  {name}: {changes}{crossing}"))
-    for bank in (
-        result.isel(bank=n) for n in (ranked(result, MOST_BANKS) if "rank" in result else ())
-    ):
+    has_ranks = "rank" in result and result["rank"].notnull().all()
+    for bank in (result.isel(bank=n) for n in (ranked(result, MOST_BANKS) if has_ranks else ())):
         risks = f"{bank.lowest_failure_probability:.1%} to {bank.highest_failure_probability:.1%}"
         ranks = f"rank {bank.first_rank:.0f} to {bank.last_rank:.0f}"
         rows.append(
@@ -95,6 +102,8 @@ def rule_rows(result: xr.Dataset) -> list[tuple[str, str]]:
 
 def system_in_words(result: xr.Dataset, prefix: str = "") -> str:
     """Under the rule, or with the prefix "game_" in the game."""
+    if prefix and result.game_status.item() not in SOLVED:
+        return "it was not solved"
     fails = np.average(result[f"{prefix}failure_probability"], weights=result.bank_size)
     sold = in_money(result[f"{prefix}assets_sold"].sum(skipna=False), result)
     impact = round(result[f"{prefix}price_impact"].item(), 3) + 0.0

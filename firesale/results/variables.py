@@ -184,8 +184,11 @@ LABELS = {
     "parameter_value": ("value of the parameter at the level, in its own units", "1"),
     "elasticity": ("change in the result's logarithm over that in the parameter's", "1"),
     "elasticity_error": ("bound on the numerical error of elasticity", "1"),
-    "past_onset": ("whether the system is known to lie past the onset at the level", "1"),
-    "crosses_onset": ("whether the parameter's levels lie on both sides of the onset", "1"),
+    "past_onset": ("whether the system is known to lie past the onset, or any target", "1"),
+    "crosses_onset": (
+        "whether the parameter's levels lie on both sides of the onset or target",
+        "1",
+    ),
     "level_failure_probability": ("failure_probability at the parameter's level", "1"),
     "lowest_failure_probability": ("least failure_probability in any run", "1"),
     "highest_failure_probability": ("greatest failure_probability in any run", "1"),

@@ -88,12 +88,15 @@ def _read(source: Any, headers: Mapping[str, str]) -> Panel:
     if (usual := np.median(days[later] - days[earlier])) < SHORTEST_MONTH:
         warnings.append(f"{sheet.name}: dates lie only {usual:g} days apart; are they as meant?")
     changes = np.array([each[later] - each[earlier] for each in (equity, holdings)]) / size[earlier]
+    if alone := np.setdiff1d(names, names[earlier]).size:
+        origin = f"{reading.origin}; passed over: {counted(alone, 'bank')} without a second date"
+        reading = reading._replace(origin=origin)
     spans = np.array([days[earlier], days[later]])
     return Panel(names[earlier].tolist(), spans, changes, reading.warned(warnings))
 
 
 def _names(sheet: Sheet, column: int) -> np.ndarray:
-    names = [canonical(text_of(cell)) for cell in sheet.column(column)]
+    names = [" ".join(canonical(text_of(cell)).split()) for cell in sheet.column(column)]
     for name in dict.fromkeys(names):
         if not name:
             cause = f"it is empty{like_it(names.count(name))}; name the bank in every row"

@@ -31,7 +31,7 @@ def sensitivity_rows(result: xr.Dataset) -> Iterator[Row]:
             Quantity("Parameter"): one.parameter.item(),
             Quantity("Elasticity", "digits"): one.elasticity,
             Quantity("Bound on its numerical error", "digits"): one.elasticity_error,
-            Quantity("Crosses the onset"): np.where(one.crosses_onset, "yes", "no"),
+            Quantity("Crosses the onset or target"): np.where(one.crosses_onset, "yes", "no"),
         }
         for level in one.level.values:
             at = one.sel(level=level)

@@ -73,6 +73,8 @@ OF_SYSTEM = {
     "sampling_error": Quantity("Its standard error", "ratio", True),
     "baseline_failure_probability": Quantity("Share that fails in the baseline", "chance"),
     "failure_probability_alone": Quantity("Share that fails without fire sales", "chance"),
+    "game_failure_probability": Quantity("Share that fails in the game", "chance"),
+    "game_outcome": Quantity("Outcome of the game"),
     "price_impact": Quantity("Price move from fire sales", "ratio"),
     "cascade_probability": Quantity("Probability of a cascade", "chance"),
     "warnings": Quantity("Number of warnings", "number"),
@@ -137,6 +139,8 @@ def of_system(result: xr.Dataset) -> dict[str, Any]:
         found["starting_ratio"] = found["bank_equity"] / found["total_assets"]
     if "system_accounts_error" in result:
         found["accounts_error"] = result.system_accounts_error.item()
+    if "game_failure_probability" in result:
+        found["game_outcome"] = outcomes_of(result, "game_status").item()
     counts = {"banks": result.sizes["bank"], "warnings": len(result.attrs["warnings"].splitlines())}
     return found | counts | {"outcome": _outcome(result)}
 

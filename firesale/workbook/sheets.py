@@ -46,6 +46,7 @@ TITLES = {
 RULE = {
     "trigger": "multiple of its requirement below which a bank sells",
     "target": "multiple up to which it sells",
+    "unused": "parameters that count in the game, but not under the rule",
 }
 MEAN = "mean over paths"
 NOTES = (
@@ -214,12 +215,8 @@ def _what_was_read(results: Results, read: Sequence[str]) -> Worksheet:
             for line in result.attrs.get(f"{table}_read", "").splitlines():
                 users.setdefault((table, line), []).append(_title(name, result))
     rows: list[list[Cell]] = [[*found, ", ".join(names)] for found, names in users.items()]
-    if not any(table in TABLES for table, _ in users):
-        rows += [
-            [*text.split(": ", 1), None]
-            for text in dict.fromkeys(read)
-            if not text.startswith("history")
-        ]
+    kept, others = {table for table, _ in users}, (x.split(": ", 1) for x in dict.fromkeys(read))
+    rows += [[table, text, None] for table, text in others if table not in kept]
     return Worksheet("What was read", ["Table", "What it held", "Used in"], rows, is_list=False)
 
 
@@ -229,8 +226,8 @@ def _parameters(results: Results) -> Worksheet:
         [name, DECLARED[name].long_name, DECLARED[name].units, *_parameter_in(results, name)]
         for name in (*names, "accuracy")
     ]
-    if any("trigger" in result.attrs for _, result in results):
-        rows += [[name, text, "1", *_rule_in(results, name)] for name, text in RULE.items()]
+    if any(kind_of(result) == "rule_based" for _, result in results):
+        rows += [[name, text, None, *_rule_in(results, name)] for name, text in RULE.items()]
     versions = [result.attrs.get("firesale_version") for _, result in results]
     rows.append(["firesale", "version of the program", None, *versions])
     header = ["Parameter", "Meaning", "Unit", *(_title(*each) for each in results)]
@@ -242,8 +239,8 @@ def _parameter_in(results: Results, name: str) -> list[Cell]:
 
 
 def _rule_in(results: Results, name: str) -> list[Cell]:
-    rules = (result.attrs if "trigger" in result.attrs else {} for _, result in results)
-    return [Number(rule[name], None) if rule else None for rule in rules]
+    values = (each.attrs[name] if kind_of(each) == "rule_based" else None for _, each in results)
+    return [Number(value, None) if isinstance(value, float) else value for value in values]
 
 
 def _parameter(name: str, result: xr.Dataset) -> Cell:
@@ -251,8 +248,6 @@ def _parameter(name: str, result: xr.Dataset) -> Cell:
     given = json.loads(result.attrs.get("parameters", "{}")) | result.attrs
     if name in result.coords or name == given.get("parameter"):
         return "varies"
-    if name in given.get("unused", "").split():
-        return f"in the game only: {given.get(name, 'by bank')}"
     if name in given.get("bank_terms", "").split():
         return "each bank's own"
     if (value := given.get(name)) is None:

@@ -117,7 +117,7 @@ def test_the_page_on_evidence_and_its_scores(project):
             assert expected == pytest.approx(scores.expected_failures, abs=1, nan_ok=True)
     Path("config.yaml").write_text(Path("config.yaml").read_text().replace("0.006622", "0.003"))
     outdated = jobs_in(snakemake(".", "-n", snakefile="Snakefile"))
-    assert "score" in outdated and "calibrate" not in outdated
+    assert "score" in outdated and "calibrate_history" not in outdated
 
 
 def assert_named_files_exist(page, at_least):

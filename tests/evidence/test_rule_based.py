@@ -127,6 +127,8 @@ def test_the_game_stands_beside_it_and_in_the_figure():
         np.testing.assert_allclose(risk, shown[f"{prefix}failure_probability"])
         held = shown.bank_holdings.where(shown.bank_holdings > 0)
         np.testing.assert_allclose(sold, shown[f"{prefix}assets_sold"] / held)
+    noisy = ruled(**BY_HAND, correlation=0.5)
+    assert "correlation" in noisy.attrs["unused"] and noisy.failed[0]
     with pytest.raises(ValueError, match="needs compare=True"):
         firesale.plot(ruled(**BY_HAND))
 

@@ -76,6 +76,11 @@ def test_a_crossing_of_the_onset_is_said_and_drawn():
     assert lines["cascade by surprise (not an equilibrium)"] == [[high, 0]]
 
 
+def test_a_range_on_the_other_side_of_the_onset_spans_no_jump():
+    found = varied({"alpha": (0.5, 1)}, alpha=2, mean_x=50)
+    assert found.crosses_onset and "jump" not in found.attrs["warnings"]
+
+
 def test_the_elasticity_of_an_onset():
     search = {"parameter": "alpha", "rtol": 0.01}
     found = varied({"mean_x": (42, 55)}, onset=search, alpha=1.4, mean_x=50)

@@ -132,5 +132,5 @@ def test_the_pipeline_makes_all_three_and_solves_only_what_is_new(project):
 
     Path("config.yaml").write_text(config.replace("trigger: 1.3", "trigger: 1.4"))
     Path("history.csv").write_text(Path("history.csv").read_text().replace("2007", "2008"))
-    outdated = {"calibrate", "follow_rule", "draw_rule", "tabulate_banks", "write_workbook"}
+    outdated = {"calibrate_history", "follow_rule", "draw_rule", "tabulate_banks", "write_workbook"}
     assert jobs_in(snakemake(project, "-n")) == outdated

@@ -87,8 +87,15 @@ def test_the_form_of_the_table_changes_nothing(tmp_path):
     forms.append(pl.read_csv(HISTORY.encode(), try_parse_dates=True))
     forms.append(history(other_assets=lambda t: t.pop("total_assets") - t.holdings))
     assert {read_history(form, None) for form in forms} == {read_history(history(), None)}
+    spaced = read_history(history(bank=["A 1", "B", "A\u00a01", "B", "A  1"]), None)
+    assert spaced.names == ["A 1", "A 1", "B"]
     by_id = read_history(history(code=history().bank, bank="First National"), {"id": "code"})
     assert by_id == read_history(history(), None)
+
+
+def test_it_says_how_many_banks_have_no_change():
+    panel = read_history(pd.concat([history(), history(bank="C")[:1]]), None)
+    assert "1 bank without a second date" in panel.lines_read()[0]
 
 
 @pytest.mark.parametrize("gap", [{"equity": np.nan}, {"total_assets": 0, "holdings": 0}])

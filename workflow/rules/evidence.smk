@@ -1,16 +1,16 @@
 # Reasons to believe a result, or not. Their runs are solved in batches, like those of any sweep.
 
 
-rule calibrate:
+rule calibrate_history:
     """Estimate income and two volatilities from a history of balance sheets."""
     input:
-        request=request_for("calibrate", PLAN.calibrations),
+        request=request_for("calibrate_history", PLAN.calibrations),
     output:
         calibration=f"{RESULTS}/calibrations/{{name}}.nc",
         config=f"{RESULTS}/calibrations/{{name}}.yaml",
-        receipt=f"{RESULTS}/receipts/calibrate/{{name}}.json",
+        receipt=f"{RESULTS}/receipts/calibrate_history/{{name}}.json",
     log:
-        f"{RESULTS}/logs/calibrate/{{name}}.log",
+        f"{RESULTS}/logs/calibrate_history/{{name}}.log",
     wildcard_constraints:
         name=one_of(PLAN.calibrations),
     localrule: True
