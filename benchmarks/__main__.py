@@ -18,6 +18,7 @@ for part in sys.argv[1:] or (
     "assets",
     "terms",
     "capital",
+    "evidence",
     "commands",
     "fields",
     "accuracy",

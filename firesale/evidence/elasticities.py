@@ -11,7 +11,7 @@ from firesale.model.parameters import Parameters
 from firesale.onsets.question import Question
 from firesale.results.contents import attributes_of, notes_of
 from firesale.results.evidence_text import limit_of
-from firesale.results.status import SOLVED, RunWarning, has_solver_warning
+from firesale.results.status import SOLVED, has_solver_warning
 from firesale.results.variables import coordinates, labelled
 from firesale.sweeps.cubes import build_cube
 from firesale.sweeps.design import recorded
@@ -30,39 +30,28 @@ def sensitivity_from(
     found: Iterable[Any], p: Parameters, question: SensitivityQuestion
 ) -> xr.Dataset:
     """`found` has the summary of a run, or the record of a search, for each point of the design."""
-    points = _gathered(found, p, question)
-    ranges, given = question.ranges(p), p.resolved()
-    places = [[2 * n + 1, 0, 2 * n + 2] for n in range(len(ranges))]
-    result = points[[name for name in _KEPT if name in points]].reset_coords(drop=True)
-    result = result.drop_vars("point").isel(point=xr.Variable(("parameter", "level"), places))
-    result = result.assign_coords(coordinates({"parameter": list(ranges), "level": LEVELS}))
+    points, search = _gathered(found, p, question), question.onset
+    result = _by_level(points, p, question.ranges(p))
+    sought = search.model_dump(include={"target", "probability"}) if search else {}
+    sought["onset_of"] = search.parameter if search else None
+    result.attrs = attributes_of("sensitivity", p.resolved() | sought)
 
-    values = np.array([[low, given[name], high] for name, (low, high) in ranges.items()], float)
     measured, errors = _measured(result)
-    is_unsafe = _is_unsafe(result, p, question.onset)
+    is_unsafe = _is_unsafe(result, p, search)
     crosses = (is_unsafe == 1).any(axis=1) & (is_unsafe == 0).any(axis=1)
-    by_parameter = _elasticities(values, measured, errors) | {"crosses_onset": crosses}
-    result.update(labelled(("parameter",), by_parameter))
-    result.update(labelled(("parameter", "level"), {"parameter_value": values}))
+    elasticities = _elasticities(result.parameter_value.values, measured, errors)
+    result.update(labelled(("parameter",), elasticities | {"crosses_onset": crosses}))
     result.update(labelled(("parameter", "level"), {"past_onset": is_unsafe == 1}))
     if "bank" in points.dims:
-        by_level = points.failure_probability.values[places]
         result = result.merge(_ranges_by_bank(points))
-        result.update(
-            labelled(("parameter", "level", "bank"), {"level_failure_probability": by_level})
-        )
 
-    sought = question.onset.model_dump(include={"target", "probability"}) if question.onset else {}
-    sought["onset_of"] = question.onset and question.onset.parameter
-    result.attrs = attributes_of("sensitivity", given | sought)
     doubts = [
-        RunWarning(f"{name}: {text}")
-        for n, name in enumerate(ranges)
+        f"{name}: {text}"
+        for n, name in enumerate(result.parameter.values)
         for text in _doubts(result.isel(parameter=n), measured[n], errors[n])
     ]
-    notes = notes_of(p, doubts)
-    notes["warnings"] = "\n".join([*(each.text for each in doubts), *_of_points(result)])
-    notes["solver_warnings"] += 0 if question.onset else int(has_solver_warning(points).sum())
+    notes = notes_of(p, []) | {"warnings": "\n".join([*doubts, *_of_points(result)])}
+    notes["solver_warnings"] = len(doubts) + int(has_solver_warning(points).sum())
     return result.assign_attrs(notes)
 
 
@@ -71,12 +60,24 @@ def _gathered(found: Iterable[Any], p: Parameters, question: SensitivityQuestion
     design = question.design(p)
     if not (search := question.onset):
         return build_cube(design, found, {})
-    shared = recorded(
-        p.resolved() | {"alpha_active": p.alpha_active, "alpha_liq": p.alpha_liq}, design
-    )
-    return build_frontier(
-        design, found, shared, search.parameter, search.target, search.probability
-    )
+    shared = recorded({name: getattr(p, name) for name in p.model_fields_set}, design)
+    sought = search.parameter, search.target, search.probability
+    return build_frontier(design, found, shared, *sought)
+
+
+def _by_level(
+    points: xr.Dataset, p: Parameters, ranges: dict[str, tuple[float, float]]
+) -> xr.Dataset:
+    """The first point is every parameter's base, and the others come in pairs."""
+    places = [[2 * n + 1, 0, 2 * n + 2] for n in range(len(ranges))]
+    kept = points[[name for name in _KEPT if name in points]].reset_coords(drop=True)
+    if "bank" in points.dims:
+        risks = {"level_failure_probability": points.failure_probability}
+        kept = kept.assign(labelled(("point", "bank"), risks))
+    result = kept.drop_vars("point").isel(point=xr.Variable(("parameter", "level"), places))
+    values = [[low, p.resolved()[name], high] for name, (low, high) in ranges.items()]
+    result.update(labelled(("parameter", "level"), {"parameter_value": np.array(values, float)}))
+    return result.assign_coords(coordinates({"parameter": list(ranges), "level": LEVELS}))
 
 
 def _measured(result: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
@@ -94,7 +95,8 @@ def _is_unsafe(result: xr.Dataset, p: Parameters, search: Question | None) -> np
     own = p.resolved()[search.parameter]
     own, side = np.nan if own is None else own, result.unsafe_side
     is_past = (side == "above") & (own > result.onset) | (side == "below") & (own < result.onset)
-    is_known = result.onset.notnull() | (result.throughout != "")
+    low, high = search.bracket or (-np.inf, np.inf)
+    is_known = result.onset.notnull() | (result.throughout != "") & (low <= own <= high)
     return np.where(is_known, is_past | (result.throughout == "unsafe"), np.nan)
 
 
