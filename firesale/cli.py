@@ -30,8 +30,12 @@ COMMANDS = (
     "prune",
 )
 # How a value starts that is YAML: a file with its sheet or its encoding, or the rows themselves.
-_WRITTEN_OUT = {"bank_table": ("{",), "assets": ("{", "["), "price_paths": ("{", "[")}
-_WRITTEN_OUT["history"] = _WRITTEN_OUT["bank_table"]
+_WRITTEN_OUT = {
+    "bank_table": ("{",),
+    "history": ("{",),
+    "assets": ("{", "["),
+    "price_paths": ("{", "["),
+}
 _STORING = ("solve", "accounts", "recapitalise", "spillovers", "sensitivity", "rule_based")
 
 

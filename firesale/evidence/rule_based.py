@@ -180,8 +180,9 @@ def _accounts(p: Parameters, table: BankTable, end: Aftermath) -> dict[str, Any]
 
 
 def _of_game(game: xr.Dataset) -> dict[str, Any]:
+    """A run that is kept from an earlier release may lack some."""
     variables: dict[str, Any] = {}
-    for name, final in game[list(OF_THE_GAME)].isel(t=-1).items():
+    for name, final in game[[name for name in OF_THE_GAME if name in game]].isel(t=-1).items():
         variables |= labelled(tuple(map(str, final.dims)), {f"game_{name}": final})
     return variables
 

@@ -60,9 +60,8 @@ def _draw_ends(axes: Axes, shown: xr.Dataset) -> None:
     if "status" in shown:
         measured = measured.where(shown.status.isin(SOLVED))
     axes.hlines(rows, measured.min("level"), measured.max("level"), color="0.7", lw=1.2)
-    axes.axvline(
-        measured.sel(level="base").values[0], color=GREY, ls="--", lw=1.2, label="as it is"
-    )
+    base = measured.sel(level="base").values[0]
+    axes.axvline(base, color=GREY, ls="--", lw=1.2, label="as it is")
     for level, colour, marker in (("low", BLUE, "v"), ("high", ORANGE, "^")):
         axes.plot(measured.sel(level=level), rows, marker, color=colour, label=f"{level} end")
     if (is_past := shown.past_onset.values).any():
@@ -87,9 +86,8 @@ def rule_figure(result: xr.Dataset) -> Figure:
     shown = result.isel(bank=_most_changed(result))
     rows, count = np.arange(shown.sizes["bank"]), result.sizes["bank"]
     figure, (both,) = panels(1, 2, (3.7, 2.2 + 0.17 * rows.size), sharey=True)
-    following = "following the rule (trigger {trigger:g}, target {target:g})".format_map(
-        result.attrs
-    )
+    trigger, target = result.attrs["trigger"], result.attrs["target"]
+    following = f"following the rule (trigger {trigger:g}, target {target:g})"
     subjects = {"failure_probability": "probability of failure", "sold": "sales over holdings"}
     for axes, (name, subject) in zip(both, subjects.items(), strict=True):
         rule, game = shown[name], shown[f"game_{name}"]
@@ -103,9 +101,8 @@ def rule_figure(result: xr.Dataset) -> Figure:
         axes.set_axisbelow(True)
     name_rows(both[0], shown.bank.values)
     title = "What looking ahead changes"
-    title += (
-        f" for the {rows.size} of {count:,} banks that differ most" if count > rows.size else ""
-    )
+    if count > rows.size:
+        title += f" for the {rows.size} of {count:,} banks that differ most"
     figure.suptitle(titled(title + over_paths(result), result.attrs) + _about_both(result))
     legend_below(figure)
     return figure
@@ -116,8 +113,8 @@ def _most_changed(result: xr.Dataset) -> np.ndarray:
     risks = abs(result.failure_probability - result.game_failure_probability) * result.bank_size
     changes = risks + abs(result.assets_sold - result.game_assets_sold)
     rows = np.argsort(-changes.values, kind="stable")[:MOST_BANKS]
-    order = (-result[f"{prefix}failure_probability"].values[rows] for prefix in ("game_", ""))
-    return rows[np.lexsort(tuple(order))]
+    rule, game = result.failure_probability.values, result.game_failure_probability.values
+    return rows[np.lexsort((-game[rows], -rule[rows]))]
 
 
 def _about_both(result: xr.Dataset) -> str:

@@ -111,12 +111,8 @@ def is_whole_calibration(result: "xr.Dataset") -> bool:
 def is_whole_sensitivity(result: "xr.Dataset") -> bool:
     """Any of its parameters may have been selected, as a list."""
     measured = ["onset"] if "onset_of" in result.attrs else ["final_liquidated", "status"]
-    ranges = (
-        "lowest_failure_probability",
-        "highest_failure_probability",
-        "first_rank",
-        "last_rank",
-    )
+    ranges = ["lowest_failure_probability", "highest_failure_probability"]
+    ranges += ["first_rank", "last_rank"]
     return (
         holds(result, ("elasticity", "elasticity_error", "crosses_onset"), "parameter")
         and holds(result, ("parameter_value", "past_onset", *measured), "parameter", "level")
