@@ -10,7 +10,7 @@ import xarray as xr
 from firesale.model.declarations import Values
 from firesale.model.validation import counted, validate
 from firesale.results.contents import Contents, attributes_of
-from firesale.results.evidence_text import as_config
+from firesale.results.evidence import as_config
 from firesale.results.status import RunWarning, Topic, warning_attributes, with_warnings_issued
 from firesale.results.variables import CALIBRATED, labelled
 from firesale.tables.histories import Panel, read_history

@@ -10,7 +10,7 @@ from firesale.evidence.questions import SensitivityQuestion
 from firesale.model.parameters import Parameters
 from firesale.onsets.question import Question
 from firesale.results.contents import attributes_of, notes_of
-from firesale.results.evidence_text import limit_of
+from firesale.results.evidence import limit_of
 from firesale.results.status import SOLVED, has_solver_warning
 from firesale.results.variables import coordinates, labelled
 from firesale.sweeps.cubes import build_cube

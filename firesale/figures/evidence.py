@@ -19,7 +19,8 @@ from firesale.figures.style import (
     symbol,
     titled,
 )
-from firesale.results.evidence_text import limit_of, measured_by, subject_of, system_in_words
+from firesale.results.evidence import limit_of, measured_by, subject_of
+from firesale.results.evidence_text import system_in_words
 from firesale.results.ranking import by_elasticity
 from firesale.results.status import SOLVED, outcomes_of, solver_warning_count
 

@@ -1,51 +1,22 @@
 """A calibration, a sensitivity and the rule-based model as a few lines of text."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
 from firesale.model.validation import counted
 from firesale.results.accounts import in_money, largest_losses, total_loss
 from firesale.results.capital_text import equity_rows, warning_rows
+from firesale.results.evidence import limit_of, measured_by, subject_of
 from firesale.results.ranking import by_elasticity, ranked
 from firesale.results.status import SOLVED, outcomes_of
-from firesale.results.variables import CALIBRATED
 
 MOST_BANKS = 5
-
-
-def as_config(estimates: Mapping[Any, Any]) -> str:
-    def shown(name: str, digits: int) -> str:
-        """Without an exponent, since other readers of YAML take 1e-05 for text."""
-        value = float(estimates[name])
-        return np.format_float_positional(value, digits, fractional=False, trim="-")
-
-    lines = [
-        f"  {name}: {shown(name, 4)}  # standard error {shown(f'{name}_error', 2)}"
-        for name in CALIBRATED
-    ]
-    return "\n".join(["parameters:", *lines])
 
 
 def calibration_notes(calibration: xr.Dataset) -> list[str]:
     notes = [f"read {line}" for line in calibration.attrs["history_read"].splitlines()]
     notes.append("Time is in years, and both volatilities are upper bounds.")
     return notes + [f"warning: {line}" for line in calibration.attrs["warnings"].splitlines()]
-
-
-def subject_of(sensitivity: xr.Dataset) -> str:
-    return sensitivity.onset.long_name if "onset" in sensitivity else "share liquidated"
-
-
-def limit_of(sensitivity: xr.Dataset) -> str:
-    """What the system may cross."""
-    return "target" if sensitivity.attrs.keys() & {"target", "probability"} else "onset"
-
-
-def measured_by(sensitivity: xr.Dataset) -> xr.DataArray:
-    return sensitivity.onset if "onset" in sensitivity else sensitivity.final_liquidated
 
 
 def sensitivity_rows(result: xr.Dataset) -> list[tuple[str, str]]:

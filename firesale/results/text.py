@@ -18,7 +18,8 @@ from firesale.results.capital_text import (
     spillover_rows,
     warning_rows,
 )
-from firesale.results.evidence_text import as_config, calibration_notes, rule_rows, sensitivity_rows
+from firesale.results.evidence import as_config
+from firesale.results.evidence_text import calibration_notes, rule_rows, sensitivity_rows
 from firesale.results.kinds import (
     are_whole_accounts,
     are_whole_spillovers,

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from firesale.results.evidence_text import measured_by, subject_of
+from firesale.results.evidence import measured_by, subject_of
 from firesale.results.ranking import by_elasticity
 from firesale.results.status import outcomes_of
 from firesale.results.variables import CALIBRATED
