@@ -10,7 +10,7 @@ from firesale.evidence.questions import SensitivityQuestion
 from firesale.model.parameters import Parameters
 from firesale.onsets.question import Question
 from firesale.results.contents import attributes_of, notes_of
-from firesale.results.evidence import limit_of
+from firesale.results.evidence import answers_of, limit_of
 from firesale.results.status import SOLVED, has_solver_warning
 from firesale.results.variables import coordinates, labelled
 from firesale.sweeps.cubes import build_cube
@@ -36,7 +36,8 @@ def sensitivity_from(
     sought["onset_of"] = search.parameter if search else None
     result.attrs = attributes_of("sensitivity", p.resolved() | sought)
 
-    measured, errors = _measured(result)
+    measured = answers_of(result).values
+    errors = (result.grid_error + STANDARD_ERRORS * result.get("sampling_error", 0)).values
     is_unsafe = _is_unsafe(result, p, search)
     crosses = (is_unsafe == 1).any(axis=1) & (is_unsafe == 0).any(axis=1)
     elasticities = _elasticities(result.parameter_value.values, measured, errors)
@@ -78,14 +79,6 @@ def _by_level(
     values = [[low, p.resolved()[name], high] for name, (low, high) in ranges.items()]
     result.update(labelled(("parameter", "level"), {"parameter_value": np.array(values, float)}))
     return result.assign_coords(coordinates({"parameter": list(ranges), "level": LEVELS}))
-
-
-def _measured(result: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
-    """The losses or the onset, which is NaN where it is no answer, and its error."""
-    errors = result.grid_error + STANDARD_ERRORS * result.get("sampling_error", 0)
-    if "onset" in result:
-        return result.onset.values, errors.values
-    return result.final_liquidated.where(result.status.isin(SOLVED)).values, errors.values
 
 
 def _is_unsafe(result: xr.Dataset, p: Parameters, search: Question | None) -> np.ndarray:

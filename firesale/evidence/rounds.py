@@ -42,7 +42,7 @@ def play_rounds(p: Parameters, table: BankTable, rule: SellingRule, path: int = 
     shock_loss = weighted(positions, p.asset_terms.shock)
     scenario_loss = weighted(positions, deepest_fall(p, path))
     q, fire_sale_loss, impact = table.q, np.zeros(table.q.size), np.zeros(market.illiquidity.size)
-    failed = np.zeros(q.size, bool)
+    failed, was_in_breach = np.zeros(q.size, bool), in_breach(p, table)
 
     def of_all_banks(sales: np.ndarray) -> np.ndarray:
         """By asset. Each bank sells its assets in the proportions in which it holds them."""
@@ -53,7 +53,7 @@ def play_rounds(p: Parameters, table: BankTable, rule: SellingRule, path: int = 
         equity = table.x + p.extra_capital - loss
         # Rounded as in the opening, so that both agree on a bank that just meets its requirement.
         is_short = table.x + p.extra_capital - required - loss <= 0
-        failing = (is_short | in_breach(p, table)) & ~failed
+        failing = (is_short | was_in_breach) & ~failed
         failed = failed | failing
         selling = ~failed & (equity < rule.trigger * required)
         with np.errstate(divide="ignore", invalid="ignore"):  # with beta = 0, no sale is enough

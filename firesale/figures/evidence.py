@@ -19,10 +19,10 @@ from firesale.figures.style import (
     symbol,
     titled,
 )
-from firesale.results.evidence import limit_of, measured_by, subject_of
+from firesale.results.evidence import answers_of, limit_of, subject_of
 from firesale.results.evidence_text import system_in_words
 from firesale.results.ranking import by_elasticity
-from firesale.results.status import SOLVED, outcomes_of, solver_warning_count
+from firesale.results.status import outcomes_of, solver_warning_count
 
 MOST_BANKS = 50
 SEE_WARNINGS = "\nthere are warnings about these numbers: see firesale show"
@@ -57,9 +57,7 @@ def sensitivity_figure(result: xr.Dataset) -> Figure:
 
 def _draw_ends(axes: Axes, shown: xr.Dataset) -> None:
     """A run that was not solved is left out."""
-    rows, measured = np.arange(shown.sizes["parameter"]), measured_by(shown)
-    if "status" in shown:
-        measured = measured.where(shown.status.isin(SOLVED))
+    rows, measured = np.arange(shown.sizes["parameter"]), answers_of(shown)
     axes.hlines(rows, measured.min("level"), measured.max("level"), color="0.7", lw=1.2)
     base = measured.sel(level="base").values[0]
     axes.axvline(base, color=GREY, ls="--", lw=1.2, label="as it is")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from firesale.results.status import SOLVED
 from firesale.results.variables import CALIBRATED
 
 
@@ -33,3 +34,9 @@ def limit_of(sensitivity: xr.Dataset) -> str:
 
 def measured_by(sensitivity: xr.Dataset) -> xr.DataArray:
     return sensitivity.onset if "onset" in sensitivity else sensitivity.final_liquidated
+
+
+def answers_of(sensitivity: xr.Dataset) -> xr.DataArray:
+    """What it has measured, with NaN for a run that was not solved."""
+    measured = measured_by(sensitivity)
+    return measured.where(sensitivity.status.isin(SOLVED)) if "status" in sensitivity else measured

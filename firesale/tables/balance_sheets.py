@@ -41,12 +41,7 @@ def read_banks(
 
 
 def _read(source: Any, headers: tuple[tuple[str, str], ...], assets: tuple[str, ...]) -> BankTable:
-    known = (*COLUMNS, *IF_NAMED)
-    if unknown := [name for name, _ in headers if name not in known]:
-        raise ValueError(f"bank_columns has an {unknown_name(unknown[0], known, 'column')}")
-    wanted = {name: name for name in COLUMNS} | dict(headers)
-    keys = frozenset(map(key_of, (*(wanted[name] for name in AMOUNTS), *assets)))
-    sheet = read_sheet(source, Wanted(keys, 2))
+    sheet, wanted = sheet_of_banks(source, dict(headers), COLUMNS, IF_NAMED, assets)
     held = _locate_assets(sheet, assets)
     required = ("equity", *(() if assets else ("holdings",)), *dict(headers))
     places = locate_columns(sheet, wanted, required, held)
@@ -95,6 +90,22 @@ def _read(source: Any, headers: tuple[tuple[str, str], ...], assets: tuple[str, 
 
 
 _read_once = lru_cache(maxsize=2)(_read)  # every scenario of a config asks
+
+
+def sheet_of_banks(
+    source: Any,
+    headers: Mapping[str, str],
+    columns: Sequence[str],
+    if_named: Sequence[str],
+    assets: Sequence[str] = (),
+) -> tuple[Sheet, dict[str, str]]:
+    """The sheet, and the header to look for under each of `columns` and of `headers`."""
+    known = (*columns, *if_named)
+    if unknown := [name for name in headers if name not in known]:
+        raise ValueError(f"bank_columns has an {unknown_name(unknown[0], known, 'column')}")
+    wanted = {name: name for name in columns} | dict(headers)
+    keys = frozenset(map(key_of, (*(wanted[name] for name in AMOUNTS), *assets)))
+    return read_sheet(source, Wanted(keys, 2)), wanted
 
 
 def _locate_assets(sheet: Sheet, assets: Sequence[str]) -> list[int]:
@@ -150,16 +161,26 @@ def _size(
 
     if "total_assets" not in amounts:
         refuse(amounts["other_assets"] <= 0, "other_assets", "does not lie above 0")
+    else:
+        total = amounts["total_assets"]
+        refuse(total <= 0, "total_assets", "does not lie above 0")
+        column, what = (held[0], "") if len(held) == 1 else (None, "of all assets together ")
+        excess = f"{what}lies at or above the bank's total assets"
+        sheet.refuse(holdings >= total, column, holdings, excess)
+    return other_assets(sheet, places, amounts, holdings)
+
+
+def other_assets(
+    sheet: Sheet, places: Mapping[str, int], amounts: Mapping[str, np.ndarray], holdings: np.ndarray
+) -> np.ndarray:
+    """From either column that can give them. If the sheet has both, they must agree."""
+    if "total_assets" not in amounts:
         return amounts["other_assets"]
-    total = amounts["total_assets"]
-    refuse(total <= 0, "total_assets", "does not lie above 0")
-    column, what = (held[0], "") if len(held) == 1 else (None, "of all assets together ")
-    excess = f"{what}lies at or above the bank's total assets"
-    sheet.refuse(holdings >= total, column, holdings, excess)
-    size = total - holdings
-    if "other_assets" in amounts:
-        gap = np.abs(amounts["other_assets"] - size)
-        refuse(gap > ROUNDING * total, "other_assets", "differs from total assets less holdings")
+    size = amounts["total_assets"] - holdings
+    if (stated := amounts.get("other_assets")) is not None:
+        differs = abs(stated - size) > ROUNDING * amounts["total_assets"]
+        cause = "differs from total assets less holdings"
+        sheet.refuse(differs, places["other_assets"], stated, cause)
     return size
 
 

@@ -8,15 +8,13 @@ import numpy as np
 
 from firesale.model.bank_table import is_in_money
 from firesale.model.content import Content, Reading
-from firesale.model.validation import counted, unknown_name
-from firesale.tables.balance_sheets import AMOUNTS, locate_columns
+from firesale.model.validation import counted
+from firesale.tables.balance_sheets import AMOUNTS, locate_columns, other_assets, sheet_of_banks
 from firesale.tables.dates import read_dates
-from firesale.tables.headers import Wanted
 from firesale.tables.plausibility import excess_equity, implausible_numbers, refuse_percentages
 from firesale.tables.reader import TableKind, read_table
-from firesale.tables.sheet import Sheet, canonical, key_of, like_it, text_of
-from firesale.tables.sources import read_sheet
-from firesale.tables.totals import ROUNDING, names_a_total
+from firesale.tables.sheet import Sheet, canonical, like_it, text_of
+from firesale.tables.totals import names_a_total
 
 COLUMNS = ("bank", "date", *AMOUNTS)
 _IF_UNKNOWN = "write the amount, or leave the cell empty if it is not known"
@@ -57,11 +55,7 @@ def read_history(source: Any, headers: Mapping[str, str] | None) -> Panel:
 
 
 def _read(source: Any, headers: Mapping[str, str]) -> Panel:
-    known = (*COLUMNS, "id")
-    if unknown := [name for name in headers if name not in known]:
-        raise ValueError(f"bank_columns has an {unknown_name(unknown[0], known, 'column')}")
-    wanted = {name: name for name in COLUMNS} | dict(headers)
-    sheet = read_sheet(source, Wanted(frozenset(key_of(wanted[name]) for name in AMOUNTS), 2))
+    sheet, wanted = sheet_of_banks(source, headers, COLUMNS, ["id"])
     key = "id" if "id" in headers else "bank"
     places = locate_columns(sheet, wanted, (key, "date", "equity", "holdings", *headers))
     columns = {name: places[name] for name in AMOUNTS if name in places}
@@ -74,7 +68,8 @@ def _read(source: Any, headers: Mapping[str, str]) -> Panel:
     order = np.lexsort((days, names))
     _refuse_repeats(sheet, names, days, order)
     amounts = {name: numbers[index] for name, index in columns.items()}
-    equity, holdings, size = amounts["equity"], amounts["holdings"], _size(sheet, columns, amounts)
+    equity, holdings = amounts["equity"], amounts["holdings"]
+    size = other_assets(sheet, columns, amounts, holdings)
     is_usable = np.isfinite(equity) & (holdings >= 0) & (size > 0)
     earlier, later = _neighbours(order[is_usable[order]], names)
     warnings = _left_out(sheet, ~is_usable)
@@ -123,19 +118,6 @@ def _refuse_repeats(sheet: Sheet, names: np.ndarray, days: np.ndarray, order: np
             "name a column that tells them apart under id in bank_columns"
         )
         raise sheet.fault(row, None, cause)
-
-
-def _size(
-    sheet: Sheet, columns: Mapping[str, int], amounts: Mapping[str, np.ndarray]
-) -> np.ndarray:
-    if "total_assets" not in amounts:
-        return amounts["other_assets"]
-    size = amounts["total_assets"] - amounts["holdings"]
-    if (stated := amounts.get("other_assets")) is not None:
-        differs = abs(stated - size) > ROUNDING * amounts["total_assets"]
-        cause = "differs from total assets less holdings"
-        sheet.refuse(differs, columns["other_assets"], stated, cause)
-    return size
 
 
 def _left_out(sheet: Sheet, where: np.ndarray) -> list[str]:

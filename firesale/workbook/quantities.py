@@ -40,8 +40,9 @@ class Quantity(NamedTuple):
 Row = dict[Quantity, Cell]
 
 
-def row_of(values: Mapping[Quantity, Any], amount_decimals: int = 0) -> Row:
-    return {quantity: quantity.cell(value, amount_decimals) for quantity, value in values.items()}
+def row_of(values: Mapping[Quantity, Any]) -> Row:
+    """Of quantities that are no amounts."""
+    return {quantity: quantity.cell(value, 0) for quantity, value in values.items()}
 
 
 _ACCOUNTS = {
