@@ -1,39 +1,46 @@
 PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
+OLDEST_PYTHON := 3.11
+# The newest that all dependencies support.
+NEWEST_PYTHON := 3.15
+# pip holds what it builds with to the first variable before 25.3, and to the second since.
+INSTALL := PIP_CONSTRAINT=constraints.txt PIP_BUILD_CONSTRAINT=constraints.txt \
+	$(BIN)/python -m pip install --quiet --editable
 # Each of these files marks what has been installed in .venv.
 PIPELINE := .venv/.pipeline
 CLUSTER := .venv/.cluster
 DOCS := .venv/.docs
 DEVELOPMENT := .venv/.development
 LOWEST := .venv/lowest
+NEWEST := .venv/newest
 # The pages that hold tables made from the source.
 GENERATED := $(addprefix docs/,commands.md functions.md parameters.md results.md)
 RULES := Snakefile workflow firesale/pipeline/project.smk examples/backtest/Snakefile
 PYTEST := pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: all install example assets-example noise-example report docs test test-docs format lint tables test-slow test-lowest test-install test-slurm benchmark
+.PHONY: all install example assets-example noise-example report docs test test-docs format lint tables constraints test-slow test-lowest test-newest test-install test-slurm benchmark
 
 all: $(PIPELINE)
 	$(BIN)/snakemake --cores $(CORES)
 
 install: $(CLUSTER)
 
-$(PIPELINE): pyproject.toml
+$(PIPELINE): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[pipeline]"
+	$(INSTALL) ".[pipeline]"
 	touch $@
 
 $(CLUSTER): $(PIPELINE)
-	$(BIN)/python -m pip install --quiet --editable ".[pipeline,slurm]"
+	$(INSTALL) ".[pipeline,slurm]"
 	touch $@
 
 $(DOCS): $(PIPELINE)
-	$(BIN)/python -m pip install --quiet --editable ".[pipeline,docs]"
+	$(INSTALL) ".[pipeline,docs]"
 	touch $@
 
 $(DEVELOPMENT): $(PIPELINE)
-	$(BIN)/python -m pip install --quiet --editable ".[pipeline,slurm,dev]"
+	$(INSTALL) ".[pipeline,slurm,dev]"
 	touch $(CLUSTER) $(DOCS) $@
 
 example: $(PIPELINE)
@@ -53,6 +60,13 @@ report: all
 
 tables: $(DOCS)
 	$(BIN)/cog -r -I docs $(GENERATED)
+
+# The newest version of each dependency for each Python, and of the tools that build them.
+constraints: $(DEVELOPMENT)
+	printf '%s\n' hatchling editables setuptools | $(BIN)/uv pip compile pyproject.toml - \
+		--extra pipeline --extra slurm --extra dev --universal --python-version $(OLDEST_PYTHON) \
+		--upgrade --quiet --no-annotate --custom-compile-command "make constraints" \
+		--output-file constraints.txt
 
 # From nothing, so that every warning is raised again and no deleted page lingers.
 docs: tables
@@ -86,13 +100,20 @@ lint: $(DEVELOPMENT)
 # The Slurm plugin is left out, since it would raise those of NumPy and pandas. Where Python writes
 # no bytecode itself, each process that the tests start would otherwise compile all its imports.
 test-lowest: $(DEVELOPMENT)
-	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv venv --quiet --clear --python $(OLDEST_PYTHON) $(LOWEST)
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct \
 		--compile-bytecode --editable ".[pipeline,test]"
 	$(LOWEST)/bin/$(PYTEST) -m "not slow and not site"
 
+# Likewise on the newest version of each, whatever constraints.txt says.
+test-newest: $(DEVELOPMENT)
+	$(BIN)/uv venv --quiet --clear --python $(NEWEST_PYTHON) $(NEWEST)
+	$(BIN)/uv pip install --quiet --python $(NEWEST) --upgrade \
+		--compile-bytecode --editable ".[pipeline,test]"
+	$(NEWEST)/bin/$(PYTEST) -m "not slow and not site"
+
 test-install: $(DEVELOPMENT)
-	PATH="$(CURDIR)/$(BIN):$$PATH" tests/install/run
+	PATH="$(CURDIR)/$(BIN):$$PATH" tests/install/run $(NEWEST_PYTHON)
 
 # Needs root and Slurm's programs; see docs/development.md.
 test-slurm: $(DEVELOPMENT)

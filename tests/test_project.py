@@ -8,6 +8,8 @@ import tomllib
 
 import pytest
 import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 from support import ROOT
 
 import firesale
@@ -25,6 +27,27 @@ def test_conda_and_pip_ask_for_the_same_packages():
     ]
     *conda, by_pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     assert {re.sub(r"\[.*\]", "", name).lower() for name in pip} == {*conda, *by_pip["pip"]}
+
+
+@pytest.mark.parametrize("python", ["3.11.0", "3.12.0", "3.13.0", "3.14.0", "3.15.0"])
+def test_make_has_a_tested_version_of_each_dependency_within_its_bounds(python):
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    extras = dict(declared["project"]["optional-dependencies"], benchmark=[])
+    asked = [*declared["build-system"]["requires"], *declared["project"]["dependencies"]]
+    asked += [line for lines in extras.values() for line in lines if "firesale" not in line]
+    lines = (ROOT / "constraints.txt").read_text().splitlines()
+    pins = {
+        pin.name: str(pin.specifier).removeprefix("==")
+        for pin in (Requirement(line) for line in lines if not line.startswith("#"))
+        if not pin.marker or pin.marker.evaluate({"python_full_version": python})
+    }
+    for requirement in map(Requirement, asked):
+        assert pins[canonicalize_name(requirement.name)] in requirement.specifier
+
+
+def test_a_job_hides_no_library_from_another():
+    code = "import firesale.pipeline.jobs, xarray; print(xarray.DataArray([1]).chunk().chunks)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "((1,),)\n"
 
 
 def test_the_citation_has_the_packages_version():

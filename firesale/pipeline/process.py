@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import sys
 
 # Between two searches for garbage. Imports make most objects, and Python's own 700 spends a tenth
 # of a short process among them. At this number, a batch of runs leaves under 20 MB waiting.
@@ -13,6 +12,3 @@ def become_short_lived() -> None:
     """Call it before the large imports."""
     gc.set_threshold(NEW_OBJECTS)
     atexit.register(gc.freeze)  # or all is searched once more on the way out
-    if "xarray" not in sys.modules:
-        # As if it were not installed: xarray would spend a third of a second on importing it.
-        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]

@@ -30,7 +30,7 @@ def test_against_the_ode_system_solved_numerically(alpha, gamma):
     numerical = solve_bvp(derivatives, ends, t, np.ones((4, t.size)), tol=1e-9, max_nodes=50_000)
     exact = firesale.closed_form(t=t, alpha=alpha, gamma=gamma)
     np.testing.assert_allclose(
-        exact[["h0", "h1", "h2", "E"]].to_array(), numerical.sol(t), atol=1e-8
+        exact[["h0", "h1", "h2", "E"]].to_dataarray(), numerical.sol(t), atol=1e-8
     )
 
 
