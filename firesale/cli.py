@@ -11,6 +11,7 @@ from typing import Any
 
 from firesale import commands
 from firesale.pipeline.process import become_short_lived
+from firesale.storage.overwriting import is_same_file, refuse_replacing
 from firesale.storage.suffixes import check_suffix, is_workbook
 from firesale.version import __version__
 
@@ -56,6 +57,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if hasattr(options, "values"):
             history = [f"history={options.history}"] if hasattr(options, "history") else []
             options.values = _assignments([*history, *options.values, *rest])
+        if options.command is commands.plot:
+            options.output = options.output or Path(f"{options.file.stem}.png")
+            refuse_replacing([options.file, *options.frontiers], [options.output])
         if hasattr(options, "banks"):
             _check_outputs(options)
         options.command(options)
@@ -69,6 +73,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _check_outputs(options: argparse.Namespace) -> None:
     """Before the work, which would otherwise be lost."""
+    from firesale.tables.sources import files_named_in
+
+    outputs = [path for path in (options.output, options.banks) if path]
+    refuse_replacing(files_named_in(options.values), outputs)
+    if outputs[1:] and is_same_file(*outputs):
+        raise ValueError(f"both outputs are {options.output}: give one of them another name")
     for path, kind in ((options.output, "NetCDF"), (options.banks, "CSV")):
         if path and not (kind == "CSV" and is_workbook(path)):
             check_suffix(path, kind)

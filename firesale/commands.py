@@ -210,12 +210,11 @@ def plot(options: argparse.Namespace) -> None:
     from firesale.figures.plot import draw
     from firesale.figures.style import save_figure
 
-    output = options.output or Path(f"{options.file.stem}.png")
     with warnings.catch_warnings(record=True) as caught:
-        save_figure(lambda: draw(options.file, *options.frontiers), output)
+        save_figure(lambda: draw(options.file, *options.frontiers), options.output)
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         print(f"warning: {message}", file=sys.stderr)
-    print(output)
+    print(options.output)
 
 
 def onset(options: argparse.Namespace) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, PrivateAttr, model_validator
 
 from firesale.capital.questions import RescueQuestion, SpilloverQuestion
 from firesale.evidence.questions import SellingRule, SensitivityQuestion
@@ -108,6 +108,12 @@ class Config(Strict):
     keep_runs: bool = False
     batch_size: PositiveCount | None = None
     max_runs: PositiveCount = 50_000
+    _inputs: list[Path] = PrivateAttr(default_factory=list)
+
+    @property
+    def inputs(self) -> list[Path]:
+        """The config's own files, and the tables that they name. It is no key."""
+        return self._inputs
 
     @model_validator(mode="after")
     def _names_differ_in_more_than_case(self) -> Self:

@@ -6,9 +6,9 @@ from typing import Any
 
 from firesale.config.keys import Config
 from firesale.config.yaml_files import parse, read_file
-from firesale.model.declarations import NAMES, TABLES
+from firesale.model.declarations import NAMES
 from firesale.model.validation import validate
-from firesale.tables.sources import names_a_file
+from firesale.tables.sources import TABLE_KEYS, files_named_in, names_a_file
 
 
 def read_layers(
@@ -27,9 +27,8 @@ def _anchored(layer: Any, folder: Path) -> Any:
     """A table that is not in the working folder is looked for beside the config that names it."""
     if not isinstance(layer, dict):
         return layer
-    tables = (*TABLES, "points", "history")
     return {
-        key: _beside(value, folder) if key in tables else _anchored(value, folder)
+        key: _beside(value, folder) if key in TABLE_KEYS else _anchored(value, folder)
         for key, value in layer.items()
     }
 
@@ -42,18 +41,22 @@ def _beside(source: Any, folder: Path) -> Any:
     return _anchored(source, folder)  # a sweep may be called "points"
 
 
-def build_config(layers: Iterable[dict[str, Any]]) -> Config:
+def build_config(layers: Sequence[dict[str, Any]], files: Iterable[Path]) -> Config:
+    """`files` are those that the layers were read from."""
+    # Keys that start with x- hold anchors, or are for users' own rules.
+    layers = [{key: each[key] for key in each if not key.startswith("x-")} for each in layers]
     merged: dict[str, Any] = {}
     for layer in layers:
         merged = _merge(merged, layer)
     if misplaced := next((key for key in merged if key in NAMES), None):
         raise ValueError(f"{misplaced} is a parameter: put it under 'parameters'")
-    # Keys that start with x- only hold anchors.
-    return validate(Config, {key: merged[key] for key in merged if not key.startswith("x-")})
+    config = validate(Config, merged)
+    config.inputs.extend([*files, *(file for layer in layers for file in files_named_in(layer))])
+    return config
 
 
 def load_config(files: Sequence[Path], overrides: Iterable[str] = ()) -> Config:
-    return build_config(read_layers(files, overrides)[0])
+    return build_config(*read_layers(files, overrides))
 
 
 def _override(entry: str) -> dict[str, Any]:

@@ -19,7 +19,8 @@ def config_of(workflow: Any, handed: Mapping[str, Any]) -> tuple[Config, str]:
     Files and overrides are read anew here, to catch what Snakemake's reader lets through.
     """
     if workflow.modifier.skip_configfile:
-        return build_config([_as_text(handed)]), "the config that was handed to the module"
+        config = build_config([_as_text(handed)], map(Path, workflow.configfiles))
+        return config, "the config that was handed to the module"
     settings = workflow.config_settings
     typed_files, overrides = _typed_config(settings.configfiles)
     files = typed_files or list(settings.configfiles)
@@ -34,7 +35,7 @@ def config_of(workflow: Any, handed: Mapping[str, Any]) -> tuple[Config, str]:
         named = [_default_config(workflow)]
         layers = read_layers(named, [])[0] + layers
     origin = ", ".join(str(file.absolute()) for file in named)
-    return build_config(layers), f"{origin} and --config" if settings.config else origin
+    return build_config(layers, named), f"{origin} and --config" if settings.config else origin
 
 
 def _default_config(workflow: Any) -> Path:

@@ -3,7 +3,8 @@
 A plan follows from the config alone, whatever is stored, unless the config says `keep_runs`.
 """
 
-from collections.abc import Iterable
+import itertools
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,10 +29,18 @@ from firesale.pipeline.tasks import SOLVES_PER_RESCUE, Task, make_batches, make_
 from firesale.results.inputs import input_warnings
 from firesale.results.status import texts_of
 from firesale.results.understood import tables_read
+from firesale.storage.overwriting import refuse_replacing
 from firesale.sweeps.design import describe_point, recorded
 from firesale.sweeps.schema import Sweep, check_design, grid_design
 from firesale.tables.histories import Panel, read_history
 from firesale.tables.inputs import with_tables_read
+
+_BESIDE_NETCDF = {"sweeps": ["csv"], "frontiers": ["csv"], "calibrations": ["yaml"]}
+# No table or config has such a name, so it does not matter which of them this plan writes.
+_NEVER_INPUTS = (
+    *("explorer.html", "figures/*.png", "figures/*.pdf", "checks/*.nc"),
+    *("logs/*/*.log", "receipts/*/*.json"),
+)
 
 
 class Product(NamedTuple):
@@ -93,6 +102,8 @@ class Plan:
         self.simulation_figure: dict[str, Product] = {}
         if config.paper_figures:
             self._add_the_paper()
+        self._inputs = config.inputs
+        self.protect_inputs()
 
         self._settle_solvers(config.keep_runs)
         groups = self._groups()
@@ -162,6 +173,23 @@ class Plan:
 
     def batches_of(self, product: Product) -> list[str]:
         return sorted({self._batch_of[task.id] for task in product.tasks})
+
+    def protect_inputs(self, inputs: Iterable[str] = (), outputs: Iterable[str] = ()) -> None:
+        """Refuse to write over any. A project may add the files of its own rules."""
+        refuse_replacing(
+            [*self._inputs, *map(Path, inputs)], [*self.replaceable_files(), *map(Path, outputs)]
+        )
+
+    def replaceable_files(self) -> Iterator[Path]:
+        """All that the rules may write, but for the files that are named by a hash."""
+        folder = Path(self.results)
+        for section in ("accounts", *SECTIONS):
+            suffixes = ("nc", *_BESIDE_NETCDF.get(section, ()))
+            names = itertools.product(getattr(self, section), suffixes)
+            yield from (folder / section / f"{name}.{suffix}" for name, suffix in names)
+        yield from (folder / "banks" / f"{name}.csv" for name in self.results_by_bank())
+        yield from [folder / "workbook.xlsx"] if self.results_in_workbook() else ()
+        yield from (file for pattern in _NEVER_INPUTS for file in folder.glob(pattern))
 
     def results_by_bank(self) -> dict[str, str]:
         """The name of each CSV of banks, and the result that it shows."""

@@ -1,11 +1,13 @@
 """From what a user names as a table to a sheet."""
 
 import os
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import BeforeValidator
 
+from firesale.model.declarations import TABLES
 from firesale.model.validation import Strict, validate
 from firesale.tables.frames import is_frame, read_frame
 from firesale.tables.headers import Wanted
@@ -14,6 +16,8 @@ from firesale.tables.text_files import read_text
 from firesale.tables.workbooks import read_workbook
 
 MOST_BYTES = 100_000_000
+# The keys of a config or of a command that may name a file to read.
+TABLE_KEYS = (*TABLES, "points", "history")
 
 
 class Options(Strict):
@@ -36,6 +40,16 @@ class File(NamedTuple):
 def names_a_file(source: Any) -> bool:
     """Whether it is the long way to name one. An asset that is called "file" has a mapping."""
     return isinstance(source, dict) and not isinstance(source.get("file", {}), dict)
+
+
+def files_named_in(values: Mapping[str, Any]) -> Iterator[Path]:
+    """The tables that a config or a command names, at any depth."""
+    for key, value in values.items():
+        source = value["file"] if names_a_file(value) else value
+        if key in TABLE_KEYS and isinstance(source, str):
+            yield Path(source).expanduser()
+        elif isinstance(value, dict):
+            yield from files_named_in(value)
 
 
 def fetch(source: Any) -> Any:
