@@ -10,6 +10,13 @@ UNCHECKED_INPUTS = ("request", "batches", "in_use")
 LATENCY = "FIRESALE_LATENCY_WAIT"  # hands Snakemake's setting to the scripts
 
 
+class UsersText(list[str]):
+    """Lines for a param. Snakemake's report prints params into a script, without escaping them."""
+
+    def __repr__(self) -> str:
+        return "(not shown)"
+
+
 def files_in(item: Any) -> list[str]:
     return [str(item)] if isinstance(item, str) else [str(file) for file in item]
 

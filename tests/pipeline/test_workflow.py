@@ -1,5 +1,6 @@
 """Snakemake itself, end to end."""
 
+import json
 import os
 import re
 import shutil
@@ -15,7 +16,10 @@ import pytest
 import xarray as xr
 from support import (
     EBA,
+    MARKETS,
     ROOT,
+    RULES,
+    four_banks,
     run_stamps,
     snakemake,
     snakemake_command,
@@ -90,14 +94,28 @@ def test_a_project_through_its_life(project):
 
 
 @pytest.mark.slow
-def test_a_label_cannot_reach_the_script_of_the_report(project):
-    label = "</script><img src=x>"
-    Path("config.yaml").write_text(f"sweeps: {{s: {{points: [{{label: '{label}', alpha: 0}}]}}}}")
+def test_no_text_of_a_user_reaches_the_scripts_of_the_report(project):
+    text = "<!--<script></script><h1>Hostile {}</h1>".format
+    banks = four_banks().rename(columns={"bonds": text("asset"), "equity": text("header")})
+    banks = banks.replace({"A": text("bank")}).assign(**{text("unused"): 1})
+    banks.to_excel(table := "<h1>Hostile file.xlsx", sheet_name="<h1>Hostile sheet", index=False)
+    parameters = RULES | {"bank_table": table, "bank_columns": {"equity": text("header")}}
+    parameters["assets"] = {text("asset"): MARKETS["bonds"], "loans": MARKETS["loans"]}
+    parameters["price_paths"] = [{"path": text("path"), "probability": 1, "t": 1, "price": -0.01}]
+    config = {
+        "parameters": parameters | {"resolution": 0.5, "snapshots": 0},
+        "scenarios": {"base": {}},
+        "sweeps": {"s": {"points": [{"label": text("label"), "alpha": 0}]}},
+        "frontiers": {"f": {"parameter": "shock", "bracket": [0, 0.01], "along": {"c": [0, 0.01]}}},
+    }
+    Path("config.yaml").write_text(json.dumps(config))
     snakemake(project)
     snakemake(project, "--report", "report.html")
     report = Path("report.html").read_text()
-    assert "s.csv" in report and label not in report
-    assert pd.read_csv("results/sweeps/s.csv").label.item() == label
+    assert "s.csv" in report and "workbook.xlsx" in report and "Hostile" not in report
+    assert pd.read_csv("results/sweeps/s.csv").label.item() == text("label")
+    read = pd.read_excel("results/workbook.xlsx", "What was read", engine="openpyxl").to_csv()
+    assert all(text(name) in read for name in ("asset", "header", "unused", "path"))
 
 
 def test_a_stress_test_gives_its_tables_and_figures(project):

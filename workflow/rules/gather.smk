@@ -1,5 +1,7 @@
 # Collect stored runs and searches under the names that the config gives them.
 
+from firesale.pipeline.job_files import UsersText
+
 BY_BANK = PLAN.results_by_bank()
 WORKBOOK = {"workbook": PLAN.results_in_workbook()} if PLAN.results_in_workbook() else {}
 
@@ -130,6 +132,6 @@ rule write_workbook:
     conda:
         ENVIRONMENT
     params:
-        read=by_name(lambda name, plan=PLAN: plan.tables_read),
+        read=by_name(lambda name, plan=PLAN: UsersText(plan.tables_read)),
     script:
         undated("../scripts/write_workbook.py")
