@@ -13,8 +13,8 @@ from firesale.model.validation import Real, Strict
 from firesale.onsets.question import Ends, ModelNumber, Question, check_variable
 from firesale.sweeps.design import Design
 
-# Those that must be estimated, unlike the rules and the scenario.
-UNCERTAIN = ("alpha", "kappa", "mu_ex", "sigma_s", "sigma_a", "sigma_q", "income")
+# Those that must be estimated, like the price impact and unlike the rules and the scenario.
+UNCERTAIN = ("kappa", "mu_ex", "sigma_s", "sigma_a", "sigma_q", "income")
 FACTOR = 2
 
 
@@ -74,8 +74,9 @@ class SensitivityQuestion(Strict):
 
 
 def _usual(p: Parameters, searched: str | None) -> list[str]:
-    has_parts = None not in (p.alpha_active, p.alpha_liq)
-    names = ("alpha_active", "alpha_liq", *UNCERTAIN[1:]) if has_parts else UNCERTAIN
+    """A part of `alpha` that is given, or searched for, no longer follows it."""
+    parts = [x for x in ("alpha_active", "alpha_liq") if getattr(p, x) is not None or x == searched]
+    names = ["alpha"] * (len(parts) < 2) + [*parts, *UNCERTAIN]
     if not (usual := [name for name in names if p.resolved()[name] and name != searched]):
         raise ValueError("the system has none of the usual parameters: name those to vary")
     return usual

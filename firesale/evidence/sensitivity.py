@@ -40,7 +40,8 @@ def sensitivity(
         The parameters to halve and double. A mapping gives each a range
         `(low, high)` instead, or None. The default is `alpha`, `kappa`,
         `mu_ex`, `income` and the three volatilities, less any that are 0 or
-        that a table replaces.
+        that a table replaces. If you give `alpha_active` or `alpha_liq`, it is
+        varied too.
     onset : str or mapping, optional
         Measure the onset of this parameter, in place of the losses. A mapping
         has its name under `parameter`, and any of the options `bracket`,

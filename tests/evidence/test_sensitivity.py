@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from support import OWN_TERMS, STRESS, first_passage, stressed, three_banks
+from support import OWN_TERMS, STRESS, final, first_passage, solved, stressed, three_banks
 
 import firesale
 from firesale.results.text import describe_result
@@ -134,3 +134,22 @@ def test_a_turn_is_not_hidden():
 def test_a_bad_question_is_refused(vary, system, message):
     with pytest.raises(ValueError, match=message):
         firesale.sensitivity(vary, **system)
+
+
+@pytest.mark.parametrize(
+    ("given", "varied"),
+    [
+        ({"alpha_liq": 0.6}, ["alpha", "alpha_liq"]),
+        ({"alpha_active": 0.6}, ["alpha", "alpha_active"]),
+        ({"alpha": 0, "alpha_liq": 0.6}, ["alpha_liq"]),
+        ({"alpha_active": 0.5, "alpha_liq": 0.6}, ["alpha_active", "alpha_liq"]),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
+def test_by_default_all_of_the_price_impact_is_varied(given, varied):
+    system = {"alpha": 0.5, "mean_x": 50} | given
+    found = firesale.sensitivity(workers=1, **system)
+    assert [name for name in found.parameter.values if "alpha" in name] == varied
+    for name in varied:
+        low, high = (final(solved(**system | {name: f * system[name]})) for f in (0.5, 2))
+        assert found.elasticity.sel(parameter=name) == pytest.approx(np.log(high / low) / np.log(4))
