@@ -30,9 +30,9 @@ if TYPE_CHECKING:
     from firesale.solver.solve import solve
     from firesale.storage.lookup import open_run
     from firesale.storage.netcdf import load, save
-    from firesale.sweeps.cubes import join
     from firesale.sweeps.fields import open_fields
     from firesale.sweeps.in_memory import sweep
+    from firesale.sweeps.joining import join
 
 __all__ = [
     "AccuracyWarning",
@@ -64,7 +64,7 @@ _HOMES = {
     "accounts": "capital.accounts",
     "calibrate": "evidence.calibration",
     "closed_form": "solver.closed_form",
-    "join": "sweeps.cubes",
+    "join": "sweeps.joining",
     "load": "storage.netcdf",
     "onset": "onsets.onset",
     "open_fields": "sweeps.fields",

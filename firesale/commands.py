@@ -232,7 +232,8 @@ def onset(options: argparse.Namespace) -> None:
     question = parse_question(asked | {"parameter": options.name})
     progress = None if options.quiet else lambda text: print(text, file=sys.stderr)
     found = find_onset(question, options.values, progress=progress)
-    danger = "cascades" if found.target is None else f"failures exceed {found.target:g}"
+    failures = "mean failures" if found.sampling_error else "failures"
+    danger = "cascades" if found.target is None else f"{failures} exceed {found.target:g}"
     if found.probability:
         danger = f"the probability of a cascade exceeds {found.probability:g}"
     danger = "Picard iteration fails" if options.values.get("scheme") == "paper" else danger

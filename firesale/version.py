@@ -19,7 +19,7 @@ DRAWING = ("figures", "explorer", "workbook")
 # Files of those parts that only put things into words. They count where they are named.
 WORDING = (
     *("results/text.py", "results/capital_text.py", "results/evidence_text.py"),
-    "solver/parameter_help.py",
+    *("results/noise_text.py", "solver/parameter_help.py"),
 )
 # The kernels, and the functions and constants that they use.
 COMPILED = ("model", "compiled", "schemes", "simulation")

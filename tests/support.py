@@ -23,6 +23,7 @@ from firesale.pipeline.batches import solve_batch
 from firesale.storage.batch_files import read_batches, write_batch
 from firesale.storage.csv_tables import save_point_table
 from firesale.sweeps.cubes import build_cube
+from firesale.sweeps.fields import with_common_grid
 from firesale.sweeps.frontiers import build_frontier
 
 ROOT = Path(__file__).parent.parent
@@ -210,7 +211,7 @@ def gather(plan, name="s"):
         [f"{plan.results}/{task.file}" for task in sweep.tasks],
     )
     cube = build_cube(sweep.settings["design"], summaries, sweep.settings["shared"])
-    firesale.save(cube, f"{stem}.nc")
+    firesale.save(with_common_grid(cube), f"{stem}.nc")
     save_point_table(cube, f"{stem}.csv")
     return firesale.load(f"{stem}.nc")
 

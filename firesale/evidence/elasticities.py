@@ -12,7 +12,7 @@ from firesale.onsets.question import Question
 from firesale.results.contents import attributes_of, notes_of
 from firesale.results.evidence import answers_of, limit_of
 from firesale.results.status import SOLVED, has_solver_warning
-from firesale.results.variables import coordinates, labelled
+from firesale.results.variables import BESIDE_A_MEAN, coordinates, labelled
 from firesale.sweeps.cubes import build_cube
 from firesale.sweeps.design import recorded
 from firesale.sweeps.frontiers import build_frontier
@@ -21,8 +21,8 @@ LEVELS = ("low", "base", "high")
 STANDARD_ERRORS = 2  # of sampling a common noise, which count towards an error
 # What is kept of each point, if it has it.
 _KEPT = (
-    *("final_liquidated", "onset", "grid_error", "sampling_error", "status", "is_equilibrium"),
-    *("cascade_probability", "unsafe_side", "throughout", "warnings", "solver"),
+    *("final_liquidated", "onset", "grid_error", "status", "is_equilibrium", *BESIDE_A_MEAN),
+    *("unsafe_side", "throughout", "warnings", "solver"),
 )
 
 

@@ -24,7 +24,16 @@ from firesale.results.status import (
     texts_of,
     with_warnings_issued,
 )
-from firesale.results.variables import CURRENCY, OF_THE_GAME, coordinates, label_of, labelled
+from firesale.results.variables import (
+    CURRENCY,
+    MEANS,
+    OF_A_NOISY_GAME,
+    OF_THE_GAME,
+    coordinates,
+    label_of,
+    label_of_mean,
+    labelled,
+)
 from firesale.solver.solve import solve_quietly
 from firesale.tables.inputs import read_parameters
 
@@ -182,8 +191,11 @@ def _accounts(p: Parameters, table: BankTable, end: Aftermath) -> dict[str, Any]
 def _of_game(game: xr.Dataset) -> dict[str, Any]:
     """A run that is kept from an earlier release may lack some."""
     variables: dict[str, Any] = {}
-    for name, final in game[[name for name in OF_THE_GAME if name in game]].isel(t=-1).items():
+    kept = OF_A_NOISY_GAME if game.attrs.get("correlation") else OF_THE_GAME
+    for name, final in game[[name for name in kept if name in game]].isel(t=-1).items():
         variables |= labelled(tuple(map(str, final.dims)), {f"game_{name}": final})
+        if game.attrs.get("correlation") and f"game_{name}" in MEANS:
+            variables[f"game_{name}"][2].update(label_of_mean(f"game_{name}"))
     return variables
 
 

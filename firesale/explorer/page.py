@@ -13,10 +13,12 @@ from bokeh.resources import Resources
 
 from firesale.explorer.lines import lines_of
 from firesale.model.declarations import DECLARED, MODEL_NUMBERS, NAMES, TABLES
+from firesale.results.kinds import has_common_noise
+from firesale.results.noise_text import in_words
 from firesale.results.ranking import is_ranked_by_size
-from firesale.results.status import EXPECTED, SOLVED, SURPRISE, UNFORESEEN, outcomes_of
+from firesale.results.status import EXPECTED, ON_AVERAGE, SOLVED, SURPRISE, UNFORESEEN, outcomes_of
 from firesale.results.text import with_bound
-from firesale.results.variables import label_of
+from firesale.results.variables import BESIDE_A_MEAN, MEANS, label_of, label_of_mean
 from firesale.sweeps.overlays import shared_parameters
 
 SERIES = ("liquidated", "intensity", "price_impact", "mu_active", "inventory", "equity")
@@ -28,6 +30,7 @@ SCRIPTS = ("sweep", "view", "map", "run", "controls")
 MARKS = {
     "equilibrium": ("circle", "#0072B2"),
     UNFORESEEN: ("circle", "#56B4E9"),
+    ON_AVERAGE: ("circle", "#009E73"),
     "cascade": ("diamond", "#D55E00"),
     SURPRISE: ("diamond", "#D55E00"),
     EXPECTED: ("star", "#CC79A7"),
@@ -63,11 +66,9 @@ def _sweep(file: Path, cube: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> dic
         name for name, variable in cube.data_vars.items()
         if variable.dims == dimensions and variable.dtype.kind in "fi" and variable.notnull().any()
     ]  # fmt: skip
-    numbers.sort(
-        key=lambda name: (
-            name != ("iterations" if cube.attrs.get("scheme") == "paper" else "final_liquidated")
-        )
-    )
+    first = "cascade_probability" if has_common_noise(cube) else "final_liquidated"
+    first = "iterations" if cube.attrs.get("scheme") == "paper" else first
+    numbers.sort(key=lambda name: name != first)
     return {
         "name": file.stem,
         "file": file.as_posix(),
@@ -87,14 +88,20 @@ def _sweep(file: Path, cube: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> dic
         "solved": np.isin(cube.status.values, SOLVED).ravel().astype(int).tolist(),
         "lines": lines_of(cube, names, frontiers),
         "warnings": _coded(cube.warnings.values),
-        "quantities": [_labelled(name) | {"values": cube[name].values} for name in numbers],
+        "noise": _noise_notes(cube) if has_common_noise(cube) else None,
+        "quantities": [_labelled(cube, name) | {"values": cube[name].values} for name in numbers],
         "banks": _riskiest(cube) if "bank" in cube.dims else None,
         **_series(cube),
     }
 
 
-def _labelled(name: object) -> dict[str, Any]:
-    return {"name": name, "label": label_of(str(name))["long_name"]}
+def _labelled(cube: xr.Dataset, name: object) -> dict[str, Any]:
+    label = label_of_mean if name in MEANS and has_common_noise(cube) else label_of
+    return {"name": name, "label": label(str(name))["long_name"]}
+
+
+def _noise_notes(cube: xr.Dataset) -> list[str]:
+    return list(map(in_words, *(cube[name].values.flat for name in BESIDE_A_MEAN)))
 
 
 def _parameters(cube: xr.Dataset, axes: Sequence[str]) -> list[dict[str, Any]]:
@@ -152,10 +159,10 @@ def _series(cube: xr.Dataset) -> dict[str, Any]:
         arrays = {"levels": np.where(finite, levels.round(), _LEVELS).astype("<u2")}
         arrays |= {"low": low.astype("<f4"), "span": span.astype("<f4")}
         series.append(
-            _labelled(name)
+            _labelled(cube, name)
             | {key: base64.b64encode(array.tobytes()).decode() for key, array in arrays.items()}
         )
     return {
-        "clock": _labelled(clock) | {"values": cube[clock].values[kept]},
+        "clock": _labelled(cube, clock) | {"values": cube[clock].values[kept]},
         "series": series,
     }

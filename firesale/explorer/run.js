@@ -18,7 +18,8 @@ function showRun(point) {
   if (location.protocol !== "file:") element("code").append("  # in the project's folder");
   element("series").style.visibility = "visible";
   seriesPlots ??= sweep.series.map(newSeriesPlot);
-  seriesPlots.forEach(({ plot, source }, n) => {
+  seriesPlots.forEach(({ plot, source, caption }, n) => {
+    caption.textContent = explained(sweep.series[n]);
     plot.xaxis.axis_label = sweep.clock.label;
     source.data = { x: sweep.clock.values, y: seriesAt(sweep.series[n], point) };
   });
@@ -34,18 +35,17 @@ function cubeFile() {
 
 const asPython = (value) => (value === null ? "None" : JSON.stringify(value));
 
-function newSeriesPlot({ name, label }) {
+function newSeriesPlot({ name }) {
   const plot = newPlot({ tools: "", toolbar_location: null });
   const source = new Bokeh.ColumnDataSource({ data: { x: [], y: [] } });
   plot.line({ x: { field: "x" }, y: { field: "y" }, source, line_color: "#0072B2", line_width: 2 });
-  plot.add_tools(new Bokeh.HoverTool({ tooltips: [[label, "@y"], ["at", "@x"]], mode: "vline" }));
+  plot.add_tools(new Bokeh.HoverTool({ tooltips: [[name, "@y"], ["at", "@x"]], mode: "vline" }));
   plot.xaxis.axis_label_text_font_style = "normal";
   const [box, caption, place] = ["figure", "figcaption", "div"].map((tag) => document.createElement(tag));
-  caption.textContent = explained({ name, label });
   box.append(caption, place);
   element("series").append(box);
   show(plot, place);
-  return { plot, source };
+  return { plot, source, caption };
 }
 
 function showBanks(point) {

@@ -25,7 +25,8 @@ function pointWith(point, n, place) {
 
 const explained = ({ name, label }) => `${name}: ${label}`;
 const valueAt = (point, n) => sweep.axes[n].values[placesOf(point)[n]];
-const valueText = ({ name, values }, point) => `${name} = ${values[point] ?? "not defined here"}`;
+const valueText = ({ name, values }, point) =>
+  [`${name} = ${values[point] ?? "not defined here"}`, sweep.noise?.[point]].filter(Boolean).join("\n");
 const warningsAt = (point) => sweep.warnings.texts[sweep.warnings.codes[point]].replaceAll(" | ", "\n");
 
 function describe(point) {

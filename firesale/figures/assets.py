@@ -14,6 +14,7 @@ from firesale.figures.style import (
     ORANGE,
     SKY,
     legend_below,
+    noise_line,
     over_paths,
     panels,
     percent,
@@ -48,9 +49,8 @@ def assets_figure(run: xr.Dataset) -> Figure:
         each.locator_params(axis="x", nbins=5)
         each.grid(axis="x", color="0.92")
         each.set_axisbelow(True)
-    figure.suptitle(
-        titled("Fire sales across markets" + over_paths(run), run.attrs) + status_note(run)
-    )
+    title = titled("Fire sales across markets" + over_paths(run), run.attrs)
+    figure.suptitle(title + noise_line(run) + status_note(run))
     legend_below(figure)
     return figure
 

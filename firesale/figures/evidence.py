@@ -11,8 +11,10 @@ from firesale.figures.style import (
     FAILURES,
     GREY,
     ORANGE,
+    STANDARD_ERRORS,
     VERMILLION,
     legend_below,
+    noise_line,
     over_paths,
     panels,
     percent,
@@ -21,6 +23,7 @@ from firesale.figures.style import (
 )
 from firesale.results.evidence import answers_of, limit_of, subject_of
 from firesale.results.evidence_text import system_in_words
+from firesale.results.kinds import has_common_noise
 from firesale.results.ranking import by_elasticity
 from firesale.results.status import outcomes_of, solver_warning_count
 
@@ -31,7 +34,8 @@ SEE_WARNINGS = "\nthere are warnings about these numbers: see firesale show"
 def sensitivity_figure(result: xr.Dataset) -> Figure:
     shown = result.isel(parameter=by_elasticity(result))
     rows = np.arange(shown.sizes["parameter"])
-    figure, ((elasticities, ends),) = panels(1, 2, (3.7, 1.7 + 0.36 * rows.size), sharey=True)
+    columns, size = 2 + has_common_noise(result), (3.7, 1.7 + 0.36 * rows.size)
+    figure, ((elasticities, ends, *chances),) = panels(1, columns, size, sharey=True)
     elasticities.barh(rows, shown.elasticity, 0.6, xerr=shown.elasticity_error, color="0.7")
     elasticities.axvline(0, color="k", lw=0.8)
     for row in np.flatnonzero(shown.elasticity.isnull()):
@@ -47,7 +51,11 @@ def sensitivity_figure(result: xr.Dataset) -> Figure:
         for name, (low, high) in zip(shown.parameter.values, spans, strict=True)
     ]
     elasticities.set_yticks(rows, labels)
-    _draw_ends(ends, shown)
+    _draw_results(ends, shown)
+    for axes in chances:
+        _draw_ends(axes, shown.cascade_probability, shown.cascade_probability_error)
+        axes.set_xlabel("probability of a cascade")
+        axes.xaxis.set_major_formatter(percent)
     title = titled(f"What moves the {subject_of(result)}", result.attrs)
     base = shown.isel(parameter=0).sel(level="base")
     figure.suptitle(title + _caveats(base, "status", "as it is"))
@@ -55,25 +63,32 @@ def sensitivity_figure(result: xr.Dataset) -> Figure:
     return figure
 
 
-def _draw_ends(axes: Axes, shown: xr.Dataset) -> None:
-    """A run that was not solved is left out."""
-    rows, measured = np.arange(shown.sizes["parameter"]), answers_of(shown)
+def _draw_ends(axes: Axes, measured: xr.DataArray, errors: xr.DataArray | None) -> None:
+    rows = np.arange(measured.sizes["parameter"])
     axes.hlines(rows, measured.min("level"), measured.max("level"), color="0.7", lw=1.2)
     base = measured.sel(level="base").values[0]
     axes.axvline(base, color=GREY, ls="--", lw=1.2, label="as it is")
     for level, colour, marker in (("low", BLUE, "v"), ("high", ORANGE, "^")):
-        axes.plot(measured.sel(level=level), rows, marker, color=colour, label=f"{level} end")
+        end = measured.sel(level=level)
+        axes.plot(end, rows, marker, color=colour, label=f"{level} end")
+        if errors is not None:
+            axes.errorbar(end, rows, xerr=2 * errors.sel(level=level), **STANDARD_ERRORS)
+    axes.margins(x=0.08)
+    axes.locator_params(axis="x", nbins=5)
+
+
+def _draw_results(axes: Axes, shown: xr.Dataset) -> None:
+    """A run that was not solved is left out."""
+    _draw_ends(axes, measured := answers_of(shown), shown.get("sampling_error"))
     if (is_past := shown.past_onset.values).any():
         outcomes = sorted(set(outcomes_of(shown)[is_past])) if "status" in shown else []
         label = " or ".join(outcomes) or f"the system is past the {limit_of(shown)}"
         place = measured.values[is_past], np.nonzero(is_past)[0]
         axes.plot(*place, "o", ms=13, mfc="none", mec=VERMILLION, label=label)
-    axes.margins(x=0.08)
-    axes.locator_params(axis="x", nbins=5)
     if "onset" in shown:
         axes.set_xlabel(f"{symbol(shown.attrs['onset_of'])} at the {limit_of(shown)}")
     else:
-        axes.set_xlabel(FAILURES)
+        axes.set_xlabel("mean " * ("sampling_error" in shown) + FAILURES)
         axes.xaxis.set_major_formatter(percent)
 
 
@@ -124,4 +139,5 @@ def _about_both(result: xr.Dataset) -> str:
 def _caveats(result: xr.Dataset, status: str, where: str) -> str:
     outcome = outcomes_of(result, status).item() if status in result else "equilibrium"
     text = "" if outcome == "equilibrium" else f"\n{where}: {outcome}"
+    text += noise_line(result, status.removesuffix("status"))
     return text + SEE_WARNINGS * bool(solver_warning_count(result.attrs))

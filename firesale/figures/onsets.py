@@ -15,6 +15,7 @@ from matplotlib.ticker import PercentFormatter
 from firesale.figures.marks import has_solver_warning, mark_failures, scale_of
 from firesale.figures.picard_band import bracket_ends, draw_band, fill_past_edge
 from firesale.figures.style import (
+    STANDARD_ERRORS,
     VERMILLION,
     axis_label,
     describe,
@@ -109,9 +110,8 @@ def _draw_lines(axes: Axes, frontier: xr.Dataset, along: str) -> None:
         line = frontier.sel(place)
         axes.plot(line[along], line.onset, marker=marker, ms=4, color=colour, label=describe(place))
         if "sampling_error" in line:
-            bars: dict[str, Any] = {"fmt": "none", "color": colour, "lw": 0.8, "capsize": 2}
-            errors = 2 * line.sampling_error
-            axes.errorbar(line[along], line.onset, errors, label="two standard errors", **bars)
+            bars: dict[str, Any] = STANDARD_ERRORS | {"color": colour}
+            axes.errorbar(line[along], line.onset, 2 * line.sampling_error, **bars)
         if line.onset.isnull().any():
             _mark_without_onset(axes, line, colour, rows, "below" not in frontier.unsafe_side)
             rows += 1

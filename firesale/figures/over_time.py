@@ -14,6 +14,7 @@ from firesale.figures.style import (
     VERMILLION,
     describe,
     legend_below,
+    noise_line,
     over_paths,
     panels,
     titled,
@@ -64,7 +65,7 @@ def time_series(title: str, regulated: xr.Dataset, unregulated: xr.Dataset | Non
     for axes in grid[-1]:
         axes.set_xlabel("time $t$")
     simulated = kind_of(regulated) == "simulation"
-    title = titled(title + over_paths(regulated), regulated.attrs)
+    title = titled(title + over_paths(regulated), regulated.attrs) + noise_line(regulated)
     figure.suptitle(title + (policy_note(regulated) if simulated else status_note(regulated)))
     legend_below(figure)
     return figure

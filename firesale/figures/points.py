@@ -1,12 +1,15 @@
 """A sweep of single points: a few as bars, and many against each of their parameters."""
 
 import math
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from firesale.figures.chances import CHANCE
 from firesale.figures.marks import (
     CASCADES,
     ITERATIONS,
@@ -19,18 +22,23 @@ from firesale.figures.names import literal
 from firesale.figures.style import (
     BLUE,
     FAILURES,
+    GREEN,
     GREY,
     SKY,
+    STANDARD_ERRORS,
+    VERMILLION,
     axis_label,
     describe,
     panels,
 )
 from firesale.model.declarations import NAMES
-from firesale.results.status import UNFORESEEN, outcomes_of
+from firesale.results.kinds import has_common_noise
+from firesale.results.status import ON_AVERAGE, UNFORESEEN, outcomes_of
 from firesale.sweeps.overlays import set_in
 
 MOST_BARS, PANELS_PER_ROW = 30, 3
-_KINDS = {"equilibrium": (BLUE, "o"), UNFORESEEN: (SKY, "o"), **CASCADES}
+_KINDS = {"equilibrium": (BLUE, "o"), UNFORESEEN: (SKY, "o"), ON_AVERAGE: (GREEN, "o"), **CASCADES}
+_CHANCE_MARK = {"fmt": "D", "ms": 4, "mfc": "white", "color": VERMILLION, "label": CHANCE}
 
 
 def points_figure(cube: xr.Dataset, picard: bool) -> Figure:
@@ -53,6 +61,7 @@ def _bars(cube: xr.Dataset, names: list[str], picard: bool) -> Figure:
     for status, (colour, _) in _KINDS.items():
         if (chosen := outcomes == status).any():
             axes.barh(rows[chosen], values[chosen], color=colour, label=status)
+    _mark_chances(axes, shown, rows, upwards=False)
     mark_failures(axes, shown, 0 * rows, rows, picard)
     mark_warnings(axes, shown, values, rows)
     labels = shown.label.values if "label" in shown.coords else [""] * rows.size
@@ -61,10 +70,30 @@ def _bars(cube: xr.Dataset, names: list[str], picard: bool) -> Figure:
         literal(label) or _in_a_line(point) for label, point in zip(labels, points, strict=True)
     ]
     axes.set_yticks(rows, texts, fontsize=8)
-    axes.set(xlabel=ITERATIONS if picard else FAILURES, ylim=(rows.size - 0.4, -0.6))
+    axes.set(xlabel=_measure(cube, picard), ylim=(rows.size - 0.4, -0.6))
     if not picard:
         axes.xaxis.set_major_formatter(PercentFormatter(1))
     return figure
+
+
+def _measure(cube: xr.Dataset, picard: bool) -> str:
+    if has_common_noise(cube):
+        return f"mean share liquidated by $T$,\nand {CHANCE}"
+    return ITERATIONS if picard else FAILURES
+
+
+def _mark_chances(axes: Axes, cube: xr.Dataset, places: np.ndarray, upwards: bool) -> None:
+    """Beside each mean over a common noise, and the errors of both."""
+    if not (is_mean := outcomes_of(cube) == ON_AVERAGE).any() or not has_common_noise(cube):
+        return
+    means, places = cube.isel({cube.status.dims[0]: is_mean}), places[is_mean]
+    for values, errors, style in (
+        (means.final_liquidated, means.sampling_error, {}),
+        (means.cascade_probability, means.cascade_probability_error, _CHANCE_MARK),
+    ):
+        where = (places, values, 2 * errors) if upwards else (values, places, None, 2 * errors)
+        bars: dict[str, Any] = STANDARD_ERRORS | style
+        axes.errorbar(*where, **bars)
 
 
 def _in_a_line(point: dict[str, np.generic]) -> str:
@@ -97,7 +126,8 @@ def _clouds(cube: xr.Dataset, names: list[str], picard: bool) -> Figure:
         if up:
             axes.set(ylabel=axis_label(up, given), yscale=scale_of(cube[up]))
         else:
-            axes.set_ylabel(ITERATIONS if picard else FAILURES)
+            _mark_chances(axes, cube, x, upwards=True)
+            axes.set_ylabel(_measure(cube, picard))
         if not up and not picard:
             axes.yaxis.set_major_formatter(PercentFormatter(1))
     for axes in grid.flat[len(views) :]:

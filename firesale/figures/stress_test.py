@@ -15,6 +15,7 @@ from firesale.figures.style import (
     ORANGE,
     VERMILLION,
     legend_below,
+    noise_line,
     over_paths,
     panels,
     percent,
@@ -54,7 +55,7 @@ def ranking(run: xr.Dataset) -> Figure:
         if count > order.size
         else "Banks by their risk"
     )
-    figure.suptitle(titled(title + over_paths(run), run.attrs) + status_note(run))
+    figure.suptitle(titled(title + over_paths(run), run.attrs) + noise_line(run) + status_note(run))
     legend_below(figure)
     return figure
 
@@ -86,9 +87,10 @@ def losses(simulation: xr.Dataset) -> Figure:
     figure, ((spread, tail),) = panels(1, 2, (3.6, 3.1))
     final = simulation.liquidated.isel(t=-1).values
     cascade, count = simulation.status.values == "cascade", final.size
+    error = cascade.std() / np.sqrt(count)
     parts = {
         "no cascade": (~cascade, BLUE),
-        f"cascade: {cascade.mean():.1%} of repetitions": (cascade, VERMILLION),
+        f"cascade: {cascade.mean():.1%} ± {error:.1%} of repetitions": (cascade, VERMILLION),
     }
     spread.hist(
         [final[chosen] for chosen, _ in parts.values()],
@@ -107,9 +109,9 @@ def losses(simulation: xr.Dataset) -> Figure:
     for axes in (spread, tail):
         if "continuum_liquidated" in simulation.attrs:
             expected = simulation.attrs["continuum_liquidated"]
-            axes.axvline(
-                expected, color=GREY, ls="--", lw=1.2, label=f"the continuum: {expected:.1%}"
-            )
+            mean = "'s mean" if simulation.attrs.get("continuum_correlation") else ""
+            label = f"the continuum{mean}: {expected:.1%}"
+            axes.axvline(expected, color=GREY, ls="--", lw=1.2, label=label)
         axes.set_xlabel(FAILURES)
         axes.xaxis.set_major_formatter(PercentFormatter(1))
         axes.locator_params(axis="x", nbins=5)

@@ -6,6 +6,7 @@ import os
 import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from matplotlib.figure import Figure
 
 from firesale.model.declarations import DECLARED
 from firesale.results.kinds import has_common_noise
+from firesale.results.noise_text import noise_note
 from firesale.results.text import changed_parameters
 from firesale.results.variables import acting_as
 from firesale.storage.atomic import write_bytes
@@ -37,6 +39,8 @@ SERIES_LABELS = {
 }
 VALUES_ON_A_LINE, LETTERS_ON_A_LINE = 6, 72
 FAILURES = "share of banks liquidated by $T$"
+STANDARD_ERRORS: dict[str, Any] = {"fmt": "none", "color": "k", "lw": 0.8, "capsize": 2}
+STANDARD_ERRORS["label"] = "two standard errors"
 FONT = "DejaVu Sans"  # which comes with Matplotlib
 _SETTINGS: Any = {
     "font.size": 10,
@@ -73,7 +77,8 @@ def percent(share: float, _position: object = None) -> str:
 
 
 def describe(values: Mapping[Any, Any]) -> str:
-    texts = (str(x).lower() if isinstance(x, bool) else f"{x:g}" for x in values.values())
+    # A seed needs all its digits.
+    texts = (str(x).lower() if isinstance(x, Integral) else f"{x:g}" for x in values.values())
     parts = [
         f"{symbol(name)} = {text}".replace("= -", "= −")
         for name, text in zip(values, texts, strict=True)
@@ -95,6 +100,11 @@ def over_paths(result: Any) -> str:
         return ", as means over a common noise"
     count = result.sizes.get("path", 0)
     return f", as means over {count} price paths" if count > 1 else ""
+
+
+def noise_line(result: Any, prefix: str = "") -> str:
+    """To follow the title of a figure that may show means over a common noise."""
+    return f"\n{note}" if (note := noise_note(result, prefix)) else ""
 
 
 def titled(title: str, attributes: Mapping[str, Any]) -> str:

@@ -64,8 +64,9 @@ def _run(task: Task, file: Path, afresh: bool, note: Note) -> Summary:
     run.attributes["run_id"] = task.id
     write_bytes(file, encode_contents(run))
     summary = fresh_summary(run)
-    status = outcome_of(summary.row["status"], summary.row["is_equilibrium"])
-    note(f"{status}, with warnings" if summary.row["warnings"] else status)
+    row = summary.row
+    status = outcome_of(row["status"], row["is_equilibrium"], "sampling_error" in row)
+    note(f"{status}, with warnings" if row["warnings"] else status)
     return summary
 
 

@@ -16,7 +16,7 @@ from firesale.results.paths import given_paths, path_results, policy_on_tree
 from firesale.results.solution import Solution
 from firesale.results.status import RunWarning, warning_attributes
 from firesale.results.understood import tables_read
-from firesale.results.variables import coordinates, labelled
+from firesale.results.variables import MEANS, coordinates, label_of_mean, labelled
 from firesale.schemes.grid import EDGES, stored_snapshots
 from firesale.version import FORMAT_VERSION, __version__, solver_version
 
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 SOLVER_VERSION = solver_version()  # of the code that is being imported, whatever is edited later
+# The solver chooses these unless they are given, and a run records them as they were used.
+CHOSEN_SETTINGS = ("n_t", "n_q", "n_x", *EDGES, "resolution", "tolerance")
 
 
 class Contents(NamedTuple):
@@ -115,10 +117,13 @@ def contents_of(p: Parameters, solution: Solution) -> Contents:
     if noise := solution.noise:
         estimates, their_axes = noise_variables(noise)
         variables, axes = variables | estimates, axes | their_axes
+        for name in MEANS & variables.keys():
+            variables[name][2].update(label_of_mean(name))
     used = {
         name: getattr(grid, name)
         for name in ("n_t", "n_q", "n_x", *EDGES, "substeps", "resolution")
     }
     used |= {"groups": grid.groups} if p.assets or grid.groups > 1 else {}
     used["tolerance"] = solution.tolerance or p.stopping_tolerance
+    used["given_settings"] = " ".join(x for x in CHOSEN_SETTINGS if getattr(p, x) is not None)
     return Contents(variables, coordinates(axes), attributes_of("run", p.resolved() | used | notes))

@@ -24,7 +24,9 @@ def as_config(estimates: Mapping[Any, Any]) -> str:
 
 
 def subject_of(sensitivity: xr.Dataset) -> str:
-    return sensitivity.onset.long_name if "onset" in sensitivity else "share liquidated"
+    if "onset" in sensitivity:
+        return sensitivity.onset.long_name
+    return "mean share liquidated" if "sampling_error" in sensitivity else "share liquidated"
 
 
 def limit_of(sensitivity: xr.Dataset) -> str:

@@ -7,6 +7,7 @@ from firesale.model.validation import counted
 from firesale.results.accounts import in_money, largest_losses, total_loss
 from firesale.results.capital_text import equity_rows, warning_rows
 from firesale.results.evidence import limit_of, measured_by, subject_of
+from firesale.results.noise_text import noise_note
 from firesale.results.ranking import by_elasticity, ranked
 from firesale.results.status import SOLVED, outcomes_of
 
@@ -22,16 +23,16 @@ def calibration_notes(calibration: xr.Dataset) -> list[str]:
 def sensitivity_rows(result: xr.Dataset) -> list[tuple[str, str]]:
     base = result.isel(parameter=0).sel(level="base")
     outcome = f", {outcomes_of(base).item()}" if "status" in base else ""
-    rows = [("sensitivity", f"of the {subject_of(result)}: {measured_by(base):.4g}{outcome}")]
+    rows = [("sensitivity", f"of the {subject_of(result)}: {_measured(base)}{outcome}")]
+    rows += [("noise", note)] if (note := noise_note(base)) else []
     for one in (result.isel(parameter=n) for n in by_elasticity(result)):
-        ends = one.sel(level=["low", "high"])
-        changes = " and ".join(
-            f"{value:.4g} at {setting:g}"
-            for value, setting in zip(measured_by(ends).values, ends.parameter_value, strict=True)
-        )
+        ends = [one.sel(level=level) for level in ("low", "high")]
+        changes = " and ".join(f"{_measured(end)} at {end.parameter_value:g}" for end in ends)
         crossing = f"; crosses the {limit_of(result)}" if one.crosses_onset else ""
         name = one.parameter.item()
         rows.append(("elasticity", f"{_elasticity(one):>15}  {name}: {changes}{crossing}"))
+        notes = {f"at {name}={end.parameter_value:g}": noise_note(end) for end in ends}
+        rows += [("", f"{'':>15}  {place}: {note}") for place, note in notes.items() if note]
     has_ranks = "rank" in result and result["rank"].notnull().all()
     for bank in (result.isel(bank=n) for n in (ranked(result, MOST_BANKS) if has_ranks else ())):
         risks = f"{bank.lowest_failure_probability:.1%} to {bank.highest_failure_probability:.1%}"
@@ -40,6 +41,11 @@ def sensitivity_rows(result: xr.Dataset) -> list[tuple[str, str]]:
             ("at risk", f"{bank.failure_probability:6.1%} ({risks}, {ranks})  {bank.bank.item()}")
         )
     return rows + warning_rows(result)
+
+
+def _measured(point: xr.Dataset) -> str:
+    error = float(point.get("sampling_error", 0))
+    return f"{measured_by(point):.4g}" + f" ± {error:.2g}" * (error > 0)
 
 
 def _elasticity(one: xr.Dataset) -> str:
@@ -62,6 +68,7 @@ def rule_rows(result: xr.Dataset) -> list[tuple[str, str]]:
     if "game_status" in result:
         outcome = outcomes_of(result, "game_status").item()
         rows.append(("the game", f"{system_in_words(result, 'game_')}; {outcome}"))
+        rows += [("noise", note)] if (note := noise_note(result, "game_")) else []
     for bank in (result.isel(bank=n) for n in largest_losses(result, MOST_BANKS)):
         risk = f"risk {bank.failure_probability:6.1%}"
         if "game_status" in result:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Literal
 
 from firesale.results.accounts import AMOUNTS, RATIOS
 from firesale.results.noise import QUANTILES
-from firesale.results.variables import CALIBRATED
+from firesale.results.variables import BESIDE_A_MEAN, CALIBRATED
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -76,10 +76,7 @@ def is_whole_noise(run: "xr.Dataset") -> bool:
 
 def has_common_noise(result: "xr.Dataset") -> bool:
     """Of a run, or of any point of a cube."""
-    is_sampled = {"cascade_probability", "cascade_probability_error", "sampling_error"} <= set(
-        result
-    )
-    return is_sampled and bool((result.cascade_probability_error != 0).any())
+    return set(BESIDE_A_MEAN) <= set(result) and bool((result.cascade_probability_error != 0).any())
 
 
 def is_whole_rescue(result: "xr.Dataset") -> bool:

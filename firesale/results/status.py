@@ -17,6 +17,8 @@ SOLVED = ("equilibrium", "cascade")
 SURPRISE, EXPECTED = "cascade by surprise (not an equilibrium)", "cascade in equilibrium"
 # The status "equilibrium", if banks keep to one on a path that they did not foresee.
 UNFORESEEN = "no cascade, on an unforeseen path (not an equilibrium)"
+# The same status under a common noise, where a cascade may be all but certain.
+ON_AVERAGE = "equilibrium (mean over a common noise)"
 # How the warnings about tables start, in files from before `solver_warnings` was stored.
 _OF_TABLES = ("bank_table: ", "assets: ", "price_paths: ")
 
@@ -40,10 +42,12 @@ class RunWarning(NamedTuple):
         return self._replace(text=f"{context}, {self.text}")
 
 
-def outcome_of(status: str, is_equilibrium: Any) -> str:
+def outcome_of(status: str, is_equilibrium: Any, is_mean: bool = False) -> str:
     """The status in the words in which any run is shown. `is_equilibrium` may be NaN."""
     if status == "equilibrium" and is_equilibrium == 0:
         return UNFORESEEN
+    if status == "equilibrium" and is_mean:
+        return ON_AVERAGE
     if status != "cascade" or is_equilibrium not in (0, 1):
         return status
     return EXPECTED if is_equilibrium else SURPRISE
@@ -51,12 +55,19 @@ def outcome_of(status: str, is_equilibrium: Any) -> str:
 
 def outcomes_of(result: "xr.Dataset", name: str = "status") -> np.ndarray:
     """For each entry of a variable of statuses, such as `status_before`."""
-    flag, flags = name.replace("status", "is_equilibrium"), np.array(np.nan)
-    if flag in result:
-        flags = result[flag].broadcast_like(result[name]).transpose(*result[name].dims).values
-    elif result.attrs.get("format_version") == 1:  # in which only Picard's cascades were foreseen
-        flags = (result[name].values != "cascade") | (result.attrs.get("scheme") == "paper")
-    return np.vectorize(outcome_of, [object])(result[name].values, flags)
+    status = result[name]
+
+    def beside(other: str, default: Any) -> Any:
+        if (found := result.get(name.replace("status", other))) is None:
+            return default
+        return found.broadcast_like(status).transpose(*status.dims).values
+
+    flags: Any = np.nan
+    if result.attrs.get("format_version") == 1:  # in which only Picard's cascades were foreseen
+        flags = (status.values != "cascade") | (result.attrs.get("scheme") == "paper")
+    flags = beside("is_equilibrium", flags)
+    is_mean = beside("cascade_probability_error", result.attrs.get("correlation", 0)) > 0
+    return np.vectorize(outcome_of, [object])(status.values, flags, is_mean)
 
 
 def follows_a_surprise(simulation: "xr.Dataset") -> bool:

@@ -23,6 +23,7 @@ from firesale.results.evidence_text import calibration_notes, rule_rows, sensiti
 from firesale.results.kinds import (
     are_whole_accounts,
     are_whole_spillovers,
+    has_common_noise,
     holds,
     is_whole_calibration,
     is_whole_noise,
@@ -81,7 +82,8 @@ def describe_result(result: xr.Dataset) -> str:
         rows = _cube(result)
     elif kind == "frontier" and "onset" in result and result.onset.dims:
         brief = result.drop_vars(["solver", "throughout"], errors="ignore")
-        return brief.to_dataframe().to_string()
+        sought = f"onset: {result.onset.attrs.get('long_name')}\n" * ("sampling_error" in result)
+        return sought + brief.to_dataframe().to_string()
     else:
         return str(result)
     read = [result.attrs.get(f"{name}_read", "") for name in TABLES]
@@ -155,7 +157,8 @@ def _run(run: xr.Dataset) -> list[tuple[str, str]]:
     groups = f" for each of {a['groups']} groups" if a.get("groups", 1) > 1 else ""
     error = f" (grid error at most {run.grid_error:.2g})" if run.grid_error.notnull() else ""
     share = f"{run.liquidated[-1]:.4g}"
-    share += f" ± {run.sampling_error:.2g}" if a.get("correlation") else ""
+    if a.get("correlation"):
+        share = f"a mean of {share} ± {run.sampling_error:.2g}"
     overstated = " (failed banks count as 0, so the fall overstates the loss)" * a["regulated"]
     rows += [
         ("liquidated", f"{share} of all banks by t = {a['horizon']:g}{error}"),
@@ -259,7 +262,7 @@ def _cube(cube: xr.Dataset) -> list[tuple[str, str]]:
     for name, axis in cube.status.coords.items():
         values = np.unique(axis.values)
         ends = (
-            [f"{end:g}" if values.dtype.kind in "fiu" else end for end in values[[0, -1]]]
+            [f"{end:g}" if values.dtype.kind == "f" else str(end) for end in values[[0, -1]]]
             if values.size
             else []
         )
@@ -273,9 +276,16 @@ def _cube(cube: xr.Dataset) -> list[tuple[str, str]]:
         ("status", ", ".join(f"{count} {status}" for status, count in counts.most_common()))
     )
     if "final_liquidated" in cube and (shares := cube.final_liquidated).notnull().any():
-        rows.append(("liquidated", f"{shares.min():.4g} to {shares.max():.4g}"))
+        means = "means of " * has_common_noise(cube)
+        span = f"{means}{shares.min():.4g} to {shares.max():.4g}"
+        rows.append(("liquidated", span + _largest_error(cube, "sampling_error")))
     if "cascade_probability" in cube and (chances := cube.cascade_probability).notnull().any():
-        rows.append(("cascade", f"probability {chances.min():.3g} to {chances.max():.3g}"))
+        span = f"probability {chances.min():.3g} to {chances.max():.3g}"
+        rows.append(("cascade", span + _largest_error(cube, "cascade_probability_error")))
     if "warnings" in cube:
         rows.append(("warnings", f"at {counted(int((cube.warnings != '').sum()), 'point')}"))
     return rows
+
+
+def _largest_error(cube: xr.Dataset, name: str) -> str:
+    return f", with standard errors up to {cube[name].max():.2g}" if has_common_noise(cube) else ""

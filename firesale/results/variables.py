@@ -1,7 +1,7 @@
 """The long name and unit of every variable. Parameters and series bring theirs along."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from firesale.model.bank_table import TERMS
 from firesale.model.declarations import DECLARED
 from firesale.model.series import SERIES
 from firesale.results.accounts import AMOUNTS, RATIOS
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 CURRENCY = "currency of the table"
 BY_BANK = (
@@ -20,10 +23,13 @@ BY_BANK = (
 )
 BY_PATH = ("path_probability", "path_cascade_time", "path_cascade_size", "path_grid_error")
 CHANCES = ("cascade_probability", "cascade_probability_alone")
+# Wherever a mean over a common noise is shown, so are these.
+BESIDE_A_MEAN = ("sampling_error", "cascade_probability", "cascade_probability_error")
 PATH_SERIES = ("path_liquidated", "path_price_impact")
 CALIBRATED = ("sigma_a", "sigma_q", "income")
 # What the rule-based model's result holds of the game, at the horizon.
 OF_THE_GAME = ("status", "is_equilibrium", "liquidated", "price_impact", *BY_BANK)
+OF_A_NOISY_GAME = (*OF_THE_GAME, *BESIDE_A_MEAN)
 
 
 class Breakdown(NamedTuple):
@@ -245,11 +251,6 @@ LABELS = {
 LABELS |= {name: (entry.long_name, entry.units) for name, entry in (DECLARED | SERIES).items()}
 for _name in CALIBRATED:
     LABELS[f"{_name}_error"] = f"standard error of {_name}", LABELS[_name][1]
-for _name in OF_THE_GAME:
-    LABELS[f"game_{_name}"] = (
-        f"in the game, {LABELS[_name][0].replace('so far', 'by the horizon')}",
-        LABELS[_name][1],
-    )
 # In a cube, the same name is that of the system's mean.
 _FINAL_EQUITY = ("expected equity at the horizon, a failed bank counting as 0", CURRENCY)
 FINAL_EQUITY_OF_A_BANK = {"long_name": _FINAL_EQUITY[0], "units": _FINAL_EQUITY[1]}
@@ -295,6 +296,18 @@ ERROR_LABELS = {
     )
 }
 LABELS |= ERROR_LABELS
+for _name in OF_A_NOISY_GAME:
+    LABELS[f"game_{_name}"] = (
+        f"in the game, {LABELS[_name][0].replace('so far', 'by the horizon')}",
+        LABELS[_name][1],
+    )
+# Under a common noise, these are means over its paths.
+MEANS = {
+    *SERIES,
+    *("u", "m", "nu", "value", "asset_price_impact", "assets_sold"),
+    *("final_liquidated", "final_inventory", "final_equity", *PATH_SERIES),
+    *("game_liquidated", "game_price_impact", "game_assets_sold"),
+}
 # The variables that hold one of a few short words.
 STATUSES = {
     "picard_outcome",
@@ -310,6 +323,15 @@ def label_of(name: str) -> dict[str, str]:
     """A variable that a user added is taken for a pure number that its name describes."""
     long_name, units = LABELS.get(name, (name.replace("_", " "), "1"))
     return {"long_name": long_name, "units": units}
+
+
+def label_of_mean(name: str) -> dict[str, str]:
+    return {"long_name": f"{LABELS[name][0]}, as a mean over the common noise"}
+
+
+def labelled_as_means(result: "xr.Dataset") -> "xr.Dataset":
+    means = {name: result[name].assign_attrs(label_of_mean(name)) for name in MEANS & set(result)}
+    return result.assign(means)
 
 
 def acting_as(name: str, others: Mapping[str, Any]) -> str:

@@ -3,11 +3,9 @@
 Runs differ in their number of times, so their series lie end to end along `sample`.
 """
 
-import contextlib
 import json
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +13,6 @@ from firesale.model.series import SERIES
 from firesale.results.contents import Contents, attributes_of
 from firesale.results.variables import coordinates, labelled
 from firesale.storage.atomic import write_bytes
-from firesale.storage.layout import BATCHES
 from firesale.storage.raw_netcdf import encode_contents, open_raw, values_of
 from firesale.storage.summaries import Summary, breakdowns_in
 
@@ -69,17 +66,3 @@ def read_batches(paths: Sequence[str], runs: Sequence[str]) -> Iterator[Summary]
         summary = batch.summary(number)
         summary.row["run_file"] = run
         yield summary
-
-
-def read_settings(runs: Collection[Path]) -> Iterator[tuple[Path, dict[str, Any]]]:
-    """Of each run. The batches beside them are a hundred times quicker to ask, if they are left."""
-    wanted = {path.stem: path for path in runs}
-    folders = {path.parent.parent / BATCHES for path in runs}
-    for batch in (path for folder in folders for path in folder.glob("*.nc")):
-        with contextlib.suppress(ValueError, IndexError), open_raw(batch) as file:
-            texts = dict(zip(values_of(file["run_id"]), values_of(file["summary"]), strict=True))
-            for name in texts.keys() & wanted.keys():
-                yield wanted.pop(name), json.loads(texts[name])[1]
-    for path in wanted.values():
-        with open_raw(path) as run:
-            yield path, vars(run)

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from firesale.results.status import outcomes_of
+from firesale.results.variables import BESIDE_A_MEAN
 from firesale.storage.atomic import write_bytes
 from firesale.storage.suffixes import check_suffix
 
@@ -42,12 +43,14 @@ def save_bank_table(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
 
 
 def _with_outcome(table: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
-    """So that no row of a surprise passes for an equilibrium."""
-    if "game_status" in result:
-        return table.assign(game_outcome=outcomes_of(result, "game_status").item())
-    if "status" not in result or "repetition" in result.dims:
+    """So that no row of a surprise, or of a mean over a common noise, passes for a calm run."""
+    prefix = "game_" if "game_status" in result else ""
+    if (status := f"{prefix}status") not in result or "repetition" in result.dims:
         return table
-    return table.assign(outcome=(result.status.dims, outcomes_of(result)))
+    beside = [prefix + name for name in BESIDE_A_MEAN]
+    if set(beside) <= set(result):
+        table = table.assign({name: result[name].variable for name in beside})
+    return table.assign({f"{prefix}outcome": (result[status].dims, outcomes_of(result, status))})
 
 
 def _save(frame: pd.DataFrame, path: str | os.PathLike[str], quoting: int) -> None:

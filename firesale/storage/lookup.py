@@ -1,14 +1,21 @@
-"""The way from a point of a cube back to its run."""
+"""The way from a point of a cube back to its run, and the check that it is that point's."""
 
+import contextlib
+import json
 import os
+import re
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from firesale.model.declarations import NAMES, SWITCHES
 from firesale.model.validation import unknown_name
-from firesale.storage.netcdf import load
-from firesale.storage.raw_netcdf import check_format
+from firesale.storage.layout import BATCHES, ID
+from firesale.storage.netcdf import load, open_locked
+from firesale.storage.raw_netcdf import check_format, values_of
 from firesale.storage.whereabouts import find_run
 from firesale.version import FORMAT_VERSION
 
@@ -37,7 +44,8 @@ def open_run(cube: Cube, /, **point: float) -> xr.Dataset:
     Raises
     ------
     ValueError
-        If the values do not pick exactly one point, or the run is damaged.
+        If the values do not pick exactly one point, if the run is damaged, or
+        if it was solved at another point, as after `interp`.
     FileNotFoundError
         If the run's file is missing.
 
@@ -74,7 +82,10 @@ def open_run(cube: Cube, /, **point: float) -> xr.Dataset:
         ]
         raise ValueError(f"give a value for {' and '.join(open_axes)} to pick one run")
     (stored,) = names.values()
-    return load(locate_run(sweep, stored))
+    run = load(path := locate_run(sweep, stored))
+    check_name(path, run.attrs.get("run_id"))
+    check_points(sweep, files.where(chosen, ""), {stored: run.attrs})
+    return run
 
 
 def as_cube(cube: Cube) -> xr.Dataset:
@@ -85,7 +96,7 @@ def as_cube(cube: Cube) -> xr.Dataset:
     if "run_file" not in sweep:
         raise ValueError(
             f"{source or 'the dataset'} is not the cube of a sweep: it has no run_file. Only the "
-            "pipeline stores runs and their fields"
+            "pipeline stores runs and their fields, and an interpolated point has none"
         )
     check_format(sweep.attrs.get("format_version", FORMAT_VERSION), source or "the cube")
     return sweep
@@ -100,17 +111,75 @@ def locate_run(cube: xr.Dataset, run_file: str) -> Path:
     return found
 
 
+def read_settings(runs: Collection[Path]) -> Iterator[tuple[Path, dict[str, Any]]]:
+    """Of each run. The batches beside them are a hundred times quicker to ask, if they are left."""
+    wanted = {path.stem: path for path in runs if re.fullmatch(ID, path.stem)}
+    others = [path for path in runs if wanted.get(path.stem) != path]
+    folders = {path.parent.parent / BATCHES for path in wanted.values()}
+    for batch in (path for folder in folders for path in folder.glob("*.nc")):
+        texts = {}
+        with contextlib.suppress(ValueError, IndexError), open_locked(batch) as file:
+            texts = dict(zip(values_of(file["run_id"]), values_of(file["summary"]), strict=True))
+        for name in texts.keys() & wanted.keys():
+            yield wanted.pop(name), json.loads(texts[name])[1]
+    for path in (*wanted.values(), *others):
+        with open_locked(path) as run:
+            settings = vars(run)
+        yield path, settings
+
+
+def check_name(path: Path, run_id: str | None) -> None:
+    """The pipeline names a run by a hash of all its parameters, and the run knows that name."""
+    if re.fullmatch(ID, path.stem) and run_id != path.stem:
+        raise ValueError(f"{path} holds another run: run the pipeline to solve it again")
+
+
+def check_points(
+    cube: xr.Dataset, files: xr.DataArray, runs: Mapping[str, Mapping[str, Any]]
+) -> None:
+    """Refuse a point whose run has other parameters. `runs` has the attributes of the `files`.
+
+    xarray gives an interpolated point the `run_file` of its nearest neighbour.
+    """
+    for name in (name for name in NAMES if name in cube.variables and name not in SWITCHES):
+        axis, names = cube[name].variable, _recorded_as(cube, name)
+        if axis.dtype.kind not in "iuf" or not set(axis.dims) <= set(files.dims):
+            continue
+        values = axis.set_dims(files.sizes).values
+        for file, value in zip(files.values.flat, values.flat, strict=True):
+            own = [runs[file][each] for each in names if each in runs.get(file, ())]
+            if own and not (np.isnan(value) or any(_is_same(value, each) for each in own)):
+                raise ValueError(
+                    f"the point at {name}={value} names the run {file}, which was solved at "
+                    f"{name}={own[0]}: select points that were solved, and do not interpolate or "
+                    "relabel the cube first"
+                )
+
+
+def _recorded_as(cube: xr.Dataset, name: str) -> list[str]:
+    """A run's own `alpha` may be that of another spelling, so look at the parts that follow it."""
+    if name != "alpha":
+        return [name]
+    given = json.loads(cube.attrs.get("parameters", "{}"))
+    parts = ("alpha_active", "alpha_liq")
+    return [part for part in parts if part not in cube.variables and given.get(part) is None]
+
+
+def _is_same(values: Any, value: Any) -> Any:
+    """A real value may have been typed, or its axis stored, with fewer digits. A seed may not."""
+    if values.dtype.kind != "f":
+        return values == value
+    digits = 1e-9 if values.dtype.itemsize > 4 else 1e-6
+    return abs(values - float(value)) <= digits * abs(float(value))
+
+
 def _matches(sweep: xr.Dataset, name: str, value: float) -> xr.DataArray:
     files = sweep.run_file
     axes = list(dict.fromkeys(map(str, (*files.dims, *files.coords))))
     if name not in axes:
         raise ValueError(unknown_name(name, axes, "axis"))
     axis = files[name]
-    if axis.dtype.kind not in "fiu":
-        same = axis.values == value
-    else:  # a value may have been typed, or the axis stored, with fewer digits
-        digits = 1e-9 if axis.dtype.itemsize > 4 else 1e-6
-        same = np.isclose(axis.values, float(value), rtol=digits, atol=0)
+    same = _is_same(axis.values, value)
     if not np.any(same):
         raise ValueError(f"{name}={value} is not in the sweep, which has {np.unique(axis.values)}")
     return xr.DataArray(same, dims=axis.dims)

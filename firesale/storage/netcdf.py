@@ -1,12 +1,17 @@
 """Datasets to NetCDF files and back."""
 
+import contextlib
+import functools
 import json
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import netCDF4
 import numpy as np
 import xarray as xr
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from firesale.results.variables import STATUSES, text_encoding, wide_enough
 from firesale.storage.atomic import clear_abandoned, write_bytes
@@ -51,9 +56,16 @@ def save(dataset: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> No
 
 def encode(dataset: xr.Dataset) -> bytes:
     plain = _storable(dataset)
-    return written(
-        lambda file: plain.dump_to_store(xr.backends.NetCDF4DataStore(file, mode="w", lock=False))
-    )
+    store = functools.partial(xr.backends.NetCDF4DataStore, mode="w", lock=False)
+    with NETCDF4_PYTHON_LOCK:
+        return written(lambda file: plain.dump_to_store(store(file)))
+
+
+@contextlib.contextmanager
+def open_locked(path: Path) -> Iterator[netCDF4.Dataset]:
+    """Under xarray's own lock, since dask's other threads may be writing a file through xarray."""
+    with NETCDF4_PYTHON_LOCK, open_raw(path) as file:
+        yield file
 
 
 def _storable(dataset: xr.Dataset) -> xr.Dataset:
@@ -61,7 +73,7 @@ def _storable(dataset: xr.Dataset) -> xr.Dataset:
     stacked = [
         name for name in dataset.dims if getattr(dataset.indexes.get(name), "nlevels", 1) > 1
     ]
-    plain = _with_whole_text(dataset.reset_index(stacked).compute())
+    plain = with_whole_text(dataset.reset_index(stacked).compute())
     plain.attrs = {"format_version": FORMAT_VERSION} | _attributes(plain.attrs)
     for name, variable in plain.variables.items():
         variable.attrs, encoding = _attributes(variable.attrs), variable.encoding
@@ -87,7 +99,7 @@ def _attributes(attributes: dict[Any, Any]) -> dict[Any, Any]:
     return {name: plain(value) for name, value in attributes.items() if value is not None}
 
 
-def _with_whole_text(dataset: xr.Dataset) -> xr.Dataset:
+def with_whole_text(dataset: xr.Dataset) -> xr.Dataset:
     """A copy whose text is Unicode, with no width left over from a file. Masked text is empty."""
     dataset = dataset.copy()
     for name, variable in list(dataset.variables.items()):
@@ -132,11 +144,11 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
     >>> print(firesale.load("run.nc").attrs["alpha"])
     2.0
     """
-    with open_raw(Path(path)) as file:
+    with open_locked(Path(path)) as file:
         dataset = xr.open_dataset(xr.backends.NetCDF4DataStore(file, lock=False)).load()
         dataset.set_close(None)
     dataset.attrs.pop("checksum", None)  # it is that of the file, and would not fit a changed copy
-    dataset = _with_whole_text(dataset.drop_encoding())
+    dataset = with_whole_text(dataset.drop_encoding())
     for name in STATUSES & dataset.keys():  # Zarr would cut characters to the first run's width
         dataset[name].encoding = {}
     dataset.encoding["source"] = str(Path(path).absolute())

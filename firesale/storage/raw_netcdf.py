@@ -1,6 +1,7 @@
 """The NetCDF library itself, without xarray, which a job that solves need not wait for.
 
-HDF5 never gets to lock a result, since shared file systems may lack locks.
+HDF5 never gets to lock a result, since shared file systems may lack locks. Only one thread at a
+time may enter the library, so all that users call from Python goes through `netcdf.py`.
 """
 
 import atexit
@@ -8,7 +9,6 @@ import contextlib
 import functools
 import os
 import tempfile
-import threading
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -21,7 +21,6 @@ from firesale.results.contents import Contents
 from firesale.results.variables import LABELS, text_encoding
 from firesale.version import FORMAT_VERSION
 
-_LIBRARY = threading.RLock()  # neither the NetCDF library nor HDF5 may be entered twice
 _TELLING = ("run_file", "final_liquidated", "liquidated", "mu_bar", "onset")
 
 
@@ -94,21 +93,20 @@ def written(write: Callable[[netCDF4.Dataset], object]) -> bytes:
 
     Memory comes second, since the library cannot later append to a file that it built there.
     """
-    with _LIBRARY:
-        with contextlib.suppress(OSError, RuntimeError):
-            draft = Path(_scratch(tempfile.gettempdir()).name, f"{os.getpid()}.nc")
-            try:
-                with netCDF4.Dataset(draft, "w") as file:
-                    write(file)
-                return draft.read_bytes()
-            finally:
-                draft.unlink(missing_ok=True)
-        file = netCDF4.Dataset(os.devnull, "w", memory=1)
+    with contextlib.suppress(OSError, RuntimeError):
+        draft = Path(_scratch(tempfile.gettempdir()).name, f"{os.getpid()}.nc")
         try:
-            write(file)
+            with netCDF4.Dataset(draft, "w") as file:
+                write(file)
+            return draft.read_bytes()
         finally:
-            content = file.close()
-        return bytes(content)
+            draft.unlink(missing_ok=True)
+    file = netCDF4.Dataset(os.devnull, "w", memory=1)
+    try:
+        write(file)
+    finally:
+        content = file.close()
+    return bytes(content)
 
 
 @contextlib.contextmanager
@@ -117,20 +115,19 @@ def open_raw(path: Path) -> Iterator[netCDF4.Dataset]:
     content, damaged = path.read_bytes(), f"{path} is truncated, or is not a NetCDF file"
     if not content:
         raise ValueError(damaged)
-    with _LIBRARY:
+    try:
+        file = netCDF4.Dataset(os.devnull, memory=content)
+    except (OSError, RuntimeError) as error:
+        raise ValueError(damaged) from error
+    with file:
+        check_format(getattr(file, "format_version", None), path, file.variables)
+        file.set_auto_mask(False)
         try:
-            file = netCDF4.Dataset(os.devnull, memory=content)
-        except (OSError, RuntimeError) as error:
-            raise ValueError(damaged) from error
-        with file:
-            check_format(getattr(file, "format_version", None), path, file.variables)
-            file.set_auto_mask(False)
-            try:
-                if not _is_intact(file, path):
-                    raise RuntimeError("it no longer holds the values that were written")
-                yield file
-            except RuntimeError as error:
-                raise ValueError(f"{path} is damaged: {error}") from error
+            if not _is_intact(file, path):
+                raise RuntimeError("it no longer holds the values that were written")
+            yield file
+        except RuntimeError as error:
+            raise ValueError(f"{path} is damaged: {error}") from error
 
 
 def values_of(variable: netCDF4.Variable) -> np.ndarray:

@@ -8,16 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from firesale.model.declarations import MODEL_NUMBERS, NAMES, TABLES
-from firesale.model.parameters import GAUSSIAN, Parameters
+from firesale.model.declarations import TABLES, default_of
 from firesale.model.series import SERIES
-from firesale.model.validation import counted, unknown_name
 from firesale.results.contents import attributes_of
 from firesale.results.kinds import Kind
 from firesale.results.status import SOLVED
-from firesale.results.variables import coordinates, label_of_parameter, labelled
-from firesale.storage.summaries import Summary, breakdowns_in, summary_of
-from firesale.sweeps.design import Design, grid_of, points_of
+from firesale.results.variables import coordinates, label_of_parameter, labelled, labelled_as_means
+from firesale.storage.summaries import Summary, breakdowns_in
+from firesale.sweeps.design import Design
 
 
 def stack_points(
@@ -66,7 +64,7 @@ def build_cube(
         parts.append((t, {name: part[name] for name in results}))
         for name, column in used.items():  # a point that leaves a parameter unset has its default
             given = design.values[name][len(column)]
-            column.append(settings.get(name, np.nan) if given is None else given)
+            column.append(_as_used(name, settings, shared) if given is None else given)
         common = settings if common is None else _shared(common, settings)
     if any("sampling_error" in row for row in rows):
         rows = [_as_certain(row) | row for row in rows]
@@ -90,7 +88,15 @@ def build_cube(
         for name in over_time:
             _, block = _on_one_clock([(times, run[name]) for times, run in parts])
             _add_along(cube, [axis, clock], [name], [block.swapaxes(0, 1)])
-    return cube.assign_coords(coordinates({clock: t}))
+    cube = cube.assign_coords(coordinates({clock: t}))
+    return labelled_as_means(cube) if "sampling_error" in cube else cube
+
+
+def _as_used(name: str, settings: Mapping[str, Any], shared: Mapping[str, Any]) -> Any:
+    """If its two parts differ, a stored run's `alpha` may be that of another spelling."""
+    if name == "alpha" and settings["alpha_active"] != settings["alpha_liq"]:
+        return shared.get(name, default_of(name))
+    return settings.get(name, np.nan)
 
 
 def _as_certain(row: Mapping[str, Any]) -> dict[str, float]:
@@ -129,62 +135,3 @@ def _on_one_clock(series: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarr
         else:
             block[:, n] = [np.interp(clock / clock[-1], t / t[-1], row) for row in rows]
     return clock, block
-
-
-def join(runs: Iterable[xr.Dataset], *axes: str) -> xr.Dataset:
-    """Make a cube of runs that were solved one by one.
-
-    Unlike `xarray.concat`, this gives the cube coordinates, keeps only the
-    attributes that all runs share, and leaves out the fields, whose grids
-    differ from run to run.
-
-    Parameters
-    ----------
-    runs : iterable of xarray.Dataset
-        One run for each combination of the axes' values, in any order.
-    *axes : str
-        The parameters that become dimensions. By default they are those in
-        which the runs differ.
-
-    Returns
-    -------
-    xarray.Dataset
-        A cube like that of `sweep`.
-
-    Examples
-    --------
-    >>> import firesale
-    >>> cube = firesale.join(firesale.solve(alpha=alpha) for alpha in (2, 0, 1))
-    >>> print(cube.final_liquidated.dims, cube.alpha.values)
-    ('alpha',) [0. 1. 2.]
-    """
-    summaries = [summary_of(run) for run in runs]
-    if not summaries:
-        raise ValueError("runs: there are none to join")
-    if unknown := [name for name in axes if name not in NAMES]:
-        raise ValueError(unknown_name(unknown[0], NAMES))
-    # A run from before a parameter existed was solved as with its default.
-    defaults = {name: value for name, value in vars(Parameters()).items() if name not in GAUSSIAN}
-    settings = [defaults | summary.settings for summary in summaries]
-    if not axes:
-        varied = [name for name in MODEL_NUMBERS if len({run.get(name) for run in settings}) > 1]
-        one_alpha = all(run["alpha_active"] == run["alpha_liq"] for run in settings)
-        hidden = ("alpha_active", "alpha_liq") if one_alpha else ("alpha",)
-        axes = tuple(name for name in varied if name not in hidden)
-    by_place = {
-        tuple(run[name] for name in axes): summary
-        for run, summary in zip(settings, summaries, strict=True)
-    }
-    values = {name: sorted({run[name] for run in settings}) for name in axes}
-    places = [tuple(point.values()) for point in points_of(values)]
-    if not axes or not len(summaries) == len(by_place) == len(places):
-        raise ValueError(
-            f"{counted(len(summaries), 'run')} cannot be one for each combination of "
-            f"{' and '.join(axes) or 'any parameters'}: name the axes that tell them apart"
-        )
-    shared = {
-        name: np.asarray(value).item()
-        for name, value in summaries[0].settings.items()
-        if name in (*MODEL_NUMBERS, *TABLES) and all(run.get(name) == value for run in settings)
-    }
-    return build_cube(grid_of(values), (by_place[place] for place in places), shared)

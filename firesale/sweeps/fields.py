@@ -1,10 +1,11 @@
 """The fields of all runs of a cube as one lazy dataset."""
 
+import contextlib
 import functools
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import dask.array
 import numpy as np
@@ -14,41 +15,32 @@ from numpy.typing import ArrayLike
 from firesale.model.validation import counted
 from firesale.results.contents import attributes_of
 from firesale.results.status import AccuracyWarning
-from firesale.results.variables import coordinates, label_of
+from firesale.results.variables import BESIDE_A_MEAN, coordinates, label_of, labelled_as_means
 from firesale.schemes.grid import snapshot_steps
-from firesale.storage.batch_files import read_settings
-from firesale.storage.lookup import Cube, as_cube, locate_run
-from firesale.storage.raw_netcdf import open_raw, values_of
-from firesale.sweeps.regridding import (
-    Nodes,
-    common_axis,
-    displaced_mass,
-    interpolated,
-    mass_of,
-    redistributed,
+from firesale.storage.lookup import (
+    Cube,
+    as_cube,
+    check_name,
+    check_points,
+    locate_run,
+    read_settings,
 )
+from firesale.storage.netcdf import open_locked, with_whole_text
+from firesale.storage.raw_netcdf import values_of
+from firesale.sweeps.common_grid import (
+    KEPT_AS,
+    Settings,
+    carried_on,
+    extents,
+    grid_attributes,
+    has_fields,
+)
+from firesale.sweeps.regridding import Nodes, displaced_mass, interpolated, mass_of, redistributed
 
 NOTICEABLE_MASS = 1e-3  # of all banks, as at the outer edge of a run's own grid
 FEWEST_CELLS = 12  # across a run's own grid; its banks then fill only two or three
-
-
-class Extent(NamedTuple):
-    """Of one run's fields, from its attributes."""
-
-    edges: np.ndarray  # [q or x, low or high]
-    cells: np.ndarray
-    horizon: float
-    times: frozenset[float]  # of its snapshots, as shares of the horizon; none without fields
-
-    @classmethod
-    def of(cls, settings: Mapping[str, Any]) -> "Extent":
-        count = settings["snapshots"] if settings.get("groups", 1) == 1 else 0
-        return cls(
-            np.array([[settings[f"{axis}_min"], settings[f"{axis}_max"]] for axis in "qx"]),
-            np.array([settings["n_q"], settings["n_x"]]),
-            float(settings["horizon"]),
-            _snapshot_shares(int(count), int(settings["n_t"])),
-        )
+# What says of each point how its fields are to be read.
+_ALONGSIDE = ("status", "is_equilibrium", "warnings", *BESIDE_A_MEAN)
 
 
 def open_fields(
@@ -66,7 +58,8 @@ def open_fields(
         Any cube that `open_run` takes. Masked points give NaN.
     q, x : array of float, optional
         The nodes of the common grid, in rising order. By default they are
-        those of a typical run, carried on until they cover all runs.
+        those of a typical run, carried on until they cover all runs of the
+        whole sweep, and so the same for every selection from it.
 
     Returns
     -------
@@ -75,12 +68,15 @@ def open_fields(
         axes, `snapshot`, `q` and `x`. Outside a run's own grid, `m` is 0 and
         the others are NaN. The cube's `status`, `is_equilibrium` and
         `warnings` come along, and `regridding_error` is the share of all
-        banks that the common grid misplaces or leaves out.
+        banks that the common grid misplaces or leaves out. Under a common
+        noise the fields are means, and `cascade_probability` and the standard
+        errors come along too.
 
     Raises
     ------
     ValueError
-        If a run kept no fields. Computing raises it if a run is damaged.
+        If a run kept no fields, or was solved at another point, as after
+        `interp`. Computing raises it if a run is damaged.
     FileNotFoundError
         If a run's file is missing.
 
@@ -111,16 +107,15 @@ def open_fields(
     """
     sweep = as_cube(cube)
     names = sweep.run_file
-    paths = {
-        name: locate_run(sweep, name).absolute()
-        for name in dict.fromkeys(names.values.flat)
-        if isinstance(name, str) and name
-    }
-    extents = {path: Extent.of(settings) for path, settings in read_settings(set(paths.values()))}
-    times = _shared_times(extents)
+    paths, settings = _runs_behind(sweep)
+    check_points(sweep, names, {name: settings[path] for name, path in paths.items()})
+    times = _shared_times(list(settings.values()))
+    grid = _whole_grid(sweep, settings)
     nodes = [
-        _default_axis(extents, axis) if given is None else _checked_axis("qx"[axis], given)
-        for axis, given in enumerate((q, x))
+        _default_axis(grid[KEPT_AS[axis]], settings, axis)
+        if given is None
+        else _checked_axis(axis, given)
+        for axis, given in (("q", q), ("x", x))
     ]
     files = np.array([str(paths.get(name, "")) for name in names.values.flat], object)
     runs = dask.array.from_array(files.reshape(names.shape), chunks=1)
@@ -137,14 +132,51 @@ def open_fields(
     shape = {"snapshot": times.size, "q": nodes[0].size, "x": nodes[1].size}
     variables = {name: lazy(name, shape) for name in ("u", "m", "nu")}
     variables["regridding_error"] = lazy("regridding_error", {"snapshot": times.size})
-    for name in sweep.keys() & {"status", "is_equilibrium", "warnings"}:
-        variables[str(name)] = sweep[name].variable
-    horizon, *others = {extent.horizon for extent in extents.values()}
+    alongside = xr.Dataset({name: sweep[name].variable for name in _ALONGSIDE if name in sweep})
+    variables |= {str(name): each.variable for name, each in with_whole_text(alongside).items()}
+    horizon, *others = {float(run["horizon"]) for run in settings.values()}
     snapshots = times if others else np.round(times * horizon, 12)
     axes = coordinates({"snapshot": snapshots, "q": nodes[0], "x": nodes[1]})
     axes["snapshot"][2].update(label_of("t_fraction") if others else {})
-    fields = xr.Dataset(variables, names.coords, attributes_of("fields", sweep.attrs))
-    return fields.assign_coords(axes)
+    attributes = attributes_of("fields", sweep.attrs | dict.fromkeys(KEPT_AS.values()))
+    fields = xr.Dataset(variables, names.coords, attributes).assign_coords(axes)
+    is_noisy = any(run.get("correlation") for run in settings.values())
+    return labelled_as_means(fields) if is_noisy else fields
+
+
+def with_common_grid(cube: xr.Dataset) -> xr.Dataset:
+    """For a cube of stored runs. `run_file` keeps it, and so takes it wherever that goes."""
+    if cube.attrs.get("snapshots") == 0:
+        return cube
+    return cube.assign(run_file=cube.run_file.assign_attrs(_grid_of(_runs_behind(cube)[1])))
+
+
+def _runs_behind(cube: xr.Dataset) -> tuple[dict[str, Path], dict[Path, Settings]]:
+    paths = {
+        name: locate_run(cube, name).absolute()
+        for name in dict.fromkeys(cube.run_file.values.flat)
+        if isinstance(name, str) and name
+    }
+    return paths, dict(read_settings(set(paths.values())))
+
+
+def _whole_grid(cube: xr.Dataset, settings: Mapping[Path, Settings]) -> Mapping[str, Any]:
+    """A cube that does not keep it, as those of earlier releases, has that of its file's runs."""
+    if (kept := cube.attrs | cube.run_file.attrs).keys() >= set(KEPT_AS.values()):
+        return kept
+    with contextlib.suppress(KeyError, OSError, ValueError):  # the file or its runs may be gone
+        settings = {**settings, **_runs_behind(as_cube(cube.encoding["source"]))[1]}
+    return _grid_of(settings)
+
+
+def _grid_of(settings: Mapping[Path, Settings]) -> dict[str, np.ndarray]:
+    paths = sorted(path for path, run in settings.items() if has_fields(run))
+
+    def nodes_of(place: int, axis: str) -> np.ndarray:
+        with open_locked(paths[place]) as run:
+            return values_of(run[axis])
+
+    return grid_attributes([settings[path] for path in paths], nodes_of)
 
 
 @functools.cache
@@ -152,34 +184,33 @@ def _snapshot_shares(snapshots: int, n_t: int) -> frozenset[float]:
     return frozenset((snapshot_steps(snapshots, n_t) / n_t).tolist())
 
 
-def _shared_times(extents: Mapping[Path, Extent]) -> np.ndarray:
-    if not extents:
+def _shared_times(runs: Sequence[Settings]) -> np.ndarray:
+    """As shares of the horizon."""
+    if not runs:
         raise ValueError("every point of the cube has been masked, so it names no run")
-    kept = [extent.times for extent in extents.values()]
-    if lacking := sum(not times for times in kept):
+    if lacking := sum(not has_fields(run) for run in runs):
         raise ValueError(
-            f"{lacking} of the cube's {counted(len(kept), 'run')} kept no fields: set snapshots to "
+            f"{lacking} of the cube's {counted(len(runs), 'run')} kept no fields: set snapshots to "
             "2 or more, and run the pipeline again. With several assets, runs keep only the "
             "policy of each group, which open_run gives"
         )
-    shared = frozenset.intersection(*set(kept))
+    kept = {_snapshot_shares(int(run["snapshots"]), int(run["n_t"])) for run in runs}
+    shared = frozenset.intersection(*kept)
     if len(shared) < max(map(len, kept)):
         message = f"the runs differ in their snapshots, and share only these {len(shared)}"
         warnings.warn(message, AccuracyWarning, stacklevel=3)
     return np.array(sorted(shared))
 
 
-def _default_axis(extents: Mapping[Path, Extent], axis: int) -> np.ndarray:
-    name, runs = "qx"[axis], sorted(extents)
-    low, high = np.array([extents[run].edges[axis] for run in runs]).T
-    spacing = (high - low) / [extents[run].cells[axis] for run in runs]
-    with open_raw(runs[np.argsort(spacing, kind="stable")[(len(runs) - 1) // 2]]) as typical:
-        nodes = common_axis(values_of(typical[name]), low.min(), high.max())
+def _default_axis(kept: ArrayLike, settings: Mapping[Path, Settings], name: str) -> np.ndarray:
+    """The whole cube's, carried on if another cube has been joined to it."""
+    low, high, own_cells = extents(list(settings.values()), name)
+    nodes = carried_on(np.asarray(kept), low.min(), high.max())
     cells = np.searchsorted(nodes, high) - np.searchsorted(nodes, low)
-    if coarse := np.sum(cells < np.minimum(FEWEST_CELLS, (high - low) / spacing / 2)):
+    if coarse := np.sum(cells < np.minimum(FEWEST_CELLS, own_cells / 2)):
         warnings.warn(
             f"the runs differ so much in {name} that the common grid is too coarse for {coarse} "
-            f"of them: select fewer runs, or give {name}",
+            f"of them: give {name}",
             AccuracyWarning,
             stacklevel=2,
         )
@@ -202,7 +233,8 @@ def _regridded(run: np.ndarray, name: str, times: np.ndarray, nodes: Nodes) -> n
     shape = (*run.shape, times.size, *(() if is_error else map(len, nodes)))
     if not (path := run.item()):
         return np.full(shape, np.nan)
-    with open_raw(Path(path)) as file:
+    with open_locked(Path(path)) as file:
+        check_name(Path(path), getattr(file, "run_id", None))
         own = [values_of(file[axis]) for axis in "qx"]
         kept = np.abs(values_of(file["snapshot"]) / file.horizon - times[:, None]).argmin(axis=1)
         field = values_of(file["m" if is_error else name])[kept].astype(float)

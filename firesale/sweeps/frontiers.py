@@ -26,7 +26,9 @@ def build_frontier(
     probability: float | None = None,
 ) -> xr.Dataset:
     """`found` holds the fields of each `Onset`, or only its warnings where there is none."""
-    event = "cascades begin or end" if target is None else f"failures pass {target:g}"
+    is_noisy = shared.get("correlation") or "correlation" in (parameter, *design.values)
+    failures = "mean failures" if is_noisy else "failures"
+    event = "cascades begin or end" if target is None else f"{failures} pass {target:g}"
     if probability:
         event = f"the probability of a cascade passes {probability:g}"
     if shared.get("scheme") == "paper":
@@ -37,7 +39,7 @@ def build_frontier(
         "bracket_high": "upper end of the bracket",
         "grid_error": "bound on the error of the onset",
     }
-    if shared.get("correlation") or "correlation" in (parameter, *design.values):
+    if is_noisy:
         names["sampling_error"] = "standard error of the onset"
 
     def row(search: Mapping[str, Any]) -> dict[str, Any]:

@@ -3,26 +3,12 @@
 Both methods go along one axis at a time, by cubics that never overshoot.
 """
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 Nodes = Sequence[np.ndarray]  # of q and of x
-
-MOST_NODES = 1024  # of a common axis, so that one snapshot takes 4 MB at most
-
-
-def common_axis(typical: np.ndarray, low: float, high: float) -> np.ndarray:
-    """A typical run's nodes, carried on at their outermost spacing until they reach both ends."""
-    first, last = np.diff(typical)[[0, -1]]
-    below = math.ceil((typical[0] - low) / first - 1e-6)
-    above = math.ceil((high - typical[-1]) / last - 1e-6)
-    if below + typical.size + above > MOST_NODES:
-        return np.linspace(low, high, MOST_NODES)
-    lower, upper = np.arange(-below, 0) * first, np.arange(1, above + 1) * last
-    return np.concatenate([typical[0] + lower, typical, typical[-1] + upper])
 
 
 def interpolated(field: np.ndarray, old: Nodes, new: Nodes) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from firesale.model.declarations import NAMES, SWITCHES, tidy, typed
+from firesale.model.declarations import NAMES, SWITCHES, typed
 from firesale.model.parameters import IDLE_ALPHA
 from firesale.model.validation import Count, PositiveCount, Real, Strict, unknown_name, validate
 from firesale.sweeps.design import Design
@@ -50,15 +50,20 @@ class Range(Span):
 
     @property
     def size(self) -> int:
-        return self.num or int((self.stop - self.start) / (self.step or 1) + 1e-9) + 1
+        start, stop, step = self._decimals()
+        return self.num or int((stop - start) / step + Decimal("1e-9")) + 1
 
     def values(self) -> list[float]:
-        gaps = max(self.size - 1, 1)
+        """With all their digits, since a seed needs them."""
+        (start, stop, step), gaps = self._decimals(), max(self.size - 1, 1)
         if self.log:
-            return [tidy(self.at(n / gaps)) for n in range(self.size)]
-        start, stop = Decimal(repr(self.start)), Decimal(repr(self.stop))
-        span = Decimal(repr(self.step)) * gaps if self.step else stop - start
-        return [tidy(float(start + span * n / gaps)) for n in range(self.size)]
+            rate = (stop / start).ln() / gaps
+            return [float(start * (rate * n).exp()) for n in range(self.size)]
+        span = step * gaps if step else stop - start
+        return [float(start + span * n / gaps) for n in range(self.size)]
+
+    def _decimals(self) -> list[Decimal]:
+        return [Decimal(repr(value)) for value in (self.start, self.stop, self.step or 0)]
 
 
 def _numeric_entries(entries: Any, switches: tuple[str, ...] = ()) -> Iterator[tuple[str, Any]]:
@@ -121,24 +126,28 @@ def grid_design(axes: dict[str, list[Any]]) -> Design:
     """Its values are checked, sorted and without repeats."""
     columns, log = [], []
     for name, pieces in axes.items():
-        raw = [
-            value
-            for piece in pieces
-            for value in (piece.values() if isinstance(piece, Range) else [piece])
-        ]
-        columns.append((name, sorted({typed({name: value})[name] for value in raw})))
+        columns.append((name, sorted(set().union(*(_checked(name, piece) for piece in pieces)))))
         if all(isinstance(piece, Range) and piece.log for piece in pieces):
             log.append(name)
     return Design("grid", columns, log)
 
 
+def _checked(name: str, piece: Any) -> set[Any]:
+    raw = piece.values() if isinstance(piece, Range) else [piece]
+    values = {typed({name: value})[name] for value in raw}
+    if len(values) < len(raw) and piece.start != piece.stop:
+        raise ValueError(f"{name}: the range's values differ only past the 12 digits that count")
+    return values
+
+
 def short_ranges(axes: dict[str, list[Any]]) -> Iterator[str]:
     """A line for each range whose steps do not land on its stop."""
     for name, pieces in axes.items():
-        for piece in pieces:
-            if isinstance(piece, Range) and (last := piece.values()[-1]) != tidy(piece.stop):
+        for piece in (piece for piece in pieces if isinstance(piece, Range)):
+            last, stop = piece.values()[-1], piece.stop
+            if abs(last - stop) > 1e-9 * abs(stop - piece.start):
                 cause = f"step={piece.step:g} does not divide the range" if piece.step else "num=1"
-                yield f"{name} ends at {last:g}, not at stop={piece.stop:g}: {cause}"
+                yield f"{name} ends at {last:.15g}, not at stop={stop:.15g}: {cause}"
 
 
 class Sample(Strict):

@@ -11,6 +11,12 @@ from firesale.results.status import outcomes_of
 from firesale.results.variables import CALIBRATED
 from firesale.workbook.quantities import Quantity, Row, row_of
 
+_BESIDE_A_MEAN = {
+    "sampling_error": "Standard error",
+    "cascade_probability": "Probability of a cascade",
+    "cascade_probability_error": "Standard error of that probability",
+}
+
 
 def calibration_rows(result: xr.Dataset) -> Iterator[Row]:
     for name in CALIBRATED:
@@ -37,6 +43,11 @@ def sensitivity_rows(result: xr.Dataset) -> Iterator[Row]:
             at = one.sel(level=level)
             found[Quantity(f"Parameter at {level}", "number")] = at.parameter_value
             found[Quantity(f"Result at {level}", "digits")] = measured_by(at)
+            found |= {
+                Quantity(f"{title} at {level}", "digits"): at[name]
+                for name, title in _BESIDE_A_MEAN.items()
+                if name in at
+            }
             if "status" in at:
                 found[Quantity(f"Outcome at {level}")] = outcomes_of(at).item()
         yield row_of(found)

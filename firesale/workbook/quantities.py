@@ -8,6 +8,7 @@ import xarray as xr
 
 from firesale.results.accounts import AMOUNTS, starting_ratio, system_ratio, total_loss
 from firesale.results.status import SOLVED, outcomes_of
+from firesale.results.variables import BESIDE_A_MEAN
 from firesale.workbook.xlsx import Cell, Number
 
 # By style, the unit in a header and the decimals of a percentage.
@@ -75,9 +76,13 @@ OF_SYSTEM = {
     "baseline_failure_probability": Quantity("Share that fails in the baseline", "chance"),
     "failure_probability_alone": Quantity("Share that fails without fire sales", "chance"),
     "game_failure_probability": Quantity("Share that fails in the game", "chance"),
+    "game_sampling_error": Quantity("Standard error of that share", "ratio", True),
     "game_outcome": Quantity("Outcome of the game"),
+    "game_cascade_probability": Quantity("Probability of a cascade in the game", "chance"),
+    "game_cascade_probability_error": Quantity("Its standard error in the game", "chance", True),
     "price_impact": Quantity("Price move from fire sales", "ratio"),
     "cascade_probability": Quantity("Probability of a cascade", "chance"),
+    "cascade_probability_error": Quantity("Standard error of that probability", "chance", True),
     "warnings": Quantity("Number of warnings", "number"),
 }
 OF_BANKS = {
@@ -85,6 +90,7 @@ OF_BANKS = {
     "bank": Quantity("Bank"),
     "failure_probability": Quantity("Probability of failure", "chance"),
     "failure_probability_error": Quantity("Its numerical error", "chance", True),
+    "failure_probability_sampling_error": Quantity("Its standard error", "chance", True),
     "baseline_failure_probability": Quantity("Probability in the baseline", "chance"),
     "failure_probability_alone": Quantity("Probability without fire sales", "chance"),
     "failure_probability_before": Quantity("Probability without the rescue", "chance"),
@@ -129,7 +135,8 @@ def of_system(result: xr.Dataset) -> dict[str, Any]:
     for name in banks.keys() & OF_SYSTEM.keys():
         if "failure_probability" in name:
             found[name] = np.average(banks[name], weights=result.bank_size)
-    numbers = ("probability", "grid_error", "sampling_error", "price_impact", "cascade_probability")
+    numbers = ["probability", "grid_error", "price_impact"]
+    numbers += [model + name for model in ("", "game_") for name in BESIDE_A_MEAN]
     found |= {name: final[name].item() for name in numbers if name in final}
     if result.sizes.get("path") == 1 and "sampling_error" not in result:  # the outcome says it
         found.pop("cascade_probability", None)

@@ -13,8 +13,9 @@ from firesale.model.declarations import DECLARED, NAMES, SETTINGS, TABLES
 from firesale.model.parameters import GAUSSIAN
 from firesale.results.accounts import amount_decimals, on_path
 from firesale.results.asset_moves import BANKS, PATH, SHOCK, TREND, moves_by_cause
-from firesale.results.kinds import kind_of
+from firesale.results.kinds import has_common_noise, kind_of
 from firesale.results.status import outcomes_of
+from firesale.results.variables import BESIDE_A_MEAN
 from firesale.workbook.evidence import calibration_rows, sensitivity_rows
 from firesale.workbook.quantities import (
     OF_BANKS,
@@ -48,7 +49,7 @@ RULE = {
     "target": "multiple up to which it sells",
     "unused": "parameters that count in the game, but not under the rule",
 }
-MEAN = "mean over paths"
+MEAN, NOISY_MEAN = "mean over paths", "mean over a common noise"
 NOTES = (
     "Amounts are in the currency and the unit of the table of banks. Losses are positive.",
     "Each amount is an expectation, and counts until the bank fails or the horizon comes. "
@@ -58,6 +59,8 @@ NOTES = (
     "ratio. It can thus lie above the requirement although the bank is likely to fail.",
     "A bank's size is its total assets less its holdings. The baseline is the same system with no "
     "shock and no price path.",
+    "With a correlation, the game's results are means over a common noise, and a cascade has a "
+    "probability. Their standard errors come from sampling that noise.",
     "Under the rule-based model, the shock and the lowest prices come at once, and banks sell in "
     "rounds. It has no time, noise or income.",
     "An elasticity is the change in the logarithm of a result, over that in the logarithm of a "
@@ -97,6 +100,8 @@ def _title(name: str, result: xr.Dataset) -> str:
 
 def _cases(result: xr.Dataset) -> list[tuple[str, xr.Dataset]]:
     """Accounts with several paths are shown for each too, under its name."""
+    if kind_of(result) == "run" and has_common_noise(result):
+        return [(NOISY_MEAN, result)]
     if (count := result.sizes.get("path", 0)) < 2:
         return [("", result)]
     each = range(count if "path_final_equity" in result else 0)
@@ -185,11 +190,14 @@ def _point_rows(result: xr.Dataset) -> Iterator[Row]:
         shown[Quantity("Sought")] = np.full(main.shape, main.long_name)
         shown[Quantity("Value found", "digits")] = main
         shown[Quantity("Bound on its numerical error", "digits")] = result.grid_error
+        if "sampling_error" in result:
+            shown[Quantity("Its standard error", "digits")] = result.sampling_error
         shown[Quantity("Unsafe side")] = result.unsafe_side
     else:
         shown[OF_SYSTEM["outcome"]] = outcomes_of(result)
         shown[OF_SYSTEM["failure_probability"]] = main
         shown[OF_SYSTEM["grid_error"]] = result.grid_error
+        shown |= {OF_SYSTEM[name]: result[name] for name in BESIDE_A_MEAN if name in result}
     for values in zip(*map(np.ravel, shown.values()), strict=True):
         yield row_of(dict(zip(shown, values, strict=True)))
 

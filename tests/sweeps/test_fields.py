@@ -1,19 +1,21 @@
 """The fields of a sweep on one grid."""
 
 import contextlib
+import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
-from support import EBA, ROOT, STRESS, gather, with_assets, zero
+from support import EBA, ROOT, STRESS, gather, solved, with_assets, zero
 
 import firesale
 from firesale.config.merging import load_config
 from firesale.pipeline.plan import Plan
-from firesale.storage import batch_files
-from firesale.sweeps import fields as module
+from firesale.storage import netcdf
 from firesale.sweeps.regridding import interpolated, redistributed
 
 SWEEP = "parameters: {snapshots: 3}\nsweeps: {s: {axes: {alpha: [0, 1, 3], mean_x: [45, 70]}}}"
@@ -59,10 +61,96 @@ def test_the_mass_and_the_means_are_those_of_the_cube(cube):
 
 def test_a_run_is_found_again_on_its_own_grid(cube):
     run = firesale.open_run(cube, alpha=1, mean_x=45)
-    point = firesale.open_fields(cube.sel(alpha=1, mean_x=45)).compute()
+    point = firesale.open_fields(cube.sel(alpha=1, mean_x=45), q=run.q, x=run.x).compute()
     for name in ("u", "m", "nu"):
         np.testing.assert_allclose(point[name], run[name], atol=1e-9)
     assert point.regridding_error.max() < 1e-9
+
+
+@pytest.mark.parametrize(
+    "source", ["loaded", "opened by xarray", "one variable", "joined", "earlier"]
+)
+def test_selections_from_one_cube_share_its_grid(cube, source):
+    if source == "earlier":
+        firesale.save(cube.drop_attrs(), CUBE)
+        cube = firesale.load(CUBE)
+    if source == "joined":
+        runs = map(firesale.load, cube.run_file.values.flat)
+        cube = firesale.join(runs).assign(run_file=(cube.run_file.dims, cube.run_file.values))
+    cube = {"opened by xarray": xr.load_dataset(CUBE), "one variable": cube.run_file}.get(
+        source, cube
+    )
+    whole = firesale.open_fields(cube).m.sel(alpha=1)
+    thin, ample = (firesale.open_fields(cube.sel(alpha=1, mean_x=x)).m for x in (45, 70))
+    xr.testing.assert_equal(ample - thin, whole.sel(mean_x=70) - whole.sel(mean_x=45))
+
+
+def test_the_grid_of_a_cube_is_carried_on_to_cover_another_that_was_joined_to_it(cube):
+    firesale.save(solved(mean_x=200, snapshots=3), "far.nc")
+    files = cube.run_file.sel(alpha=1).reindex(mean_x=[45, 200], fill_value="far.nc")
+    np.testing.assert_allclose(mass(firesale.open_fields(files).m)[:, 0], 1, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda cube: cube.interp(alpha=[1.4]),
+        lambda cube: cube.interp(alpha=[1.4]).squeeze(),
+        lambda cube: cube.reindex(alpha=[1.4], method="nearest"),
+        lambda cube: cube.interp(alpha=[1.4]).drop_attrs().stack(point=("alpha", "mean_x")),
+        lambda cube: cube.sel(alpha=[1]).assign_coords(alpha=[1.4]).run_file,
+    ],
+)
+def test_a_point_that_was_never_solved_has_no_run(cube, change):
+    message = r"alpha=1\.4 names the run .* solved at alpha=1\.0"
+    with pytest.raises(ValueError, match=message):
+        firesale.open_fields(change(cube))
+    with pytest.raises(ValueError, match=message):
+        firesale.open_run(change(cube), alpha=1.4, mean_x=45)
+
+
+def test_a_solved_point_among_interpolated_ones_keeps_its_run(cube):
+    assert firesale.open_run(cube.interp(alpha=[1, 1.4]), alpha=1, mean_x=45).attrs["alpha"] == 1
+
+
+def test_a_file_that_holds_another_run_is_refused(cube):
+    fields, (first, second) = firesale.open_fields(cube), cube.run_file.sel(alpha=1).values
+    shutil.copy(second, first)
+    for read in (fields.m.compute, lambda: firesale.open_run(cube, alpha=1, mean_x=45)):
+        with pytest.raises(ValueError, match="holds another run"):
+            read()
+
+
+def test_a_run_serves_every_spelling_of_its_price_impact_and_no_other(plan):
+    found = plan(
+        "parameters: {snapshots: 2}\nscenarios: {first: {alpha: 2, alpha_active: 1}}\nsweeps:\n"
+        "  s: {axes: {alpha: [1, 3]}, parameters: {alpha_liq: 2}}\n"
+        "  rows: {points: [{alpha_liq: 2}, {alpha: 3, alpha_liq: 2}]}"
+    )
+    cube, rows = gather(found), gather(found, "rows")
+    assert rows.alpha.values.tolist() == [1, 3]
+    for run in (firesale.open_run(cube, alpha=1), firesale.open_run(rows, point=0)):
+        assert [run.attrs[name] for name in ("alpha", "alpha_active", "alpha_liq")] == [2, 1, 2]
+    with pytest.raises(ValueError, match="alpha=2"):
+        firesale.open_run(cube.interp(alpha=[2]))
+
+
+WRITING = """
+import firesale, xarray as xr
+cube = firesale.load("results/sweeps/s.nc")
+fields = firesale.open_fields(cube.where(cube.status == "equilibrium"))
+for _ in range(12):
+    fields.to_netcdf("fields.nc")
+fields.to_zarr("fields.zarr")
+for copy in (xr.load_dataset("fields.nc"), xr.open_zarr("fields.zarr")):
+    xr.testing.assert_equal(copy, fields)
+"""
+
+
+def test_lazy_fields_can_be_written_by_many_threads(cube):
+    """In a process of its own, since two threads in HDF5 crash it."""
+    environment = os.environ | {"DASK_NUM_WORKERS": "8"}
+    subprocess.run([sys.executable, "-c", WRITING], check=True, env=environment, timeout=300)
 
 
 def test_values_and_rates_are_near_the_closed_form_and_nan_off_a_runs_grid(plan):
@@ -89,14 +177,13 @@ def test_regridding_is_of_second_order_at_least_and_keeps_the_mass():
     assert (errors(40) > 3 * errors(80)).all() and errors(80).max() < 0.005
 
 
-def test_opening_looks_at_two_runs_at_most_and_a_point_reads_only_its_own(cube, monkeypatch):
+def test_opening_reads_no_run_and_a_point_reads_only_its_own(cube, monkeypatch):
     opened = []
-    for reader in (module, batch_files):
-        monkeypatch.setattr(
-            reader, "open_raw", lambda path, read=reader.open_raw: opened.append(path) or read(path)
-        )
+    monkeypatch.setattr(
+        netcdf, "open_raw", lambda path, read=netcdf.open_raw: opened.append(path) or read(path)
+    )
     fields = firesale.open_fields(CUBE)
-    assert sum(path.parent.name == "runs" for path in opened) == 2
+    assert {path.parent.name for path in opened} == {"sweeps", "batches"}
     assert fields.u.chunks[:2] == ((1, 1, 1), (1, 1))
     opened.clear()
     fields.u.sel(alpha=3, mean_x=45).compute()

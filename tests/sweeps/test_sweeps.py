@@ -11,6 +11,7 @@ from support import EBA, STRESS, final, gather, solved, stressed
 
 import firesale
 from firesale.model.validation import validate
+from firesale.results.text import describe_result
 from firesale.sweeps.schema import Sweep
 
 
@@ -129,3 +130,30 @@ def test_a_total_among_the_rows_is_not_solved_in_silence(project):
     Path("bare.csv").write_text("alpha,mean_x\n0.5,45\n1,60\n1.5,105\n")
     with pytest.warns(firesale.AccuracyWarning, match="row 4: it is the sum"):
         assert firesale.sweep("bare.csv").point.size == 3
+
+
+def test_a_range_keeps_every_digit_of_a_whole_number(plan):
+    def swept(name, **span):
+        return plan(f"sweeps: {{s: {{axes: {{{name}: {span}}}}}}}")
+
+    def axis(name, **span):
+        return swept(name, **span).sweeps["s"].settings["design"].values[name]
+
+    first = 1_700_000_000_001
+    for spacing in ({"step": 1}, {"num": 3}):
+        assert axis("seed", start=first, stop=first + 2, **spacing) == [first, first + 1, first + 2]
+    assert axis("seed", start=first, stop=first + 2, num=2, log=True) == [first, first + 2]
+    assert axis("n_t", start=30, stop=3000, num=3, log=True) == [30, 300, 3000]
+    with pytest.raises(ValueError, match="seed: should be a valid integer"):
+        axis("seed", start=first, stop=first + 1, num=3)
+    with pytest.raises(ValueError, match="differ only past the 12 digits"):
+        axis("mean_x", start=first, stop=first + 2, step=1)
+    (warning,) = swept("seed", start=first, stop=first + 3, step=2).warnings
+    assert f"ends at {first + 2}, not at stop={first + 3}" in warning
+
+
+def test_long_seeds_are_told_apart_in_a_cube(plan):
+    seeds = [1_700_000_000_001, 1_700_000_000_002]
+    cube = gather(plan(f"sweeps: {{s: {{axes: {{seed: {seeds}}}}}}}"))
+    assert [firesale.open_run(cube, seed=seed).attrs["seed"] for seed in seeds] == seeds
+    assert f"from {seeds[0]} to {seeds[1]}" in describe_result(cube)
