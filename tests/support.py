@@ -206,12 +206,10 @@ def gather(plan, name="s"):
     """Solve, and return a sweep's cube as it is stored."""
     solve_plan(plan)
     sweep, stem = plan.sweeps[name], f"{plan.results}/sweeps/{name}"
-    summaries = read_batches(
-        [f"{plan.results}/batches/{batch}.nc" for batch in plan.batches_of(sweep)],
-        [f"{plan.results}/{task.file}" for task in sweep.tasks],
-    )
+    batches = [f"{plan.results}/batches/{batch}.nc" for batch in plan.batches_of(sweep)]
+    summaries = read_batches(batches, [f"{plan.results}/{task.file}" for task in sweep.tasks])
     cube = build_cube(sweep.settings["design"], summaries, sweep.settings["shared"])
-    firesale.save(with_common_grid(cube), f"{stem}.nc")
+    firesale.save(with_common_grid(cube, batches), f"{stem}.nc")
     save_point_table(cube, f"{stem}.csv")
     return firesale.load(f"{stem}.nc")
 

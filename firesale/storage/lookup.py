@@ -111,14 +111,16 @@ def locate_run(cube: xr.Dataset, run_file: str) -> Path:
     return found
 
 
-def read_settings(runs: Collection[Path]) -> Iterator[tuple[Path, dict[str, Any]]]:
-    """Of each run. The batches beside them are a hundred times quicker to ask, if they are left."""
+def read_settings(
+    runs: Collection[Path], batches: Collection[str | Path] = ()
+) -> Iterator[tuple[Path, dict[str, Any]]]:
+    """Of each run. `batches`, or any that are left beside them, are a hundred times quicker."""
     wanted = {path.stem: path for path in runs if re.fullmatch(ID, path.stem)}
     others = [path for path in runs if wanted.get(path.stem) != path]
     folders = {path.parent.parent / BATCHES for path in wanted.values()}
-    for batch in (path for folder in folders for path in folder.glob("*.nc")):
+    for batch in batches or (path for folder in folders for path in folder.glob("*.nc")):
         texts = {}
-        with contextlib.suppress(ValueError, IndexError), open_locked(batch) as file:
+        with contextlib.suppress(ValueError, IndexError), open_locked(Path(batch)) as file:
             texts = dict(zip(values_of(file["run_id"]), values_of(file["summary"]), strict=True))
         for name in texts.keys() & wanted.keys():
             yield wanted.pop(name), json.loads(texts[name])[1]
@@ -168,7 +170,7 @@ def _recorded_as(cube: xr.Dataset, name: str) -> list[str]:
 def _is_same(values: Any, value: Any) -> Any:
     """A real value may have been typed, or its axis stored, with fewer digits. A seed may not."""
     if values.dtype.kind != "f":
-        return values == value
+        return values == np.asarray(value)
     digits = 1e-9 if values.dtype.itemsize > 4 else 1e-6
     return abs(values - float(value)) <= digits * abs(float(value))
 

@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from firesale.model.validation import counted
 from firesale.results.contents import attributes_of
 from firesale.results.status import AccuracyWarning
 from firesale.results.variables import BESIDE_A_MEAN, coordinates, label_of, labelled_as_means
-from firesale.schemes.grid import snapshot_steps
+from firesale.schemes.grid import EDGES, snapshot_steps
 from firesale.storage.lookup import (
     Cube,
     as_cube,
@@ -41,6 +41,10 @@ NOTICEABLE_MASS = 1e-3  # of all banks, as at the outer edge of a run's own grid
 FEWEST_CELLS = 12  # across a run's own grid; its banks then fill only two or three
 # What says of each point how its fields are to be read.
 _ALONGSIDE = ("status", "is_equilibrium", "warnings", *BESIDE_A_MEAN)
+_SETTINGS = (
+    *(*EDGES, "n_t", "n_q", "n_x", "groups", "snapshots"),
+    *("horizon", "correlation", "alpha_active", "alpha_liq"),
+)
 
 
 def open_fields(
@@ -144,20 +148,26 @@ def open_fields(
     return labelled_as_means(fields) if is_noisy else fields
 
 
-def with_common_grid(cube: xr.Dataset) -> xr.Dataset:
+def with_common_grid(cube: xr.Dataset, batches: Collection[str]) -> xr.Dataset:
     """For a cube of stored runs. `run_file` keeps it, and so takes it wherever that goes."""
     if cube.attrs.get("snapshots") == 0:
         return cube
-    return cube.assign(run_file=cube.run_file.assign_attrs(_grid_of(_runs_behind(cube)[1])))
+    _, settings = _runs_behind(cube, batches)
+    return cube.assign(run_file=cube.run_file.assign_attrs(_grid_of(settings)))
 
 
-def _runs_behind(cube: xr.Dataset) -> tuple[dict[str, Path], dict[Path, Settings]]:
+def _runs_behind(
+    cube: xr.Dataset, batches: Collection[str] = ()
+) -> tuple[dict[str, Path], dict[Path, Settings]]:
+    """Their files, and only the settings that count here, since all would fill the memory."""
     paths = {
         name: locate_run(cube, name).absolute()
         for name in dict.fromkeys(cube.run_file.values.flat)
         if isinstance(name, str) and name
     }
-    return paths, dict(read_settings(set(paths.values())))
+    needed = {*_SETTINGS, *map(str, cube.variables)}
+    runs = read_settings(set(paths.values()), batches)
+    return paths, {path: {name: run[name] for name in needed & run.keys()} for path, run in runs}
 
 
 def _whole_grid(cube: xr.Dataset, settings: Mapping[Path, Settings]) -> Mapping[str, Any]:

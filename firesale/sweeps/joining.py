@@ -13,7 +13,7 @@ from firesale.model.validation import counted, unknown_name
 from firesale.results.contents import CHOSEN_SETTINGS
 from firesale.results.kinds import holds, kind_of
 from firesale.results.variables import labelled
-from firesale.storage.summaries import Summary, summary_of
+from firesale.storage.summaries import Summary, breakdowns_in, summary_of
 from firesale.sweeps.common_grid import KEPT_AS, grid_attributes, has_fields
 from firesale.sweeps.cubes import build_cube
 from firesale.sweeps.design import grid_of, points_of
@@ -78,6 +78,9 @@ def join(runs: Iterable[xr.Dataset], *axes: str) -> xr.Dataset:
         for name, value in summaries[0].settings.items()
         if name in NAMES and name not in (*SETTINGS, *varied)
     }
+    for axis, *_ in breakdowns_in(shared):
+        if len({tuple(summary.parts[axis]) for summary in summaries}) > 1:
+            raise ValueError(f"the runs differ along {axis}: select and sort them alike")
     cube = build_cube(grid_of(values), (summaries[n] for n in order), shared)
     for name in others:
         used = [summaries[n].settings.get(name, np.nan) for n in order]

@@ -76,3 +76,9 @@ def test_what_is_no_whole_run_or_has_no_place_on_an_axis_is_refused():
             firesale.join([solved(), other])
     with pytest.raises(ValueError, match="not every run sets max_trading_rate"):
         firesale.join([solved(), solved(max_trading_rate=0.3)])
+
+
+def test_banks_in_another_order_are_refused():
+    first, second = pair({}, {}, **BANKS)
+    with pytest.raises(ValueError, match="the runs differ along bank"):
+        firesale.join([first, second.sortby("bank_size")])

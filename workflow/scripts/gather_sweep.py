@@ -10,5 +10,5 @@ with job(snakemake):
     cube = build_cube(
         params.design, read_batches(snakemake.input.batches, params.runs), params.shared
     )
-    save(with_common_grid(cube), snakemake.output.cube)
+    save(with_common_grid(cube, snakemake.input.batches), snakemake.output.cube)
     save_point_table(cube, snakemake.output.table)
