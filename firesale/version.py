@@ -85,8 +85,9 @@ def code_of(source: str, with_words: bool = False) -> str:
             examines |= is_examined and isinstance(node, ast.Tuple | ast.List | ast.Set)
             yield f"{type(node).__name__}("
             for name, value in ast.iter_fields(node):
-                # Empty fields are left out, since each version of Python adds some.
-                if value is not None and (inner := list(tokens(value, examines))):
+                # Fields that are empty or off are left out, since each Python adds some.
+                is_set = value or (isinstance(node, ast.Constant) and value is not None)
+                if is_set and (inner := list(tokens(value, examines))):
                     yield from (name, *inner)
             yield ")"
 

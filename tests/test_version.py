@@ -45,6 +45,15 @@ def test_only_code_counts(old, new, counts):
     assert (code_of(SOURCE.replace(old, new)) != code_of(SOURCE)) == counts
 
 
+def test_code_reads_the_same_on_every_python():
+    """Or results from a cluster would be solved again at home."""
+    assert code_of("import a\ndef f(): return 0, False, None") == (
+        "Module( body Import( names alias( name 'a' ) ) FunctionDef( name 'f' args arguments( ) "
+        "body Return( value Tuple( elts Constant( value 0 ) Constant( value False ) Constant( ) "
+        "ctx Load( ) ) ) ) )"
+    )
+
+
 def test_words_count_where_they_are_drawn():
     reworded, commented = SOURCE.replace("is large", "is big"), SOURCE.replace("why", "how")
     assert code_of(reworded, True) != code_of(SOURCE, True) == code_of(commented, True)
