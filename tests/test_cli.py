@@ -45,6 +45,7 @@ def test_onset_shows_progress(capsys):
         ("solve alhpa=1", "did you mean 'alpha'"),
         ("solve alpha", "expected NAME=VALUE"),
         ("solve alpha=1 alpha=2", "alpha is given twice"),
+        ("solve bank_table=~$banks.xlsx", "cannot read ~$banks.xlsx"),
         ("show missing.nc", "missing.nc"),
         ("onset alpha --bracket 0 1 --quiet", "no onset"),
         ("check", "cannot read config.yaml"),

@@ -47,9 +47,14 @@ def files_named_in(values: Mapping[str, Any]) -> Iterator[Path]:
     for key, value in values.items():
         source = value["file"] if names_a_file(value) else value
         if key in TABLE_KEYS and isinstance(source, str):
-            yield Path(source).expanduser()
+            yield _from_home(source)
         elif isinstance(value, dict):
             yield from files_named_in(value)
+
+
+def _from_home(file: str | Path) -> Path:
+    """Path's own method would raise for a name such as Excel's ~$banks.xlsx."""
+    return Path(os.path.expanduser(file))  # noqa: PTH111
 
 
 def fetch(source: Any) -> Any:
@@ -59,7 +64,7 @@ def fetch(source: Any) -> Any:
     if not isinstance(source, str | os.PathLike | dict):
         raise ValueError(f"should be a path or a DataFrame, not {type(source).__name__}")
     options = validate(Options, source if isinstance(source, dict) else {"file": source})
-    path = options.file.expanduser()
+    path = _from_home(options.file)
     try:
         if path.stat().st_size > MOST_BYTES:
             raise ValueError(f"{path} is larger than the limit of {MOST_BYTES // 10**6} MB")
