@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from firesale.model.bank_table import BankTable
-from firesale.model.declarations import tidy
+from firesale.model.declarations import ALPHA_PARTS, parts_left_to_alpha, tidy
 from firesale.model.parameters import Parameters
 from firesale.model.validation import Real, Strict
 from firesale.onsets.question import Ends, ModelNumber, Question, check_variable
@@ -75,8 +75,9 @@ class SensitivityQuestion(Strict):
 
 def _usual(p: Parameters, searched: str | None) -> list[str]:
     """A part of `alpha` that is given, or searched for, no longer follows it."""
-    parts = [x for x in ("alpha_active", "alpha_liq") if getattr(p, x) is not None or x == searched]
-    names = ["alpha"] * (len(parts) < 2) + [*parts, *UNCERTAIN]
+    left = [part for part in parts_left_to_alpha(vars(p)) if part != searched]
+    own = [part for part in ALPHA_PARTS if part not in left]
+    names = ["alpha", *own, *UNCERTAIN] if left else [*own, *UNCERTAIN]
     if not (usual := [name for name in names if p.resolved()[name] and name != searched]):
         raise ValueError("the system has none of the usual parameters: name those to vary")
     return usual

@@ -26,12 +26,11 @@ from firesale.results.status import (
 )
 from firesale.results.variables import (
     CURRENCY,
-    MEANS,
     OF_A_NOISY_GAME,
     OF_THE_GAME,
     coordinates,
+    label_means,
     label_of,
-    label_of_mean,
     labelled,
 )
 from firesale.solver.solve import solve_quietly
@@ -191,11 +190,12 @@ def _accounts(p: Parameters, table: BankTable, end: Aftermath) -> dict[str, Any]
 def _of_game(game: xr.Dataset) -> dict[str, Any]:
     """A run that is kept from an earlier release may lack some."""
     variables: dict[str, Any] = {}
-    kept = OF_A_NOISY_GAME if game.attrs.get("correlation") else OF_THE_GAME
+    is_noisy = game.attrs.get("correlation")
+    kept = OF_A_NOISY_GAME if is_noisy else OF_THE_GAME
     for name, final in game[[name for name in kept if name in game]].isel(t=-1).items():
         variables |= labelled(tuple(map(str, final.dims)), {f"game_{name}": final})
-        if game.attrs.get("correlation") and f"game_{name}" in MEANS:
-            variables[f"game_{name}"][2].update(label_of_mean(f"game_{name}"))
+    if is_noisy:
+        label_means(variables)
     return variables
 
 

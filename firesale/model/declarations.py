@@ -5,6 +5,7 @@ Validation, the solvers' refusals, the labels of stored files and figures, onset
 """
 
 import re
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cache
 from typing import Annotated, Any, Literal
@@ -469,7 +470,13 @@ SETTINGS = tuple(name for name in NAMES if DECLARED[name].is_setting)
 SWITCHES = tuple(name for name in NAMES if not DECLARED[name].is_number)
 TABLES = ("bank_table", "assets", "price_paths")
 SAMPLING = ("samples", "seed")
+ALPHA_PARTS = ("alpha_active", "alpha_liq")
 MODEL_NUMBERS = tuple(name for name in NAMES if name not in SETTINGS + SWITCHES)
+
+
+def parts_left_to_alpha(given: Mapping[Any, Any]) -> list[str]:
+    """Those that are not given, and so take its value."""
+    return [part for part in ALPHA_PARTS if given.get(part) is None]
 
 
 def _unsupported(values: Values, solver: str) -> list[str]:

@@ -16,7 +16,7 @@ from firesale.results.paths import given_paths, path_results, policy_on_tree
 from firesale.results.solution import Solution
 from firesale.results.status import RunWarning, warning_attributes
 from firesale.results.understood import tables_read
-from firesale.results.variables import MEANS, coordinates, label_of_mean, labelled
+from firesale.results.variables import coordinates, label_means, labelled
 from firesale.schemes.grid import EDGES, stored_snapshots
 from firesale.version import FORMAT_VERSION, __version__, solver_version
 
@@ -117,8 +117,7 @@ def contents_of(p: Parameters, solution: Solution) -> Contents:
     if noise := solution.noise:
         estimates, their_axes = noise_variables(noise)
         variables, axes = variables | estimates, axes | their_axes
-        for name in MEANS & variables.keys():
-            variables[name][2].update(label_of_mean(name))
+        label_means(variables)
     used = {
         name: getattr(grid, name)
         for name in ("n_t", "n_q", "n_x", *EDGES, "substeps", "resolution")

@@ -7,7 +7,7 @@ import numpy as np
 
 from firesale.model.assets import MARKET
 from firesale.model.bank_table import TERMS
-from firesale.model.declarations import DECLARED
+from firesale.model.declarations import DECLARED, parts_left_to_alpha
 from firesale.model.series import SERIES
 from firesale.results.accounts import AMOUNTS, RATIOS
 
@@ -329,6 +329,12 @@ def label_of_mean(name: str) -> dict[str, str]:
     return {"long_name": f"{LABELS[name][0]}, as a mean over the common noise"}
 
 
+def label_means(variables: dict[str, Any]) -> None:
+    """In place, among variables as `labelled` gives them."""
+    for name in MEANS & variables.keys():
+        variables[name][2].update(label_of_mean(name))
+
+
 def labelled_as_means(result: "xr.Dataset") -> "xr.Dataset":
     means = {name: result[name].assign_attrs(label_of_mean(name)) for name in MEANS & set(result)}
     return result.assign(means)
@@ -336,7 +342,7 @@ def labelled_as_means(result: "xr.Dataset") -> "xr.Dataset":
 
 def acting_as(name: str, others: Mapping[str, Any]) -> str:
     """If one of its two parts is set, α is only the other."""
-    free = [part for part in ("alpha_active", "alpha_liq") if others.get(part) is None]
+    free = parts_left_to_alpha(others)
     return free[0] if name == "alpha" and len(free) == 1 else name
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from firesale.model.declarations import NAMES, SWITCHES
+from firesale.model.declarations import NAMES, SWITCHES, parts_left_to_alpha
 from firesale.model.validation import unknown_name
 from firesale.storage.layout import BATCHES, ID
 from firesale.storage.netcdf import load, open_locked
@@ -163,8 +163,7 @@ def _recorded_as(cube: xr.Dataset, name: str) -> list[str]:
     if name != "alpha":
         return [name]
     given = json.loads(cube.attrs.get("parameters", "{}"))
-    parts = ("alpha_active", "alpha_liq")
-    return [part for part in parts if part not in cube.variables and given.get(part) is None]
+    return [part for part in parts_left_to_alpha(given) if part not in cube.variables]
 
 
 def _is_same(values: Any, value: Any) -> Any:

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from firesale.model.declarations import ALPHA_PARTS
 from firesale.model.validation import counted
 from firesale.results.contents import attributes_of
 from firesale.results.status import AccuracyWarning
@@ -43,7 +44,7 @@ FEWEST_CELLS = 12  # across a run's own grid; its banks then fill only two or th
 _ALONGSIDE = ("status", "is_equilibrium", "warnings", *BESIDE_A_MEAN)
 _SETTINGS = (
     *(*EDGES, "n_t", "n_q", "n_x", "groups", "snapshots"),
-    *("horizon", "correlation", "alpha_active", "alpha_liq"),
+    *("horizon", "correlation", *ALPHA_PARTS),
 )
 
 
@@ -114,7 +115,7 @@ def open_fields(
     paths, settings = _runs_behind(sweep)
     check_points(sweep, names, {name: settings[path] for name, path in paths.items()})
     times = _shared_times(list(settings.values()))
-    grid = _whole_grid(sweep, settings)
+    grid = _whole_grid(sweep, settings) if q is None or x is None else {}
     nodes = [
         _default_axis(grid[KEPT_AS[axis]], settings, axis)
         if given is None

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from firesale.model.declarations import MODEL_NUMBERS, NAMES, SETTINGS, SWITCHES
+from firesale.model.declarations import ALPHA_PARTS, MODEL_NUMBERS, NAMES, SETTINGS, SWITCHES
 from firesale.model.parameters import GAUSSIAN, Parameters
 from firesale.model.validation import counted, unknown_name
 from firesale.results.contents import CHOSEN_SETTINGS
@@ -17,8 +17,6 @@ from firesale.storage.summaries import Summary, breakdowns_in, summary_of
 from firesale.sweeps.common_grid import KEPT_AS, grid_attributes, has_fields
 from firesale.sweeps.cubes import build_cube
 from firesale.sweeps.design import grid_of, points_of
-
-_PARTS = ("alpha_active", "alpha_liq")
 
 
 def join(runs: Iterable[xr.Dataset], *axes: str) -> xr.Dataset:
@@ -106,7 +104,7 @@ def _as_asked(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def _usual_axes(varied: Sequence[str], asked: Sequence[dict[str, Any]]) -> tuple[str, ...]:
-    hidden = _PARTS if all(_follows_alpha(part, asked) for part in _PARTS) else ("alpha",)
+    hidden = ALPHA_PARTS if all(_follows_alpha(part, asked) for part in ALPHA_PARTS) else ("alpha",)
     return tuple(name for name in varied if name in MODEL_NUMBERS and name not in hidden)
 
 
@@ -114,7 +112,7 @@ def _beside(
     axes: Sequence[str], varied: Sequence[str], asked: Sequence[dict[str, Any]]
 ) -> list[str]:
     """What varies, although the axes do not say so. The two parts of `alpha` stand for it."""
-    following = [part for part in _PARTS if "alpha" in axes and _follows_alpha(part, asked)]
+    following = [part for part in ALPHA_PARTS if "alpha" in axes and _follows_alpha(part, asked)]
     return [name for name in varied if name not in (*axes, "alpha", *following)]
 
 
