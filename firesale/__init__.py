@@ -15,12 +15,12 @@ from typing import TYPE_CHECKING, Any
 from firesale.version import __version__
 
 if TYPE_CHECKING:
-    from firesale.capital.accounts import accounts
-    from firesale.capital.rescue import recapitalise
-    from firesale.capital.spillovers import spillovers
-    from firesale.evidence.calibration import calibrate
-    from firesale.evidence.rule_based import rule_based
-    from firesale.evidence.sensitivity import sensitivity
+    from firesale.banks.capital.accounts import accounts
+    from firesale.banks.capital.rescue import recapitalise
+    from firesale.banks.capital.spillovers import spillovers
+    from firesale.banks.evidence.calibration import calibrate
+    from firesale.banks.evidence.rule_based import rule_based
+    from firesale.banks.evidence.sensitivity import sensitivity
     from firesale.figures.plot import plot
     from firesale.onsets.onset import onset
     from firesale.onsets.search import NoOnsetError

@@ -147,9 +147,6 @@ def build_parser() -> argparse.ArgumentParser:
     plot("file", type=Path, help="any result in NetCDF")
     plot("frontiers", nargs="*", type=Path, help="frontiers to draw with it, where they fit")
     plot("-o", "--output", type=Path, help="PNG, PDF or SVG (default: its name as PNG, here)")
-    added["onset"].add_argument(
-        "--grid-error", action="store_true", help="the same as --rtol 0.002"
-    )
     added["init"].add_argument(
         "folder",
         type=Path,
@@ -157,11 +154,6 @@ def build_parser() -> argparse.ArgumentParser:
         nargs="?",
         default=Path(),
         help="the project folder (default: this one)",
-    )
-    added["init"].add_argument(
-        "--update",
-        action="store_true",
-        help="move aside the copy of the rules that older projects hold",
     )
     for name, purpose in (("check", "merged in order"), ("prune", "whose runs are to be kept")):
         added[name].add_argument(

@@ -36,7 +36,7 @@ def solve(options: argparse.Namespace) -> None:
         raise ValueError("--banks needs a bank_table")
 
     if is_workbook(options.banks) and not p.correlation:
-        from firesale.capital.accounts import run_and_accounts
+        from firesale.banks.capital.accounts import run_and_accounts
 
         run, books = run_and_accounts(p)
         _print_and_store(run, options, books)
@@ -55,7 +55,7 @@ def accounts(options: argparse.Namespace) -> None:
         mu_ex=0 sigma_s=0.05 sigma_a=0.003 sigma_q=0.005 max_trading_rate=0.1 \
         max_sale_rate=0.5 income=0.002
     """
-    from firesale.capital.accounts import accounts_quietly
+    from firesale.banks.capital.accounts import accounts_quietly
     from firesale.tables.inputs import read_parameters
 
     _print_and_store(accounts_quietly(read_parameters(options.values)), options)
@@ -69,8 +69,8 @@ def recapitalise(options: argparse.Namespace) -> None:
         bank_table=eba_2018.csv shock=0.08 alpha=1.8 beta=0.03 c=0.03 kappa=1 \
         mu_ex=0 sigma_s=0.05 sigma_a=0.003 sigma_q=0.005 max_trading_rate=0.1
     """
-    from firesale.capital.questions import RescueQuestion
-    from firesale.capital.rescue import recapitalise_quietly
+    from firesale.banks.capital.rescue import recapitalise_quietly
+    from firesale.banks.questions import RescueQuestion
     from firesale.model.validation import validate
     from firesale.tables.inputs import read_parameters
 
@@ -88,8 +88,8 @@ def spillovers(options: argparse.Namespace) -> None:
         bank_table=eba_2018.csv shock=0.08 alpha=1.8 beta=0.03 c=0.03 kappa=1 \
         mu_ex=0 sigma_s=0.05 sigma_a=0.003 sigma_q=0.005 max_trading_rate=0.1
     """
-    from firesale.capital.questions import SpilloverQuestion
-    from firesale.capital.spillovers import spillovers_quietly
+    from firesale.banks.capital.spillovers import spillovers_quietly
+    from firesale.banks.questions import SpilloverQuestion
     from firesale.model.validation import validate
     from firesale.tables.inputs import read_parameters
 
@@ -106,8 +106,8 @@ def calibrate(options: argparse.Namespace) -> None:
       firesale calibrate us_history.csv -o calibration.nc \
         'bank_columns={bank: cert, holdings: construction_loans}'
     """
+    from firesale.banks.evidence.calibration import calibrate_quietly
     from firesale.config.keys import Calibration
-    from firesale.evidence.calibration import calibrate_quietly
     from firesale.model.validation import validate
     from firesale.tables.histories import read_history
 
@@ -122,8 +122,8 @@ def sensitivity(options: argparse.Namespace) -> None:
       firesale sensitivity mean_x=50 --vary alpha --range kappa 5 50 -o losses.nc
       firesale sensitivity mean_x=50 --vary kappa --onset alpha --rtol 0.01
     """
-    from firesale.evidence.questions import SensitivityQuestion
-    from firesale.evidence.sensitivity import sensitivity_quietly
+    from firesale.banks.evidence.sensitivity import sensitivity_quietly
+    from firesale.banks.questions import SensitivityQuestion
     from firesale.model.validation import validate
 
     vary = [name.strip() for names in options.vary for name in names.split(",")]
@@ -149,8 +149,8 @@ def rule_based(options: argparse.Namespace) -> None:
         bank_table=eba_2018.csv shock=0.05 alpha=1.8 beta=0.03 c=0.03 kappa=1 \
         mu_ex=0 sigma_s=0.05 sigma_a=0.003 sigma_q=0.005 max_trading_rate=0.1
     """
-    from firesale.evidence.questions import SellingRule
-    from firesale.evidence.rule_based import rule_based_quietly
+    from firesale.banks.evidence.rule_based import rule_based_quietly
+    from firesale.banks.questions import SellingRule
     from firesale.model.validation import validate
     from firesale.tables.inputs import read_parameters
 
@@ -172,15 +172,15 @@ def _print_and_store(
     result: "xr.Dataset", options: argparse.Namespace, books: "xr.Dataset | None" = None
 ) -> None:
     """A workbook shows the `books` of a run in its place."""
-    from firesale.results.text import describe_result
     from firesale.storage.csv_tables import save_bank_table
     from firesale.storage.netcdf import save
+    from firesale.text import describe_result
 
     print(describe_result(result))
     if options.output:
         save(result, options.output)
     if is_workbook(options.banks):
-        from firesale.workbook.sheets import save_workbook
+        from firesale.banks.workbook.sheets import save_workbook
 
         save_workbook([(options.banks.stem, result if books is None else books)], options.banks)
     elif options.banks:
@@ -194,8 +194,8 @@ def show(options: argparse.Namespace) -> None:
       firesale solve alpha=2 mean_x=48 -o run.nc
       firesale show run.nc
     """
-    from firesale.results.text import describe_result
     from firesale.storage.netcdf import load
+    from firesale.text import describe_result
 
     print(describe_result(load(options.file)))
 
@@ -228,7 +228,6 @@ def onset(options: argparse.Namespace) -> None:
     from firesale.onsets.question import parse_question
 
     asked = _flags_or_words(options, ("bracket", "target", "probability", "rtol"))
-    asked["grid_error"] = options.grid_error
     question = parse_question(asked | {"parameter": options.name})
     progress = None if options.quiet else lambda text: print(text, file=sys.stderr)
     found = find_onset(question, options.values, progress=progress)
@@ -258,14 +257,8 @@ def init(options: argparse.Namespace) -> None:
       firesale init study
       firesale init --example stress
     """
-    from firesale.pipeline.template import lay_out, update
+    from firesale.pipeline.template import lay_out
 
-    if options.update:
-        backup = update(options.folder)
-        print("The project uses the installed rules.")
-        if backup:
-            print(f"Its old Snakefile and rules, with any changes of yours, are now in {backup}.")
-        return
     lay_out(options.folder, options.example)
     print(f"Edit config.yaml in {options.folder}, then run there: snakemake --cores 16")
     print("That needs firesale installed with its 'pipeline' extra.")

@@ -13,14 +13,14 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from firesale.pipeline.batches import solve_batch
+from firesale.storage.batch_files import read_batches, write_batch
 from scipy.stats import norm
 
 import firesale
 from firesale.equilibrium.budget import Budget
 from firesale.error_control.refinement import refine
 from firesale.model.parameters import parse_parameters
-from firesale.pipeline.batches import solve_batch
-from firesale.storage.batch_files import read_batches, write_batch
 from firesale.storage.csv_tables import save_point_table
 from firesale.sweeps.cubes import build_cube
 from firesale.sweeps.fields import with_common_grid

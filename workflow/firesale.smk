@@ -12,11 +12,5 @@ report: "report/workflow.rst"
 
 include: "rules/common.smk"
 include: "rules/solve.smk"
-include: "rules/capital.smk"
 include: "rules/gather.smk"
-include: "rules/evidence.smk"
 include: "rules/draw.smk"
-include: "rules/paper.smk"
-
-
-TARGETS = REQUESTS.targets(rules)

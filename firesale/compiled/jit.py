@@ -14,6 +14,7 @@ import inspect
 import os
 import pickle
 import tempfile
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -33,8 +34,9 @@ _OPTIONS = {
     "fastmath": {"contract", "nsz"},
     "no_cfunc_wrapper": True,
     "_nrt": False,
+    "nogil": True,
 }
-
+_ONE_AT_A_TIME = threading.Lock()  # since loading a kernel sets numba's folder for a moment
 
 # Kernels that numba has yet to be told of. It is imported only when something is compiled, so that
 # planning need not wait for it. Any function of the model's equations may serve as a kernel.
@@ -72,7 +74,8 @@ def entry_point(function: Function) -> Function:
     def call(*arguments: Any) -> Any:
         nonlocal compiled
         if compiled is None:
-            compiled = _load(function, arguments)
+            with _ONE_AT_A_TIME:
+                compiled = compiled or _load(function, arguments)
         try:
             return compiled(*arguments)
         except NotImplementedError:
@@ -90,23 +93,21 @@ def entry_point(function: Function) -> Function:
 
 @functools.cache
 def cache_folder() -> Path | None:
-    """The first writable place for compiled kernels, or None. Never inside the installation."""
+    """The place for compiled kernels, or None if it cannot be written."""
     import llvmlite.binding
     import numba
 
     features = llvmlite.binding.get_host_cpu_features().flatten()
     machine = f"{numba.__version__} {llvmlite.binding.get_host_cpu_name()} {features}"
     name = f"{COMPILED_AT_IMPORT}-{hashlib.sha256(machine.encode()).hexdigest()[:12]}"
-    chosen = os.environ.get("NUMBA_CACHE_DIR")
-    for root in filter(None, [chosen, platformdirs.user_cache_dir(), ".snakemake"]):
-        folder = Path(root).absolute() / "firesale" / name
-        if root == ".snakemake" and not Path(root).is_dir():
-            continue
-        with contextlib.suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return folder
-    return None
+    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir()
+    folder = Path(root).absolute() / "firesale" / name
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return folder
 
 
 def _load(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:

@@ -1,26 +1,22 @@
 """The keys of config.yaml, and what each may hold."""
 
+import functools
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, PrivateAttr, model_validator
+from pydantic import AfterValidator, BeforeValidator, PrivateAttr, create_model, model_validator
 
-from firesale.capital.questions import RescueQuestion, SpilloverQuestion
-from firesale.evidence.questions import SellingRule, SensitivityQuestion
+from firesale.kinds import KINDS, Kind, resolve
 from firesale.model.declarations import Headers
 from firesale.model.validation import PositiveCount, Strict
 from firesale.onsets.question import Question
-from firesale.simulation.settings import SimulationSettings
 from firesale.storage.layout import DEFAULT_RESULTS
 from firesale.sweeps.schema import Axes, Layer, Sweep, grid_size, short_ranges
 
 # Each holds named results, and is the name of their folder.
-SECTIONS = (
-    *("calibrations", "frontiers", "rescues", "rule_based", "scenarios", "sensitivities"),
-    *("simulations", "spillovers", "sweeps"),
-)
+SECTIONS = tuple(kind.section for kind in KINDS.values() if kind.section not in ("", "accounts"))
 
 
 def _safe_name(name: str) -> str:
@@ -67,45 +63,21 @@ class OfOneSystem(Strict):
         return {key: value for key, value in self if key not in OfOneSystem.model_fields}
 
 
-class Simulation(SimulationSettings, OfOneSystem):
-    pass
-
-
-class Rescue(RescueQuestion, OfOneSystem):
-    pass
-
-
-class Spillovers(SpilloverQuestion, OfOneSystem):
-    pass
-
-
-class Sensitivity(SensitivityQuestion, OfOneSystem):
-    pass
-
-
-class RuleBased(SellingRule, OfOneSystem):
-    pass
-
-
 class Calibration(Strict):
     history: Any
     bank_columns: Headers = None
 
 
-class Config(Strict):
+class _Config(Strict):
+    """But for the sections that ask a question of one system."""
+
     parameters: Layer = {}
     scenarios: Annotated[dict[Name, Layer], _MAY_BE_EMPTY] = {}
     sweeps: Annotated[dict[Name, Sweep], _MAY_BE_EMPTY] = {}
     frontiers: Annotated[dict[Name, Frontier], _MAY_BE_EMPTY] = {}
-    simulations: Annotated[dict[Name, Simulation], _MAY_BE_EMPTY] = {}
-    rescues: Annotated[dict[Name, Rescue], _MAY_BE_EMPTY] = {}
-    spillovers: Annotated[dict[Name, Annotated[Spillovers, _MAY_BE_EMPTY]], _MAY_BE_EMPTY] = {}
     calibrations: Annotated[dict[Name, Calibration], _MAY_BE_EMPTY] = {}
-    sensitivities: Annotated[dict[Name, Annotated[Sensitivity, _MAY_BE_EMPTY]], _MAY_BE_EMPTY] = {}
-    rule_based: Annotated[dict[Name, Annotated[RuleBased, _MAY_BE_EMPTY]], _MAY_BE_EMPTY] = {}
     results_dir: Annotated[str, BeforeValidator(_folder)] = DEFAULT_RESULTS
     paper_figures: bool = False
-    keep_runs: bool = False
     batch_size: PositiveCount | None = None
     max_runs: PositiveCount = 50_000
     _inputs: list[Path] = PrivateAttr(default_factory=list)
@@ -129,13 +101,35 @@ class Config(Strict):
         sizes = {f"sweeps.{name}": sweep.size for name, sweep in self.sweeps.items()}
         for name, frontier in self.frontiers.items():
             sizes[f"frontiers.{name}"] = grid_size(frontier.along)
-        if (total := sum(sizes.values()) + len(self.scenarios)) > self.max_runs:
-            largest = max(sizes, key=lambda name: sizes[name], default="scenarios")
-            raise ValueError(
-                f"{largest}: the config has {total} points in all, past the limit "
-                f"max_runs={self.max_runs}; use fewer points or raise that limit"
-            )
+        self.check_size(sizes | {"scenarios": len(self.scenarios)})
         return self
+
+    def check_size(self, sizes: dict[str, int]) -> None:
+        if (total := sum(sizes.values())) > self.max_runs:
+            raise ValueError(
+                f"{max(sizes, key=sizes.__getitem__)}: the config has {total} points in all, past "
+                f"the limit max_runs={self.max_runs}; use fewer points or raise that limit"
+            )
+
+
+def _section_of(kind: Kind) -> Any:
+    """The question's module is imported only for a config that asks it."""
+
+    @functools.cache
+    def model() -> Any:
+        return create_model(kind.name, __base__=(resolve(kind.question), OfOneSystem))
+
+    entry = BeforeValidator(
+        lambda given: model().model_validate({} if given in (None, []) else given)
+    )
+    return Annotated[dict[Name, Annotated[Any, entry]], _MAY_BE_EMPTY], {}
+
+
+if TYPE_CHECKING:
+    Config = _Config
+else:
+    _ASKED = {kind.section: _section_of(kind) for kind in KINDS.values() if kind.question}
+    Config = create_model("Config", __base__=_Config, **_ASKED)
 
 
 def warnings_about(config: Config) -> Iterator[str]:

@@ -13,13 +13,12 @@ from bokeh.resources import Resources
 
 from firesale.explorer.lines import lines_of
 from firesale.model.declarations import DECLARED, MODEL_NUMBERS, NAMES, TABLES
-from firesale.results.kinds import has_common_noise
-from firesale.results.noise_text import in_words
-from firesale.results.ranking import is_ranked_by_size
+from firesale.results.breakdowns import is_ranked_by_size
+from firesale.results.noise import has_common_noise, in_words
 from firesale.results.status import EXPECTED, ON_AVERAGE, SOLVED, SURPRISE, UNFORESEEN, outcomes_of
-from firesale.results.text import with_bound
 from firesale.results.variables import BESIDE_A_MEAN, MEANS, label_of, label_of_mean
 from firesale.sweeps.overlays import shared_parameters
+from firesale.text import with_bound
 
 SERIES = ("liquidated", "intensity", "price_impact", "mu_active", "inventory", "equity")
 # For the series of one sweep. With more points they keep fewer times, so that the page opens fast.

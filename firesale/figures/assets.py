@@ -20,7 +20,7 @@ from firesale.figures.style import (
     percent,
     titled,
 )
-from firesale.results.asset_moves import BANKS, PATH, SHOCK, TREND, moves_by_cause
+from firesale.results.breakdowns import BANKS, PATH, SHOCK, TREND, moves_by_cause
 
 MOST_ASSETS, MOST_BANKS = 20, 12
 _BARS = {

@@ -23,14 +23,14 @@ _UNKNOWN = {"facecolor": "white", "edgecolor": "0.6", "hatch": "xxxx", "lw": 0, 
 UNKNOWN_ONSET: dict[str, Any] = _UNKNOWN | {"label": "unknown: calm or cascade"}
 EDGE: dict[str, Any] = {"color": "k", "lw": 1.2, "label": "Picard stops converging"}
 UNKNOWN_EDGE: dict[str, Any] = _UNKNOWN | {"label": "unknown: converges or fails"}
-# The label and the marker of each `picard_outcome`. Earlier releases stored only the status.
+# The label and the marker of each `picard_outcome`. "not_converged" is slow or cycling.
 PICARD_FAILURES = {
     "blown_up": ("blown up", "X"),
     "cycling": ("cycling", "D"),
     "slow": ("only slow", "^"),
     "not_converged": ("stalled", "s"),
 }
-# The colour and the marker of each outcome. Earlier releases did not always store which cascade.
+# The colour and the marker of each outcome. A cube may have lost `is_equilibrium`.
 CASCADES = {SURPRISE: (VERMILLION, "D"), EXPECTED: (PURPLE, "s"), "cascade": (VERMILLION, "D")}
 _UNSOLVED = {"not_converged": ("not converged", "s"), "diverged": ("diverged", "X")}
 
@@ -38,13 +38,6 @@ _UNSOLVED = {"not_converged": ("not converged", "s"), "diverged": ("diverged", "
 def solved_values(part: xr.Dataset, picard: bool) -> np.ndarray:
     values = part.iterations if picard else part.final_liquidated
     return values.where(part.status.isin(SOLVED)).values
-
-
-def picard_outcomes(result: xr.Dataset) -> np.ndarray:
-    """Of a cube's points, or of the unsafe ends of a frontier's brackets."""
-    stored = result.picard_outcome.values if "picard_outcome" in result else ""
-    status = result.status.values if "status" in result else np.full(result.onset.shape, "")
-    return np.where(stored != "", stored, np.where(status == "diverged", "blown_up", status))
 
 
 def mark_cascades(
@@ -62,7 +55,7 @@ def mark_points(axes: Axes, x: np.ndarray, y: np.ndarray) -> None:
 
 
 def mark_failures(axes: Axes, part: xr.Dataset, x: np.ndarray, y: np.ndarray, picard: bool) -> None:
-    kinds = picard_outcomes(part) if picard else part.status.values
+    kinds = part.get("picard_outcome", part.status).values
     for kind, (label, marker) in (PICARD_FAILURES if picard else _UNSOLVED).items():
         if (where := kinds == kind).any():
             style: dict[str, Any] = {"color": "k", "mec": "white", "mew": 0.5, "ms": 6}

@@ -83,7 +83,7 @@ def _without_onset(frontier: xr.Dataset) -> np.ndarray:
         unsafe, safe = "never meets the target", "always meets the target"
     elif "probability" in frontier.attrs:
         unsafe, safe = "always more likely", "always less likely"
-    known = frontier.get("throughout", frontier.unsafe_side).values  # earlier releases lack it
+    known = frontier.throughout.values
     return np.select([known == "unsafe", known == "safe"], [unsafe, safe], "none found")
 
 
@@ -93,7 +93,7 @@ def _mark_without_onset(
     """Along the frame, on the side towards which the line has left the range."""
     (along,), words = line.onset.dims, _without_onset(line)
     for outcome, is_on_top in (("safe", is_above), ("unsafe", not is_above)):
-        if "throughout" in line and (where := line.throughout.values == outcome).any():
+        if (where := line.throughout.values == outcome).any():
             height = 0.975 - 0.045 * row if is_on_top else 0.025 + 0.045 * row
             style: dict[str, Any] = {"ls": "", "marker": "^" if is_on_top else "v", "mfc": "none"}
             places, frame = line[along].values[where], axes.get_xaxis_transform()

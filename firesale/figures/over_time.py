@@ -1,6 +1,7 @@
 """The banking system over time."""
 
 from collections.abc import Mapping
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -19,14 +20,13 @@ from firesale.figures.style import (
     panels,
     titled,
 )
-from firesale.results.kinds import kind_of
+from firesale.kinds import kind_of
 from firesale.results.status import (
     SOLVED,
     SURPRISE,
     UNFORESEEN,
     follows_a_surprise,
     outcomes_of,
-    solver_warning_count,
 )
 
 
@@ -43,12 +43,17 @@ def status_note(run: xr.Dataset) -> str:
         return f"\nstatus {status}: not an equilibrium"
     notes = {SURPRISE: f"\na {SURPRISE}", UNFORESEEN: f"\n{UNFORESEEN}"}
     note = notes.get(outcomes_of(run).item(), "")
-    warned = solver_warning_count(run.attrs)
+    warned = run.attrs.get("solver_warnings", 0)
     return note + ("\nthe solver warns about this run: see firesale show" if warned else "")
 
 
 def policy_note(simulation: xr.Dataset) -> str:
     return f"\nbanks trade as in a {SURPRISE}" if follows_a_surprise(simulation) else ""
+
+
+def scenario_over_time(run: xr.Dataset) -> Figure:
+    """Under the name of its file."""
+    return time_series(f"The banking system over time: {Path(run.encoding['source']).stem}", run)
 
 
 def time_series(title: str, regulated: xr.Dataset, unregulated: xr.Dataset | None = None) -> Figure:

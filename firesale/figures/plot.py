@@ -1,43 +1,22 @@
 """From a result to the figure that suits it."""
 
-import os
 from collections.abc import Sequence
 
 import xarray as xr
 from matplotlib.figure import Figure
 
-from firesale.figures.accounts import accounts_figure
 from firesale.figures.assets import assets_figure
-from firesale.figures.capital import rescue_figure, spillover_figure
-from firesale.figures.evidence import rule_figure, sensitivity_figure
 from firesale.figures.fan import fan_figure
 from firesale.figures.onsets import frontier_figure
 from firesale.figures.over_time import time_series
 from firesale.figures.paths import tree_figure
 from firesale.figures.stress_test import losses, ranking
 from firesale.figures.style import SERIES_LABELS, house_style
-from firesale.results.kinds import (
-    are_whole_accounts,
-    are_whole_spillovers,
-    is_whole_noise,
-    is_whole_rescue,
-    is_whole_rule,
-    is_whole_sensitivity,
-    kind_of,
-)
-from firesale.storage.netcdf import load
-
-Stored = xr.Dataset | str | os.PathLike[str]
+from firesale.kinds import CUBE, FRONTIER, kind_of, kinds_to_show, resolve
+from firesale.results.noise import is_whole_noise
+from firesale.storage.netcdf import Stored, as_result
 
 _CUBE = {"status", "final_liquidated", "cascade_time", "iterations", "warnings"}
-# By kind of result: whether it still holds what is drawn, and its figure.
-_OWN_FIGURES = {
-    "accounts": (are_whole_accounts, accounts_figure),
-    "spillovers": (are_whole_spillovers, spillover_figure),
-    "rescue": (is_whole_rescue, rescue_figure),
-    "sensitivity": (is_whole_sensitivity, sensitivity_figure),
-    "rule_based": (is_whole_rule, rule_figure),
-}
 
 
 def plot(result: Stored, *frontiers: Stored) -> Figure:
@@ -84,44 +63,50 @@ def plot(result: Stored, *frontiers: Stored) -> Figure:
 
 def draw(result: Stored, *frontiers: Stored) -> Figure:
     """Like `plot`, but pyplot does not know of the figure."""
-    first, *others = (
-        given if isinstance(given, xr.Dataset) else load(given) for given in (result, *frontiers)
-    )
-    with house_style():
-        return _suitable(first, [other for other in others if kind_of(other) == "frontier"])
-
-
-def _suitable(result: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> Figure:
-    kind = kind_of(result)
-    if kind == "frontier" and "onset" in result and "parameter" in result.attrs:
-        return frontier_figure(result, frontiers)
-    if kind in _OWN_FIGURES:
-        is_whole, figure_of = _OWN_FIGURES[kind]
-        if is_whole(result):
-            return figure_of(result)
-    if kind == "calibration":
+    first, *others = map(as_result, (result, *frontiers))
+    others = [other for other in others if kind_of(other) == "frontier"]
+    if kind_of(first) == "calibration":
         raise ValueError("a calibration is three numbers, and has no figure; use firesale show")
-    if kind == "simulation" and "repetition" in result.dims and "liquidated" in result:
-        return losses(result)
-    if kind == "cube" and set(result.data_vars) >= _CUBE and result.status.dims:
-        from firesale.figures.sweeps import sweep_figure  # others need not wait for SciPy
+    with house_style():
+        for kind in kinds_to_show(first):
+            beside = [others] if kind in (CUBE, FRONTIER) else []
+            if kind.draw and (figure := resolve(kind.draw)(first, *beside)):
+                return figure
+    raise ValueError(
+        "result is no run, cube, frontier or simulation, or has lost variables that are drawn"
+    )
 
-        return sweep_figure(result, frontiers)
-    if (
-        "status" not in result
-        or result.status.dims
-        or not all(name in result and "t" in result[name].dims for name in SERIES_LABELS)
-    ):
-        raise ValueError(
-            "result is no run, cube, frontier or simulation, or has lost variables that are drawn"
-        )
-    if is_whole_noise(result):
-        return fan_figure(result)
-    if {"asset_price_impact", "bank_asset_holdings"} <= set(result.data_vars):
-        return assets_figure(result)
-    if "given_price" in result and not result.attrs.get("correlation"):
-        return tree_figure(result)
-    if "failure_probability_alone" in result:
-        return ranking(result)
-    subject = "Simulated banks" if kind == "simulation" else "The banking system"
-    return time_series(f"{subject} over time", result)
+
+def cube_figure(cube: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> Figure | None:
+    from firesale.figures.sweeps import sweep_figure  # others need not wait for SciPy
+
+    is_whole = set(cube.data_vars) >= _CUBE and cube.status.dims
+    return sweep_figure(cube, frontiers) if is_whole else None
+
+
+def onset_figure(frontier: xr.Dataset, others: Sequence[xr.Dataset]) -> Figure | None:
+    is_whole = {"onset", "throughout"} <= set(frontier) and "parameter" in frontier.attrs
+    return frontier_figure(frontier, others) if is_whole else None
+
+
+def simulation_figure(simulation: xr.Dataset) -> Figure | None:
+    """A single system is drawn as a run is."""
+    is_repeated = "repetition" in simulation.dims and "liquidated" in simulation
+    return losses(simulation) if is_repeated else None
+
+
+def run_figure(run: xr.Dataset) -> Figure | None:
+    """The one that says the most of it."""
+    has_series = all(name in run and "t" in run[name].dims for name in SERIES_LABELS)
+    if "status" not in run or run.status.dims or not has_series:
+        return None
+    if is_whole_noise(run):
+        return fan_figure(run)
+    if {"asset_price_impact", "bank_asset_holdings"} <= set(run.data_vars):
+        return assets_figure(run)
+    if "given_price" in run and not run.attrs.get("correlation"):
+        return tree_figure(run)
+    if "failure_probability_alone" in run:
+        return ranking(run)
+    subject = "Simulated banks" if kind_of(run) == "simulation" else "The banking system"
+    return time_series(f"{subject} over time", run)

@@ -32,7 +32,7 @@ from firesale.figures.style import (
     panels,
 )
 from firesale.model.declarations import NAMES
-from firesale.results.kinds import has_common_noise
+from firesale.results.noise import has_common_noise
 from firesale.results.status import ON_AVERAGE, UNFORESEEN, outcomes_of
 from firesale.sweeps.overlays import set_in
 

@@ -22,7 +22,7 @@ from firesale.figures.style import (
     titled,
 )
 from firesale.model.validation import counted
-from firesale.results.ranking import is_ranked_by_size, ranked, size_at_risk
+from firesale.results.breakdowns import is_ranked_by_size, ranked, size_at_risk
 
 MOST_BANKS, BINS = 30, 40
 
@@ -73,7 +73,7 @@ def draw_risks(axes: Axes, banks: xr.Dataset) -> None:
 
 
 def _draw_bounds(axes: Axes, banks: xr.Dataset) -> None:
-    """A run that was not solved has none, nor has one from an earlier release."""
+    """A run that was not solved has none."""
     bounds = banks.get("failure_probability_error")
     if bounds is None or bounds.isnull().any():
         return

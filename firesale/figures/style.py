@@ -15,11 +15,10 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
 from firesale.model.declarations import DECLARED
-from firesale.results.kinds import has_common_noise
-from firesale.results.noise_text import noise_note
-from firesale.results.text import changed_parameters
+from firesale.results.noise import has_common_noise, noise_note
 from firesale.results.variables import acting_as
 from firesale.storage.atomic import write_bytes
+from firesale.text import changed_parameters
 
 # Okabe and Ito's colours, which people with colour blindness can tell apart.
 BLUE = "#0072B2"

@@ -30,7 +30,7 @@ from firesale.figures.style import (
     titled,
 )
 from firesale.model.declarations import NAMES, SWITCHES
-from firesale.results.kinds import has_common_noise
+from firesale.results.noise import has_common_noise
 from firesale.sweeps.design import points_of
 from firesale.sweeps.overlays import Overlays, set_in, shared_parameters
 

@@ -13,6 +13,8 @@ KIND_DIGITS = 9
 # Terms by bank. A column of one of the first four replaces that parameter.
 REPLACING = ("c", "beta", "sigma_a", "kappa")
 TERMS = (*REPLACING, "net_income")
+# Of |net income| over size. Banks earn about 0.005 in a year, and 2e-5 in a day.
+USUAL_INCOME = (1e-4, 0.1)
 
 
 class BankTable(Content):

@@ -28,7 +28,7 @@ from firesale.model.validation import (
 SOLVERS = {
     "monotone": ("the default scheme", "applies to scheme=paper only"),
     "paper": ("the paper's scheme", "is not in the paper's algorithm: use scheme=monotone"),
-    "closed_form": ("the closed form", "has no closed form; use firesale.solve"),
+    "closed_form": ("the closed form", "is not in the closed form: use firesale.solve"),
     "simulate": ("the simulator", "is not in the simulator, so this run cannot be simulated"),
 }
 EVERY_SOLVER = tuple(SOLVERS)
@@ -48,7 +48,6 @@ class Declaration:
     symbol: str = ""  # in figures, where $…$ is typeset
     _: KW_ONLY
     solvers: tuple[str, ...]  # that support it. The others refuse any value but the default
-    idle_in: tuple[str, ...] = ()  # but these, whose numbers are right without it, only warn
     short_name: str = ""  # on an axis, if the long one will not fit
     note: str = ""  # what else the help says, in whole sentences
     unset: str = "none"  # what the help shows for a default of None
@@ -69,11 +68,7 @@ def declare(default: Any, *description: Any, **details: Any) -> Any:
 def setting(
     default: Any, *description: Any, solvers: tuple[str, ...] = BOTH_SCHEMES, **details: Any
 ) -> Any:
-    """The closed form has no grid and no iteration, so every setting is idle there."""
-    idle_in = ("closed_form", *details.pop("idle_in", ()))
-    return declare(
-        default, *description, solvers=solvers, idle_in=idle_in, is_setting=True, **details
-    )
+    return declare(default, *description, solvers=solvers, is_setting=True, **details)
 
 
 def _headers(value: Any) -> Any:
@@ -380,7 +375,6 @@ class Values(Strict):
         0.01,
         "relative error allowed in the final share liquidated",
         solvers=OUR_SOLVERS,
-        idle_in=("paper",),
         note="It is also the absolute error allowed in each bank's probability of failure. The "
         "solver refines the grid until it is met, or with `correlation`, five times it.",
     )
@@ -445,7 +439,6 @@ class Values(Strict):
         None,
         "limit on work, in nodes times steps over all iterations",
         solvers=OUR_SOLVERS,
-        idle_in=("paper",),
         note="The solver stops there with a warning, by default after about a minute. A grid that "
         "you set has no default limit.",
         unset="4e9, or 1e7 for each of the `samples` of a common noise",
@@ -479,32 +472,15 @@ def parts_left_to_alpha(given: Mapping[Any, Any]) -> list[str]:
     return [part for part in ALPHA_PARTS if given.get(part) is None]
 
 
-def _unsupported(values: Values, solver: str) -> list[str]:
-    return [
+def check_support(values: Values, solver: str) -> None:
+    """Refuse a parameter that this solver would otherwise pass over."""
+    names = [
         name
         for name, declared in DECLARED.items()
         if solver not in declared.solvers and getattr(values, name) != default_of(name)
     ]
-
-
-def check_support(values: Values, solver: str) -> None:
-    """Refuse a parameter that this solver would otherwise pass over."""
-    names = [name for name in _unsupported(values, solver) if solver not in DECLARED[name].idle_in]
     if names:
         raise ValueError("\n".join(f"{name} {SOLVERS[solver][1]}" for name in names))
-
-
-def idle_settings(values: Values, solver: str) -> list[str]:
-    """A line for each that was set, although this solver has no use for it."""
-    names = [name for name in _unsupported(values, solver) if solver in DECLARED[name].idle_in]
-    lines = [f"{name} has no effect on {SOLVERS[solver][0]}" for name in names]
-    if not (values.anticipated or values.price_paths):
-        lines.append("anticipated has no effect without price_paths")
-    return lines + [
-        f"{name} has no effect without correlation"
-        for name in SAMPLING
-        if not (values.correlation or name in names or getattr(values, name) == default_of(name))
-    ]
 
 
 def tidy(value: Any) -> Any:

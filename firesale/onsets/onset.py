@@ -1,6 +1,7 @@
 """The value of one parameter at which cascades begin, or at which failures pass a target."""
 
 import dataclasses
+import math
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -10,9 +11,13 @@ from firesale.onsets.picard_edge import picard_edge
 from firesale.onsets.question import Question, parse_question
 from firesale.onsets.search import NoOnsetError, Onset, OnsetSearch
 from firesale.onsets.trials import Progress
+from firesale.results.contents import Contents, attributes_of
 from firesale.results.inputs import input_warnings
 from firesale.results.status import AccuracyWarning, texts_of
+from firesale.results.variables import labelled
 from firesale.version import search_version
+
+_OF_AN_EDGE = ("picard_iterations", "picard_outcome", "steps_past_onset")
 
 
 def onset(
@@ -22,7 +27,6 @@ def onset(
     target: float | None = None,
     probability: float | None = None,
     rtol: float | None = None,
-    grid_error: bool = False,
     warm: bool = True,
     progress: Callable[[str], None] | None = None,
     **parameters: Any,
@@ -52,8 +56,6 @@ def onset(
         0.001 with a target. Grids are refined until the onset's relative
         error is half of `accuracy`. If you give a smaller `rtol`, down to
         0.002, they are refined to half of that.
-    grid_error : bool, default False
-        True means the same as `rtol=0.002`.
     warm : bool, default True
         Start each trial from the nearest solution without a cascade. If
         false, each trial starts with banks that expect no price impact.
@@ -95,16 +97,8 @@ def onset(
     >>> print(f"{firesale.onset('mean_x', target=0.05).value:.0f}")
     54
     """
-    question = parse_question(
-        {
-            "parameter": name,
-            "bracket": bracket,
-            "target": target,
-            "probability": probability,
-            "rtol": rtol,
-            "grid_error": grid_error,
-        }
-    )
+    asked = {"bracket": bracket, "target": target, "probability": probability, "rtol": rtol}
+    question = parse_question(asked | {"parameter": name})
     found = find_onset(question, parameters, warm, progress)
     for message in found.warnings:
         warnings.warn(message, AccuracyWarning, stacklevel=2)
@@ -134,12 +128,18 @@ def find_onset(
     return dataclasses.replace(found, warnings=(*of_input, *found.warnings))
 
 
-def search_record(
-    question: Question, parameters: Mapping[str, Any], **options: Any
-) -> dict[str, Any]:
-    """One point of a frontier: the fields of its `Onset`, or else why it has none."""
+def search_record(question: Question, parameters: Mapping[str, Any], **options: Any) -> Contents:
+    """One point of a frontier: what its `Onset` says, or else why it has none."""
     try:
         found = dataclasses.asdict(find_onset(question, parameters, **options))
     except NoOnsetError as error:
-        found = {"value": None, "throughout": error.throughout, "warnings": [str(error)]}
-    return found | {"solver_version": search_version()}
+        found = {"throughout": error.throughout, "warnings": [str(error)]}
+    low, high = found.get("bracket", (math.nan, math.nan))
+    row = {"onset": found.get("value", math.nan), "bracket_low": low, "bracket_high": high}
+    row |= {name: found.get(name, math.nan) for name in ("grid_error", "sampling_error")}
+    row |= {name: found.get(name, "") for name in ("unsafe_side", "cause", "throughout")}
+    row |= {"solver": search_version(), "warnings": " | ".join(found["warnings"])}
+    row |= {name: found[name] for name in _OF_AN_EDGE if name in found}
+    asked = question.start(parameters).resolved() | {question.parameter: None}
+    asked |= question.model_dump(include={"parameter", "target", "probability", "rtol"})
+    return Contents(labelled((), row), {}, attributes_of("search", asked))

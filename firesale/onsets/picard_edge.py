@@ -8,7 +8,7 @@ from firesale.model.declarations import MODEL_NUMBERS
 from firesale.model.parameters import Parameters
 from firesale.model.validation import counted
 from firesale.onsets.bracketing import Bracket, narrow, strides, walk
-from firesale.onsets.question import Question, candidates, limits_of, typical_change
+from firesale.onsets.question import USUAL_RTOL, Question, candidates, limits_of, typical_change
 from firesale.onsets.search import NoOnsetError, Onset, OnsetSearch
 from firesale.onsets.trials import Progress
 from firesale.results.solution import Solution
@@ -16,7 +16,6 @@ from firesale.results.status import texts_of
 from firesale.schemes.planning import plan_grid
 from firesale.solver.picard import solve_paper
 
-USUAL_RTOL = 0.01
 MOST_STRIDES = 9  # from the onset, which at the usual width reach a factor of 3.6 or more
 COST_OF_CONVERGING = 3  # in trials that blow up, so the edge is approached from their side
 

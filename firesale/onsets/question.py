@@ -15,6 +15,8 @@ from firesale.schemes.scales import scales_of
 from firesale.tables.inputs import read_parameters
 
 FACTORS = (1.5, 3, 6, 12, 24, 48, 96, 192)
+USUAL_RTOL, TARGET_RTOL = 0.01, 0.001
+FINEST_RTOL = 0.002  # a narrower bracket refines the grid no further; a smaller `accuracy` does
 FEWEST_PATHS = 3  # on either side of a probability. With fewer, it cannot be told from 0 or 1
 
 
@@ -56,7 +58,6 @@ class Question(Strict):
     target: Annotated[Real, Field(gt=0, lt=1)] | None = None
     probability: Annotated[Real, Field(gt=0, lt=1)] | None = None
     rtol: Annotated[Real, Field(ge=1e-8, lt=1)] | None = None
-    grid_error: bool = False
 
     def start(self, parameters: Mapping[str, Any]) -> Parameters:
         """Where the search begins. Refuses one that cannot have an answer."""

@@ -14,13 +14,20 @@ from firesale.error_control.refinement import levels, refine
 from firesale.model.declarations import DECLARED
 from firesale.model.parameters import Parameters
 from firesale.onsets.bracketing import Bracket, narrow, strides, walk
-from firesale.onsets.question import Question, candidates, limits_of, typical_change
+from firesale.onsets.question import (
+    FINEST_RTOL,
+    TARGET_RTOL,
+    USUAL_RTOL,
+    Question,
+    candidates,
+    limits_of,
+    typical_change,
+)
 from firesale.onsets.trials import OnsetTrials, Progress
 from firesale.schemes.grid import BlowUp
 from firesale.schemes.planning import plan_grid
 
 MOST_GROWTH = 10  # of the grid, while looking for a bracket
-FINEST_RTOL = 0.002  # a narrower bracket refines the grid no further; a smaller `accuracy` does
 # On each grid the onset is located to this share of the error allowed, so that the differences
 # between grids are due to the grids.
 OF_THE_ERROR = 1 / 6
@@ -98,10 +105,8 @@ class Tolerances:
         self.has_target = question.target is not None and not p.correlation
         self.is_offset = DECLARED[question.parameter].search == "offset"
         self.scale = typical_change(p, question.parameter)
-        self.rtol = question.rtol or (0.001 if self.has_target else 0.01)
-        if question.grid_error:
-            self.rtol = min(self.rtol, FINEST_RTOL)
-        asked = self.rtol if question.rtol or question.grid_error else 1.0
+        self.rtol = question.rtol or (TARGET_RTOL if self.has_target else USUAL_RTOL)
+        asked = question.rtol or 1.0
         self.relative_error = min(max(asked, FINEST_RTOL), p.grid_accuracy) / 2
         self.least_error = 0.0  # that is allowed, since sampling a common noise leaves as much
 

@@ -1,114 +1,152 @@
-"""One call of Snakemake: its plan, and its lock on the results.
+"""One call of Snakemake: its config, its plan, and its lock on the results.
 
 The plan is made in the main process and loaded in submitted jobs. They never read the config, so
-later edits cannot reach them.
+later edits cannot reach them. Only this module looks at Snakemake's `workflow`.
 """
 
+import argparse
 import contextlib
 import hashlib
+import json
 import os
 import pickle
 import sys
-import traceback
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from firesale.pipeline.config_sources import config_of
-from firesale.pipeline.earlier_projects import open_orders as open_orders  # they import it here
+from firesale.config.keys import Config
+from firesale.config.merging import build_config, read_layers
+from firesale.pipeline import TEMPLATE
 from firesale.pipeline.notice import notice
 from firesale.pipeline.plan import Plan
 from firesale.storage.atomic import clear_partials, write_bytes
 from firesale.storage.locks import sole_writer
 
 PLANS = Path(".snakemake", "firesale", "plans")
-# The methods of Snakemake's `DAGApi`.
-EXECUTING = "execute_workflow"
-WRITING_COMMANDS = (EXECUTING, "delete_output")
-OTHER_COMMANDS = (
-    "archive", "cleanup_metadata", "cleanup_shadow", "conda_cleanup_envs", "conda_create_envs",
-    "conda_list_envs", "container_cleanup_images", "containerize", "create_report", "export_to_cwl",
-    "generate_unit_tests", "list_changes", "list_untracked", "printd3dag", "printdag",
-    "printfilegraph", "printrulegraph", "summary", "unlock",
-)  # fmt: skip
 
-_locks: dict[Path, contextlib.ExitStack] = {}  # held until the process ends
+_held = contextlib.ExitStack()  # until the process ends
 
 
 def plan_variable(workflow: Any) -> str:
     """The environment variable that leads jobs to the plan. Each use as a module has one."""
-    modules = [modifier.namespace for modifier in workflow.modifier_stack if modifier.namespace]
+    modifier, modules = workflow.modifier, []
+    while modifier:
+        modules += [modifier.namespace] if modifier.namespace else []
+        modifier = modifier.parent_modifier
     return "_".join(["FIRESALE_PLAN", *modules])
 
 
-def open_plan(workflow: Any, config: Mapping[str, Any]) -> Plan:
+def open_plan(workflow: Any, handed: Mapping[str, Any]) -> Plan:
+    """In the main process, this also writes the spec of each job."""
     if not workflow.is_main_process:
         return pickle.loads(Path(os.environ[plan_variable(workflow)]).read_bytes())
-    if workflow.storage_settings.default_storage_provider:
-        sys.exit(
-            "firesale: results must lie on a file system that all jobs share, so leave "
-            "default-storage-provider out of the command and the profile."
-        )
     try:
-        checked, origin = config_of(workflow, config)
-        plan = Plan(checked, _results_folder(workflow, checked.results_dir))
-        _share(plan, plan_variable(workflow))
+        config, origin = _config_of(workflow, handed)
+        moved = workflow.modifier.modify_path  # by a module's `prefix` or `replace_prefix`
+        plan = Plan(config, Path(moved(f"{config.results_dir}/")).as_posix())
+        for job in plan.jobs.values():
+            file = Path(moved(f"{config.results_dir}/{job.outputs[0]}"))
+            if file != Path(plan.results, job.outputs[0]):
+                raise OSError(f"{file} lies outside {plan.results}: move all or none")
+            job.write_spec()
+        content = pickle.dumps(plan)
+        write_bytes(frozen := PLANS / hashlib.sha256(content).hexdigest()[:20], content)
     except ValueError as error:
         sys.exit(f"firesale: the config is not valid.\n{error}")
     except OSError as error:
         sys.exit(f"firesale: {error}")
-    print(f"firesale: read {origin}", file=sys.stderr)
-    if not plan.tasks:  # so no job will call `begin`
-        print(notice(plan), file=sys.stderr)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    os.environ[plan_variable(workflow)] = str(frozen.absolute())
+    print(f"firesale: read {origin}", notice(plan), sep="\n", file=sys.stderr)
     return plan
 
 
-def _results_folder(workflow: Any, results_dir: str) -> str:
-    """On disk, where a module's `prefix` or `replace_prefix` puts it."""
-    return Path(workflow.modifier.modify_path(f"{results_dir}/")).as_posix()
+def lock_results(plan: Plan) -> None:
+    """Call it once, before any job runs."""
+    try:
+        _held.enter_context(sole_writer(Path(plan.results)))
+    except OSError as error:
+        sys.exit(f"firesale: {error}")
+    clear_partials(Path(plan.results))
 
 
-def command() -> str:
-    """What Snakemake was asked to do. No setting tells that, so it is read off the call stack."""
-    called = {frame.f_code.co_name for frame, _ in traceback.walk_stack(None)}
-    if not (known := called & {*WRITING_COMMANDS, *OTHER_COMMANDS}):
-        sys.exit(
-            "firesale: this version of Snakemake does not show what it was asked to do, so results "
-            "cannot be kept safe: upgrade firesale, or install Snakemake 9.27"
-        )
-    return min(known)
+def environment_of(workflow: Any) -> str:
+    """For conda: the file beside the project's Snakefile, or else our own."""
+    places = [folder / "environment.yml" for folder in (*_folders(workflow), TEMPLATE)]
+    return str(next((place for place in places if place.exists()), places[-1]).absolute())
 
 
-def begin(workflow: Any, asked: str, plan: Plan, variable: str, solving_rule: str) -> bool:
-    """Once the options are known: lock the results if they may change, and say what is solved.
+def python_of(workflow: Any) -> str:
+    """For jobs: this one, unless Snakemake activates a conda environment for them."""
+    methods = map(str, workflow.deployment_settings.deployment_method)
+    return "python" if "conda" in methods else sys.executable
 
-    `asked` is the `command`. Return whether jobs will run.
+
+def is_in_arrays(workflow: Any) -> bool:
+    """Whether Slurm gets jobs as arrays, in which all have the resources of the first."""
+    return bool(getattr(workflow.executor_settings, "array_jobs", None))
+
+
+def _config_of(workflow: Any, handed: Mapping[str, Any]) -> tuple[Config, str]:
+    """The config, and in words where it came from.
+
+    There is no `configfile:` directive, which would merge the default sweeps into a user's file.
+    Files and overrides are read anew here, to catch what Snakemake's reader lets through.
     """
-    options, results = workflow.dag_settings, Path(plan.results).resolve()
-    if "mtime" not in map(str, workflow.rerun_triggers):
-        sys.exit("firesale: stale results would pass for current: add mtime to rerun-triggers")
-    dry_run = workflow.dryrun or workflow.output_settings.dryrun
-    writes = asked in WRITING_COMMANDS and not dry_run
-    if writes and results not in _locks:
-        held = contextlib.ExitStack()
-        try:
-            held.enter_context(sole_writer(Path(plan.results)))
-        except OSError as error:
-            sys.exit(f"firesale: {error}")
-        _locks[results] = held
-        clear_partials(results)
-    if options.forceall or solving_rule in options.forcerun:
-        if any(task.is_kept for task in plan.tasks.values()):
-            sys.exit("firesale: forcing would solve again what keep_runs keeps: leave one out")
-        plan.afresh = True
-        _share(plan, variable)
-    print(notice(plan), file=sys.stderr)
-    return writes and asked == EXECUTING and not workflow.touch
+    if workflow.modifier.skip_configfile:
+        config = build_config([_as_text(handed)], map(Path, workflow.configfiles))
+        return config, "the config that was handed to the module"
+    settings = workflow.config_settings
+    typed_files, overrides = _typed_config(settings.configfiles)
+    files = typed_files or list(settings.configfiles)
+    if workflow.modifier.is_main_snakefile():
+        # An including workflow's `configfile:` comes first, as it does in Snakemake.
+        declared = [file for file in workflow.configfiles if file not in settings.configfiles]
+        files = [*map(Path, declared), *files]
+    # What was not typed comes from a profile, or through Snakemake's API.
+    untyped = {} if overrides else _as_text(dict(settings.config))
+    layers, named = read_layers(files, overrides, untyped)
+    if not named:
+        named = [_default_config(workflow)]
+        layers = read_layers(named, [])[0] + layers
+    origin = ", ".join(str(file.absolute()) for file in named)
+    return build_config(layers, named), f"{origin} and --config" if settings.config else origin
 
 
-def _share(plan: Plan, variable: str) -> None:
-    content = pickle.dumps(plan)
-    file = PLANS / hashlib.sha256(content).hexdigest()[:20]
-    if not file.exists():
-        write_bytes(file, content)
-    os.environ[variable] = str(file.absolute())
+def _default_config(workflow: Any) -> Path:
+    """In the working folder, or else beside the project's Snakefile."""
+    places = [folder / "config.yaml" for folder in (Path(), Path("config"), *_folders(workflow))]
+    return next((place for place in places if place.exists()), places[0])
+
+
+def _folders(workflow: Any) -> list[Path]:
+    """Of the Snakefile that is used as a module, if any, and of the main one."""
+    module = workflow.modifier.base_snakefile
+    return [*([Path(str(module)).parent] if module else []), Path(workflow.basedir)]
+
+
+def _typed_config(last_files: list[Path]) -> tuple[list[Path], list[str]]:
+    """All of --configfile and --config. Snakemake keeps only the last of an option given twice."""
+    if "snakemake" not in Path(sys.argv[0]).parts[-2:]:  # another program has called it
+        return [], []
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument("--configfile", "--configfiles", nargs="*", action="extend", default=[])
+    parser.add_argument("--config", "-C", nargs="*", action="extend", default=[])
+    typed, _ = parser.parse_known_args(sys.argv[1:])
+    files, launch_folder = [Path(file) for file in typed.configfile], Path.cwd()
+    # After --directory, only Snakemake's absolute paths tell where they were typed.
+    for short, full in zip(reversed(files), reversed(last_files), strict=False):
+        if not short.is_absolute():
+            launch_folder = full.parents[len(short.parts) - 1]
+    return [launch_folder / file for file in files], typed.config
+
+
+def _as_text(value: Any) -> Any:
+    """Python's values as `yaml_files.parse` would give them, with text for keys."""
+
+    def plain(item: Any) -> Any:
+        return item.tolist() if hasattr(item, "tolist") else str(item)
+
+    return json.loads(json.dumps(value, default=plain))

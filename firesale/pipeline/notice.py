@@ -5,33 +5,26 @@ import shutil
 from collections.abc import Collection
 from pathlib import Path
 
-from firesale.config.keys import SECTIONS
+from firesale.kinds import KINDS
 from firesale.model.validation import counted, first_few
 from firesale.pipeline.plan import Plan
 from firesale.pipeline.tasks import Task
+from firesale.storage.layout import RUNS, hashed_files
+from firesale.version import solver_version
 
-
-def missing_tasks(plan: Plan) -> list[Task]:
-    return [
-        task
-        for task in plan.tasks.values()
-        if plan.afresh or not Path(plan.results, task.file).exists()
-    ]
+COMPRESSED_SHARE = 0.5  # of a batch, as measured
 
 
 def notice(plan: Plan) -> str:
     lines = [*_work(plan), *dict.fromkeys([*plan.tables_read, *plan.warnings])]
-    others = [
-        f"{section}/{path.name}"
-        for section in ("accounts", *SECTIONS)
-        for path in sorted(Path(plan.results, section).glob("*.nc"))
-        if path.stem not in getattr(plan, section)
-    ]
-    tables, asked = sorted(Path(plan.results, "banks").glob("*.csv")), plan.results_by_bank()
-    others += [f"banks/{path.name}" for path in tables if path.stem not in asked]
-    if others:
+    results = Path(plan.results)
+    patterns = [f"{kind.section}/*.nc" for kind in KINDS.values() if kind.section] + ["banks/*.csv"]
+    present = {path.relative_to(results).as_posix() for x in patterns for path in results.glob(x)}
+    if others := sorted(present - {file for job in plan.jobs.values() for file in job.outputs}):
         listed = first_few(others)
         lines.append(f"{plan.results} also holds what this config does not keep current: {listed}")
+    if plan.damaged:
+        lines.append(f"these are damaged, and count as missing: {first_few(plan.damaged)}")
     return "\n".join(f"firesale: {line}" for line in lines)
 
 
@@ -42,30 +35,23 @@ def _count(tasks: Collection[Task]) -> str:
 
 
 def _work(plan: Plan) -> list[str]:
-    lines = [_runs(plan), *_of_earlier_solvers(plan)] if plan.tasks else []
-    for section in ("rescues", "spillovers"):
-        if names := list(getattr(plan, section)):
-            lines.append(f"{section}, each a job of many solves: {first_few(names)}")
-    if plan.calibrations:
-        lines.append(f"calibrations: {first_few(list(plan.calibrations))}")
+    lines = [_runs(plan)] if plan.tasks else []
+    stored = hashed_files(Path(plan.results, RUNS))
+    if lines and stored and not any(path.name.startswith(solver_version()) for path in stored):
+        lines.append("the solver has changed since it stored its runs, so it starts afresh")
+    for kind in KINDS.values():
+        names = [each.name for each in plan.products if each.kind is kind and not each.job.runs]
+        if names and kind.name != "accounts":
+            jobs = ", each a job of many solves" * bool(kind.question)
+            lines.append(f"{kind.section}{jobs}: {first_few(names)}")
     return lines or ["the config names no scenarios, sweeps or frontiers"]
-
-
-def _of_earlier_solvers(plan: Plan) -> list[str]:
-    kept = [task for task in plan.tasks.values() if task.is_kept]
-    if not (tasks := kept or plan.outdated):
-        return []
-    change = f"the solver has changed since it stored {_count(tasks)}"
-    if kept:
-        return [f"{change}, which keep_runs keeps. The variable `solver` says who made each point."]
-    return [f"{change}, so it starts afresh. To keep them, set `keep_runs: true` in the config."]
 
 
 def _runs(plan: Plan) -> str:
     text = f"{_count(plan.tasks.values())} in all. "
-    if not (missing := missing_tasks(plan)):
+    if not (missing := plan.missing_tasks()):
         return text + "All are stored."
-    needed = sum(task.cost.disk_bytes for task in missing)
+    needed = COMPRESSED_SHARE * sum(task.cost.result_bytes for task in missing)
     text += f"To solve: {_count(missing)}, about {math.ceil(needed / 1e6)} MB of disk."
     folder = Path(plan.results).absolute()
     free = shutil.disk_usage(next(path for path in (folder, *folder.parents) if path.exists())).free

@@ -131,3 +131,10 @@ REFINEMENTS: Cases = {
 }
 SIMULATIONS: Cases = {"scenario_2": {}, "critical": SCENARIOS["critical"], "cascade": CASCADE}
 SYSTEMS = {"repetitions": 12, "banks": 40_000, "deviators": 4_000}
+
+# The captions of the two checks.
+CONVERGENCE = "Errors of both schemes against the unregulated closed form, under refinement."
+SIMULATED = (
+    "Finite systems of banks against the PDE, and what a bank gains by deviating from the policy. "
+    "A cascade is no equilibrium, so there a gain is possible."
+)

@@ -1,6 +1,7 @@
-"""Stored runs, searches and batches to which nothing refers."""
+"""Stored batches to which nothing refers."""
 
 import contextlib
+import json
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -9,17 +10,10 @@ from pathlib import Path
 from firesale.config.keys import Config
 from firesale.config.merging import load_config
 from firesale.pipeline.plan import Plan
-from firesale.storage.layout import ID, RUNS, SEARCHES
+from firesale.storage.layout import HASHED_NAME, RUNS, SEARCHES, hashed_files
 from firesale.storage.raw_netcdf import open_raw, values_of
-from firesale.storage.receipts import runs_behind
 
 _BOOKKEEPING = (RUNS, SEARCHES, "batches", "logs", "receipts")
-_PRUNED = {
-    RUNS: rf"{ID}\.nc",
-    SEARCHES: rf"{ID}\.json",
-    "batches": rf"{ID}\.nc|[0-9a-f]+\.\d+\.json",  # the second as written with format 1
-    "receipts/solve_batch": rf"{ID}\.json",
-}
 
 
 def readings(files: Sequence[Path]) -> list[Config]:
@@ -33,24 +27,20 @@ def readings(files: Sequence[Path]) -> list[Config]:
 
 
 def unused_files(results: Path, configs: Sequence[Config]) -> list[Path]:
-    """What neither a config asks for, nor any file that is stored in `results` refers to."""
+    """Those of which no config asks for a run, and to which no file in `results` refers."""
     plans = [Plan(configs[0])]
     for config in configs[1:]:
         with contextlib.suppress(ValueError):
-            plans.append(Plan(config))
-    used = {name for plan in plans for name in (*plan.tasks, *plan.batches)}
-    for product in _stored_products(results):
-        used |= _ids_in(product)
+            plans.append(Plan(config, str(results)))
+    used = {file for plan in plans for job in plan.jobs.values() for file in job.batches}
     for receipt in results.glob("receipts/*/*.json"):
-        if receipt.parent.name != "solve_batch":
-            used.update(runs_behind(receipt))
-    # Files that users put there are not ours to remove.
-    return sorted(
-        path
-        for folder, pattern in _PRUNED.items()
-        for path in (results / folder).glob("*")
-        if re.fullmatch(pattern, path.name) and path.stem not in used
-    )
+        with contextlib.suppress(ValueError, KeyError):
+            stored = json.loads(receipt.read_bytes())
+            if any((results / file).exists() for file in stored["made"]["outputs"]):
+                used.update(stored["batches"])
+    names = {Path(file).stem for file in used}.union(*map(_names_in, _stored_products(results)))
+    stored = hashed_files(results / RUNS) + hashed_files(results / SEARCHES)
+    return [path for path in stored if path.stem not in names]
 
 
 def _stored_products(results: Path) -> Iterator[Path]:
@@ -60,13 +50,10 @@ def _stored_products(results: Path) -> Iterator[Path]:
         yield from (Path(folder, name) for name in names if Path(folder, name).is_file())
 
 
-def _ids_in(product: Path) -> set[str]:
-    """Anywhere in its bytes, so that damaged files and users' copies count too."""
-    found = {
-        name.decode()
-        for name in re.findall(f"(?={ID}(?![0-9a-f]))({ID})".encode(), product.read_bytes())
-    }
+def _names_in(product: Path) -> set[str]:
+    """Anywhere in its bytes, so that users' own tables and copies count too."""
+    text = product.read_bytes()
     if product.suffix == ".nc":  # it may be compressed
         with contextlib.suppress(ValueError, IndexError), open_raw(product) as cube:
-            found |= set(re.findall(ID, " ".join(map(str, values_of(cube["run_file"]).flat))))
-    return found
+            text += " ".join(map(str, values_of(cube["run_file"]).flat)).encode()
+    return {name.decode() for name in re.findall(rf"({HASHED_NAME})\.nc".encode(), text)}

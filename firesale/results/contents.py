@@ -1,5 +1,6 @@
 """Names, units and attributes: a solution as the contents of a dataset."""
 
+from collections.abc import Sized
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,6 @@ from firesale.model.cascade import Window
 from firesale.model.opening import opening_of
 from firesale.model.parameters import Parameters
 from firesale.model.series import asset_price_impact, series_of
-from firesale.results.kinds import Kind
 from firesale.results.noise import noise_variables
 from firesale.results.paths import given_paths, path_results, policy_on_tree
 from firesale.results.solution import Solution
@@ -29,11 +29,18 @@ CHOSEN_SETTINGS = ("n_t", "n_q", "n_x", *EDGES, "resolution", "tolerance")
 
 
 class Contents(NamedTuple):
-    """A run in plain Python, as the jobs of a sweep store it without loading xarray."""
+    """A result in plain arrays. A sweep has no time to make a Dataset of each of its runs."""
 
-    variables: dict[str, Any]  # dimensions, values, labels and encoding
+    variables: dict[str, Any]  # dimensions, values and labels
     axes: dict[str, Any]
     attributes: dict[str, Any]
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {name: values for name, (_, values, _) in (self.variables | self.axes).items()}
+
+    def without_fields(self) -> "Contents":
+        kept = {name: each for name, each in self.variables.items() if not is_field(each[0])}
+        return self._replace(variables=kept)
 
     def dataset(self) -> "xr.Dataset":
         import xarray as xr
@@ -42,12 +49,17 @@ class Contents(NamedTuple):
         return xr.Dataset(self.variables | self.axes, attrs=self.attributes)
 
 
+def is_field(dimensions: Sized) -> bool:
+    """Whether a run's variable over these is among the large ones, which a cube leaves out."""
+    return len(dimensions) >= 3
+
+
 def cascade_of(window: Window | None) -> dict[str, float]:
     start, loss = window or (np.nan, np.nan)
     return {"cascade_time": start, "cascade_size": loss}
 
 
-def attributes_of(kind: Kind, values: dict[str, Any]) -> dict[str, Any]:
+def attributes_of(kind: str, values: dict[str, Any]) -> dict[str, Any]:
     """NetCDF has no booleans and no None."""
     return {
         name: int(value) if isinstance(value, bool) else value

@@ -7,15 +7,14 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from firesale.model.assets import TRADING_DAYS, Assets, weighted
-from firesale.model.bank_table import BankTable, is_in_money
-from firesale.model.declarations import idle_settings
+from firesale.model.bank_table import USUAL_INCOME, BankTable, is_in_money
+from firesale.model.declarations import SAMPLING, default_of
 from firesale.model.opening import in_breach
 from firesale.model.parameters import Parameters
 from firesale.model.price_paths import ABOUT_DATES, ABOUT_LEVELS, PricePaths
 from firesale.model.tree import ROUNDING, Tree
 from firesale.model.validation import counted, first_few
 from firesale.results.status import RunWarning, Topic
-from firesale.tables.terms import USUAL_INCOME
 
 # Of banks of equal size. With fewer, one failure moves the price as no continuum would have it.
 FEWEST_FOR_A_CONTINUUM = 100
@@ -35,7 +34,7 @@ BARELY = 0.05
 
 
 def input_warnings(p: Parameters) -> list[RunWarning]:
-    found = [RunWarning(text, Topic.INPUT) for text in idle_settings(p, p.scheme)]
+    found = [RunWarning(text, Topic.INPUT) for text in _without_effect(p)]
     if table := p.bank_table:
         doubts = [*_all_in_breach(p, table), *_unusual_income(p, table)]
         found += _about("bank_table", [*table.reading.warnings, *doubts])
@@ -69,6 +68,15 @@ def limits_of_table(p: Parameters) -> list[RunWarning]:
             "simulate(run, banks='table') shows how far the finite system can stray"
         )
     return _about("bank_table", texts)
+
+
+def _without_effect(p: Parameters) -> Iterator[str]:
+    """They are not refused, since other points of the same sweep or config may need them."""
+    if not (p.anticipated or p.price_paths):
+        yield "anticipated has no effect without price_paths"
+    for name in SAMPLING:
+        if not p.correlation and getattr(p, name) != default_of(name):
+            yield f"{name} has no effect without correlation"
 
 
 def _about(name: str, texts: Iterable[str]) -> list[RunWarning]:

@@ -9,7 +9,7 @@ from firesale.model.bank_table import TERMS, BankTable
 from firesale.model.declarations import NAMES
 from firesale.model.parameters import Parameters, parse_parameters
 from firesale.model.price_paths import COMMON, PricePaths
-from firesale.results.kinds import holds
+from firesale.results.variables import holds
 
 
 def parameters_of(run: Any) -> Parameters:

@@ -1,9 +1,8 @@
 """What a result says of itself: whether its numbers are an answer, and what it warns of."""
 
 import enum
-import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -19,8 +18,6 @@ SURPRISE, EXPECTED = "cascade by surprise (not an equilibrium)", "cascade in equ
 UNFORESEEN = "no cascade, on an unforeseen path (not an equilibrium)"
 # The same status under a common noise, where a cascade may be all but certain.
 ON_AVERAGE = "equilibrium (mean over a common noise)"
-# How the warnings about tables start, in files from before `solver_warnings` was stored.
-_OF_TABLES = ("bank_table: ", "assets: ", "price_paths: ")
 
 
 class AccuracyWarning(UserWarning):
@@ -62,10 +59,7 @@ def outcomes_of(result: "xr.Dataset", name: str = "status") -> np.ndarray:
             return default
         return found.broadcast_like(status).transpose(*status.dims).values
 
-    flags: Any = np.nan
-    if result.attrs.get("format_version") == 1:  # in which only Picard's cascades were foreseen
-        flags = (status.values != "cascade") | (result.attrs.get("scheme") == "paper")
-    flags = beside("is_equilibrium", flags)
+    flags = beside("is_equilibrium", np.nan)
     is_mean = beside("cascade_probability_error", result.attrs.get("correlation", 0)) > 0
     return np.vectorize(outcome_of, [object])(status.values, flags, is_mean)
 
@@ -94,22 +88,6 @@ def with_warnings_issued(result: "xr.Dataset") -> "xr.Dataset":
     return result
 
 
-def solver_warning_count(attributes: Mapping[str, Any]) -> int:
-    """Of a single result."""
-    if "solver_warnings" in attributes:
-        return int(attributes["solver_warnings"])
-    return _count_in_old_text(attributes.get("warnings"))
-
-
 def has_solver_warning(cube: "xr.Dataset") -> np.ndarray:
-    """At each point. Those that come from an earlier release have only the text."""
-    texts = cube["warnings"].values
-    stored = cube.solver_warnings.values if "solver_warnings" in cube else np.nan
-    counts = np.array(np.broadcast_to(stored, texts.shape), float)
-    counts[np.isnan(counts)] = list(map(_count_in_old_text, texts[np.isnan(counts)]))
-    return counts > 0
-
-
-def _count_in_old_text(text: object) -> int:
-    lines = re.split(r"\n| \| ", text) if isinstance(text, str) else []
-    return sum(bool(line) and not line.startswith(_OF_TABLES) for line in lines)
+    """At each point. If the count has been dropped, any warning may be the solver's."""
+    return cube.get("solver_warnings", cube["warnings"] != "").values > 0

@@ -1,6 +1,6 @@
 """The long name and unit of every variable. Parameters and series bring theirs along."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -232,7 +232,8 @@ LABELS = {
     "warnings": ("what the solver could not vouch for; empty if nothing", "1"),
     "solver_warnings": ("number of the warnings that are not about the input", "1"),
     "solver": ("version of the solver that made the point", "1"),
-    "run_file": ("the point's run, relative to the project folder", "1"),
+    "run_file": ("the file with the point's run, relative to the project folder", "1"),
+    "run_id": ("id of the point's run within that file", "1"),
     "regridding_error": ("share of all banks that the common grid misplaces or leaves out", "1"),
     # Frontiers
     "picard_iterations": ("Picard iterations needed at the safe end of the bracket", "1"),
@@ -242,11 +243,10 @@ LABELS = {
     ),
     "throughout": ("without an onset, whether all that was searched is safe or unsafe", "1"),
     "cause": ("what ends the safe side: collapse, threshold, target, probability or picard", "1"),
+    "steps_past_onset": ("widths of the bracket by which Picard's edge lies past the onset", "1"),
     # Batches
-    "run_id": ("name of the run's file", "1"),
-    "sample": ("place in the runs' series, laid end to end", "1"),
-    "summary": ("the run's single numbers and attributes, as JSON", "1"),
-    "times": ("number of the run's entries along `sample`", "1"),
+    "run": ("id of the run: a hash of its parameters and of the solver", "1"),
+    "absent": ("variables and attributes of the batch that the run lacks", "1"),
 }
 LABELS |= {name: (entry.long_name, entry.units) for name, entry in (DECLARED | SERIES).items()}
 for _name in CALIBRATED:
@@ -319,6 +319,11 @@ STATUSES = {
 _ANY_STATUS = np.array("not_converged").dtype
 
 
+def holds(result: "xr.Dataset", names: Iterable[str], *dimensions: str) -> bool:
+    """Whether it has all these variables, each over just these dimensions."""
+    return all(name in result and result[name].dims == dimensions for name in names)
+
+
 def label_of(name: str) -> dict[str, str]:
     """A variable that a user added is taken for a pure number that its name describes."""
     long_name, units = LABELS.get(name, (name.replace("_", " "), "1"))
@@ -352,21 +357,15 @@ def label_of_parameter(name: str, others: Mapping[str, Any]) -> dict[str, str]:
     return label_of(acting_as(name, others)) | ({"units": "1"} if is_factor else {})
 
 
-def text_encoding(name: object) -> dict[str, str]:
-    """Characters, since xarray cuts NetCDF's strings to the width of the first file it has read."""
-    return {"dtype": "S1", "char_dim_name": f"{name}_length"}
-
-
-def wide_enough(name: object, text: np.ndarray) -> np.ndarray:
+def wide_enough(name: object, values: np.ndarray) -> np.ndarray:
     """A status has room for any other, so that none is cut where it is put in this one's place."""
-    return text.astype(np.promote_types(text.dtype, _ANY_STATUS)) if name in STATUSES else text
+    if name not in STATUSES or values.dtype.kind != "U":
+        return values
+    return values.astype(np.promote_types(values.dtype, _ANY_STATUS))
 
 
 def _variable(name: str, dimensions: tuple[str, ...], values: Any) -> tuple[Any, ...]:
-    array = np.asarray(values)
-    if array.dtype.kind != "U":
-        return dimensions, array, label_of(name), {}
-    return dimensions, wide_enough(name, array), label_of(name), text_encoding(name)
+    return dimensions, wide_enough(name, np.asarray(values)), label_of(name)
 
 
 def labelled(dimensions: tuple[str, ...], arrays: Mapping[str, Any]) -> dict[str, Any]:

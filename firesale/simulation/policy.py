@@ -83,8 +83,7 @@ def _by_group(run: xr.Dataset, p: Parameters) -> tuple[Any, ...]:
     if "group_nu" in run and p.bank_table:
         rates = run.group_nu.transpose("node", "group", "q_index", "x_index")
         groups = run.bank_group.values[p.bank_table.first_of_kind]
-        q, x, beta = (np.array(run[f"group_{name}"], float) for name in ("q", "x", "beta"))
-        c = np.full(beta.size, run.get("group_c", model.c), float)  # earlier releases had one c
+        q, x, beta, c = (np.array(run[f"group_{x}"], float) for x in ("q", "x", "beta", "c"))
         return rates, q, x, beta, c, groups.astype(np.int64)
     if p.correlation:
         rates = run.noise_nu.rename(z="group")

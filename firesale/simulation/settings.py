@@ -9,6 +9,8 @@ from pydantic import BeforeValidator, Field
 from firesale.model.declarations import check_support
 from firesale.model.parameters import Parameters
 from firesale.model.validation import Count, PositiveCount, Real, Strict, validate
+from firesale.sweeps.costs import Cost
+from firesale.sweeps.questions import SystemQuestion
 
 USUAL_BANKS = 100_000
 TABLE_REPETITIONS = 1000  # one repetition of a few banks says little
@@ -20,6 +22,8 @@ NOISY_STEPS_PER_WINDOW = 5
 # As measured. Each system keeps its steps and its deviators' gains until all are done.
 BYTES_PER_BANK, BYTES_PER_DEVIATOR, BYTES_PER_GAIN = 120, 300, 40
 BYTES_PER_STEP, BYTES_PER_ASSET_STEP = 40, 24
+# As measured. A deviator counts as so many banks, and so does the mere stepping of a system.
+SECONDS_PER_BANK_STEP, BANKS_PER_DEVIATOR, BANKS_PER_SYSTEM = 4e-8, 4, 50
 
 
 def _count_or_table(value: Any) -> Any:
@@ -32,7 +36,7 @@ class _Banks(Strict):
     count: Annotated[PositiveCount, Field(ge=2, le=10**8)]
 
 
-class SimulationSettings(Strict):
+class SimulationSettings(SystemQuestion):
     banks: Annotated[int | Literal["table"] | None, BeforeValidator(_count_or_table)] = None
     seed: Count = 0
     steps: PositiveCount = 200
@@ -71,17 +75,39 @@ class SimulationSettings(Strict):
         }
         return self.model_copy(update=filled)
 
-    def _check_memory(self, p: Parameters) -> None:
-        """Asking for memory, and not touching it, takes no time and heeds this process's limits."""
-        banks, systems = self.banks if isinstance(self.banks, int) else 0, self.repetitions or 1
+    def points(self, p: Parameters) -> list[dict[str, Any]]:
+        return [{}]
+
+    def is_by_bank(self, p: Parameters) -> bool:
+        return self.banks == "table"
+
+    def cost(self, p: Parameters, solve: Cost) -> Cost:
+        asked = self.for_run(p)
+        banks = asked._count(p)
+        moved = banks + BANKS_PER_DEVIATOR * min(asked.deviators, banks) + BANKS_PER_SYSTEM
+        steps = asked.steps * (asked.repetitions or 1) * p.asset_terms.shock.size
+        memory = sum(asked._memory_by_setting(p).values()) + solve.memory_bytes
+        return Cost(SECONDS_PER_BANK_STEP * moved * steps, memory)
+
+    def _count(self, p: Parameters) -> int:
+        if isinstance(self.banks, int):
+            return self.banks
+        return len(p.bank_table.names) if p.bank_table else 0
+
+    def _memory_by_setting(self, p: Parameters) -> dict[str, int]:
+        banks, systems = self._count(p), self.repetitions or 1
         histories = max(systems, len(p.tree.routes))
         per_step = BYTES_PER_STEP + BYTES_PER_ASSET_STEP * p.asset_terms.shock.size
-        needs = {
+        return {
             f"banks={self.banks}": banks * (BYTES_PER_BANK + systems),
             f"deviators={self.deviators}": min(self.deviators, banks)
             * (BYTES_PER_DEVIATOR + BYTES_PER_GAIN * systems),
             f"steps={self.steps}": self.steps * per_step * histories,
         }
+
+    def _check_memory(self, p: Parameters) -> None:
+        """Asking for memory, and not touching it, takes no time and heeds this process's limits."""
+        needs, systems = self._memory_by_setting(p), self.repetitions or 1
         try:
             np.empty(sum(needs.values()), np.uint8)
         except (MemoryError, OverflowError, ValueError):

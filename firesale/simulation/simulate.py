@@ -11,7 +11,7 @@ from firesale.model.noise import standard_error
 from firesale.model.parameters import Parameters
 from firesale.model.series import asset_price_impact, series_of
 from firesale.model.validation import validate
-from firesale.results.contents import attributes_of, cascade_of
+from firesale.results.contents import Contents, attributes_of, cascade_of
 from firesale.results.paths import path_results
 from firesale.results.recorded import parameters_of
 from firesale.results.status import (
@@ -25,6 +25,7 @@ from firesale.results.variables import coordinates, labelled
 from firesale.simulation.experiment import Experiment
 from firesale.simulation.settings import SimulationSettings
 from firesale.simulation.systems import DEVIATIONS, Simulated
+from firesale.storage.upgrade import upgrade
 
 FEWEST_SNAPSHOTS = 5
 
@@ -86,7 +87,14 @@ def simulate(
     """
     asked: dict[str, Any] = {"banks": banks, "seed": seed, "steps": steps, "deviators": deviators}
     asked |= {"repetitions": repetitions, "correlation": correlation}
-    return with_warnings_issued(simulate_quietly(run, validate(SimulationSettings, asked)))
+    return with_warnings_issued(simulate_quietly(upgrade(run), validate(SimulationSettings, asked)))
+
+
+def compute(
+    p: Parameters, question: SimulationSettings, runs: list[Contents], workers: int
+) -> xr.Dataset:
+    """For the pipeline."""
+    return simulate_quietly(runs[0].dataset(), question)
 
 
 def simulate_quietly(run: xr.Dataset, settings: SimulationSettings) -> xr.Dataset:

@@ -1,6 +1,5 @@
 """The unregulated equilibrium as a dataset."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,9 +7,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from firesale.model import unregulated
-from firesale.model.declarations import check_support, idle_settings
+from firesale.model.declarations import check_support
 from firesale.results.contents import attributes_of
-from firesale.results.status import AccuracyWarning
 from firesale.results.variables import coordinates, labelled
 from firesale.schemes.scales import scales_of
 from firesale.tables.inputs import read_parameters
@@ -39,8 +37,8 @@ def closed_form(
         The equities. By default they span those that banks have.
     **parameters
         Those of `solve`, with `regulated` false. There is no closed form
-        with `bank_table`, `price_paths` or `max_trading_rate`. A setting of
-        the solver, such as `resolution`, has no effect and draws a warning.
+        with `bank_table`, `price_paths` or `max_trading_rate`. It has no grid
+        and no iteration, so it refuses a setting such as `resolution`.
 
     Returns
     -------
@@ -60,8 +58,6 @@ def closed_form(
     if p.regulated:
         raise ValueError("regulated=true has no closed form; use firesale.solve")
     check_support(p, "closed_form")
-    for text in idle_settings(p, "closed_form"):
-        warnings.warn(text, AccuracyWarning, stacklevel=2)
     scales = scales_of(p)
     times = _axis("t", t, np.arange(101) * p.horizon / 100)
     if times.min() < 0 or times.max() > p.horizon * (1 + 1e-12):

@@ -21,14 +21,11 @@ def meaning_of(name: str) -> str:
 
 
 def _support_of(name: str) -> str:
-    """All settings are idle in the closed form, which its own help says."""
+    """The closed form refuses every setting, which its own help says."""
     declared = DECLARED[name]
-    refusing = [
-        SOLVERS[each][0] for each in SOLVERS if each not in declared.solvers + declared.idle_in
-    ]
-    if refusing:
-        return f"It is refused by {' and '.join(refusing)}."
-    return f"It has no effect on {SOLVERS['paper'][0]}." if "paper" in declared.idle_in else ""
+    unsaid = ("closed_form",) if declared.is_setting else ()
+    refusing = [SOLVERS[each][0] for each in SOLVERS if each not in declared.solvers + unsaid]
+    return f"It is refused by {' and '.join(refusing)}." if refusing else ""
 
 
 def naming_parameters(function: Function) -> Function:

@@ -25,7 +25,7 @@ def write_bytes(target: str | os.PathLike[str], content: bytes) -> None:
     path = Path(target)
     writer = f"{_HOST}-{os.getpid()}-{secrets.token_hex(4)}"
     partial = path.with_name(f".{path.name}.{writer}{PARTIAL}")
-    with _writing(path):
+    with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with partial.open("xb") as file:
@@ -39,7 +39,7 @@ def write_bytes(target: str | os.PathLike[str], content: bytes) -> None:
 
 
 @contextlib.contextmanager
-def _writing(path: Path) -> Iterator[None]:
+def writing(path: Path) -> Iterator[None]:
     """Turn a failure into a StorageError that names the file and the cause."""
     try:
         yield

@@ -1,25 +1,32 @@
 """The way from a point of a cube back to its run, and the check that it is that point's."""
 
-import contextlib
 import json
 import os
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from firesale.model.declarations import NAMES, SWITCHES, parts_left_to_alpha
 from firesale.model.validation import unknown_name
-from firesale.storage.layout import BATCHES, ID
-from firesale.storage.netcdf import load, open_locked
-from firesale.storage.raw_netcdf import check_format, values_of
+from firesale.storage.batches import StoredRuns
+from firesale.storage.layout import HASHED_NAME
+from firesale.storage.netcdf import as_result
+from firesale.storage.raw_netcdf import check_format
 from firesale.storage.whereabouts import find_run
 from firesale.version import FORMAT_VERSION
 
 Cube = xr.Dataset | xr.DataArray | str | os.PathLike[str]
+
+
+class Place(NamedTuple):
+    """Of one stored run."""
+
+    file: StoredRuns
+    number: int
 
 
 def open_run(cube: Cube, /, **point: float) -> xr.Dataset:
@@ -39,7 +46,8 @@ def open_run(cube: Cube, /, **point: float) -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
-        The run, as `solve` returns it.
+        The run, as `solve` returns it, but with `u` and `m` rounded to the
+        seven digits that the pipeline stores.
 
     Raises
     ------
@@ -51,8 +59,8 @@ def open_run(cube: Cube, /, **point: float) -> xr.Dataset:
 
     Examples
     --------
-    The pipeline stores each run, and names it in the cube's `run_file`. This
-    example does the same by hand.
+    The pipeline stores its runs in batches, and names each point's in the
+    cube's `run_file`. A file may also hold a single run, as here.
 
     >>> import firesale
     >>> runs = {f"runs/{x}.nc": firesale.solve(mean_x=x) for x in (50, 60)}
@@ -69,29 +77,23 @@ def open_run(cube: Cube, /, **point: float) -> xr.Dataset:
         chosen = chosen & _matches(sweep, name, value)
     if not chosen.any():
         raise ValueError(f"no point of the sweep has all of {point}")
-    names = {
-        Path(file).name: file
-        for file in files.values[chosen.transpose(*files.dims).values].flat
-        if isinstance(file, str) and file
-    }
-    if not names:
+    found = runs_behind(sweep, files.where(chosen, ""))
+    places = {(each.file.path.name, each.number): each for each in found if each}
+    if not places:
         raise ValueError("that point has been masked, so its run_file is gone")
-    if len(names) > 1:
+    if len(places) > 1:
         open_axes = [
             str(name) for name in files.dims if chosen.any(set(files.dims) - {name}).sum() > 1
         ]
         raise ValueError(f"give a value for {' and '.join(open_axes)} to pick one run")
-    (stored,) = names.values()
-    run = load(path := locate_run(sweep, stored))
-    check_name(path, run.attrs.get("run_id"))
-    check_points(sweep, files.where(chosen, ""), {stored: run.attrs})
-    return run
+    (place,) = places.values()
+    return place.file.dataset(place.number)
 
 
 def as_cube(cube: Cube) -> xr.Dataset:
     if isinstance(cube, xr.DataArray):
         cube = cube.to_dataset(name=cube.name or "values")
-    sweep = cube if isinstance(cube, xr.Dataset) else load(cube)
+    sweep = as_result(cube)
     source = sweep.encoding.get("source")
     if "run_file" not in sweep:
         raise ValueError(
@@ -102,60 +104,73 @@ def as_cube(cube: Cube) -> xr.Dataset:
     return sweep
 
 
-def locate_run(cube: xr.Dataset, run_file: str) -> Path:
+def runs_behind(cube: xr.Dataset, files: xr.DataArray) -> Iterator[Place | None]:
+    """For each entry of `files`, the run in it that agrees with all that the cube says of it.
+
+    The coordinates count too, since xarray gives an interpolated point its neighbour's texts.
+    """
+
+    def by_point(name: str) -> Any:
+        return cube[name].variable.set_dims(files.sizes).values.ravel()
+
+    at_points = [name for name in cube.variables if set(cube[name].dims) <= set(files.dims)]
+    ids = by_point("run_id") if "run_id" in at_points else [""] * files.size
+    axes = [
+        (name, _recorded_as(cube, name), by_point(name))
+        for name in NAMES
+        if name in at_points and name not in SWITCHES and cube[name].dtype.kind in "iuf"
+    ]
+    opened: dict[str, StoredRuns] = {}
+    for n, name in enumerate(files.values.flat):
+        if not (isinstance(name, str) and name):
+            yield None
+            continue
+        if name not in opened:
+            opened[name] = StoredRuns(_locate(cube, name))
+        file = opened[name]
+        numbers = _by_id(file, ids[n])
+        for axis, recorded, values in axes:
+            numbers = _at_value(file, numbers, axis, recorded, values[n])
+        if numbers.size > 1:
+            raise ValueError(f"{name} holds several runs at that point: keep the cube's run_id")
+        yield Place(file, int(numbers[0]))
+
+
+def _locate(cube: xr.Dataset, run_file: str) -> Path:
     if not (found := find_run(cube, run_file)):
         raise FileNotFoundError(
-            f"the run {run_file} is missing: run the pipeline to solve it again, or, if the "
+            f"the file {run_file} is missing: run the pipeline to solve its runs again, or, if the "
             "results are elsewhere, open their cube with firesale.load"
         )
-    return found
+    return found.absolute()
 
 
-def read_settings(
-    runs: Collection[Path], batches: Collection[str | Path] = ()
-) -> Iterator[tuple[Path, dict[str, Any]]]:
-    """Of each run. `batches`, or any that are left beside them, are a hundred times quicker."""
-    wanted = {path.stem: path for path in runs if re.fullmatch(ID, path.stem)}
-    others = [path for path in runs if wanted.get(path.stem) != path]
-    folders = {path.parent.parent / BATCHES for path in wanted.values()}
-    for batch in batches or (path for folder in folders for path in folder.glob("*.nc")):
-        texts = {}
-        with contextlib.suppress(ValueError, IndexError), open_locked(Path(batch)) as file:
-            texts = dict(zip(values_of(file["run_id"]), values_of(file["summary"]), strict=True))
-        for name in texts.keys() & wanted.keys():
-            yield wanted.pop(name), json.loads(texts[name])[1]
-    for path in (*wanted.values(), *others):
-        with open_locked(path) as run:
-            settings = vars(run)
-        yield path, settings
+def _by_id(file: StoredRuns, run_id: object) -> np.ndarray:
+    """The numbers of the runs that may be meant. A single run may have its id for a name."""
+    if not file.is_batch:
+        run_id = re.fullmatch(HASHED_NAME, file.path.stem) and file.path.stem
+    if not (isinstance(run_id, str) and run_id):
+        return np.arange(file.ids.size)
+    if not (numbers := np.flatnonzero(file.ids == run_id)).size:
+        raise ValueError(f"{file.path} holds another run: delete it, and run the pipeline again")
+    return numbers
 
 
-def check_name(path: Path, run_id: str | None) -> None:
-    """The pipeline names a run by a hash of all its parameters, and the run knows that name."""
-    if re.fullmatch(ID, path.stem) and run_id != path.stem:
-        raise ValueError(f"{path} holds another run: run the pipeline to solve it again")
-
-
-def check_points(
-    cube: xr.Dataset, files: xr.DataArray, runs: Mapping[str, Mapping[str, Any]]
-) -> None:
-    """Refuse a point whose run has other parameters. `runs` has the attributes of the `files`.
-
-    xarray gives an interpolated point the `run_file` of its nearest neighbour.
-    """
-    for name in (name for name in NAMES if name in cube.variables and name not in SWITCHES):
-        axis, names = cube[name].variable, _recorded_as(cube, name)
-        if axis.dtype.kind not in "iuf" or not set(axis.dims) <= set(files.dims):
-            continue
-        values = axis.set_dims(files.sizes).values
-        for file, value in zip(files.values.flat, values.flat, strict=True):
-            own = [runs[file][each] for each in names if each in runs.get(file, ())]
-            if own and not (np.isnan(value) or any(_is_same(value, each) for each in own)):
-                raise ValueError(
-                    f"the point at {name}={value} names the run {file}, which was solved at "
-                    f"{name}={own[0]}: select points that were solved, and do not interpolate or "
-                    "relabel the cube first"
-                )
+def _at_value(
+    file: StoredRuns, numbers: np.ndarray, axis: str, recorded: list[str], value: Any
+) -> np.ndarray:
+    """Those of the runs that were solved at this value of an axis, or that do not record it."""
+    columns = [file.column(name)[numbers] for name in recorded]
+    if np.isnan(value) or not columns:
+        return numbers
+    agrees = np.any([_is_same(value, own) | np.isnan(own) for own in columns], axis=0)
+    if not agrees.any():
+        raise ValueError(
+            f"the point at {axis}={value} names a run in {file.path} that was solved at "
+            f"{axis}={columns[0][abs(columns[0] - value).argmin()]}: select points that were "
+            "solved, and do not interpolate or relabel the cube first"
+        )
+    return numbers[agrees]
 
 
 def _recorded_as(cube: xr.Dataset, name: str) -> list[str]:
@@ -171,7 +186,7 @@ def _is_same(values: Any, value: Any) -> Any:
     if values.dtype.kind != "f":
         return values == np.asarray(value)
     digits = 1e-9 if values.dtype.itemsize > 4 else 1e-6
-    return abs(values - float(value)) <= digits * abs(float(value))
+    return abs(values - np.float64(value)) <= digits * abs(np.float64(value))
 
 
 def _matches(sweep: xr.Dataset, name: str, value: float) -> xr.DataArray:

@@ -1,10 +1,11 @@
 """Datasets to NetCDF files and back."""
 
 import contextlib
-import functools
 import json
 import os
-from collections.abc import Iterator
+import tempfile
+import threading
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,16 +14,25 @@ import numpy as np
 import xarray as xr
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
-from firesale.results.variables import STATUSES, text_encoding, wide_enough
-from firesale.storage.atomic import clear_abandoned, write_bytes
-from firesale.storage.raw_netcdf import open_raw, written
+from firesale.results.variables import wide_enough
+from firesale.storage.atomic import clear_abandoned, write_bytes, writing
+from firesale.storage.raw_netcdf import CHECKSUMS, checksum_of, open_raw
 from firesale.storage.suffixes import check_suffix
+from firesale.storage.upgrade import check_uncompressed, upgrade
 from firesale.storage.whereabouts import note_runs_folder, remember
 from firesale.version import FORMAT_VERSION
 
+Stored = xr.Dataset | str | os.PathLike[str]
+
+# Higher levels take twice as long, and save a twentieth. With these, HDF5 refuses a damaged array.
+COMPRESSION = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
+_KEPT_ENCODING = ("dtype", "scale_factor", "add_offset", "_FillValue", "units", "calendar")
+# xarray holds its own lock while it writes values, but not all the while that it defines variables.
+_ONE_AT_A_TIME = threading.RLock()
+
 
 def save(dataset: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> None:
-    """Write a result to a NetCDF-4 file, which appears whole or not at all.
+    """Write a result to a compressed NetCDF-4 file, which appears whole or not at all.
 
     Parameters
     ----------
@@ -49,22 +59,41 @@ def save(dataset: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> No
     check_suffix(target, "NetCDF")
     if isinstance(dataset, xr.DataArray):
         dataset = dataset.to_dataset(name="values" if dataset.name is None else dataset.name)
-    content = encode(note_runs_folder(dataset, target))
     clear_abandoned(target)
-    write_bytes(target, content)
+    write(note_runs_folder(dataset, target), target)
 
 
-def encode(dataset: xr.Dataset) -> bytes:
+def write(dataset: xr.Dataset, target: Path, chunks: Mapping[str, tuple[int, ...]] = {}) -> None:
+    """Through local scratch space, since HDF5 locks the file that it writes."""
     plain = _storable(dataset)
-    store = functools.partial(xr.backends.NetCDF4DataStore, mode="w", lock=False)
-    with NETCDF4_PYTHON_LOCK:
-        return written(lambda file: plain.dump_to_store(store(file)))
+    for name, shape in chunks.items():
+        plain[name].encoding["chunksizes"] = shape
+    with writing(target), tempfile.TemporaryDirectory(prefix="firesale-") as scratch:
+        draft = Path(scratch, "draft.nc")
+        try:
+            with _ONE_AT_A_TIME:
+                plain.to_netcdf(draft, engine="netcdf4")
+                _add_checksums(draft)
+        except RuntimeError as error:  # HDF5 gives no cause
+            raise OSError(0, f"{error}; is {Path(scratch).parent} full? Set TMPDIR") from error
+        write_bytes(target, draft.read_bytes())
+
+
+def _add_checksums(path: Path) -> None:
+    """For single numbers, which HDF5 can neither compress nor guard."""
+    with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path, "a") as file:
+        file.set_auto_maskandscale(False)
+        numbers = {name: each for name, each in file.variables.items() if not each.ndim}
+        if numbers:
+            checksums = {name: checksum_of(each) for name, each in numbers.items()}
+            file.createGroup(CHECKSUMS).setncatts(checksums)
 
 
 @contextlib.contextmanager
 def open_locked(path: Path) -> Iterator[netCDF4.Dataset]:
     """Under xarray's own lock, since dask's other threads may be writing a file through xarray."""
     with NETCDF4_PYTHON_LOCK, open_raw(path) as file:
+        check_uncompressed(file, path)
         yield file
 
 
@@ -73,16 +102,19 @@ def _storable(dataset: xr.Dataset) -> xr.Dataset:
     stacked = [
         name for name in dataset.dims if getattr(dataset.indexes.get(name), "nlevels", 1) > 1
     ]
-    plain = with_whole_text(dataset.reset_index(stacked).compute())
+    plain = with_whole_text(dataset.reset_index(stacked))
     plain.attrs = {"format_version": FORMAT_VERSION} | _attributes(plain.attrs)
     for name, variable in plain.variables.items():
-        variable.attrs, encoding = _attributes(variable.attrs), variable.encoding
+        encoding = {key: value for key, value in variable.encoding.items() if key in _KEPT_ENCODING}
+        if variable.dtype.kind == "U":  # xarray cuts NetCDF's strings to the first file's width
+            encoding = {"dtype": "S1", "char_dim_name": f"{name}_length"}
         if variable.dtype.kind in "biuf" and "scale_factor" not in encoding:
             # Masking makes floats of whole numbers, and joining widens types.
             if np.dtype(encoding.get("dtype", variable.dtype)).kind != variable.dtype.kind:
                 del encoding["dtype"]
             if name in plain.coords:
                 encoding["_FillValue"] = None
+        variable.attrs, variable.encoding = _attributes(variable.attrs), encoding | COMPRESSION
     return plain
 
 
@@ -100,7 +132,7 @@ def _attributes(attributes: dict[Any, Any]) -> dict[Any, Any]:
 
 
 def with_whole_text(dataset: xr.Dataset) -> xr.Dataset:
-    """A copy whose text is Unicode, with no width left over from a file. Masked text is empty."""
+    """A copy whose text is Unicode, with no encoding that would cut it. Masked text is empty."""
     dataset = dataset.copy()
     for name, variable in list(dataset.variables.items()):
         kind = variable.dtype.kind
@@ -111,15 +143,16 @@ def with_whole_text(dataset: xr.Dataset) -> xr.Dataset:
             if masked_text:
                 values = np.where(variable.isnull().values, "", values)
             text = wide_enough(name, np.array(values.tolist(), str).reshape(values.shape))
-            dataset[name] = xr.Variable(variable.dims, text, variable.attrs, text_encoding(name))
+            dataset[name] = xr.Variable(variable.dims, text, variable.attrs)
     return dataset
 
 
 def load(path: str | os.PathLike[str]) -> xr.Dataset:
     """Read a stored result into memory.
 
-    Unlike `xarray.open_dataset`, this checks the file, takes no lock on it,
-    and leaves it closed. It reads the files of every earlier release.
+    Unlike `xarray.open_dataset`, this checks all of the file, takes no lock
+    on it, and leaves it closed. A file of an earlier release gains what
+    today's format has.
 
     Parameters
     ----------
@@ -144,13 +177,15 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
     >>> print(firesale.load("run.nc").attrs["alpha"])
     2.0
     """
-    with open_locked(Path(path)) as file:
+    with _ONE_AT_A_TIME, open_locked(Path(path)) as file:
         dataset = xr.open_dataset(xr.backends.NetCDF4DataStore(file, lock=False)).load()
         dataset.set_close(None)
-    dataset.attrs.pop("checksum", None)  # it is that of the file, and would not fit a changed copy
-    dataset = with_whole_text(dataset.drop_encoding())
-    for name in STATUSES & dataset.keys():  # Zarr would cut characters to the first run's width
-        dataset[name].encoding = {}
+    dataset = upgrade(with_whole_text(dataset.drop_encoding()))
     dataset.encoding["source"] = str(Path(path).absolute())
     remember(dataset)
     return dataset
+
+
+def as_result(given: Stored) -> xr.Dataset:
+    """In today's format, although plain xarray may have opened it."""
+    return upgrade(given) if isinstance(given, xr.Dataset) else load(given)

@@ -1,6 +1,6 @@
 """Where the runs of a cube are, after it has been moved, and after xarray has forgotten its file.
 
-A run's name is a hash of its parameters, so any file of that name is the right one.
+A batch's name is a hash of what it holds, so any file of that name is the right one.
 """
 
 from collections.abc import Iterator
@@ -27,7 +27,7 @@ def remember(dataset: xr.Dataset) -> None:
 
 
 def find_run(cube: xr.Dataset, run_file: str) -> Path | None:
-    stored = Path(run_file)
+    stored = Path(run_file.replace("\\", "/"))  # as it may have been written on Windows
     folders = [*_own_folders(cube), stored.parent, *list(_seen), Path(DEFAULT_RESULTS, RUNS)]
     return next((path for folder in folders if (path := folder / stored.name).is_file()), None)
 
@@ -41,4 +41,4 @@ def note_runs_folder(dataset: xr.Dataset, target: Path) -> xr.Dataset:
         return dataset
     usual = (target.resolve().parent.parent / RUNS, Path(str(first)).parent.resolve())
     folder = found.parent.resolve()
-    return dataset if folder in usual else dataset.assign_attrs(runs_folder=str(folder))
+    return dataset if folder in usual else dataset.assign_attrs(runs_folder=folder.as_posix())

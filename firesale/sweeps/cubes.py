@@ -10,16 +10,23 @@ import xarray as xr
 
 from firesale.model.declarations import TABLES, default_of
 from firesale.model.series import SERIES
-from firesale.results.contents import attributes_of
-from firesale.results.kinds import Kind
+from firesale.results.contents import Contents, attributes_of
 from firesale.results.status import SOLVED
-from firesale.results.variables import coordinates, label_of_parameter, labelled, labelled_as_means
-from firesale.storage.summaries import Summary, breakdowns_in
+from firesale.results.variables import (
+    BREAKDOWNS,
+    Breakdown,
+    coordinates,
+    label_of_parameter,
+    labelled,
+    labelled_as_means,
+)
 from firesale.sweeps.design import Design
+
+_NOT_SETTINGS = ("run_id", "kind", "warnings", "solver_warnings")
 
 
 def stack_points(
-    kind: Kind, design: Design, rows: Sequence[Mapping[str, Any]], shared: Mapping[str, Any]
+    kind: str, design: Design, rows: Sequence[Mapping[str, Any]], shared: Mapping[str, Any]
 ) -> xr.Dataset:
     """One variable for each entry of the rows, which are in the order of the design's points."""
     sizes = design.sizes
@@ -45,23 +52,45 @@ def _column(rows: Sequence[Mapping[str, Any]], name: str) -> np.ndarray:
     return np.array([row.get(name, "" if is_text else np.nan) for row in rows])
 
 
-def build_cube(
-    design: Design, summaries: Iterable[Summary], shared: Mapping[str, Any]
-) -> xr.Dataset:
-    """Summaries and series of the runs, which are in the order of the design's points.
+def breakdowns_in(settings: Mapping[Any, Any]) -> list[Breakdown]:
+    return [breakdown for name, breakdown in BREAKDOWNS.items() if name in settings]
+
+
+def _row_of(arrays: Mapping[str, np.ndarray], attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """A run's single numbers and texts."""
+    t, intensity, residual = arrays["t"], arrays["intensity"], arrays["residual"]
+    peak = intensity.argmax()
+    row = {name: values.item() for name, values in arrays.items() if values.ndim == 0}
+    row |= {f"final_{name}": arrays[name][-1] for name in ("liquidated", "inventory", "equity")}
+    return row | {
+        "peak_intensity": intensity[peak],
+        "peak_time": t[peak] if np.isfinite(intensity[peak]) else np.nan,
+        "iterations": residual.size,
+        "residual": residual[-1],
+        "warnings": attributes["warnings"].replace("\n", " | "),
+        "solver_warnings": attributes["solver_warnings"],
+        "solver": attributes.get("solver_version", ""),
+    }
+
+
+def build_cube(design: Design, runs: Iterable[Contents], shared: Mapping[str, Any]) -> xr.Dataset:
+    """All but the fields of the runs, which are in the order of the design's points.
 
     They are taken one at a time, since the attributes of all would fill the memory.
     """
     rows, series, residuals, parts = [], [], [], []
     used: dict[str, list[Any]] = {name: [] for name, column in design.columns if None in column}
     common: dict[str, Any] | None = None
-    for row, t, values, settings, part in summaries:
-        rows.append(dict(row))
-        residuals.append(rows[-1].pop("picard_residuals", []))
-        series.append((t, values))
+    for run in runs:
+        arrays, attributes = run.arrays(), run.attributes
+        settings = {name: value for name, value in attributes.items() if name not in _NOT_SETTINGS}
+        t, unmeasured = arrays["t"], np.full(arrays["t"].size, np.nan)
+        rows.append(_row_of(arrays, attributes))
+        residuals.append(arrays["residual"].tolist() if settings.get("scheme") == "paper" else [])
+        series.append((t, [arrays.get(name, unmeasured) for name in SERIES]))
         # The tables themselves are kept once.
         results = [name for each in breakdowns_in(settings) for name in each.numbers + each.series]
-        parts.append((t, {name: part[name] for name in results}))
+        parts.append((t, {name: arrays[name] for name in results}))
         for name, column in used.items():  # a point that leaves a parameter unset has its default
             given = design.values[name][len(column)]
             column.append(_as_used(name, settings, shared) if given is None else given)
@@ -75,18 +104,18 @@ def build_cube(
         padded = [each + [np.nan] * (longest - len(each)) for each in residuals]
         cube = cube.assign_coords(coordinates({"iteration": np.arange(1, longest + 1)}))
         _add_along(cube, ["iteration"], ["picard_residuals"], np.array([padded]))
-    t, block = _on_one_clock(series)
+    t, block = on_one_clock(series)
     if "horizon" in cube.attrs:
         clock = "t"
     else:  # the horizons differ
         clock, t = "t_fraction", np.arange(t.size) / (t.size - 1)
     _add_along(cube, [clock], SERIES, block)
     for axis, given, numbers, over_time in breakdowns_in(cube.attrs):
-        cube = cube.assign_coords(coordinates({axis: np.array(part[axis].tolist())}))
-        cube.update(labelled((axis,), {name: part[name] for name in given if name in part}))
+        cube = cube.assign_coords(coordinates({axis: np.array(arrays[axis].tolist())}))
+        cube.update(labelled((axis,), {name: arrays[name] for name in given if name in arrays}))
         _add_along(cube, [axis], numbers, [[run[name] for _, run in parts] for name in numbers])
         for name in over_time:
-            _, block = _on_one_clock([(times, run[name]) for times, run in parts])
+            _, block = on_one_clock([(times, run[name]) for times, run in parts])
             _add_along(cube, [axis, clock], [name], [block.swapaxes(0, 1)])
     cube = cube.assign_coords(coordinates({clock: t}))
     return labelled_as_means(cube) if "sampling_error" in cube else cube
@@ -124,7 +153,7 @@ def _add_along(cube: xr.Dataset, axes: list[str], names: Collection[str], values
         cube.update(labelled(dimensions, {name: shaped}))
 
 
-def _on_one_clock(series: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+def on_one_clock(series: Sequence[tuple[np.ndarray, Any]]) -> tuple[np.ndarray, np.ndarray]:
     """The times of most runs, and each run's rows at those shares of its horizon: [row, run, t]."""
     size = Counter(t.size for t, _ in series).most_common(1)[0][0]
     clock = next(t for t, _ in series if t.size == size)

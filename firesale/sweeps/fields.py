@@ -3,8 +3,7 @@
 import contextlib
 import functools
 import warnings
-from collections.abc import Collection, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import dask.array
@@ -12,22 +11,19 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from firesale.model.declarations import ALPHA_PARTS
 from firesale.model.validation import counted
 from firesale.results.contents import attributes_of
 from firesale.results.status import AccuracyWarning
-from firesale.results.variables import BESIDE_A_MEAN, coordinates, label_of, labelled_as_means
-from firesale.schemes.grid import EDGES, snapshot_steps
-from firesale.storage.lookup import (
-    Cube,
-    as_cube,
-    check_name,
-    check_points,
-    locate_run,
-    read_settings,
+from firesale.results.variables import (
+    BESIDE_A_MEAN,
+    coordinates,
+    label_of,
+    labelled,
+    labelled_as_means,
 )
-from firesale.storage.netcdf import open_locked, with_whole_text
-from firesale.storage.raw_netcdf import values_of
+from firesale.schemes.grid import EDGES, snapshot_steps
+from firesale.storage.lookup import Cube, Place, as_cube, runs_behind
+from firesale.storage.netcdf import with_whole_text
 from firesale.sweeps.common_grid import (
     KEPT_AS,
     Settings,
@@ -36,16 +32,15 @@ from firesale.sweeps.common_grid import (
     grid_attributes,
     has_fields,
 )
+from firesale.sweeps.cubes import on_one_clock
 from firesale.sweeps.regridding import Nodes, displaced_mass, interpolated, mass_of, redistributed
 
+CHUNK_BYTES = 2**25  # enough runs to be worth opening their batches for, in little memory
 NOTICEABLE_MASS = 1e-3  # of all banks, as at the outer edge of a run's own grid
 FEWEST_CELLS = 12  # across a run's own grid; its banks then fill only two or three
 # What says of each point how its fields are to be read.
 _ALONGSIDE = ("status", "is_equilibrium", "warnings", *BESIDE_A_MEAN)
-_SETTINGS = (
-    *(*EDGES, "n_t", "n_q", "n_x", "groups", "snapshots"),
-    *("horizon", "correlation", *ALPHA_PARTS),
-)
+_SETTINGS = (*EDGES, "n_t", "n_q", "n_x", "groups", "snapshots", "horizon", "correlation")
 
 
 def open_fields(
@@ -70,12 +65,12 @@ def open_fields(
     -------
     xarray.Dataset
         The value `u`, density `m` and trading rate `nu`, over the cube's
-        axes, `snapshot`, `q` and `x`. Outside a run's own grid, `m` is 0 and
-        the others are NaN. The cube's `status`, `is_equilibrium` and
-        `warnings` come along, and `regridding_error` is the share of all
-        banks that the common grid misplaces or leaves out. Under a common
-        noise the fields are means, and `cascade_probability` and the standard
-        errors come along too.
+        axes, `snapshot`, `q` and `x`, and `mu_bar` over the axes and `t`.
+        Outside a run's own grid, `m` is 0, and `u` and `nu` are NaN. The
+        cube's `status`, `is_equilibrium` and `warnings` come along, and
+        `regridding_error` is the share of all banks that the common grid
+        misplaces or leaves out. Under a common noise the fields are means,
+        and `cascade_probability` and the standard errors come along too.
 
     Raises
     ------
@@ -98,8 +93,8 @@ def open_fields(
 
     Examples
     --------
-    The pipeline stores each run, and names it in the cube's `run_file`. This
-    example does the same by hand.
+    The pipeline stores its runs in batches, and names each point's in the
+    cube's `run_file`. A file may also hold a single run, as here.
 
     >>> import firesale
     >>> runs = {f"runs/{x}.nc": firesale.solve(mean_x=x) for x in (50, 60)}
@@ -112,8 +107,8 @@ def open_fields(
     """
     sweep = as_cube(cube)
     names = sweep.run_file
-    paths, settings = _runs_behind(sweep)
-    check_points(sweep, names, {name: settings[path] for name, path in paths.items()})
+    places = list(runs_behind(sweep, names))
+    settings = _settings_of(places)
     times = _shared_times(list(settings.values()))
     grid = _whole_grid(sweep, settings) if q is None or x is None else {}
     nodes = [
@@ -122,16 +117,15 @@ def open_fields(
         else _checked_axis(axis, given)
         for axis, given in (("q", q), ("x", x))
     ]
-    files = np.array([str(paths.get(name, "")) for name in names.values.flat], object)
-    runs = dask.array.from_array(files.reshape(names.shape), chunks=1)
+    by_point = np.fromiter(places, object, len(places)).reshape(names.shape)
 
     def lazy(name: str, shape: Mapping[str, int]) -> xr.Variable:
-        values = runs.map_blocks(
-            functools.partial(_regridded, name=name, times=times, nodes=nodes),
-            new_axis=range(runs.ndim, runs.ndim + len(shape)),
-            chunks=(*runs.chunks, *shape.values()),
-            meta=np.empty((0,) * (runs.ndim + len(shape))),
+        field = _Regridded(by_point, name, times, nodes, tuple(shape.values()))
+        chunks = dask.array.core.normalize_chunks(
+            ("auto",) * names.ndim + (-1,) * len(shape), field.shape, CHUNK_BYTES, float
         )
+        meta = np.empty((0,) * field.ndim)
+        values = dask.array.from_array(field, chunks, name=False, fancy=False, meta=meta)
         return xr.Variable((*names.dims, *shape), values, label_of(name))
 
     shape = {"snapshot": times.size, "q": nodes[0].size, "x": nodes[1].size}
@@ -139,6 +133,7 @@ def open_fields(
     variables["regridding_error"] = lazy("regridding_error", {"snapshot": times.size})
     alongside = xr.Dataset({name: sweep[name].variable for name in _ALONGSIDE if name in sweep})
     variables |= {str(name): each.variable for name, each in with_whole_text(alongside).items()}
+    variables |= _contagion(sweep, by_point)
     horizon, *others = {float(run["horizon"]) for run in settings.values()}
     snapshots = times if others else np.round(times * horizon, 12)
     axes = coordinates({"snapshot": snapshots, "q": nodes[0], "x": nodes[1]})
@@ -149,45 +144,64 @@ def open_fields(
     return labelled_as_means(fields) if is_noisy else fields
 
 
-def with_common_grid(cube: xr.Dataset, batches: Collection[str]) -> xr.Dataset:
+def with_common_grid(cube: xr.Dataset) -> xr.Dataset:
     """For a cube of stored runs. `run_file` keeps it, and so takes it wherever that goes."""
     if cube.attrs.get("snapshots") == 0:
         return cube
-    _, settings = _runs_behind(cube, batches)
-    return cube.assign(run_file=cube.run_file.assign_attrs(_grid_of(settings)))
+    grid = _grid_of(_settings_of(runs_behind(cube, cube.run_file)))
+    return cube.assign(run_file=cube.run_file.assign_attrs(grid))
 
 
-def _runs_behind(
-    cube: xr.Dataset, batches: Collection[str] = ()
-) -> tuple[dict[str, Path], dict[Path, Settings]]:
-    """Their files, and only the settings that count here, since all would fill the memory."""
-    paths = {
-        name: locate_run(cube, name).absolute()
-        for name in dict.fromkeys(cube.run_file.values.flat)
-        if isinstance(name, str) and name
-    }
-    needed = {*_SETTINGS, *map(str, cube.variables)}
-    runs = read_settings(set(paths.values()), batches)
-    return paths, {path: {name: run[name] for name in needed & run.keys()} for path, run in runs}
+def _settings_of(places: Iterable[Place | None]) -> dict[Place, Settings]:
+    """Only those that count here, since all would fill the memory."""
+    every = ((each, each.file.attributes(each.number)) for each in places if each)
+    return {each: {name: run[name] for name in _SETTINGS if name in run} for each, run in every}
 
 
-def _whole_grid(cube: xr.Dataset, settings: Mapping[Path, Settings]) -> Mapping[str, Any]:
-    """A cube that does not keep it, as those of earlier releases, has that of its file's runs."""
+def _whole_grid(cube: xr.Dataset, settings: Mapping[Place, Settings]) -> Mapping[str, Any]:
+    """A cube that does not keep it has that of all the runs of the file that it came from."""
     if (kept := cube.attrs | cube.run_file.attrs).keys() >= set(KEPT_AS.values()):
         return kept
     with contextlib.suppress(KeyError, OSError, ValueError):  # the file or its runs may be gone
-        settings = {**settings, **_runs_behind(as_cube(cube.encoding["source"]))[1]}
+        whole = as_cube(cube.encoding["source"])
+        settings = _settings_of(runs_behind(whole, whole.run_file))
     return _grid_of(settings)
 
 
-def _grid_of(settings: Mapping[Path, Settings]) -> dict[str, np.ndarray]:
-    paths = sorted(path for path, run in settings.items() if has_fields(run))
+def _grid_of(settings: Mapping[Place, Settings]) -> dict[str, np.ndarray]:
+    places = [place for place, run in settings.items() if has_fields(run)]
 
-    def nodes_of(place: int, axis: str) -> np.ndarray:
-        with open_locked(paths[place]) as run:
-            return values_of(run[axis])
+    def nodes_of(n: int, axis: str) -> np.ndarray:
+        return places[n].file.read([places[n].number], [axis])[0][0]
 
-    return grid_attributes([settings[path] for path in paths], nodes_of)
+    return grid_attributes([settings[place] for place in places], nodes_of)
+
+
+def _read(places: np.ndarray, names: Sequence[str]) -> Iterator[tuple[Any, list[np.ndarray]]]:
+    """These variables of each run, with its index. Each file is opened once."""
+    by_file: dict[Any, list[Any]] = {}
+    for index, place in np.ndenumerate(places):
+        if place:
+            by_file.setdefault(place.file, []).append(index)
+    for file, indices in by_file.items():
+        found = file.read([places[index].number for index in indices], names)
+        yield from zip(indices, found, strict=True)
+
+
+def _contagion(cube: xr.Dataset, places: np.ndarray) -> dict[str, Any]:
+    """The cube's own `mu_bar` with its times, or else that of the runs."""
+    if "mu_bar" in cube:
+        clocks = [name for name in ("t", "t_fraction") if name in cube.mu_bar.dims]
+        return {name: cube[name].variable for name in ("mu_bar", *clocks)}
+    runs = {index: (t, [rates]) for index, (t, rates) in _read(places, ("t", "mu_bar"))}
+    t, (rows,) = on_one_clock(list(runs.values()))
+    is_one_horizon = all(own[-1] == t[-1] for own, _ in runs.values())
+    clock = {"t": t} if is_one_horizon else {"t_fraction": t / t[-1]}
+    values = np.full((*places.shape, t.size), np.nan)
+    for index, row in zip(runs, rows, strict=True):
+        values[index] = row
+    dimensions = (*map(str, cube.run_file.dims), *clock)
+    return labelled(dimensions, {"mu_bar": values}) | coordinates(clock)
 
 
 @functools.cache
@@ -213,7 +227,7 @@ def _shared_times(runs: Sequence[Settings]) -> np.ndarray:
     return np.array(sorted(shared))
 
 
-def _default_axis(kept: ArrayLike, settings: Mapping[Path, Settings], name: str) -> np.ndarray:
+def _default_axis(kept: ArrayLike, settings: Mapping[Place, Settings], name: str) -> np.ndarray:
     """The whole cube's, carried on if another cube has been joined to it."""
     low, high, own_cells = extents(list(settings.values()), name)
     nodes = carried_on(np.asarray(kept), low.min(), high.max())
@@ -238,25 +252,42 @@ def _checked_axis(name: str, given: ArrayLike) -> np.ndarray:
     return nodes.astype(float)
 
 
-def _regridded(run: np.ndarray, name: str, times: np.ndarray, nodes: Nodes) -> np.ndarray:
-    """One variable of the run that this block names."""
-    is_error = name == "regridding_error"
-    shape = (*run.shape, times.size, *(() if is_error else map(len, nodes)))
-    if not (path := run.item()):
-        return np.full(shape, np.nan)
-    with open_locked(Path(path)) as file:
-        check_name(Path(path), getattr(file, "run_id", None))
-        own = [values_of(file[axis]) for axis in "qx"]
-        kept = np.abs(values_of(file["snapshot"]) / file.horizon - times[:, None]).argmin(axis=1)
-        field = values_of(file["m" if is_error else name])[kept].astype(float)
-    if not np.isfinite(field).all():  # the run has diverged
-        return np.full(shape, np.nan)
-    if is_error:
-        return displaced_mass(field, own, nodes).reshape(shape)
-    if name != "m":
-        return interpolated(field, own, nodes).reshape(shape)
-    density = redistributed(field, own, nodes)
-    if (mass_of(field, own) - mass_of(density, nodes)).max() > NOTICEABLE_MASS:
-        message = "some banks lie outside the q and x that you gave: see regridding_error"
-        warnings.warn(message, AccuracyWarning, stacklevel=1)
-    return density.reshape(shape)
+class _Regridded:
+    """One variable of all runs, as an array for dask. A slice reads only the runs within it."""
+
+    dtype = np.dtype(float)
+
+    def __init__(
+        self, places: np.ndarray, name: str, times: np.ndarray, nodes: Nodes, shape: tuple[int, ...]
+    ) -> None:
+        self.places, self.name, self.times, self.nodes = places, name, times, nodes
+        self.shape, self.ndim = places.shape + shape, places.ndim + len(shape)
+
+    def __getitem__(self, key: tuple[Any, ...]) -> np.ndarray:
+        points = self.places.ndim
+        places = self.places[*key[:points], ...]
+        block = np.full(places.shape + self.shape[points:], np.nan)
+        stored = "m" if self.name == "regridding_error" else self.name
+        for index, (field, snapshots, *own) in _read(places, (stored, "snapshot", "q", "x")):
+            horizon = places[index].file.column("horizon")[places[index].number]
+            kept = np.abs(snapshots / horizon - self.times[:, None]).argmin(axis=1)
+            if np.isfinite(field).all():  # or else the run has diverged
+                block[index] = self._regridded(field[kept].astype(float), own)
+        return block[(slice(None),) * places.ndim + tuple(key[points:])]
+
+    def _regridded(self, field: np.ndarray, own: Nodes) -> np.ndarray:
+        if self.name == "regridding_error":
+            return displaced_mass(field, own, self.nodes)
+        if self.name != "m":
+            return interpolated(field, own, self.nodes)
+        density = redistributed(field, own, self.nodes)
+        is_covered = all(
+            a[0] <= b[0] and a[-1] >= b[-1] for a, b in zip(self.nodes, own, strict=True)
+        )
+        if (
+            not is_covered
+            and (mass_of(field, own) - mass_of(density, self.nodes)).max() > NOTICEABLE_MASS
+        ):
+            message = "some banks lie outside the q and x that you gave: see regridding_error"
+            warnings.warn(message, AccuracyWarning, stacklevel=1)
+        return density

@@ -8,12 +8,12 @@ import xarray as xr
 
 from firesale.model.parameters import Parameters, parse_parameters
 from firesale.model.validation import validate
+from firesale.results.contents import Contents
 from firesale.results.inputs import input_warnings
 from firesale.results.status import AccuracyWarning, has_solver_warning
 from firesale.schemes.monotone.sizing import STORED_STEPS
 from firesale.schemes.planning import plan_grid
 from firesale.solver.solve import solve_quietly
-from firesale.storage.summaries import Summary, fresh_summary
 from firesale.sweeps.cubes import build_cube
 from firesale.sweeps.design import Design, describe_point, recorded
 from firesale.sweeps.parallel import in_parallel, progress_bar, worker_count
@@ -54,7 +54,7 @@ def sweep(
         The cube, with a dimension for each axis, or else the one dimension
         `point`. It holds each run's `status`, `final_liquidated`, `warnings`
         and series, but not its fields. It equals the cube that the pipeline
-        would store, except that it has no `run_file`.
+        would store, except that it has no `run_file` and no `run_id`.
 
     Examples
     --------
@@ -102,7 +102,9 @@ def plan_points(
     return Planned(models, work)
 
 
-def solve_points(planned: Planned, workers: int | None, progress: bool | None) -> Iterator[Summary]:
+def solve_points(
+    planned: Planned, workers: int | None, progress: bool | None
+) -> Iterator[Contents]:
     summaries = in_parallel(_summary, planned.models, worker_count(workers, planned.work))
     with progress_bar(progress, "points", len(planned.models), summaries) as bar:
         yield from bar
@@ -118,9 +120,8 @@ def _as_in_a_config(design: Any, parameters: dict[str, Any]) -> Sweep:
     return validate(Sweep, asked | {"parameters": asked.get("parameters", {}) | parameters})
 
 
-def _summary(p: Parameters) -> Summary:
+def _summary(p: Parameters) -> Contents:
     """A cube keeps no fields, so none are made, unless their number would set the times."""
-    fields = p.snapshots if p.snapshots > STORED_STEPS else 0
-    summary = fresh_summary(solve_quietly(p.replace(snapshots=fields)))
-    summary.settings["snapshots"] = p.snapshots
-    return summary
+    run = solve_quietly(p.replace(snapshots=p.snapshots if p.snapshots > STORED_STEPS else 0))
+    run.attributes["snapshots"] = p.snapshots
+    return run.without_fields()

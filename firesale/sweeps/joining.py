@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from firesale.kinds import kind_of
 from firesale.model.declarations import ALPHA_PARTS, MODEL_NUMBERS, NAMES, SETTINGS, SWITCHES
 from firesale.model.parameters import GAUSSIAN, Parameters
 from firesale.model.validation import counted, unknown_name
-from firesale.results.contents import CHOSEN_SETTINGS
-from firesale.results.kinds import holds, kind_of
-from firesale.results.variables import labelled
-from firesale.storage.summaries import Summary, breakdowns_in, summary_of
+from firesale.results.contents import CHOSEN_SETTINGS, Contents
+from firesale.results.variables import holds, labelled
+from firesale.storage.upgrade import upgrade
 from firesale.sweeps.common_grid import KEPT_AS, grid_attributes, has_fields
-from firesale.sweeps.cubes import build_cube
+from firesale.sweeps.cubes import breakdowns_in, build_cube
 from firesale.sweeps.design import grid_of, points_of
 
 
@@ -55,13 +55,13 @@ def join(runs: Iterable[xr.Dataset], *axes: str) -> xr.Dataset:
     """
     summaries, nodes = [], []
     for run in runs:
-        summaries.append(_checked_summary(run))
+        summaries.append(_checked_summary(upgrade(run)))
         nodes.append({axis: run[axis].values for axis in KEPT_AS if holds(run, [axis], axis)})
     if not summaries:
         raise ValueError("runs: there are none to join")
     if unknown := [name for name in axes if name not in NAMES]:
         raise ValueError(unknown_name(unknown[0], NAMES))
-    asked = [_as_asked(summary.settings) for summary in summaries]
+    asked = [_as_asked(summary.attributes) for summary in summaries]
     varied = [name for name in NAMES if len({run.get(name) for run in asked}) > 1]
     axes = axes or _usual_axes(varied, asked)
     others = _beside(axes, varied, asked)
@@ -73,33 +73,36 @@ def join(runs: Iterable[xr.Dataset], *axes: str) -> xr.Dataset:
     values, order = _places(axes, asked)
     shared = {
         name: np.asarray(value).item()
-        for name, value in summaries[0].settings.items()
+        for name, value in summaries[0].attributes.items()
         if name in NAMES and name not in (*SETTINGS, *varied)
     }
     for axis, *_ in breakdowns_in(shared):
-        if len({tuple(summary.parts[axis]) for summary in summaries}) > 1:
+        if len({tuple(summary.arrays()[axis]) for summary in summaries}) > 1:
             raise ValueError(f"the runs differ along {axis}: select and sort them alike")
     cube = build_cube(grid_of(values), (summaries[n] for n in order), shared)
     for name in others:
-        used = [summaries[n].settings.get(name, np.nan) for n in order]
+        used = [summaries[n].attributes.get(name, np.nan) for n in order]
         cube.update(labelled(axes, {name: np.reshape(used, cube.status.shape)}))
-    kept = [n for n in order if len(nodes[n]) == 2 and has_fields(summaries[n].settings)]
-    settings = [summaries[n].settings for n in kept]
+    kept = [n for n in order if len(nodes[n]) == 2 and has_fields(summaries[n].attributes)]
+    settings = [summaries[n].attributes for n in kept]
     return cube.assign_attrs(grid_attributes(settings, lambda n, axis: nodes[kept[n]][axis]))
 
 
-def _checked_summary(run: xr.Dataset) -> Summary:
+def _checked_summary(run: xr.Dataset) -> Contents:
     """A cube would take the last time that is left of a run for its horizon."""
     is_run = kind_of(run) in ("run", "rescue") and holds(run, ["t"], "t")
     if not is_run or run.t.values[[0, -1]].tolist() != [0, run.attrs.get("horizon")]:
         raise ValueError("runs: each must be a run of solve, with its attributes and all its times")
-    return summary_of(run)
+    variables: dict[str, Any] = {
+        str(name): (each.dims, each.values, {}) for name, each in run.variables.items()
+    }
+    return Contents(variables, {}, dict(run.attrs)).without_fields()
 
 
 def _as_asked(settings: dict[str, Any]) -> dict[str, Any]:
     """Without what the solver chose. What a run does not record was left at its default."""
     defaults = {name: value for name, value in vars(Parameters()).items() if name not in GAUSSIAN}
-    given = settings.get("given_settings", " ".join(CHOSEN_SETTINGS)).split()
+    given = settings["given_settings"].split()
     return defaults | settings | {name: None for name in CHOSEN_SETTINGS if name not in given}
 
 

@@ -4,15 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from firesale.model.bank_table import is_in_money
+from firesale.model.bank_table import USUAL_INCOME, is_in_money
 from firesale.tables.plausibility import ignores_size, refuse_percentages
 from firesale.tables.sheet import Sheet
 
 # Shares from which a term is doubtful. A risk weight of 400% at a ratio of 8% makes a requirement
 # of 0.32, and the equity of US banks has a volatility of about 0.007 of their size.
 LARGEST_SHARES = {"c": 0.5, "beta": 0.5, "sigma_a": 0.1}
-# The median of |net income| over size. Banks earn about 0.005 in a year, and 2e-5 in a day.
-LEAST_INCOME, USUAL_INCOME = 1e-5, (1e-4, 0.1)
+LEAST_INCOME = 1e-5  # of the median of |net income| over size
 AS_AN_AMOUNT = "give net income as an amount in the table's currency, and not as a ratio"
 
 

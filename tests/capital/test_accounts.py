@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 import xarray as xr
+from firesale.capital import accounts
 from scipy.integrate import quad_vec
 from support import (
     MARKETS,
@@ -21,9 +22,8 @@ from support import (
 )
 
 import firesale
-from firesale.capital import accounts
 from firesale.results.accounts import AMOUNTS, RATIOS, on_path
-from firesale.results.text import describe_result
+from firesale.text import describe_result
 
 CASES = json.loads((ROOT / "tests/references_accounts.json").read_text())["cases"]
 

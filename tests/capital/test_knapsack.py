@@ -4,12 +4,12 @@ import itertools
 
 import numpy as np
 import pytest
+from firesale.capital import knapsack
 from support import EBA, STRESS, stressed
 
-from firesale.capital import knapsack
-from firesale.capital.candidates import System
-from firesale.capital.harms import harm_curves
-from firesale.capital.knapsack import Curves, Knapsack
+from firesale.banks.capital.candidates import System
+from firesale.banks.capital.harms import harm_curves
+from firesale.banks.capital.knapsack import Curves, Knapsack
 from firesale.tables.inputs import read_parameters
 
 

@@ -12,9 +12,9 @@ from firesale.equilibrium.budget import Budget
 from firesale.equilibrium.by_bank import FAILURE, payoffs_by_bank
 from firesale.equilibrium.game import Game
 from firesale.model.opening import opening_of
-from firesale.results.text import describe_result
 from firesale.storage.csv_tables import save_bank_table
 from firesale.tables.balance_sheets import read_banks
+from firesale.text import describe_result
 
 # Nobody trades, so each bank fails as a Brownian motion with drift passes its distance.
 PASSIVE = {

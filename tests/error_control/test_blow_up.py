@@ -7,7 +7,7 @@ from support import EBA, STRESS, final, solved_roughly
 
 import firesale
 from firesale.error_control import bounds
-from firesale.results.text import describe_result
+from firesale.text import describe_result
 
 # Trading is so cheap that the two coarsest grids are unstable.
 CHEAP = {

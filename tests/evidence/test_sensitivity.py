@@ -8,7 +8,7 @@ import pytest
 from support import OWN_TERMS, STRESS, final, first_passage, solved, stressed, three_banks
 
 import firesale
-from firesale.results.text import describe_result
+from firesale.text import describe_result
 
 # Each bank fails as a Brownian motion with the drift `income` first passes its requirement.
 STATIC = STRESS | {"alpha": 0, "shock": 0, "sigma_q": 0, "max_trading_rate": 0, "income": 0.002}

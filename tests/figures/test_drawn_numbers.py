@@ -6,10 +6,10 @@ import pytest
 from support import EBA, STRESS, accounts_on_a_tree, solved, stressed, three_banks, with_assets
 
 import firesale
-from firesale.figures.capital import rescue_figure
+from firesale.banks.figures.capital import rescue_figure
 from firesale.figures.stress_test import losses, ranking
 from firesale.results.accounts import LOSSES, on_path
-from firesale.results.text import describe_result
+from firesale.text import describe_result
 
 pytestmark = pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
 

@@ -39,9 +39,7 @@ def test_the_ends_of_the_bracket_are_what_solve_says(name, parameters, side):
 
 def test_a_given_bracket_a_grid_error_and_progress():
     lines = []
-    found = firesale.onset(
-        "alpha", bracket=(3, 0), mean_x=50, grid_error=True, progress=lines.append
-    )
+    found = firesale.onset("alpha", bracket=(3, 0), mean_x=50, rtol=0.002, progress=lines.append)
     rough = firesale.onset("alpha", mean_x=50)
     assert found.value == pytest.approx(1.63, abs=0.005)
     assert found.grid_error < 0.001 * found.value < rough.grid_error

@@ -1,12 +1,12 @@
 import pytest
 import yaml
+from firesale.pipeline.resources import batch_memory_mb, batch_minutes
 from support import ROOT
 
 from firesale.config.merging import load_config
 from firesale.pipeline import paper
 from firesale.pipeline.notice import notice
 from firesale.pipeline.plan import Plan
-from firesale.pipeline.resources import batch_memory_mb, batch_minutes
 
 CLEAN = """\
 # é

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from firesale.storage.receipts import Receipt
 from support import EBA, gather, gather_frontier, solve_plan, stress_config, zero
 
 import firesale
 from firesale.cli import main
 from firesale.pipeline import batches
 from firesale.pipeline.notice import missing_tasks, notice
-from firesale.storage.receipts import Receipt
 
 SWEEP = "parameters: {snapshots: 2}\nsweeps: {s: {axes: {alpha: [0.3, 1, 2], mean_x: [45, 60]}}}\n"
 CUBE, TABLE = "results/sweeps/s.nc", "results/sweeps/s.csv"

@@ -2,7 +2,7 @@ import pytest
 from support import ROOT, STRESS, accounts_on_a_tree, solved, three_banks
 
 import firesale
-from firesale.results.kinds import kind_of
+from firesale.kinds import kind_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
 SYSTEM = STRESS | {"bank_table": three_banks(), "alpha": 0.3}

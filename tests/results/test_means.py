@@ -12,12 +12,12 @@ from openpyxl import load_workbook
 from support import NOISY, STRESS, solved, three_banks
 
 import firesale
+from firesale.banks.workbook.sheets import save_workbook
 from firesale.explorer.page import explorer_page
 from firesale.figures.chances import CHANCE
 from firesale.results.status import ON_AVERAGE
-from firesale.results.text import describe_result
 from firesale.storage.csv_tables import save_bank_table, save_point_table
-from firesale.workbook.sheets import save_workbook
+from firesale.text import describe_result
 
 pytestmark = pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
 ROUGH = {"correlation": 0.5, "samples": 32, "resolution": 0.4, "snapshots": 0}

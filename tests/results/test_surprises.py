@@ -6,8 +6,8 @@ from matplotlib.text import Text
 from support import EBA, ROOT, STRESS, solved, stressed
 
 import firesale
-from firesale.results.text import describe_result
 from firesale.storage.csv_tables import save_bank_table, save_point_table
+from firesale.text import describe_result
 
 pytestmark = pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
 CASCADE = {"alpha": 2, "mean_x": 48}

@@ -24,7 +24,7 @@ from support import (
 
 import firesale
 from firesale.model.series import SERIES
-from firesale.results.text import describe_result
+from firesale.text import describe_result
 
 CASES = json.loads((ROOT / "tests" / "references_noise.json").read_text())["cases"]
 DIP = [{"t": 0.5, "price": 0}, {"t": 0.500001, "price": -1}, {"t": 1, "price": 0.5}]

@@ -11,8 +11,8 @@ from support import EBA, STRESS, final, gather, solved, stressed
 
 import firesale
 from firesale.model.validation import validate
-from firesale.results.text import describe_result
 from firesale.sweeps.schema import Sweep
+from firesale.text import describe_result
 
 
 def design(**written):

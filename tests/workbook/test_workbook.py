@@ -9,8 +9,8 @@ import pytest
 from support import OWN_TERMS, accounts_on_a_tree, banks_with_terms, snakemake, with_assets
 
 import firesale
+from firesale.banks.workbook.sheets import save_workbook
 from firesale.cli import main
-from firesale.workbook.sheets import save_workbook
 
 MONEY = " (table's currency)"
 WORDS = [f"{name}={value}" for name, value in (OWN_TERMS | {"bank_table": "banks.csv"}).items()]

@@ -1,59 +1,74 @@
-# The expensive rules. On a cluster, each job of these is submitted.
-
-from firesale.pipeline.resources import (
-    batch_memory_mb,
-    batch_minutes,
-    gathering_memory_mb,
-    gathering_minutes,
-)
+# The expensive rules. On a cluster, each of their jobs is submitted, unless its kind is local.
 
 
-# The runs are not outputs, since Snakemake would delete them all if one point failed.
 rule solve_batch:
-    """Solve a batch of runs and onset searches, and summarise the runs."""
+    """Solve a batch of runs or of onset searches, and store it under a hash of what it holds."""
     input:
-        in_use=REQUESTS.runs_in_use,
-        request=request_for("solve_batch", PLAN.batches),
+        inputs_of("solve_batch"),
     output:
-        summaries=f"{RESULTS}/batches/{{name}}.nc",
-        receipt=f"{RESULTS}/receipts/solve_batch/{{name}}.json",
+        f"{RESULTS}/{{folder,runs|searches}}/{{name}}.nc",
     log:
-        f"{RESULTS}/logs/solve_batch/{{name}}.log",
+        f"{RESULTS}/logs/solve_batch/{{folder}}_{{name}}.log",
     wildcard_constraints:
-        name=one_of(PLAN.batches),
-    priority: in_order_of(PLAN.batches)
+        name=names_of("solve_batch"),
+    priority: planned("solve_batch", "priority")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=for_each_attempt(batch_memory_mb, PLAN.batches),
-        runtime=for_each_attempt(batch_minutes, PLAN.batches),
+        mem_mb=by_size("solve_batch", "memory_mb"),
+        runtime=by_size("solve_batch", "minutes"),
     params:
-        tasks=tasks_of(PLAN.batches),
-        runs=runs_of(PLAN.batches),
-        afresh=solves_afresh,
-    script:
-        undated("../scripts/solve_batch.py")
+        python=python,
+    shell:
+        WORK
 
 
-rule simulate_system:
-    """Simulate finite systems of banks, as the config asks."""
+rule check_solver:
+    """Hold runs against the closed form, or against simulated banks."""
     input:
-        batches=batches_of(PLAN.simulations),
-        request=request_for("simulate_system", PLAN.simulations),
+        inputs_of("check_solver"),
     output:
-        simulation=f"{RESULTS}/simulations/{{name}}.nc",
-        receipt=f"{RESULTS}/receipts/simulate_system/{{name}}.json",
+        f"{RESULTS}/checks/{{name}}.nc",
     log:
-        f"{RESULTS}/logs/simulate_system/{{name}}.log",
+        f"{RESULTS}/logs/check_solver/{{name}}.log",
     wildcard_constraints:
-        name=one_of(PLAN.simulations),
+        name=names_of("check_solver"),
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=for_each_attempt(gathering_memory_mb, PLAN.simulations),
-        runtime=for_each_attempt(gathering_minutes, PLAN.simulations),
+        mem_mb=by_size("check_solver", "memory_mb"),
+        runtime=by_size("check_solver", "minutes"),
     params:
-        runs=runs_of(PLAN.simulations),
-        options=setting_of(PLAN.simulations, "options"),
-    script:
-        undated("../scripts/simulate.py")
+        python=python,
+    shell:
+        WORK
+
+
+# One rule for each other kind of result in firesale/kinds.py, such as copy_scenario,
+# simulate_system, recapitalise and measure_spillovers.
+for kind in KINDS.values():
+    if kind.rule not in ("", "gather_sweep", "gather_frontier"):
+
+        rule:
+            name:
+                kind.rule
+            input:
+                inputs_of(kind.rule),
+            output:
+                [f"{RESULTS}/{kind.section}/{{name}}.{suffix}" for suffix in kind.suffixes],
+            log:
+                f"{RESULTS}/logs/{kind.rule}/{{name}}.log",
+            wildcard_constraints:
+                name=names_of(kind.rule),
+            priority: planned(kind.rule, "priority")
+            localrule: kind.is_local
+            conda:
+                ENVIRONMENT
+            threads: kind.threads
+            resources:
+                mem_mb=by_size(kind.rule, "memory_mb"),
+                runtime=by_size(kind.rule, "minutes"),
+            params:
+                python=python,
+            shell:
+                WORK
