@@ -7,9 +7,11 @@ channels:
 dependencies:
   - python>=3.11
   - bokeh>=3.7,<4
+  - charset-normalizer>=3.4
   - dask>=2025.1
   - filelock>=3.30
   - joblib>=1.4
+  - lazy-loader>=0.4
   - matplotlib>=3.11
   - netcdf4>=1.7.1
   - numba>=0.61

@@ -1,6 +1,5 @@
 """A small result of each kind. The reference lists what these hold, so it cannot fall behind."""
 
-import dataclasses
 import functools
 import warnings
 from collections.abc import Callable
@@ -10,6 +9,8 @@ import xarray as xr
 
 import firesale
 from firesale.model.bank_table import REPLACING
+from firesale.onsets.onset import search_record
+from firesale.onsets.question import Question
 from firesale.sweeps.design import grid_of
 from firesale.sweeps.frontiers import build_frontier
 
@@ -32,7 +33,7 @@ PATH = [{"t": 1, "price": -0.01}]
 
 
 def _frontier() -> xr.Dataset:
-    found = dataclasses.asdict(firesale.onset("alpha", mean_x=50))
+    found = search_record(Question(parameter="alpha"), {"mean_x": 50})
     return build_frontier(grid_of({"mean_x": [50]}), [found], {}, "alpha", None)
 
 

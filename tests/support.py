@@ -1,5 +1,6 @@
 """What several test modules share."""
 
+import contextlib
 import functools
 import io
 import json
@@ -13,18 +14,15 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from firesale.pipeline.batches import solve_batch
-from firesale.storage.batch_files import read_batches, write_batch
 from scipy.stats import norm
 
 import firesale
 from firesale.equilibrium.budget import Budget
 from firesale.error_control.refinement import refine
 from firesale.model.parameters import parse_parameters
-from firesale.storage.csv_tables import save_point_table
-from firesale.sweeps.cubes import build_cube
-from firesale.sweeps.fields import with_common_grid
-from firesale.sweeps.frontiers import build_frontier
+from firesale.pipeline.work import run_job
+from firesale.results.contents import Contents
+from firesale.results.variables import labelled
 
 ROOT = Path(__file__).parent.parent
 REFERENCES = json.loads((ROOT / "tests" / "references.json").read_text())
@@ -195,30 +193,42 @@ def zero(path, start, end=None):
 
 
 def solve_plan(plan, log=None):
-    """Solve all batches, without Snakemake."""
-    for name, tasks in plan.batches.values():
-        files = [f"{plan.results}/{task.file}" for task in tasks]
-        summaries = solve_batch(tasks, files, False, log or io.StringIO())
-        write_batch(f"{plan.results}/batches/{name}.nc", summaries)
+    """Solve all that is not stored, without Snakemake."""
+    with contextlib.redirect_stdout(log or io.StringIO()):
+        for job in plan.of_rule("solve_batch"):
+            if not Path(plan.results, job.outputs[0]).exists() or not job.is_current:
+                run_job(job)
+                job.is_current = True
 
 
 def gather(plan, name="s"):
     """Solve, and return a sweep's cube as it is stored."""
     solve_plan(plan)
-    sweep, stem = plan.sweeps[name], f"{plan.results}/sweeps/{name}"
-    batches = [f"{plan.results}/batches/{batch}.nc" for batch in plan.batches_of(sweep)]
-    summaries = read_batches(batches, [f"{plan.results}/{task.file}" for task in sweep.tasks])
-    cube = build_cube(sweep.settings["design"], summaries, sweep.settings["shared"])
-    firesale.save(with_common_grid(cube, batches), f"{stem}.nc")
-    save_point_table(cube, f"{stem}.csv")
-    return firesale.load(f"{stem}.nc")
+    run_job(plan.jobs["gather_sweep", name])
+    return firesale.load(f"{plan.results}/sweeps/{name}.nc")
 
 
 def gather_frontier(plan, name="f"):
     """Of a plan that has been solved."""
-    product = plan.frontiers[name]
-    found = [json.loads(Path(plan.results, task.file).read_text()) for task in product.tasks]
-    return build_frontier(found=found, **product.settings)
+    run_job(plan.jobs["gather_frontier", name])
+    return firesale.load(f"{plan.results}/frontiers/{name}.nc")
+
+
+def names_of(plan, rule):
+    return [job.name for job in plan.of_rule(rule)]
+
+
+def design_of(plan, name="s"):
+    return plan.jobs["gather_sweep", name].arguments["design"]
+
+
+def search_at(onset, unsafe_side="above"):
+    """The record of a search that has found this onset, or none if that is None."""
+    numbers = dict.fromkeys(
+        ("onset", "bracket_low", "bracket_high"), np.nan if onset is None else onset
+    )
+    texts = {"unsafe_side": unsafe_side, "cause": "", "throughout": "", "warnings": ""}
+    return Contents(labelled((), numbers | {"grid_error": np.nan} | texts), {}, {})
 
 
 def stress_config(table="banks.csv"):

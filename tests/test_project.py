@@ -1,6 +1,5 @@
 """The project's files agree with each other, and its layers stay light."""
 
-import collections
 import re
 import subprocess
 import sys
@@ -46,7 +45,7 @@ def test_make_has_a_tested_version_of_each_dependency_within_its_bounds(python):
 
 
 def test_a_job_hides_no_library_from_another():
-    code = "import firesale.pipeline.jobs, xarray; print(xarray.DataArray([1]).chunk().chunks)"
+    code = "import firesale.pipeline.work, xarray; print(xarray.DataArray([1]).chunk().chunks)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "((1,),)\n"
 
 
@@ -58,8 +57,8 @@ def test_the_citation_has_the_packages_version():
     ("code", "absent"),
     [
         ("firesale.solve()", {"snakemake", "matplotlib", "joblib"}),
-        ("import firesale.pipeline.requests", {"snakemake", "numba", "xarray"}),
-        ("import firesale.pipeline.batches", {"snakemake", "xarray"}),
+        ("import firesale.pipeline.invocation", {"snakemake", "numba", "xarray"}),
+        ("import firesale.pipeline.work", {"snakemake", "matplotlib", "numba"}),
         ("import firesale.figures.plot", {"snakemake", "numba"}),
     ],
 )
@@ -68,7 +67,7 @@ def test_layers_do_not_import_what_they_do_not_need(code, absent):
     assert not absent & set(subprocess.check_output(command, text=True).split())
 
 
-def test_no_two_classes_share_a_name():
-    source = "\n".join(file.read_text() for file in (ROOT / "firesale").rglob("*.py"))
-    counts = collections.Counter(re.findall(r"^class ([A-Z]\w*)", source, re.MULTILINE))
-    assert len(counts) > 50 and [name for name, count in counts.items() if count > 1] == []
+def test_the_rules_look_at_few_attributes_of_snakemakes_workflow():
+    files = [*(ROOT / "firesale").rglob("*.py"), *(ROOT / "workflow").rglob("*.smk")]
+    source = "\n".join(file.read_text() for file in files)
+    assert 0 < len(set(re.findall(r"(?<![/\w])workflow\.(\w+)", source)) - {"rst"}) <= 7

@@ -1,7 +1,5 @@
 """What counts as a change of the solver."""
 
-import ast
-
 import pytest
 from support import ROOT
 
@@ -27,10 +25,10 @@ def step(x, scheme):
         ("# why", "# because", False),
         ('"""One step."""', "", False),
         ("A module.", "Another\\nmodule.", False),
-        ("rate of something", "pace of it", False),
-        ('units="1")', '\n    units="1",\n    note="It is new.",\n)', False),
-        ('"no"', '"not " + scheme', False),
-        ("{x:g} is large", "{scheme} finds {x:.2f} too large", False),
+        ('units="1")', '\n    units="1",\n)', False),
+        ("rate of something", "pace of it", True),
+        ('"no"', '"no", is_unsafe=True', True),
+        ("{x:g} is large", "{x:.2f} is large", True),
         ("0.5", "0.6", True),
         ("* RATE", "/ RATE", True),
         ('"paper"', '"monotone"', True),
@@ -54,21 +52,17 @@ def test_code_reads_the_same_on_every_python():
     )
 
 
-def test_words_count_where_they_are_drawn():
-    reworded, commented = SOURCE.replace("is large", "is big"), SOURCE.replace("why", "how")
-    assert code_of(reworded, True) != code_of(SOURCE, True) == code_of(commented, True)
-
-
-def test_no_file_of_the_solver_takes_more_than_help_from_those_that_do_not_count():
-    wording = {"firesale." + name.removesuffix(".py").replace("/", ".") for name in version.WORDING}
-    imported = {
-        name.name
-        for _, source in version._sources(version.COMPUTING)
-        for node in ast.walk(ast.parse(source))
-        if isinstance(node, ast.ImportFrom) and node.module in wording
-        for name in node.names
-    }
-    assert imported == {"naming_parameters"}
+def test_stray_files_are_no_part_of_the_code(tmp_path, monkeypatch):
+    (tmp_path / "part/.ipynb_checkpoints").mkdir(parents=True)
+    (tmp_path / "part/a.py").write_text(SOURCE)
+    monkeypatch.setattr(version, "PACKAGE", tmp_path)
+    before = version.text_digest("part"), code_digest.__wrapped__("part")
+    for name in (".ipynb_checkpoints/a.py", "a-checkpoint.py", "a copy.py", "a.py~", "._a.py"):
+        (tmp_path / "part" / name).write_bytes(b"\xff not Python")
+    (tmp_path / "part/.#a.py").symlink_to("someone@somewhere.123")
+    assert (version.text_digest("part"), code_digest.__wrapped__("part")) == before
+    (tmp_path / "part/b.py").write_text("b = 1")
+    assert code_digest.__wrapped__("part") != before[1]
 
 
 def test_the_digest_is_the_same_from_its_memo_or_without_one(tmp_path, monkeypatch):
@@ -76,7 +70,7 @@ def test_the_digest_is_the_same_from_its_memo_or_without_one(tmp_path, monkeypat
     digest = code_digest.__wrapped__
     first = digest("onsets")
     (memo,) = (tmp_path / "firesale/digests").iterdir()
-    assert digest("onsets") == first == memo.read_text() != digest("onsets", with_words=True)
+    assert digest("onsets") == first == memo.read_text() != digest("sweeps")
     memo.write_bytes(bytes(12))
     assert digest("onsets") == first
     monkeypatch.setenv("XDG_CACHE_HOME", str(ROOT / "LICENSE"))

@@ -11,18 +11,16 @@ from typing import Any
 
 import yaml
 
-from firesale.tables.text_files import encoding_of
+from firesale.tables.text_files import decode
 
 MOST_ENTRIES = 1_000_000  # aliases can make a short file stand for a vast one
-_LOOKALIKES = str.maketrans(
-    {"\u00a0": " ", "\u2212": "-", "\ufffd": "?", "\ufeff": None, "\x1a": None}
-)
+_LOOKALIKES = str.maketrans({"\u00a0": " ", "\u2212": "-", "\ufeff": None, "\x1a": None})
 _COMMA_ADVICE = "write decimals with a point, and put a space after each comma between values"
 
 
 def read_file(path: Path) -> dict[str, Any]:
     try:
-        content = parse(_decode(path.read_bytes()))
+        content = parse(decode(path.read_bytes())[0])
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror}") from None
     except ValueError as error:
@@ -30,11 +28,6 @@ def read_file(path: Path) -> dict[str, Any]:
     if not isinstance(content, dict | None):
         raise ValueError(f"{path} should hold 'key: value' entries")
     return content or {}
-
-
-def _decode(raw: bytes) -> str:
-    # Keys and numbers are ASCII, so bytes of a legacy code page can only spoil comments and names.
-    return raw.decode(encoding_of(raw), errors="replace")
 
 
 def parse(text: str, key: str = "") -> Any:

@@ -138,12 +138,8 @@ def with_banks(
     if not (table := game.p.bank_table):
         return outcome
     response = outcome.response
-    if isinstance(game, NoisyGame):
-        replicates = game.sampled_response(response.expected, by_bank=True).replicates
-        payoffs = np.array([each.by_bank for each in replicates])
-        outcome, later = outcome._replace(sampled_payoffs=payoffs), payoffs[:, 0].mean(axis=0)
-    else:
-        later, outcome = _later_failures(table, game, outcome, settled, with_sales)
+    followed = game.banks_followed(outcome)
+    later, outcome = followed or _later_failures(table, game, outcome, settled, with_sales)
     probability = np.where(opening_of(game.p).failed, 1.0, later)
     probability = with_mean(probability, table.share, response.liquidated)
     return outcome._replace(failure_probability=probability)

@@ -1,6 +1,7 @@
 """The map whose fixed points are the equilibria: from expected prices to those that come about."""
 
 import numpy as np
+from firesale.model.dynamics import coefficients_of
 
 from firesale.equilibrium.budget import Budget
 from firesale.equilibrium.impact import Impact
@@ -51,6 +52,19 @@ class Game:
     def realised(self, outcome: Outcome) -> Outcome:
         """What comes of an outcome of the `believed` game."""
         return outcome
+
+    def settle(self, start: Outcome | None) -> Outcome | None:
+        """The equilibrium, if this game finds it by itself. Otherwise it is sought by continuation."""
+        return None
+
+    def banks_followed(self, outcome: Outcome) -> tuple[np.ndarray, Outcome] | None:
+        """Each bank's probability of failing after the opening, if the game's own pass gives it."""
+        return None
+
+    def payoff(self, outcome: Outcome) -> float:
+        """Of the mean bank, at the prices that come about."""
+        response = outcome.response
+        return response.value if outcome.is_as_expected else response.payoff(coefficients_of(self.p))
 
     def best_response(
         self,

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from firesale.model.dynamics import coefficients_of
 
 from firesale.equilibrium.budget import Budget
 from firesale.equilibrium.expectations import Regression
@@ -43,6 +44,33 @@ class NoisyGame(Game):
     @property
     def no_contagion(self) -> np.ndarray:
         return np.zeros((self.nodes.size, self.t.size))
+
+    def settle(self, start: Outcome | None) -> Outcome:
+        """Banks first expect no impact, or what came about in the `start`, and then they learn."""
+
+        def evaluate(guess: np.ndarray, _: SampledResponse | None) -> Evaluation[SampledResponse]:
+            response = self.best_response(self.unweighted(guess))
+            gap = response.came_about - response.expected
+            allowed = self.tolerance_for(response)
+            return Evaluation(self.weighted(gap), self.residual(gap), allowed, False, False, response)
+
+        guess = self.weighted(self.carried_from(start) if start else self.no_contagion)
+        ending, last, residuals = find_fixed_point(
+            evaluate, guess, Mixing(MEMORY), self.p.max_iterations
+        )
+        if ending != "converged":
+            return Outcome(self.layout, "not_converged", last.result, residuals)
+        mean_impact = Impact.caused_by(last.result)
+        return Outcome(self.layout, "equilibrium", last.result, residuals, mean_impact)
+
+    def banks_followed(self, outcome: Outcome) -> tuple[np.ndarray, Outcome]:
+        replicates = self.sampled_response(outcome.response.expected, by_bank=True).replicates
+        payoffs = np.array([each.by_bank for each in replicates])
+        return payoffs[:, 0].mean(axis=0), outcome._replace(sampled_payoffs=payoffs)
+
+    def payoff(self, outcome: Outcome) -> float:
+        """Banks that know only t and z get the prices that they expect on no one path."""
+        return outcome.response.payoff(coefficients_of(self.p))
 
     def best_response(self, expected: np.ndarray, *_: Any, **__: Any) -> SampledResponse:
         """As an iteration, which the budget may refuse. It cuts no steps, and stops no path."""
@@ -123,25 +151,6 @@ class NoisyGame(Game):
 def sampled(outcome: Outcome) -> SampledResponse:
     assert isinstance(outcome.response, SampledResponse)
     return outcome.response
-
-
-def settle(game: NoisyGame, start: Outcome | None) -> Outcome:
-    """Banks first expect no impact, or what came about in the `start`, and then they learn."""
-
-    def evaluate(guess: np.ndarray, _: SampledResponse | None) -> Evaluation[SampledResponse]:
-        response = game.best_response(game.unweighted(guess))
-        gap = response.came_about - response.expected
-        allowed = game.tolerance_for(response)
-        return Evaluation(game.weighted(gap), game.residual(gap), allowed, False, False, response)
-
-    guess = game.weighted(game.carried_from(start) if start else game.no_contagion)
-    ending, last, residuals = find_fixed_point(
-        evaluate, guess, Mixing(MEMORY), game.p.max_iterations
-    )
-    if ending != "converged":
-        return Outcome(game.layout, "not_converged", last.result, residuals)
-    mean_impact = Impact.caused_by(last.result)
-    return Outcome(game.layout, "equilibrium", last.result, residuals, mean_impact)
 
 
 def feedback_of(game: NoisyGame, response: SampledResponse) -> float:

@@ -96,8 +96,8 @@ def refine(
 
 def _classify(game: Game, coarser: list[Outcome], branch: Branch) -> tuple[Outcome, Branch]:
     """The calm equilibrium if there is one, and otherwise what happens past the onset."""
-    if isinstance(game, NoisyGame):  # which has no onset, since any path may cascade
-        return settle(game, coarser[-1] if coarser else None), branch
+    if settled := game.settle(coarser[-1] if coarser else None):
+        return settled, branch
     if _agree_on_a_cascade(coarser):
         critical_strength = coarser[-1].critical_strength
     else:

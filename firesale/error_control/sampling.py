@@ -35,19 +35,3 @@ def quantile_errors(replicates: list[Draws], levels: Sequence[float]) -> Any:
     count = len(replicates)
     without = (pooled(replicates[:n] + replicates[n + 1 :]) for n in range(count))
     return np.std([quantiles_of(draws, levels) for draws in without], axis=0) * (count - 1) ** 0.5
-
-
-def sampling_warnings(p: Parameters, share: float, error: float, feedback: float) -> list[str]:
-    """`error` is the standard error of the final `share` liquidated."""
-    warnings = []
-    if error > p.grid_accuracy * max(share, LEAST_SHARE):
-        warnings.append(
-            f"samples={p.samples} are too few: liquidated has a standard error of {error:.2g}; "
-            "raise samples"
-        )
-    if feedback > STRONGEST_FEEDBACK:
-        warnings.append(
-            "the impact that banks expect nearly fulfils itself, so there may be other equilibria, "
-            "and the errors of sampling may be understated"
-        )
-    return warnings

@@ -69,7 +69,7 @@ class NoisyTrials(OnsetTrials):
     def _settle(self, value: float, start: Outcome | None) -> Impact | None:
         def classify(game: Game) -> Outcome:
             assert isinstance(game, NoisyGame)
-            self.outcomes[value] = settle(game, start)
+            self.outcomes[value] = game.settle(start)
             return self.outcomes[value]
 
         # A value that is tried again must not change sides by starting elsewhere.

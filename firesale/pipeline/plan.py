@@ -87,8 +87,8 @@ class Plan:
             self._show(product)
         self._add_overviews()
         of_paper = self._add_the_paper() if config.paper_figures else []
-        self.protect_inputs()
         self._add_batches([of_paper, *self._in_order_of_solving()], config.batch_size)
+        self.protect_inputs()
 
     def of_rule(self, rule: str) -> list[Job]:
         return [job for job in self.jobs.values() if job.rule == rule]

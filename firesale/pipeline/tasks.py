@@ -75,7 +75,10 @@ def stored_batches(results: Path) -> Iterator[tuple[str, list[str]]]:
         for path in hashed_files(results / folder):
             if path.name.startswith(version_of(folder)):
                 file, ids = f"{folder}/{path.name}", []
-                with contextlib.suppress(ValueError, IndexError), open_raw(path) as batch:
+                with (
+                    contextlib.suppress(ValueError, IndexError),
+                    open_raw(path, check_all=False) as batch,
+                ):
                     ids = values_of(batch["run"]).tolist()
                 yield file, ids if file == batch_file(folder, ids) else []
 

@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from firesale.results.status import RunWarning
+from firesale.model.parameters import LEAST_SHARE
+from firesale.error_control.sampling import STRONGEST_FEEDBACK
 
 from firesale.equilibrium.budget import Budget
 from firesale.equilibrium.by_bank import assets_sold
@@ -64,6 +67,22 @@ def noise_results(game: NoisyGame, outcomes: list[Outcome]) -> NoiseResults:
     draws, nodes = finest.draws, game.nodes * math.sqrt(p.horizon)
     paths = _all_draws(p, draws), _examples(p, draws, quantiles[-1][:, -1])
     return NoiseResults(estimates, *paths, feedback, nodes, _policy_by_node(game, outcomes[-1]))
+
+
+def noise_warnings(p: Parameters, share: float, noise: NoiseResults) -> list[RunWarning]:
+    """`share` is liquidated by the horizon."""
+    warnings, error = [], noise.estimates["liquidated"].sampling_error[-1]
+    if error > p.grid_accuracy * max(share, LEAST_SHARE):
+        warnings.append(
+            f"samples={p.samples} are too few: liquidated has a standard error of {error:.2g}; "
+            "raise samples"
+        )
+    if noise.feedback > STRONGEST_FEEDBACK:
+        warnings.append(
+            "the impact that banks expect nearly fulfils itself, so there may be other equilibria, "
+            "and the errors of sampling may be understated"
+        )
+    return list(map(RunWarning, warnings))
 
 
 def unknown_results(p: Parameters, grid: Grid) -> NoiseResults:

@@ -29,7 +29,7 @@ from firesale.results.variables import BY_BANK
 from firesale.schemes.grid import BlowUp, Grid, stored_snapshots, tree_policy_size
 from firesale.schemes.monotone.fields import stored_fields, stored_policy
 from firesale.schemes.monotone.response import Response
-from firesale.solver.noisy import noise_results, unknown_results
+from firesale.solver.noisy import noise_results, noise_warnings, unknown_results
 
 
 class Detail(enum.IntEnum):
@@ -96,19 +96,13 @@ def _solution_of(
     bounds = {name: error.bound for name, error in errors.items() if math.isfinite(error.bound)}
     foreseen = finest.is_past_onset and (finest.is_equilibrium or finest.cycle)
     noise = noise_results(game, outcomes) if isinstance(game, NoisyGame) else None
-    if noise:
-        error = noise.estimates["liquidated"].sampling_error[-1]
-        warnings += map(
-            RunWarning, sampling_warnings(p, response.liquidated, error, noise.feedback)
-        )
-    # Banks that know only t and z get the prices that they expect on average, but on no one path.
-    is_as_expected = finest.is_as_expected and not noise
+    warnings += noise_warnings(p, response.liquidated, noise) if noise else []
     return Solution(
         grid=grid,
         status=finest.reported_status if is_known else "not_converged",
         history=history,
         residuals=finest.residuals,
-        value=response.value if is_as_expected else response.payoff(coefficients_of(p)),
+        value=game.payoff(finest),
         u=u,
         m=m,
         nu=nu,

@@ -1,9 +1,10 @@
 """A batch: many runs in one file, along the dimension `run`.
 
 Each run keeps its own grid. An axis that differs between runs becomes a coordinate over `run` and
-`<axis>_node`. Shorter axes are padded to the longest, and `<axis>_size` says how much is the run's.
+`<axis>_node`. Shorter axes are padded, and `<axis>_count` says how much is the run's own.
 """
 
+import contextlib
 import functools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -15,7 +16,6 @@ import xarray as xr
 from firesale.model.declarations import MODEL_NUMBERS
 from firesale.results.contents import Contents, attributes_of, is_field
 from firesale.results.variables import (
-    LABELS,
     coordinates,
     label_of_parameter,
     labelled,
@@ -78,7 +78,7 @@ def _stacked_axes(
             axes[axis] = (axis,), longest, labels
         if axis in ALWAYS_BY_RUN or any(each.size < longest.size for each in own):
             label = {"long_name": f"number of the run's own entries along {axis}", "units": "1"}
-            sizes[f"{axis}_size"] = ("run",), [each.size for each in own], label
+            sizes[f"{axis}_count"] = ("run",), [each.size for each in own], label
     return axes, sizes, renamed
 
 
@@ -121,13 +121,13 @@ def _chunk_shape(shapes: Sequence[tuple[int, ...]]) -> tuple[int, ...]:
 
 
 def _split_attributes(runs: Sequence[Contents]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Variables for the numbers of the model and all else that differs, and then the rest."""
+    """Variables for the model's numbers, the warnings and all that differs, and the rest."""
     by_run, shared = {}, {k: v for run in runs for k, v in run.attributes.items()}
     for name, value in list(shared.items()):
         values = [
             run.attributes.get(name, "" if isinstance(value, str) else np.nan) for run in runs
         ]
-        if name in MODEL_NUMBERS or values.count(value) < len(runs):
+        if name in (*MODEL_NUMBERS, "warnings") or values.count(value) < len(runs):
             label = label_of_parameter(name, {"assets": runs[0].attributes.get("assets")})
             by_run[name] = ("run",), np.array(values), label
             del shared[name]
@@ -139,13 +139,13 @@ class StoredRuns:
 
     def __init__(self, path: Path, with_series: bool = False) -> None:
         """It reads the single numbers of a batch, or `with_series` all but its fields."""
-        self.path = path
-        with open_locked(path) as file:
+        self.path, self._is_checked = path, with_series
+        with open_locked(path, check_all=with_series) as file:
             self._shared: dict[str, Any] = vars(file)
             self.is_batch = self._shared.get("kind") == "batch"
             self._by_run = self._shared.pop("run_attributes", "").split()
             self._stored = {
-                name: (_dimensions(each), values_of(each), _labels(each))
+                name: _read(each)
                 for name, each in (file.variables.items() if self.is_batch else ())
                 if _dimensions(each) == ("run",)
                 or (with_series and not is_field(_dimensions(each)[1:]))
@@ -173,23 +173,27 @@ class StoredRuns:
 
     def read(self, numbers: Sequence[int], names: Sequence[str]) -> list[list[np.ndarray]]:
         """These variables of each of these runs."""
-        with open_locked(self.path) as file:
-            # Each call into NetCDF costs as much as reading all runs' axes.
-            chosen = [(_dimensions(file[name]), file[name]) for name in names]
-            sources = [each if is_field(axes) else values_of(each) for axes, each in chosen]
-            return [
-                [
-                    each[self._own_part(n, axes)]
-                    for (axes, _), each in zip(chosen, sources, strict=True)
-                ]
-                for n in numbers
+        with self._open() as file:
+            for name in set(names) - self._stored.keys():
+                if not is_field(_dimensions(file[name])):  # so small that it is read only once
+                    self._stored[name] = _read(file[name])
+            chosen = [
+                self._stored.get(name) or (file[name].dimensions, file[name]) for name in names
             ]
+            return [[each[self._own_part(n, axes)] for axes, each, *_ in chosen] for n in numbers]
+
+    @contextlib.contextmanager
+    def _open(self) -> Iterator[Any]:
+        """All of the file is checked once, before anything but single numbers is read."""
+        with open_locked(self.path, check_all=not self._is_checked) as file:
+            self._is_checked = True
+            yield file
 
     def _own_part(self, n: int, dimensions: Sequence[str]) -> tuple[Any, ...]:
         """The index that cuts one run, without its padding, from a variable of the file."""
         if not self.is_batch:
             return (...,)
-        sizes = (self._stored.get(f"{_axis(name)}_size") for name in dimensions)
+        sizes = (self._stored.get(f"{_axis(name)}_count") for name in dimensions)
         return tuple(
             n if name == "run" else slice(size and size[1][n])
             for name, size in zip(dimensions, sizes, strict=True)
@@ -201,7 +205,7 @@ class StoredRuns:
 
     def whole(self, n: int) -> Contents:
         """A run of a batch, with its fields."""
-        with open_locked(self.path) as file:
+        with self._open() as file:
             stored = {k: (_dimensions(v), v, _labels(v)) for k, v in file.variables.items()}
             run = self._contents(n, stored, values_of)
         for name in run.variables.keys() & ROUNDED:
@@ -220,7 +224,7 @@ class StoredRuns:
         run = Contents({}, {}, self.attributes(n))
         left_out = {"run", "absent", *self._by_run, *self.column("absent")[n].split()}
         for name, (dimensions, values, labels) in stored.items():
-            if name not in left_out and name not in self._sizes:
+            if name not in left_out and not name.endswith("_count"):
                 own = np.asarray(read(values, self._own_part(n, dimensions)))
                 axes = tuple(_axis(each) for each in dimensions if each != "run")
                 if axes != (name,):
@@ -228,10 +232,6 @@ class StoredRuns:
                 elif own.size:
                     run.axes[name] = axes, own, labels
         return run
-
-    @functools.cached_property
-    def _sizes(self) -> set[str]:
-        return {name for name in self._stored if name.endswith("_size") and name not in LABELS}
 
 
 def read_runs(wanted: Iterable[tuple[Path, str]], whole: bool) -> Iterator[Contents]:
@@ -256,5 +256,9 @@ def _dimensions(variable: Any) -> tuple[str, ...]:
     return variable.dimensions[:-1] if variable.dtype == "S1" else variable.dimensions
 
 
+def _read(variable: Any) -> tuple[tuple[str, ...], np.ndarray, dict[str, str]]:
+    return _dimensions(variable), values_of(variable), _labels(variable)
+
+
 def _labels(variable: Any) -> dict[str, str]:
-    return {name: variable.getncattr(name) for name in ("long_name", "units")}
+    return {name: text for name, text in vars(variable).items() if name in ("long_name", "units")}

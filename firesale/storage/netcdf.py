@@ -16,7 +16,7 @@ from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from firesale.results.variables import wide_enough
 from firesale.storage.atomic import clear_abandoned, write_bytes, writing
-from firesale.storage.raw_netcdf import CHECKSUMS, checksum_of, open_raw
+from firesale.storage.raw_netcdf import open_raw, seal_of
 from firesale.storage.suffixes import check_suffix
 from firesale.storage.upgrade import check_uncompressed, upgrade
 from firesale.storage.whereabouts import note_runs_folder, remember
@@ -73,26 +73,15 @@ def write(dataset: xr.Dataset, target: Path, chunks: Mapping[str, tuple[int, ...
         try:
             with _ONE_AT_A_TIME:
                 plain.to_netcdf(draft, engine="netcdf4")
-                _add_checksums(draft)
         except RuntimeError as error:  # HDF5 gives no cause
             raise OSError(0, f"{error}; is {Path(scratch).parent} full? Set TMPDIR") from error
-        write_bytes(target, draft.read_bytes())
-
-
-def _add_checksums(path: Path) -> None:
-    """For single numbers, which HDF5 can neither compress nor guard."""
-    with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path, "a") as file:
-        file.set_auto_maskandscale(False)
-        numbers = {name: each for name, each in file.variables.items() if not each.ndim}
-        if numbers:
-            checksums = {name: checksum_of(each) for name, each in numbers.items()}
-            file.createGroup(CHECKSUMS).setncatts(checksums)
+        write_bytes(target, content := draft.read_bytes(), seal_of(content))
 
 
 @contextlib.contextmanager
-def open_locked(path: Path) -> Iterator[netCDF4.Dataset]:
+def open_locked(path: Path, check_all: bool = True) -> Iterator[netCDF4.Dataset]:
     """Under xarray's own lock, since dask's other threads may be writing a file through xarray."""
-    with NETCDF4_PYTHON_LOCK, open_raw(path) as file:
+    with NETCDF4_PYTHON_LOCK, open_raw(path, check_all) as file:
         check_uncompressed(file, path)
         yield file
 

@@ -17,37 +17,42 @@ import numpy as np
 
 from firesale.version import FORMAT_VERSION
 
-# A group, which xarray does not read, and so does not carry over into a changed copy.
-CHECKSUMS = "checksums"
+# HDF5 guards compressed values, but neither single numbers nor its index of chunks, and some damage
+# makes it hang. So a file ends in this mark and a checksum of all before it. HDF5 passes over such
+# bytes, and drops them when a user changes the file.
+SEAL, CHECKSUM_BYTES = b"firesale crc32:", 4
 _TELLING = ("run_file", "final_liquidated", "liquidated", "mu_bar", "onset")
 
 
+def seal_of(content: bytes | memoryview) -> bytes:
+    return SEAL + zlib.crc32(content).to_bytes(CHECKSUM_BYTES)
+
+
 @contextlib.contextmanager
-def open_raw(path: Path) -> Iterator[netCDF4.Dataset]:
-    """Through a memory map, which HDF5 cannot lock: a shared file system may have no locks."""
+def open_raw(path: Path, check_all: bool = True) -> Iterator[netCDF4.Dataset]:
+    """Through a memory map, which HDF5 cannot lock: a shared file system may have no locks.
+
+    Without `check_all`, only what is asked for is read, and only HDF5 checks it.
+    """
+    damaged = f"{path} is damaged or truncated, or is not a NetCDF file"
     with path.open("rb") as source:
         try:
             content = mmap.mmap(source.fileno(), 0, access=mmap.ACCESS_READ)
-            file = netCDF4.Dataset(os.devnull, memory=content)
-        except (OSError, RuntimeError, ValueError, AttributeError) as error:
-            raise ValueError(f"{path} is truncated or damaged, or is not a NetCDF file") from error
-    with content, file:
-        try:
+        except ValueError as error:  # it is empty
+            raise ValueError(damaged) from error
+    end = content.find(SEAL, -len(SEAL) - CHECKSUM_BYTES)
+    if check_all and end > 0 and content[end:] != seal_of(memoryview(content)[:end]):
+        content.close()
+        raise ValueError(f"{damaged}: delete it, and make it again")
+    try:
+        with netCDF4.Dataset(os.devnull, memory=content) as file:
             check_format(vars(file).get("format_version"), path, file.variables)
             file.set_auto_maskandscale(False)
             file.set_auto_chartostring(False)
-            for name, stored in vars(file.groups.get(CHECKSUMS, object)).items():
-                if name in file.variables and stored != checksum_of(file[name]):
-                    raise RuntimeError(f"{name} no longer holds the value that was written")
             yield file
-        except (RuntimeError, AttributeError) as error:  # the latter is NetCDF's, for attributes
-            raise ValueError(
-                f"{path} is damaged ({error}): delete it, and make it again"
-            ) from error
-
-
-def checksum_of(variable: netCDF4.Variable) -> int:
-    return zlib.crc32(np.asarray(variable[...]).tobytes())
+    except (OSError, RuntimeError, AttributeError) as error:  # NetCDF raises all three
+        raise ValueError(f"{damaged} ({error}): delete it, and make it again") from error
+    content.close()
 
 
 def values_of(variable: netCDF4.Variable, part: Any = ...) -> np.ndarray:

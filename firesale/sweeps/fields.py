@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -119,16 +120,15 @@ def open_fields(
     ]
     by_point = np.fromiter(places, object, len(places)).reshape(names.shape)
 
+    shape = {"snapshot": times.size, "q": nodes[0].size, "x": nodes[1].size}
+    runs_per_chunk = _chunk_shape(names.shape, CHUNK_BYTES // (8 * math.prod(shape.values())))
+
     def lazy(name: str, shape: Mapping[str, int]) -> xr.Variable:
         field = _Regridded(by_point, name, times, nodes, tuple(shape.values()))
-        chunks = dask.array.core.normalize_chunks(
-            ("auto",) * names.ndim + (-1,) * len(shape), field.shape, CHUNK_BYTES, float
-        )
-        meta = np.empty((0,) * field.ndim)
-        values = dask.array.from_array(field, chunks, name=False, fancy=False, meta=meta)
+        chunks, meta = (*runs_per_chunk, *shape.values()), np.empty((0,) * field.ndim)
+        values = dask.array.from_array(field, chunks, name=False, meta=meta)
         return xr.Variable((*names.dims, *shape), values, label_of(name))
 
-    shape = {"snapshot": times.size, "q": nodes[0].size, "x": nodes[1].size}
     variables = {name: lazy(name, shape) for name in ("u", "m", "nu")}
     variables["regridding_error"] = lazy("regridding_error", {"snapshot": times.size})
     alongside = xr.Dataset({name: sweep[name].variable for name in _ALONGSIDE if name in sweep})
@@ -175,6 +175,13 @@ def _grid_of(settings: Mapping[Place, Settings]) -> dict[str, np.ndarray]:
         return places[n].file.read([places[n].number], [axis])[0][0]
 
     return grid_attributes([settings[place] for place in places], nodes_of)
+
+
+def _chunk_shape(points: tuple[int, ...], runs: int) -> tuple[int, ...]:
+    """Of about so many runs, along the last axis first, as they lie in their batches."""
+    return tuple(
+        min(max(runs // math.prod(points[axis + 1 :]), 1), size) for axis, size in enumerate(points)
+    )
 
 
 def _read(places: np.ndarray, names: Sequence[str]) -> Iterator[tuple[Any, list[np.ndarray]]]:

@@ -1,47 +1,39 @@
 """CSV and TSV files: their encoding, their delimiter and their quotes."""
 
-import codecs
 import csv
 import io
 import re
 from collections.abc import Iterator
 
+import charset_normalizer
+
 from firesale.tables.headers import Wanted, below_header, filled
 from firesale.tables.sheet import Sheet, is_blank
 
 DELIMITERS = ";\t,|"
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
-_UNDECODED = re.compile("[\udc80-\udcff]")  # bytes, as Python's "surrogateescape" keeps them
+# Left to choose among all, the library would take a few Russian names for Korean.
+ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+MOST_ODD = 0.5  # its own limit of 0.2 is for prose, and refuses some tables for their signs
 
 
-def encoding_of(content: bytes, named: str | None = None) -> str:
-    """A byte-order mark outranks the encoding that was named."""
-    if marked := next((name for mark, name in _MARKS.items() if content.startswith(mark)), named):
-        return marked
-    if b"\0" in content[:2]:
-        return "utf-16-be" if content[0] == 0 else "utf-16-le"
-    return "utf-8"
+def decode(content: bytes) -> tuple[str, str]:
+    """The text and its encoding. UTF-8 comes first, since no bytes fit it by accident."""
+    matches = charset_normalizer.from_bytes(content, cp_isolation=ENCODINGS, threshold=MOST_ODD)
+    if not matches:
+        raise ValueError("it is not text in UTF-8, UTF-16 or Windows-1252")
+    best = min(matches, key=lambda match: match.encoding != "utf_8")
+    return str(best), best.encoding
 
 
 def read_text(name: str, content: bytes, encoding: str | None, wanted: Wanted) -> Sheet:
-    text = _decode(name, content, encoding).replace("\x1a", "").replace("\ufeff", "")
+    text, is_guessed = _decoded(name, content, encoding)
+    text = text.replace("\x1a", "").replace("\ufeff", "")
     counts = {delimiter: wanted.most_in(_rows(name, text, delimiter)) for delimiter in DELIMITERS}
     delimiter = max(DELIMITERS, key=counts.__getitem__)
     rows = filled(name, _rows(name, text, delimiter))
-    guessed = set()
-    is_mixed, is_quoted = bool(_UNDECODED.search(text)), '"' in text
-    for number, cells in rows if is_mixed or is_quoted else ():
+    guessed = {cell for _, cells in rows if is_guessed for cell in cells if not cell.isascii()}
+    for number, cells in rows if '"' in text else ():
         for index, cell in enumerate(cells):
-            if is_mixed and _UNDECODED.search(cell):  # so one bad byte spoils only its cell
-                cell = cell.encode(errors="surrogateescape").decode("cp1252", errors="replace")
-                cells[index] = cell  # type: ignore[index]
-                guessed.add(cell)
             if _numbers_within(cell, delimiter) >= max(counts[delimiter], wanted.fewest):
                 raise ValueError(
                     f'{name}, row {number}, column {index + 1}: a quote (") opens here and is not '
@@ -55,17 +47,20 @@ def read_text(name: str, content: bytes, encoding: str | None, wanted: Wanted) -
     return sheet._replace(delimiter=delimiter if len(sheet.header) > 1 else "", guessed=guessed)
 
 
-def _decode(name: str, content: bytes, named: str | None) -> str:
-    encoding = encoding_of(content, named)
-    lenient = encoding == "utf-8" and named is None
+def _decoded(name: str, content: bytes, encoding: str | None) -> tuple[str, bool]:
+    """The text, and whether its letters are a guess."""
     try:
-        return content.decode(encoding, errors="surrogateescape" if lenient else "strict")
+        text, found = (content.decode(encoding), "") if encoding else decode(content)
     except LookupError:
         known = "utf-8, cp1252, cp1251, gbk or shift_jis"
-        raise ValueError(f"unknown encoding {named!r}; give one such as {known}") from None
+        raise ValueError(f"unknown encoding {encoding!r}; give one such as {known}") from None
     except UnicodeDecodeError as error:
         line = content[: error.start].count(b"\n") + 1
         raise ValueError(f"{name}, line {line}: this is not {encoding} ({error.reason})") from None
+    except ValueError as error:
+        advice = f"name its encoding, as in {{file: {name}, encoding: cp1251}}"
+        raise ValueError(f"{name}: {error}; {advice}") from None
+    return text, found == "cp1252"
 
 
 def _rows(name: str, text: str, delimiter: str) -> Iterator[list[str]]:

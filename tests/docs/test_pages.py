@@ -204,11 +204,11 @@ def test_the_guides_spread_can_be_added_as_written(project):
 def test_the_documented_config_is_valid(plan):
     ((_, example),) = blocks("docs/configuration.md")
     found = plan(example)
-    assert found.scenarios and found.sweeps and found.frontiers and found.simulations
+    assert {"run", "cube", "frontier", "simulation"} <= {each.kind.name for each in found.products}
 
 
 def test_every_name_is_documented():
-    in_batches_and_checks = {"run_id", "sample", "summary", "times", "dq"}
+    in_batches_and_checks = {"steps_past_onset", "dq"}
     names = {
         "parameters.md": set(NAMES),
         "configuration.md": set(Config.model_fields),

@@ -14,7 +14,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.ui import Select, WebDriverWait
-from support import EBA, STRESS, gather, gather_frontier
+from support import EBA, STRESS, gather, gather_frontier, names_of
 
 import firesale
 from benchmarks.browser import BROWSER, DRIVER, new_browser, until_drawn
@@ -71,8 +71,13 @@ def site(tmp_path_factory):
         pd.read_csv(EBA).replace({"bank": {"FR13": HOSTILE}}).to_csv("banks.csv", index=False)
         Path("config.yaml").write_text(CONFIG)
         plan = Plan(load_config([Path("config.yaml")]))
-        cubes = [(Path(f"results/sweeps/{name}.nc"), gather(plan, name)) for name in plan.sweeps]
-        frontiers = {name: gather_frontier(plan, name) for name in plan.frontiers}
+        cubes = [
+            (Path(f"results/sweeps/{name}.nc"), gather(plan, name))
+            for name in names_of(plan, "gather_sweep")
+        ]
+        frontiers = {
+            name: gather_frontier(plan, name) for name in names_of(plan, "gather_frontier")
+        }
         file = Path("results/explorer.html").absolute()
         file.write_bytes(explorer_page(cubes, list(frontiers.values())))
     with new_browser() as browser:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from support import gather_frontier, solve_plan
+from support import gather_frontier, search_at, solve_plan
 
 import firesale
 from firesale.sweeps.design import grid_of
@@ -40,7 +40,7 @@ def test_without_a_frontier_the_onset_lies_in_the_strip_that_is_shown_as_unknown
 
 
 def frontier(onsets):
-    found = [{"value": value, "unsafe_side": "above", "warnings": []} for value in onsets]
+    found = [search_at(value) for value in onsets]
     return build_frontier(grid_of({"mean_x": CAPITAL}), found, {}, "alpha", None)
 
 

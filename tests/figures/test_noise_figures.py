@@ -1,12 +1,10 @@
 """The fan and the maps under a common noise draw the numbers of their results."""
 
-import dataclasses
-
 import numpy as np
 import pytest
 from matplotlib.contour import ContourSet
 from scipy.stats import norm
-from support import NOISY, QUICKLY_NOISY, solved
+from support import NOISY, QUICKLY_NOISY, search_at, solved
 
 import firesale
 from firesale.sweeps.design import grid_of
@@ -39,7 +37,7 @@ def test_the_map_has_the_contours_of_the_probability_and_the_onset_without_noise
     assert (cube.cascade_probability.diff("mean_x") < 0).all()
     cube["cascade_probability"][:] = norm.cdf(cube.alpha - (cube.mean_x - 45) / 4 - 1)
     plain = {"max_trading_rate": 0.3}
-    found = [dataclasses.asdict(firesale.onset("alpha", mean_x=x, **plain)) for x in (45, 55)]
+    found = [search_at(firesale.onset("alpha", mean_x=x, **plain).value) for x in (45, 55)]
     frontier = build_frontier(grid_of({"mean_x": [45, 55]}), found, plain, "alpha", None)
 
     axes = firesale.plot(cube, frontier).axes[0]

@@ -131,10 +131,7 @@ HAS_EFFECT = {
 @pytest.mark.parametrize("name", NAMES)
 def test_each_parameter_changes_each_solvers_result_or_is_refused(name, solver):
     declared, (before, after) = DECLARED[name], without_and_with(name, solver)
-    if solver in declared.idle_in:
-        with pytest.warns(firesale.AccuracyWarning, match=f"{name} has no effect"):
-            assert not HAS_EFFECT[solver](name, before, after)
-    elif solver in declared.solvers and (name, solver) != ("regulated", "closed_form"):
+    if solver in declared.solvers and (name, solver) != ("regulated", "closed_form"):
         assert HAS_EFFECT[solver](name, before, after)
     else:
         named = "bank_table" if name == "bank_columns" else name  # which is read with them

@@ -32,7 +32,7 @@ def test_a_cube_holds_each_asset_however_it_is_made(plan):
     runs = [firesale.open_run(cube, alpha=alpha) for alpha in (0.5, 1)]
     np.testing.assert_array_equal(cube.asset_price_impact[1], with_assets().asset_price_impact)
     for other in (firesale.sweep({"alpha": [0.5, 1]}, workers=1, **SYSTEM), firesale.join(runs)):
-        xr.testing.assert_equal(other, cube.drop_vars("run_file"))
+        xr.testing.assert_equal(other, cube.drop_vars(["run_file", "run_id"]))
         assert other.alpha.units == "1"
     assert all({"long_name", "units"} <= set(each.attrs) for each in runs[0].variables.values())
     assert len(pd.read_csv("results/sweeps/s.csv")) == 2 and "sigma_s" not in cube.attrs

@@ -87,7 +87,10 @@ def test_a_config_is_checked_before_any_job(plan, section, message):
 
 def test_a_config_may_ask_for_nothing_else(plan):
     found = plan(CONFIG + "spillovers:\n  usual:\n  few: {banks: '2'}")
-    assert [each.settings["options"]["banks"] for each in found.spillovers.values()] == [None, 2]
+    assert [job.arguments["options"]["banks"] for job in found.of_rule("measure_spillovers")] == [
+        None,
+        2,
+    ]
     assert "many solves: usual, few" in notice(found) and "3 banks with equity" in notice(found)
 
 
@@ -107,7 +110,7 @@ def test_the_pipeline_makes_both_and_keeps_them_current(project):
 
     assert not jobs_in(snakemake(project, "-n"))
     Path("config.yaml").write_text(config.replace("budget: 20", "budget: 25"))
-    outdated = {"recapitalise", "draw_rescue", "tabulate_banks", "write_workbook"}
+    outdated = {"recapitalise", "draw_figure", "tabulate_banks", "write_workbook"}
     assert jobs_in(snakemake(project, "-n")) == outdated
     three_banks().assign(equity=50).to_csv("banks.csv", index=False)
     assert {"recapitalise", "measure_spillovers"} < jobs_in(snakemake(project, "-n"))

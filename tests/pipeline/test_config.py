@@ -1,7 +1,6 @@
 import pytest
 import yaml
-from firesale.pipeline.resources import batch_memory_mb, batch_minutes
-from support import ROOT
+from support import EBA, ROOT, design_of, names_of, stress_config
 
 from firesale.config.merging import load_config
 from firesale.pipeline import paper
@@ -47,9 +46,9 @@ SAME = {
 @pytest.mark.parametrize("variant", SAME)
 def test_variants_give_the_clean_files_plan(plan, variant):
     clean, found = plan(CLEAN), plan(SAME[variant])
-    assert list(found.tasks) == list(clean.tasks) and list(found.scenarios) == ["no"]
-    assert found.sweeps["s"].settings["design"].columns == [("alpha", [0.1, 0.2, 0.3])]
-    assert found.sweeps == clean.sweeps and found.batches == clean.batches
+    assert list(found.tasks) == list(clean.tasks) and names_of(found, "copy_scenario") == ["no"]
+    assert design_of(found).columns == [("alpha", [0.1, 0.2, 0.3])]
+    assert found.jobs == clean.jobs
 
 
 @pytest.mark.parametrize(
@@ -115,31 +114,62 @@ def test_a_run_shared_by_sweeps_has_one_writer(plan):
     found = plan(
         "sweeps: {a: {axes: {alpha: [1, 2]}}, b: {axes: {mean_x: [50, 60]}}}\nbatch_size: 1"
     )
-    assert len(found.batches) == len(found.tasks) == 3
-    assert "3 runs" in notice(found) and "4 MB" in notice(found)
+    assert len(found.of_rule("solve_batch")) == len(found.tasks) == 3
+    assert "3 runs" in notice(found) and "1 MB" in notice(found)
 
 
 def test_resources_grow_with_the_grid_and_the_batch_and_leave_room_to_compile(plan):
     def batch(text):
-        return plan(f"sweeps: {{s: {{axes: {{{text}}}}}}}").sweeps["s"].tasks
+        return plan(f"batch_size: 1000\nsweeps: {{s: {{axes: {{{text}}}}}}}").of_rule(
+            "solve_batch"
+        )[0]
 
     small, fine = batch("alpha: 1"), batch("resolution: 6")
     long = batch("alpha: {start: 0, stop: 1, num: 1000}")
-    assert batch_memory_mb(fine) > batch_memory_mb(small) + 400
-    assert batch_minutes(long) > batch_minutes(small) + 5
-    assert batch_memory_mb(small) >= 1000
+    assert fine.memory_mb(1) > small.memory_mb(1) + 400 and small.memory_mb(1) >= 1000
+    assert long.minutes(1) > small.minutes(1) + 5 and long.memory_mb(1) > small.memory_mb(1) + 1000
+
+
+def test_a_simulation_asks_for_what_it_was_measured_to_take(plan):
+    def job(options):
+        return plan(f"simulations: {{s: {options}}}").jobs["simulate_system", "s"]
+
+    # A million banks take 7 s and 120 MB, and a system of 20,000 with its deviators 0.3 s.
+    assert job("{banks: 3e7}").memory_mb(1) > 3600 and job("{banks: 3e7}").minutes(1) > 3.5 * 5
+    assert job("{banks: 20000, repetitions: 5000}").minutes(1) > 25 * 5
+    assert job("{}").memory_mb(1) < 1200 and job("{}").minutes(1) < 10
+
+
+def test_spillovers_ask_for_memory_by_their_threads(plan):
+    job = plan(stress_config(str(EBA)) + "spillovers: {s: {}}").jobs["measure_spillovers", "s"]
+    assert job.memory_mb(32) > 3.5 * job.memory_mb(8) and job.memory_mb(8) > 8 * 500
+
+
+def test_ten_thousand_points_make_few_batches_that_fit_in_memory(plan):
+    axes = "{alpha: {start: 0, stop: 5, num: 100}, mean_x: {start: 35, stop: 70, num: 100}}"
+    batches = plan(f"sweeps: {{s: {{axes: {axes}}}}}").of_rule("solve_batch")
+    sizes = [len(job.arguments["tasks"]) for job in batches]
+    assert sum(sizes) == 10_000 and max(sizes) - min(sizes) <= 1 and len(batches) < 90
+    assert max(job.memory_mb(1) for job in batches) < 1500
+
+
+def test_the_runs_of_sensitivities_count_towards_max_runs(plan):
+    with pytest.raises(ValueError, match=r"sensitivities\.s: .* 13 points .*max_runs=10"):
+        plan("sensitivities: {s: {}}\nmax_runs: 10")
 
 
 def test_a_range_that_misses_its_stop_is_noticed(plan):
     found = plan("sweeps: {s: {axes: {alpha: {start: 0, stop: 1, step: 0.3}}}}")
-    assert found.sweeps["s"].settings["design"].columns == [("alpha", [0, 0.3, 0.6, 0.9])]
+    assert design_of(found).columns == [("alpha", [0, 0.3, 0.6, 0.9])]
     assert "sweeps.s.axes.alpha ends at 0.9, not at stop=1" in notice(found)
     assert "ends at" not in notice(plan(CLEAN.replace(AXIS, "{start: 0, stop: 1, step: 0.1}")))
 
 
 def test_the_shipped_config(project):
     found = Plan(load_config([ROOT / "config.yaml"]))
-    assert all(len(found.sweeps[name].tasks) >= 300 for name in ("contagion", "resolution"))
-    assert sum(task.cost.disk_bytes for task in found.tasks.values()) < 0.8e9
+    assert all(
+        len(found.jobs["gather_sweep", name].runs) >= 300 for name in ("contagion", "resolution")
+    )
+    assert sum(task.cost.result_bytes for task in found.tasks.values()) < 0.4e9
     # They are the user's to edit, so the paper's figures cannot be drawn from them.
     assert yaml.safe_load((ROOT / "config.yaml").read_text())["scenarios"] == paper.SCENARIOS

@@ -43,7 +43,7 @@ def test_a_calibration_is_printed_as_a_config(capsys, plan):
     assert main(["calibrate", "history.csv", *options]) == 0
     printed, found = shown_alike(capsys, "c.nc")
     assert "# warning: history: it has only 6 changes" in printed
-    pasted = plan(printed + "\nscenarios: {s: {}}").scenarios["s"].tasks[0].parameters
+    pasted = plan(printed + "\nscenarios: {s: {}}").missing_tasks()[0].parameters
     expected = {name: found[name].item() for name in ("sigma_a", "sigma_q", "income")}
     assert pasted == pytest.approx(expected, rel=1e-3) and pasted["income"] > 0
     sheets = pd.read_excel("c.xlsx", None, engine="openpyxl")
@@ -128,9 +128,15 @@ def test_the_pipeline_makes_all_three_and_solves_only_what_is_new(project):
     np.testing.assert_allclose(rows.assets_sold, expected["rule_based/r"].assets_sold)
     sheets = pd.read_excel("results/workbook.xlsx", None, engine="openpyxl")
     assert {"Calibrations", "Sensitivities", "Ranges by bank", "Rule-based"} < sheets.keys()
-    assert len(run_stamps()) == 3 and not jobs_in(snakemake(project, "-n"))
+    assert len(run_stamps()) == 2 and not jobs_in(snakemake(project, "-n"))
 
     Path("config.yaml").write_text(config.replace("trigger: 1.3", "trigger: 1.4"))
     Path("history.csv").write_text(Path("history.csv").read_text().replace("2007", "2008"))
-    outdated = {"calibrate_history", "follow_rule", "draw_rule", "tabulate_banks", "write_workbook"}
+    outdated = {
+        "calibrate_history",
+        "follow_rule",
+        "draw_figure",
+        "tabulate_banks",
+        "write_workbook",
+    }
     assert jobs_in(snakemake(project, "-n")) == outdated

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import json
 import shutil
 from pathlib import Path
 
@@ -9,27 +10,99 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from firesale.storage.receipts import Receipt
-from support import EBA, gather, gather_frontier, solve_plan, stress_config, zero
+from support import (
+    EBA,
+    MARKETS,
+    QUICKLY_NOISY,
+    ROOT,
+    RULES,
+    crash_tree,
+    four_banks,
+    gather,
+    gather_frontier,
+    solve_plan,
+    stress_config,
+    zero,
+)
 
 import firesale
 from firesale.cli import main
-from firesale.pipeline import batches
-from firesale.pipeline.notice import missing_tasks, notice
+from firesale.pipeline.notice import notice
+from firesale.solver import solve
+from firesale.version import solver_version
 
 SWEEP = "parameters: {snapshots: 2}\nsweeps: {s: {axes: {alpha: [0.3, 1, 2], mean_x: [45, 60]}}}\n"
 CUBE, TABLE = "results/sweeps/s.nc", "results/sweeps/s.csv"
 
 
 def cut(path):
-    Path(path).write_bytes(Path(path).read_bytes()[:-1])
+    Path(path).write_bytes(Path(path).read_bytes()[:-100])
+
+
+def assert_is_stored_form_of(stored, run):
+    """It has the same grid, and every number but for the rounding of two fields."""
+    rounded = {name: run[name].astype("float32").astype(float) for name in "um" if name in run}
+    xr.testing.assert_identical(stored, run.assign(rounded).assign_attrs(run_id=stored.run_id))
+
+
+def without_files(cube):
+    return cube.drop_vars("run_file")
+
+
+@pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
+@pytest.mark.parametrize(
+    ("shared", "points"),
+    [
+        (
+            {},
+            [
+                {"mean_x": 35},
+                {"horizon": 2, "n_t": 50, "max_trading_rate": 1},
+                {"max_iterations": 1},
+            ],
+        ),
+        ({"scheme": "paper", "resolution": 0.4}, [{"alpha": 0}, {"alpha": 9, "mean_x": 35}]),
+        ({"price_paths": crash_tree()}, [{"horizon": 0.55}, {"adverse_probability": 0.5}]),
+        (QUICKLY_NOISY, [{"samples": 32}, {"samples": 64, "resolution": 0.45}]),
+        (RULES | {"bank_table": "banks.csv", "assets": MARKETS}, [{"shock": 0}, {"shock": 0.08}]),
+    ],
+)
+def test_unlike_runs_share_a_batch_and_each_comes_back_whole(plan, shared, points):
+    four_banks().to_csv("banks.csv", index=False)
+    shared = shared | {"snapshots": 3}
+    config = {"parameters": shared, "sweeps": {"s": {"points": points}}, "batch_size": 9}
+    cube = gather(plan(json.dumps(config)))
+    assert len(set(cube.run_file.values)) == 1
+    for n, point in enumerate(points):
+        assert_is_stored_form_of(firesale.open_run(cube, point=n), firesale.solve(**shared | point))
+
+
+def test_fields_too_large_for_single_precision_are_not_rounded(plan):
+    money = {"mean_x": 60, "c": 5, "beta": 3, "alpha": 1, "kappa": 20, "mu_ex": -1.6, "sigma_s": 2}
+    scaled = {name: 1e20 * value for name, value in (money | {"sigma_a": 0.1}).items()}
+    scaled |= {"var_x": 15e40, "snapshots": 2}
+    cube = gather(plan(json.dumps({"sweeps": {"s": {"points": [scaled]}}})))
+    xr.testing.assert_equal(firesale.open_run(cube).m, firesale.solve(**scaled).m)
+
+
+def test_a_batch_makes_sense_in_plain_xarray(plan):
+    cube = gather(plan(SWEEP))
+    part = xr.load_dataset(cube.run_file[0, 0].item()).sel(run=cube.run_id.values.ravel())
+    assert part.alpha.values.tolist() == [0.3, 0.3, 1, 1, 2, 2] and part.kappa.dims == ("run",)
+    assert part.u.dims == part.m.dims == ("run", "snapshot", "q_node", "x_node")
+    np.testing.assert_array_equal(part.mu_bar, cube.mu_bar.values.reshape(6, -1))
+    assert len(set(part.x_count.values)) > 1 and part.m.encoding["zlib"]
+    for run in (part.isel(run=n) for n in range(6)):
+        mass = run.m.isel(snapshot=-1).integrate(["q", "x"])
+        assert mass == pytest.approx(1 - run.liquidated[-1].item(), abs=1e-6)
+    assert run.u.isel(snapshot=0).plot(x="q", y="x").axes.get_xlabel().startswith("inventory")
 
 
 def test_cube_table_and_runs_agree(plan):
     cube, table = gather(plan(SWEEP)), pd.read_csv(TABLE, index_col=["alpha", "mean_x"])
     direct = firesale.solve(alpha=2, mean_x=45, snapshots=2)
     point = cube.sel(alpha=2, mean_x=45)
-    xr.testing.assert_equal(firesale.open_run(point), direct)
+    assert_is_stored_form_of(firesale.open_run(point), direct)
     np.testing.assert_array_equal(point.intensity, direct.intensity)
     assert point.status == table.status[2, 45] == "cascade"
     assert table.final_liquidated[2, 45] == pytest.approx(float(direct.liquidated[-1]), rel=1e-12)
@@ -41,7 +114,9 @@ def test_cube_table_and_runs_agree(plan):
 def test_results_do_not_depend_on_the_size_of_batches(plan):
     expected = gather(plan(SWEEP))
     Path("results").rename("first")
-    xr.testing.assert_identical(gather(plan(SWEEP + "batch_size: 4")), expected)
+    xr.testing.assert_identical(
+        without_files(gather(plan(SWEEP + "batch_size: 4"))), without_files(expected)
+    )
 
 
 @pytest.mark.slow
@@ -62,68 +137,73 @@ def test_searches_for_picards_edge_start_from_their_neighbours_and_find_the_same
     assert fewer < more and together.picard_outcome.isin(["blown_up", "cycling", "slow"]).all()
 
 
-def test_a_cube_of_stored_runs_equals_that_of_fresh_ones(plan, monkeypatch):
+def test_a_cube_of_stored_files_equals_that_of_fresh_ones(plan, monkeypatch):
     fresh = gather(plan(SWEEP))
-    monkeypatch.setattr(batches, "solve_quietly", None)
+    monkeypatch.setattr(solve, "solve_quietly", None)
     xr.testing.assert_identical(gather(plan(SWEEP)), fresh)
 
 
-def test_only_damaged_runs_and_searches_are_solved_again(plan):
-    found = plan(SWEEP + "frontiers: {f: {parameter: alpha, along: {mean_x: [45]}}}")
-    solve_plan(found)
+def test_only_truncated_or_swapped_batches_are_solved_again(plan):
+    config = SWEEP + "batch_size: 1\nfrontiers: {f: {parameter: alpha, along: {mean_x: [45]}}}"
+    solve_plan(plan(config))
     first, second, third = sorted(Path("results/runs").iterdir())[:3]
     (search,) = Path("results/searches").iterdir()
     whole = {path: path.read_bytes() for path in (second, third, search)}
     shutil.copy(first, second)
     cut(third)
     cut(search)
-    log = io.StringIO()
-    solve_plan(found, log)
-    assert log.getvalue().count("already stored") == 4
+    found = plan(config)
+    assert len(found.missing_tasks()) == 3 and "damaged, and count as missing" in notice(found)
+    solve_plan(found)
     assert {path: path.read_bytes() for path in whole} == whole
 
 
-@pytest.mark.parametrize("end", [None, 2**17 + 4096])
-def test_a_run_with_zeros_in_it_does_not_open_and_reaches_no_cube(plan, end):
+def test_a_batch_with_zeros_in_it_does_not_open_and_reaches_no_cube(plan):
     cube = gather(plan(SWEEP))
-    zero(Path(cube.run_file[0, 0].item()), 2**17, end)
-    with pytest.raises(ValueError, match="is damaged"):
-        firesale.open_run(cube, alpha=0.3, mean_x=45)
+    zero(file := Path(cube.run_file[0, 0].item()), 2**17, 2**17 + 4096)
+    for read in (lambda: firesale.open_run(cube, alpha=2, mean_x=45), lambda: gather(plan(SWEEP))):
+        with pytest.raises(ValueError, match=f"{file.name} is damaged.*delete it"):
+            read()
+    file.unlink()
     xr.testing.assert_identical(gather(plan(SWEEP)), cube)
 
 
-def test_a_copy_of_a_run_may_be_changed_but_not_end_in_zeros(plan):
-    file = Path(gather(plan(SWEEP)).run_file[0, 0].item())
-    firesale.save(firesale.load(file).assign(value=0.0), "mine.nc")
-    assert firesale.load("mine.nc").value == 0
-    zero(Path(shutil.copy(file, "copy.nc")), 2**17)
-    with pytest.raises(ValueError, match="is damaged"):
-        firesale.load("copy.nc")
+def test_a_result_is_current_only_as_it_was_made_and_for_what_was_asked(plan):
+    def is_current(config=SWEEP):
+        return plan(config).jobs["gather_sweep", "s"].is_current
 
-
-def test_a_receipt_vouches_only_for_its_fingerprint_and_its_files_as_they_were(plan):
-    gather(plan(SWEEP))
-    file, runs = Path("results/receipts/rule/s.json"), sorted(Path("results/runs").iterdir())
-    receipt = Receipt(file, "abc", [CUBE], [TABLE, file], runs)
-    receipt.write()
+    cube = gather(plan(SWEEP))
+    receipt, batch = Path("results/receipts/gather_sweep/s.json"), Path(cube.run_file[0, 0].item())
     shutil.copytree("results", "kept")
-    assert not receipt._replace(fingerprint="abd").holds()
-    assert not receipt._replace(inputs=[]).holds()
+    assert not is_current(SWEEP.replace("0.3, ", ""))
     for harm in (
         lambda: cut(CUBE),
         lambda: cut(TABLE),
-        lambda: cut(file),
-        lambda: cut(runs[0]),
+        lambda: cut(receipt),
+        lambda: cut(batch),
         lambda: firesale.save(firesale.load(CUBE).isel(alpha=[0]), CUBE),
-        lambda: shutil.copy(runs[0], runs[1]),
-        lambda: zero(runs[0], 2**17, 2**17 + 4096),
-        runs[0].unlink,
-        file.unlink,
+        batch.unlink,
+        receipt.unlink,
     ):
-        assert receipt.holds()
+        assert is_current()
         harm()
-        assert not receipt.holds()
+        assert not is_current()
         shutil.copytree("kept", "results", dirs_exist_ok=True, copy_function=shutil.copyfile)
+
+
+def test_the_runs_of_another_solver_are_left_alone_and_not_used(plan):
+    shutil.copytree(ROOT / "tests/storage/format_2", "results")
+    assert "the solver has changed" in notice(plan(SWEEP))
+    assert gather(plan(SWEEP)).solver.isin(solver_version()).all()
+    assert "changed" not in notice(plan(SWEEP)) and main(["prune", "--delete"]) == 0
+    assert firesale.open_run("results/sweeps/small.nc", alpha=2).status == "cascade"
+
+
+def test_a_job_refuses_to_run_after_an_upgrade(plan):
+    found = plan(SWEEP)
+    found.of_rule("solve_batch")[0].code = "another"
+    with pytest.raises(ValueError, match="firesale has changed since the pipeline started"):
+        solve_plan(found)
 
 
 def test_results_that_the_config_does_not_name_are_pointed_out(plan):
@@ -139,20 +219,22 @@ def test_results_can_be_merged_and_moved(plan):
         gather(plan(SWEEP.replace("0.3, 1, 2", alphas) + f"results_dir: {folder}"))
         shutil.copytree(folder, "both", dirs_exist_ok=True, copy_function=shutil.copyfile)
     merged = plan(SWEEP + "results_dir: both")
-    assert not missing_tasks(merged)
-    assert xr.load_dataset(gather(merged).run_file[0, 0].item()).status
+    assert not merged.missing_tasks()
+    assert xr.load_dataset(gather(merged).run_file[0, 0].item()).sizes["run"] == 4
     Path("both").rename("moved")
     assert "moved" in firesale.open_run("moved/sweeps/s.nc", alpha=2, mean_x=60).encoding["source"]
 
 
 def test_an_exception_names_its_point_and_keeps_the_neighbours(plan, monkeypatch):
-    def failing(p, solve=batches.solve_quietly):
+    def failing(p, solve=solve.solve_quietly):
         return 1 / 0 if (p.alpha, p.mean_x) == (1, 45) else solve(p)
 
-    monkeypatch.setattr(batches, "solve_quietly", failing)
+    monkeypatch.setattr(solve, "solve_quietly", failing)
     with pytest.raises(RuntimeError, match=r"sweeps\.s at alpha=1, mean_x=45 failed with ZeroDiv"):
         solve_plan(plan(SWEEP))
-    assert [task.label for task in missing_tasks(plan(SWEEP))] == ["sweeps.s at alpha=1, mean_x=45"]
+    assert [task.label for task in plan(SWEEP).missing_tasks()] == [
+        "sweeps.s at alpha=1, mean_x=45"
+    ]
 
 
 def test_unsolved_runs_and_different_clocks_fit_in_a_cube(plan):
@@ -163,21 +245,19 @@ def test_unsolved_runs_and_different_clocks_fit_in_a_cube(plan):
     assert "not converged" in [text.get_text() for text in firesale.plot(cube).legends[0].texts]
 
 
-def stored_runs():
+def stored_files():
     return len(list(Path("results/runs").iterdir()))
 
 
 def test_pruning_lists_first_and_deletes_only_on_request(plan, capsys):
-    gather(plan(SWEEP))
+    for alphas in ("0.3", "2, 3", "1"):
+        gather(plan(SWEEP.replace("0.3, 1, 2", alphas)))
     Path("results/runs/mine.nc").touch()
     Path("other.yaml").write_text(SWEEP.replace("0.3, 1, 2", "2"))
-    gather(plan(SWEEP.replace("0.3, 1, 2", "1")))
     assert main(["prune"]) == 0
-    listed = capsys.readouterr().out
-    assert (listed.count("results/runs/"), listed.count("results/batches/")) == (4, 1)
-    assert stored_runs() == 7
+    assert capsys.readouterr().out.count("results/runs/") == 2 and stored_files() == 4
     assert main(["prune", "config.yaml", "other.yaml", "--delete"]) == 0
-    assert stored_runs() == 5 and not missing_tasks(plan(SWEEP.replace("0.3, 1, 2", "1, 2")))
+    assert stored_files() == 3 and not plan(SWEEP.replace("0.3, 1, 2", "1, 2")).missing_tasks()
 
 
 def test_pruning_keeps_the_runs_of_layered_configs_and_of_all_stored_results(plan):
@@ -185,13 +265,13 @@ def test_pruning_keeps_the_runs_of_layered_configs_and_of_all_stored_results(pla
     gather(plan(SWEEP, "file=thin.yaml"))
     mine = xr.load_dataset(CUBE).drop_attrs()
     shutil.rmtree("results/sweeps")
-    assert main(["prune", "config.yaml", "thin.yaml", "--delete"]) == 0 and stored_runs() == 6
+    assert main(["prune", "config.yaml", "thin.yaml", "--delete"]) == 0 and stored_files() == 1
 
     mine.to_netcdf("results/mine.nc", encoding={"run_file": {"zlib": True, "dtype": "S1"}})
     plan("")
-    assert main(["prune", "--delete"]) == 0 and stored_runs() == 6
+    assert main(["prune", "--delete"]) == 0 and stored_files() == 1
     Path("results/mine.nc").unlink()
-    assert main(["prune", "--delete"]) == 0 and stored_runs() == 0
+    assert main(["prune", "--delete"]) == 0 and stored_files() == 0
 
 
 def test_accented_names_stay_with_their_banks_when_a_sweep_is_extended(plan):
@@ -214,9 +294,9 @@ def test_a_stress_test_follows_the_content_of_its_table(plan):
     np.testing.assert_array_equal(cube.failure_probability.sel(shock=0.05), run.failure_probability)
 
     table.to_csv("other.tsv", index=False, sep="\t", encoding="utf-16")
-    assert not missing_tasks(plan(stress_config("other.tsv")))
+    assert not plan(stress_config("other.tsv")).missing_tasks()
     table.assign(equity=table.equity + 1).to_csv("moved.csv", index=False)
-    assert len(missing_tasks(plan(stress_config("moved.csv")))) == 2
+    assert len(plan(stress_config("moved.csv")).missing_tasks()) == 2
 
 
 def test_editing_a_row_or_extending_a_sample_solves_only_what_is_new(plan):
@@ -224,7 +304,7 @@ def test_editing_a_row_or_extending_a_sample_solves_only_what_is_new(plan):
     Path("rows.csv").write_text("alpha,mean_x\n1,60\n0.5,50\n")
     assert firesale.open_run(gather(plan(config % 3), "r"), point=1).attrs["mean_x"] == 50
     Path("rows.csv").write_text("alpha,mean_x\n1,60\n0.5,51\n")
-    assert [len(missing_tasks(plan(config % count))) for count in (3, 5)] == [1, 3]
+    assert [len(plan(config % count).missing_tasks()) for count in (3, 5)] == [1, 3]
 
 
 def test_the_example_is_laid_out_and_valid(project):

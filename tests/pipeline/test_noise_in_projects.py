@@ -47,19 +47,20 @@ def test_every_product_is_made(project):
     assert firesale.load("results/simulations/finite.nc").attrs["warnings"] == ""
 
 
-def test_a_stored_run_passes_its_checksum_with_all_its_errors(plan):
+def test_a_stored_run_has_all_its_errors(plan):
     three_banks().to_csv("banks.csv", index=False)
     noisy = {"correlation": 0.5, "samples": 32, "resolution": 0.45, "bank_table": "banks.csv"}
     planned = plan(json.dumps({"scenarios": {"noisy": STRESS | noisy | {"shock": 0}}}))
     solve_plan(planned)
-    (task,) = planned.tasks.values()
-    assert "assets_sold_sampling_error" in firesale.load(f"results/{task.file}")
+    (batch,) = planned.of_rule("solve_batch")
+    assert "assets_sold_sampling_error" in firesale.load(f"results/{batch.outputs[0]}")
 
 
 def test_the_example_plans_its_map_with_the_onset_and_its_fan(project):
     assert main(["init", "--noise-example"]) == 0
-    jobs = jobs_in(snakemake(project, "-n", snakefile="Snakefile"))
-    assert {"draw_fan", "draw_sweep", "gather_frontier"} <= set(jobs)
+    output = snakemake(project, "-n", snakefile="Snakefile")
+    assert "figures/fan_" in output and "figures/map_" in output
+    assert "gather_frontier" in jobs_in(output)
 
 
 def test_a_frontier_that_lacks_its_probability_is_refused_by_name(plan):

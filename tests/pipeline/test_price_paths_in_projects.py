@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support import crash_tree, final, gather, snakemake, solved
+from support import crash_tree, final, gather, search_at, snakemake, solved
 
 import firesale
 from firesale.cli import main
@@ -34,7 +34,7 @@ def test_a_cube_holds_each_path_however_it_is_made(plan):
     np.testing.assert_array_equal(cube.path_probability, [[1, 0], [0.5, 0.5]])
     in_memory = firesale.sweep({"adverse_probability": [0, 0.5]}, price_paths="paths.csv")
     for other in (in_memory, firesale.join(runs)):
-        xr.testing.assert_equal(other, cube.drop_vars("run_file"))
+        xr.testing.assert_equal(other, cube.drop_vars(["run_file", "run_id"]))
     assert all({"long_name", "units"} <= set(each.attrs) for each in runs[0].variables.values())
     assert pd.read_csv("results/sweeps/s.csv").cascade_probability.tolist() == [0, 0]
 
@@ -65,7 +65,7 @@ def test_the_points_of_a_sweep_share_their_paths():
 
 
 def test_an_onset_is_drawn_only_on_a_map_of_the_same_paths():
-    search = {"value": 1.0, "warnings": []}
+    search = search_at(1.0)
     frontier = build_frontier(grid_of({"c": [5.0]}), [search], {"price_paths": "a"}, "alpha", None)
     fits = [
         Overlays([frontier], ["alpha", "c"]).at({"price_paths": digest}).onset is not None

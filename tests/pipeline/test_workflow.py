@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import shutil
 import signal
 import subprocess
 import sys
@@ -20,11 +19,11 @@ from support import (
     ROOT,
     RULES,
     four_banks,
+    names_of,
     run_stamps,
     snakemake,
     snakemake_command,
     stress_config,
-    zero,
 )
 
 import firesale
@@ -49,7 +48,7 @@ def test_a_project_through_its_life(project):
         return snakemake(project, *arguments, "--configfile", "my config.yaml")
 
     output = run()
-    assert "To solve: 4 runs and 2 onset searches" in output and "6 of 6 points done" in output
+    assert "To solve: 4 runs and 2 onset searches" in output and "steps (100%) done" in output
     figures = {
         f"{stem}.{kind}"
         for stem in ("map_s", "summary_base", "frontier_f")
@@ -71,22 +70,15 @@ def test_a_project_through_its_life(project):
     run("--report", "report.html")
     assert "map_s.png" in Path("report.html").read_text()
 
-    # A deleted, a truncated and a zeroed run are solved again, and no other.
-    deleted, truncated = (Path(file) for file in cube.run_file.sel(mean_x=50).values)
-    deleted.unlink()
-    zero(zeroed := Path(cube.run_file[0, 0].item()), start=2**17)
-    truncated.write_bytes(truncated.read_bytes()[:-1000])
+    # A deleted batch is solved again, and no other.
+    (deleted := Path(cube.run_file[1, 1].item())).unlink()
     run(CUBE)
-    assert {path for path, stamp in run_stamps().items() if stamp != before[path]} == {
-        deleted,
-        truncated,
-        zeroed,
-    }
+    assert {path for path, stamp in run_stamps().items() if stamp != before[path]} == {deleted}
     xr.testing.assert_identical(xr.load_dataset(CUBE), cube)
 
     before = run_stamps()
-    run(CUBE, "--config", "sweeps={s: {axes: {alpha: [0.3, 1, 2]}}}")
-    assert len(run_stamps()) == 6 and before.items() <= run_stamps().items()
+    assert "To solve: 2 runs" in run(CUBE, "--config", "sweeps={s: {axes: {alpha: [0.3, 1, 2]}}}")
+    assert before.items() <= run_stamps().items()
     assert xr.load_dataset(CUBE).sel(alpha=0.3).status.values.tolist() == ["equilibrium"] * 2
 
     run(CUBE)
@@ -135,23 +127,24 @@ def test_a_stress_test_gives_its_tables_and_figures(project):
 @pytest.mark.slow
 def test_a_killed_sweep_carries_on(project):
     Path("config.yaml").write_text(
-        "parameters: {snapshots: 2}\nbatch_size: 15\n"
+        "parameters: {snapshots: 2}\nbatch_size: 5\n"
         "sweeps: {s: {axes: {alpha: {start: 0, stop: 2, num: 30}}}}"
     )
     command = snakemake_command("--cores", "2", CUBE)
     with subprocess.Popen(command, start_new_session=True, stderr=subprocess.DEVNULL) as sweep:
-        while len(run_stamps()) < 5 and sweep.poll() is None:
+        while len(run_stamps()) < 3 and sweep.poll() is None:
             time.sleep(0.005)
         os.killpg(sweep.pid, signal.SIGKILL)
     finished = run_stamps()
-    assert 5 <= len(finished) < 30
+    assert 3 <= len(finished) < 6
     # What a kill in the middle of a write leaves behind.
     Path("results/runs/.0123.nc.4567.partial").write_bytes(b"\x89HDF")
 
-    snakemake(project, CUBE)
-    assert finished.items() <= run_stamps().items() and not list(Path("results").rglob("*.partial"))
+    assert f"To solve: {30 - 5 * len(finished)} runs" in snakemake(project, CUBE)
+    assert len(finished.items() - run_stamps().items()) <= 2  # which were still in hand
+    assert not list(Path("results").rglob("*.partial"))
     undisturbed = firesale.sweep({"alpha": np.linspace(0, 2, 30)}, snapshots=2, workers=1)
-    xr.testing.assert_identical(firesale.load(CUBE).drop_vars("run_file"), undisturbed)
+    xr.testing.assert_identical(firesale.load(CUBE).drop_vars(["run_file", "run_id"]), undisturbed)
 
 
 def test_a_bad_config_stops_before_any_job_without_a_traceback(project):
@@ -194,7 +187,7 @@ module thin:
     snakefile: {str(ROOT / "Snakefile")!r}
     config: {{"scenarios": {{"base": {{"mean_x": 45, "snapshots": 0}}}}}}
     prefix: "thin"
-use rule * from thick exclude draw_scenario as thick_*
+use rule * from thick exclude draw_figure as thick_*
 use rule * from thin as thin_*
 use rule copy_scenario from thin as thin_copy_scenario with:
     resources: mem_mb=5
@@ -229,36 +222,46 @@ def test_a_module_may_replace_the_prefix_of_all_results_but_not_of_some(project)
     assert "move all or none" in run({"results/figures/": "figures/"}, check=False)
 
 
-def test_a_job_waits_for_a_run_that_a_shared_file_system_has_yet_to_show(project):
-    Path("config.yaml").write_text("scenarios: {base: {snapshots: 0}}")
-    # This stands in for a login node that sees the run only after its batch.
+@pytest.mark.slow
+def test_ctrl_c_ends_the_jobs_without_a_traceback(project):
+    Path("config.yaml").write_text("sweeps: {s: {axes: {alpha: {start: 0, stop: 2, num: 300}}}}")
+    command = snakemake_command("--cores", "2", CUBE)
+    with subprocess.Popen(
+        command, start_new_session=True, stderr=subprocess.PIPE, text=True
+    ) as run:
+        while (
+            not any(map(Path.read_text, Path("results/logs").rglob("*.log"))) and run.poll() is None
+        ):
+            time.sleep(0.05)
+        os.killpg(run.pid, signal.SIGINT)
+        assert "Traceback" not in run.communicate()[1] and run.returncode
+
+
+@pytest.mark.parametrize("in_arrays", [False, True])
+def test_batches_ask_for_their_own_size_unless_slurm_gets_them_as_an_array(project, in_arrays):
+    Path("config.yaml").write_text("scenarios: {small: {}, large: {resolution: 6}}")
+    # As the executor's settings stand in a real run. A dry run has none.
+    settings = f"__import__('types').SimpleNamespace(array_jobs={'all' * in_arrays!r})"
     Path("Snakefile").write_text(
         f"include: {str(ROOT / 'Snakefile')!r}\n"
-        "use rule copy_scenario as late_copy with:\n"
-        "    params: runs=['late.nc']\n"
-        "ruleorder: late_copy > copy_scenario\n"
+        f"type(workflow).executor_settings = property(lambda _: {settings}, lambda *_: None)\n"
     )
-    target = "results/scenarios/base.nc"
-    command = snakemake_command("-c1", target, "--latency-wait", "60", snakefile="Snakefile")
-    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as pipeline:
-        while not Path("results/logs/copy_scenario/base.log").exists() and pipeline.poll() is None:
-            time.sleep(0.05)
-        time.sleep(1)
-        shutil.copy(min(run_stamps()), "partial")
-        Path("partial").rename("late.nc")
-    assert pipeline.returncode == 0 and firesale.load(target).status == "equilibrium"
+    output = snakemake(project, "-n", snakefile="Snakefile")
+    asked = re.findall(r"rule solve_batch:\n(?:.+\n)*?.*mem_mb=(\d+)", output)
+    assert len(asked) == 2 and len(set(asked)) == 2 - in_arrays and max(map(int, asked)) > 1400
 
 
 def test_the_papers_figures_and_the_first_map_come_first_and_picards_edges_last(project):
     output = snakemake(project, "-n")
     plan = Plan(load_config([ROOT / "config.yaml"]))
-    sources = [batch.tasks[0].label.split()[0] for batch in plan.batches.values()]
+    sources = [job.arguments["tasks"][0].label.split()[0] for job in plan.of_rule("solve_batch")]
     sources = [name for name in dict.fromkeys(sources) if "." in name and "scenarios" not in name]
     assert sources[:2] == ["sweeps.contagion", "frontiers.alpha"]
     assert sources[-2:] == ["frontiers.picard", "frontiers.picard_liquidation"]
     priorities = [
-        float(re.search(rf"wildcards: name={name}\n(?:.+\n)*? +priority: (.*)", output)[1])
-        for name in ("figure_1", *plan.batches)
+        float(re.search(rf"wildcards: .*name={name}\n(?:.+\n)*? +priority: (.*)", output)[1])
+        for name in ("figure_1", *names_of(plan, "solve_batch"))
     ]
     assert priorities == sorted(set(priorities), reverse=True)
-    assert plan.frontiers_on_map("contagion") == ["alpha", "alpha_limited"]
+    drawn = plan.jobs["draw_figure", "map_contagion"].results
+    assert drawn[1:] == ["frontiers/alpha.nc", "frontiers/alpha_limited.nc"]

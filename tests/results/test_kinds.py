@@ -2,7 +2,8 @@ import pytest
 from support import ROOT, STRESS, accounts_on_a_tree, solved, three_banks
 
 import firesale
-from firesale.kinds import kind_of
+from firesale.kinds import KINDS, kind_of, resolve
+from firesale.results.variables import LABELS
 
 pytestmark = pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
 SYSTEM = STRESS | {"bank_table": three_banks(), "alpha": 0.3}
@@ -35,3 +36,11 @@ def test_every_file_of_an_earlier_format_has_a_kind(version):
     files = (ROOT / f"tests/storage/format_{version}").glob("*/*.nc")
     found = {(kind_of(firesale.load(file)), kinds.get(file.parent.name)) for file in files}
     assert ("cube", "cube") in found and all(kind == (folder or kind) for kind, folder in found)
+
+
+@pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
+def test_a_record_names_only_what_exists(kind):
+    named = [kind.is_whole, kind.describe, kind.draw, kind.question, kind.compute]
+    named += [*kind.sheets.values(), *(drawing.function for drawing in kind.drawings)]
+    assert all(callable(resolve(reference)) for reference in named if reference)
+    assert set(kind.telling) <= set(LABELS) | {"inventory_error"}

@@ -6,15 +6,15 @@ from firesale.results.status import (
     RunWarning,
     Topic,
     has_solver_warning,
-    solver_warning_count,
     warning_attributes,
 )
+from firesale.storage.upgrade import upgrade
 
 
 def test_the_topic_of_a_warning_does_not_follow_from_its_words():
     found = [RunWarning("bank_table: looks like input"), RunWarning("a | b", Topic.INPUT)]
-    assert solver_warning_count(warning_attributes(found)) == 1
-    assert solver_warning_count(warning_attributes(found[1:])) == 0
+    assert warning_attributes(found)["solver_warnings"] == 1
+    assert warning_attributes(found[1:])["solver_warnings"] == 0
 
 
 @pytest.mark.parametrize("is_older", [False, True])
@@ -24,5 +24,6 @@ def test_runs_and_cubes_tell_the_solvers_warnings_from_those_about_a_table(is_ol
     assert all("bank_table: " in run.attrs["warnings"] for run in runs)
     for run in runs if is_older else ():
         del run.attrs["solver_warnings"]
-    assert [bool(solver_warning_count(run.attrs)) for run in runs] == [True, False]
+        run.attrs["format_version"] = 2
+    assert [bool(upgrade(run).attrs["solver_warnings"]) for run in runs] == [True, False]
     assert has_solver_warning(firesale.join(runs)).tolist() == [True, False]

@@ -16,6 +16,7 @@ from support import (
     crash_tree,
     final,
     four_banks,
+    search_at,
     solved,
     solved_roughly,
     three_banks,
@@ -173,7 +174,7 @@ def test_the_new_parameters_can_be_swept():
 
 def test_a_frontier_fits_only_a_map_on_which_banks_know_as_much():
     shared = {"price_paths": "the same", "mean_x": 50}
-    found = [{"value": 1.5, "warnings": []}]
+    found = [search_at(1.5)]
     frontier = build_frontier(grid_of({"kappa": [20]}), found, shared, "alpha", None)
     overlays = Overlays([frontier], ["alpha"])
     assert overlays.at(shared).onset is not None

@@ -7,15 +7,14 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import netCDF4
+import numpy as np
 import pytest
 import xarray as xr
-from support import solved
+from support import solved, zero
 
 import firesale
 from firesale.model.declarations import NAMES
 from firesale.model.parameters import Parameters
-from firesale.solver.solve import solve_quietly
-from firesale.storage.raw_netcdf import encode_contents
 
 FORMATS = {version: Path(__file__).parent / f"format_{version}" for version in (1, 2)}
 
@@ -26,15 +25,9 @@ def stored(tmp_path):
     return tmp_path / "run.nc"
 
 
-@pytest.mark.parametrize(
-    "write",
-    [firesale.save, lambda _, path: path.write_bytes(encode_contents(solve_quietly(Parameters())))],
-)
-def test_a_run_comes_back_unchanged_and_describes_itself(stored, write):
-    write(solved(), stored)
+def test_a_run_comes_back_unchanged_and_describes_itself(stored):
     xr.testing.assert_identical(firesale.load(stored), solved())
     with xr.open_dataset(stored) as run:
-        run.attrs.pop("checksum", None)  # which only runs of the pipeline have
         xr.testing.assert_identical(run, solved())
         assert all({"long_name", "units"} <= set(run[name].attrs) for name in run.variables)
         unset = {name for name, value in Parameters().resolved().items() if value is None}
@@ -46,14 +39,14 @@ def test_a_run_comes_back_unchanged_and_describes_itself(stored, write):
 @pytest.mark.parametrize("kept", [0, 10, 5000, -100_000, -1])
 def test_a_truncated_file_is_refused(stored, kept):
     stored.write_bytes(stored.read_bytes()[:kept])
-    with pytest.raises(ValueError, match=r"run\.nc is truncated"):
+    with pytest.raises(ValueError, match=r"run\.nc is damaged or truncated"):
         firesale.load(stored)
 
 
 def test_a_newer_format_is_refused(stored):
     with netCDF4.Dataset(stored, "a") as file:
-        file.format_version = 3
-    with pytest.raises(ValueError, match=r"format_version 3.*upgrade firesale"):
+        file.format_version = 4
+    with pytest.raises(ValueError, match=r"format_version 4.*upgrade firesale"):
         firesale.load(stored)
 
 
@@ -76,17 +69,55 @@ def test_reading_needs_no_file_lock(stored):
         assert subprocess.check_output([sys.executable, "-c", code], text=True) == "equilibrium\n"
 
 
+@pytest.mark.parametrize("kind", ["run", "cube"])
+def test_zeros_anywhere_in_a_file_are_refused(stored, kind):
+    result = solved(snapshots=2) if kind == "run" else firesale.join([solved(), solved(mean_x=70)])
+    firesale.save(result, stored)
+    content = stored.read_bytes()
+    for start in range(0, len(content) - 100, 509):
+        if any(content[start : start + 8]):
+            stored.write_bytes(content)
+            zero(stored, start, start + 8)
+            with pytest.raises(ValueError, match="is damaged"):
+                firesale.load(stored)
+
+
+def test_plain_xarray_refuses_an_array_that_is_wholly_zero(stored):
+    values = np.random.default_rng(0).random(20_000)
+    firesale.save(xr.Dataset({"u": ("x", values)}), stored)
+    content = stored.read_bytes()
+    start = content.index(b"\x78\x01", content.index(b"TREE"))  # as zlib's stream begins
+    zero(stored, start)
+    with pytest.raises(RuntimeError, match="HDF error"):
+        xr.load_dataset(stored)
+
+
+def test_a_file_that_a_user_has_changed_in_place_is_not_damaged(stored):
+    xr.Dataset({"mine": 1.0}).to_netcdf(stored, mode="a")
+    xr.testing.assert_equal(firesale.load(stored), solved().assign(mine=1.0))
+
+
+def assert_holds_all_of_its_file(result, version):
+    plain = xr.load_dataset(result.encoding["source"])
+    assert (plain.attrs.pop("format_version"), result.attrs["format_version"]) == (version, 3)
+    assert plain.attrs.items() <= result.attrs.items()
+    xr.testing.assert_identical(
+        result[list(plain.variables)].drop_attrs(deep=False), plain.drop_attrs(deep=False)
+    )
+
+
 @pytest.mark.parametrize("version", FORMATS)
 def test_every_format_opens_whole(version):
     """These files were written once, when the format began. Never write them again."""
     cube = firesale.load(FORMATS[version] / "sweeps" / "small.nc")
-    xr.testing.assert_identical(cube, xr.load_dataset(FORMATS[version] / "sweeps" / "small.nc"))
-    assert cube.attrs["format_version"] == version
+    assert_holds_all_of_its_file(cube, version)
+    assert cube.is_equilibrium.values.ravel().tolist() == [True, False]
+    assert not cube.solver_warnings.any() and cube.attrs["kind"] == "cube"
     assert cube.status.sel(mean_x=45).values.tolist() == ["equilibrium", "cascade"]
     for alpha in (0.5, 2):
         point = cube.sel(alpha=alpha, mean_x=45)
         run = firesale.open_run(cube, alpha=alpha, mean_x=45)
-        xr.testing.assert_identical(run, xr.load_dataset(run.encoding["source"]))
+        assert_holds_all_of_its_file(run, version)
         assert (run.liquidated == point.liquidated).all()
         assert float(run.m[-1].integrate(["q", "x"]) + point.final_liquidated) == pytest.approx(1)
         assert firesale.simulate(run, banks=5000, deviators=0).liquidated[-1] == pytest.approx(
@@ -107,10 +138,11 @@ def test_a_point_must_be_one_of_the_cube(point, message):
         firesale.open_run(FORMATS[1] / "sweeps" / "small.nc", **point)
 
 
-def test_saving_needs_no_usable_scratch_space(stored, monkeypatch):
+def test_unusable_scratch_space_is_named_and_the_old_file_survives(stored, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(stored / "nowhere"))
-    firesale.save(solved(mean_x=70), stored)
-    xr.testing.assert_identical(xr.load_dataset(stored), solved(mean_x=70))
+    with pytest.raises(OSError, match="cannot write"):
+        firesale.save(solved(mean_x=70), stored)
+    xr.testing.assert_identical(xr.load_dataset(stored), solved())
 
 
 def test_threads_may_load_and_save(tmp_path):

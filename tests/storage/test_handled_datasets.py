@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support import final, solved
+from support import final, solved, solved_roughly
 
 import firesale
 from firesale.cli import main
@@ -82,8 +82,8 @@ def test_a_run_is_saved_and_shown(project, change, capsys):
 @pytest.mark.parametrize("read", [firesale.load, xr.load_dataset])
 @pytest.mark.parametrize("write", [firesale.save, xr.Dataset.to_netcdf])
 def test_joined_text_stays_whole(project, read, write):
-    write(solved(**CASCADE, snapshots=0).drop_dims("iteration"), "short.nc")
-    write(solved(snapshots=0).drop_dims("iteration"), "long.nc")
+    firesale.save(solved(**CASCADE, snapshots=0).drop_dims("iteration"), "short.nc")
+    firesale.save(solved(snapshots=0).drop_dims("iteration"), "long.nc")
     write(xr.concat([read("short.nc"), read("long.nc")], "case", data_vars="all"), "both.nc")
     assert read("both.nc").status.values.tolist() == ["cascade", "equilibrium"]
 
@@ -122,8 +122,28 @@ def test_runs_join_into_a_cube():
 def test_a_status_appended_to_a_zarr_store_stays_whole(project, way):
     for n, run in enumerate([solved(**CASCADE), solved()]):
         firesale.save(run, "run.nc")
-        runs = {"loaded": firesale.load("run.nc"), "solved": run.drop_encoding()}
+        runs = {"loaded": firesale.load("run.nc"), "solved": run}
         runs["opened by xarray"] = xr.load_dataset("run.nc").drop_encoding()
         added = runs[way][["status"]].expand_dims(case=[n])
         added.to_zarr("runs.zarr", append_dim="case" if n else None, zarr_format=2)
     assert xr.open_zarr("runs.zarr").status.values.tolist() == ["cascade", "equilibrium"]
+
+
+@pytest.mark.filterwarnings("ignore:.*Zarr")
+@pytest.mark.parametrize("is_loaded", [False, True])
+def test_a_warning_that_a_zarr_store_has_no_room_for_is_refused(project, is_loaded):
+    def append(n, **settings):
+        cube = firesale.join([solved_roughly(**settings)], "alpha")[["warnings"]]
+        firesale.save(cube, "cube.nc")
+        cube = firesale.load("cube.nc") if is_loaded else cube
+        cube.to_zarr("cubes.zarr", append_dim="alpha" if n else None, zarr_format=2)
+
+    append(0)
+    with pytest.raises(ValueError, match="Mismatched dtypes"):
+        append(1, alpha=1.2, mean_x=45, max_iterations=1)
+
+
+def test_a_cube_that_was_saved_on_windows_finds_its_runs(cube_file):
+    cube = firesale.load(cube_file)
+    cube["run_file"] = cube.run_file.str.replace("/", "\\", regex=False)
+    assert firesale.open_run(cube, **POINT).attrs["alpha"] == 0.5

@@ -126,8 +126,10 @@ def test_the_plan_knows_every_file_that_the_rules_write(project, plan):
     found = plan(EVERYTHING)
     lines = re.findall(r"^ +(?:output|log): (.*)", snakemake(project, "-n"), re.MULTILINE)
     files = {written(file) for line in lines for file in line.split(", ")}
-    others = files - set(found.replaceable_files())
-    assert len(files) > 100 and {file.parent.name for file in others} == {"batches"}
+    assert len(files) > 80
+    for file in files:
+        with pytest.raises(ValueError, match="would replace"):
+            found.protect_inputs([file])
 
 
 @pytest.mark.slow

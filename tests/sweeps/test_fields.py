@@ -10,12 +10,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.interpolate import PchipInterpolator
 from support import EBA, ROOT, STRESS, gather, solved, with_assets, zero
 
 import firesale
 from firesale.config.merging import load_config
 from firesale.pipeline.plan import Plan
-from firesale.storage import netcdf
+from firesale.storage.batches import StoredRuns
 from firesale.sweeps.regridding import interpolated, redistributed
 
 SWEEP = "parameters: {snapshots: 3}\nsweeps: {s: {axes: {alpha: [0, 1, 3], mean_x: [45, 70]}}}"
@@ -50,10 +51,12 @@ def test_the_mass_and_the_means_are_those_of_the_cube(cube):
     fields = firesale.open_fields(CUBE)
     assert fields.m.dims == ("alpha", "mean_x", "snapshot", "q", "x")
     m, at = fields.m.compute(), cube.sel(t=fields.snapshot)
-    np.testing.assert_allclose(mass(m), 1 - at.liquidated, atol=1e-9)
+    np.testing.assert_allclose(mass(m), 1 - at.liquidated, atol=1e-7)  # in single precision
     # Within half of the solver's own accuracy.
     np.testing.assert_allclose(mass(m * m.q), at.inventory, rtol=0.005)
     np.testing.assert_allclose(mass(m * m.x), at.equity, rtol=0.005)
+    xr.testing.assert_identical(fields.mu_bar, cube.mu_bar)
+    xr.testing.assert_identical(firesale.open_fields(cube.run_file).mu_bar, cube.mu_bar)
     assert m.min() == 0 and (fields.status == cube.status).all()
     assert all({"long_name", "units"} <= set(each.attrs) for each in fields.variables.values())
     assert fields.m.sel(alpha=1, mean_x=45).isel(snapshot=-1).plot().axes.get_title()
@@ -75,7 +78,7 @@ def test_selections_from_one_cube_share_its_grid(cube, source):
         firesale.save(cube.drop_attrs(), CUBE)
         cube = firesale.load(CUBE)
     if source == "joined":
-        runs = map(firesale.load, cube.run_file.values.flat)
+        runs = [firesale.open_run(cube, alpha=a, mean_x=x) for a in (0, 1, 3) for x in (45, 70)]
         cube = firesale.join(runs).assign(run_file=(cube.run_file.dims, cube.run_file.values))
     cube = {"opened by xarray": xr.load_dataset(CUBE), "one variable": cube.run_file}.get(
         source, cube
@@ -102,7 +105,7 @@ def test_the_grid_of_a_cube_is_carried_on_to_cover_another_that_was_joined_to_it
     ],
 )
 def test_a_point_that_was_never_solved_has_no_run(cube, change):
-    message = r"alpha=1\.4 names the run .* solved at alpha=1\.0"
+    message = r"alpha=1\.4 names a run .* solved at alpha=1\.0"
     with pytest.raises(ValueError, match=message):
         firesale.open_fields(change(cube))
     with pytest.raises(ValueError, match=message):
@@ -113,12 +116,19 @@ def test_a_solved_point_among_interpolated_ones_keeps_its_run(cube):
     assert firesale.open_run(cube.interp(alpha=[1, 1.4]), alpha=1, mean_x=45).attrs["alpha"] == 1
 
 
-def test_a_file_that_holds_another_run_is_refused(cube):
-    fields, (first, second) = firesale.open_fields(cube), cube.run_file.sel(alpha=1).values
-    shutil.copy(second, first)
-    for read in (fields.m.compute, lambda: firesale.open_run(cube, alpha=1, mean_x=45)):
+def test_a_file_that_holds_other_runs_is_refused(cube, plan):
+    other = gather(plan(SWEEP.replace("0, 1, 3", "2")))
+    shutil.copy(other.run_file[0, 0].item(), cube.run_file[0, 0].item())
+    for read in (firesale.open_fields, lambda cube: firesale.open_run(cube, alpha=1, mean_x=45)):
         with pytest.raises(ValueError, match="holds another run"):
-            read()
+            read(cube)
+
+
+def test_without_its_id_a_run_is_found_by_its_point_unless_that_is_ambiguous(cube):
+    files = cube.run_file.sel(alpha=1)
+    assert firesale.open_run(files, mean_x=70).attrs["run_id"] == cube.run_id[1, 1]
+    with pytest.raises(ValueError, match="several runs at that point"):
+        firesale.open_run(files.drop_vars("alpha"), mean_x=70)
 
 
 def test_a_run_serves_every_spelling_of_its_price_impact_and_no_other(plan):
@@ -177,20 +187,32 @@ def test_regridding_is_of_second_order_at_least_and_keeps_the_mass():
     assert (errors(40) > 3 * errors(80)).all() and errors(80).max() < 0.005
 
 
-def test_opening_reads_no_run_and_a_point_reads_only_its_own(cube, monkeypatch):
-    opened = []
-    monkeypatch.setattr(
-        netcdf, "open_raw", lambda path, read=netcdf.open_raw: opened.append(path) or read(path)
-    )
+@pytest.mark.parametrize("nodes", [2, 3, 30])
+def test_the_cubics_are_those_of_scipy(nodes):
+    random = np.random.default_rng(nodes)
+    old, new = ([np.cumsum(random.random(n)) / n for _ in "qx"] for n in (nodes, 40))
+    new = [np.interp(b, b[[0, -1]], a[[0, -1]]) for a, b in zip(old, new, strict=True)]
+    expected = field = random.normal(size=(2, nodes, nodes)).round()
+    for axis in (1, 2):
+        expected = PchipInterpolator(old[axis - 1], expected, axis)(new[axis - 1])
+    np.testing.assert_allclose(interpolated(field, old, new), expected, atol=1e-12)
+
+
+def test_opening_reads_no_field_and_a_point_reads_only_its_own(cube, monkeypatch):
+    asked = []
+
+    def read(self, numbers, names, read=StoredRuns.read):
+        asked.extend(self.ids[numbers])
+        return read(self, numbers, names)
+
+    monkeypatch.setattr(StoredRuns, "read", read)
     fields = firesale.open_fields(CUBE)
-    assert {path.parent.name for path in opened} == {"sweeps", "batches"}
-    assert fields.u.chunks[:2] == ((1, 1, 1), (1, 1))
-    opened.clear()
+    assert not asked
     fields.u.sel(alpha=3, mean_x=45).compute()
-    assert opened == [Path(cube.run_file.sel(alpha=3, mean_x=45).item()).absolute()]
+    assert asked == [cube.run_id.sel(alpha=3, mean_x=45).item()]
 
 
-def test_a_cube_may_be_cut_masked_stacked_or_moved_and_lack_its_batches(cube, monkeypatch):
+def test_a_cube_may_be_cut_masked_stacked_or_moved(cube, monkeypatch):
     whole = firesale.open_fields(cube)
     grid, m = {"q": whole.q, "x": whole.x}, whole.m.compute()
     calm = cube.status == "equilibrium"
@@ -202,7 +224,6 @@ def test_a_cube_may_be_cut_masked_stacked_or_moved_and_lack_its_batches(cube, mo
     ):
         xr.testing.assert_equal(firesale.open_fields(handled, **grid).m, expected)
     Path("results").rename("moved")
-    shutil.rmtree("moved/batches")
     moved = firesale.open_fields("moved/sweeps/s.nc")
     monkeypatch.chdir("moved")
     xr.testing.assert_identical(moved.m.compute(), m)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support import EBA, STRESS, final, gather, solved, stressed
+from support import EBA, STRESS, design_of, final, gather, solved, stressed
 
 import firesale
 from firesale.model.validation import validate
@@ -32,7 +32,7 @@ def design(**written):
 )
 def test_the_cube_is_the_pipelines(plan, written, given):
     gather(plan(f"sweeps: {{s: {{{written}, parameters: {{kappa: 10}}}}}}"))
-    stored = firesale.load("results/sweeps/s.nc").drop_vars("run_file")
+    stored = firesale.load("results/sweeps/s.nc").drop_vars(["run_file", "run_id"])
     xr.testing.assert_identical(firesale.sweep(given, kappa=10), stored)
 
 
@@ -137,7 +137,7 @@ def test_a_range_keeps_every_digit_of_a_whole_number(plan):
         return plan(f"sweeps: {{s: {{axes: {{{name}: {span}}}}}}}")
 
     def axis(name, **span):
-        return swept(name, **span).sweeps["s"].settings["design"].values[name]
+        return design_of(swept(name, **span)).values[name]
 
     first = 1_700_000_000_001
     for spacing in ({"step": 1}, {"num": 3}):

@@ -3,7 +3,6 @@ import json
 import numpy as np
 import pytest
 import xarray as xr
-from firesale.capital import accounts
 from scipy.integrate import quad_vec
 from support import (
     MARKETS,
@@ -22,6 +21,7 @@ from support import (
 )
 
 import firesale
+from firesale.banks.capital import accounts
 from firesale.results.accounts import AMOUNTS, RATIOS, on_path
 from firesale.text import describe_result
 

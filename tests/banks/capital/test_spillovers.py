@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from firesale.capital import questions
 from support import EBA, MARKETS, RULES, STRESS, crash_tree, four_banks, solved_roughly, three_banks
 
 import firesale
+from firesale.banks import questions
 
 pytestmark = pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
 EXAMPLE = STRESS | {"bank_table": pd.read_csv(EBA), "snapshots": 0}

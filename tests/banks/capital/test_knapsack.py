@@ -4,9 +4,9 @@ import itertools
 
 import numpy as np
 import pytest
-from firesale.capital import knapsack
 from support import EBA, STRESS, stressed
 
+from firesale.banks.capital import knapsack
 from firesale.banks.capital.candidates import System
 from firesale.banks.capital.harms import harm_curves
 from firesale.banks.capital.knapsack import Curves, Knapsack
