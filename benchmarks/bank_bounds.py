@@ -18,8 +18,8 @@ from benchmarks.tables import EXAMPLE
 from benchmarks.timing import CORES, Row, use_cores
 from firesale.equilibrium.budget import Budget
 from firesale.error_control.refinement import refine
-from firesale.model.bank_table import BankTable
 from firesale.model.parameters import parse_parameters
+from firesale.model.tables import BankTable
 from firesale.tables.balance_sheets import read_banks
 
 FIRST_SEED, TESTS_PER_TABLE = 2000, 80  # no choice in the solver was made on these seeds

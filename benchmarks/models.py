@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from firesale.model.bank_table import BankTable
+from firesale.model.tables import BankTable
 
 LOG_UNIFORM = {
     "beta": (0.5, 6),

@@ -8,11 +8,11 @@ import pandas as pd
 import xarray as xr
 
 import firesale
-from firesale.model.bank_table import REPLACING
+from firesale.model.tables import REPLACING
 from firesale.onsets.onset import search_record
 from firesale.onsets.question import Question
+from firesale.sweeps.cubes import build_frontier
 from firesale.sweeps.design import grid_of
-from firesale.sweeps.frontiers import build_frontier
 
 warnings.simplefilter("ignore", firesale.AccuracyWarning)  # only the labels are read
 

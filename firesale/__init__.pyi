@@ -1,9 +1,9 @@
-from .banks.capital.accounts import accounts as accounts
-from .banks.capital.rescue import recapitalise as recapitalise
-from .banks.capital.spillovers import spillovers as spillovers
-from .banks.evidence.calibration import calibrate as calibrate
-from .banks.evidence.rule_based import rule_based as rule_based
-from .banks.evidence.sensitivity import sensitivity as sensitivity
+from .banks.accounts import accounts as accounts
+from .banks.calibration import calibrate as calibrate
+from .banks.rescue import recapitalise as recapitalise
+from .banks.rule_based import rule_based as rule_based
+from .banks.sensitivity import sensitivity as sensitivity
+from .banks.spillovers import spillovers as spillovers
 from .figures.plot import plot as plot
 from .onsets.onset import onset as onset
 from .onsets.search import NoOnsetError as NoOnsetError

@@ -11,8 +11,7 @@ from typing import Any
 
 from firesale import commands
 from firesale.pipeline.process import become_short_lived
-from firesale.storage.overwriting import is_same_file, refuse_replacing
-from firesale.storage.suffixes import check_suffix, is_workbook
+from firesale.storage.files import check_suffix, is_same_file, is_workbook, refuse_replacing
 from firesale.version import __version__
 
 COMMANDS = (
@@ -225,7 +224,7 @@ def _assignments(words: Sequence[str]) -> dict[str, Any]:
             raise ValueError(f"{name} is given twice")
         values[name] = value
         if value.startswith(_WRITTEN_OUT.get(name, ())):
-            from firesale.config.yaml_files import parse
+            from firesale.pipeline.config_files import parse
 
             values[name] = parse(value, name)
     return values

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from firesale.storage.suffixes import is_workbook
+from firesale.storage.files import is_workbook
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -36,14 +36,14 @@ def solve(options: argparse.Namespace) -> None:
         raise ValueError("--banks needs a bank_table")
 
     if is_workbook(options.banks) and not p.correlation:
-        from firesale.banks.capital.accounts import run_and_accounts
+        from firesale.banks.accounts import run_and_accounts
 
         run, books = run_and_accounts(p)
         _print_and_store(run, options, books)
     else:
         from firesale.solver.solve import solve_quietly
 
-        _print_and_store(solve_quietly(p).dataset(), options)
+        _print_and_store(solve_quietly(p), options)
 
 
 def accounts(options: argparse.Namespace) -> None:
@@ -55,7 +55,7 @@ def accounts(options: argparse.Namespace) -> None:
         mu_ex=0 sigma_s=0.05 sigma_a=0.003 sigma_q=0.005 max_trading_rate=0.1 \
         max_sale_rate=0.5 income=0.002
     """
-    from firesale.banks.capital.accounts import accounts_quietly
+    from firesale.banks.accounts import accounts_quietly
     from firesale.tables.inputs import read_parameters
 
     _print_and_store(accounts_quietly(read_parameters(options.values)), options)
@@ -69,8 +69,8 @@ def recapitalise(options: argparse.Namespace) -> None:
         bank_table=eba_2018.csv shock=0.08 alpha=1.8 beta=0.03 c=0.03 kappa=1 \
         mu_ex=0 sigma_s=0.05 sigma_a=0.003 sigma_q=0.005 max_trading_rate=0.1
     """
-    from firesale.banks.capital.rescue import recapitalise_quietly
     from firesale.banks.questions import RescueQuestion
+    from firesale.banks.rescue import recapitalise_quietly
     from firesale.model.validation import validate
     from firesale.tables.inputs import read_parameters
 
@@ -88,8 +88,8 @@ def spillovers(options: argparse.Namespace) -> None:
         bank_table=eba_2018.csv shock=0.08 alpha=1.8 beta=0.03 c=0.03 kappa=1 \
         mu_ex=0 sigma_s=0.05 sigma_a=0.003 sigma_q=0.005 max_trading_rate=0.1
     """
-    from firesale.banks.capital.spillovers import spillovers_quietly
     from firesale.banks.questions import SpilloverQuestion
+    from firesale.banks.spillovers import spillovers_quietly
     from firesale.model.validation import validate
     from firesale.tables.inputs import read_parameters
 
@@ -106,9 +106,9 @@ def calibrate(options: argparse.Namespace) -> None:
       firesale calibrate us_history.csv -o calibration.nc \
         'bank_columns={bank: cert, holdings: construction_loans}'
     """
-    from firesale.banks.evidence.calibration import calibrate_quietly
-    from firesale.config.keys import Calibration
+    from firesale.banks.calibration import calibrate_quietly
     from firesale.model.validation import validate
+    from firesale.pipeline.config import Calibration
     from firesale.tables.histories import read_history
 
     asked = validate(Calibration, options.values)
@@ -122,8 +122,8 @@ def sensitivity(options: argparse.Namespace) -> None:
       firesale sensitivity mean_x=50 --vary alpha --range kappa 5 50 -o losses.nc
       firesale sensitivity mean_x=50 --vary kappa --onset alpha --rtol 0.01
     """
-    from firesale.banks.evidence.sensitivity import sensitivity_quietly
     from firesale.banks.questions import SensitivityQuestion
+    from firesale.banks.sensitivity import sensitivity_quietly
     from firesale.model.validation import validate
 
     vary = [name.strip() for names in options.vary for name in names.split(",")]
@@ -149,8 +149,8 @@ def rule_based(options: argparse.Namespace) -> None:
         bank_table=eba_2018.csv shock=0.05 alpha=1.8 beta=0.03 c=0.03 kappa=1 \
         mu_ex=0 sigma_s=0.05 sigma_a=0.003 sigma_q=0.005 max_trading_rate=0.1
     """
-    from firesale.banks.evidence.rule_based import rule_based_quietly
     from firesale.banks.questions import SellingRule
+    from firesale.banks.rule_based import rule_based_quietly
     from firesale.model.validation import validate
     from firesale.tables.inputs import read_parameters
 
@@ -270,7 +270,7 @@ def check(options: argparse.Namespace) -> None:
     Example, in a project folder:
       firesale check config.yaml
     """
-    from firesale.config.merging import load_config
+    from firesale.pipeline.config_files import load_config
     from firesale.pipeline.notice import notice
     from firesale.pipeline.plan import Plan
 
@@ -286,8 +286,7 @@ def prune(options: argparse.Namespace) -> None:
     """
     from firesale.model.validation import counted
     from firesale.pipeline.pruning import readings, unused_files
-    from firesale.storage.atomic import clear_partials
-    from firesale.storage.locks import sole_writer
+    from firesale.storage.files import clear_partials, sole_writer
 
     configs = readings(options.configs)
     results = Path(configs[0].results_dir)

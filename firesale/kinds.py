@@ -80,7 +80,7 @@ RUN = Kind(
             "assets",
             "the fall of each asset, split into the shock and fire sales, and what fire sales do "
             "to banks that hold no shocked asset.",
-            "figures.assets:assets_figure",
+            "figures.stress_test:assets_figure",
             applies=lambda p: p.assets,
         ),
         Drawing(
@@ -94,7 +94,7 @@ RUN = Kind(
             "fan",
             "quantiles of the share of banks liquidated over time, with a few sampled paths of the "
             "common noise, and the distribution at the horizon.",
-            "figures.fan:fan_figure",
+            "figures.over_time:fan_figure",
             applies=lambda p: p.correlation,
         ),
     ),
@@ -110,7 +110,7 @@ ACCOUNTS = Kind(
     sheets=RUN.sheets,
     section="accounts",
     rule="keep_accounts",
-    compute="banks.capital.accounts:compute",
+    compute="banks.accounts:compute",
     category="Scenarios",
     drawings=(
         Drawing(
@@ -132,7 +132,7 @@ RESCUE = Kind(
     section="rescues",
     question="banks.questions:RescueQuestion",
     rule="recapitalise",
-    compute="banks.capital.rescue:compute",
+    compute="banks.rescue:compute",
     category="Capital",
     drawings=(
         Drawing(
@@ -154,7 +154,7 @@ SPILLOVERS = Kind(
     section="spillovers",
     question="banks.questions:SpilloverQuestion",
     rule="measure_spillovers",
-    compute="banks.capital.spillovers:compute",
+    compute="banks.spillovers:compute",
     threads=8,  # few nodes of a cluster have less. Locally, --cores limits it
     category="Capital",
     drawings=(
@@ -241,7 +241,7 @@ RULE_BASED = Kind(
     section="rule_based",
     question="banks.questions:SellingRule",
     rule="follow_rule",
-    compute="banks.evidence.rule_based:compute",
+    compute="banks.rule_based:compute",
     is_local=True,
     category="Evidence",
     drawings=(
@@ -267,7 +267,7 @@ SENSITIVITY = Kind(
     section="sensitivities",
     question="banks.questions:SensitivityQuestion",
     rule="gather_sensitivity",
-    compute="banks.evidence.sensitivity:compute",
+    compute="banks.sensitivity:compute",
     is_local=True,
     category="Evidence",
     drawings=(

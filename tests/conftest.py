@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from firesale.config.merging import load_config
+from firesale.pipeline.config_files import load_config
 from firesale.pipeline.plan import Plan
 
 

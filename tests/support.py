@@ -228,7 +228,7 @@ def search_at(onset, unsafe_side="above"):
         ("onset", "bracket_low", "bracket_high"), np.nan if onset is None else onset
     )
     texts = {"unsafe_side": unsafe_side, "cause": "", "throughout": "", "warnings": ""}
-    return Contents(labelled((), numbers | {"grid_error": np.nan} | texts), {}, {})
+    return Contents(labelled((), numbers | {"grid_error": np.nan} | texts), {})
 
 
 def stress_config(table="banks.csv"):

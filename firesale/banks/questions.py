@@ -6,9 +6,9 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from firesale.model.bank_table import BankTable
 from firesale.model.declarations import ALPHA_PARTS, parts_left_to_alpha, tidy
 from firesale.model.parameters import LEAST_SHARE, Parameters
+from firesale.model.tables import BankTable
 from firesale.model.validation import Count, NonNegative, Real, near_miss
 from firesale.onsets.question import (
     FINEST_RTOL,
@@ -19,9 +19,8 @@ from firesale.onsets.question import (
     check_variable,
 )
 from firesale.schemes.planning import plan_grid
-from firesale.sweeps.costs import SECONDS_PER_KIND, Cost
+from firesale.sweeps.costs import SECONDS_PER_KIND, Cost, SystemQuestion
 from firesale.sweeps.design import Design
-from firesale.sweeps.questions import SystemQuestion
 
 USUAL_BANKS = 100  # each takes a solve, and few beyond the largest hundred move a price
 SOLVES_PER_RESCUE = 60  # and for each point of its curve

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from firesale.banks.evidence.measures import (
+from firesale.banks.measures import (
     as_config,
     by_elasticity,
     limit_of,

@@ -1,25 +1,53 @@
-"""The map whose fixed points are the equilibria: from expected prices to those that come about."""
+"""The map whose fixed points are the equilibria: from expected prices to those that come about.
+
+With one group, any jump of the price is the system's crash, and an equilibrium that ceases to exist
+leaves a cascade. With several, one market may slide or crash within a calm equilibrium, and one
+such equilibrium may give way to another.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from firesale.model.dynamics import coefficients_of
 
 from firesale.equilibrium.budget import Budget
-from firesale.equilibrium.impact import Impact
-from firesale.equilibrium.methods import ONE_GROUP, SEVERAL_GROUPS
-from firesale.equilibrium.outcome import Outcome
-from firesale.model.assets import weighted
+from firesale.equilibrium.iteration import Learning, Mixing
+from firesale.equilibrium.outcome import Impact, Outcome
+from firesale.model.dynamics import coefficients_of
 from firesale.model.market import market_of
+from firesale.model.tables import weighted
 from firesale.schemes.grid import BlowUp, stored_snapshots
 from firesale.schemes.monotone.backward import best_policy, excess_under
 from firesale.schemes.monotone.forward import follow_policy
-from firesale.schemes.monotone.layout import Layout, Patch
+from firesale.schemes.monotone.interpolation import cell_means, resample
+from firesale.schemes.monotone.layout import Layout, Patch, Times, times_of
 from firesale.schemes.monotone.population import Population, population_of
 from firesale.schemes.monotone.response import Policy, Response
-from firesale.schemes.monotone.times import times_of
 
 # Of the residual at resolution 1. The time of a jump is known only so well on a grid, which leaves
 # a noise of about a third of this.
 LEAST_CRASH_TOLERANCE = 3e-3
+
+
+class Method(NamedTuple):
+    mixing: type[Mixing]
+    # From the times of a forward pass to the planned ones.
+    sample: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+    norm: Callable[[Times, np.ndarray], float]  # from a gap at each time to a residual
+    has_local_crashes: bool
+
+
+def largest_gap(times: Times, gaps: np.ndarray) -> float:
+    return float(gaps.max())
+
+
+def mean_gap(times: Times, gaps: np.ndarray) -> float:
+    """The worst path's mean over time: a largest gap would not see a jump draw near."""
+    return float(times.means_over_time(gaps).max())
+
+
+ONE_GROUP = Method(Mixing, resample, largest_gap, has_local_crashes=False)
+SEVERAL_GROUPS = Method(Learning, cell_means, mean_gap, has_local_crashes=True)
 
 
 class Game:
@@ -54,7 +82,7 @@ class Game:
         return outcome
 
     def settle(self, start: Outcome | None) -> Outcome | None:
-        """The equilibrium, if this game finds it by itself. Otherwise it is sought by continuation."""
+        """The equilibrium, if this game finds it by itself, and not by continuation."""
         return None
 
     def banks_followed(self, outcome: Outcome) -> tuple[np.ndarray, Outcome] | None:
@@ -64,7 +92,9 @@ class Game:
     def payoff(self, outcome: Outcome) -> float:
         """Of the mean bank, at the prices that come about."""
         response = outcome.response
-        return response.value if outcome.is_as_expected else response.payoff(coefficients_of(self.p))
+        return (
+            response.value if outcome.is_as_expected else response.payoff(coefficients_of(self.p))
+        )
 
     def best_response(
         self,

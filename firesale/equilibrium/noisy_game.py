@@ -1,20 +1,22 @@
-"""The game under a common noise, and its equilibrium among strategies that look at t and z."""
+"""The game under a common noise, and its equilibrium among strategies that look at t and z.
+
+The exact state of the game is the whole density of banks. As in Krusell and Smith (1998), banks
+look at a summary of it, and their expectation is right on average.
+"""
 
 from typing import Any
 
 import numpy as np
-from firesale.model.dynamics import coefficients_of
 
 from firesale.equilibrium.budget import Budget
-from firesale.equilibrium.expectations import Regression
 from firesale.equilibrium.game import Game
-from firesale.equilibrium.impact import Impact
 from firesale.equilibrium.iteration import Evaluation, Mixing, find_fixed_point
-from firesale.equilibrium.outcome import Outcome
+from firesale.equilibrium.outcome import Impact, Outcome
+from firesale.model.dynamics import coefficients_of
 from firesale.model.market import market_of
 from firesale.model.noise import REPLICATES, NoisePaths, noise_paths, standard_error
 from firesale.schemes.grid import BlowUp, round_up
-from firesale.schemes.monotone.layout import Layout
+from firesale.schemes.monotone.layout import Layout, times_of
 from firesale.schemes.monotone.noisy_backward import (
     best_noisy_policy,
     mean_policy,
@@ -23,13 +25,46 @@ from firesale.schemes.monotone.noisy_backward import (
 from firesale.schemes.monotone.response import Policy, Response
 from firesale.schemes.monotone.sampled import SampledResponse, follow_paths, mean_of
 from firesale.schemes.monotone.sizing import noise_nodes
-from firesale.schemes.monotone.times import times_of
 
 CELLS_PER_STEP = 4  # of a sampled path, so that the short steps of a cascade find detail in it
 BLOCKS = 24  # of steps in the regression at resolution 1. Shorter ones hold single cascades
 LEAST_PROBABILITY = 1e-4  # with which a node counts, so that weighting by it can be undone
 MEMORY = 3  # iterations mixed. Single cascades make the map rough, so older ones mislead
 PROBE = 1.2  # times the equilibrium's impact, which banks expect when the feedback is measured
+
+
+class Regression:
+    """Of a step's impact on the z at its start, by a triangular kernel on evenly spaced nodes.
+
+    Banks interpolate between nodes with the same weights. So over all paths, they expect the very
+    impact that came about. Steps are pooled in blocks, or banks would foresee single paths.
+    """
+
+    def __init__(self, nodes: np.ndarray, steps: int, blocks: int) -> None:
+        self.nodes, count = nodes, min(blocks, steps)
+        self._block = np.arange(steps) * count // steps
+        self._weights, self._sums = np.zeros((2, count, nodes.size))
+
+    def add(self, weights: np.ndarray, z: np.ndarray, impact: np.ndarray) -> None:
+        """Paths with these weights. `z` and the cumulative `impact` are indexed [path, time]."""
+        count = self.nodes.size
+        place = ((z[:, :-1] - self.nodes[0]) / (self.nodes[1] - self.nodes[0])).clip(0, count - 1)
+        lower = np.minimum(place.astype(int), count - 2)
+        upwards, moves = place - lower, np.diff(impact)
+        for node, share in ((lower, 1 - upwards), (lower + 1, upwards)):
+            cells, parts = (self._block * count + node).ravel(), weights[:, None] * share
+            for total, values in ((self._weights, parts), (self._sums, parts * moves)):
+                total += np.bincount(cells, values.ravel(), total.size).reshape(total.shape)
+
+    def expected(self) -> np.ndarray:
+        """Summed over time, indexed [node, time]. A node without paths follows its neighbours."""
+        moves = np.empty(self._sums.shape)
+        for block, (weights, sums) in enumerate(zip(self._weights, self._sums, strict=True)):
+            seen = weights > 0
+            moves[block] = np.interp(self.nodes, self.nodes[seen], sums[seen] / weights[seen])
+        totals = np.zeros((self.nodes.size, self._block.size + 1))
+        totals[:, 1:] = moves[self._block].cumsum(axis=0).T
+        return totals
 
 
 class NoisyGame(Game):
@@ -52,7 +87,9 @@ class NoisyGame(Game):
             response = self.best_response(self.unweighted(guess))
             gap = response.came_about - response.expected
             allowed = self.tolerance_for(response)
-            return Evaluation(self.weighted(gap), self.residual(gap), allowed, False, False, response)
+            return Evaluation(
+                self.weighted(gap), self.residual(gap), allowed, False, False, response
+            )
 
         guess = self.weighted(self.carried_from(start) if start else self.no_contagion)
         ending, last, residuals = find_fixed_point(

@@ -1,4 +1,4 @@
-"""Bounds on the error of the finest level of refinement, from how the levels' results differ."""
+"""Bounds on the error of the finest level of refinement, from how levels and replicates differ."""
 
 import math
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ from firesale.equilibrium.outcome import Outcome, Settled
 from firesale.model.noise import standard_error
 from firesale.model.opening import opening_of
 from firesale.model.parameters import LEAST_SHARE
+from firesale.schemes.monotone.sampled import Draws, pooled
 
 RATIO = 1.5  # between the resolutions of two levels
 SAFETY = 1.4  # set by benchmarks/accuracy.py, for a bound that holds in 95% of models and more
@@ -30,6 +31,8 @@ CARRIED = 0.6  # of `accuracy`: a bound this far within it is unlikely to pass i
 # level to the next, with a bound of 1.5 times this share of the horizon or more.
 SETTLED_TIME = 0.01
 CONFIRMING_RESOLUTION = 3.0  # a crash that is still an equilibrium here counts, settled or not
+
+STRONGEST_FEEDBACK = 0.9  # beyond it, the feedback is not known well enough to divide by its rest
 
 
 class Error(NamedTuple):
@@ -195,3 +198,29 @@ def status_is_sure(outcomes: Sequence[Outcome]) -> bool:
         return bool(is_clear.all())
     spared_are_clear = is_clear[~finest.response.cascades(p)].all()
     return bool(spared_are_clear and error_bound(strengths) <= 1 - strengths[-1])
+
+
+def amplification(feedback: float) -> float:
+    """Banks come to expect the error that all replicates share, and so bring about more of it."""
+    return 1 / (1 - min(max(feedback, 0), STRONGEST_FEEDBACK))
+
+
+def chance_error(standard_error: float, samples: int) -> float:
+    """At least one path's share. If no path cascades, three of these are a bound at 95%."""
+    return float(np.maximum(standard_error, 1 / samples))
+
+
+def quantiles_of(draws: Draws, levels: Sequence[float]) -> np.ndarray:
+    """Of the share liquidated, indexed [level, time]. A path stands at the middle of its weight."""
+    order = draws.liquidated.T.argsort(axis=1)
+    weights, shares = draws.weights[order], np.take_along_axis(draws.liquidated.T, order, axis=1)
+    middles = weights.cumsum(axis=1) - weights / 2
+    found = np.array([np.interp(levels, *each) for each in zip(middles, shares, strict=True)])
+    return np.maximum.accumulate(found).T
+
+
+def quantile_errors(replicates: list[Draws], levels: Sequence[float]) -> Any:
+    """By the jackknife, since one replicate alone has too few paths for a far quantile."""
+    count = len(replicates)
+    without = (pooled(replicates[:n] + replicates[n + 1 :]) for n in range(count))
+    return np.std([quantiles_of(draws, levels) for draws in without], axis=0) * (count - 1) ** 0.5

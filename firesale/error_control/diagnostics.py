@@ -11,7 +11,7 @@ from firesale.error_control.bounds import (
     inaccurate_banks,
     status_is_sure,
 )
-from firesale.error_control.domain import is_held_back
+from firesale.error_control.refinement import is_held_back
 from firesale.model.parameters import Parameters
 from firesale.model.validation import first_few
 from firesale.results.status import SOLVED, RunWarning, Topic

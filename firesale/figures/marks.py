@@ -23,11 +23,12 @@ _UNKNOWN = {"facecolor": "white", "edgecolor": "0.6", "hatch": "xxxx", "lw": 0, 
 UNKNOWN_ONSET: dict[str, Any] = _UNKNOWN | {"label": "unknown: calm or cascade"}
 EDGE: dict[str, Any] = {"color": "k", "lw": 1.2, "label": "Picard stops converging"}
 UNKNOWN_EDGE: dict[str, Any] = _UNKNOWN | {"label": "unknown: converges or fails"}
-# The label and the marker of each `picard_outcome`. "not_converged" is slow or cycling.
+# The label and the marker of each `picard_outcome`, or of the status if a cube has only that.
 PICARD_FAILURES = {
     "blown_up": ("blown up", "X"),
     "cycling": ("cycling", "D"),
     "slow": ("only slow", "^"),
+    "diverged": ("blown up", "X"),
     "not_converged": ("stalled", "s"),
 }
 # The colour and the marker of each outcome. A cube may have lost `is_equilibrium`.

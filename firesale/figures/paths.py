@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from firesale.figures.marks import mark_failures, mark_warnings
-from firesale.figures.names import literal
 from firesale.figures.over_time import status_note
 from firesale.figures.style import (
     BLUE,
@@ -19,11 +18,12 @@ from firesale.figures.style import (
     VERMILLION,
     axis_label,
     legend_below,
+    literal,
     panels,
     percent,
     titled,
 )
-from firesale.model.assets import weighted
+from firesale.model.tables import weighted
 from firesale.results.recorded import parameters_of
 from firesale.results.status import SOLVED
 

@@ -5,12 +5,10 @@ from collections.abc import Sequence
 import xarray as xr
 from matplotlib.figure import Figure
 
-from firesale.figures.assets import assets_figure
-from firesale.figures.fan import fan_figure
 from firesale.figures.onsets import frontier_figure
-from firesale.figures.over_time import time_series
+from firesale.figures.over_time import fan_figure, time_series
 from firesale.figures.paths import tree_figure
-from firesale.figures.stress_test import losses, ranking
+from firesale.figures.stress_test import assets_figure, losses, ranking
 from firesale.figures.style import SERIES_LABELS, house_style
 from firesale.kinds import CUBE, FRONTIER, kind_of, kinds_to_show, resolve
 from firesale.results.noise import is_whole_noise
@@ -85,7 +83,7 @@ def cube_figure(cube: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> Figure | N
 
 
 def onset_figure(frontier: xr.Dataset, others: Sequence[xr.Dataset]) -> Figure | None:
-    is_whole = {"onset", "throughout"} <= set(frontier) and "parameter" in frontier.attrs
+    is_whole = "onset" in frontier and "parameter" in frontier.attrs
     return frontier_figure(frontier, others) if is_whole else None
 
 

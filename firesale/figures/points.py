@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from firesale.figures.chances import CHANCE
+from firesale.figures.maps import CHANCE
 from firesale.figures.marks import (
     CASCADES,
     ITERATIONS,
@@ -18,7 +18,6 @@ from firesale.figures.marks import (
     scale_of,
     solved_values,
 )
-from firesale.figures.names import literal
 from firesale.figures.style import (
     BLUE,
     FAILURES,
@@ -29,6 +28,7 @@ from firesale.figures.style import (
     VERMILLION,
     axis_label,
     describe,
+    literal,
     panels,
 )
 from firesale.model.declarations import NAMES

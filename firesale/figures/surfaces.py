@@ -1,15 +1,36 @@
-"""Smooth fields over a plane, from values on part of a grid."""
+"""What a map shows between its points: values, their shading, and the side of the onset.
 
+A cell lies between four neighbouring points. If a frontier covers it and agrees with all four, the
+frontier decides. Otherwise it is on the side of its corners, and unknown if they differ.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import matplotlib as mpl
 import numpy as np
 import xarray as xr
+from matplotlib import patheffects
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap
+from matplotlib.contour import ContourSet
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 from scipy.interpolate import NearestNDInterpolator, PchipInterpolator, RBFInterpolator
-from scipy.ndimage import binary_dilation, gaussian_filter
+from scipy.ndimage import binary_dilation, distance_transform_edt, gaussian_filter
 
 from firesale.figures.marks import scale_of
+from firesale.sweeps.overlays import curve_of
 
 FINE = 260  # nodes along each axis: a few points apart in print
 RIM = 3  # gaps are filled from the points this many cells around them; more change nothing
 _NO_POINTS = np.empty((0, 3))
+
+LABEL_CLEARANCE = 0.03  # of the panel, on each side
+_SHADES = 64
+
+SLACK = 0.01  # of an onset, which is known no better: a point so near may lie on either side
 
 
 class Plane:
@@ -76,3 +97,123 @@ def _highest_degree(y: np.ndarray, x: np.ndarray) -> int:
     if np.linalg.matrix_rank(terms) == 6:
         return 2
     return 1 if np.linalg.matrix_rank(terms[:3]) == 3 else 0
+
+
+def part_of(name: str, start: float, stop: float) -> ListedColormap:
+    return ListedColormap(mpl.colormaps[name](np.linspace(start, stop, 256)))
+
+
+def outline_of(axes: Axes, plane: Plane, field: np.ndarray) -> Path:
+    """Of where the field is above 0."""
+    region = axes.contourf(plane.x, plane.y, field, [0, np.inf], colors="none")
+    region.remove()
+    return region.get_paths()[0]
+
+
+def shade(
+    axes: Axes,
+    plane: Plane,
+    field: np.ndarray,
+    colours: ScalarMappable,
+    labels: dict[float, str],
+    visible: np.ndarray,
+    edge: np.ndarray | None = None,
+) -> None:
+    """Colours and labelled contours where `visible` is above 0. The colours end at `edge`."""
+    low, high = colours.get_clim()
+    shown = np.clip(field, low + 1e-9, high - 1e-9)
+    levels = np.linspace(low, high, _SHADES + 1)
+    shades = axes.contourf(plane.x, plane.y, shown, levels, cmap=colours.cmap, norm=colours.norm)
+    shades.set(edgecolor="face", linewidth=0.3)  # or a PDF would show seams between the shades
+    if edge is not None:
+        shades.set_clip_path(outline_of(axes, plane, edge), axes.transData)
+    masked = np.ma.masked_where(visible <= 0, field)
+    if masked.count() and (
+        drawn := [level for level in labels if masked.min() < level < masked.max()]
+    ):
+        lines = axes.contour(
+            plane.x, plane.y, masked, drawn, colors="0.2", linewidths=0.5, linestyles="-"
+        )
+        if places := _label_places(plane, lines, visible):
+            halo = patheffects.withStroke(linewidth=2, foreground="white", alpha=0.85)
+            for text in axes.clabel(lines, fmt=labels, fontsize=8, inline_spacing=3, manual=places):
+                text.set_path_effects([halo])
+
+
+def _label_places(plane: Plane, lines: ContourSet, visible: np.ndarray) -> list[np.ndarray]:
+    """On each contour, the point farthest from frame, onset and other labels, if one fits there."""
+    clearance = distance_transform_edt(np.pad(visible > 0, 1))[1:-1, 1:-1] / FINE
+    rows, columns = np.indices(clearance.shape)
+    places = []
+    for points in (np.asarray(path.vertices) for path in lines.get_paths() if len(path)):
+        up, across = plane.nearest(points)
+        best = clearance[up, across].argmax()
+        if clearance[up[best], across[best]] > LABEL_CLEARANCE:
+            places.append(points[best])
+            apart = np.hypot(rows - up[best], columns - across[best]) / FINE
+            clearance = np.minimum(clearance, apart / 2)  # two labels share the gap between them
+    return places
+
+
+class Sides(NamedTuple):
+    """Fields on the plane's fine mesh, and the cells that are unknown."""
+
+    beyond: np.ndarray  # above 0 wherever it is not known to be safe
+    is_unknown: np.ndarray
+    traced: np.ma.MaskedArray  # the distance past the frontier, where that decides
+    unknown_cells: list[Path]
+
+    @property
+    def unsafe(self) -> np.ndarray:
+        return np.where(self.is_unknown, -1.0, self.beyond)
+
+    def cover_unknown(self, axes: Axes, style: dict[str, Any]) -> None:
+        if self.unknown_cells:
+            axes.add_patch(PathPatch(Path.make_compound_path(*self.unknown_cells), **style))
+
+
+def sides_of(
+    plane: Plane,
+    free: Sequence[str],
+    unsafe: np.ndarray,
+    safe: np.ndarray,
+    frontier: xr.Dataset | None,
+) -> Sides:
+    """`unsafe` and `safe` are of the points. One that is not solved is neither."""
+    up, across = plane.points
+    gap, slack = _past(frontier, free, up, across)
+    agrees = np.isfinite(gap) & ~(unsafe & (gap < -slack)) & ~(safe & (gap > slack))
+    gap, _ = _past(frontier, free, plane.y, plane.x)
+    cells = np.ix_(_cell_of(plane.y, up), _cell_of(plane.x, across))
+    is_traced = _at_all_corners(agrees)
+    np.logical_and.at(is_traced, cells, np.isfinite(gap))
+    by_corners = _at_all_corners(unsafe).astype(float) - _at_all_corners(safe)
+    is_unknown = ~is_traced & (by_corners == 0)
+    outlines = [
+        Path(np.c_[across[i + np.array([0, 1, 1, 0, 0])], up[j + np.array([0, 0, 1, 1, 0])]])
+        for j, i in np.argwhere(is_unknown)
+    ]
+    beyond = np.where(is_traced[cells], gap, by_corners[cells] + 1e-9)
+    return Sides(beyond, is_unknown[cells], np.ma.masked_where(~is_traced[cells], gap), outlines)
+
+
+def _past(
+    frontier: xr.Dataset | None, free: Sequence[str], up: np.ndarray, across: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """How far each place lies on the frontier's unsafe side, or NaN; and how far it may be off."""
+    sides = set() if frontier is None else set(frontier.unsafe_side.values.tolist()) - {""}
+    if frontier is None or len(sides) != 1:
+        return np.full((up.size, across.size), np.nan), np.zeros(1)
+    if frontier.attrs["parameter"] == free[0]:
+        searched, onset = up[:, None], curve_of(frontier, across)
+    else:
+        searched, onset = across, curve_of(frontier, up)[:, None]
+    return (searched - onset) * (1 if sides == {"above"} else -1), SLACK * np.abs(onset)
+
+
+def _cell_of(places: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    return np.searchsorted(nodes[1:-1], places)
+
+
+def _at_all_corners(points: np.ndarray) -> np.ndarray:
+    return points[:-1, :-1] & points[1:, :-1] & points[:-1, 1:] & points[1:, 1:]

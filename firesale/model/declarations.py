@@ -28,7 +28,7 @@ from firesale.model.validation import (
 SOLVERS = {
     "monotone": ("the default scheme", "applies to scheme=paper only"),
     "paper": ("the paper's scheme", "is not in the paper's algorithm: use scheme=monotone"),
-    "closed_form": ("the closed form", "is not in the closed form: use firesale.solve"),
+    "closed_form": ("the closed form", "has no closed form; use firesale.solve"),
     "simulate": ("the simulator", "is not in the simulator, so this run cannot be simulated"),
 }
 EVERY_SOLVER = tuple(SOLVERS)

@@ -10,11 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firesale.model.assets import weighted
-from firesale.model.bank_table import BankTable, mean_of
 from firesale.model.dynamics import Coefficients, equity_variance, net_income
 from firesale.model.opening import opening_of
 from firesale.model.parameters import Parameters, coefficients_by_bank, coefficients_for
+from firesale.model.tables import BankTable, mean_of, weighted
 
 # Up to this many kinds, each has a lattice of its own. A table with more has this many groups at
 # resolution 1, which for thousands of banks leaves room in 1 GB for one further level.

@@ -8,11 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from firesale.model.assets import weighted
-from firesale.model.bank_table import BankTable
 from firesale.model.dynamics import coefficients_of, requirement
-from firesale.model.gaussian import gaussian_columns, share_above
-from firesale.model.parameters import Parameters, coefficients_by_bank
+from firesale.model.parameters import (
+    Parameters,
+    coefficients_by_bank,
+    gaussian_columns,
+    share_above,
+)
+from firesale.model.tables import BankTable, weighted
 
 MOST_ITERATIONS = 20_000  # for a Gaussian, whose knock-on comes in ever smaller parts
 

@@ -2,19 +2,30 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
 from pydantic import ConfigDict, model_validator
 
-from firesale.model.assets import Assets, AssetTerms, one_asset, several_assets, weighted
-from firesale.model.bank_table import REPLACING, BankTable
 from firesale.model.declarations import Values, check_support
 from firesale.model.dynamics import Coefficients, coefficients_of, requirement
-from firesale.model.gaussian import accepted_share
-from firesale.model.price_paths import NO_MOVE, PricePaths
+from firesale.model.tables import (
+    NO_MOVE,
+    REPLACING,
+    Assets,
+    AssetTerms,
+    BankTable,
+    PricePaths,
+    one_asset,
+    several_assets,
+    weighted,
+)
 from firesale.model.tree import Tree, check_durations, tree_of
 from firesale.model.validation import validate
+
+_SCORES = np.linspace(-8, 8, 801)
+_WEIGHTS = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
 
 LEAST_ACCEPTED_SHARE = 0.01
 LEAST_SHARE = 1e-4  # `accuracy` is relative to the share liquidated, or to this if fewer fail
@@ -25,6 +36,30 @@ GAUSSIAN = ("mean_q", "mean_x", "var_q", "var_x")
 NEEDED_WITH_TABLE = ("alpha", "kappa", "mu_ex", "beta", "c", "sigma_q", "sigma_s", "sigma_a")
 ASSETS_NEED_A_TABLE = "assets needs a bank_table, with a column for each asset"
 IDLE_ALPHA = "varying alpha does nothing when alpha_active and alpha_liq are both set"
+
+
+def share_above(levels: np.ndarray, mean: float, variance: float) -> np.ndarray:
+    """P(X > level) for a Gaussian X, which may be a point mass."""
+    if variance == 0:
+        return (mean > levels).astype(float)
+    scores = (levels - mean) / math.sqrt(2 * variance)
+    if (scores < -6).all():  # where erfc is 2 to the last digit
+        return np.ones(scores.size)
+    return np.array(list(map(math.erfc, scores.tolist()))) / 2
+
+
+def gaussian_columns(mean: float, variance: float) -> tuple[np.ndarray, np.ndarray]:
+    """Points and weights of a quadrature."""
+    return mean + math.sqrt(variance) * _SCORES, _WEIGHTS
+
+
+@lru_cache(maxsize=4096)
+def accepted_share(
+    model: Coefficients, mean_q: float, var_q: float, mean_x: float, var_x: float
+) -> float:
+    """Of banks whose inventory and equity are independent Gaussians."""
+    q, weights = gaussian_columns(mean_q, var_q)
+    return min(1.0, float(weights @ share_above(requirement(model, q), mean_x, var_x)))
 
 
 class Parameters(Values):

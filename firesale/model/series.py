@@ -1,14 +1,41 @@
-"""The banking system over time, and the one declaration of each series that a run stores."""
+"""The banking system over time: its cascades, and the one declaration of each stored series."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from firesale.model.assets import weighted
-from firesale.model.cascade import Window
 from firesale.model.market import market_of, pressure
 from firesale.model.parameters import Parameters
+from firesale.model.tables import weighted
+
+
+class Window(NamedTuple):
+    """A stretch of `cascade_window` × T, and the share of banks liquidated in it."""
+
+    start: float
+    loss: float
+
+    def is_cascade(self, p: Parameters) -> bool:
+        return self.loss >= p.cascade_share
+
+
+def worst_window(
+    t: np.ndarray, liquidated: np.ndarray, p: Parameters, knock_on: float = 0
+) -> Window:
+    """The window that loses the most banks, with `liquidated` linear between its times.
+
+    The `knock_on` of the opening counts towards the window that starts at 0.
+    """
+    width = p.window_length
+    # The loss is piecewise linear in the start, so it peaks with an end of the window on a node.
+    starts = np.minimum(np.maximum(np.concatenate([t, t - width]), 0.0), p.horizon - width)
+    losses = np.interp(starts + width, t, liquidated) - np.interp(starts, t, liquidated)
+    if knock_on:
+        losses[starts == 0] += knock_on
+    worst = losses.argmax()
+    # A scheme's error can take a total loss a little past 1.
+    return Window(float(starts[worst]), min(float(losses[worst]), 1.0))
 
 
 class History(NamedTuple):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firesale.model.price_paths import PricePaths, shares_of
+from firesale.model.tables import PricePaths, shares_of
 
 ROOT = -1  # the parent of the segments that start at t = 0
 # Prices and dates that differ by less than this share of their range differ only by rounding.

@@ -9,17 +9,15 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple
 
-from firesale.equilibrium.continuation import Branch
+from firesale.equilibrium.calm import Branch
 from firesale.equilibrium.game import Game
-from firesale.equilibrium.impact import Impact
-from firesale.equilibrium.noisy_game import NoisyGame, feedback_of, sampled, settle
-from firesale.equilibrium.outcome import Outcome
-from firesale.error_control.sampling import amplification, chance_error
+from firesale.equilibrium.noisy_game import NoisyGame, feedback_of, sampled
+from firesale.equilibrium.outcome import Impact, Outcome
+from firesale.error_control.bounds import amplification, chance_error
 from firesale.model.noise import standard_error
 from firesale.model.parameters import Parameters
-from firesale.onsets.bracketing import Bracket, strides
 from firesale.onsets.question import Question, limits_of
-from firesale.onsets.search import Onset, OnsetSearch
+from firesale.onsets.search import Bracket, Onset, OnsetSearch, strides
 from firesale.onsets.trials import OnsetTrials, Progress
 from firesale.results.noise import SURE
 

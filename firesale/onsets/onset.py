@@ -142,4 +142,4 @@ def search_record(question: Question, parameters: Mapping[str, Any], **options: 
     row |= {name: found[name] for name in _OF_AN_EDGE if name in found}
     asked = question.start(parameters).resolved() | {question.parameter: None}
     asked |= question.model_dump(include={"parameter", "target", "probability", "rtol"})
-    return Contents(labelled((), row), {}, attributes_of("search", asked))
+    return Contents(labelled((), row), attributes_of("search", asked))

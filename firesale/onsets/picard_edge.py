@@ -7,9 +7,8 @@ from itertools import islice
 from firesale.model.declarations import MODEL_NUMBERS
 from firesale.model.parameters import Parameters
 from firesale.model.validation import counted
-from firesale.onsets.bracketing import Bracket, narrow, strides, walk
 from firesale.onsets.question import USUAL_RTOL, Question, candidates, limits_of, typical_change
-from firesale.onsets.search import NoOnsetError, Onset, OnsetSearch
+from firesale.onsets.search import Bracket, NoOnsetError, Onset, OnsetSearch, narrow, strides, walk
 from firesale.onsets.trials import Progress
 from firesale.results.solution import Solution
 from firesale.results.status import texts_of

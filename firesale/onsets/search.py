@@ -2,18 +2,19 @@
 
 import functools
 import math
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import KW_ONLY, dataclass
+from itertools import zip_longest
+from typing import NamedTuple
 
 from firesale.equilibrium.budget import OutOfWork, budget_of
-from firesale.equilibrium.continuation import Branch
-from firesale.equilibrium.impact import Impact
+from firesale.equilibrium.calm import Branch
+from firesale.equilibrium.outcome import Impact
 from firesale.error_control.bounds import RATIO, error_bound
 from firesale.error_control.diagnostics import blow_up_warning, remedy
-from firesale.error_control.domain import GridTooLarge
-from firesale.error_control.refinement import levels, refine
+from firesale.error_control.refinement import GridTooLarge, levels, refine
 from firesale.model.declarations import DECLARED
 from firesale.model.parameters import Parameters
-from firesale.onsets.bracketing import Bracket, narrow, strides, walk
 from firesale.onsets.question import (
     FINEST_RTOL,
     TARGET_RTOL,
@@ -27,11 +28,77 @@ from firesale.onsets.trials import OnsetTrials, Progress
 from firesale.schemes.grid import BlowUp
 from firesale.schemes.planning import plan_grid
 
+# Whether a value is unsafe; None where it cannot be tried.
+SafetyTest = Callable[[float], bool | None]
+
 MOST_GROWTH = 10  # of the grid, while looking for a bracket
 # On each grid the onset is located to this share of the error allowed, so that the differences
 # between grids are due to the grids.
 OF_THE_ERROR = 1 / 6
 FIRST_SHIFT = 7.9  # such widths between the two coarsest levels, as a rule: four halvings
+
+
+class Bracket(NamedTuple):
+    safe: float
+    unsafe: float
+
+    @property
+    def middle(self) -> float:
+        return (self.safe + self.unsafe) / 2
+
+    @property
+    def width(self) -> float:
+        return abs(self.unsafe - self.safe)
+
+    @property
+    def unsafe_side(self) -> str:
+        return "above" if self.unsafe > self.safe else "below"
+
+    def with_width(self, width: float, limits: tuple[float, float]) -> "Bracket":
+        """About the same middle, and cut to the limits."""
+        low, high = max(self.middle - width / 2, limits[0]), min(self.middle + width / 2, limits[1])
+        return Bracket(low, high) if self.unsafe > self.safe else Bracket(high, low)
+
+
+def walk(
+    is_unsafe: SafetyTest, start: float, directions: Iterable[Iterable[float]]
+) -> Bracket | None:
+    """Follow the directions out from `start` in turn, until one meets the other answer."""
+    unsafe = is_unsafe(start)
+    last: dict[int, float | None] = {}
+    for values in zip_longest(*directions):
+        for direction, value in enumerate(values):
+            previous = last.get(direction, start)
+            if value is None or previous is None:
+                continue
+            answer = is_unsafe(value)
+            if answer is not None and answer != unsafe:
+                return Bracket(value, previous) if unsafe else Bracket(previous, value)
+            last[direction] = None if answer is None else value
+    return None
+
+
+def strides(start: float, step: float, limit: float) -> Iterator[float]:
+    """Towards `limit` and ending on it: three equal steps, and then ever longer ones."""
+    value, count = start, 0
+    while value != limit:
+        step, count = step * (2 if count >= 3 else 1), count + 1
+        value = min(value + step, limit) if limit > start else max(value - step, limit)
+        yield value
+
+
+def narrow(
+    is_unsafe: SafetyTest,
+    bracket: Bracket,
+    width: float,
+    trial_in: Callable[[Bracket], float] = lambda bracket: bracket.middle,
+) -> Bracket:
+    """Split the bracket until it is no wider than this, but for rounding."""
+    while bracket.width > 1.001 * width:
+        trial = trial_in(bracket)
+        unsafe = is_unsafe(trial) is not False
+        bracket = Bracket(bracket.safe, trial) if unsafe else Bracket(trial, bracket.unsafe)
+    return bracket
 
 
 class NoOnsetError(ValueError):

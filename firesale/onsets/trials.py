@@ -7,11 +7,10 @@ from firesale.equilibrium.budget import Budget, OutOfWork, budget_of
 from firesale.equilibrium.calm import continue_to_full_strength, iterate_to_calm
 from firesale.equilibrium.game import Game
 from firesale.equilibrium.games import game_of
-from firesale.equilibrium.impact import Impact
-from firesale.equilibrium.outcome import Outcome
-from firesale.equilibrium.surprise import surprise
+from firesale.equilibrium.outcome import Impact, Outcome
+from firesale.equilibrium.past_onset import surprise
 from firesale.error_control.diagnostics import grid_warnings
-from firesale.error_control.domain import GridTooLarge, affordable_layout, too_tight
+from firesale.error_control.refinement import GridTooLarge, affordable_layout, too_tight
 from firesale.model.parameters import Parameters
 from firesale.results.status import SOLVED
 from firesale.schemes.grid import BlowUp

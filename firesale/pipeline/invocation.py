@@ -15,13 +15,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from firesale.config.keys import Config
-from firesale.config.merging import build_config, read_layers
 from firesale.pipeline import TEMPLATE
+from firesale.pipeline.config import Config
+from firesale.pipeline.config_files import build_config, read_layers
 from firesale.pipeline.notice import notice
 from firesale.pipeline.plan import Plan
-from firesale.storage.atomic import clear_partials, write_bytes
-from firesale.storage.locks import sole_writer
+from firesale.storage.files import clear_partials, sole_writer, write_bytes
 
 PLANS = Path(".snakemake", "firesale", "plans")
 

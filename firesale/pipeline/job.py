@@ -16,7 +16,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from firesale.storage.atomic import write_bytes
+from firesale.storage.files import write_bytes
 from firesale.storage.layout import fingerprint
 from firesale.sweeps.costs import Cost
 from firesale.version import SHOWING, code_digest

@@ -12,7 +12,7 @@ from firesale.pipeline.tasks import Task
 from firesale.storage.layout import RUNS, hashed_files
 from firesale.version import solver_version
 
-COMPRESSED_SHARE = 0.5  # of a batch, as measured
+COMPRESSED_SHARE = 0.4  # of a batch, as measured
 
 
 def notice(plan: Plan) -> str:

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from firesale.banks.questions import AccountsQuestion
-from firesale.config.keys import Config, Frontier, warnings_about
 from firesale.kinds import (
     ACCOUNTS,
     CALIBRATION,
@@ -19,17 +18,16 @@ from firesale.kinds import (
 from firesale.model.parameters import Parameters
 from firesale.model.validation import unknown_name, validate
 from firesale.pipeline import paper
+from firesale.pipeline.config import Config, Frontier, warnings_about
 from firesale.pipeline.job import SOLVE, Job
 from firesale.pipeline.tasks import Task, make_batches, make_task, stored_batches
-from firesale.results.inputs import input_warnings
+from firesale.results.inputs import input_warnings, tables_read
 from firesale.results.status import texts_of
-from firesale.results.understood import tables_read
 from firesale.simulation.settings import SimulationSettings
+from firesale.storage.files import refuse_replacing
 from firesale.storage.layout import batch_file, fingerprint
-from firesale.storage.overwriting import refuse_replacing
-from firesale.sweeps.costs import Cost
+from firesale.sweeps.costs import Cost, SystemQuestion
 from firesale.sweeps.design import describe_point, recorded
-from firesale.sweeps.questions import SystemQuestion
 from firesale.sweeps.schema import Sweep, check_design, grid_design
 from firesale.tables.histories import read_history
 from firesale.tables.inputs import with_tables_read
@@ -240,7 +238,7 @@ class Plan:
             jobs.append(self._add(job, _fixed(name, cases)))
         job = Job("check_solver", "convergence", ["checks/convergence.nc"], "compare_closed_form")
         jobs.append(self._add(job, _fixed("convergence", paper.REFINEMENTS)))
-        function = "figures.checks:convergence"
+        function = "figures.paper:convergence"
         drawn = _figure(
             job.name, "draw_result", PAPER_CATEGORY, paper.CONVERGENCE, function=function
         )

@@ -7,8 +7,8 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from firesale.config.keys import Config
-from firesale.config.merging import load_config
+from firesale.pipeline.config import Config
+from firesale.pipeline.config_files import load_config
 from firesale.pipeline.plan import Plan
 from firesale.storage.layout import HASHED_NAME, RUNS, SEARCHES, hashed_files
 from firesale.storage.raw_netcdf import open_raw, values_of

@@ -22,7 +22,7 @@ from firesale.pipeline.tasks import Task
 from firesale.results.contents import Contents
 from firesale.results.status import outcome_of
 from firesale.results.variables import labelled
-from firesale.storage.atomic import write_bytes
+from firesale.storage.files import write_bytes
 from firesale.storage.layout import batch_file
 from firesale.sweeps.design import Design
 
@@ -69,10 +69,11 @@ def solve_batch(job: Job, tasks: list[Task]) -> None:
 
 
 def _run(task: Task, note: Any) -> Contents:
-    from firesale.solver.solve import solve_quietly
+    from firesale.solver.solve import solution_of
     from firesale.storage.batches import rounded
 
-    run = rounded(solve_quietly(parse_parameters(task.parameters)))
+    p = parse_parameters(task.parameters)
+    run = rounded(Contents.of(p, solution_of(p)))
     arrays = run.arrays()
     status = outcome_of(str(arrays["status"]), arrays["is_equilibrium"], "sampling_error" in arrays)
     note(f"{status}, with warnings" if run.attributes["warnings"] else status)
@@ -105,7 +106,7 @@ def gather_sweep(job: Job, design: Design, shared: dict[str, Any]) -> None:
 
 
 def gather_frontier(job: Job, design: Design, **sought: Any) -> None:
-    from firesale.sweeps.frontiers import build_frontier
+    from firesale.sweeps.cubes import build_frontier
 
     _save_with_table(job, build_frontier(design, _runs(job), **sought))
 
@@ -129,7 +130,7 @@ def copy_run(p: Parameters, question: None, runs: list[Contents], workers: int) 
 
 
 def calibrate(job: Job, history: Any) -> None:
-    from firesale.banks.evidence.calibration import calibrate_quietly
+    from firesale.banks.calibration import calibrate_quietly
     from firesale.text import describe_result
 
     _save(job, calibration := calibrate_quietly(history))
@@ -137,7 +138,7 @@ def calibrate(job: Job, history: Any) -> None:
 
 
 def compare_closed_form(job: Job) -> None:
-    from firesale.solver.convergence import closed_form_errors
+    from firesale.solver.closed_form import closed_form_errors
 
     _save(job, closed_form_errors([run.dataset() for run in _runs(job, whole=True)]))
 

@@ -4,11 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from firesale.model.assets import MARKET, Assets
-from firesale.model.bank_table import TERMS, BankTable
 from firesale.model.declarations import NAMES
 from firesale.model.parameters import Parameters, parse_parameters
-from firesale.model.price_paths import COMMON, PricePaths
+from firesale.model.tables import COMMON, MARKET, TERMS, Assets, BankTable, PricePaths
 from firesale.results.variables import holds
 
 

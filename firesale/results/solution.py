@@ -6,10 +6,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from firesale.model.cascade import Window
 from firesale.model.groups import Group
 from firesale.model.parameters import Parameters
-from firesale.model.series import History
+from firesale.model.series import History, Window
 from firesale.results.accounts import Ledger
 from firesale.results.noise import NoiseResults
 from firesale.results.status import SOLVED, RunWarning

@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from firesale.model.assets import MARKET
-from firesale.model.bank_table import TERMS
 from firesale.model.declarations import DECLARED, parts_left_to_alpha
 from firesale.model.series import SERIES
+from firesale.model.tables import MARKET, TERMS
 from firesale.results.accounts import AMOUNTS, RATIOS
 
 if TYPE_CHECKING:

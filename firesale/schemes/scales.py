@@ -9,8 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from firesale.model.assets import weighted
-from firesale.model.bank_table import BankTable
 from firesale.model.dynamics import (
     Coefficients,
     best_rate,
@@ -27,6 +25,7 @@ from firesale.model.dynamics import (
 from firesale.model.groups import Group, all_banks, group_count
 from firesale.model.opening import opening_of
 from firesale.model.parameters import Parameters
+from firesale.model.tables import BankTable, weighted
 from firesale.model.unregulated import curvature, mean_inventory
 
 # Standard deviations kept on each side: about one bank in a million goes farther.

@@ -9,8 +9,7 @@ from pydantic import BeforeValidator, Field
 from firesale.model.declarations import check_support
 from firesale.model.parameters import Parameters
 from firesale.model.validation import Count, PositiveCount, Real, Strict, validate
-from firesale.sweeps.costs import Cost
-from firesale.sweeps.questions import SystemQuestion
+from firesale.sweeps.costs import Cost, SystemQuestion
 
 USUAL_BANKS = 100_000
 TABLE_REPETITIONS = 1000  # one repetition of a few banks says little

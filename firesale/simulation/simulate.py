@@ -11,8 +11,7 @@ from firesale.model.noise import standard_error
 from firesale.model.parameters import Parameters
 from firesale.model.series import asset_price_impact, series_of
 from firesale.model.validation import validate
-from firesale.results.contents import Contents, attributes_of, cascade_of
-from firesale.results.paths import path_results
+from firesale.results.contents import Contents, attributes_of, cascade_of, path_results
 from firesale.results.recorded import parameters_of
 from firesale.results.status import (
     SOLVED,
@@ -22,9 +21,8 @@ from firesale.results.status import (
     with_warnings_issued,
 )
 from firesale.results.variables import coordinates, labelled
-from firesale.simulation.experiment import Experiment
 from firesale.simulation.settings import SimulationSettings
-from firesale.simulation.systems import DEVIATIONS, Simulated
+from firesale.simulation.systems import DEVIATIONS, Experiment, Simulated
 from firesale.storage.upgrade import upgrade
 
 FEWEST_SNAPSHOTS = 5

@@ -1,5 +1,6 @@
-"""The unregulated equilibrium as a dataset."""
+"""The unregulated equilibrium as a dataset, and the errors of runs against it."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from firesale.model import unregulated
-from firesale.model.declarations import check_support
+from firesale.model.declarations import MODEL_NUMBERS, SETTINGS, check_support, default_of
 from firesale.results.contents import attributes_of
-from firesale.results.variables import coordinates, labelled
+from firesale.results.recorded import parameters_of
+from firesale.results.variables import coordinates, label_of, labelled
 from firesale.schemes.scales import scales_of
 from firesale.tables.inputs import read_parameters
 
@@ -57,6 +59,10 @@ def closed_form(
     p = read_parameters({"regulated": False} | parameters)
     if p.regulated:
         raise ValueError("regulated=true has no closed form; use firesale.solve")
+    if settings := [name for name in SETTINGS if getattr(p, name) != default_of(name)]:
+        raise ValueError(
+            f"the closed form has no grid or iteration: leave out {', '.join(settings)}"
+        )
     check_support(p, "closed_form")
     scales = scales_of(p)
     times = _axis("t", t, np.arange(101) * p.horizon / 100)
@@ -84,3 +90,34 @@ def _axis(name: str, given: ArrayLike | None, default: np.ndarray) -> np.ndarray
     if axis.ndim != 1 or axis.size == 0 or not np.isfinite(axis).all():
         raise ValueError(f"{name} must be a finite number or a flat list of them")
     return axis
+
+
+def errors_of(run: xr.Dataset) -> dict[str, float]:
+    """Largest error of mean inventory over time, and mean errors of u and ν under m at time 0."""
+    p = parameters_of(run)
+    model = {name: getattr(p, name) for name in MODEL_NUMBERS}
+    path = closed_form(t=run.t, q=0, x=0, **model)
+    exact, start = closed_form(t=0, q=run.q, x=run.x, **model).isel(t=0), run.isel(snapshot=0)
+    weights = start.m / start.m.sum()
+    return {
+        "inventory": float(np.abs(run.inventory - path.E).max()),
+        "u": float((np.abs(start.u - exact.u) * weights).sum()),
+        "nu": float((np.abs(start.nu - exact.nu) * weights).sum()),
+    }
+
+
+def closed_form_errors(runs: Sequence[xr.Dataset]) -> xr.Dataset:
+    """The errors of each run, along the dimension `run`."""
+    errors = [errors_of(run) for run in runs]
+    variables = {
+        f"{name}_error": (
+            "run",
+            [row[name] for row in errors],
+            label_of(name) | {"long_name": f"error of {name}"},
+        )
+        for name in errors[0]
+    }
+    grids = {name: [run.attrs[name] for run in runs] for name in ("scheme", "resolution")}
+    variables |= labelled(("run",), grids | {"dq": [float(run.q[1] - run.q[0]) for run in runs]})
+    model = {name: runs[0].attrs[name] for name in MODEL_NUMBERS if name in runs[0].attrs}
+    return xr.Dataset(variables, attrs=attributes_of("convergence", model))

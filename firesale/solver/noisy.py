@@ -5,27 +5,29 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from firesale.results.status import RunWarning
-from firesale.model.parameters import LEAST_SHARE
-from firesale.error_control.sampling import STRONGEST_FEEDBACK
 
 from firesale.equilibrium.budget import Budget
 from firesale.equilibrium.by_bank import assets_sold
 from firesale.equilibrium.noisy_game import NoisyGame, feedback_of, sampled
 from firesale.equilibrium.outcome import Outcome
-from firesale.error_control.bounds import BANK_ORDER, UNSEEN, alike, error_bound
-from firesale.error_control.sampling import (
+from firesale.error_control.bounds import (
+    BANK_ORDER,
+    STRONGEST_FEEDBACK,
+    UNSEEN,
+    alike,
     amplification,
     chance_error,
+    error_bound,
     quantile_errors,
     quantiles_of,
 )
 from firesale.model.dynamics import coefficients_of
 from firesale.model.noise import standard_error
 from firesale.model.opening import opening_of
-from firesale.model.parameters import Parameters
+from firesale.model.parameters import LEAST_SHARE, Parameters
 from firesale.model.series import SERIES, series_of
 from firesale.results.noise import QUANTILES, Estimate, NoiseResults
+from firesale.results.status import RunWarning
 from firesale.schemes.grid import Grid, stored_snapshots
 from firesale.schemes.monotone.fields import stored_policy
 from firesale.schemes.monotone.layout import layout_of

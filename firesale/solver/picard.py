@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from firesale.equilibrium.iteration import StallDetector
-from firesale.model.cascade import worst_window
 from firesale.model.dynamics import coefficients_of, payoff_factor, requirement
 from firesale.model.parameters import Parameters
-from firesale.model.series import History, price_impact
+from firesale.model.series import History, price_impact, worst_window
 from firesale.results.solution import Solution
 from firesale.results.status import RunWarning
 from firesale.schemes.grid import BlowUp, Grid, tight_edges

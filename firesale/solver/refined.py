@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 
 from firesale.equilibrium.budget import Budget
-from firesale.equilibrium.by_bank import assets_kept, assets_sold
+from firesale.equilibrium.by_bank import assets_kept, assets_sold, ledger_of
 from firesale.equilibrium.game import Game
 from firesale.equilibrium.games import game_of
-from firesale.equilibrium.ledgers import ledger_of
 from firesale.equilibrium.noisy_game import NoisyGame
 from firesale.equilibrium.outcome import Outcome
-from firesale.error_control.bounds import alike, bank_errors, errors_of, path_errors
+from firesale.error_control.bounds import (
+    alike,
+    bank_errors,
+    errors_of,
+    path_errors,
+)
 from firesale.error_control.diagnostics import blow_up_warning, refinement_warnings
 from firesale.error_control.refinement import refine
-from firesale.error_control.sampling import sampling_warnings
-from firesale.model.dynamics import coefficients_of
 from firesale.model.parameters import Parameters
 from firesale.model.series import History, mean_history
 from firesale.results.accounts import Ledger

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from firesale.equilibrium.budget import budget_of
-from firesale.model.bank_table import is_in_money
 from firesale.model.parameters import Parameters
 from firesale.model.series import asset_price_impact
+from firesale.model.tables import is_in_money
 from firesale.model.validation import counted
-from firesale.results.contents import Contents, contents_of
+from firesale.results.contents import run_of
 from firesale.results.inputs import input_warnings, limits_of_table
 from firesale.results.solution import Solution
 from firesale.results.status import RunWarning, with_warnings_issued
@@ -83,12 +83,12 @@ def solve(**parameters: Any) -> "xr.Dataset":
     >>> print(run.status.item(), f"{run.liquidated[-1]:.0%}")
     equilibrium 64%
     """
-    return with_warnings_issued(solve_quietly(read_parameters(parameters)).dataset())
+    return with_warnings_issued(solve_quietly(read_parameters(parameters)))
 
 
-def solve_quietly(p: Parameters) -> Contents:
+def solve_quietly(p: Parameters) -> "xr.Dataset":
     """Like `solve`, but warnings are only recorded."""
-    return contents_of(p, solution_of(p))
+    return run_of(p, solution_of(p))
 
 
 def solution_of(p: Parameters, detail: Detail = Detail.SALES) -> Solution:

@@ -9,8 +9,8 @@ from firesale.equilibrium.budget import Budget
 from firesale.equilibrium.calm import iterate_to_calm
 from firesale.equilibrium.games import game_of
 from firesale.error_control.refinement import levels
-from firesale.model.bank_table import BankTable, is_in_money
 from firesale.model.parameters import Parameters
+from firesale.model.tables import BankTable, is_in_money
 from firesale.model.validation import counted, first_few
 from firesale.results.solution import Solution
 from firesale.results.status import RunWarning, Topic

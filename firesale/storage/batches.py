@@ -42,8 +42,11 @@ def rounded(run: Contents) -> Contents:
 def write_batch(runs: Mapping[str, Contents], path: Path) -> None:
     """`runs` are keyed by their ids, and share their tables."""
     members = list(runs.values())
-    axes, sizes, renamed = _stacked_axes(members)
     described = {name: each for run in members for name, each in run.variables.items()}
+    own_axes = {
+        name: described.pop(name)[2] for name in list(described) if described[name][0] == (name,)
+    }
+    axes, sizes, renamed = _stacked_axes(members, own_axes)
     variables, chunks = {}, {}
     for name, (dimensions, _, labels) in described.items():
         arrays = [run.variables[name][1] if name in run.variables else None for run in members]
@@ -62,13 +65,13 @@ def write_batch(runs: Mapping[str, Contents], path: Path) -> None:
 
 
 def _stacked_axes(
-    runs: Sequence[Contents],
+    runs: Sequence[Contents], labels_by_axis: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, Any], dict[str, str]]:
     """Their coordinates, the runs' sizes along them, and the dimensions that get another name."""
     axes: dict[str, Any] = {}
     sizes, renamed = {}, {}
-    for axis, (_, _, labels) in {k: v for run in runs for k, v in run.axes.items()}.items():
-        own = [run.axes[axis][1] if axis in run.axes else np.empty(0) for run in runs]
+    for axis, labels in labels_by_axis.items():
+        own = [run.variables[axis][1] if axis in run.variables else np.empty(0) for run in runs]
         longest = max(own, key=len)
         if axis in ALWAYS_BY_RUN or any((each != longest[: each.size]).any() for each in own):
             renamed[axis] = f"{axis}_node"
@@ -221,16 +224,14 @@ class StoredRuns:
         return run
 
     def _contents(self, n: int, stored: Mapping[str, Any], read: Callable[..., Any]) -> Contents:
-        run = Contents({}, {}, self.attributes(n))
+        run = Contents({}, self.attributes(n))
         left_out = {"run", "absent", *self._by_run, *self.column("absent")[n].split()}
         for name, (dimensions, values, labels) in stored.items():
             if name not in left_out and not name.endswith("_count"):
                 own = np.asarray(read(values, self._own_part(n, dimensions)))
                 axes = tuple(_axis(each) for each in dimensions if each != "run")
-                if axes != (name,):
+                if own.size or axes != (name,):  # or else it lacks that axis
                     run.variables[name] = axes, wide_enough(name, own), labels
-                elif own.size:
-                    run.axes[name] = axes, own, labels
         return run
 
 

@@ -11,8 +11,7 @@ import xarray as xr
 
 from firesale.results.status import outcomes_of
 from firesale.results.variables import BESIDE_A_MEAN
-from firesale.storage.atomic import write_bytes
-from firesale.storage.suffixes import check_suffix
+from firesale.storage.files import check_suffix, write_bytes
 
 _OVER_TIME = ["t", "t_fraction"]
 _FORMULA = re.compile(r"^(?=\s*[=+@-]|[\t\r])|(?<=;)(?=[=+@-])")

@@ -15,9 +15,8 @@ import xarray as xr
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from firesale.results.variables import wide_enough
-from firesale.storage.atomic import clear_abandoned, write_bytes, writing
+from firesale.storage.files import check_suffix, clear_abandoned, write_bytes, writing
 from firesale.storage.raw_netcdf import open_raw, seal_of
-from firesale.storage.suffixes import check_suffix
 from firesale.storage.upgrade import check_uncompressed, upgrade
 from firesale.storage.whereabouts import note_runs_folder, remember
 from firesale.version import FORMAT_VERSION

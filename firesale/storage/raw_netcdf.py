@@ -40,12 +40,16 @@ def open_raw(path: Path, check_all: bool = True) -> Iterator[netCDF4.Dataset]:
             content = mmap.mmap(source.fileno(), 0, access=mmap.ACCESS_READ)
         except ValueError as error:  # it is empty
             raise ValueError(damaged) from error
-    end = content.find(SEAL, -len(SEAL) - CHECKSUM_BYTES)
-    if check_all and end > 0 and content[end:] != seal_of(memoryview(content)[:end]):
+    if (end := content.find(SEAL, -len(SEAL) - CHECKSUM_BYTES)) < 0:
+        with content:
+            memory: Any = content[:]  # it may not open, and NetCDF would then never let go of a map
+    elif check_all and content[end:] != seal_of(memoryview(content)[:end]):
         content.close()
         raise ValueError(f"{damaged}: delete it, and make it again")
+    else:
+        memory = content
     try:
-        with netCDF4.Dataset(os.devnull, memory=content) as file:
+        with netCDF4.Dataset(os.devnull, memory=memory) as file:
             check_format(vars(file).get("format_version"), path, file.variables)
             file.set_auto_maskandscale(False)
             file.set_auto_chartostring(False)

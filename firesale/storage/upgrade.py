@@ -48,16 +48,11 @@ def _implied_variables(result: xr.Dataset, version: int, kind: str | None) -> di
         status = result.status.values
         if version == 1:  # in which only Picard's cascades were foreseen
             add("is_equilibrium", "status", np.isin(status, SOLVED if is_paper else "equilibrium"))
-        if is_paper:
-            outcomes = np.where(np.isin(status, SOLVED), "converged", status)
-            add("picard_outcome", "status", np.where(status == "diverged", "blown_up", outcomes))
     if kind in ("run", "cube") and "failure_probability" in result:
         add("failure_probability_error", "failure_probability", np.nan)
     if kind == "cube" and "warnings" in result:
         count = np.vectorize(_solver_warnings, [int])
         add("solver_warnings", "warnings", count(result["warnings"].values))
-    if kind == "frontier" and "onset" in result:
-        add("throughout", "onset", "")
     if "group_beta" in result and "c" in result.attrs:
         add("group_c", "group_beta", result.attrs["c"])
     return added

@@ -1,8 +1,9 @@
-"""What a solve will take, from its planned grid. Batches are cut, and jobs sized, by this."""
+"""What a solve, or a question about one system, will take. Batches and jobs are sized by this."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from firesale.model.parameters import Parameters
+from firesale.model.validation import Strict
 from firesale.schemes.grid import memory_points, stored_snapshots, tree_policy_size
 from firesale.schemes.planning import plan_grid
 
@@ -14,7 +15,7 @@ REFINEMENT_GROWTH = 30  # of the memory, in three more levels; a retry covers th
 SECONDS_PER_RUN, SOLVES_PER_SEARCH = 0.007, 13
 SECONDS_PER_KIND = 0.015  # for the results by bank, where unlike banks are grouped
 FORESIGHT_FACTOR = 8  # on average: a foreseen crash takes 5 solves, and a search in vain 100
-BYTES_PER_SNAPSHOT_NODE = 20  # three fields in single precision, on a grid that was refined
+BYTES_PER_SNAPSHOT_NODE = 13  # three fields in single precision, and a few grids are refined
 BYTES_PER_STEP, BYTES_PER_BANK, BYTES_PER_RUN = 80, 100, 10_000
 BYTES_PER_RATE, BYTES_PER_PATH_STEP, BYTES_PER_DRAW = 4, 16, 32
 
@@ -55,3 +56,24 @@ def cost_of(p: Parameters, is_search: bool = False) -> Cost:
         fields += p.snapshots * grid.noise_nodes * grid.nodes * BYTES_PER_RATE
         summary += p.samples * BYTES_PER_DRAW + 4 * grid.n_t * BYTES_PER_STEP
     return Cost(seconds, memory + 6 * (summary + fields), summary, fields)
+
+
+class SystemQuestion(Strict):
+    """Its fields are the keys of an entry in a config, beside `scenario` and `parameters`."""
+
+    def check(self, p: Parameters) -> None:
+        """Raise a ValueError if it cannot be asked of this system."""
+
+    def points(self, p: Parameters) -> list[dict[str, Any]]:
+        """The stored runs that its answer needs, each as its changes to the system."""
+        return []
+
+    def search(self, p: Parameters) -> Any:
+        """The question of an onset search, if that is made at each point in place of a run."""
+
+    def cost(self, p: Parameters, solve: Cost) -> Cost:
+        """Of the answer, apart from the stored runs, given that of one solve."""
+        return solve
+
+    def is_by_bank(self, p: Parameters) -> bool:
+        return bool(p.bank_table)

@@ -1,4 +1,4 @@
-"""Many runs as one labelled dataset."""
+"""Many runs, or many onset searches, as one labelled dataset."""
 
 import json
 from collections import Counter
@@ -164,3 +164,44 @@ def on_one_clock(series: Sequence[tuple[np.ndarray, Any]]) -> tuple[np.ndarray, 
         else:
             block[:, n] = [np.interp(clock / clock[-1], t / t[-1], row) for row in rows]
     return clock, block
+
+
+def build_frontier(
+    design: Design,
+    found: Iterable[Contents],
+    shared: Mapping[str, Any],
+    parameter: str,
+    target: float | None,
+    probability: float | None = None,
+) -> xr.Dataset:
+    """`found` has the record of the search at each point of the design."""
+    is_noisy = shared.get("correlation") or "correlation" in (parameter, *design.values)
+    failures = "mean failures" if is_noisy else "failures"
+    event = "cascades begin or end" if target is None else f"{failures} pass {target:g}"
+    if probability:
+        event = f"the probability of a cascade passes {probability:g}"
+    if shared.get("scheme") == "paper":
+        event = "the paper's Picard iteration stops converging"
+    names = {
+        "onset": f"value of {parameter} at which {event}",
+        "bracket_low": "lower end of the bracket",
+        "bracket_high": "upper end of the bracket",
+        "grid_error": "bound on the error of the onset",
+    }
+    if is_noisy:
+        names["sampling_error"] = "standard error of the onset"
+
+    left_out = {"steps_past_onset", "sampling_error"} - names.keys()
+    rows = [
+        {name: value.item() for name, value in search.arrays().items() if name not in left_out}
+        for search in found
+    ]
+    frontier = stack_points("frontier", design, rows, shared)
+    given = {**shared, **design.values, parameter: True}
+    for name in design.values:
+        frontier[name].attrs |= label_of_parameter(name, given)
+    for name, long_name in names.items():
+        frontier[name].attrs = label_of_parameter(parameter, given) | {"long_name": long_name}
+    sought = {"parameter": parameter, "target": target, "probability": probability}
+    frontier.attrs |= {name: value for name, value in sought.items() if value is not None}
+    return frontier

@@ -25,16 +25,20 @@ from firesale.results.variables import (
 from firesale.schemes.grid import EDGES, snapshot_steps
 from firesale.storage.lookup import Cube, Place, as_cube, runs_behind
 from firesale.storage.netcdf import with_whole_text
-from firesale.sweeps.common_grid import (
+from firesale.sweeps.cubes import on_one_clock
+from firesale.sweeps.regridding import (
     KEPT_AS,
+    Nodes,
     Settings,
     carried_on,
+    displaced_mass,
     extents,
     grid_attributes,
     has_fields,
+    interpolated,
+    mass_of,
+    redistributed,
 )
-from firesale.sweeps.cubes import on_one_clock
-from firesale.sweeps.regridding import Nodes, displaced_mass, interpolated, mass_of, redistributed
 
 CHUNK_BYTES = 2**25  # enough runs to be worth opening their batches for, in little memory
 NOTICEABLE_MASS = 1e-3  # of all banks, as at the outer edge of a run's own grid

@@ -1,11 +1,14 @@
-"""A sweep in memory, on all cores and without Snakemake."""
+"""Solves in memory, on all cores and without Snakemake: `sweep`, and sharing out the work."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
 
+import joblib
 import xarray as xr
+from tqdm import tqdm
 
+from firesale.equilibrium.budget import QUIET_SECONDS, is_watched
 from firesale.model.parameters import Parameters, parse_parameters
 from firesale.model.validation import validate
 from firesale.results.contents import Contents
@@ -13,14 +16,48 @@ from firesale.results.inputs import input_warnings
 from firesale.results.status import AccuracyWarning, has_solver_warning
 from firesale.schemes.monotone.sizing import STORED_STEPS
 from firesale.schemes.planning import plan_grid
-from firesale.solver.solve import solve_quietly
+from firesale.solver.solve import solution_of
 from firesale.sweeps.cubes import build_cube
 from firesale.sweeps.design import Design, describe_point, recorded
-from firesale.sweeps.parallel import in_parallel, progress_bar, worker_count
 from firesale.sweeps.schema import Sweep, check_design
 from firesale.tables.inputs import with_tables_read
 
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+WORTH_WORKERS = 3e7  # points of all grids together; less is solved before a worker has started
+
 MOST_POINTS = 10**6  # whose series would take 7 GB
+
+
+def worker_count(asked: int | None, points: int) -> int:
+    """By default one for each core, if the grids have enough `points` to be worth it."""
+    if asked is not None and asked < 1:
+        raise ValueError(f"workers: should be at least 1, not {asked}")
+    return asked or (joblib.cpu_count() if points > WORTH_WORKERS else 1)
+
+
+def in_parallel(
+    function: Callable[[Item], Result], items: Sequence[Item], workers: int
+) -> Iterable[Result]:
+    """In order, as they are solved, or all at the end if the caller's joblib backend must."""
+    workers = max(min(workers, len(items)), 1)
+    try:
+        parallel = joblib.Parallel(workers, return_as="generator")
+    except ValueError:
+        parallel = joblib.Parallel(workers)
+    return parallel(joblib.delayed(function)(item) for item in items)
+
+
+def progress_bar(
+    progress: bool | None, unit: str, total: int | None = None, items: Iterable[Any] | None = None
+) -> tqdm:
+    """Unless `progress` decides, it shows on a terminal or in a notebook, after a short wait."""
+    shown = is_watched() if progress is None else progress
+    delay = 0 if progress else QUIET_SECONDS / 4
+    return tqdm(
+        items, "firesale", total, unit=f" {unit}", disable=not shown, delay=delay, miniters=0
+    )
 
 
 def sweep(
@@ -122,6 +159,7 @@ def _as_in_a_config(design: Any, parameters: dict[str, Any]) -> Sweep:
 
 def _summary(p: Parameters) -> Contents:
     """A cube keeps no fields, so none are made, unless their number would set the times."""
-    run = solve_quietly(p.replace(snapshots=p.snapshots if p.snapshots > STORED_STEPS else 0))
+    lean = p.replace(snapshots=p.snapshots if p.snapshots > STORED_STEPS else 0)
+    run = Contents.of(lean, solution_of(lean))
     run.attributes["snapshots"] = p.snapshots
     return run.without_fields()

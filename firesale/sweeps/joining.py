@@ -14,9 +14,9 @@ from firesale.model.validation import counted, unknown_name
 from firesale.results.contents import CHOSEN_SETTINGS, Contents
 from firesale.results.variables import holds, labelled
 from firesale.storage.upgrade import upgrade
-from firesale.sweeps.common_grid import KEPT_AS, grid_attributes, has_fields
 from firesale.sweeps.cubes import breakdowns_in, build_cube
 from firesale.sweeps.design import grid_of, points_of
+from firesale.sweeps.regridding import KEPT_AS, grid_attributes, has_fields
 
 
 def join(runs: Iterable[xr.Dataset], *axes: str) -> xr.Dataset:
@@ -96,7 +96,7 @@ def _checked_summary(run: xr.Dataset) -> Contents:
     variables: dict[str, Any] = {
         str(name): (each.dims, each.values, {}) for name, each in run.variables.items()
     }
-    return Contents(variables, {}, dict(run.attrs)).without_fields()
+    return Contents(variables, dict(run.attrs)).without_fields()
 
 
 def _as_asked(settings: dict[str, Any]) -> dict[str, Any]:

@@ -1,16 +1,57 @@
-"""Fields from one grid in (q, x) to another. Arrays are indexed [snapshot, q, x].
+"""The grid in (q, x) on which the fields of many runs meet, and the way onto it.
 
-Both methods go along one axis at a time, by cubics that never overshoot: those of Fritsch and
-Butland, which SciPy calls PCHIP. SciPy's own takes five times as long on arrays as small as these.
+A cube keeps the grid of all its runs among its attributes, so every selection gets the same. Fields
+are indexed [snapshot, q, x], and go along one axis at a time by cubics that never overshoot. SciPy
+calls these PCHIP, but takes five times as long on arrays as small as ours.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from firesale.compiled.jit import entry_point, kernel
 
+Settings = Mapping[str, Any]  # the attributes of a run
+
+MOST_NODES = 1024  # of a common axis, so that one snapshot takes 4 MB at most
+KEPT_AS = {"q": "common_q", "x": "common_x"}
+
 Nodes = Sequence[np.ndarray]  # of q and of x
+
+
+def has_fields(run: Settings) -> bool:
+    return bool(run["snapshots"] and run.get("groups", 1) == 1)
+
+
+def grid_attributes(
+    runs: Sequence[Settings], nodes_of: Callable[[int, str], np.ndarray]
+) -> dict[str, np.ndarray]:
+    """From the run with the median spacing. `nodes_of` takes a run's place and an axis."""
+    grid = {}
+    for axis, attribute in KEPT_AS.items() if runs else ():
+        low, high, cells = extents(runs, axis)
+        typical = np.argsort((high - low) / cells, kind="stable")[(len(runs) - 1) // 2]
+        grid[attribute] = carried_on(nodes_of(typical, axis), low.min(), high.max())
+    return grid
+
+
+def extents(runs: Sequence[Settings], axis: str) -> np.ndarray:
+    """A row each for the runs' lower ends, their upper ends and their numbers of cells."""
+    names = f"{axis}_min", f"{axis}_max", f"n_{axis}"
+    return np.array([[run[name] for run in runs] for name in names])
+
+
+def carried_on(nodes: np.ndarray, low: float, high: float) -> np.ndarray:
+    """At their outermost spacing, until they reach both ends."""
+    first, last = np.diff(nodes)[[0, -1]]
+    below = max(math.ceil((nodes[0] - low) / first - 1e-6), 0)
+    above = max(math.ceil((high - nodes[-1]) / last - 1e-6), 0)
+    if below + nodes.size + above > MOST_NODES:
+        return np.linspace(min(low, nodes[0]), max(high, nodes[-1]), MOST_NODES)
+    lower, upper = np.arange(-below, 0) * first, np.arange(1, above + 1) * last
+    return np.concatenate([nodes[0] + lower, nodes, nodes[-1] + upper])
 
 
 def interpolated(field: np.ndarray, old: Nodes, new: Nodes) -> np.ndarray:

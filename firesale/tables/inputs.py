@@ -4,14 +4,14 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from firesale.model.content import Content
 from firesale.model.declarations import TABLES, Values
 from firesale.model.parameters import ASSETS_NEED_A_TABLE, Parameters, parse_parameters
+from firesale.model.tables import Content
 from firesale.model.validation import validate
 from firesale.tables.balance_sheets import read_banks
 from firesale.tables.markets import read_assets
 from firesale.tables.paths import read_paths
-from firesale.tables.units import are_one_currency
+from firesale.tables.sheet import are_one_currency
 
 
 def with_tables_read(values: Mapping[str, Any]) -> dict[str, Any]:

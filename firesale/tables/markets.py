@@ -8,8 +8,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from firesale.model.assets import MOST_ASSETS, Assets, depth_from
-from firesale.model.content import Reading
+from firesale.model.tables import MOST_ASSETS, Assets, Reading, depth_from
 from firesale.model.validation import (
     NonNegative,
     Positive,
@@ -19,11 +18,9 @@ from firesale.model.validation import (
     unknown_name,
     validate,
 )
-from firesale.tables.frames import read_mappings
-from firesale.tables.headers import Wanted
 from firesale.tables.reader import TableKind, read_table
-from firesale.tables.sheet import Sheet, key_of, text_of
-from firesale.tables.sources import File, fetch, names_a_file, read_sheet
+from firesale.tables.sheet import Sheet, Wanted, key_of, text_of
+from firesale.tables.sources import File, fetch, names_a_file, read_mappings, read_sheet
 from firesale.tables.totals import names_a_total
 
 # Yearly volatilities: of bonds about 0.05, and of shares in a crisis 0.5. The first is a slip as

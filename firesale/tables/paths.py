@@ -6,15 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from firesale.model.price_paths import ABOUT_DATES, ABOUT_LEVELS, COMMON, PricePaths
+from firesale.model.tables import ABOUT_DATES, ABOUT_LEVELS, COMMON, PricePaths
 from firesale.model.tree import MOST_PATHS
 from firesale.model.validation import LARGEST, first_few
-from firesale.tables.frames import read_mappings
-from firesale.tables.headers import Wanted
-from firesale.tables.left_out import LeftOut
-from firesale.tables.reader import TableKind, read_table
-from firesale.tables.sheet import Sheet, canonical, key_of, like_it, text_of
-from firesale.tables.sources import File, fetch, read_sheet
+from firesale.tables.reader import LeftOut, TableKind, read_table
+from firesale.tables.sheet import Sheet, Wanted, canonical, key_of, like_it, text_of
+from firesale.tables.sources import File, fetch, read_mappings, read_sheet
 
 COLUMNS = ("path", "probability", "t", "price")
 # Probabilities that were rounded, such as three of 0.3333, may miss a sum of 1 by this much.

@@ -4,19 +4,195 @@ Every kind is read here, so every kind accounts for all its columns, takes a def
 empty cell, and says what it has read.
 """
 
+import math
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from decimal import Decimal
+from functools import cached_property
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from firesale.model.content import Reading
+from firesale.model.declarations import NAMES, TABLES
+from firesale.model.tables import Reading
 from firesale.model.validation import first_few
-from firesale.tables.left_out import LeftOut, left_out_of
-from firesale.tables.numbers import read_numbers
-from firesale.tables.sheet import Sheet, key_of
-from firesale.tables.units import are_one_currency, currency_in, currency_of, says_percent
+from firesale.tables.sheet import (
+    Sheet,
+    are_one_currency,
+    currency_in,
+    currency_of,
+    is_blank,
+    key_of,
+    says_percent,
+    text_of,
+)
+
+_LOOKALIKES = str.maketrans(
+    dict.fromkeys("\u00a0\u202f\u2009'\u2019", " ") | dict.fromkeys("\u2212\u2013", "-")
+    | dict.fromkeys("€$£\u200b")
+)  # fmt: skip
+_PLAIN = re.compile(r"\d+(\.(\d\d?|\d{4,}))?", re.ASCII)  # three decimals may be thousands
+_PLACEHOLDERS = {"-", "—", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a"}
+
+# Names do repeat: one in eight among the banks of the United States. Among groups, more cells do.
+MOST_REPEATED = 0.25
+_UNITS = re.compile(r"(\w+_)?(currency|ccy|units?|scale)(_code)?")
+_SCENARIO = re.compile(r"(^|_)(s[cz]enario|path|case)s?($|_)")
 
 MOST_LISTED = 30  # columns, in a line of text
+
+
+def _pattern(point: str, separator: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{separator} ]\d{{2,3}})*[{separator} ]\d{{3}}"
+    digits = rf"(?:{grouped}|\d+)(?:[{point}]\d*)?|[{point}]\d+"
+    return re.compile(rf"[-+]?(?:{digits})(?:[eE][-+]?\d+)?", re.ASCII)
+
+
+_STYLES = (
+    (_pattern(".", ","), str.maketrans("", "", ", ")),
+    (_pattern(",", "."), str.maketrans(",", ".", ". ")),
+)
+
+
+def _readings(cell: Any) -> tuple[float, ...]:
+    """With a decimal point, and with a decimal comma. NaN where it cannot be read so."""
+    if isinstance(cell, str) and _PLAIN.fullmatch(cell):  # most cells, and far quicker
+        return float(cell), (math.nan if "." in cell else float(cell))
+    if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
+        return (float(cell),) * 2
+    text = str(cell).translate(_LOOKALIKES).strip()
+    if text.startswith("(") and text.endswith(")"):  # an accountant's minus
+        text = "-" + text[1:-1].strip()
+    if text.endswith("%"):  # as an exponent, so that 0.7% is the very number 0.007
+        text = text[:-1].strip() + "e-2"
+    return tuple(
+        float(text.translate(plain)) if pattern.fullmatch(text) else math.nan
+        for pattern, plain in _STYLES
+    )
+
+
+def rough_number(cell: Any) -> float:
+    """By the first way in which it can be read, or NaN. It will do to tell what a column holds."""
+    return next(filter(math.isfinite, _readings(cell)), math.nan)
+
+
+def _why_unread(cell: Any, is_merged: bool, has_default: bool) -> tuple[str, str]:
+    """The cause, and what to do about it."""
+    shown = repr(str(cell).strip()[:40])
+    if is_blank(cell) and is_merged:
+        return "it is merged with another cell", "unmerge them, and give each row its number"
+    if has_default:
+        advice = "write a number, such as 0 for none, or leave the cell empty for the default"
+        return f"{shown} is not a finite number", advice
+    is_missing = is_blank(cell) or str(cell).strip().casefold() in _PLACEHOLDERS
+    cause = "the value is missing" if is_missing else f"{shown} is not a finite number"
+    return cause, "fill it in, or remove the row"
+
+
+def read_numbers(
+    sheet: Sheet, columns: Sequence[int], has_defaults: bool, advice: Mapping[int, str]
+) -> tuple[np.ndarray, list[str]]:
+    """The values by [column, row], and warnings on how they were read.
+
+    With `has_defaults`, an empty cell is NaN. `advice` is for a column's cells that are no numbers.
+    """
+    cells = [sheet.column(index) for index in columns]
+    readings = np.array([[_readings(cell) for cell in column] for column in cells], float)
+    point, comma = readings.reshape(len(columns), len(sheet.rows), 2).transpose(2, 0, 1)
+    empty = np.zeros(point.shape, bool)
+    for n, row in np.argwhere(np.isnan(point)).tolist() if has_defaults else ():
+        empty[n, row] = is_blank(cells[n][row]) and not sheet.is_merged(row, columns[n])
+
+    def first(where: np.ndarray) -> tuple[int, int, Any]:
+        row, column = map(int, np.argwhere(where.T)[0])
+        return row, columns[column], cells[column][row]
+
+    by_point, by_comma = np.isfinite(point) | empty, np.isfinite(comma) | empty
+    if (unread := ~by_point & ~by_comma).any():
+        row, column, cell = first(unread)
+        cause, usual = _why_unread(cell, sheet.is_merged(row, column), has_defaults)
+        count = int(unread.any(axis=0).sum())
+        others = f" ({count} rows have such cells)" if count > 1 else ""
+        raise sheet.fault(row, column, f"{cause}{others}; {advice.get(column, usual)}")
+    if not by_point.all() and not by_comma.all():
+        rarer, style = (
+            (~by_point, "comma") if by_point.sum() >= by_comma.sum() else (~by_comma, "point")
+        )
+        row, column, cell = first(rarer)
+        raise sheet.fault(row, column, f"{cell!r} has a decimal {style}, unlike other cells")
+    ambiguous = (point != comma) & ~empty
+    if not (by_point.all() and by_comma.all() and ambiguous.any()):
+        return (point if by_point.all() else comma), []
+
+    row, column, cell = first(ambiguous)
+    one, other = (f"{value:g}" for value in _readings(cell))
+    # Whoever separates cells by commas writes decimals with a point.
+    if sheet.delimiter in (",", "") and "," not in cell:
+        return point, []
+    if sheet.delimiter == ",":
+        return point, [sheet.message(row, column, f"{cell!r} was read as {one}, not as {other}")]
+    cause = f"{cell!r} may be {one} or {other}; save the numbers without thousands separators"
+    raise sheet.fault(row, column, f"{cause}, and some with other than three decimals")
+
+
+class LeftOut:
+    """What it holds is found only when asked, since a table of banks may be long and wide."""
+
+    def __init__(self, sheet: Sheet, index: int) -> None:
+        self.sheet, self.index, self.key = sheet, index, key_of(sheet.header[index])
+        self.title = sheet.header[index] or f"number {index + 1}"
+        self.names_a_parameter = self.key in NAMES and self.key not in TABLES
+        self.names_scenarios = bool(_SCENARIO.search(self.key))
+        self.holds_units = bool(_UNITS.fullmatch(self.key))
+
+    @cached_property
+    def cells(self) -> list[object]:
+        """Those that are not empty."""
+        return [cell for cell in self.sheet.column(self.index) if not is_blank(cell)]
+
+    @cached_property
+    def texts(self) -> list[str]:
+        """Each once, in their order."""
+        return list(dict.fromkeys(map(text_of, self.cells)))
+
+    @cached_property
+    def numbers(self) -> np.ndarray:
+        """By row, with NaN for any other cell."""
+        return np.array(list(map(rough_number, self.sheet.column(self.index))))
+
+    @property
+    def holds_numbers(self) -> bool:
+        """Other than those of the rows, which pandas and R save first and without a header."""
+        is_index = self.index == 0 and not self.key
+        return not is_index and not np.isnan(self.numbers).all()
+
+    @property
+    def splits_the_rows(self) -> bool:
+        repeats = len(self.texts) <= (1 - MOST_REPEATED) * len(self.cells)
+        return len(self.texts) > 1 and (repeats or self.names_scenarios)
+
+    def follows(self, index: int) -> bool:
+        """Whether it only tells the same rows apart as that column does, like a description."""
+        rows = zip(self.sheet.column(self.index), self.sheet.column(index), strict=True)
+        pairs = {(text_of(own), text_of(other)) for own, other in rows if not is_blank(own)}
+        return len(pairs) == len(self.texts) == len({other for _, other in pairs})
+
+    def message(self, cause: str) -> str:
+        """At the row where its second text begins, if it has one."""
+        first, *later = self.texts
+        row = list(map(text_of, self.sheet.column(self.index))).index(later[0] if later else first)
+        shown = f"{later[0]!r} follows {first!r}" if later else f"it says {first!r}"
+        return self.sheet.message(row, self.index, f"{shown}, but {cause}")
+
+
+def left_out_of(sheet: Sheet, read: Collection[int]) -> list[LeftOut]:
+    """Empty columns say nothing, and do not count."""
+    return [
+        LeftOut(sheet, index)
+        for index in range(len(sheet.header))
+        if index not in read and not all(map(is_blank, sheet.column(index)))
+    ]
 
 
 class TableKind(NamedTuple):

@@ -1,22 +1,90 @@
-"""A header and the rows below it, wherever they came from."""
+"""A sheet of cells from any source: its header, its cells and their units, and its faults."""
 
+import itertools
 import math
 import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
-from typing import Any, NamedTuple
+from decimal import Decimal
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from firesale.model.validation import first_few
-from firesale.tables.units import currency_in, says_percent
+
+_PERCENT = re.compile(  # but not "after a 5% shock"
+    r"(?<!\d)(?<!\d )[%‰％]|(?<![a-z])(per[ _]?cent(age)?|pct|bps?|basis[ _]points?)(?![a-z])",
+    re.IGNORECASE,
+)
+# The unit of a format that only writes the sign after a number: 8 is shown as 8%, and not as 800%.
+LITERAL_PERCENT = '"%"'
+# By its code, the usual sign of a currency and then any others.
+_SIGNS = {
+    "EUR": ["€"], "GBP": ["£"], "USD": ["$", "US$"], "JPY": ["¥", "￥"], "CNY": ["¥"], "INR": ["₹"],
+    "HKD": ["HK$"], "CAD": ["CA$", "C$"], "AUD": ["AU$", "A$"], "BRL": ["R$"], "PLN": ["zł"],
+    "CZK": ["Kč"], "HUF": ["Ft"], "RON": ["lei"], "CHF": ["CHF", "Fr."], "KRW": ["₩"], "RUB": ["₽"],
+    "SGD": ["S$"], "NZD": ["NZ$"], "SEK": ["SEK"], "NOK": ["NOK"], "DKK": ["DKK"],
+}  # fmt: skip
+_CROWNS = {"SEK", "NOK", "DKK"}  # all of which are written "kr"
+_USUAL = {name: signs[0] for code, signs in _SIGNS.items() for name in (code, *signs)}
+_DOLLARS = "|".join(re.escape(sign) for sign in _USUAL if sign[1:].endswith("$"))
+_CURRENCY = re.compile(rf"(?<![A-Z])(({'|'.join(_SIGNS)})(?![A-Z])|{_DOLLARS})|\b(kr|zł|Kč|Ft)\b")
 
 # With its number as a spreadsheet shows it.
 Row = tuple[int, Sequence[Any]]
 UNCALCULATED = "(a formula without a value)"  # stands in such a cell
 # A sign that ends a word, as in AA+ and AA-, or a comparison, as in <1y. Or else mere punctuation.
 _SIGN_OR_GAP = re.compile(r"((?<=[^\W_])(?:\++|-+(?![^\W_])))|([<>≤≥])\s*|[\W_]")
+
+MOST_ROWS = 1_000_000
+HEADER_ROWS = 50  # a title may take this many rows
+
+
+class Formatted(float):
+    """A number that its workbook shows with a currency or "%"."""
+
+    unit: str
+
+    def __new__(cls, value: float, unit: str) -> Self:
+        if unit == LITERAL_PERCENT:  # through text, so that 0.7% is the very number 0.007
+            value, unit = float(Decimal(str(value)).scaleb(-2)), "%"
+        number = super().__new__(cls, value)
+        number.unit = unit
+        return number
+
+
+def says_percent(header: str) -> bool:
+    return bool(_PERCENT.search(header))
+
+
+def is_percentage(cell: Any) -> bool:
+    """By its text, or by its number format."""
+    if isinstance(cell, str):
+        return "%" in cell
+    return isinstance(cell, Formatted) and cell.unit == "%"
+
+
+def currency_in(text: str) -> str:
+    """Its usual sign. Empty if there is none."""
+    named = _CURRENCY.search(text)
+    signs = (sign for sign in text if unicodedata.category(sign) == "Sc")
+    return usual_sign(named[0] if named else next(signs, ""))
+
+
+def usual_sign(currency: str) -> str:
+    return _USUAL.get(currency, currency)
+
+
+def are_one_currency(one: str, other: str) -> bool:
+    return one == other or any({one, other} == {"kr", code} for code in _CROWNS)
+
+
+def currency_of(cell: Any) -> str:
+    """By its text, or by its number format."""
+    if isinstance(cell, str):
+        return "" if cell.isascii() and "$" not in cell else currency_in(cell)
+    return cell.unit if isinstance(cell, Formatted) and cell.unit != "%" else ""
 
 
 class Sheet(NamedTuple):
@@ -155,3 +223,56 @@ def text_of(cell: Any) -> str:
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     return "" if is_blank(cell) else str(cell).strip()
+
+
+class Wanted(NamedTuple):
+    """The headers of the columns of values that a table may have."""
+
+    keys: frozenset[str]  # as `key_of` spells them
+    fewest: int  # so many of them in one row make it look like such a table
+
+    def count_in(self, cells: Iterable[Any]) -> int:
+        return len(self.keys & {key_of(cell) for cell in cells if not is_blank(cell)})
+
+    def most_in(self, rows: Iterable[Sequence[Any]]) -> int:
+        return max(map(self.count_in, itertools.islice(rows, HEADER_ROWS)), default=0)
+
+
+def filled(name: str, rows: Iterable[Sequence[Any]]) -> list[Row]:
+    """The rows that are not empty."""
+    numbered = (row for row in enumerate(rows, 1) if not all(map(is_blank, row[1])))
+    kept = list(itertools.islice(numbered, MOST_ROWS + HEADER_ROWS + 1))
+    if len(kept) > MOST_ROWS + HEADER_ROWS:
+        raise ValueError(f"{name} has more than the limit of {MOST_ROWS:,} rows")
+    return kept
+
+
+def below_header(name: str, rows: list[Row], wanted: Wanted) -> Sheet:
+    """The header is the first row with the most of the wanted columns."""
+    if not rows:
+        raise ValueError(f"{name} is empty")
+    counts = [wanted.count_in(cells) for _, cells in rows[:HEADER_ROWS]]
+    place = counts.index(max(counts))
+    number, header = rows[place]
+    for (other, _), count in zip(rows, counts[: max(place - 1, 0)], strict=False):
+        if count > 1:
+            raise ValueError(f"{name} has headers in rows {other} and {number}: keep one table")
+    # The row above belongs to the header, unless it is one cell: a title.
+    above = [
+        cells
+        for other, cells in rows[:place]
+        if other == number - 1 and sum(not is_blank(cell) for cell in cells) > 1
+    ]
+    if place + 1 == len(rows):
+        raise ValueError(f"{name} has no rows below its header")
+    return headed(name, [header, *above], rows[place + 1 :])
+
+
+def headed(name: str, levels: Sequence[Sequence[Any]], rows: list[Row]) -> Sheet:
+    """The later levels of a header fill the gaps of the first, and give its unit."""
+    header, currencies = [], []
+    for cells in itertools.islice(itertools.zip_longest(*levels), len(levels[0])):
+        first, *others = [text for text in map(text_of, cells) if text] or [""]
+        header.append(f"{first} (%)" if any(map(says_percent, others)) else first)
+        currencies.append(currency_in(" ".join(others)))
+    return Sheet(name, header, rows, currencies=currencies)

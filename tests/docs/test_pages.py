@@ -15,9 +15,9 @@ import pytest
 from support import EBA, ROOT, jobs_in, snakemake, solved
 
 from firesale.cli import main
-from firesale.config.keys import Config
 from firesale.figures import over_time
 from firesale.model.declarations import NAMES, SOLVERS
+from firesale.pipeline.config import Config
 from firesale.results.variables import ACCOUNT_LABELS, ERROR_LABELS, LABELS
 
 NUMBER = r"\d+(?:[.,]\d+)*"

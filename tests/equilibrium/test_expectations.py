@@ -8,9 +8,9 @@ import pytest
 from benchmarks.models import coin_flips
 from firesale.equilibrium.budget import Budget
 from firesale.equilibrium.calm import iterate_to_calm
-from firesale.equilibrium.expectations import Regression
 from firesale.equilibrium.game import Game
-from firesale.equilibrium.impact import Impact
+from firesale.equilibrium.noisy_game import Regression
+from firesale.equilibrium.outcome import Impact
 from firesale.schemes.monotone.layout import layout_of
 from firesale.tables.inputs import read_parameters
 

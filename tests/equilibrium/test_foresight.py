@@ -6,7 +6,7 @@ import xarray as xr
 from support import CRITICAL, REFERENCES, final, solved, solved_roughly, stressed
 
 import firesale
-from firesale.equilibrium import foreseen_crash
+from firesale.equilibrium import past_onset
 
 CASES = REFERENCES["foreseen"]
 FORESIGHT = {"max_trading_rate": 0.3, "foresight": True}
@@ -70,9 +70,9 @@ def test_a_cycle_is_reported_with_its_range(late):
 
 def test_a_crash_that_vanishes_on_a_finer_grid_is_no_equilibrium(monkeypatch):
     # The scan for a root only puts this off by one level, and takes 20 s.
-    monkeypatch.setattr(foreseen_crash, "_root", lambda *_: None)
+    monkeypatch.setattr(past_onset, "_root", lambda *_: None)
     # A longer last try wanders as rounding takes it, and now and then comes upon an equilibrium.
-    monkeypatch.setattr(foreseen_crash, "CYCLE_PATIENCE", 6)
+    monkeypatch.setattr(past_onset, "CYCLE_PATIENCE", 6)
     run = solved_roughly(**VANISHING)
     assert run.status == "not_converged" and not run.is_equilibrium
     assert "but not on the finer grid" in run.attrs["warnings"]
@@ -87,7 +87,7 @@ def test_on_a_grid_that_is_set_such_a_crash_is_flagged():
 def test_bisection_on_its_time_finds_a_crash_that_damping_misses(monkeypatch):
     hard = {"alpha": 3.5, "mean_x": 56, "resolution": 0.67} | FORESIGHT
     assert solved_roughly(**hard).is_equilibrium
-    monkeypatch.setattr(foreseen_crash, "_root", lambda *_: None)
+    monkeypatch.setattr(past_onset, "_root", lambda *_: None)
     assert solved_roughly(**hard).status == "not_converged"
 
 

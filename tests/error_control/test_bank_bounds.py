@@ -80,6 +80,7 @@ def test_failures_at_the_opening_are_exact_and_an_unsolved_run_has_no_bound():
 
 def test_the_bound_reaches_cubes_tables_and_figures_where_a_run_has_it(tmp_path):
     run, earlier = stressed(), stressed(shock=0.05).drop_vars("failure_probability_error")
+    earlier.attrs["format_version"] = 2
     bounds, cube = run.failure_probability_error, firesale.join([earlier, run])
     np.testing.assert_array_equal(cube.failure_probability_error, [np.full(48, np.nan), bounds])
     save_bank_table(cube, tmp_path / "banks.csv")

@@ -18,8 +18,8 @@ from support import EBA, STRESS, gather, gather_frontier, names_of
 
 import firesale
 from benchmarks.browser import BROWSER, DRIVER, new_browser, until_drawn
-from firesale.config.merging import load_config
 from firesale.explorer.page import explorer_page
+from firesale.pipeline.config_files import load_config
 from firesale.pipeline.plan import Plan
 
 HOSTILE = "</script><img src=x onerror=alert(1)>"

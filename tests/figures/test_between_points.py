@@ -6,8 +6,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from support import gather_frontier, search_at, solve_plan
 
 import firesale
+from firesale.sweeps.cubes import build_frontier
 from firesale.sweeps.design import grid_of
-from firesale.sweeps.frontiers import build_frontier
 
 pytestmark = pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
 CAPITAL = [40, 45, 50, 55]

@@ -9,7 +9,7 @@ from support import crash_tree, solved, stressed, three_banks
 
 import firesale
 from firesale.cli import main
-from firesale.figures.names import literal, width_of
+from firesale.figures.style import literal, width_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
 LONG = "Landesbank für Handel, Gewerbe und Landwirtschaft in {}"

@@ -7,8 +7,8 @@ from scipy.stats import norm
 from support import NOISY, QUICKLY_NOISY, search_at, solved
 
 import firesale
+from firesale.sweeps.cubes import build_frontier
 from firesale.sweeps.design import grid_of
-from firesale.sweeps.frontiers import build_frontier
 
 pytestmark = pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
 ROUGH = QUICKLY_NOISY | {"samples": 32, "resolution": 0.45, "snapshots": 0}

@@ -9,12 +9,10 @@ from matplotlib.image import imread
 from support import final, solved, solved_roughly
 
 import firesale
-from firesale.figures import checks
-from firesale.figures.fields import sections
-from firesale.figures.paper import DRAWINGS
+from firesale.figures.paper import DRAWINGS, convergence, sections, simulation
 from firesale.figures.style import SERIES_LABELS, save_figure
 from firesale.pipeline import paper
-from firesale.solver.convergence import closed_form_errors
+from firesale.solver.closed_form import closed_form_errors
 
 pytestmark = pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
 
@@ -150,7 +148,7 @@ def test_the_foreseen_crash_is_drawn_before_the_surprise():
 
 def test_convergence_states_the_order_of_each_scheme():
     rough = [case for case in paper.REFINEMENTS.values() if case["resolution"] in (0.5, 1)]
-    figure = checks.convergence(closed_form_errors([solved_roughly(**case) for case in rough]))
+    figure = convergence(closed_form_errors([solved_roughly(**case) for case in rough]))
     labels = [text.get_text().split(": order ") for text in figure.axes[0].get_legend().texts]
     orders = {scheme: float(order) for scheme, order in labels}
     assert orders == pytest.approx({"monotone": 2, "paper": 1}, abs=0.3)
@@ -159,7 +157,7 @@ def test_convergence_states_the_order_of_each_scheme():
 def test_simulated_banks_are_drawn_around_their_run():
     run = solved(alpha=1.25, mean_x=45)
     systems = firesale.simulate(run, 500, repetitions=3)
-    shares, _, gains = checks.simulation({"case": run}, {"case": systems}).axes
+    shares, _, gains = simulation({"case": run}, {"case": systems}).axes
     np.testing.assert_array_equal(line(shares, "PDE")[1], run.liquidated)
     assert shares.collections[0].get_paths()[0].vertices[:, 1].max() == systems.liquidated.max()
     np.testing.assert_allclose(gains.lines[0].get_xdata().tolist(), systems.gain.mean("repetition"))

@@ -11,9 +11,11 @@ from firesale.model.declarations import (
     MODEL_NUMBERS,
     NAMES,
     OUR_SOLVERS,
+    SETTINGS,
     SOLVERS,
     default_of,
 )
+from firesale.model.series import SERIES
 
 pytestmark = pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
 
@@ -97,12 +99,16 @@ def has_effect_on_the_closed_form(name, before, after):
     """Much of the model plays no part without regulation. The default scheme says which."""
     unregulated, point = {"regulated": False, "gamma": 1}, {"q": 5, "x": 48}
     before, after = (unregulated | each for each in (before, after))
+    before, after = (
+        {k: v for k, v in each.items() if k == name or k not in SETTINGS}
+        for each in (before, after)
+    )
     after |= {"regulated": True, "gamma": 0} if name == "regulated" else {}
     if name == "refresh_drift":
         before, after = (each | {"scheme": "paper"} for each in (before, after))
     exact = [firesale.closed_form(**each, **point, t=[0, 1]) for each in (after, before)]
-    if differ(*exact) or DECLARED[name].is_setting:
-        return differ(*exact)
+    if differ(*exact):
+        return True
     runs = [firesale.solve(**each) for each in (before, after)]
     found = [[run.u[0].interp(point), run.inventory[-1]] for run in runs]
     return np.allclose(*found, rtol=0, atol=0.01)
@@ -135,5 +141,20 @@ def test_each_parameter_changes_each_solvers_result_or_is_refused(name, solver):
         assert HAS_EFFECT[solver](name, before, after)
     else:
         named = "bank_table" if name == "bank_columns" else name  # which is read with them
-        with pytest.raises(ValueError, match=f"{named}(=true)? {SOLVERS[solver][1]}"):
+        refusal = f"{named}(=true)? {SOLVERS[solver][1]}|leave out .*{name}"
+        with pytest.raises(ValueError, match=refusal):
             HAS_EFFECT[solver](name, before, after)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", MODEL_NUMBERS)
+def test_under_each_number_of_the_model_every_series_is_that_of_simulated_banks(name):
+    """A term that the solver gets wrong in equity alone would leave the failures right."""
+    run = firesale.solve(**without_and_with(name, "simulate")[1] | {"snapshots": 21})
+    systems = 200 if run.attrs.get("correlation") or "path" in run.dims else 1
+    banks = firesale.simulate(run, 200_000 // systems, deviators=0, repetitions=systems)
+    for series in SERIES:
+        solved, simulated = run[series], banks[series].mean("repetition")
+        # As means over time, since single rates are noisy.
+        allowed = 0.02 * abs(solved).max() + 3 * banks[series].mean("t").std() / systems**0.5
+        assert abs((solved - simulated).mean()) <= allowed, series

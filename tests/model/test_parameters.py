@@ -3,8 +3,8 @@ import pytest
 from scipy.stats import norm
 
 import firesale
-from firesale.model.cascade import worst_window
 from firesale.model.parameters import parse_parameters
+from firesale.model.series import worst_window
 from firesale.storage.layout import run_id
 
 

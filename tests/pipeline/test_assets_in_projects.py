@@ -11,7 +11,7 @@ from support import MARKETS, RULES, four_banks, gather, snakemake, solved_roughl
 
 import firesale
 from firesale.cli import main
-from firesale.config.merging import load_config
+from firesale.pipeline.config_files import load_config
 from firesale.pipeline.notice import notice
 from firesale.pipeline.plan import Plan
 

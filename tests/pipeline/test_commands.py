@@ -10,7 +10,7 @@ import xarray as xr
 from support import ROOT, jobs_in, run_stamps, snakemake
 
 from firesale.cli import main
-from firesale.storage.locks import sole_writer
+from firesale.storage.files import sole_writer
 
 CONFIG = "parameters: {{snapshots: 0, mean_x: {}}}\nsweeps: {{s: {{axes: {{alpha: [0.5, 1]}}}}}}\n"
 CUBE, MAP = "results/sweeps/s.nc", "results/figures/map_s.png"

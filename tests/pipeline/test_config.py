@@ -2,8 +2,8 @@ import pytest
 import yaml
 from support import EBA, ROOT, design_of, names_of, stress_config
 
-from firesale.config.merging import load_config
 from firesale.pipeline import paper
+from firesale.pipeline.config_files import load_config
 from firesale.pipeline.notice import notice
 from firesale.pipeline.plan import Plan
 

@@ -139,7 +139,7 @@ def test_searches_for_picards_edge_start_from_their_neighbours_and_find_the_same
 
 def test_a_cube_of_stored_files_equals_that_of_fresh_ones(plan, monkeypatch):
     fresh = gather(plan(SWEEP))
-    monkeypatch.setattr(solve, "solve_quietly", None)
+    monkeypatch.setattr(solve, "solution_of", None)
     xr.testing.assert_identical(gather(plan(SWEEP)), fresh)
 
 
@@ -160,7 +160,8 @@ def test_only_truncated_or_swapped_batches_are_solved_again(plan):
 
 def test_a_batch_with_zeros_in_it_does_not_open_and_reaches_no_cube(plan):
     cube = gather(plan(SWEEP))
-    zero(file := Path(cube.run_file[0, 0].item()), 2**17, 2**17 + 4096)
+    file = Path(cube.run_file[0, 0].item())
+    zero(file, start := file.stat().st_size // 2, start + 4096)
     for read in (lambda: firesale.open_run(cube, alpha=2, mean_x=45), lambda: gather(plan(SWEEP))):
         with pytest.raises(ValueError, match=f"{file.name} is damaged.*delete it"):
             read()
@@ -210,7 +211,7 @@ def test_results_that_the_config_does_not_name_are_pointed_out(plan):
     gather(plan(SWEEP))
     Path("results/banks").mkdir()
     Path("results/banks/sweep_s.csv").touch()
-    assert "does not keep current: sweeps/s.nc, banks/sweep_s.csv" in notice(plan(""))
+    assert "does not keep current: banks/sweep_s.csv, sweeps/s.nc" in notice(plan(""))
     assert "does not keep current: banks/sweep_s.csv" in notice(plan(SWEEP))
 
 
@@ -226,10 +227,10 @@ def test_results_can_be_merged_and_moved(plan):
 
 
 def test_an_exception_names_its_point_and_keeps_the_neighbours(plan, monkeypatch):
-    def failing(p, solve=solve.solve_quietly):
+    def failing(p, solve=solve.solution_of):
         return 1 / 0 if (p.alpha, p.mean_x) == (1, 45) else solve(p)
 
-    monkeypatch.setattr(solve, "solve_quietly", failing)
+    monkeypatch.setattr(solve, "solution_of", failing)
     with pytest.raises(RuntimeError, match=r"sweeps\.s at alpha=1, mean_x=45 failed with ZeroDiv"):
         solve_plan(plan(SWEEP))
     assert [task.label for task in plan(SWEEP).missing_tasks()] == [

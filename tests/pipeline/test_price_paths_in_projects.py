@@ -10,11 +10,11 @@ from support import crash_tree, final, gather, search_at, snakemake, solved
 
 import firesale
 from firesale.cli import main
-from firesale.config.merging import load_config
+from firesale.pipeline.config_files import load_config
 from firesale.pipeline.notice import notice
 from firesale.pipeline.plan import Plan
+from firesale.sweeps.cubes import build_frontier
 from firesale.sweeps.design import grid_of
-from firesale.sweeps.frontiers import build_frontier
 from firesale.sweeps.overlays import Overlays
 
 CONFIG = "parameters: {price_paths: paths.csv}\n"

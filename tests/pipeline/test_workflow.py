@@ -28,7 +28,7 @@ from support import (
 
 import firesale
 from firesale.cli import main
-from firesale.config.merging import load_config
+from firesale.pipeline.config_files import load_config
 from firesale.pipeline.plan import Plan
 
 CONFIG = """\
@@ -246,7 +246,7 @@ def test_batches_ask_for_their_own_size_unless_slurm_gets_them_as_an_array(proje
         f"include: {str(ROOT / 'Snakefile')!r}\n"
         f"type(workflow).executor_settings = property(lambda _: {settings}, lambda *_: None)\n"
     )
-    output = snakemake(project, "-n", snakefile="Snakefile")
+    output = snakemake(project, "all", "-n", snakefile="Snakefile")
     asked = re.findall(r"rule solve_batch:\n(?:.+\n)*?.*mem_mb=(\d+)", output)
     assert len(asked) == 2 and len(set(asked)) == 2 - in_arrays and max(map(int, asked)) > 1400
 

@@ -43,4 +43,4 @@ def test_a_record_names_only_what_exists(kind):
     named = [kind.is_whole, kind.describe, kind.draw, kind.question, kind.compute]
     named += [*kind.sheets.values(), *(drawing.function for drawing in kind.drawings)]
     assert all(callable(resolve(reference)) for reference in named if reference)
-    assert set(kind.telling) <= set(LABELS) | {"inventory_error"}
+    assert set(kind.telling) <= set(LABELS) | {"inventory_error", "onset"}

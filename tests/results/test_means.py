@@ -14,7 +14,7 @@ from support import NOISY, STRESS, solved, three_banks
 import firesale
 from firesale.banks.workbook.sheets import save_workbook
 from firesale.explorer.page import explorer_page
-from firesale.figures.chances import CHANCE
+from firesale.figures.maps import CHANCE
 from firesale.results.status import ON_AVERAGE
 from firesale.storage.csv_tables import save_bank_table, save_point_table
 from firesale.text import describe_result

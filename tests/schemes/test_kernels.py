@@ -23,13 +23,13 @@ from firesale.model.opening import opening_of
 from firesale.model.parameters import parse_parameters
 from firesale.schemes.grid import Grid
 from firesale.schemes.monotone import jumps, steps
-from firesale.schemes.monotone.grading import Focus, Grading
 from firesale.schemes.monotone.interpolation import resample
 from firesale.schemes.monotone.lattice import BASE, GHOSTS, D, Q, build_lattices, lattice_at
 from firesale.schemes.monotone.layout import Patch
-from firesale.schemes.monotone.points import initial_points, spread_over
+from firesale.schemes.monotone.population import initial_points, spread_over
+from firesale.schemes.monotone.sizing import Focus, Grading
 from firesale.schemes.monotone.steps import new_workspace
-from firesale.schemes.paper.initial_density import gaussian_weights
+from firesale.schemes.paper.iterate import gaussian_weights
 from firesale.schemes.scales import scales_of
 
 step_backward, step_forward = uncached(steps.step_backward), uncached(steps.step_forward)

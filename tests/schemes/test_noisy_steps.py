@@ -5,21 +5,21 @@ import pytest
 from support import NOISY
 
 from firesale.compiled.jit import uncached
-from firesale.model.cascade import worst_window
 from firesale.model.parameters import parse_parameters
-from firesale.schemes.monotone import exposure, plain, sampled
+from firesale.model.series import worst_window
+from firesale.schemes.monotone import jumps, plain, sampled
 from firesale.schemes.monotone.lattice import build_lattices, lattice_at
 from firesale.schemes.monotone.layout import layout_of
 from firesale.schemes.monotone.response import RECORD
 
-expose, worst_window_in = uncached(exposure.expose), uncached(sampled.worst_window_in)
+expose, worst_window_in = uncached(jumps.expose), uncached(sampled.worst_window_in)
 
 
 @pytest.mark.parametrize("move", [-0.2, 0.0, 0.05])
 def test_a_step_moves_banks_by_the_common_noise_and_spreads_them_by_their_own(move):
     p, step = parse_parameters(NOISY | {"sigma_q": 0, "correlation": 0.64}), 0.004
     lattice = lattice_at(build_lattices(layout_of(p, 1.0, ()).patches), 0)
-    path = exposure.NoisePath(
+    path = jumps.NoisePath(
         np.array([0.0, move, *[0.0] * 249]), np.arange(2.0), lattice.columns.copy()
     )
     expose(lattice, path, 0.0, step, 0.0)

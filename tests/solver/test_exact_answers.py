@@ -4,7 +4,7 @@ from scipy.stats import norm
 from support import CRITICAL, final, first_passage, solved, solved_roughly
 
 import firesale
-from firesale.solver.convergence import errors_of
+from firesale.solver.closed_form import errors_of
 
 FROZEN = {"alpha": 0, "kappa": 1e9}
 UNREGULATED = [

@@ -27,8 +27,8 @@ from firesale.equilibrium import by_bank
 from firesale.model import groups
 from firesale.results.inputs import input_warnings
 from firesale.results.status import UNFORESEEN, outcomes_of
+from firesale.sweeps.cubes import build_frontier
 from firesale.sweeps.design import grid_of
-from firesale.sweeps.frontiers import build_frontier
 from firesale.sweeps.overlays import Overlays
 from firesale.tables.inputs import read_parameters
 

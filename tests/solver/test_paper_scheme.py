@@ -7,7 +7,7 @@ from firesale.model.dynamics import coefficients_of
 from firesale.model.parameters import parse_parameters
 from firesale.schemes.paper import appendix
 from firesale.schemes.planning import plan_grid
-from firesale.solver.convergence import errors_of
+from firesale.solver.closed_form import errors_of
 
 
 @pytest.mark.parametrize("name", ["scenario_2", "scenario_3", "scenario_4"])

@@ -112,7 +112,9 @@ def test_every_format_opens_whole(version):
     cube = firesale.load(FORMATS[version] / "sweeps" / "small.nc")
     assert_holds_all_of_its_file(cube, version)
     assert cube.is_equilibrium.values.ravel().tolist() == [True, False]
-    assert not cube.solver_warnings.any() and cube.attrs["kind"] == "cube"
+    assert ((cube.solver_warnings > 0) == (cube.warnings != "")).all() and cube.attrs[
+        "kind"
+    ] == "cube"
     assert cube.status.sel(mean_x=45).values.tolist() == ["equilibrium", "cascade"]
     for alpha in (0.5, 2):
         point = cube.sel(alpha=alpha, mean_x=45)
@@ -168,7 +170,7 @@ def test_a_refused_file_leaves_nothing_open(stored):
 
 def test_what_a_killed_save_left_is_cleared_by_the_next(stored):
     code = (
-        "import os, sys, pathlib; from firesale.storage.atomic import write_bytes;"
+        "import os, sys, pathlib; from firesale.storage.files import write_bytes;"
         "os.fsync = lambda _: os._exit(1); write_bytes(pathlib.Path(sys.argv[1]), b'half')"
     )
     subprocess.run([sys.executable, "-c", code, stored], check=False)

@@ -4,12 +4,12 @@ import sys
 
 import pytest
 
-from firesale.storage.locks import sole_writer
+from firesale.storage.files import sole_writer
 
 fcntl = pytest.importorskip("fcntl")
 HOLDER = """
 import pathlib, sys, time
-from firesale.storage.locks import sole_writer
+from firesale.storage.files import sole_writer
 with sole_writer(pathlib.Path(sys.argv[1])):
     print("held", flush=True)
     time.sleep(600)

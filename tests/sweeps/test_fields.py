@@ -14,7 +14,7 @@ from scipy.interpolate import PchipInterpolator
 from support import EBA, ROOT, STRESS, gather, solved, with_assets, zero
 
 import firesale
-from firesale.config.merging import load_config
+from firesale.pipeline.config_files import load_config
 from firesale.pipeline.plan import Plan
 from firesale.storage.batches import StoredRuns
 from firesale.sweeps.regridding import interpolated, redistributed

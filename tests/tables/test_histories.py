@@ -8,8 +8,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from firesale.tables.dates import read_dates
-from firesale.tables.histories import read_history
+from firesale.tables.histories import read_dates, read_history
 from firesale.tables.sheet import Sheet
 
 HISTORY = """bank,date,equity,total_assets,holdings

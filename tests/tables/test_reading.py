@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from firesale.cli import main
-from firesale.tables import headers, sources
+from firesale.tables import sheet, sources
 from firesale.tables.balance_sheets import read_banks
 
 ROWS = [
@@ -164,7 +164,7 @@ def test_faults_name_the_row_the_column_and_the_cause(project, content, message)
 
 
 def test_the_size_limits(project, monkeypatch):
-    monkeypatch.setattr(headers, "MOST_ROWS", 10)
+    monkeypatch.setattr(sheet, "MOST_ROWS", 10)
     with pytest.raises(ValueError, match="more than the limit of 10 rows"):
         read(CLEAN * 20)
     monkeypatch.setattr(sources, "MOST_BYTES", 100)

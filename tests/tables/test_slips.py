@@ -11,11 +11,10 @@ from support import EBA, MARKETS, RULES, SOVEREIGNS, STRESS, crash_tree, four_ba
 
 from benchmarks.models import coin_flips
 from firesale.cli import main
-from firesale.model.assets import MOST_ASSETS
-from firesale.results.inputs import input_warnings
+from firesale.model.tables import MOST_ASSETS
+from firesale.results.inputs import input_warnings, tables_read
 from firesale.results.status import texts_of
-from firesale.results.understood import tables_read
-from firesale.sweeps.rows import rows_of
+from firesale.sweeps.schema import rows_of
 from firesale.tables.inputs import read_parameters
 from firesale.tables.paths import read_paths
 

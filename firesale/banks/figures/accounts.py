@@ -5,7 +5,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from firesale.figures.names import literal, name_rows
 from firesale.figures.over_time import status_note
 from firesale.figures.style import (
     BLUE,
@@ -16,6 +15,8 @@ from firesale.figures.style import (
     SKY,
     VERMILLION,
     legend_below,
+    literal,
+    name_rows,
     panels,
     percent,
     titled,

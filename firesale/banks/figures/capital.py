@@ -10,7 +10,6 @@ from matplotlib.transforms import Bbox
 
 from firesale.banks.text import amount
 from firesale.figures.marks import mark_cascades
-from firesale.figures.names import literal, name_rows
 from firesale.figures.over_time import status_note
 from firesale.figures.stress_test import MOST_BANKS
 from firesale.figures.style import (
@@ -21,6 +20,8 @@ from firesale.figures.style import (
     VERMILLION,
     HouseFigure,
     legend_below,
+    literal,
+    name_rows,
     over_paths,
     panels,
     percent,

@@ -5,9 +5,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from firesale.banks.evidence.measures import answers_of, by_elasticity, limit_of, subject_of
+from firesale.banks.measures import answers_of, by_elasticity, limit_of, subject_of
 from firesale.banks.text import system_in_words
-from firesale.figures.names import name_rows
 from firesale.figures.style import (
     BLUE,
     FAILURES,
@@ -16,6 +15,7 @@ from firesale.figures.style import (
     STANDARD_ERRORS,
     VERMILLION,
     legend_below,
+    name_rows,
     noise_line,
     over_paths,
     panels,

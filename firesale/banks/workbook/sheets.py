@@ -9,17 +9,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from firesale.banks.evidence.measures import by_elasticity, measured_by, subject_of
-from firesale.banks.workbook.quantities import (
+from firesale.banks.measures import by_elasticity, measured_by, subject_of
+from firesale.banks.workbook.cells import (
     OF_BANKS,
     OF_SYSTEM,
+    Cell,
+    Number,
     Quantity,
     Row,
+    Worksheet,
     of_banks,
     of_system,
     row_of,
+    save_worksheets,
 )
-from firesale.banks.workbook.xlsx import Cell, Number, Worksheet, save_worksheets
 from firesale.kinds import KINDS, kind_of, resolve
 from firesale.model.declarations import DECLARED, NAMES, SETTINGS, TABLES
 from firesale.model.parameters import GAUSSIAN

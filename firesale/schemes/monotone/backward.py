@@ -12,14 +12,14 @@ import numpy as np
 
 from firesale.compiled.jit import entry_point, kernel
 from firesale.compiled.simd import WIDTH, aligned_zeros, load, store
-from firesale.model.assets import weighted
 from firesale.model.dynamics import liquidation_payoff, terminal_payoff
+from firesale.model.tables import weighted
 from firesale.model.tree import ROOT
 from firesale.model.unregulated import curvature, slope_before
 from firesale.schemes.monotone.jumps import jump_values
 from firesale.schemes.monotone.lattice import BASE, GAP_ABOVE, GHOSTS, TILT, Lattice, Q
-from firesale.schemes.monotone.points import Points, read_at
-from firesale.schemes.monotone.population import Population
+from firesale.schemes.monotone.layout import Steps, for_mix
+from firesale.schemes.monotone.population import Points, Population, read_at
 from firesale.schemes.monotone.response import AssetRecord, Policy, Response
 from firesale.schemes.monotone.steps import (
     Workspace,
@@ -30,7 +30,6 @@ from firesale.schemes.monotone.steps import (
     new_workspace,
     step_backward,
 )
-from firesale.schemes.monotone.times import Steps, for_mix
 
 
 class Schedule(NamedTuple):

@@ -21,13 +21,13 @@ from firesale.compiled.simd import (
     store,
     total,
 )
-from firesale.model.cascade import Window, worst_window
 from firesale.model.dynamics import terminal_payoff
 from firesale.model.market import Market, pressure, stock_after
+from firesale.model.series import Window, worst_window
 from firesale.model.tree import ROOT
-from firesale.schemes.monotone.exposure import NoisePath, expose
-from firesale.schemes.monotone.jumps import assets_caught, jump_mass
+from firesale.schemes.monotone.jumps import NoisePath, assets_caught, expose, jump_mass
 from firesale.schemes.monotone.lattice import BASE, GHOSTS, D, Lattice, Q, lattice_at
+from firesale.schemes.monotone.layout import SHORTEST, for_mix
 from firesale.schemes.monotone.population import Population
 from firesale.schemes.monotone.response import RECORD, AssetRecord, Policy, Response
 from firesale.schemes.monotone.steps import (
@@ -38,7 +38,6 @@ from firesale.schemes.monotone.steps import (
     new_workspace,
     step_forward,
 )
-from firesale.schemes.monotone.times import SHORTEST, for_mix
 
 MOST_GROWTH = 1.5  # from one step to the next; BDF2 is stable up to 1 + √2
 FIRST_FRACTION = 1 / 12  # the first step is of first order only, so it is short

@@ -10,12 +10,13 @@ import numpy as np
 
 from firesale.compiled.jit import entry_point, kernel
 from firesale.compiled.simd import WIDTH, aligned_zeros, broadcast, item, load, total
-from firesale.model.assets import weighted
 from firesale.model.dynamics import carry, net_income, requirement, trading_cost
 from firesale.model.parameters import Parameters
+from firesale.model.tables import weighted
 from firesale.model.tree import ROOT
 from firesale.schemes.monotone.jumps import jump_earnings, jump_mass
 from firesale.schemes.monotone.lattice import BASE, D, Lattice, Q
+from firesale.schemes.monotone.layout import Times
 from firesale.schemes.monotone.population import Population
 from firesale.schemes.monotone.response import Policy, Response
 from firesale.schemes.monotone.steps import (
@@ -25,7 +26,6 @@ from firesale.schemes.monotone.steps import (
     new_workspace,
     step_forward,
 )
-from firesale.schemes.monotone.times import Times
 
 # What is noted after each step, per unit of the bank's size. The first four are sums over time.
 _FLOWS = ("scenario_loss", "fire_sale_loss", "trading_cost", "income_earned")

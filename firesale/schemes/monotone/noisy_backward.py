@@ -16,8 +16,7 @@ from firesale.compiled.simd import WIDTH, aligned_zeros, item, load, store
 from firesale.model.dynamics import common_exposure, terminal_payoff
 from firesale.model.unregulated import curvature, slope_before
 from firesale.schemes.monotone.backward import fill_ghosts, interpolate_policy, set_boundary
-from firesale.schemes.monotone.exposure import NoisePath, expose
-from firesale.schemes.monotone.jumps import jump_values
+from firesale.schemes.monotone.jumps import NoisePath, expose, jump_values
 from firesale.schemes.monotone.lattice import FROM_ABOVE, FROM_BELOW, Lattice, Q, lattice_at
 from firesale.schemes.monotone.population import Population
 from firesale.schemes.monotone.response import AssetRecord, Policy

@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firesale.model.assets import weighted
-from firesale.model.cascade import Window
 from firesale.model.dynamics import Coefficients, liquidation_payoff
 from firesale.model.parameters import Parameters
-from firesale.model.series import History
+from firesale.model.series import History, Window
+from firesale.model.tables import weighted
 from firesale.model.tree import Tree
 from firesale.schemes.grid import EDGES
 from firesale.schemes.monotone.interpolation import resample

@@ -7,11 +7,10 @@ import numpy as np
 
 from firesale.compiled.jit import entry_point, kernel
 from firesale.compiled.simd import WIDTH, aligned_zeros, broadcast, load, total
-from firesale.model.cascade import Window
 from firesale.model.market import Market
 from firesale.model.noise import NoisePaths
 from firesale.model.parameters import Parameters
-from firesale.schemes.monotone.exposure import NoisePath
+from firesale.model.series import Window
 from firesale.schemes.monotone.forward import (
     MOST_NEGATIVE_MASS,
     Course,
@@ -20,13 +19,13 @@ from firesale.schemes.monotone.forward import (
     final_masses,
     forward_pass,
 )
+from firesale.schemes.monotone.jumps import NoisePath
 from firesale.schemes.monotone.lattice import Lattice
+from firesale.schemes.monotone.layout import SHORTEST
 from firesale.schemes.monotone.noisy_backward import payoffs_on_path
-from firesale.schemes.monotone.points import read_at
-from firesale.schemes.monotone.population import Population
+from firesale.schemes.monotone.population import Population, read_at
 from firesale.schemes.monotone.response import RECORD, AssetRecord, Policy, Response
 from firesale.schemes.monotone.steps import Workspace, add_blend, copy_field, new_workspace
-from firesale.schemes.monotone.times import SHORTEST
 
 _COLUMNS = (*(RECORD.names or ()), *AssetRecord._fields)
 _LIQUIDATED, _IMPACT = _COLUMNS.index("liquidated"), _COLUMNS.index("impact")

@@ -5,10 +5,11 @@ benchmarks/accuracy.py, so that time, inventory and distance each bring a like s
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from firesale.model.assets import weighted
+from firesale.compiled.jit import entry_point
 from firesale.model.dynamics import (
     RAMP_ROUNDING,
     Coefficients,
@@ -18,9 +19,9 @@ from firesale.model.dynamics import (
     net_income,
 )
 from firesale.model.parameters import Parameters
+from firesale.model.tables import weighted
 from firesale.model.tree import Segment
 from firesale.schemes.grid import Grid, evened, round_up, unevened
-from firesale.schemes.monotone.grading import Focus, Grading
 from firesale.schemes.scales import Scales, boundary_slope, speed_for
 
 STORED_STEPS = 100
@@ -59,6 +60,63 @@ STEPS_PER_WINDOW, FEWEST_NOISY_STEPS = 2, 200
 NOISY_FINENESS = 0.5  # of the cells along q for a Gaussian. All else is as for many groups
 # The policy is kept up to so many standard deviations of the noise, and at so many nodes for each.
 NOISE_REACH, NODES_PER_DEVIATION = 4.0, 6
+
+
+class Focus(NamedTuple):
+    """Adds `weight` / √(`width`² + (z − `centre`)²) to the density of nodes."""
+
+    centre: float
+    width: float
+    weight: float
+
+
+class Grading(NamedTuple):
+    """A density of nodes: `even`, plus that of each focus."""
+
+    even: float
+    foci: tuple[Focus, ...] = ()
+
+    def least_density(self, low: float, high: float) -> float:
+        """Or a little less."""
+        return self.even + sum(
+            weight / math.hypot(width, max(centre - low, high - centre))
+            for centre, width, weight in self.foci
+        )
+
+    def cells(self, low: float, high: float) -> float:
+        return self.even * (high - low) + sum(
+            weight * (math.asinh((high - centre) / width) - math.asinh((low - centre) / width))
+            for centre, width, weight in self.foci
+        )
+
+    def nodes(self, top: float, cells: int) -> np.ndarray:
+        """From 0 to `top`, with the same integral of the density in every cell."""
+        nodes, foci = np.zeros(cells + 1), np.array(self.foci, float).reshape(-1, 3)
+        _march(float(self.even), foci, self.cells(0, top) / cells, float(top), nodes)
+        return nodes
+
+
+@entry_point
+def _march(even: float, foci: np.ndarray, share: float, top: float, nodes: np.ndarray) -> None:
+    """Each node by Newton's method from the last, kept within a bracket."""
+    start = 0.0
+    for focus in foci:
+        start += focus[2] * math.asinh(-focus[0] / focus[1])
+    for n in range(1, nodes.size - 1):
+        low, high = nodes[n - 1], top
+        z = low + (low - nodes[n - 2] if n > 1 else 0.0)
+        for _ in range(100):
+            gap, density = even * z - start - n * share, even
+            for focus in foci:
+                gap += focus[2] * math.asinh((z - focus[0]) / focus[1])
+                density += focus[2] / math.hypot(focus[1], z - focus[0])
+            low, high = (z, high) if gap < 0 else (low, z)
+            z -= gap / density
+            if abs(gap) < 1e-5 * share:  # so the step just taken has left about its square
+                break
+            z = z if low < z < high else (low + high) / 2
+        nodes[n] = z
+    nodes[nodes.size - 1] = top
 
 
 def is_bounded(model: Coefficients, grid: Grid) -> bool:

@@ -1,1 +1,0 @@
-"""Where to put capital: the cheapest rescue, and the banks whose failure hurts others."""
