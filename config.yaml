@@ -25,7 +25,7 @@ sweeps:
       mean_x:
         - {start: 35, stop: 62.5, step: 1.25}
         - {start: 65, stop: 70, step: 2.5}
-    parameters: {snapshots: 3}  # fields take 0.1 MB a snapshot; 0 keeps none
+    parameters: {snapshots: 3}  # fields take 0.025 MB a snapshot; 0 keeps none
   resolution:
     axes:
       alpha_liq: {start: 0, stop: 3, step: 0.25}

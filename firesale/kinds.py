@@ -37,7 +37,9 @@ class Kind(NamedTuple):
     section: str = ""  # the key in a config, and the folder of its results
     question: str = ""  # the model of an entry there
     rule: str = ""
-    compute: str = ""  # from a system, a question, the stored runs that this asks for, and workers
+    # It takes a system, a question, the stored runs that this asks for, and a number of workers.
+    # Of several runs, it gets no fields.
+    compute: str = ""
     suffixes: tuple[str, ...] = ("nc",)
     is_local: bool = False  # so quick that it is not submitted to a cluster
     threads: int = 1

@@ -18,7 +18,10 @@ SOLVING = ("model", "compiled", "schemes", "equilibrium", "error_control", "resu
 # The kernels, and the functions and constants that they use.
 COMPILED = ("model", "compiled", "schemes", "simulation")
 # The parts that only show results. No stored number depends on them.
-SHOWING = ("figures", "explorer", "text.py", "banks/figures", "banks/workbook", "banks/text.py")
+SHOWING = (
+    *("cli.py", "commands.py", "text.py", "figures", "explorer"),
+    *("banks/text.py", "banks/figures", "banks/workbook"),
+)
 PACKAGE = Path(__file__).parent
 DIGITS = 12
 

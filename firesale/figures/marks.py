@@ -56,7 +56,7 @@ def mark_points(axes: Axes, x: np.ndarray, y: np.ndarray) -> None:
 
 
 def mark_failures(axes: Axes, part: xr.Dataset, x: np.ndarray, y: np.ndarray, picard: bool) -> None:
-    kinds = part.get("picard_outcome", part.status).values
+    kinds = np.asarray(part.get("picard_outcome", part.get("status")))
     for kind, (label, marker) in (PICARD_FAILURES if picard else _UNSOLVED).items():
         if (where := kinds == kind).any():
             style: dict[str, Any] = {"color": "k", "mec": "white", "mew": 0.5, "ms": 6}

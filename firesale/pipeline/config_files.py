@@ -24,7 +24,8 @@ _COMMA_ADVICE = "write decimals with a point, and put a space after each comma b
 
 def read_file(path: Path) -> dict[str, Any]:
     try:
-        content = parse(decode(path.read_bytes())[0])
+        # Keys and numbers are ASCII, so any code page will do for the comments.
+        content = parse(decode(path.read_bytes(), among=None)[0])
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror}") from None
     except ValueError as error:

@@ -18,6 +18,7 @@ from typing import Any
 from firesale.pipeline import TEMPLATE
 from firesale.pipeline.config import Config
 from firesale.pipeline.config_files import build_config, read_layers
+from firesale.pipeline.job import SOLVE
 from firesale.pipeline.notice import notice
 from firesale.pipeline.plan import Plan
 from firesale.storage.files import clear_partials, sole_writer, write_bytes
@@ -60,6 +61,13 @@ def open_plan(workflow: Any, handed: Mapping[str, Any]) -> Plan:
     os.environ[plan_variable(workflow)] = str(frozen.absolute())
     print(f"firesale: read {origin}", notice(plan), sep="\n", file=sys.stderr)
     return plan
+
+
+def targets_of(workflow: Any, plan: Plan) -> list[str]:
+    """The first file of each named result. A workflow that uses a module may leave rules out."""
+    jobs = [job for job in plan.jobs.values() if job.rule != SOLVE]
+    is_used = workflow.modifier.avail_rulename
+    return [f"{plan.results_dir}/{job.outputs[0]}" for job in jobs if is_used(job.rule)]
 
 
 def lock_results(plan: Plan) -> None:

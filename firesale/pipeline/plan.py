@@ -91,10 +91,6 @@ class Plan:
     def of_rule(self, rule: str) -> list[Job]:
         return [job for job in self.jobs.values() if job.rule == rule]
 
-    def targets(self) -> list[str]:
-        jobs = (job for job in self.jobs.values() if job.rule != SOLVE)
-        return [f"{self.results_dir}/{job.outputs[0]}" for job in jobs]
-
     def missing_tasks(self) -> list[Task]:
         jobs = (job for job in self.of_rule(SOLVE) if not job.is_current)
         return [task for job in jobs for task in job.arguments["tasks"]]

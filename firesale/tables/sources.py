@@ -73,9 +73,9 @@ def _of_pandas(frame: Any, wanted: Wanted) -> tuple[list[list[str]], Any]:
     return levels, zip(*cells, strict=True)
 
 
-def decode(content: bytes) -> tuple[str, str]:
+def decode(content: bytes, among: list[str] | None = ENCODINGS) -> tuple[str, str]:
     """The text and its encoding. UTF-8 comes first, since no bytes fit it by accident."""
-    matches = charset_normalizer.from_bytes(content, cp_isolation=ENCODINGS, threshold=MOST_ODD)
+    matches = charset_normalizer.from_bytes(content, cp_isolation=among, threshold=MOST_ODD)
     if not matches:
         raise ValueError("it is not text in UTF-8, UTF-16 or Windows-1252")
     best = min(matches, key=lambda match: match.encoding != "utf_8")

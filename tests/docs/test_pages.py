@@ -12,10 +12,9 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from support import EBA, ROOT, jobs_in, snakemake, solved
+from support import EBA, ROOT, final, jobs_in, snakemake, solved
 
 from firesale.cli import main
-from firesale.figures import over_time
 from firesale.model.declarations import NAMES, SOLVERS
 from firesale.pipeline.config import Config
 from firesale.results.variables import ACCOUNT_LABELS, ERROR_LABELS, LABELS
@@ -143,25 +142,6 @@ def test_a_guide_prints_what_it_shows(project, page):
     follow(page)
 
 
-def test_the_guides_figure_can_be_added_as_written(project):
-    (_, function), (_, rule), (_, script), *_ = blocks("docs/extending.md")
-    shutil.copytree(ROOT / "workflow", "workflow")
-    shutil.copy(ROOT / "Snakefile", ".")
-    Path("config.yaml").write_text("scenarios: {base: {}}")
-    for block in (rule, script):  # under other names, since a reader may have added them already
-        write(block.replace("draw_price", "draw_copy").replace("figures/price", "figures/copy"))
-    assert "draw_copy" in jobs_in(snakemake(project, "-n", snakefile="Snakefile"))
-    rules = Path("workflow/rules/draw.smk")
-    rules.write_text(re.sub(r'request=request_for\("draw_copy".*', "", rules.read_text()))
-    output = snakemake(project, "-n", snakefile="Snakefile", check=False)
-    assert "draw_copy needs request_for" in output
-
-    scope = dict(vars(over_time))
-    exec(function, scope)
-    (line,) = scope["price_path"](solved()).axes[0].lines
-    assert line.get_ydata()[-1] == solved().price_impact[-1]
-
-
 def apply_diff(text):
     """Each hunk must fit exactly one place."""
     header, hunks = text.split("\n", 1)
@@ -173,11 +153,33 @@ def apply_diff(text):
         file.write_text(source.replace(old, new))
 
 
+def copy_of_the_source():
+    for folder in ("firesale", "tests", "examples", "workflow", "profiles"):
+        shutil.copytree(ROOT / folder, folder, ignore=shutil.ignore_patterns("__pycache__"))
+    for file in ("Snakefile", "environment.yml"):
+        shutil.copy(ROOT / file, file)
+
+
+@pytest.mark.slow
+def test_the_guides_figure_and_kind_can_be_added_as_written(project, monkeypatch):
+    copy_of_the_source()
+    for language, text in blocks("docs/extending.md")[:4]:
+        (apply_diff if language == "diff" else write)(text)
+    monkeypatch.setenv("PYTHONPATH", str(project))
+    margins = "margins: {thin: {parameters: {mean_x: 50}, step: 1}}"
+    Path("config.yaml").write_text(f"scenarios: {{base: {{}}}}\n{margins}")
+    assert "measure_margin" in jobs_in(snakemake(project, snakefile="Snakefile"))
+    figures = {path.stem for path in Path("results/figures").glob("*.png")}
+    assert figures == {"summary_base", "price_base", "margin_thin"}
+    command = [sys.executable, "-m", "firesale", "show", "results/margins/thin.nc"]
+    rise = final(solved(mean_x=50, shock=1)) - final(solved(mean_x=50))
+    assert f"{rise:.1%} more fail" in subprocess.check_output(command, text=True)
+
+
 @pytest.mark.slow
 def test_the_guides_spread_can_be_added_as_written(project):
-    for folder in ("firesale", "tests", "examples"):
-        shutil.copytree(ROOT / folder, folder, ignore=shutil.ignore_patterns("__pycache__"))
-    guide = blocks("docs/extending.md")
+    copy_of_the_source()
+    guide = blocks("docs/extending.md")[4:]
     diffs = [n for n, (language, _) in enumerate(guide) if language == "diff"]
     assert 0 < len(diffs) <= 4
     for n in diffs:
@@ -198,7 +200,7 @@ def test_the_guides_spread_can_be_added_as_written(project):
         [solved_without, solved_with], rel=0.015
     )
     checked = python("-m", "pytest", "tests/model/test_declarations.py", "-k", "spread")
-    assert f"{len(SOLVERS)} passed" in checked
+    assert f"{len(SOLVERS) + 1} passed" in checked
 
 
 def test_the_documented_config_is_valid(plan):

@@ -33,7 +33,7 @@ def line(axes, label):
 
 
 def test_every_figure_has_its_runs_and_its_drawing():
-    assert list(DRAWINGS) == list(paper.FIGURES)
+    assert list(DRAWINGS) == [*paper.FIGURES, "simulation"]
 
 
 def test_a_figure_is_saved_in_each_format_with_fonts_that_journals_take(tmp_path):

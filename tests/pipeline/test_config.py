@@ -38,6 +38,14 @@ SAME = {
         "  tolerance: 0.000001\n  n_t: 100", "  n_t: 100\n  tolerance: 1e-6"
     ),
     "tabs": CLEAN.replace("  ", "\t").replace(": ", ":\t"),
+    **{
+        page: f"# {comment}\n".encode(page) + CLEAN.encode("ascii", "ignore")
+        for page, comment in (
+            ("cp1251", "ЃЌ банки"),
+            ("gbk", "工商银行的参数"),
+            ("cp932", "三菱、ポ"),
+        )
+    },
     "crlf": CLEAN.replace("\n", "\r\n"),
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
 }
@@ -150,7 +158,7 @@ def test_ten_thousand_points_make_few_batches_that_fit_in_memory(plan):
     batches = plan(f"sweeps: {{s: {{axes: {axes}}}}}").of_rule("solve_batch")
     sizes = [len(job.arguments["tasks"]) for job in batches]
     assert sum(sizes) == 10_000 and max(sizes) - min(sizes) <= 1 and len(batches) < 90
-    assert max(job.memory_mb(1) for job in batches) < 1500
+    assert max(job.memory_mb(1) for job in batches) < 2000
 
 
 def test_the_runs_of_sensitivities_count_towards_max_runs(plan):

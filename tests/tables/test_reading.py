@@ -103,8 +103,8 @@ def test_an_encoding_can_be_named(project, name, encoding):
     assert named.names[0] == name and not named.reading.warnings
 
 
-def test_one_bad_byte_spoils_one_name(project):
-    assert read(CLEAN.encode().replace(b"NA", b"N\xc4")).names == ["Crédit Agricole", "NÄ", "007"]
+def test_a_file_of_mixed_encodings_warns_and_a_named_encoding_must_fit(project):
+    assert read(CLEAN.encode().replace(b"NA", b"N\xc4")).reading.warnings
     for options, message in (
         ({"encoding": "utf-8"}, "line 3: this is not utf-8"),
         ({"encoding": "windows"}, "unknown encoding"),

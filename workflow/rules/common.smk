@@ -11,7 +11,7 @@ from firesale.pipeline import invocation
 
 PLAN = invocation.open_plan(workflow, config)
 RESULTS = PLAN.results_dir
-TARGETS = PLAN.targets()
+TARGETS = invocation.targets_of(workflow, PLAN)
 ENVIRONMENT = invocation.environment_of(workflow)
 
 # Every job reads from its spec what to do: see firesale/pipeline/job.py and work.py.
