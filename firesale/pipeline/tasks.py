@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,6 +25,8 @@ from firesale.version import search_version
 
 # A job takes two seconds to start, which should be a small part of it.
 BATCH_SECONDS, MOST_BATCHES = 10.0, 256
+# A small machine gains nothing from more batches than these, unless they would take over so long.
+BATCHES_PER_CORE, LONG_BATCH_SECONDS = 4, 30.0
 BATCH_BYTES = 10**8  # of results, which a job holds in memory until it has them all
 STRIPS_PER_BATCH = 16  # of neighbouring points. More would even out the work no further
 # Searches for Picard's edge in one job. All but the first start from a neighbour's edge.
@@ -116,6 +119,7 @@ def _count(tasks: list[Task]) -> int:
     A power of two shares out evenly among the usual numbers of cores.
     """
     seconds = sum(task.cost.seconds for task in tasks)
-    wanted = min(math.ceil(seconds / BATCH_SECONDS), math.sqrt(seconds), MOST_BATCHES)
+    useful = max(BATCHES_PER_CORE * (os.cpu_count() or 1), seconds / LONG_BATCH_SECONDS)
+    wanted = min(math.ceil(seconds / BATCH_SECONDS), math.sqrt(seconds), useful, MOST_BATCHES)
     fewest = math.ceil(sum(task.cost.result_bytes for task in tasks) / BATCH_BYTES)
     return min(max(2 ** round(math.log2(max(wanted, 1))), fewest), len(tasks))

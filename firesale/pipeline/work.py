@@ -29,6 +29,8 @@ from firesale.sweeps.design import Design
 if TYPE_CHECKING:
     import xarray as xr
 
+CHUNK_CACHE_BYTES = 2**22  # for each field. Chunks are written whole, so more only takes memory
+
 
 def run_job(job: Job, threads: int = 1) -> None:
     if job.code != job.code_now():
@@ -46,6 +48,7 @@ def run_job(job: Job, threads: int = 1) -> None:
 def solve_batch(job: Job, tasks: list[Task]) -> None:
     """A point that fails does not stop the others, but raises an error at the end."""
     import dask
+    import netCDF4
 
     from firesale.storage.batches import write_batch
 
@@ -62,6 +65,7 @@ def solve_batch(job: Job, tasks: list[Task]) -> None:
             failures.append(f"{task.label} failed with {type(error).__name__}: {error}")
     # After a failure this is not the job's output, which Snakemake deletes, but another batch.
     if found:
+        netCDF4.set_chunk_cache(CHUNK_CACHE_BYTES)
         with dask.config.set(scheduler="synchronous"):
             write_batch(found, Path(job.folder, batch_file(tasks[0].folder, found)))
     if failures:

@@ -192,15 +192,13 @@ class StoredRuns:
             self._is_checked = True
             yield file
 
-    def _own_part(self, n: int, dimensions: Sequence[str]) -> tuple[Any, ...]:
+    def _own_part(self, n: int, dimensions: tuple[str, ...]) -> tuple[Any, ...]:
         """The index that cuts one run, without its padding, from a variable of the file."""
         if not self.is_batch:
             return (...,)
-        sizes = (self._stored.get(f"{_axis(name)}_count") for name in dimensions)
-        return tuple(
-            n if name == "run" else slice(size and size[1][n])
-            for name, size in zip(dimensions, sizes, strict=True)
-        )
+        counts = (self._stored.get(f"{axis}_count") for axis in _axes(dimensions))
+        own = tuple(slice(count and count[1][n]) for count in counts)
+        return (n, *own) if "run" in dimensions else own
 
     def summary(self, n: int) -> Contents:
         """A run of a batch, without its fields."""
@@ -224,15 +222,19 @@ class StoredRuns:
         return run
 
     def _contents(self, n: int, stored: Mapping[str, Any], read: Callable[..., Any]) -> Contents:
-        run = Contents({}, self.attributes(n))
-        left_out = {"run", "absent", *self._by_run, *self.column("absent")[n].split()}
+        variables, absent = {}, self.column("absent")[n].split()
+        parts = {each: self._own_part(n, each) for each in {x for x, _, _ in stored.values()}}
         for name, (dimensions, values, labels) in stored.items():
-            if name not in left_out and not name.endswith("_count"):
-                own = np.asarray(read(values, self._own_part(n, dimensions)))
-                axes = tuple(_axis(each) for each in dimensions if each != "run")
+            if name not in self._about_runs and name not in absent:
+                own, axes = np.asarray(read(values, parts[dimensions])), _axes(dimensions)
                 if own.size or axes != (name,):  # or else it lacks that axis
-                    run.variables[name] = axes, wide_enough(name, own), labels
-        return run
+                    variables[name] = axes, wide_enough(name, own), labels
+        return Contents(variables, self.attributes(n))
+
+    @functools.cached_property
+    def _about_runs(self) -> set[str]:
+        """The batch's variables that are none of a run's own."""
+        return {"run", "absent", *self._by_run, *(x for x in self._stored if x.endswith("_count"))}
 
 
 def read_runs(wanted: Iterable[tuple[Path, str]], whole: bool) -> Iterator[Contents]:
@@ -248,8 +250,10 @@ def read_runs(wanted: Iterable[tuple[Path, str]], whole: bool) -> Iterator[Conte
         yield runs.whole(numbers[name]) if whole else runs.summary(numbers[name])
 
 
-def _axis(dimension: str) -> str:
-    return dimension.removesuffix("_node")
+@functools.cache
+def _axes(dimensions: tuple[str, ...]) -> tuple[str, ...]:
+    """A run's own, for these dimensions of a batch."""
+    return tuple(name.removesuffix("_node") for name in dimensions if name != "run")
 
 
 def _dimensions(variable: Any) -> tuple[str, ...]:
