@@ -45,10 +45,18 @@ ON_A_RUN = {
 }
 
 
-@pytest.fixture(params=["format_1", "format_2"])
+@pytest.fixture(params=["format_1", "format_2", "format_3"])
 def cube_file(request, project):
     shutil.copytree(HERE / request.param, project.parent / "elsewhere")
     return project.parent / "elsewhere" / "sweeps" / "small.nc"
+
+
+def test_the_files_of_every_format_open_whole(cube_file):
+    for file in cube_file.parents[1].glob("*/*.nc"):
+        stored, loaded = xr.load_dataset(file), firesale.load(file)
+        xr.testing.assert_equal(loaded[list(stored.variables)], stored)
+        assert stored.attrs.keys() - loaded.attrs.keys() <= {"checksum"}
+        assert loaded.attrs["format_version"] == 3
 
 
 @pytest.mark.parametrize("change", ON_A_CUBE)

@@ -229,14 +229,12 @@ def test_a_cube_may_be_cut_masked_stacked_or_moved(cube, monkeypatch):
     xr.testing.assert_identical(moved.m.compute(), m)
 
 
-@pytest.mark.parametrize("release", ["format_1", "format_2"])
-def test_the_cubes_of_earlier_releases_open(release):
+@pytest.mark.parametrize("release", ["format_1", "format_2", "format_3"])
+def test_the_cubes_of_every_format_give_their_fields(release):
     cube = firesale.load(ROOT / f"tests/storage/{release}/sweeps/small.nc")
-    own = [
-        mass(firesale.load(find).m) for find in sorted(ROOT.glob(f"tests/storage/{release}/runs/*"))
-    ]
-    found = mass(firesale.open_fields(cube).m).values.reshape(len(own), -1)
-    np.testing.assert_allclose(np.sort(found, axis=0), np.sort(own, axis=0), rtol=1e-6)
+    own = [mass(firesale.open_run(cube, alpha=alpha).m) for alpha in cube.alpha.values]
+    found = mass(firesale.open_fields(cube).m).squeeze("mean_x")
+    np.testing.assert_allclose(found, own, rtol=1e-6)
 
 
 def test_a_grid_that_leaves_banks_out_says_how_many(cube):
