@@ -8,6 +8,7 @@ rule draw_figure:
     output:
         reported(f"{RESULTS}/figures/{{name}}.png", "draw_figure"),
         f"{RESULTS}/figures/{{name}}.pdf",
+        f"{RESULTS}/receipts/draw_figure/{{name}}.json",
     log:
         f"{RESULTS}/logs/draw_figure/{{name}}.log",
     wildcard_constraints:
@@ -29,6 +30,7 @@ rule write_explorer:
         inputs_of("write_explorer"),
     output:
         f"{RESULTS}/{{name}}.html",
+        f"{RESULTS}/receipts/write_explorer/{{name}}.json",
     log:
         f"{RESULTS}/logs/write_explorer/{{name}}.log",
     wildcard_constraints:
@@ -48,6 +50,7 @@ rule tabulate_banks:
         inputs_of("tabulate_banks"),
     output:
         f"{RESULTS}/banks/{{name}}.csv",
+        f"{RESULTS}/receipts/tabulate_banks/{{name}}.json",
     log:
         f"{RESULTS}/logs/tabulate_banks/{{name}}.log",
     wildcard_constraints:
@@ -67,6 +70,7 @@ rule write_workbook:
         inputs_of("write_workbook"),
     output:
         reported(f"{RESULTS}/{{name}}.xlsx", "write_workbook"),
+        f"{RESULTS}/receipts/write_workbook/{{name}}.json",
     log:
         f"{RESULTS}/logs/write_workbook/{{name}}.log",
     wildcard_constraints:

@@ -8,6 +8,7 @@ rule gather_sweep:
     output:
         f"{RESULTS}/sweeps/{{name}}.nc",
         reported(f"{RESULTS}/sweeps/{{name}}.csv", "gather_sweep"),
+        f"{RESULTS}/receipts/gather_sweep/{{name}}.json",
     log:
         f"{RESULTS}/logs/gather_sweep/{{name}}.log",
     wildcard_constraints:
@@ -32,6 +33,7 @@ rule gather_frontier:
     output:
         f"{RESULTS}/frontiers/{{name}}.nc",
         reported(f"{RESULTS}/frontiers/{{name}}.csv", "gather_frontier"),
+        f"{RESULTS}/receipts/gather_frontier/{{name}}.json",
     log:
         f"{RESULTS}/logs/gather_frontier/{{name}}.log",
     wildcard_constraints:

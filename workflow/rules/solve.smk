@@ -29,6 +29,7 @@ rule check_solver:
         inputs_of("check_solver"),
     output:
         f"{RESULTS}/checks/{{name}}.nc",
+        f"{RESULTS}/receipts/check_solver/{{name}}.json",
     log:
         f"{RESULTS}/logs/check_solver/{{name}}.log",
     wildcard_constraints:
@@ -56,6 +57,7 @@ for kind in KINDS.values():
                 inputs_of(kind.rule),
             output:
                 [f"{RESULTS}/{kind.section}/{{name}}.{suffix}" for suffix in kind.suffixes],
+                f"{RESULTS}/receipts/{kind.rule}/{{name}}.json",
             log:
                 f"{RESULTS}/logs/{kind.rule}/{{name}}.log",
             wildcard_constraints:
