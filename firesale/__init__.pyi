@@ -6,7 +6,7 @@ from .banks.sensitivity import sensitivity as sensitivity
 from .banks.spillovers import spillovers as spillovers
 from .figures.plot import plot as plot
 from .onsets.onset import onset as onset
-from .onsets.search import NoOnsetError as NoOnsetError
+from .onsets.result import NoOnsetError as NoOnsetError
 from .results.status import AccuracyWarning as AccuracyWarning
 from .simulation.simulate import simulate as simulate
 from .solver.closed_form import closed_form as closed_form

@@ -5,8 +5,9 @@ leaves a cascade. With several, one market may slide or crash within a calm equi
 such equilibrium may give way to another.
 """
 
+import copy
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from firesale.equilibrium.iteration import Learning, Mixing
 from firesale.equilibrium.outcome import Impact, Outcome
 from firesale.model.dynamics import coefficients_of
 from firesale.model.market import market_of
+from firesale.model.parameters import Parameters
 from firesale.model.tables import weighted
 from firesale.schemes.grid import BlowUp, stored_snapshots
 from firesale.schemes.monotone.backward import best_policy, excess_under
@@ -66,7 +68,7 @@ class Game:
         count = stored_snapshots(p, grid) if with_fields else 0
         snapshot_times = grid.t[grid.snapshot_steps(count)] if count else np.empty(0)
         self.banks = population_of(p, layout.patches, self.times, grid.resolution, snapshot_times)
-        self._latest: Policy | None = None
+        self._latest: list[Policy] = []  # one at most, which games with the same policy share
 
     @property
     def no_contagion(self) -> np.ndarray:
@@ -76,6 +78,12 @@ class Game:
     def believed(self) -> "Game":
         """The game whose equilibrium banks play. What they expect is an impact in that game."""
         return self
+
+    def for_the_same_policy(self, p: Parameters) -> Self:
+        """On the same grid, with other banks at the start or another market."""
+        other = copy.copy(self)
+        other.p, other.layout, other.banks = p, self.layout._replace(p=p), self.banks.placed_anew(p)
+        return other
 
     def realised(self, outcome: Outcome) -> Outcome:
         """What comes of an outcome of the `believed` game."""
@@ -119,6 +127,12 @@ class Game:
             raise BlowUp(f"the density blew up at resolution {grid.resolution:.2g}", grid)
         return response
 
+    def first_response(self) -> Outcome:
+        """To no contagion: the least that can be returned."""
+        response = self.best_response(self.no_contagion)
+        residual = self.residual(self.impact_of(response))
+        return Outcome(self.layout, "not_converged", response, [residual])
+
     def again(self, response: Response) -> Response:
         """The same, at full strength and carried on to the horizon."""
         return self.best_response(response.expected, response.parts)
@@ -138,10 +152,10 @@ class Game:
 
     def _policy(self, expected: np.ndarray, parts: np.ndarray) -> Policy:
         """A policy can take most of the memory, so only the latest is kept, and others redone."""
-        if self._latest is None or not self._latest.answers(expected, parts):
-            self._latest = None  # before the next is allocated
-            self._latest = best_policy(self.banks, expected.copy(), parts)
-        return self._latest
+        if not (self._latest and self._latest[0].answers(expected, parts)):
+            self._latest.clear()  # before the next is allocated
+            self._latest.append(best_policy(self.banks, expected.copy(), parts))
+        return self._latest[0]
 
     def impact_of(self, response: Response) -> np.ndarray:
         """That which came about."""

@@ -1,11 +1,14 @@
 """Which game a layout calls for, and the one in which banks do not foresee the price paths."""
 
+from typing import Self
+
 import numpy as np
 
 from firesale.equilibrium.budget import Budget
 from firesale.equilibrium.game import Game
 from firesale.equilibrium.noisy_game import NoisyGame
 from firesale.equilibrium.outcome import Outcome
+from firesale.model.parameters import Parameters
 from firesale.schemes.monotone.layout import Layout, Patch, without_paths
 from firesale.schemes.monotone.population import Population
 from firesale.schemes.monotone.response import Policy, Response
@@ -27,6 +30,11 @@ class UnforeseenGame(Game):
     @property
     def believed(self) -> Game:
         return self._believed
+
+    def for_the_same_policy(self, p: Parameters) -> Self:
+        other = super().for_the_same_policy(p)
+        other._believed = self._believed.for_the_same_policy(p.without_paths())
+        return other
 
     def realised(self, outcome: Outcome) -> Outcome:
         """The status and the equilibrium remain those of the believed game."""

@@ -145,10 +145,10 @@ class NoisyGame(Game):
         return mean_policy(self.policy_of(response), self.nodes, times)
 
     def _policy(self, expected: np.ndarray, parts: np.ndarray | None = None) -> Policy:
-        if self._latest is None or not np.array_equal(self._latest.expected, expected):
-            self._latest = None  # before the next is allocated
-            self._latest = best_noisy_policy(self.banks, self.nodes, expected.copy())
-        return self._latest
+        if not (self._latest and np.array_equal(self._latest[0].expected, expected)):
+            self._latest.clear()  # before the next is allocated
+            self._latest.append(best_noisy_policy(self.banks, self.nodes, expected.copy()))
+        return self._latest[0]
 
     def impact_of(self, response: Response) -> np.ndarray:
         assert isinstance(response, SampledResponse)

@@ -71,6 +71,7 @@ class Outcome(NamedTuple):
     residuals: list[float]
     equilibrium: Impact | None = None
     critical_strength: float = 1.0  # at which the calm equilibrium ends, if it does
+    lost_at: float | None = None  # the strength beyond which its branch could not be followed
     cycle: Cycle | None = None
     failure_probability: np.ndarray = np.empty(0)  # by bank, if that was asked for
     sampled_payoffs: np.ndarray = np.empty(0)  # likewise, the `by_bank` of each replicate

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from firesale.equilibrium.calm import UNTRIED, Struck, continue_to_full_strength, iterate_to_calm
+from firesale.equilibrium.calm import Struck, calm_or_end, iterate_to_calm
 from firesale.equilibrium.game import Game, mean_gap
 from firesale.equilibrium.iteration import StallDetector
 from firesale.equilibrium.outcome import Cycle, Impact, Outcome
@@ -74,8 +74,8 @@ def _with_fewest_cascades(game: Game, response: Response) -> Response:
     """
     losses, best = np.array([each.loss for each in response.later_windows]), response
     for least in np.unique(losses[response.cascades(game.p)])[1:]:
-        calm, _ = continue_to_full_strength(game, UNTRIED, Struck(losses >= least, best.expected))
-        if not (calm and calm.is_equilibrium and calm.response.cascades(game.p).any()):
+        calm = calm_or_end(game, struck=Struck(losses >= least, best.expected))
+        if not (isinstance(calm, Outcome) and calm.response.cascades(game.p).any()):
             break
         best = calm.response
     return response if best is response else game.again(best)

@@ -18,6 +18,10 @@ from firesale.results.status import SOLVED, RunWarning, Topic
 from firesale.schemes.grid import BlowUp, tight_edges
 
 COARSEST = 0.4  # of the usual number of steps; below it the bound on the error cannot be trusted
+FAST_TRADING = (
+    "as happens where banks trade very fast ahead of a spike; set or lower max_trading_rate, or "
+    "raise max_iterations"
+)
 
 
 def grid_warnings(outcome: Outcome) -> list[str]:
@@ -72,6 +76,7 @@ def refinement_warnings(
         of_banks = _unmet_by_banks(outcomes, limit)
     else:
         of_system, of_banks = _no_foreseen_crash(outcomes) or _none_to_play(finest), []
+        of_system += _lost_branch(finest)
     if limit and not (of_system or of_banks):
         of_system = [advice]
     warnings = [RunWarning(text) for text in grid_warnings(finest) + of_system]
@@ -108,6 +113,15 @@ def _unmet_by_banks(outcomes: list[Outcome], limit: str | None) -> list[str]:
     return [
         f"the grid is too coarse for {rows.size} of the banks, whose failure_probability may be "
         f"off: {named}; {advice}"
+    ]
+
+
+def _lost_branch(finest: Outcome) -> list[str]:
+    if finest.lost_at is None:
+        return []
+    return [
+        "it is not known whether there is a calm equilibrium, since its branch could not be "
+        f"followed beyond {finest.lost_at:.0%} of the price impact, {FAST_TRADING}"
     ]
 
 

@@ -4,12 +4,13 @@ import itertools
 import math
 from collections.abc import Iterator
 
+from firesale.equilibrium.branch import Branch
 from firesale.equilibrium.budget import Budget, OutOfWork
 from firesale.equilibrium.by_bank import with_banks
-from firesale.equilibrium.calm import UNTRIED, Branch, continue_to_full_strength
+from firesale.equilibrium.calm import calm_or_end
 from firesale.equilibrium.game import Game
 from firesale.equilibrium.games import game_of
-from firesale.equilibrium.outcome import Outcome
+from firesale.equilibrium.outcome import Impact, Outcome
 from firesale.equilibrium.past_onset import past_onset
 from firesale.error_control.bounds import (
     RATIO,
@@ -91,21 +92,22 @@ def refine(
     """
     outcomes: list[Outcome] = []
     widenings: Widenings = ()
-    branch, blow_up, limit = UNTRIED, None, None
+    branch, blow_up, limit = None, None, None
     for level in levels(p):
+        start = _extrapolated(outcomes)
         try:
             while True:
                 layout = affordable_layout(p, level, widenings)
                 game = game_of(layout, budget, with_fields=level >= 1)
-                outcome, branch = _classify(game.believed, outcomes, branch)
+                outcome, branch = _classify(game.believed, outcomes, start, branch)
                 outcome = _with_true_status(game.realised(outcome))
                 if not (tight := too_tight(outcome)):
                     break
-                widenings += tight
+                widenings, start = widenings + tight, _extrapolated([outcome])
         except BlowUp as error:
             if level >= 1:
                 raise
-            outcomes, branch, blow_up = [], UNTRIED, error
+            outcomes, branch, blow_up = [], None, error
             continue
         except GridTooLarge:
             if blow_up and not outcomes:
@@ -121,28 +123,36 @@ def refine(
         outcomes.append(outcome)
         if level >= 1 and _is_done(outcomes, level):
             break
-        branch = _extrapolated(outcomes, branch)
     if not limit:
         return game, outcomes, None
     # The last level that was finished needs its game again, and its fields, whatever the budget.
     game = game_of(outcomes[-1].layout if outcomes else layout, Budget(math.inf), with_fields=True)
     if not outcomes:
-        return game, [_single_iteration(game)], limit
+        return game, [with_banks(game, game.realised(game.believed.first_response()))], limit
     finest = outcomes[-1]._replace(response=game.again(outcomes[-1].response))
     return game, [*outcomes[:-1], finest], limit
 
 
-def _classify(game: Game, coarser: list[Outcome], branch: Branch) -> tuple[Outcome, Branch]:
-    """The calm equilibrium if there is one, and otherwise what happens past the onset."""
+def _classify(
+    game: Game, coarser: list[Outcome], start: Impact | None, branch: Branch | None
+) -> tuple[Outcome, Branch | None]:
+    """The calm equilibrium if there is one, and what happens past the onset if its branch ends.
+
+    `branch` is the last that was followed, and the one that is returned takes its place.
+    """
     if settled := game.settle(coarser[-1] if coarser else None):
-        return settled, branch
+        return settled, None
     if _agree_on_a_cascade(coarser):
         critical_strength = coarser[-1].critical_strength
     else:
-        calm, branch = continue_to_full_strength(game, branch)
-        if calm:
-            return calm, branch
-        critical_strength = sum(branch.ends) / 2
+        found = calm_or_end(game, start, branch)
+        if isinstance(found, Outcome):
+            return found, None
+        # A branch that is lost says nothing, unless it bears out the end of a coarser one.
+        confirms = branch and branch.has_ended and _are_far_past(branch.end, found.end)
+        if not (found.has_ended or confirms):
+            return game.first_response()._replace(lost_at=found.end), None
+        branch, critical_strength = found, found.end
     crash = coarser[-1].equilibrium if coarser and coarser[-1].is_past_onset else None
     return past_onset(game, crash)._replace(critical_strength=critical_strength), branch
 
@@ -159,22 +169,22 @@ def _agree_on_a_cascade(outcomes: list[Outcome]) -> bool:
     """So surely that a finer level can do without continuation."""
     if len(outcomes) < 2:
         return False
-    earlier, last = (outcome.critical_strength for outcome in outcomes[-2:])
-    if 1 - max(earlier, last) > FAR_PAST_ONSET + 4 * abs(last - earlier):
+    if _are_far_past(*(outcome.critical_strength for outcome in outcomes[-2:])):
         return True
     return len(outcomes) > 2 and outcomes[-1].is_past_onset and status_is_sure(outcomes)
 
 
-def _extrapolated(outcomes: list[Outcome], branch: Branch) -> Branch:
+def _are_far_past(earlier: float, last: float) -> bool:
+    """Of the strengths at which the branches of two grids end."""
+    return 1 - max(earlier, last) > FAR_PAST_ONSET + 4 * abs(last - earlier)
+
+
+def _extrapolated(outcomes: list[Outcome]) -> Impact | None:
     """Start the next level where second order puts its equilibrium. One iteration often does."""
-    calm = [
-        outcome.equilibrium
-        for outcome in outcomes[-2:]
-        if outcome.equilibrium and not outcome.is_past_onset
-    ]
-    if len(calm) < 2:
-        return branch
-    return branch._replace(calm=(*branch.calm[:-1], (1.0, calm[1].towards(calm[0], -1 / RATIO**2))))
+    calm = [None if each.is_past_onset else each.equilibrium for each in outcomes[-2:]]
+    if len(calm) == 2 and calm[0] and calm[1]:
+        return calm[1].towards(calm[0], -1 / RATIO**2)
+    return calm[-1] if calm else None
 
 
 def _is_done(outcomes: list[Outcome], level: float) -> bool:
@@ -190,12 +200,3 @@ def _is_done(outcomes: list[Outcome], level: float) -> bool:
     # How much of a surprise comes before the horizon is as delicate as the onset, and as flagged.
     at_horizon = finest.response.window.start > p.horizon * (1 - 2 * p.cascade_window)
     return accurate or (at_horizon and not finest.is_as_expected)
-
-
-def _single_iteration(game: Game) -> Outcome:
-    """The least that can be returned."""
-    believed = game.believed
-    response = believed.best_response(believed.no_contagion)
-    residual = believed.residual(believed.impact_of(response))
-    outcome = Outcome(believed.layout, "not_converged", response, [residual])
-    return with_banks(game, game.realised(outcome))

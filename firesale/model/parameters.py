@@ -85,18 +85,22 @@ class Parameters(Values):
         return self.cascade_window * self.horizon
 
     @property
-    def stopping_tolerance(self) -> float:
-        if self.tolerance or self.scheme == "paper":
-            return self.tolerance or 1e-5
-        # A wrong expectation changes trading, which moves the price and the requirement. This is
-        # the resulting shift of a bank, as a share of what the wrong price itself would do to it.
+    def coupling(self) -> float:
+        """A wrong expectation changes trading, which moves the price and the requirement.
+
+        This is the resulting shift of a bank, as a share of what the wrong price itself would do.
+        """
         position = math.hypot(self.mean_position, self.sigma_q * math.sqrt(self.horizon)) or 1
         terms = self.asset_terms
         impact = max(self.active_impact, self.liquidation_impact) * float(terms.thinness.max())
         coupling = impact + float(terms.beta.max()) / position
-        coupling = coupling * self.horizon / (2 * self.typical("kappa"))
-        parts = NOISY_TOLERANCE_PARTS if self.correlation else 1000
-        return self.accuracy / parts / min(max(coupling, 0.02), 1)
+        return min(max(coupling * self.horizon / (2 * self.typical("kappa")), 0.02), 1)
+
+    @property
+    def stopping_tolerance(self) -> float:
+        if self.tolerance or self.scheme == "paper":
+            return self.tolerance or 1e-5
+        return self.accuracy / (NOISY_TOLERANCE_PARTS if self.correlation else 1000) / self.coupling
 
     @property
     def grid_accuracy(self) -> float:

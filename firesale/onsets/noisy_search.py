@@ -1,6 +1,7 @@
 """The onset under a common noise: where a cascade gets a given probability, or losses a given mean.
 
-All trials meet the same paths, so that number moves smoothly with the parameter.
+All trials meet the same paths, so that number moves smoothly with the parameter. There is no branch
+that ends, and the search halves a bracket.
 """
 
 import dataclasses
@@ -9,20 +10,22 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple
 
-from firesale.equilibrium.calm import Branch
 from firesale.equilibrium.game import Game
 from firesale.equilibrium.noisy_game import NoisyGame, feedback_of, sampled
-from firesale.equilibrium.outcome import Impact, Outcome
-from firesale.error_control.bounds import amplification, chance_error
+from firesale.equilibrium.outcome import Outcome
+from firesale.error_control.bounds import RATIO, amplification, chance_error
 from firesale.model.noise import standard_error
 from firesale.model.parameters import Parameters
+from firesale.onsets.brackets import Bracket, narrow, strides, walk
 from firesale.onsets.question import Question, limits_of
-from firesale.onsets.search import Bracket, Onset, OnsetSearch, strides
+from firesale.onsets.result import Onset
+from firesale.onsets.search import Search
 from firesale.onsets.trials import OnsetTrials, Progress
 from firesale.results.noise import SURE
 
 RESOLVED = 4  # standard errors: a gap in the risk from which its slope is known to about a fifth
 MOST_STRIDES = 7  # to find that gap. They reach half of the value, and a risk may level off
+FIRST_SHIFT = 7.9  # times the precision, between the two coarsest levels, as a rule: three halvings
 
 
 class Risk(NamedTuple):
@@ -35,19 +38,13 @@ class Risk(NamedTuple):
 @dataclass
 class NoisyTrials(OnsetTrials):
     probability: float | None = None
+    warm: bool = True
     outcomes: dict[float, Outcome] = field(default_factory=dict)  # of this level, or the last
 
     def parameters_at(self, value: float) -> Parameters:
         if not (p := super().parameters_at(value)).correlation:
             raise ValueError("correlation=0 has no probabilities")  # so it cannot be tried
         return p
-
-    def cold(self, value: float, start: Impact | None) -> Impact | None:
-        return self._settle(value, None)
-
-    def warm(self, value: float, start: Impact | None) -> Impact | None:
-        """From the nearest trial, whether it was safe or not."""
-        return self._settle(value, self._nearest(value) if self.outcomes else None)
 
     def risk_near(self, value: float) -> Risk:
         return self._risk_of(self._nearest(value))
@@ -56,22 +53,17 @@ class NoisyTrials(OnsetTrials):
         outcome = self._nearest(value)
         return amplification(feedback_of(NoisyGame(outcome.layout, self.budget), sampled(outcome)))
 
-    def cause_at(self, unsafe: float, level: float, start: Impact | None) -> str:
-        return "target" if self.probability is None else "probability"
-
     def _nearest(self, value: float) -> Outcome:
         """On the finest grid so far."""
         outcomes = self.outcomes
         return outcomes[min(outcomes, key=lambda v: (-outcomes[v].layout.level, abs(v - value)))]
 
-    def _settle(self, value: float, start: Outcome | None) -> Impact | None:
-        def classify(game: Game) -> Outcome:
-            assert isinstance(game, NoisyGame)
-            self.outcomes[value] = game.settle(start)
-            return self.outcomes[value]
-
-        # A value that is tried again must not change sides by starting elsewhere.
-        return self.paths[value] if value in self.paths else self._try(value, classify)
+    def _outcome_of(self, game: Game, value: float) -> Outcome:
+        """A warm trial starts from the nearest, whether that was safe or not."""
+        assert isinstance(game, NoisyGame)
+        start = self._nearest(value) if self.warm and self.outcomes else None
+        self.outcomes[value] = game.settle(start)
+        return self.outcomes[value]
 
     def _risk_of(self, outcome: Outcome) -> Risk:
         p, replicates = outcome.p, sampled(outcome).replicates
@@ -90,25 +82,43 @@ class NoisyTrials(OnsetTrials):
         return f"{super()._in_words(outcome)}, cascade probability {chance:.2%}"
 
 
-class NoisySearch(OnsetSearch):
+class NoisySearch(Search):
     trials: NoisyTrials
 
     def __init__(self, question: Question, p: Parameters, warm: bool, progress: Progress) -> None:
         super().__init__(question, p, warm, progress)
-        self.trials = NoisyTrials(**vars(self.trials), probability=question.probability)
-        self.trial = self.trials.warm if warm else self.trials.cold
+        self.trials = NoisyTrials(**vars(self.trials), probability=question.probability, warm=warm)
+        self.cause = "target" if question.probability is None else "probability"
         # How far the onset moves for each unit of error in the risk. The coarsest grid tells.
         self.leverage = math.nan
 
-    def _locate(self, branch: Branch) -> Branch:
-        branch = super()._locate(branch)
-        if branch.lost:
-            found = Bracket(*branch.ends)
-            if math.isnan(self.leverage):
-                amplified = self.trials.amplification_near(found.middle)
-                self.leverage = amplified * self._inverse_slope(found)
-            self.tolerances.least_error = SURE * self._sampling_error(found.middle)
-        return branch
+    def _locate(self) -> Bracket | None:
+        trials, precision = self.trials, self.tolerances.precision
+        if not (found := self._around_the_forecast() or self._first_bracket()):
+            return None
+        while found.width > 1.001 * precision(found.safe):  # which may shrink with the value
+            found = narrow(trials.is_unsafe, found, max(precision(found.safe), found.width / 2))
+        self.warnings = [text for end in found for text in trials.warnings.get(end, [])]
+        if math.isnan(self.leverage):
+            self.leverage = trials.amplification_near(found.middle) * self._inverse_slope(found)
+        self.tolerances.least_error = SURE * self._sampling_error(found.middle)
+        return found
+
+    def _around_the_forecast(self) -> Bracket | None:
+        """Second order puts the onset near that of the coarser levels."""
+        if not self.brackets:
+            return None
+        *earlier, last = self.brackets[-2:]
+        precision = self.tolerances.precision(last.middle)
+        shift = (last.middle - earlier[0].middle) / RATIO**2 if earlier else 0.0
+        step = max(abs(shift) / 2, 0.99 * precision) if earlier else FIRST_SHIFT * precision
+        lowest, highest = limits_of(self.question, self.start)
+        centre = min(max(last.middle + shift, lowest), highest)
+        if (is_unsafe := self.trials.is_unsafe(centre)) is None:
+            return None
+        limit = highest if (last.unsafe_side == "above") != is_unsafe else lowest
+        onwards = islice(strides(centre, step, limit), MOST_STRIDES)
+        return walk(self.trials.is_unsafe, centre, [onwards])
 
     def _inverse_slope(self, found: Bracket) -> float:
         """Change of the parameter over that of the risk, across a gap that sampling can resolve."""

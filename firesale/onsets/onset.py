@@ -6,10 +6,11 @@ import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from firesale.onsets.branch_search import BranchSearch
 from firesale.onsets.noisy_search import NoisySearch
 from firesale.onsets.picard_edge import picard_edge
 from firesale.onsets.question import Question, parse_question
-from firesale.onsets.search import NoOnsetError, Onset, OnsetSearch
+from firesale.onsets.result import NoOnsetError, Onset
 from firesale.onsets.trials import Progress
 from firesale.results.contents import Contents, attributes_of
 from firesale.results.inputs import input_warnings
@@ -114,18 +115,19 @@ def find_onset(
 ) -> Onset:
     """Like `onset`, but warnings are only recorded. `first_step` is that of `picard_edge`."""
     p = question.start(parameters)
-    of_input = texts_of(input_warnings(p))
+    of_input, trace = texts_of(input_warnings(p)), None
     try:
         if p.scheme == "paper":
             found: Onset = picard_edge(question, p, progress, first_step)
         elif p.correlation:
             found = NoisySearch(question, p, warm, progress).run()
         else:
-            found = OnsetSearch(question, p, warm, progress).run()
+            search = BranchSearch(question, p, warm, progress)
+            found, trace = search.run(), search.tracer()
     except NoOnsetError as error:  # which a misread table may well cause
         error.args = (" | ".join([str(error), *of_input]),)
         raise
-    return dataclasses.replace(found, warnings=(*of_input, *found.warnings))
+    return dataclasses.replace(found, warnings=(*of_input, *found.warnings)).with_branch(trace)
 
 
 def search_record(question: Question, parameters: Mapping[str, Any], **options: Any) -> Contents:

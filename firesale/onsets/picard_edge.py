@@ -7,8 +7,10 @@ from itertools import islice
 from firesale.model.declarations import MODEL_NUMBERS
 from firesale.model.parameters import Parameters
 from firesale.model.validation import counted
+from firesale.onsets.brackets import Bracket, narrow, strides, walk
+from firesale.onsets.branch_search import BranchSearch
 from firesale.onsets.question import USUAL_RTOL, Question, candidates, limits_of, typical_change
-from firesale.onsets.search import Bracket, NoOnsetError, Onset, OnsetSearch, narrow, strides, walk
+from firesale.onsets.result import NoOnsetError, Onset
 from firesale.onsets.trials import Progress
 from firesale.results.solution import Solution
 from firesale.results.status import texts_of
@@ -132,6 +134,6 @@ def _onset_of_the_model(question: Question, p: Parameters) -> Onset | None:
     model = {name: getattr(p, name) for name in p.model_fields_set & set(MODEL_NUMBERS)}
     plain = Question(parameter=question.parameter, bracket=question.bracket)
     try:
-        return OnsetSearch(plain, plain.start(model), warm=True, progress=None).run()
+        return BranchSearch(plain, plain.start(model), warm=True, progress=None).run()
     except NoOnsetError:
         return None

@@ -1,20 +1,15 @@
-"""Follow the calm equilibrium along one parameter to its end, on ever finer grids."""
+"""Locate an onset on ever finer grids, until it is accurate enough."""
 
 import functools
 import math
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import KW_ONLY, dataclass
-from itertools import zip_longest
-from typing import NamedTuple
 
 from firesale.equilibrium.budget import OutOfWork, budget_of
-from firesale.equilibrium.calm import Branch
-from firesale.equilibrium.outcome import Impact
-from firesale.error_control.bounds import RATIO, error_bound
+from firesale.error_control.bounds import error_bound
 from firesale.error_control.diagnostics import blow_up_warning, remedy
 from firesale.error_control.refinement import GridTooLarge, levels, refine
 from firesale.model.declarations import DECLARED
 from firesale.model.parameters import Parameters
+from firesale.onsets.brackets import Bracket, narrow, strides, walk
 from firesale.onsets.question import (
     FINEST_RTOL,
     TARGET_RTOL,
@@ -24,145 +19,15 @@ from firesale.onsets.question import (
     limits_of,
     typical_change,
 )
+from firesale.onsets.result import NoOnsetError, Onset
 from firesale.onsets.trials import OnsetTrials, Progress
 from firesale.schemes.grid import BlowUp
 from firesale.schemes.planning import plan_grid
-
-# Whether a value is unsafe; None where it cannot be tried.
-SafetyTest = Callable[[float], bool | None]
 
 MOST_GROWTH = 10  # of the grid, while looking for a bracket
 # On each grid the onset is located to this share of the error allowed, so that the differences
 # between grids are due to the grids.
 OF_THE_ERROR = 1 / 6
-FIRST_SHIFT = 7.9  # such widths between the two coarsest levels, as a rule: four halvings
-
-
-class Bracket(NamedTuple):
-    safe: float
-    unsafe: float
-
-    @property
-    def middle(self) -> float:
-        return (self.safe + self.unsafe) / 2
-
-    @property
-    def width(self) -> float:
-        return abs(self.unsafe - self.safe)
-
-    @property
-    def unsafe_side(self) -> str:
-        return "above" if self.unsafe > self.safe else "below"
-
-    def with_width(self, width: float, limits: tuple[float, float]) -> "Bracket":
-        """About the same middle, and cut to the limits."""
-        low, high = max(self.middle - width / 2, limits[0]), min(self.middle + width / 2, limits[1])
-        return Bracket(low, high) if self.unsafe > self.safe else Bracket(high, low)
-
-
-def walk(
-    is_unsafe: SafetyTest, start: float, directions: Iterable[Iterable[float]]
-) -> Bracket | None:
-    """Follow the directions out from `start` in turn, until one meets the other answer."""
-    unsafe = is_unsafe(start)
-    last: dict[int, float | None] = {}
-    for values in zip_longest(*directions):
-        for direction, value in enumerate(values):
-            previous = last.get(direction, start)
-            if value is None or previous is None:
-                continue
-            answer = is_unsafe(value)
-            if answer is not None and answer != unsafe:
-                return Bracket(value, previous) if unsafe else Bracket(previous, value)
-            last[direction] = None if answer is None else value
-    return None
-
-
-def strides(start: float, step: float, limit: float) -> Iterator[float]:
-    """Towards `limit` and ending on it: three equal steps, and then ever longer ones."""
-    value, count = start, 0
-    while value != limit:
-        step, count = step * (2 if count >= 3 else 1), count + 1
-        value = min(value + step, limit) if limit > start else max(value - step, limit)
-        yield value
-
-
-def narrow(
-    is_unsafe: SafetyTest,
-    bracket: Bracket,
-    width: float,
-    trial_in: Callable[[Bracket], float] = lambda bracket: bracket.middle,
-) -> Bracket:
-    """Split the bracket until it is no wider than this, but for rounding."""
-    while bracket.width > 1.001 * width:
-        trial = trial_in(bracket)
-        unsafe = is_unsafe(trial) is not False
-        bracket = Bracket(bracket.safe, trial) if unsafe else Bracket(trial, bracket.unsafe)
-    return bracket
-
-
-class NoOnsetError(ValueError):
-    """The outcome is the same throughout the range that was searched.
-
-    Its attribute `throughout` is "safe" or "unsafe", or is empty if the search
-    stopped before it could tell.
-    """
-
-    def __init__(self, *message: object, is_unsafe: bool | None = None) -> None:
-        super().__init__(*message)
-        self.throughout = {True: "unsafe", False: "safe", None: ""}[is_unsafe]
-
-
-@dataclass(frozen=True)
-class Onset:
-    """The result of `firesale.onset`.
-
-    Attributes
-    ----------
-    name : str
-        The parameter that was varied.
-    value : float
-        The middle of `bracket`. With a target, it is the end that meets the
-        target.
-    bracket : tuple of float
-        Two values between which the outcome changes.
-    unsafe_side : str
-        Whether cascades, or failures beyond the target, lie "above" or
-        "below" `value`.
-    target : float or None
-        The target that was given.
-    grid_error : float
-        A bound on the distance from `value` to the model's exact onset.
-    solves : int
-        The number of solves that the search took.
-    warnings : tuple of str
-        What the search cannot vouch for.
-    cause : str
-        What ends the safe side. With "collapse", the calm equilibrium ends
-        abruptly, and the onset does not hang on `cascade_share`. With
-        "threshold", an equilibrium goes on, but its spike of failures passes
-        `cascade_share`, and the onset moves with that share. It is "target"
-        if the target is passed first, "picard" for the paper's scheme, and
-        "unknown" if the search stopped before it could tell. Under a common
-        noise it is "probability" or "target".
-    probability : float or None
-        The probability of a cascade that was given.
-    sampling_error : float
-        The standard error of `value` from sampling a common noise, or 0.
-    """
-
-    name: str
-    value: float
-    bracket: tuple[float, float]
-    unsafe_side: str
-    target: float | None
-    grid_error: float
-    solves: int
-    warnings: tuple[str, ...]
-    _: KW_ONLY
-    cause: str = "unknown"
-    probability: float | None = None
-    sampling_error: float = 0.0
 
 
 class Tolerances:
@@ -178,34 +43,35 @@ class Tolerances:
         self.least_error = 0.0  # that is allowed, since sampling a common noise leaves as much
 
     def bracket_width(self, value: float) -> float:
-        return self.rtol * self._size(value)
+        return self.rtol * self.size(value)
 
     def allowed_error(self, value: float) -> float:
         # An offset has no natural zero, so near 0 its error is measured against its scale.
-        size = max(abs(value), self.scale) if self.is_offset else self._size(value)
+        size = max(abs(value), self.scale) if self.is_offset else self.size(value)
         return max(self.relative_error * size, self.least_error)
 
-    def bisection_width(self, value: float) -> float:
+    def precision(self, value: float) -> float:
         """On one grid. With a target, full solves narrow the bracket afterwards."""
         width = OF_THE_ERROR * self.allowed_error(value)
         return width if self.has_target else min(width, self.bracket_width(value))
 
-    def _size(self, value: float) -> float:
+    def size(self, value: float) -> float:
         return max(abs(value), self.scale / 1000)  # an onset at 0 has no relative width
 
 
-class OnsetSearch:
+class Search:
+    """A subclass says how the onset is located on one grid."""
+
     def __init__(self, question: Question, p: Parameters, warm: bool, progress: Progress) -> None:
-        self.question, self.p, self.name = question, p, question.parameter
+        self.question, self.p, self.name, self.warm = question, p, question.parameter, warm
         self.start, self.tolerances = p.resolved()[self.name], Tolerances(question, p)
         self.budget = budget_of(p)
         most_points = math.inf if question.bracket else MOST_GROWTH * plan_grid(p).points
         self.trials = OnsetTrials(p, self.name, question.target, self.budget, progress, most_points)
-        self.trial = self.trials.warm if warm else self.trials.cold
-        # One for each level of refinement, with the warnings of the last.
+        # One for each level of refinement, with the warnings and the cause of the last.
         self.brackets: list[Bracket] = []
         self.warnings: list[str] = []
-        self.safe_end: tuple[float, Impact | None] = (1.0, None)  # its level, and its equilibrium
+        self.cause = "unknown"
 
     def run(self) -> Onset:
         try:
@@ -220,62 +86,42 @@ class OnsetSearch:
             cause = blow_up_warning(self.p, blow_up)
             raise NoOnsetError(f"no onset for {self.name} was found: {cause}") from None
 
+    def _locate(self) -> Bracket | None:
+        """At the current level. None if there is no onset."""
+        raise NotImplementedError
+
     def _refine(self) -> bool:
-        """Bracket the onset at each level until it is accurate. False if there is none."""
-        branch = Branch()
+        """False if there is no onset."""
         for level in levels(self.p):
             self.trials.move_to(level)
             try:
-                branch = self._locate(branch)
+                found = self._locate()
             except BlowUp:  # as in `refine`
                 if level >= 1:
                     raise
-                branch, self.brackets = Branch(), []
+                self.brackets = []
                 continue
-            if not branch.lost:
-                # The grids may differ on an onset just inside the user's bracket.
-                if level >= 1 or not self.question.bracket:
-                    return False
-                continue
-            found = Bracket(*branch.ends)
-            self.brackets.append(found)
-            self.safe_end = level, self.trials.paths[found.safe]
-            self.warnings = self.trials.warnings[found.safe] + self.trials.warnings[found.unsafe]
-            if level >= 1 and self._error() <= self.tolerances.allowed_error(found.middle):
-                break
-            branch = branch.around(*self._forecast())
+            if found:
+                self.brackets.append(found)
+                if level >= 1 and self._error() <= self.tolerances.allowed_error(found.middle):
+                    break
+            # The grids may differ on an onset just inside the user's bracket.
+            elif level >= 1 or not self.question.bracket:
+                return False
         return True
 
-    def _locate(self, branch: Branch) -> Branch:
-        """Check and narrow a branch at the current level. Nothing is lost if there is no onset."""
-        trials, width = self.trials, self.tolerances.bisection_width
-        branch = branch.followed(self.trial, width)
-        if branch.calm and branch.lost:
-            return branch
+    def _first_bracket(self) -> Bracket | None:
+        """The first change of the outcome on the way out from the start."""
         if self.question.bracket:
             directions = [[self.question.bracket[1]]]
         else:
-            unsafe = trials.is_unsafe(self.start)
+            unsafe = self.trials.is_unsafe(self.start)
             directions = candidates(self.name, self.start, self.tolerances.scale, unsafe)
-        if not (ends := walk(trials.is_unsafe, self.start, directions)):
-            return Branch()
-        branch = Branch(((ends.safe, trials.paths[ends.safe]),), (ends.unsafe,))
-        branch = branch.followed(self.trial, width)
-        # If the branch runs on to a value that a cold start lost, the onset is taken to lie there.
-        return branch if branch.calm and branch.lost else Branch(branch.calm[:-1], (ends.unsafe,))
+        return walk(self.trials.is_unsafe, self.start, directions)
 
     def _error(self) -> float:
         from_grids = error_bound([bracket.middle for bracket in self.brackets])
         return from_grids + self.brackets[-1].width / 2
-
-    def _forecast(self) -> tuple[float, float]:
-        """Where second order puts the next level's onset, and how far off that may be."""
-        last = self.brackets[-1].middle
-        width = self.tolerances.bisection_width(last)
-        if len(self.brackets) == 1:
-            return last, FIRST_SHIFT * width
-        shift = (last - self.brackets[-2].middle) / RATIO**2
-        return last + shift, max(abs(shift) / 2, 0.99 * width)
 
     def _result(self, limit: str | None) -> Onset:
         """`limit` names the setting that stopped the refinement."""
@@ -301,7 +147,7 @@ class OnsetSearch:
             grid_error=error + abs(value - finest.middle) if math.isfinite(error) else math.nan,
             solves=self.trials.count,
             warnings=tuple(dict.fromkeys(self.warnings)),
-            cause=self.trials.cause_at(finest.unsafe, *self.safe_end),
+            cause=self.cause,
         )
 
     def _as_solved(self, found: Bracket, target: float) -> Bracket:

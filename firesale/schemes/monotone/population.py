@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -189,6 +189,10 @@ class Population(NamedTuple):
             cut_steps(impact, self.mix, self.largest_move, steps.start, steps.place.stop - 1, parts)
         return parts
 
+    def placed_anew(self, p: Parameters) -> "Population":
+        """The banks that these parameters start with, on the same lattices."""
+        return self._replace(**_at_the_start(p, self.patches, self.lattices, self.mix, self.share))
+
 
 def population_of(
     p: Parameters,
@@ -198,34 +202,48 @@ def population_of(
     snapshot_times: np.ndarray,
 ) -> Population:
     """The patches have the same counts."""
-    opening, stack = opening_of(p), build_lattices(patches)
-    mass, means = np.zeros((len(patches), *stack.shape)), np.empty((len(patches), 2))
-    lattices, points = [lattice_at(stack, g) for g in range(len(patches))], []
-    for g, (patch, lattice) in enumerate(zip(patches, lattices, strict=True)):
-        points.append(initial_points(p, opening, patch.group, lattice))
-        means[g] = spread_over(lattice, points[g], mass[g])
+    stack = build_lattices(patches)
+    lattices = [lattice_at(stack, g) for g in range(len(patches))]
     mix = np.array([patch.group.mix for patch in patches])
     share = np.array([patch.group.share for patch in patches])
-    inventory, equity = share * means.T
     noise = [patch.scales.x_noise / patch.scales.position for patch in patches]
     return Population(
-        p=p,
-        opening=opening,
         times=times,
         snapshot_times=snapshot_times,
         snapshots_on=times.tree.times_by_segment(snapshot_times.tolist()),
         patches=patches,
         lattices=lattices,
         stack=stack,
-        points=points,
-        mass=mass,
-        absolute_mass=abs(mass).sum() / len(patches),
-        first_entry=_first_entry(p, opening, weighted(inventory, mix), equity.sum()),
         x_ranges=np.array([(patch.grid.x_min, patch.grid.x_max) for patch in patches]),
         mix=mix,
         share=share,
         largest_move=np.array([MOVE_PER_STEP * each / resolution for each in noise]),
+        **_at_the_start(p, patches, lattices, mix, share),
     )
+
+
+def _at_the_start(
+    p: Parameters,
+    patches: Sequence[Patch],
+    lattices: list[Lattice],
+    mix: np.ndarray,
+    share: np.ndarray,
+) -> dict[str, Any]:
+    """Those fields of a population that say where its banks are."""
+    opening, points = opening_of(p), []
+    mass, means = np.zeros((len(patches), *lattices[0].shape)), np.empty((len(patches), 2))
+    for g, (patch, lattice) in enumerate(zip(patches, lattices, strict=True)):
+        points.append(initial_points(p, opening, patch.group, lattice))
+        means[g] = spread_over(lattice, points[g], mass[g])
+    inventory, equity = share * means.T
+    return {
+        "p": p,
+        "opening": opening,
+        "points": points,
+        "mass": mass,
+        "absolute_mass": abs(mass).sum() / len(patches),
+        "first_entry": _first_entry(p, opening, weighted(inventory, mix), equity.sum()),
+    }
 
 
 def _first_entry(
