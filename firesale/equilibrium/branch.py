@@ -15,13 +15,17 @@ from firesale.equilibrium.line import Line
 from firesale.equilibrium.outcome import Impact
 from firesale.schemes.grid import BlowUp
 
-STRIDES = 3  # While the danger is remote, a step may cover this part of the way to it
-HARD = 5  # iterations, after which the next step is no longer
-HALVINGS = 7  # of a step that fails, after which the branch is lost
-# A parabola is trusted to find the top of a fold if it falls by no more than this many times the
-# precision on either side.
-DEEPEST_FALL = 20
-MOST_POINTS = 60  # Over twice as many as the longest branch of 1,000 random models had
+# A step doubles the danger, or covers this part of the way to the limit if that is more. Where the
+# end is wanted no better than to this share of the scale, it is twice as long.
+STRIDES, ROUGH = 3, 0.01
+HARD = 5  # iterations, after which the next step is no longer than the last
+# The branch is lost after so many steps have failed, or after fewer on a finer grid, where they
+# cost more. Twice as many found the end of no more of 1,000 random models.
+FAILURES, FAILURES_ON_A_FINER_GRID = 7, 3
+MOST_POINTS = 200  # of a branch. A diagram has about 40
+# A parabola finds the top of a fold to a tenth of its fall on either side, in units of the
+# precision. Points closer than this along the arc would only show their own errors.
+DEEPEST_FALL, CLOSEST = 6, 0.03
 
 
 class Branch(NamedTuple):
@@ -36,40 +40,157 @@ class Branch(NamedTuple):
 
     @property
     def highest(self) -> Point:
-        return self.points[_highest(self.points)]
+        return _highest(self.points)
 
 
 def follow(line: Line, coarser: Branch | None = None, longest_step: float = math.inf) -> Branch:
     """From the origin, or else only around the end that a `coarser` grid found."""
-    if coarser and coarser.has_ended and (points := _found_again(line, coarser)):
-        return _completed(line, points, False, longest_step)
-    game = line.game_at(line.origin)
-    start = line.start or Impact.planned(game.times, game.no_contagion)
-    origin = point_at(line, Guess(-math.inf, math.inf, line.origin, line.scale / 2, start))
-    return _completed(line, [origin], True, longest_step) if origin else Branch([], "lost", line.origin)
+    walk = _Walk(line, longest_step, FAILURES_ON_A_FINER_GRID if coarser else FAILURES)
+    if coarser and coarser.has_ended and walk.start_like(coarser):
+        return walk.to_the_end(is_whole=False)
+    if walk.start_at_origin():
+        return walk.to_the_end(is_whole=True)
+    return Branch([], "lost", line.origin)
 
 
-def _highest(points: list[Point]) -> int:
-    return max(range(len(points)), key=lambda n: points[n].value)
+class _Walk:
+    def __init__(self, line: Line, longest_step: float, most_failures: int) -> None:
+        self.line, self.longest_step, self.most_failures = line, longest_step, most_failures
+        self.points: list[Point] = []
+        self.failures = 0
+        self.shortening = 1.0  # of the next step, which is halved for each failure in a row
+
+    def start_at_origin(self) -> bool:
+        line, game = self.line, self.line.game_at(self.line.origin)
+        start = line.start or Impact.planned(game.times, game.no_contagion)
+        self.points = []
+        return self._add(Guess(-math.inf, math.inf, line.origin, line.scale / 2, start))
+
+    def start_like(self, coarser: Branch) -> bool:
+        """At its limit, or at the top of its fold. Each point tells how far the next has moved."""
+        highest, shift = coarser.highest, 0.0
+        is_enough = highest.stop in ("limit", "origin") or self._is_rough(highest)
+        for old in [highest] if is_enough else _top_three(coarser.points):
+            guess = old.guess._replace(value=old.value + shift)
+            if old.stop == "origin":
+                guess = guess._replace(size=-math.inf)
+            elif old is highest and old.stop:
+                guess = guess._replace(size=old.size + DOUBLING)
+            if not self._add(guess):
+                return False
+            if _is_last(self.points[-1]):
+                break
+            shift = self.points[-1].value - old.value
+        return True
+
+    def to_the_end(self, is_whole: bool) -> Branch:
+        """A whole branch goes on past a fold, since it may turn again and rise higher."""
+        while len(self.points) < MOST_POINTS and self.failures <= self.most_failures:
+            count, last, highest = len(self.points), self.points[-1], _highest(self.points)
+            if last.stop == "goal":
+                return Branch(self.points, "goal", self.line.goal)
+            if not (is_whole or count > 1) and self._is_rough(last):
+                break
+            if not _is_last(last) and (is_whole or last is highest):
+                is_whole &= self._step_on() or not self._has_folded()
+                continue
+            size, top = self._top()
+            # A try that brings no new point has met the end of the branch.
+            if size is None or (self._step_to(size) and len(self.points) <= count):
+                break
+        else:
+            return Branch(self.points, "lost", _highest(self.points).value)
+        highest = _highest(self.points)
+        if self.points[-1].stop == "goal":
+            return Branch(self.points, "goal", self.line.goal)
+        ending = highest.limit if _is_last(highest) else "collapse"
+        return Branch(self.points, ending, self._top()[1])
+
+    def _is_rough(self, point: Point) -> bool:
+        return self.line.precision(point.value) > ROUGH * self.line.scale
+
+    def _has_folded(self) -> bool:
+        last = self.points[-1].value
+        least_fall = min(self.line.precision(last), JUMP * self.line.scale)
+        return _highest(self.points).value - last > least_fall
+
+    def _step_on(self) -> bool:
+        *earlier, last = self.points[-2:]
+        danger = last.probe.danger
+        growth = max(DOUBLING * (1 + self._is_rough(last)), -danger / STRIDES)
+        step = min(growth, last.guess.step * (2 if len(last.residuals) < HARD else 1))
+        if earlier:
+            pace = (danger - earlier[0].probe.danger) / (last.size - earlier[0].size)
+            step = min(step, growth / max(pace, 1))
+        step = min(step, self.longest_step) * self.shortening
+        ceiling = danger + growth if danger + growth < -DOUBLING / 2 else 0.0
+        return self._add(self._guess(last.size + step, step, ceiling))
+
+    def _step_to(self, size: float) -> bool:
+        nearest = min(self.points, key=lambda point: abs(point.size - size))
+        change = (size - nearest.size) * self.shortening
+        step = min(2 * abs(change), nearest.guess.step)
+        return self._add(self._guess(nearest.size + change, step, 0.0))
+
+    def _guess(self, size: float, step: float, ceiling: float) -> Guess:
+        """On the line through the two nearest points."""
+        near, *others = sorted(self.points, key=lambda point: abs(point.size - size))
+        change, impact = (size - near.size) * near.guess.slope, near.guess.impact
+        if others:
+            share = max((size - near.size) / (others[0].size - near.size), -2)
+            along = (others[0].value - near.value) * share
+            # The branch flattens, and a value that is too high says little.
+            change = min(along, change) / 2 if share < 0 < change else along
+            impact = impact.towards(others[0].guess.impact, share)
+        # Where a spike hangs on exactly when it is expected, a ceiling throws the iteration off.
+        ceiling = math.inf if self.failures else ceiling
+        return Guess(size, step, near.value + change, near.guess.slope, impact, ceiling)
+
+    def _add(self, guess: Guess) -> bool:
+        try:
+            found = point_at(self.line, guess)
+        except BlowUp:  # past a fold, banks may come to expect a cascade, and trade too fast
+            if not (self.points and self._has_folded()):
+                raise
+            found = None
+        if found:
+            self.points, self.shortening = _with(self.points, found), 1.0
+        else:
+            self.failures, self.shortening = self.failures + 1, self.shortening / 2
+        return found is not None
+
+    def _top(self) -> tuple[float | None, float]:
+        """A size that must yet be tried, if there is one, and the highest value by a parabola."""
+        highest, three = _highest(self.points), _top_three(self.points)
+        if highest is three[0]:
+            is_first = highest.stop in ("origin", "limit")
+            return None if is_first else highest.size - highest.guess.step, highest.value
+        if len(three) == 2:
+            return (three[0].size + three[1].size) / 2, highest.value
+        sizes, dangers = np.array([(point.size, point.probe.danger) for point in three]).T
+        falls = np.array([highest.value - point.value for point in three])
+        # Over this length of arc, a fold is nearly symmetric.
+        arc = np.cumsum([0, *np.hypot(np.diff(sizes), np.diff(dangers))])
+        places = np.linspace(0, arc[2], 41)
+        gains = -np.polyval(np.polyfit(arc, falls, 2), places)
+        top, deepest = places[gains.argmax()], falls.argmax()
+        precision = self.line.precision(highest.value)
+        if gains.max() > precision / 2 and abs(top - arc).min() > CLOSEST:
+            return float(np.interp(top, arc, sizes)), highest.value
+        is_sharp = highest is three[1] and falls[deepest] > DEEPEST_FALL * precision
+        if is_sharp and abs(arc[deepest] - arc[1]) > 2 * CLOSEST:
+            return (sizes[1] + sizes[deepest]) / 2, highest.value
+        room = min(precision, self.line.goal - highest.value) / 2
+        return None, highest.value + float(np.clip(gains.max(), 0, room))
 
 
-def _found_again(line: Line, coarser: Branch) -> list[Point]:
-    """The point at a limit, or else the three at the top. Each tells how far the next has moved."""
-    old = [coarser.highest] if coarser.highest.stop in ("limit", "origin") else _top(coarser.points)
-    points: list[Point] = []
-    shift = 0.0
-    for each in old:
-        size = {"origin": -math.inf, "": each.size}.get(each.stop, each.size + each.guess.step)
-        if not (found := point_at(line, each.guess._replace(size=size, value=each.value + shift))):
-            return []
-        points, shift = _with(points, found), found.value - each.value
-        if _is_last(found):
-            break
-    return points
+def _highest(points: list[Point]) -> Point:
+    return max(points, key=lambda point: point.value)
 
 
-def _top(points: list[Point]) -> list[Point]:
-    first = max(min(_highest(points) - 1, len(points) - 3), 0)
+def _top_three(points: list[Point]) -> list[Point]:
+    highest = int(np.argmax([point.value for point in points]))
+    first = max(min(highest - 1, len(points) - 3), 0)
     return points[first : first + 3]
 
 
@@ -80,85 +201,11 @@ def _is_last(point: Point) -> bool:
 
 
 def _with(points: list[Point], found: Point) -> list[Point]:
-    later = [] if _is_last(found) else [each for each in points if each.size > found.size]
-    return [*(each for each in points if each.size < found.size), found, *later]
-
-
-def _completed(line: Line, points: list[Point], is_whole: bool, longest_step: float) -> Branch:
-    """A whole branch goes on past a fold, since it may turn again and rise higher."""
-    halvings, goes_on, failures = 0, True, 0
-    for _ in range(MOST_POINTS):
-        last, highest = points[-1], points[_highest(points)]
-        if last.stop == "goal":
-            return Branch(points, "goal", line.goal)
-        top_size, top_value = _top_of(line, points)
-        is_onwards = goes_on and not _is_last(last) and (is_whole or last is highest)
-        if is_onwards:
-            step = min(_next_step(points), longest_step) / 2**halvings
-            size = last.size + step
-        elif top_size is None:
-            return Branch(points, highest.limit if _is_last(highest) else "collapse", top_value)
-        else:
-            nearest = min(points, key=lambda point: abs(point.size - top_size))
-            size = nearest.size + (top_size - nearest.size) / 2**halvings
-            step = min(2 * abs(size - nearest.size), nearest.guess.step)
-
-        has_folded = highest.value - last.value > min(line.precision(last.value), JUMP * line.scale)
-        try:
-            found = point_at(line, _guess_between(points, size, step)._replace(is_held=not failures))
-        except BlowUp:  # banks that expect a cascade may trade too fast
-            if not has_folded:
-                raise
-            found = None
-        if found:
-            points, halvings = _with(points, found), 0
-        elif is_onwards and has_folded:
-            goes_on = False
-        elif (halvings := halvings + 1) and (failures := failures + 1) > HALVINGS:
-            break
-    return Branch(points, "lost", points[_highest(points)].value)
-
-
-def _next_step(points: list[Point]) -> float:
-    """In size. It doubles the danger, as far as the last step can tell."""
-    last = points[-1]
-    growth = max(DOUBLING, -last.probe.danger / STRIDES)
-    if len(points) == 1:
-        return min(growth, last.guess.step)
-    before = points[-2]
-    pace = (last.probe.danger - before.probe.danger) / (last.size - before.size)
-    return min(growth / max(pace, 1), last.guess.step * (2 if len(last.residuals) < HARD else 1))
-
-
-def _top_of(line: Line, points: list[Point]) -> tuple[float | None, float]:
-    """A size that must yet be tried, if there is one, and the highest value by a parabola."""
-    highest, three = points[_highest(points)], _top(points)
-    is_open_below = highest is points[0] and highest.stop in ("", "jump") and len(points) < 3
-    if is_open_below:
-        return highest.size - highest.guess.step / 2, highest.value
-    if len(three) < 3:
-        return None, highest.value
-    sizes, values = np.array([(each.size, each.value - highest.value) for each in three]).T
-    precision, closest = line.precision(highest.value), highest.guess.step / 50
-    lowest = 2 * sizes[0] - sizes[1] if highest is three[0] and not highest.stop else sizes[0]
-    tried = np.linspace(lowest, sizes[2], 41)
-    gains = np.polyval(np.polyfit(sizes - sizes[1], values, 2), tried - sizes[1])
-    size, gain = tried[gains.argmax()], gains.max()
-    if gain > precision / 2 and abs(size - sizes).min() > closest:
-        return size, highest.value
-    deepest = sizes[values.argmin()]
-    is_sharp = -values.min() > DEEPEST_FALL * precision and abs(deepest - sizes[1]) > 2 * closest
-    if highest is three[1] and is_sharp:
-        return (sizes[1] + deepest) / 2, highest.value
-    return None, min(highest.value + min(max(gain, 0), precision / 2), (highest.value + line.goal) / 2)
-
-
-def _guess_between(points: list[Point], size: float, step: float) -> Guess:
-    """On the line through the two nearest points, or beyond them with half its slope."""
-    near, *others = (each.guess for each in sorted(points, key=lambda x: abs(x.size - size)))
-    if not others:
-        return near._replace(size=size, step=step, value=near.value + (size - near.size) * near.slope)
-    far = others[0]
-    share = max((size - near.size) / (far.size - near.size), -2)
-    value = near.value + (far.value - near.value) * (share if share > 0 else share / 2)
-    return Guess(size, step, value, near.slope, near.impact.towards(far.impact, share))
+    """Nothing lies beyond a last point, unless it is higher, and then takes its place."""
+    earlier = [each for each in points if each.size < found.size]
+    later = [each for each in points if each.size > found.size]
+    if not _is_last(found):
+        return [*earlier, found, *later]
+    if higher := [each for each in later if each.value > found.value and found.stop != "goal"]:
+        return [*earlier, *higher[:-1], higher[-1]._replace(stop=found.stop, limit=found.limit)]
+    return [*earlier, found]

@@ -21,9 +21,10 @@ Stop = Literal["", "origin", "goal", "limit", "jump"]
 DOUBLING = math.log(2)
 NEAR = 0.2  # of a step in size. From there, a secant takes a probe the rest of the way
 JUMP = 2e-3  # of the scale: if a safe probe and an unsafe one are this close, prices jump between
-# A gap in the impact moves the value by up to this many times as much, relative to the coupling.
+# A gap in the impact moves the value by about the coupling times as much, each in its scale. A gap
+# that is a mean over time may move it this many times as far.
 LEVERAGE = 4.0
-LARGEST_GAP = 0.05  # that an equilibrium may have, however roughly its value is wanted
+LARGEST_GAP = 0.2  # that an equilibrium may have, however roughly its value is wanted
 DEBUG=0
 COUNT=[0]
 
@@ -34,9 +35,7 @@ class Guess(NamedTuple):
     value: float
     slope: float  # of the value over the size, while the expectations stay as they are
     impact: Impact
-    # Whether the iterations are held within the limits. Where a spike hangs on exactly when it is
-    # expected, that throws them off.
-    is_held: bool = True
+    ceiling: float = 0.0  # on the danger, which may keep the point from its size
 
 
 class Point(NamedTuple):
@@ -55,22 +54,24 @@ class Point(NamedTuple):
         return self.guess.value
 
 
+class _Secant(NamedTuple):
+    """What changes between two probes, for each unit by which they miss."""
+
+    value: float
+    size: float
+    impact: np.ndarray
+
+    @classmethod
+    def between(cls, first: Probe, second: Probe, rise: float) -> "_Secant":
+        impact = (second.impact - first.impact) / rise
+        return cls((second.value - first.value) / rise, (second.size - first.size) / rise, impact)
+
+
 class _Fit(NamedTuple):
-    probe: Probe
+    probe: Probe  # the last
+    fitted: Probe  # the same, moved along the secant to where it would miss nothing
     stop: Stop
-    limit: str
-    miss: float  # of the probe, in size. The fit lies this far back along a secant
-    slope: float  # of that secant, in the value
-    change: np.ndarray | None  # and in the impact
-
-    @property
-    def value(self) -> float:
-        return self.probe.value - self.miss * self.slope
-
-    @property
-    def impact(self) -> np.ndarray:
-        impact = self.probe.impact
-        return impact if self.change is None else impact - self.miss * self.change
+    secant: _Secant | None
 
 
 def point_at(line: Line, guess: Guess) -> Point | None:
@@ -79,87 +80,90 @@ def point_at(line: Line, guess: Guess) -> Point | None:
 
     def evaluate(expected: np.ndarray, last: _Fit | None) -> Evaluation[_Fit]:
         fit = _fit(line, game, expected, guess, last)
-        gap, response = fit.impact - expected, fit.probe.response
-        crashes, precision = game.has_local_crash(response), line.precision(fit.value)
-        if fit.stop == "goal" and line.solves_goal:
-            residual, allowed = game.residual(gap), game.tolerance_for(response)
-        else:
-            residual = mean_gap(game.times, game.felt(gap))
-            allowed = min(precision / line.scale / LEVERAGE / game.p.coupling, LARGEST_GAP)
-            allowed = max(allowed, game.crash_tolerance(response)) if crashes else allowed
-        is_fitted = abs(fit.value - fit.probe.value) <= precision
-        return Evaluation(gap, residual, allowed if is_fitted else -1.0, False, crashes, fit)
+        value, response, gap = fit.fitted.value, fit.probe.response, fit.fitted.impact - expected
+        crashes, residual = game.has_local_crash(response), game.residual(gap)
+        if fit.stop == "goal":
+            return Evaluation(gap, residual, game.tolerance_for(response), False, crashes, fit)
+        precision = line.precision(value)
+        allowed = min(precision / line.scale / game.p.coupling, LARGEST_GAP)
+        # A spike leaves a large gap for a moment, which is harmless if the value stays put.
+        if last and abs(value - last.fitted.value) <= precision:
+            residual = min(residual, LEVERAGE * mean_gap(game.times, game.felt(gap)))
+        if crashes:
+            allowed = max(allowed, game.crash_tolerance(response))
+        return Evaluation(gap, residual, allowed, False, crashes, fit)
 
     start, mixing = guess.impact.at(game.times), game.method.mixing()
     ending, last, residuals = find_fixed_point(evaluate, start, mixing, game.p.max_iterations)
-    if DEBUG: print(f"  size={guess.size:.3f} step={guess.step:.3f} -> {last.result.probe.size:.3f} v={last.result.value:.5f} W={0.1*math.exp(last.result.probe.danger):.4f} L={last.result.probe.response.liquidated:.4f} {last.result.stop} {ending} {len(residuals)} n={COUNT[0]} res={game.grid.resolution:.2f}"); COUNT[0]=0
+    if DEBUG: print(f"  size={guess.size:.3f} step={guess.step:.3f} -> {last.result.probe.size:.3f} v={last.result.fitted.value:.5f} W={0.1*math.exp(last.result.probe.danger):.4f} L={last.result.probe.response.liquidated:.4f} {last.result.stop} {ending} {len(residuals)} n={COUNT[0]} res={game.grid.resolution:.2f}"); COUNT[0]=0
     if ending != "converged":
         return None
-    fit = last.result
-    line.note(fit.probe)
-    impact = Impact.planned(game.times, fit.impact)
-    found = Guess(fit.probe.size - fit.miss, guess.step, fit.value, fit.slope, impact)
-    stop = fit.stop or ("limit" if fit.probe.danger >= 0 and not guess.is_held else "")
-    return Point(found, stop, fit.probe, residuals, fit.limit)
+    probe, fitted, stop, secant = last.result
+    line.note(probe)
+    slope, impact = secant.value if secant else guess.slope, Impact.planned(game.times, fitted.impact)
+    step = guess.step
+    if not stop:  # a ceiling may have cut it short
+        step = min(max(step + fitted.size - guess.size, step / 8), step)
+    found = Guess(fitted.size, step, fitted.value, slope, impact)
+    if guess.ceiling > 0 and probe.danger >= 0 and not stop:
+        stop = "limit"
+    return Point(found, stop, probe, residuals, fitted.limit)
 
 
 def _fit(line: Line, game: Game, expected: np.ndarray, guess: Guess, last: _Fit | None) -> _Fit:
-    """The highest value at which the response passes neither the size nor a limit.
+    """The highest value at which the response passes neither the size nor the ceiling.
 
     It takes secant steps. Without a bracket it goes on in one direction, and within one it halves
-    where a step would gain little, so it always ends.
+    where those gain little, so it always ends.
     """
 
     def miss_of(probe: Probe) -> float:
-        counts = guess.is_held or probe.danger == math.inf
-        beyond = probe.danger * guess.step / DOUBLING if counts else -math.inf
-        return max(probe.size - guess.size, beyond)
+        beyond = (probe.danger - guess.ceiling) * guess.step / DOUBLING
+        return max(probe.size - guess.size, beyond) if probe.danger < math.inf else math.inf
 
-    value, slope = (last.value, last.slope) if last else (guess.value, guess.slope)
-    probe, change = (last.probe, last.change) if last else (None, None)
-    low = high = before = None
+    value, probe, secant = (last.fitted.value, last.probe, last.secant) if last else (guess.value, None, None)
+    low = high = best = None
     stride, widths = 0.0, [math.inf] * 2
     while True:
         value = min(max(value, line.origin), line.goal)
         probe = line.probe(game, expected, value, probe)
-        miss = miss_of(probe)
+        miss, is_secant = miss_of(probe), False
         COUNT[0]+=1
         if DEBUG>1: print(f"        v={value:.5f} miss={miss/guess.step:.3f} danger={probe.danger:.3f}")
         if value == (line.goal if miss < 0 else line.origin):
-            limit = probe.limit if probe.danger < math.inf else "collapse"
-            return _Fit(probe, "goal" if miss < 0 else "origin", limit, 0.0, slope, change)
+            is_goal = miss < 0 and probe.danger < 0
+            return _Fit(probe, probe, "goal" if is_goal else "" if miss < 0 else "origin", secant)
         low, high = (probe, high) if miss < 0 else (low, probe)
 
-        is_secant = False
         if math.isfinite(miss):
-            if before and (rise := miss - miss_of(before)) * (value - before.value) > 0:
-                slope, change = (value - before.value) / rise, (probe.impact - before.impact) / rise
-                is_secant = True
-            stop: Stop = "" if miss == probe.size - guess.size else "limit"
-            fit, before = _Fit(probe, stop, probe.limit, miss, slope, change), probe
-            is_near = abs(miss) <= NEAR * guess.step and line.origin < fit.value < line.goal
-            if is_near and (change is not None or miss == 0):
-                return fit
+            if best and (rise := miss - miss_of(best)) * (value - best.value) > 0:
+                secant, is_secant = _Secant.between(best, probe, rise), True
+            best = best if is_secant and best and abs(miss_of(best)) < abs(miss) else probe
+        slope = secant.value if secant else guess.slope
+        aim = best.value - (off := miss_of(best)) * slope if best else math.nan
+        if best and secant and line.origin < aim < line.goal:
+            if abs(off) <= NEAR * guess.step and abs(aim - best.value) <= line.precision(aim):
+                is_limit = guess.ceiling == 0 and off > best.size - guess.size
+                return _Fit(best, _moved(best, secant, off), "limit" if is_limit else "", secant)
 
         if low and high:
-            width = high.value - low.value
+            widths.append(width := high.value - low.value)
             if width <= min(line.precision(low.value) / 2, JUMP * line.scale):
-                return _across_a_jump(low, high, miss_of(low), miss_of(high), slope)
-            aim = fit.value if before else math.nan
-            widths.append(width)
-            gains = before is probe and low.value < aim < high.value and width <= widths[-3] / 2
+                if high.danger >= 0:
+                    return _Fit(low, low._replace(limit=high.limit), "jump", secant)
+                # Prices that stay safe as they jump, as in one market, are met part of the way.
+                secant = _Secant.between(low, high, miss_of(high) - miss_of(low))
+                return _Fit(low, _moved(low, secant, miss_of(low)), "", secant)
+            gains = low.value < aim < high.value and width <= widths[-3] / 2
             value = aim if gains else low.value + width / 2
         else:
-            reach = abs(miss) if math.isfinite(miss) else NEAR * guess.step
-            stride = max(reach * slope, 0 if is_secant else 2 * stride, 1e-9 * line.scale)
+            reach = abs(miss * slope)
+            if miss == math.inf:
+                reach = max(NEAR * guess.step * slope, line.precision(value) / 4)
+            stride = max(reach, 0 if is_secant else 2 * stride, 1e-6 * line.scale)
             value += stride if low else -stride
 
 
-def _across_a_jump(low: Probe, high: Probe, below: float, above: float, slope: float) -> _Fit:
-    """Prices that stay safe as they jump, as where one market crashes, are met part of the way."""
-    if high.danger >= 0:
-        limit = high.limit if math.isfinite(high.danger) else "collapse"
-        return _Fit(low, "jump", limit, 0.0, slope, None)
-    rise = above - below
-    slope, change = (high.value - low.value) / rise, (high.impact - low.impact) / rise
-    return _Fit(low, "", "", below, slope, change)
+def _moved(probe: Probe, secant: _Secant, miss: float) -> Probe:
+    value, size = probe.value - miss * secant.value, probe.size - miss * secant.size
+    return probe._replace(value=value, size=size, impact=probe.impact - miss * secant.impact)

@@ -30,7 +30,7 @@ class Struck(NamedTuple):
 class StrengthLine(Line):
     """One game, with all price impact after the opening scaled from nothing to full strength."""
 
-    origin, goal, scale, solves_goal = 0.0, 1.0, 1.0, True
+    origin, goal, scale = 0.0, 1.0, 1.0
 
     def __init__(self, game: Game, struck: Struck | None = None) -> None:
         self.game, self.struck = game, struck
@@ -43,10 +43,10 @@ class StrengthLine(Line):
         parts = last.response.parts if last else None
         response = self.respond(expected, parts, value, COLLAPSE)
         later = response.liquidated_by_path[self.spared].mean() - game.banks.opening.share
-        danger = danger_of_spike(game.p, self.worst_loss(response))
+        danger, limit = danger_of_spike(game.p, self.worst_loss(response))
         impact = self.as_believed(game.impact_of(response))
         size = self.size_of(value, later)
-        return Probe(value, size, danger, "threshold", impact, response, game.layout)
+        return Probe(value, size, danger, limit, impact, response, game.layout)
 
     def precision(self, value: float) -> float:
         return max(OF_THE_REST * (1 - value), OF_ACCURACY * self.game.p.accuracy)

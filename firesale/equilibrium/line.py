@@ -27,7 +27,7 @@ class Probe(NamedTuple):
     # The logarithm of how far it has gone towards a limit. From 0 on it is unsafe, and it is
     # infinite for a collapse.
     danger: float
-    limit: str  # "threshold" or "target"
+    limit: str  # that is nearest: "threshold" or "target", or else "collapse"
     impact: np.ndarray  # that came about
     response: Response
     layout: Layout
@@ -50,7 +50,6 @@ class Line:
     goal: float
     scale: float  # of the value
     start: Impact | None = None  # the equilibrium at the origin, if it is known
-    solves_goal = False  # whether an equilibrium at the goal is wanted to the game's own tolerance
 
     def game_at(self, value: float) -> Game:
         """On whose planned times the impact is given, for equilibria near this value."""
@@ -75,5 +74,7 @@ def danger_of(share: float, limit: float) -> float:
     return math.log(max(share, FEWEST_FAILURES * limit) / limit)
 
 
-def danger_of_spike(p: Parameters, loss: float) -> float:
-    return danger_of(loss, p.cascade_share) if loss < COLLAPSE * p.cascade_share else math.inf
+def danger_of_spike(p: Parameters, loss: float) -> tuple[float, str]:
+    if loss >= COLLAPSE * p.cascade_share:
+        return math.inf, "collapse"
+    return danger_of(loss, p.cascade_share), "threshold"

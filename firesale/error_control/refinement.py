@@ -151,7 +151,7 @@ def _classify(
         # A branch that is lost says nothing, unless it bears out the end of a coarser one.
         confirms = branch and branch.has_ended and _are_far_past(branch.end, found.end)
         if not (found.has_ended or confirms):
-            return game.first_response()._replace(lost_at=found.end), None
+            return game.first_response()._replace(lost_at=found.end), found
         branch, critical_strength = found, found.end
     crash = coarser[-1].equilibrium if coarser and coarser[-1].is_past_onset else None
     return past_onset(game, crash)._replace(critical_strength=critical_strength), branch

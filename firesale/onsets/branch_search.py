@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 from firesale.equilibrium.branch import Branch, follow
 from firesale.equilibrium.budget import Budget
+from firesale.equilibrium.calm import calm_or_end
+from firesale.equilibrium.outcome import Outcome
 from firesale.error_control.diagnostics import FAST_TRADING, grid_warnings
 from firesale.model.declarations import ALPHA_PARTS
 from firesale.onsets.brackets import Bracket
@@ -18,8 +20,6 @@ from firesale.onsets.search import Search
 
 if TYPE_CHECKING:
     import xarray as xr
-
-ROUGH = 0.02  # of the value: the precision with which the whole branch is first followed
 
 
 class _Lost(Exception):
@@ -48,13 +48,6 @@ class BranchSearch(Search):
             line.origin, line.start = 0.0, None
         return partial(traced, line)
 
-    def _refine(self) -> bool:
-        exists = super()._refine()
-        if not exists and self.trials.undecided:
-            self.lost_at, self.ended = self.trials.undecided[0], None
-            raise _Lost
-        return exists
-
     def _locate(self) -> Bracket | None:
         branch = self._followed(self.ended if self.warm else None) if self.line else None
         # This grid may have the onset outside the bracket of a coarser one.
@@ -75,29 +68,37 @@ class BranchSearch(Search):
         return not branch.has_ended or branch.highest.stop != "origin"
 
     def _in_a_new_bracket(self) -> Branch | None:
-        while ends := self._first_bracket():
+        while ends := self._first_bracket() or self._bracket_after_all():
             way, scale = 1 if ends.unsafe > ends.safe else -1, max(map(self.tolerances.size, ends))
             origin, goal, start = way * ends.safe, way * ends.unsafe, self.trials.equilibria[ends.safe]
             self.line = ParameterLine(self.trials, way, origin, goal, scale, self.tolerances.precision, start)
             self.ended = None
             if (branch := self._followed(None)).ending != "goal":
                 return branch
-            self.trials.unsafe[ends.unsafe] = False
-            self.trials.equilibria[ends.unsafe] = branch.highest.guess.impact
+            self.trials.count_as_safe(ends.unsafe, branch.highest.guess.impact)
+        return None
+
+    def _bracket_after_all(self) -> Bracket | None:
+        """A trial that fails proves nothing. So if all did, each has its own branch followed."""
+        trials = self.trials
+        for value in reversed(trials.undecided):
+            game = trials.game_at(value)
+            found = calm_or_end(game.believed)
+            if isinstance(found, Outcome) and trials.is_safe(game.realised(found)):
+                trials.count_as_safe(value, found.equilibrium)
+                return self._first_bracket()
+            if isinstance(found, Branch) and not found.has_ended:
+                self.lost_at, self.ended = value, None
+                raise _Lost
         return None
 
     def _followed(self, coarser: Branch | None) -> Branch:
         """Each takes a fresh line, whose grids are laid out where it first looks."""
         assert self.line
-        branch = coarser or follow(dataclasses.replace(self.line, wanted=self._roughly))
-        while branch.has_ended:
-            self.ended, branch = branch, follow(dataclasses.replace(self.line), branch)
-            if not (branch.has_ended and self.trials.widens_for(branch.highest.probe.outcome)):
-                break
+        branch = follow(dataclasses.replace(self.line), coarser)
+        while branch.has_ended and self.trials.widens_for(branch.highest.probe.outcome):
+            branch = follow(dataclasses.replace(self.line), branch)
         return branch
-
-    def _roughly(self, value: float) -> float:
-        return max(ROUGH * self.tolerances.size(value), self.tolerances.precision(value))
 
     def _beyond_reach(self) -> Onset:
         """The highest value that was reached stands for the onset only if an end was seen near it."""

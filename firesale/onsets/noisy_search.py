@@ -14,6 +14,7 @@ from firesale.equilibrium.game import Game
 from firesale.equilibrium.noisy_game import NoisyGame, feedback_of, sampled
 from firesale.equilibrium.outcome import Outcome
 from firesale.error_control.bounds import RATIO, amplification, chance_error
+from firesale.error_control.diagnostics import grid_warnings
 from firesale.model.noise import standard_error
 from firesale.model.parameters import Parameters
 from firesale.onsets.brackets import Bracket, narrow, strides, walk
@@ -73,7 +74,7 @@ class NoisyTrials(OnsetTrials):
         chances = [each.draws.cascade_probability(p) for each in replicates]
         return Risk(sum(chances) / len(chances), chance_error(standard_error(chances), p.samples))
 
-    def _is_safe(self, outcome: Outcome) -> bool:
+    def is_safe(self, outcome: Outcome) -> bool:
         limit = self.probability or self.target or 0
         return outcome.is_equilibrium and self._risk_of(outcome).value <= limit
 
@@ -98,7 +99,12 @@ class NoisySearch(Search):
             return None
         while found.width > 1.001 * precision(found.safe):  # which may shrink with the value
             found = narrow(trials.is_unsafe, found, max(precision(found.safe), found.width / 2))
-        self.warnings = [text for end in found for text in trials.warnings.get(end, [])]
+        self.warnings = grid_warnings(trials.outcomes[found.safe])
+        if found.unsafe in trials.undecided:
+            self.warnings.append(
+                f"the solver ended as not_converged at {self.name}={found.unsafe:.5g}, which was "
+                "counted as beyond the onset; raise max_iterations"
+            )
         if math.isnan(self.leverage):
             self.leverage = trials.amplification_near(found.middle) * self._inverse_slope(found)
         self.tolerances.least_error = SURE * self._sampling_error(found.middle)

@@ -43,15 +43,14 @@ class ParameterLine(Line):
         believed = own.best_response(expected, parts, 1.0, COLLAPSE * p.cascade_share)
         response = whole.again(believed) if p.is_unforeseen else believed
         spike = max(response.window.loss, *(window.loss for window in believed.later_windows))
-        dangers = {"threshold": danger_of_spike(p, spike)}
-        if self.trials.target:
-            dangers["target"] = danger_of(response.liquidated, self.trials.target)
-        limit = max(dangers, key=dangers.__getitem__)
+        danger, limit = danger_of_spike(p, spike)
+        if target := self.trials.target:
+            danger, limit = max((danger, limit), (danger_of(response.liquidated, target), "target"))
         impact = own.impact_of(believed)
         if not is_same_grid:
             impact = Impact.planned(own.times, impact).at(game.times)
         size = self.size_of(value, believed.liquidated_by_path.mean())
-        return Probe(value, size, dangers[limit], limit, impact, response, whole.layout)
+        return Probe(value, size, danger, limit, impact, response, whole.layout)
 
     def precision(self, value: float) -> float:
         return self.wanted(self.way * value)

@@ -4,11 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from firesale.equilibrium.budget import Budget
-from firesale.equilibrium.calm import calm_or_end
+from firesale.equilibrium.calm import iterate_to_calm
 from firesale.equilibrium.game import Game
 from firesale.equilibrium.games import game_of
 from firesale.equilibrium.outcome import Impact, Outcome
-from firesale.error_control.diagnostics import grid_warnings
 from firesale.error_control.refinement import GridTooLarge, affordable_layout, too_tight
 from firesale.model.parameters import Parameters
 from firesale.schemes.grid import BlowUp
@@ -35,11 +34,9 @@ class OnsetTrials:
     unsafe: dict[float, bool] = field(default_factory=dict)  # also where it could not be told
     undecided: list[float] = field(default_factory=list)
     equilibria: dict[float, Impact | None] = field(default_factory=dict)
-    warnings: dict[float, list[str]] = field(default_factory=dict)
 
     def move_to(self, level: float) -> None:
-        self.level, self.unsafe, self.undecided = level, {}, []
-        self.equilibria, self.warnings = {}, {}
+        self.level, self.unsafe, self.undecided, self.equilibria = level, {}, [], {}
 
     def parameters_at(self, value: float) -> Parameters:
         return self.base.replace(**{self.name: value}, snapshots=0, foresight=False)
@@ -49,7 +46,7 @@ class OnsetTrials:
         return game_of(layout, self.budget)
 
     def is_unsafe(self, value: float) -> bool | None:
-        """As `solve` would tell at this level. None where it cannot be tried."""
+        """By a direct iteration. None where it cannot be tried."""
         if value not in self.unsafe:
             try:
                 if plan_grid(self.parameters_at(value)).points > self.most_points:
@@ -62,6 +59,11 @@ class OnsetTrials:
                     raise
                 return None
         return self.unsafe[value]
+
+    def count_as_safe(self, value: float, equilibrium: Impact | None) -> None:
+        """After all, since its branch reaches it."""
+        self.unsafe[value], self.equilibria[value] = False, equilibrium
+        self.undecided = [each for each in self.undecided if each != value]
 
     def widens_for(self, outcome: Outcome) -> bool:
         """Whether its grid was too tight. Later ones are then wider."""
@@ -81,28 +83,20 @@ class OnsetTrials:
         outcome = self._outcome_of(self.game_at(value), value)
         while outcome.is_equilibrium and self.widens_for(outcome):
             outcome = self._outcome_of(self.game_at(value), value)
-        self.unsafe[value], self.equilibria[value] = not self._is_safe(outcome), outcome.equilibrium
-        self.warnings[value] = [] if self.unsafe[value] else grid_warnings(outcome)
-        if outcome.status == "not_converged":
+        self.unsafe[value], self.equilibria[value] = not self.is_safe(outcome), outcome.equilibrium
+        if not outcome.is_equilibrium:
             self.undecided.append(value)
-            self.warnings[value].append(
-                f"the solver ended as not_converged at {self.name}={value:.5g}, which was "
-                "counted as beyond the onset; raise max_iterations"
-            )
         self.note(value, outcome)
 
     def _outcome_of(self, game: Game, value: float) -> Outcome:
-        found = calm_or_end(game.believed)
-        if isinstance(found, Outcome):
-            return game.realised(found)
-        last = found.highest.probe.outcome if found.points else game.believed.first_response()
-        return last._replace(status="cascade" if found.has_ended else "not_converged")
+        outcome = iterate_to_calm(game.believed, None, game.tolerance)
+        return game.realised(outcome) if outcome.is_equilibrium else outcome
 
-    def _is_safe(self, outcome: Outcome) -> bool:
+    def is_safe(self, outcome: Outcome) -> bool:
         meets_target = self.target is None or outcome.response.liquidated <= self.target
         return outcome.reported_status == "equilibrium" and meets_target
 
     def _in_words(self, outcome: Outcome) -> str:
         if not outcome.is_equilibrium:
-            return outcome.status
+            return "no calm equilibrium in reach"
         return f"{outcome.reported_status}, {outcome.response.liquidated:.2%} liquidated"
