@@ -19,9 +19,10 @@ from firesale.schemes.grid import BlowUp
 # end is wanted no better than to this share of the scale, it is twice as long.
 STRIDES, ROUGH = 3, 0.01
 HARD = 5  # iterations, after which the next step is no longer than the last
-# The branch is lost after so many steps have failed, or after fewer on a finer grid, where they
-# cost more. Twice as many found the end of no more of 1,000 random models.
-FAILURES, FAILURES_ON_A_FINER_GRID = 7, 3
+# The branch is lost after so many steps have failed, or after fewer near the end that a coarser
+# grid found, since it starts with short ones there.
+FAILURES, FAILURES_NEAR_AN_END = 7, 3
+SAME_SPIKE = 0.15  # of the horizon: one step moves a spike by less
 MOST_POINTS = 200  # of a branch. A diagram has about 40
 # A parabola finds the top of a fold to a tenth of its fall on either side, in units of the
 # precision. Points closer than this along the arc would only show their own errors.
@@ -45,7 +46,7 @@ class Branch(NamedTuple):
 
 def follow(line: Line, coarser: Branch | None = None, longest_step: float = math.inf) -> Branch:
     """From the origin, or else only around the end that a `coarser` grid found."""
-    walk = _Walk(line, longest_step, FAILURES_ON_A_FINER_GRID if coarser else FAILURES)
+    walk = _Walk(line, longest_step)
     if coarser and coarser.has_ended and walk.start_like(coarser):
         return walk.to_the_end(is_whole=False)
     if walk.start_at_origin():
@@ -54,8 +55,8 @@ def follow(line: Line, coarser: Branch | None = None, longest_step: float = math
 
 
 class _Walk:
-    def __init__(self, line: Line, longest_step: float, most_failures: int) -> None:
-        self.line, self.longest_step, self.most_failures = line, longest_step, most_failures
+    def __init__(self, line: Line, longest_step: float) -> None:
+        self.line, self.longest_step = line, longest_step
         self.points: list[Point] = []
         self.failures = 0
         self.shortening = 1.0  # of the next step, which is halved for each failure in a row
@@ -63,7 +64,7 @@ class _Walk:
     def start_at_origin(self) -> bool:
         line, game = self.line, self.line.game_at(self.line.origin)
         start = line.start or Impact.planned(game.times, game.no_contagion)
-        self.points = []
+        self.points, self.failures, self.shortening = [], 0, 1.0
         return self._add(Guess(-math.inf, math.inf, line.origin, line.scale / 2, start))
 
     def start_like(self, coarser: Branch) -> bool:
@@ -85,7 +86,8 @@ class _Walk:
 
     def to_the_end(self, is_whole: bool) -> Branch:
         """A whole branch goes on past a fold, since it may turn again and rise higher."""
-        while len(self.points) < MOST_POINTS and self.failures <= self.most_failures:
+        most_failures = FAILURES if is_whole else FAILURES_NEAR_AN_END
+        while len(self.points) < MOST_POINTS and self.failures <= most_failures:
             count, last, highest = len(self.points), self.points[-1], _highest(self.points)
             if last.stop == "goal":
                 return Branch(self.points, "goal", self.line.goal)
@@ -141,7 +143,7 @@ class _Walk:
             along = (others[0].value - near.value) * share
             # The branch flattens, and a value that is too high says little.
             change = min(along, change) / 2 if share < 0 < change else along
-            impact = impact.towards(others[0].guess.impact, share)
+            impact = _impact_between(near, others[0], share)
         # Where a spike hangs on exactly when it is expected, a ceiling throws the iteration off.
         ceiling = math.inf if self.failures else ceiling
         return Guess(size, step, near.value + change, near.guess.slope, impact, ceiling)
@@ -182,6 +184,23 @@ class _Walk:
             return (sizes[1] + sizes[deepest]) / 2, highest.value
         room = min(precision, self.line.goal - highest.value) / 2
         return None, highest.value + float(np.clip(gains.max(), 0, room))
+
+
+def _impact_between(near: Point, far: Point, share: float) -> Impact:
+    """A mix of a spike at two times is like neither, so on one path they are first lined up."""
+    first, second = near.guess.impact, far.guess.impact
+    own, other = _time_of_spike(near), _time_of_spike(far)
+    time = own + share * (other - own)
+    if len(first.t) == 1 and abs(other - own) < SAME_SPIKE and 0 < time < 1:
+        first, second = first.stretched(own, time), second.stretched(other, time)
+    return first.towards(second, share)
+
+
+def _time_of_spike(point: Point) -> float:
+    """As a share of the horizon. NaN if the failures only peak at an end of it."""
+    p = point.probe.layout.p
+    time = point.probe.response.window.start / p.horizon + p.cascade_window / 2
+    return time if p.cascade_window < time < 1 - p.cascade_window else math.nan
 
 
 def _highest(points: list[Point]) -> Point:

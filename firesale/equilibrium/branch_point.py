@@ -25,8 +25,6 @@ JUMP = 2e-3  # of the scale: if a safe probe and an unsafe one are this close, p
 # that is a mean over time may move it this many times as far.
 LEVERAGE = 4.0
 LARGEST_GAP = 0.2  # that an equilibrium may have, however roughly its value is wanted
-DEBUG=0
-COUNT=[0]
 
 
 class Guess(NamedTuple):
@@ -95,12 +93,14 @@ def point_at(line: Line, guess: Guess) -> Point | None:
 
     start, mixing = guess.impact.at(game.times), game.method.mixing()
     ending, last, residuals = find_fixed_point(evaluate, start, mixing, game.p.max_iterations)
-    if DEBUG: print(f"  size={guess.size:.3f} step={guess.step:.3f} -> {last.result.probe.size:.3f} v={last.result.fitted.value:.5f} W={0.1*math.exp(last.result.probe.danger):.4f} L={last.result.probe.response.liquidated:.4f} {last.result.stop} {ending} {len(residuals)} n={COUNT[0]} res={game.grid.resolution:.2f}"); COUNT[0]=0
     if ending != "converged":
         return None
     probe, fitted, stop, secant = last.result
     line.note(probe)
-    slope, impact = secant.value if secant else guess.slope, Impact.planned(game.times, fitted.impact)
+    slope, impact = (
+        secant.value if secant else guess.slope,
+        Impact.planned(game.times, fitted.impact),
+    )
     step = guess.step
     if not stop:  # a ceiling may have cut it short
         step = min(max(step + fitted.size - guess.size, step / 8), step)
@@ -121,15 +121,15 @@ def _fit(line: Line, game: Game, expected: np.ndarray, guess: Guess, last: _Fit 
         beyond = (probe.danger - guess.ceiling) * guess.step / DOUBLING
         return max(probe.size - guess.size, beyond) if probe.danger < math.inf else math.inf
 
-    value, probe, secant = (last.fitted.value, last.probe, last.secant) if last else (guess.value, None, None)
+    value, probe, secant = (
+        (last.fitted.value, last.probe, last.secant) if last else (guess.value, None, None)
+    )
     low = high = best = None
     stride, widths = 0.0, [math.inf] * 2
     while True:
         value = min(max(value, line.origin), line.goal)
         probe = line.probe(game, expected, value, probe)
         miss, is_secant = miss_of(probe), False
-        COUNT[0]+=1
-        if DEBUG>1: print(f"        v={value:.5f} miss={miss/guess.step:.3f} danger={probe.danger:.3f}")
         if value == (line.goal if miss < 0 else line.origin):
             is_goal = miss < 0 and probe.danger < 0
             return _Fit(probe, probe, "goal" if is_goal else "" if miss < 0 else "origin", secant)

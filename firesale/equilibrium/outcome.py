@@ -43,6 +43,11 @@ class Impact(NamedTuple):
         values = [own + share * (other._on(n, t, t[-1]) - own) for n, (t, own) in paths]
         return Impact(self.t, values)
 
+    def stretched(self, time: float, to: float) -> "Impact":
+        """So that one moment falls on another. Both are shares of the horizon."""
+        t = [own[-1] * np.interp(own / own[-1], [0, time, 1], [0, to, 1]) for own in self.t]
+        return Impact(t, self.values)
+
     def _on(self, path: int, t: np.ndarray, horizon: float) -> np.ndarray:
         return resample(self.t[path] * (horizon / self.t[path][-1]), self.values[path], t)
 

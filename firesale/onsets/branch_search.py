@@ -70,8 +70,14 @@ class BranchSearch(Search):
     def _in_a_new_bracket(self) -> Branch | None:
         while ends := self._first_bracket() or self._bracket_after_all():
             way, scale = 1 if ends.unsafe > ends.safe else -1, max(map(self.tolerances.size, ends))
-            origin, goal, start = way * ends.safe, way * ends.unsafe, self.trials.equilibria[ends.safe]
-            self.line = ParameterLine(self.trials, way, origin, goal, scale, self.tolerances.precision, start)
+            origin, goal, start = (
+                way * ends.safe,
+                way * ends.unsafe,
+                self.trials.equilibria[ends.safe],
+            )
+            self.line = ParameterLine(
+                self.trials, way, origin, goal, scale, self.tolerances.precision, start
+            )
             self.ended = None
             if (branch := self._followed(None)).ending != "goal":
                 return branch
@@ -110,4 +116,6 @@ class BranchSearch(Search):
         ends = Bracket(self.lost_at - half, self.lost_at + half)
         warning = f"the onset of {self.name} lies {ends.unsafe_side} its value by an unknown amount: {cause}"
         bracket, target, solves = (min(ends), max(ends)), self.question.target, self.trials.count
-        return Onset(self.name, self.lost_at, bracket, ends.unsafe_side, target, math.nan, solves, (warning,))
+        return Onset(
+            self.name, self.lost_at, bracket, ends.unsafe_side, target, math.nan, solves, (warning,)
+        )

@@ -39,7 +39,10 @@ def traced(line: ParameterLine, onset: Onset) -> "xr.Dataset":
     variables[onset.name][2].update(label_of_parameter(onset.name, given))
     notes = {"parameter": onset.name, "onset": onset.value, "grid_error": onset.grid_error}
     notes |= {"cause": onset.cause, "unsafe_side": onset.unsafe_side, "target": onset.target}
-    notes |= {"warnings": "\n".join(onset.warnings), "parameters": json.dumps(given, sort_keys=True)}
+    notes |= {
+        "warnings": "\n".join(onset.warnings),
+        "parameters": json.dumps(given, sort_keys=True),
+    }
     return dataset_of(variables, attributes_of("branch", notes))
 
 
