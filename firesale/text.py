@@ -20,6 +20,7 @@ from firesale.schemes.grid import EDGES
 
 Rows = list[tuple[str, str]]  # a heading and a text
 
+NOTICEABLE = 5e-5  # a smaller share of banks would be shown as 0.00%
 _RISKS = ("failure_probability", "failure_probability_alone")
 _GIVEN = ("given_t", "given_price")
 _SIMULATED = {"final_liquidated", "cascade_probability", "cascade_probability_error"}
@@ -125,7 +126,7 @@ def run_rows(run: xr.Dataset) -> Rows | None:
     if a.get("bank_table"):
         price = f"liquidating all holdings would lower the price by {run.full_sale_impact:.1%}"
         rows.append(("table", f"{counted(run.sizes['bank'], 'bank')}; {price}"))
-    if run.get("opening_share", 0) > 0:
+    if run.get("opening_share", 0) >= NOTICEABLE:
         knock_on = run.opening_share - run.direct_share
         rows.append(
             ("opening", f"{run.direct_share:.2%} fail directly, {knock_on:.2%} by knock-on")
@@ -141,7 +142,8 @@ def run_rows(run: xr.Dataset) -> Rows | None:
         ("intensity", f"peaks at {run.intensity[peak]:.4g}, at t = {run.t[peak]:.3g}"),
         ("inventory", f"{run.inventory[0]:.5g} -> {run.inventory[-1]:.5g}"),
         ("equity", f"{run.equity[0]:.5g} -> {run.equity[-1]:.5g}{overstated}"),
-        ("cut from m0", f"{run.cut_share:.2g} lay outside the acceptance region"),
+        *[("cut from m0", f"{run.cut_share:.2g} lay outside the acceptance region")]
+        * bool(run.cut_share),
         (
             "grid",
             f"{a['scheme']}, {a['n_t']} x {a['n_q']} x {a['n_x']} steps{groups}, "

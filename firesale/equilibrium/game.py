@@ -19,7 +19,7 @@ from firesale.model.market import market_of
 from firesale.model.parameters import Parameters
 from firesale.model.tables import weighted
 from firesale.schemes.grid import BlowUp, stored_snapshots
-from firesale.schemes.monotone.backward import best_policy, excess_under
+from firesale.schemes.monotone.backward import best_policy, excess_as_it_went, excess_under
 from firesale.schemes.monotone.forward import follow_policy
 from firesale.schemes.monotone.interpolation import cell_means, resample
 from firesale.schemes.monotone.layout import Layout, Patch, Times, times_of
@@ -110,17 +110,20 @@ class Game:
         fewest_parts: np.ndarray | None = None,
         strength: float = 1.0,
         stopping_loss: float = np.inf,
+        given: list[tuple[np.ndarray, np.ndarray]] | None = None,
     ) -> Response:
         """Both passes. Raises BlowUp if the grid cannot carry them.
 
         The backward steps are cut as the expected impact calls for, and into `fewest_parts` at
         least. An iteration hands on the last response's, or it could cycle between two cuttings.
         `strength` scales both price impacts. A window with `stopping_loss` may end a path early.
+        The forward pass meets its own impact, unless one is `given` for each segment.
         """
         grid = self.grid
         self.budget.check(grid.points)
         policy = self._policy(expected, self.believed.banks.parts_for(expected, fewest_parts))
-        response = follow_policy(self.banks, policy, market_of(self.p, strength), stopping_loss)
+        market = market_of(self.p, strength)
+        response = follow_policy(self.banks, policy, market, stopping_loss, given)
         forwards = sum(map(len, response.records)) if response else grid.all_steps
         self.budget.spend(grid.nodes * (grid.all_steps + forwards) // 2)
         if response is None:
@@ -140,9 +143,12 @@ class Game:
     def policy_of(self, response: Response) -> Policy:
         return self._policy(response.expected, response.parts)
 
-    def shown_policy(self, response: Response) -> Policy:
-        """That from which the stored fields are read."""
-        return self.policy_of(response)
+    def shown_policy(self, outcome: Outcome) -> Policy:
+        """That from which the stored fields are read, with its value at the prices that came."""
+        policy = self.policy_of(outcome.response)
+        if outcome.is_as_expected:
+            return policy
+        return policy._replace(snapshots=excess_as_it_went(self.banks, policy, outcome.response))
 
     def policy_beside(self, patch: Patch, response: Response) -> tuple[Population, Policy]:
         """For further banks, which expect the same prices and are too small to move them."""

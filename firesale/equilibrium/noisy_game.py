@@ -140,9 +140,9 @@ class NoisyGame(Game):
             self.budget.spend(grid.points * paths.weights.size // p.samples, stage)
         return mean_of(replicates, expected if chosen else regression.expected())
 
-    def shown_policy(self, response: Response) -> Policy:
+    def shown_policy(self, outcome: Outcome) -> Policy:
         times = self.times.segments[0].policy_times
-        return mean_policy(self.policy_of(response), self.nodes, times)
+        return mean_policy(self.policy_of(outcome.response), self.nodes, times)
 
     def _policy(self, expected: np.ndarray, parts: np.ndarray | None = None) -> Policy:
         if not (self._latest and np.array_equal(self._latest[0].expected, expected)):

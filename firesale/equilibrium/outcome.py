@@ -78,6 +78,7 @@ class Outcome(NamedTuple):
     critical_strength: float = 1.0  # at which the calm equilibrium ends, if it does
     lost_at: float | None = None  # the strength beyond which its branch could not be followed
     cycle: Cycle | None = None
+    picard_outcome: str | None = None
     failure_probability: np.ndarray = np.empty(0)  # by bank, if that was asked for
     sampled_payoffs: np.ndarray = np.empty(0)  # likewise, the `by_bank` of each replicate
     kept: np.ndarray = np.full(1, np.nan)  # by bank: its assets at T, if they were found on the way

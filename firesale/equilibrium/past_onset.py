@@ -90,7 +90,7 @@ def past_onset(game: Game, start: Impact | None) -> Outcome:
     # A crash that carries on an opening leaves nothing to foresee, so it has an equilibrium.
     crashes = [window for window in unforeseen.response.later_windows if window.is_cascade(p)]
     at_once = all(crash.start < p.window_length for crash in crashes)
-    continues_opening = at_once and (p.shock or p.bank_table)
+    continues_opening = at_once and (p.shock or p.bank_table or game.banks.opening.share)
     if unforeseen.status != "cascade" or not (p.foresight or continues_opening):
         return unforeseen
     foreseen = foreseen_crash(game, start or Impact.caused_by(unforeseen.response))

@@ -12,6 +12,7 @@ from firesale.equilibrium.game import Game
 from firesale.equilibrium.games import game_of
 from firesale.equilibrium.outcome import Impact, Outcome
 from firesale.equilibrium.past_onset import past_onset
+from firesale.equilibrium.picard import picard_iteration
 from firesale.error_control.bounds import (
     RATIO,
     crash_may_vanish,
@@ -140,6 +141,8 @@ def _classify(
 
     `branch` is the last that was followed, and the one that is returned takes its place.
     """
+    if game.p.is_picard:
+        return picard_iteration(game), None
     if settled := game.settle(coarser[-1] if coarser else None):
         return settled, None
     if _agree_on_a_cascade(coarser):

@@ -226,7 +226,8 @@ class Values(Strict):
         "money",
         r"$\mathbb{E}[X_0]$",
         solvers=EVERY_SOLVER,
-        note="Banks start from a Gaussian, of which at least 1% must meet the capital requirement.",
+        note="Banks start from a Gaussian, of which at least 1% must meet the capital requirement. "
+        "The others fail at time 0.",
         risk=-1,
     )
     var_q: NonNegative = declare(
@@ -362,6 +363,14 @@ class Values(Strict):
         "numerical scheme",
         note="`monotone` is ours, and bounds its own error. `paper` is the scheme of the paper's "
         "appendix.",
+        is_number=False,
+    )
+    fixed_point: Literal["continuation", "picard"] | None = setting(
+        None,
+        "how the equilibrium is sought",
+        note="`continuation` follows the calm equilibrium to its end. `picard` is the paper's "
+        "iteration, with both passes at the last iteration's prices, and may fail to converge.",
+        unset="`continuation`, or `picard` with the paper's scheme",
         is_number=False,
     )
     refresh_drift: bool = setting(

@@ -28,6 +28,9 @@ _SCORES = np.linspace(-8, 8, 801)
 _WEIGHTS = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
 
 LEAST_ACCEPTED_SHARE = 0.01
+# Of the Gaussian, in the paper's scheme. A run with so many banks in breach loses over a hundred
+# times as many, so the cut is well within that scheme's own error.
+LARGEST_CUT = 1e-3
 LEAST_SHARE = 1e-4  # `accuracy` is relative to the share liquidated, or to this if fewer fail
 # Under a common noise, sampling alone errs by 1% or 2%, and an iteration takes a thousand passes.
 # So grids may err by this many times `accuracy`, and iterations by one of so many parts of it.
@@ -100,6 +103,8 @@ class Parameters(Values):
     def stopping_tolerance(self) -> float:
         if self.tolerance or self.scheme == "paper":
             return self.tolerance or 1e-5
+        if self.fixed_point == "picard":  # whose forward pass also takes the wrong prices
+            return self.accuracy / 1000
         return self.accuracy / (NOISY_TOLERANCE_PARTS if self.correlation else 1000) / self.coupling
 
     @property
@@ -125,11 +130,20 @@ class Parameters(Values):
 
     @property
     def accepted_share(self) -> float:
-        """Share of the uncut Gaussian m₀ that lies in the acceptance region."""
+        """Share of the Gaussian that lies in the acceptance region."""
         if not self.regulated or self.bank_table:
             return 1.0
         model = coefficients_of(self)
         return accepted_share(model, self.mean_q, self.var_q, self.capital, self.var_x)
+
+    @property
+    def cut_share(self) -> float:
+        """The paper's scheme leaves out the banks that start in breach. In ours they fail."""
+        return 1 - self.accepted_share if self.scheme == "paper" else 0.0
+
+    @property
+    def is_picard(self) -> bool:
+        return self.scheme == "paper" or self.fixed_point == "picard"
 
     @property
     def tree(self) -> Tree:
@@ -183,6 +197,7 @@ class Parameters(Values):
             "alpha": active if active == liquidation else self.alpha,
             "alpha_active": active,
             "alpha_liq": liquidation,
+            "fixed_point": "picard" if self.is_picard else "continuation",
             "tolerance": self.stopping_tolerance,
             "price_paths": self.price_paths and self.price_paths.digest,
             **(dict.fromkeys(GAUSSIAN) | {"bank_table": table.digest} if table else {}),
@@ -219,6 +234,13 @@ class Parameters(Values):
                 "doomed trade without bound"
             )
         check_support(self, self.scheme)
+        if self.scheme == "paper" and self.fixed_point == "continuation":
+            raise ValueError("fixed_point: scheme=paper has only picard; leave one of them out")
+        if self.fixed_point == "picard" and (self.correlation or self.foresight):
+            raise ValueError(
+                f"fixed_point=picard does not go with {'foresight' if self.foresight else 'correlation'}, "
+                "which has an iteration of its own"
+            )
         if self.correlation:
             self._check_with_noise()
         if self.bank_table:
@@ -235,6 +257,11 @@ class Parameters(Values):
                 f"mean_x={self.mean_x:g} puts the initial distribution almost wholly outside the "
                 f"acceptance region ({self.accepted_share:.2%} inside, {LEAST_ACCEPTED_SHARE:.0%} "
                 f"needed): beta*|mean_q| + c is {required:g}"
+            )
+        if self.cut_share > LARGEST_CUT:
+            raise ValueError(
+                f"scheme=paper cuts off the banks that start in breach, here {self.cut_share:.2%} "
+                f"of all, and may cut {LARGEST_CUT:.1%}: use scheme=monotone, in which they fail"
             )
         return self
 

@@ -15,7 +15,7 @@ from firesale.onsets.trials import Progress
 from firesale.results.solution import Solution
 from firesale.results.status import texts_of
 from firesale.schemes.planning import plan_grid
-from firesale.solver.picard import solve_paper
+from firesale.solver.paper import solve_paper
 
 MOST_STRIDES = 9  # from the onset, which at the usual width reach a factor of 3.6 or more
 COST_OF_CONVERGING = 3  # in trials that blow up, so the edge is approached from their side

@@ -157,7 +157,7 @@ def _variables(p: Parameters, solution: Solution) -> dict[str, Any]:
         "is_equilibrium": solution.is_equilibrium,
         **cascade_of(solution.history.window if solution.status == "cascade" else None),
         "value": solution.value,
-        "cut_share": 1 - p.accepted_share,
+        "cut_share": p.cut_share,
         "direct_share": opening_of(p).direct,
         "opening_share": opening_of(p).share,
         "full_sale_impact": p.liquidation_impact

@@ -72,12 +72,8 @@ def draw_start(
         kinds = _kinds(p, part_of_each_row(table.rows_by_kind)[rows])
         return Start(table.q[rows], table.x[rows] + p.extra_capital, weights, kinds)
     assert count is not None
-    q, x = np.empty((2, systems * count))
-    missing = np.arange(q.size)
-    while missing.size:  # drawn again until inside the acceptance region
-        q[missing] = random.normal(p.mean_q, math.sqrt(p.var_q), missing.size)
-        x[missing] = random.normal(p.capital, math.sqrt(p.var_x), missing.size)
-        missing = missing[(x[missing] <= p.beta * np.abs(q[missing]) + p.c) & p.regulated]
+    q = random.normal(p.mean_q, math.sqrt(p.var_q), systems * count)
+    x = random.normal(p.capital, math.sqrt(p.var_x), systems * count)
     kinds = _kinds(p, np.zeros((systems, count), int))
     return Start(q.reshape(systems, -1), x.reshape(systems, -1), np.full(count, 1 / count), kinds)
 

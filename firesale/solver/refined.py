@@ -75,6 +75,7 @@ def _diverged(p: Parameters, grid: Grid) -> Solution:
     banks = np.full(p.bank_table.q.size, np.nan) if p.bank_table else None
     return replace(
         solution,
+        picard_outcome="blown_up" if p.is_picard else None,
         paths=[solution.history] * len(p.tree.routes),
         diagnostics=dict.fromkeys(numbers, np.nan),
         by_bank={} if banks is None else dict.fromkeys(BY_BANK, banks),
@@ -90,7 +91,7 @@ def _solution_of(
     response = finest.response
     paths = response.histories(grid.t)
     history = mean_history(paths, p.tree.probabilities)
-    u, m, nu = _fields(game, response, history)
+    u, m, nu = _fields(game, finest, history)
     errors = errors_of(outcomes) if finest.status in SOLVED else {}
     warnings = refinement_warnings(outcomes, errors, limit)
     is_known = not any(error.says_nothing for error in errors.values())
@@ -109,6 +110,7 @@ def _solution_of(
         m=m,
         nu=nu,
         is_equilibrium=finest.is_as_expected and is_known,
+        picard_outcome=finest.picard_outcome,
         tolerance=game.crash_tolerance(response) if foreseen else game.tolerance_for(response),
         by_bank=_by_bank(game, outcomes, noise, bool(errors), detail >= Detail.SALES),
         ledgers=_ledgers(game, outcomes) if detail >= Detail.ACCOUNTS else [],
@@ -145,13 +147,13 @@ def _diagnostics(game: Game, finest: Outcome, bounds: dict[str, float]) -> dict[
     return found
 
 
-def _fields(game: Game, response: Response, history: History) -> tuple[np.ndarray, ...]:
+def _fields(game: Game, outcome: Outcome, history: History) -> tuple[np.ndarray, ...]:
     """u, m and ν."""
     if not (count := stored_snapshots(game.p, game.grid)):
         return tuple(np.empty((3, 0, 0, 0)))
     moments = np.array([1 - history.liquidated, history.inventory, history.equity])
     kept = moments[:, game.grid.snapshot_steps(count)]
-    return stored_fields(game.banks, game.shown_policy(response), response, kept)
+    return stored_fields(game.banks, game.shown_policy(outcome), outcome.response, kept)
 
 
 def _by_bank(

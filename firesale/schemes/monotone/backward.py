@@ -67,7 +67,9 @@ def best_policy(banks: Population, expected: np.ndarray, parts: np.ndarray) -> P
     excess = 0.0
     for g in range(count):
         schedules = _schedules(banks, g, expected, parts)
-        excess += _part_of_mean(banks, g, _over_tree(banks, g, rates, schedules, snapshots))
+        excess += _part_of_mean(
+            banks, g, _over_tree(banks, g, rates, schedules, snapshots, optimise=True)
+        )
     return Policy(expected, parts, rates, snapshots, excess)
 
 
@@ -78,6 +80,23 @@ def excess_under(banks: Population, policy: Policy, impact: np.ndarray, parts: n
         schedules = _schedules(banks, g, impact, parts)
         excess += _part_of_mean(banks, g, _over_tree(banks, g, policy.rates, schedules))
     return excess
+
+
+def excess_as_it_went(banks: Population, policy: Policy, response: Response) -> np.ndarray:
+    """Snapshots of u − x in the first group, if banks keep to their policy at a response's prices."""
+    model, times = banks.lattices[0].coefficients, banks.times
+    schedules: list[Schedule] = []
+    end_slopes: defaultdict[int, float] = defaultdict(float)
+    for n, segment in reversed(list(enumerate(times.tree.segments))):
+        t = response.records[n]["t"]
+        schedule = _retraced(banks.mix[0], times.segments[n], t, response.assets[n])
+        schedule = schedule._replace(far_slope=np.empty(t.size), far_curvature=np.empty(t.size))
+        _compiled_far_slopes(model, end_slopes[n], schedule)
+        end_slopes[segment.parent] += segment.branching * schedule.far_slope[0]
+        schedules.append(schedule)
+    snapshots = np.zeros(policy.snapshots.shape)
+    _over_tree(banks, 0, policy.rates, schedules[::-1], snapshots)
+    return snapshots
 
 
 def _part_of_mean(banks: Population, g: int, field: np.ndarray) -> float:
@@ -153,6 +172,20 @@ def _schedules(banks: Population, g: int, impact: np.ndarray, parts: np.ndarray)
     return schedules[::-1]
 
 
+@kernel
+def _fill_far_slopes(coefficients: np.ndarray, slope: float, schedule: Schedule) -> None:
+    """From that at the end of the segment."""
+    model, t = coefficients[0], schedule.t
+    for k in range(t.size - 1, -1, -1):
+        schedule.far_slope[k], schedule.far_curvature[k] = slope, curvature(model, t[k])
+        if k:
+            move = schedule.moves[k - 1] + schedule.jumps[k - 1]
+            slope = slope_before(model, t[k], t[k] - t[k - 1], move, slope)
+
+
+_compiled_far_slopes = entry_point(_fill_far_slopes)
+
+
 @entry_point
 def _fill_schedule(
     coefficients: np.ndarray,
@@ -166,9 +199,8 @@ def _fill_schedule(
     schedule: Schedule,
 ) -> float:
     """From the far slope at the end of the segment. Return that at its start."""
-    model, k, last = coefficients[0], schedule.t.size - 1, steps.t.size - 1
+    k, last = schedule.t.size - 1, steps.t.size - 1
     schedule.t[k], schedule.slots[k] = steps.t[last], steps.slots[last]
-    schedule.far_slope[k], schedule.far_curvature[k] = slope, curvature(model, steps.t[last])
     for n in range(last - 1, -1, -1):
         place, outside = steps.start + n, steps.outside_move
         count = parts[g, place]
@@ -178,14 +210,12 @@ def _fill_schedule(
         step = (steps.t[n + 1] - steps.t[n]) / count
         slots = steps.slots[n + 1] - steps.slots[n]
         for part in range(count - 1, -1, -1):
-            slope = slope_before(model, schedule.t[k], step, move + caused, slope)
             k -= 1
             schedule.t[k] = steps.t[n] + part * step
             schedule.slots[k] = steps.slots[n] + part / count * slots
             schedule.moves[k], schedule.jumps[k] = move + gradual, caused - gradual
-            schedule.far_slope[k] = slope
-            schedule.far_curvature[k] = curvature(model, schedule.t[k])
-    return slope
+    _fill_far_slopes(coefficients, slope, schedule)
+    return schedule.far_slope[0]
 
 
 def _over_tree(
@@ -195,12 +225,13 @@ def _over_tree(
     schedules: list[Schedule],
     snapshots: np.ndarray | None = None,
     final: np.ndarray | None = None,
+    optimise: bool = False,
 ) -> np.ndarray:
     """The field at t = 0, which is u − x unless another `final` one is given.
 
-    With `snapshots` to fill, it optimises and writes the `rates`.
+    It follows the `rates`, unless it is to `optimise`, and then it writes them.
     """
-    lattice, tree, optimise = banks.lattices[g], banks.times.tree, snapshots is not None
+    lattice, tree = banks.lattices[g], banks.times.tree
     work, (now, last) = new_workspace(lattice), aligned_zeros(2, *lattice.shape)
     between = np.zeros(lattice.shape, np.float32)
     if snapshots is None:
@@ -211,7 +242,7 @@ def _over_tree(
     at_end: dict[int, np.ndarray] = {}  # at a fork, the mean of its branches
     for n, segment in reversed(list(enumerate(tree.segments))):
         now[:] = last[:] = at_end.pop(n, final)
-        kept = banks.snapshots_on[n] if optimise else slice(0)
+        kept = banks.snapshots_on[n] if snapshots.size else slice(0)
         on_segment = banks.snapshot_times[kept], snapshots[kept], segment.probability
         fields = BackwardFields(now, last, rates[n][g], between, optimise, *on_segment)
         backward_pass(lattice, work, schedules[n], fields)

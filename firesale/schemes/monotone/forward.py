@@ -69,12 +69,22 @@ class Course(NamedTuple):
     snapshot_times: np.ndarray
     snapshots: np.ndarray  # of the first group
     weight: float  # with which the mass is added to them
+    # If there are any, the banks meet this impact in place of their own: [time] and [asset, time].
+    given_t: np.ndarray = np.empty(0)
+    given_impact: np.ndarray = np.empty((0, 0))
 
 
 def follow_policy(
-    banks: Population, policy: Policy, market: Market, stopping_loss: float
+    banks: Population,
+    policy: Policy,
+    market: Market,
+    stopping_loss: float,
+    given: list[tuple[np.ndarray, np.ndarray]] | None = None,
 ) -> Response | None:
-    """None if it blows up. A path's last segment ends at a window with `stopping_loss`."""
+    """None if it blows up. A path's last segment ends at a window with `stopping_loss`.
+
+    With times and an impact `given` for each segment, the banks meet that, whatever they cause.
+    """
     tree, times = banks.times.tree, banks.snapshot_times
     window = banks.p.window_length
     work, (now, last) = new_workspace(banks.stack), aligned_zeros(2, *banks.mass.shape)
@@ -87,7 +97,7 @@ def follow_policy(
     at_start = dict.fromkeys(tree.children[ROOT], (*banks.first_entry, banks.mass))
     for n, (t, _, slots, outside_move, _) in enumerate(banks.times.segments):
         weight, stop = tree.segments[n].probability, np.inf if tree.children[n] else stopping_loss
-        on_segment = times[kept[n]], snapshots[kept[n]], weight
+        on_segment = times[kept[n]], snapshots[kept[n]], weight, *(given[n] if given else ())
         course = Course(t, outside_move, policy.rates[n], slots, window, stop, *on_segment)
         record = np.empty(round(t.size / SHORTEST), RECORD)
         assets = np.empty((len(AssetRecord._fields), banks.mix.shape[1], record.size))
@@ -250,6 +260,23 @@ def _interpolated(values: np.ndarray, position: float) -> float:
 
 
 @kernel
+def _given_at(course: Course, a: int, time: float) -> float:
+    t, impact = course.given_t, course.given_impact[a]
+    low, high = 0, t.size - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if t[middle] <= time else (low, middle)
+    return impact[low] + (time - t[low]) / (t[high] - t[low]) * (impact[high] - impact[low])
+
+
+@kernel
+def _given_moves(course: Course, start: float, end: float, assets: AssetRecord, n: int) -> None:
+    """Between these times. They take the place of what entry n has `caused`."""
+    for a in range(assets.caused.shape[0]):
+        assets.caused[a, n] = _given_at(course, a, end) - _given_at(course, a, start)
+
+
+@kernel
 def forward_pass(
     stack: Lattice,
     work: Workspace,
@@ -272,16 +299,20 @@ def forward_pass(
     now, last, t, mix, groups = fields.now, fields.last, course.t, fields.mix, fields.share.size
     n = kept = window_start = 0
     position, end = 0.0, t.size - 1.0  # counted in planned steps
-    fraction, last_step = FIRST_FRACTION, 1.0
+    fraction, last_step, is_given = FIRST_FRACTION, 1.0, course.given_t.size > 0
     while position < end:
         # Choose the step, so that no group's price moves by more than it may.
         planned_step, start = t[int(position) + 1] - t[int(position)], position
         pace = _in_largest_moves(fields, assets.caused, n) * planned_step / last_step if n else 0.0
+        if is_given:  # which is known ahead, so that no spike is met with a long step
+            ahead = min(MOST_GROWTH * fraction, 1.0)
+            _given_moves(course, record[n]["t"], record[n]["t"] + ahead * planned_step, assets, n)
+            pace = _in_largest_moves(fields, assets.caused, n) / ahead
         fraction = min(max(1 / max(pace, 1.0), SHORTEST), MOST_GROWTH * fraction)
         position = position + fraction if position + fraction < end - SHORTEST / 4 else end
         time = _interpolated(t, position) if position < end else t[t.size - 1]  # without rounding
         step = time - record[n]["t"]
-        jumps = _in_largest_moves(fields, assets.backlog, n) > 2
+        jumps = not is_given and _in_largest_moves(fields, assets.backlog, n) > 2
         ratio = step / last_step if n and not jumps else 0.0  # a jump starts BDF2 afresh
         step_ratio = ratio
         if noise is not None:  # Euler's steps, which run on where a price path bends
@@ -292,12 +323,15 @@ def forward_pass(
         if jumps:
             sold_at_once = 1 - stock_after(0.0, 1.0, SHORTEST * planned_step, market.unwind_time)
             _find_least_jump(stack, fields, now, market, sold_at_once, assets, n)
+        if is_given:
+            _given_moves(course, record[n - 1]["t"], time, assets, n)
         for a in range(mix.shape[1]):
             outside = course.outside_move[a]
             assets.move[a, n] = _interpolated(outside, position) - _interpolated(outside, start)
             if not jumps:
                 assets.jump[a, n] = 0.0
-                assets.move[a, n] += assets.backlog[a, n - 1] + ratio * assets.caused[a, n - 1]
+                forecast = assets.backlog[a, n - 1] + ratio * assets.caused[a, n - 1]
+                assets.move[a, n] += assets.caused[a, n] if is_given else forecast
             assets.seized[a, n] = assets.inventory[a, n] = 0.0
 
         # Step the banks.

@@ -1,51 +1,40 @@
-"""Plain Picard iteration, as in the paper's appendix, and the ways in which it can end."""
+"""A solution by the paper's scheme, with Picard iteration as in its appendix."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from firesale.equilibrium.iteration import StallDetector
+from firesale.equilibrium.picard import iterate_plainly
 from firesale.model.dynamics import coefficients_of, payoff_factor, requirement
 from firesale.model.parameters import Parameters
 from firesale.model.series import History, price_impact, worst_window
 from firesale.results.solution import Solution
 from firesale.results.status import RunWarning
-from firesale.schemes.grid import BlowUp, Grid, tight_edges
+from firesale.schemes.grid import Grid, tight_edges
 from firesale.schemes.paper.iterate import Iterate
 from firesale.schemes.paper.step_counts import usual_steps
 from firesale.schemes.scales import Scales, scales_of
 
-PATIENCE = 15
 # Leaked mass moves the price too: warn at these shares of all banks, or of those liquidated.
 DEFECT_OF_ALL, DEFECT_OF_LIQUIDATED, NEGLIGIBLE_DEFECT = 0.01, 0.1, 1e-4
 
 
 def solve_paper(p: Parameters, grid: Grid) -> Solution:
     """A run that blows up keeps the last iteration that did not, or NaN if there is none."""
-    iterate, cycles = Iterate(p, grid), CycleDetector()
+    iterate = Iterate(p, grid)
     unknown = dict.fromkeys(("mass_defect", "min_density"), np.nan)
-    solution = replace(Solution.diverged(p, grid), diagnostics=unknown)
-    errors, texts = [], []
-    impact, outcome = np.zeros(grid.t.size), "slow"  # m = m₀ has no contagion
-    for _ in range(p.max_iterations):
-        drift = np.diff(iterate.outside_move + impact) / grid.dt  # μ_ex + αμ̄
-        try:
-            errors.append((iterate.update_u(drift) + iterate.update_m(drift)) / 2)
-        except BlowUp as cause:
-            errors.append(np.inf)
-            texts.append(f"in iteration {len(errors)} {cause}")
-            outcome = "blown_up"
-            break
-        solution = _solution_of(iterate)
-        impact = price_impact(p, solution.history)
-        if errors[-1] <= p.stopping_tolerance:
-            outcome = "converged"
-            break
-        if cycles.is_cycling(impact, errors[-1]):
-            outcome = "cycling"
-            break
 
-    status = "diverged" if outcome == "blown_up" else "not_converged"
+    def step(last: Solution | None) -> tuple[Solution, np.ndarray, float]:
+        impact = price_impact(p, last.history) if last else 0.0  # m = m₀ has no contagion
+        drift = np.diff(iterate.outside_move + impact) / grid.dt  # μ_ex + αμ̄
+        error = (iterate.update_u(drift) + iterate.update_m(drift)) / 2
+        solution = _solution_of(iterate)
+        return solution, price_impact(p, solution.history), error
+
+    last, outcome, errors, blow_up = iterate_plainly(step, p.stopping_tolerance, p.max_iterations)
+    solution = last or replace(Solution.diverged(p, grid), diagnostics=unknown)
+    texts = [f"in iteration {len(errors)} {blow_up}"] if blow_up else []
+    status = "diverged" if blow_up else "not_converged"
     converged = outcome == "converged"
     if converged:
         status = "cascade" if solution.history.window.is_cascade(p) else "equilibrium"
@@ -104,27 +93,6 @@ def _payoff(iterate: Iterate, history: History) -> float:
     held = np.diff(history.seized[0]) / np.where(failed, failed, 1)
     on_failure = payoff_factor(model, (t[1:] + t[:-1]) / 2) * requirement(model, held) * failed
     return _mean(iterate, -1, iterate.u[-1]) + float(on_failure.sum())
-
-
-class CycleDetector:
-    """An iteration cycles if its error has stalled while its price path goes to and fro.
-
-    One that stalls while it creeps in one direction may yet converge or blow up, so it goes on.
-    """
-
-    def __init__(self) -> None:
-        self._stalls = StallDetector(PATIENCE)
-        self._impacts: list[np.ndarray] = []
-
-    def is_cycling(self, impact: np.ndarray, error: float) -> bool:
-        """Take note of an iteration."""
-        iteration = len(self._impacts)
-        self._impacts.append(impact)
-        # The first error compares with u = x, and says nothing about convergence.
-        if iteration == 0 or not self._stalls.has_stalled(iteration, error):
-            return False
-        steps = np.diff(self._impacts[-PATIENCE - 1 :], axis=0)
-        return bool(np.abs(steps.sum(axis=0)).sum() <= np.abs(steps).sum() / 2)
 
 
 def _scheme_warnings(p: Parameters, scales: Scales, solution: Solution) -> list[str]:
