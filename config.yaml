@@ -72,8 +72,8 @@ frontiers:
     along:
       mean_x: [{start: 35, stop: 65, step: 2.5}, 70]
     parameters: {max_trading_rate: 0.3}
-  # With the paper's scheme, a frontier traces where its Picard iteration stops converging.
-  # Each point takes about 5 s.
+  # With Picard iteration, a frontier traces where that stops converging: first on the paper's
+  # scheme, and then on ours. Each point takes about 5 s.
   picard:
     parameter: alpha
     along:
@@ -84,6 +84,21 @@ frontiers:
     along:
       mean_x: {start: 35, stop: 55, step: 2.5}
     parameters: {scheme: paper}
+  picard_on_ours:
+    parameter: alpha
+    along:
+      mean_x: [35, 40, 45, 47.5, 48.75, 50, 52.5, 56.25, 60]
+    parameters: {fixed_point: picard, resolution: 1}
+  picard_liquidation_on_ours:
+    parameter: alpha_liq
+    along:
+      mean_x: [35, 40, 45, 47.5, 50, 55]
+    parameters: {fixed_point: picard, resolution: 1}
+
+# results/branches/<name>.nc: the calm equilibria up to the onset, drawn as a bifurcation diagram.
+branches:
+  thin_capital: {parameter: alpha, parameters: {mean_x: 45}}
+  ample_capital: {parameter: alpha, parameters: {mean_x: 55}}
 
 # The paper's six figures, their companions and the checks. They ignore `parameters` above.
 paper_figures: true

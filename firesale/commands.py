@@ -235,7 +235,7 @@ def onset(options: argparse.Namespace) -> None:
     danger = "cascades" if found.target is None else f"{failures} exceed {found.target:g}"
     if found.probability:
         danger = f"the probability of a cascade exceeds {found.probability:g}"
-    danger = "Picard iteration fails" if options.values.get("scheme") == "paper" else danger
+    danger = "Picard iteration fails" if found.cause == "picard" else danger
     low, high = found.bracket
     print(
         f"{found.name} = {found.value:.5g} (between {low:.5g} and {high:.5g}); "

@@ -203,12 +203,11 @@ CUBE = Kind(
     drawings=(
         Drawing(
             "map",
-            "for the default scheme, the share of banks liquidated where the system is calm, and "
-            "the time of the crash where it cascades. A hatched strip is unknown, since no "
-            "frontier places the onset within it. Under a common noise, it is the probability of "
-            "a cascade, and any share is a mean. For the paper's scheme, it is the Picard "
-            "iterations needed, where and how they fail, the onset, and the residuals at a point "
-            "of each kind.",
+            "the share of banks liquidated where the system is calm, and the time of the crash "
+            "where it cascades. A hatched strip is unknown, since no frontier places the onset "
+            "within it. Under a common noise, it is the probability of a cascade, and any share "
+            "is a mean. For Picard iteration, it is the iterations needed, where and how they "
+            "fail, the onset, the edge on each scheme, and the residuals at a point of each kind.",
         ),
     ),
     table_prefix="sweep",
@@ -229,6 +228,25 @@ FRONTIER = Kind(
             "frontier",
             "the critical value of one parameter, at which cascades begin or failures pass a "
             "target, as other parameters vary.",
+        ),
+    ),
+)
+BRANCH = Kind(
+    "branch",
+    telling=("is_stable",),
+    describe="text:branch_text",
+    draw="figures.branch:branch_figure",
+    title="Branch",
+    section="branches",
+    question="onsets.branch_question:BranchQuestion",
+    rule="follow_branch",
+    compute="onsets.branch_question:compute",
+    category="Frontiers",
+    drawings=(
+        Drawing(
+            "branch",
+            "the bifurcation diagram of the calm equilibrium, up to the onset and past any fold. "
+            "It is dashed where banks that learn would move away from it.",
         ),
     ),
 )

@@ -73,6 +73,20 @@ def frontier_text(frontier: xr.Dataset) -> str | None:
     return sought + brief.to_dataframe().to_string()
 
 
+def branch_text(branch: xr.Dataset) -> str | None:
+    if not is_whole_branch(branch):
+        return None
+    onset = "onset: {parameter} = {onset:.5g} ({cause})".format(**branch.attrs)
+    warnings = [f"warning: {line}" for _, line in warning_rows(branch)]
+    return "\n".join([onset, branch.to_dataframe().to_string(), *warnings])
+
+
+def is_whole_branch(branch: xr.Dataset) -> bool:
+    has_notes = {"parameter", "onset", "cause", "warnings"} <= branch.attrs.keys()
+    names = (branch.attrs.get("parameter", ""), "final_liquidated", "is_stable")
+    return has_notes and holds(branch, names, "step") and branch.sizes["step"] > 0
+
+
 def _is_whole_run(result: xr.Dataset) -> bool:
     dimensions = {
         **dict.fromkeys(("liquidated", "intensity", "inventory", "equity", "t"), ("t",)),

@@ -160,7 +160,7 @@ class SensitivityQuestion(SystemQuestion):
 
     def search(self, p: Parameters) -> Question | None:
         """By default as finely as a search goes, since an elasticity is a difference of onsets."""
-        if not self.onset or self.onset.rtol or p.scheme == "paper":
+        if not self.onset or self.onset.rtol or p.is_picard:
             return self.onset
         has_target = self.onset.target is not None and not p.correlation
         return self.onset.model_copy(update={"rtol": TARGET_RTOL if has_target else FINEST_RTOL})

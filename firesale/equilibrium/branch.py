@@ -96,7 +96,7 @@ class _Walk:
             if not _is_last(last) and (is_whole or last is highest):
                 is_whole &= self._step_on() or not self._has_folded()
                 continue
-            size, top = self._top()
+            size, _ = self._top()
             # A try that brings no new point has met the end of the branch.
             if size is None or (self._step_to(size) and len(self.points) <= count):
                 break
@@ -120,11 +120,10 @@ class _Walk:
         *earlier, last = self.points[-2:]
         danger = last.probe.danger
         growth = max(DOUBLING * (1 + self._is_rough(last)), -danger / STRIDES)
-        step = min(growth, last.guess.step * (2 if len(last.residuals) < HARD else 1))
-        if earlier:
-            pace = (danger - earlier[0].probe.danger) / (last.size - earlier[0].size)
-            step = min(step, growth / max(pace, 1))
-        step = min(step, self.longest_step) * self.shortening
+        pace = (danger - earlier[0].probe.danger) / (last.size - earlier[0].size) if earlier else 1
+        step = min(growth, self.longest_step) / max(pace, 1)
+        step = min(step, last.guess.step * (2 if len(last.residuals) < HARD else 1))
+        step *= self.shortening
         ceiling = danger + growth if danger + growth < -DOUBLING / 2 else 0.0
         return self._add(self._guess(last.size + step, step, ceiling))
 

@@ -140,11 +140,12 @@ def _fit(line: Line, game: Game, expected: np.ndarray, guess: Guess, last: _Fit 
                 secant, is_secant = _Secant.between(best, probe, rise), True
             best = best if is_secant and best and abs(miss_of(best)) < abs(miss) else probe
         slope = secant.value if secant else guess.slope
-        aim = best.value - (off := miss_of(best)) * slope if best else math.nan
-        if best and secant and line.origin < aim < line.goal:
-            if abs(off) <= NEAR * guess.step and abs(aim - best.value) <= line.precision(aim):
-                is_limit = guess.ceiling == 0 and off > best.size - guess.size
-                return _Fit(best, _moved(best, secant, off), "limit" if is_limit else "", secant)
+        off = miss_of(best) if best else math.nan
+        aim = (best.value if best else value) - off * slope
+        is_near = abs(off) <= NEAR * guess.step and abs(off * slope) <= line.precision(value)
+        if best and secant and is_near and line.origin < aim < line.goal:
+            is_limit = guess.ceiling == 0 and off > best.size - guess.size
+            return _Fit(best, _moved(best, secant, off), "limit" if is_limit else "", secant)
 
         if low and high:
             widths.append(width := high.value - low.value)

@@ -1,4 +1,4 @@
-"""The paper's Picard iteration (section 4.3), whatever the scheme, and the ways in which it ends."""
+"""The paper's Picard iteration (section 4.3), on either scheme, and how it can end."""
 
 from collections.abc import Callable
 from typing import TypeVar
@@ -24,7 +24,8 @@ def iterate_plainly(
 
     Return the last result that did not blow up, the `picard_outcome`, all errors and any blow-up.
     """
-    result, errors, cycles = None, [], CycleDetector()
+    errors: list[float] = []
+    result, cycles = None, CycleDetector()
     for _ in range(most_iterations):
         try:
             result, impact, error = step(result)

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 from bokeh.resources import Resources
 
-from firesale.model.declarations import DECLARED, MODEL_NUMBERS, NAMES, TABLES
+from firesale.model.declarations import DECLARED, MODEL_NUMBERS, NAMES, TABLES, uses_picard
 from firesale.results.breakdowns import is_ranked_by_size
 from firesale.results.noise import has_common_noise, in_words
 from firesale.results.status import EXPECTED, ON_AVERAGE, SOLVED, SURPRISE, UNFORESEEN, outcomes_of
@@ -59,7 +59,8 @@ def lines_of(
         for places in itertools.product(*(range(len(values[name])) for name in held)):
             at = dict(zip(held, places, strict=True))
             edges = overlays.at(shared | {name: values[name][n].item() for name, n in at.items()})
-            kinds = {kind: edge for kind, edge in edges._asdict().items() if edge is not None}
+            own = {"onset": edges.onset, "picard": edges.picard}
+            kinds = {kind: edge for kind, edge in own.items() if edge is not None}
             if kinds:
                 view = ",".join(str(at.get(name, "*")) for name in axes)
                 lines[view] = {kind: _curve(edge) for kind, edge in kinds.items()}
@@ -102,7 +103,7 @@ def _sweep(file: Path, cube: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> dic
         if variable.dims == dimensions and variable.dtype.kind in "fi" and variable.notnull().any()
     ]  # fmt: skip
     first = "cascade_probability" if has_common_noise(cube) else "final_liquidated"
-    first = "iterations" if cube.attrs.get("scheme") == "paper" else first
+    first = "iterations" if uses_picard(cube.attrs) else first
     numbers.sort(key=lambda name: name != first)
     return {
         "name": file.stem,

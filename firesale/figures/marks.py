@@ -7,8 +7,10 @@ import xarray as xr
 from matplotlib import patheffects
 from matplotlib.axes import Axes
 
-from firesale.figures.style import PURPLE, VERMILLION
+from firesale.figures.style import BLUE, PURPLE, VERMILLION, describe
+from firesale.model.declarations import SETTINGS, SWITCHES
 from firesale.results.status import EXPECTED, SOLVED, SURPRISE, has_solver_warning
+from firesale.sweeps.overlays import scheme_of, shared_parameters
 
 ITERATIONS = "Picard iterations"
 FEW_POINTS = 64  # are shown, since most of so coarse a map is interpolation
@@ -21,19 +23,32 @@ ONSET: dict[str, Any] = {
 }
 _UNKNOWN = {"facecolor": "white", "edgecolor": "0.6", "hatch": "xxxx", "lw": 0, "zorder": 2.3}
 UNKNOWN_ONSET: dict[str, Any] = _UNKNOWN | {"label": "unknown: calm or cascade"}
-EDGE: dict[str, Any] = {"color": "k", "lw": 1.2, "label": "Picard stops converging"}
+SCHEMES = {"paper": "the paper's scheme", "monotone": "our scheme"}
 UNKNOWN_EDGE: dict[str, Any] = _UNKNOWN | {"label": "unknown: converges or fails"}
 # The label and the marker of each `picard_outcome`, or of the status if a cube has only that.
 PICARD_FAILURES = {
     "blown_up": ("blown up", "X"),
     "cycling": ("cycling", "D"),
-    "slow": ("only slow", "^"),
+    "slow": ("out of iterations", "^"),
     "diverged": ("blown up", "X"),
     "not_converged": ("stalled", "s"),
 }
 # The colour and the marker of each outcome. A cube may have lost `is_equilibrium`.
 CASCADES = {SURPRISE: (VERMILLION, "D"), EXPECTED: (PURPLE, "s"), "cascade": (VERMILLION, "D")}
 _UNSOLVED = {"not_converged": ("not converged", "s"), "diverged": ("diverged", "X")}
+
+
+def edge_style(edge: xr.Dataset) -> dict[str, Any]:
+    """An edge moves with the settings, so its label has any that were changed."""
+    given = shared_parameters(edge)
+    changed = {
+        name: value
+        for name, value in given.items()
+        if name in SETTINGS and name not in (*SWITCHES, "snapshots") and value is not None
+    }
+    label = f"edge on {SCHEMES[scheme_of(given)]}" + (f" ({describe(changed)})" * bool(changed))
+    look = {"color": "k"} if scheme_of(given) == "paper" else {"color": BLUE, "ls": (0, (4, 1.5))}
+    return look | {"lw": 1.1, "label": label}
 
 
 def solved_values(part: xr.Dataset, picard: bool) -> np.ndarray:

@@ -12,7 +12,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from firesale.figures.marks import EDGE, ONSET, has_solver_warning, mark_failures, scale_of
+from firesale.figures.marks import (
+    ONSET,
+    SCHEMES,
+    edge_style,
+    has_solver_warning,
+    mark_failures,
+    scale_of,
+)
 from firesale.figures.style import (
     ORANGE,
     SKY,
@@ -31,14 +38,15 @@ from firesale.sweeps.overlays import (
     Overlays,
     curve_of,
     is_picard_edge,
+    scheme_of,
     set_in,
     shared_parameters,
 )
 
-NO_CONVERGENCE: dict[str, Any] = {"color": "0.88", "lw": 0, "label": "Picard does not converge"}
+NO_CONVERGENCE: dict[str, Any] = {"color": "0.88", "lw": 0, "label": "it does not converge"}
 _BANDS: dict[int, dict[str, Any]] = {
-    1: {"color": ORANGE, "label": "Picard fails, yet an equilibrium exists"},
-    -1: {"color": SKY, "label": "Picard converges past the onset"},
+    1: {"color": ORANGE, "label": "it fails short of the onset"},
+    -1: {"color": SKY, "label": "it converges past the onset"},
 }
 _NODES = 300  # of a smooth curve
 
@@ -74,8 +82,11 @@ def fill_past_edge(axes: Axes, edges: Edges) -> None:
 
 
 def draw_band(axes: Axes, edges: Edges, upright: bool) -> None:
-    """Whichever of the two curves is known, and the band if both are."""
+    """Whichever curves are known, and the band between the onset and the figure's own edge."""
     edge = smooth_edge(edges)
+    if (other := smooth_edge(Edges(edges.onset, edges.other_scheme))) is not None:
+        curve = other[other.onset.dims[0]], other.onset
+        axes.plot(*(curve if upright else curve[::-1]), zorder=3.1, **edge_style(other))
     if (first := edges.onset if edge is None else edge) is None:
         return
     nodes = first[first.onset.dims[0]].values
@@ -88,7 +99,7 @@ def draw_band(axes: Axes, edges: Edges, upright: bool) -> None:
         onset = curve_of(edges.onset, along)
         draw(onset, ONSET | {"lw": 1, "path_effects": []})
     if edge is not None:
-        draw(edge.onset.values, EDGE | {"lw": 0.8})
+        draw(edge.onset.values, edge_style(edge))
     if edges.onset is not None and edge is not None:
         fill = axes.fill_between if upright else axes.fill_betweenx
         for sign, style in _BANDS.items():
@@ -109,9 +120,9 @@ def frontier_figure(frontier: xr.Dataset, others: Sequence[xr.Dataset] = ()) -> 
         name: value for name, value in shared_parameters(frontier).items() if name != searched
     }
     picard, given = is_picard_edge(frontier), set_in(frontier)
-    onset = Overlays(others, [searched, along]).at(shared).onset
+    onset, _, other = Overlays(others, [searched, along]).at(shared)
     if picard and frontier.onset.ndim == 1 and onset is not None and frontier.onset.count() > 1:
-        figure = _beside_the_onset(frontier, onset, along)
+        figure = _beside_the_onset(frontier, onset, other, along)
     else:
         figure, ((axes,),) = panels(1, 1, (5.8, 3.6))
         _draw_lines(axes, frontier, along)
@@ -132,7 +143,7 @@ def frontier_figure(frontier: xr.Dataset, others: Sequence[xr.Dataset] = ()) -> 
         danger += " on average"
     if chance := frontier.attrs.get("probability"):
         danger = f"The probability of a cascade exceeds {100 * chance:g}%"
-    danger = "The paper's Picard iteration fails" if picard else danger
+    danger = f"On {SCHEMES[scheme_of(shared)]}, Picard iteration fails" if picard else danger
     sides = " or ".join(sorted(set(frontier.unsafe_side.values.ravel().tolist()) - {""}))
     figure.suptitle(titled(f"{danger} {sides} the line" if sides else "No onset in range", shared))
     legend_below(figure)
@@ -186,16 +197,23 @@ def _draw_lines(axes: Axes, frontier: xr.Dataset, along: str) -> None:
         axes.plot(places_along[flagged], frontier.onset.values[flagged], "kx", label="solver warns")
 
 
-def _beside_the_onset(edge: xr.Dataset, onset: xr.Dataset, along: str) -> Figure:
+def _beside_the_onset(
+    edge: xr.Dataset, onset: xr.Dataset, other: xr.Dataset | None, along: str
+) -> Figure:
     """The band is a few percent wide, so a second panel shows it against the onset."""
     figure, ((whole, near),) = panels(1, 2, (3.7, 3.3))
     whole.set_ylim(0, 1.15 * float(edge.onset.max()))
     model = curve_of(onset, edge[along].values)
     gap = edge.onset / model - 1
-    reach = 1.4 * max(float(np.abs(gap).max()), 0.02)
+    gaps = [
+        each.assign(onset=each.onset / curve_of(onset, each[along].values) - 1)
+        for each in (edge, other)
+        if each is not None
+    ]
+    reach = 1.4 * max(*(float(np.abs(each.onset).max()) for each in gaps), 0.02)
     near.set(ylabel="distance from the onset", ylim=(-reach, reach) if np.isfinite(reach) else None)
-    magnified = Edges(edge.assign(onset=0 * gap), edge.assign(onset=gap))
-    for axes, edges in ((whole, Edges(onset, edge)), (near, magnified)):
+    magnified = Edges(edge.assign(onset=0 * gap), *gaps)
+    for axes, edges in ((whole, Edges(onset, edge, other)), (near, magnified)):
         fill_past_edge(axes, edges)
         draw_band(axes, edges, upright=True)
         axes.margins(x=0.01)

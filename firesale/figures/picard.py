@@ -51,7 +51,7 @@ def draw_picard_map(axes: Axes, part: xr.Dataset, free: Sequence[str], edges: Ed
         axes.plot(across[converged], up[converged], "ko", label="converged", **dots)
     mark_failures(axes, part, across, up, picard=True)
     mark_warnings(axes, part, across, up)
-    if known := [frontier for frontier in edges if frontier is not None]:
+    if known := [frontier for frontier in edges[:2] if frontier is not None]:
         draw_band(axes, edges, upright=known[0].attrs["parameter"] == free[0])
     axes.set(xlim=plane.x[[0, -1]], ylim=plane.y[[0, -1]])
 

@@ -71,7 +71,8 @@ def draw(result: Stored, *frontiers: Stored) -> Figure:
             if kind.draw and (figure := resolve(kind.draw)(first, *beside)):
                 return figure
     raise ValueError(
-        "result is no run, cube, frontier or simulation, or has lost variables that are drawn"
+        "result is no run, cube, frontier, branch or simulation, or has lost variables that are "
+        "drawn"
     )
 
 

@@ -1,7 +1,7 @@
 """A sweep as a line, a map, maps in panels, or single points.
 
-Sweeps of the default scheme show failures and cascades. Sweeps of the paper's scheme show how
-Picard iteration fared, and those under a common noise the probability of a cascade.
+Sweeps show failures and cascades. Those by Picard iteration show how that fared instead, and
+those under a common noise the probability of a cascade.
 """
 
 import math
@@ -21,10 +21,11 @@ from firesale.figures.maps import (
     draw_map,
 )
 from firesale.figures.marks import (
-    EDGE,
     ITERATIONS,
     ONSET,
+    SCHEMES,
     UNKNOWN_ONSET,
+    edge_style,
     mark_cascades,
     mark_failures,
     mark_warnings,
@@ -46,11 +47,11 @@ from firesale.figures.style import (
     percent,
     titled,
 )
-from firesale.model.declarations import NAMES, SWITCHES
+from firesale.model.declarations import NAMES, SWITCHES, uses_picard
 from firesale.results.noise import has_common_noise
 from firesale.results.status import UNFORESEEN, outcomes_of
 from firesale.sweeps.design import points_of
-from firesale.sweeps.overlays import Edges, Overlays, set_in, shared_parameters
+from firesale.sweeps.overlays import Edges, Overlays, scheme_of, set_in, shared_parameters
 
 MOST_PANELS, PANELS_PER_ROW = 12, 3
 
@@ -66,8 +67,9 @@ def draw_line(axes: Axes, part: xr.Dataset, name: str, edges: Edges, picard: boo
     heights = part.iterations.values if picard else np.nan_to_num(values)
     mark_failures(axes, part, x, heights, picard)
     mark_warnings(axes, part, x, heights)
-    for frontier, style in ((edges.picard if picard else None, EDGE), (edges.onset, ONSET)):
+    for frontier in edges if picard else [edges.onset]:
         if frontier is not None and x[0] <= frontier.onset <= x[-1]:
+            style = ONSET if frontier is edges.onset else edge_style(frontier)
             axes.axvline(float(frontier.onset), **style)
     onset = np.nan if edges.onset is None else float(edges.onset.onset)
     for n in () if picard else np.flatnonzero(cascade[1:] != cascade[:-1]):
@@ -81,7 +83,7 @@ def draw_line(axes: Axes, part: xr.Dataset, name: str, edges: Edges, picard: boo
 
 
 def sweep_figure(cube: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> Figure:
-    picard, left_out = cube.attrs.get("scheme") == "paper", ""
+    picard, left_out = uses_picard(cube.attrs), ""
     # What a selection has fixed is among the parameters that the figure is of.
     fixed = {
         str(name): cube[name].item()
@@ -106,7 +108,7 @@ def sweep_figure(cube: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> Figure:
         )
     means = over_paths(cube)
     if picard:
-        subject = "Where the paper's Picard iteration converges"
+        subject = f"Where Picard iteration converges on {SCHEMES[scheme_of(cube.attrs)]}"
     elif is_grid and has_common_noise(cube):
         subject, means = "Cascades under a common noise", ""
     elif cube.attrs.get("foresight"):

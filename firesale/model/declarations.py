@@ -365,12 +365,12 @@ class Values(Strict):
         "appendix.",
         is_number=False,
     )
-    fixed_point: Literal["continuation", "picard"] | None = setting(
-        None,
+    fixed_point: Literal["continuation", "picard"] = setting(
+        "continuation",
         "how the equilibrium is sought",
         note="`continuation` follows the calm equilibrium to its end. `picard` is the paper's "
-        "iteration, with both passes at the last iteration's prices, and may fail to converge.",
-        unset="`continuation`, or `picard` with the paper's scheme",
+        "iteration, with both passes at the last iteration's prices. It may fail to converge, "
+        "and the paper's scheme implies it.",
         is_number=False,
     )
     refresh_drift: bool = setting(
@@ -479,6 +479,10 @@ MODEL_NUMBERS = tuple(name for name in NAMES if name not in SETTINGS + SWITCHES)
 def parts_left_to_alpha(given: Mapping[Any, Any]) -> list[str]:
     """Those that are not given, and so take its value."""
     return [part for part in ALPHA_PARTS if given.get(part) is None]
+
+
+def uses_picard(given: Mapping[Any, Any]) -> bool:
+    return given.get("scheme") == "paper" or given.get("fixed_point") == "picard"
 
 
 def check_support(values: Values, solver: str) -> None:

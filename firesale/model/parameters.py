@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import ConfigDict, model_validator
 
-from firesale.model.declarations import Values, check_support
+from firesale.model.declarations import Values, check_support, uses_picard
 from firesale.model.dynamics import Coefficients, coefficients_of, requirement
 from firesale.model.tables import (
     NO_MOVE,
@@ -143,7 +143,7 @@ class Parameters(Values):
 
     @property
     def is_picard(self) -> bool:
-        return self.scheme == "paper" or self.fixed_point == "picard"
+        return uses_picard(vars(self))
 
     @property
     def tree(self) -> Tree:
@@ -206,9 +206,12 @@ class Parameters(Values):
             **dict.fromkeys(self.replaced),
         }
 
+    @property
+    def given(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.model_fields_set}
+
     def replace(self, **changes: Any) -> "Parameters":
-        given = {name: getattr(self, name) for name in self.model_fields_set}
-        return parse_parameters(given | changes)
+        return parse_parameters(self.given | changes)
 
     def without_impact(self) -> "Parameters":
         """For the risks that banks would run alone."""
@@ -234,13 +237,12 @@ class Parameters(Values):
                 "doomed trade without bound"
             )
         check_support(self, self.scheme)
-        if self.scheme == "paper" and self.fixed_point == "continuation":
+        is_given = "fixed_point" in self.model_fields_set
+        if self.scheme == "paper" and is_given and self.fixed_point != "picard":
             raise ValueError("fixed_point: scheme=paper has only picard; leave one of them out")
         if self.fixed_point == "picard" and (self.correlation or self.foresight):
-            raise ValueError(
-                f"fixed_point=picard does not go with {'foresight' if self.foresight else 'correlation'}, "
-                "which has an iteration of its own"
-            )
+            other = "foresight" if self.foresight else "correlation"
+            raise ValueError(f"fixed_point=picard does not go with {other}, which has its own")
         if self.correlation:
             self._check_with_noise()
         if self.bank_table:

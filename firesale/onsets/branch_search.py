@@ -1,8 +1,8 @@
 """The onset as the end of the calm branch along its parameter."""
 
-import dataclasses
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -16,72 +16,61 @@ from firesale.onsets.brackets import Bracket
 from firesale.onsets.diagram import traced
 from firesale.onsets.parameter_line import ParameterLine
 from firesale.onsets.result import NoOnsetError, Onset
-from firesale.onsets.search import Search
+from firesale.onsets.search import Search, Undecided
 
 if TYPE_CHECKING:
     import xarray as xr
 
-
-class _Lost(Exception):
-    """The branch could not be followed to its end."""
+# A branch that is lost within this share of a coarser grid's end still says where the onset lies.
+NEAR_AN_END = 0.1
+FINEST_DIAGRAM = 1.5  # level. A finer grid takes minutes, and would look the same
 
 
 class BranchSearch(Search):
     line: ParameterLine | None = None
     ended: Branch | None = None  # the last branch on that line whose end was found
-    lost_at: float | None = None
 
     def run(self) -> Onset:
         try:
             return super().run()
-        except _Lost:
-            return self._beyond_reach()
+        except Undecided as lost:
+            return self._beyond_reach(lost.value)
 
     def tracer(self) -> "Callable[[Onset], xr.Dataset] | None":
-        """Of the whole branch, on the finest grid. A price impact starts from 0."""
+        """Of the whole branch, from a safe start. A price impact starts at 0."""
         if not self.line:
             return None
-        trials = dataclasses.replace(self.trials, budget=Budget(math.inf), progress=None)
-        trials.level = self.level
-        line = dataclasses.replace(self.line, trials=trials)
-        if self.name in ("alpha", *ALPHA_PARTS) and line.way > 0 and not self.question.bracket:
-            line.origin, line.start = 0.0, None
-        return partial(traced, line)
+        level = min(self.trials.level, FINEST_DIAGRAM)
+        trials = replace(self.trials, level=level, budget=Budget(math.inf), progress=None)
+        is_impact = self.name in ("alpha", *ALPHA_PARTS) and not self.question.bracket
+        origin = min(self.line.origin, self.line.way * (0.0 if is_impact else self.start))
+        start = self.line.start if origin == self.line.origin else None
+        return partial(traced, replace(self.line, trials=trials, origin=origin, start=start))
 
     def _locate(self) -> Bracket | None:
         branch = self._followed(self.ended if self.warm else None) if self.line else None
-        # This grid may have the onset outside the bracket of a coarser one.
-        if not (branch and branch.ending != "goal" and self._is_past_origin(branch)):
+        if not branch or _leaves_its_line(branch):
             branch = self._in_a_new_bracket()
         if not (branch and self.line):
             return None
-        value, self.level = self.line.way * branch.end, self.trials.level
-        if branch.ending == "lost":
-            self.lost_at = value
-            raise _Lost
+        value = self.line.way * branch.end
+        if not branch.has_ended:
+            raise Undecided(value)
         self.ended, self.cause = branch, branch.ending
         self.warnings = grid_warnings(branch.highest.probe.outcome)
         half = self.line.way * self.tolerances.precision(value) / 2
         return Bracket(value - half, value + half)
 
-    def _is_past_origin(self, branch: Branch) -> bool:
-        return not branch.has_ended or branch.highest.stop != "origin"
-
     def _in_a_new_bracket(self) -> Branch | None:
+        trials, tolerances = self.trials, self.tolerances
         while ends := self._first_bracket() or self._bracket_after_all():
-            way, scale = 1 if ends.unsafe > ends.safe else -1, max(map(self.tolerances.size, ends))
-            origin, goal, start = (
-                way * ends.safe,
-                way * ends.unsafe,
-                self.trials.equilibria[ends.safe],
-            )
-            self.line = ParameterLine(
-                self.trials, way, origin, goal, scale, self.tolerances.precision, start
-            )
+            way, scale = 1 if ends.unsafe > ends.safe else -1, max(map(tolerances.size, ends))
+            origin, goal, start = way * ends.safe, way * ends.unsafe, trials.equilibria[ends.safe]
+            self.line = ParameterLine(trials, way, origin, goal, scale, tolerances.precision, start)
             self.ended = None
             if (branch := self._followed(None)).ending != "goal":
                 return branch
-            self.trials.count_as_safe(ends.unsafe, branch.highest.guess.impact)
+            trials.count_as_safe(ends.unsafe, branch.highest.guess.impact)
         return None
 
     def _bracket_after_all(self) -> Bracket | None:
@@ -90,32 +79,41 @@ class BranchSearch(Search):
         for value in reversed(trials.undecided):
             game = trials.game_at(value)
             found = calm_or_end(game.believed)
+            if isinstance(found, Branch) and not found.has_ended:
+                raise Undecided(value)
             if isinstance(found, Outcome) and trials.is_safe(game.realised(found)):
                 trials.count_as_safe(value, found.equilibrium)
                 return self._first_bracket()
-            if isinstance(found, Branch) and not found.has_ended:
-                self.lost_at, self.ended = value, None
-                raise _Lost
         return None
 
     def _followed(self, coarser: Branch | None) -> Branch:
         """Each takes a fresh line, whose grids are laid out where it first looks."""
         assert self.line
-        branch = follow(dataclasses.replace(self.line), coarser)
+        branch = follow(replace(self.line), coarser)
         while branch.has_ended and self.trials.widens_for(branch.highest.probe.outcome):
-            branch = follow(dataclasses.replace(self.line), branch)
+            branch = follow(replace(self.line), branch)
         return branch
 
-    def _beyond_reach(self) -> Onset:
-        """The highest value that was reached stands for the onset only if an end was seen near it."""
-        assert self.lost_at is not None
-        cause = f"the calm equilibrium could not be followed at {self.name}={self.lost_at:.5g}, {FAST_TRADING}"
-        if not (self.ended and self.line):
-            raise NoOnsetError(f"no onset for {self.name} was found: {cause}")
-        half = self.line.way * self.tolerances.bracket_width(self.lost_at) / 2
-        ends = Bracket(self.lost_at - half, self.lost_at + half)
-        warning = f"the onset of {self.name} lies {ends.unsafe_side} its value by an unknown amount: {cause}"
-        bracket, target, solves = (min(ends), max(ends)), self.question.target, self.trials.count
+    def _beyond_reach(self, value: float) -> Onset:
+        """The last calm value, which is all that is known of the onset."""
+        name, line = self.name, self.line
+        cause = f"the calm equilibrium was lost at {name}={value:.5g}, {FAST_TRADING}"
+        end = line.way * self.ended.end if line and self.ended else math.inf
+        if not (line and abs(value - end) <= NEAR_AN_END * self.tolerances.size(value)):
+            raise NoOnsetError(f"no onset for {name} was found: {cause}") from None
+        side = "above" if line.way > 0 else "below"
         return Onset(
-            self.name, self.lost_at, bracket, ends.unsafe_side, target, math.nan, solves, (warning,)
+            name=name,
+            value=value,
+            bracket=(value, math.nan) if line.way > 0 else (math.nan, value),
+            unsafe_side=side,
+            target=self.question.target,
+            grid_error=math.nan,
+            solves=self.trials.count,
+            warnings=(f"the onset of {name} lies {side} its value, by an unknown amount: {cause}",),
         )
+
+
+def _leaves_its_line(branch: Branch) -> bool:
+    """As it does if this grid has the onset outside the bracket of a coarser one."""
+    return branch.ending == "goal" or (branch.has_ended and branch.highest.stop == "origin")

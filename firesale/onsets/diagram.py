@@ -1,5 +1,6 @@
 """A whole branch as a dataset: the points of a bifurcation diagram, and their stability."""
 
+import dataclasses
 import json
 from typing import TYPE_CHECKING
 
@@ -16,26 +17,26 @@ from firesale.results.variables import coordinates, label_of_parameter, labelled
 if TYPE_CHECKING:
     import xarray as xr
 
-LONGEST_STEP = 0.12  # in size, at which a diagram looks smooth
+LONGEST_STEP = 0.15  # in size and in danger, at which a diagram looks smooth
+FINER = 4  # than the search, since a fold turns back by only a few times its precision
 DIRECTIONS = 12  # in which expectations are moved. With the fastest trading, 8 gains are large
 NUDGE = 1e-4  # of the price's scale: far above the policy's rounding, and below its curvature
 
 
 def traced(line: ParameterLine, onset: Onset) -> "xr.Dataset":
-    trials = line.trials
+    trials, usual = line.trials, line.wanted
+    line = dataclasses.replace(line, wanted=lambda value: usual(value) / FINER)
     probes = [point.probe for point in follow(line, longest_step=LONGEST_STEP).points]
-    gains = np.array([learning_gain(line, probe) for probe in probes])
     columns = {
         onset.name: [line.way * probe.value + 0.0 for probe in probes],
         "final_liquidated": [probe.response.liquidated for probe in probes],
         "spike": [probe.response.window.loss for probe in probes],
-        "learning_gain": gains,
-        "is_stable": gains < 1,
+        "is_stable": [learning_gain(line, probe) < 1 for probe in probes],
     }
     variables = labelled(("step",), columns) | coordinates({"step": np.arange(len(probes))})
     p = trials.base
-    resolved = p.resolved()
-    given = {name: resolved[name] for name in p.model_fields_set - {onset.name, "bank_columns"}}
+    values = vars(p) | {name: table.digest for name in TABLES if (table := getattr(p, name))}
+    given = {name: values[name] for name in p.model_fields_set - {onset.name, "bank_columns"}}
     variables[onset.name][2].update(label_of_parameter(onset.name, given))
     notes = {"parameter": onset.name, "onset": onset.value, "grid_error": onset.grid_error}
     notes |= {"cause": onset.cause, "unsafe_side": onset.unsafe_side, "target": onset.target}
@@ -56,7 +57,8 @@ def learning_gain(line: Line, probe: Probe) -> float:
     expected = probe.expectation.at(game.times)
     base = line.probe(game, expected, probe.value, None)
     nudge = NUDGE * game.layout.scales.price * np.sqrt(expected.size)
-    basis, projection = [], np.zeros((DIRECTIONS + 1, DIRECTIONS))
+    basis: list[np.ndarray] = []
+    projection = np.zeros((DIRECTIONS + 1, DIRECTIONS))
     direction = base.impact
     for n in range(DIRECTIONS + 1):
         for row, known in enumerate(basis):

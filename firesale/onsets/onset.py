@@ -35,8 +35,9 @@ def onset(
     """Find the value of one parameter at which cascades begin.
 
     This value is the onset. Beyond it, the equilibrium without a cascade
-    ceases to exist. With `scheme="paper"`, the search instead finds where
-    the paper's Picard iteration stops converging.
+    ceases to exist. The search follows that equilibrium to its end. With
+    `fixed_point="picard"` or `scheme="paper"`, it instead finds where the
+    paper's Picard iteration stops converging.
 
     Parameters
     ----------
@@ -58,10 +59,10 @@ def onset(
         error is half of `accuracy`. If you give a smaller `rtol`, down to
         0.002, they are refined to half of that.
     warm : bool, default True
-        Start each trial from the nearest solution without a cascade. If
-        false, each trial starts with banks that expect no price impact.
+        Start on each grid near the onset of the last. If false, each grid
+        starts afresh from the safe side.
     progress : callable, optional
-        It is called with a line of text for each trial, as `print` can be.
+        It is called with a line of text for each solve, as `print` can be.
     **parameters
         Those of `solve`. A value for `name` is where the search starts.
 
@@ -69,12 +70,14 @@ def onset(
     -------
     Onset
         Its `value` is the onset, and `grid_error` bounds the error of that.
-        Under a common noise, `sampling_error` adds to it.
+        Under a common noise, `sampling_error` adds to it. Its `branch` holds
+        the equilibria that lead there.
 
     Raises
     ------
     NoOnsetError
-        If the outcome is the same throughout the range that was searched.
+        If the outcome is the same throughout the range that was searched, or
+        if the calm equilibrium could not be followed to any end.
 
     Notes
     -----
@@ -117,7 +120,7 @@ def find_onset(
     p = question.start(parameters)
     of_input, trace = texts_of(input_warnings(p)), None
     try:
-        if p.scheme == "paper":
+        if p.is_picard:
             found: Onset = picard_edge(question, p, progress, first_step)
         elif p.correlation:
             found = NoisySearch(question, p, warm, progress).run()

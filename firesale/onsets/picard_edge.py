@@ -1,10 +1,14 @@
-"""Where the paper's Picard iteration stops converging: a property of that algorithm alone."""
+"""Where the paper's Picard iteration stops converging: a property of it and of its scheme."""
 
 import math
 from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
-from firesale.model.declarations import MODEL_NUMBERS
+from firesale.equilibrium.budget import budget_of
+from firesale.error_control.diagnostics import grid_warnings, remedy
+from firesale.error_control.refinement import refine
+from firesale.model.declarations import SETTINGS
 from firesale.model.parameters import Parameters
 from firesale.model.validation import counted
 from firesale.onsets.brackets import Bracket, narrow, strides, walk
@@ -12,8 +16,8 @@ from firesale.onsets.branch_search import BranchSearch
 from firesale.onsets.question import USUAL_RTOL, Question, candidates, limits_of, typical_change
 from firesale.onsets.result import NoOnsetError, Onset
 from firesale.onsets.trials import Progress
-from firesale.results.solution import Solution
 from firesale.results.status import texts_of
+from firesale.schemes.grid import BlowUp, Grid
 from firesale.schemes.planning import plan_grid
 from firesale.solver.paper import solve_paper
 
@@ -30,23 +34,43 @@ class PicardEdge(Onset):
     steps_past_onset: int  # of the unsafe end, from which a search nearby does well to start
 
 
+class Trial(NamedTuple):
+    outcome: str
+    iterations: int
+    warnings: list[str]
+
+
 class PicardTrials:
     def __init__(self, p: Parameters, name: str, progress: Progress) -> None:
         self.p, self.name, self.progress = p, name, progress
-        self.solutions: dict[float, Solution] = {}
+        self.tried: dict[float, Trial] = {}
 
     def is_unsafe(self, value: float) -> bool | None:
-        if value not in self.solutions:
+        if value not in self.tried:
             try:
                 p = self.p.replace(**{self.name: value}, snapshots=0)
-                self.solutions[value] = solution = solve_paper(p, plan_grid(p))
+                self.tried[value] = trial = _trial_of(p, plan_grid(p))
             except ValueError:
                 return None
             if self.progress:
-                iterations = counted(len(solution.residuals), "iteration")
-                outcome = f"{solution.picard_outcome} after {iterations}"
-                self.progress(f"{self.name} = {value:.5g}: {outcome}")
-        return not self.solutions[value].is_solved
+                iterations = counted(trial.iterations, "iteration")
+                self.progress(f"{self.name} = {value:.5g}: {trial.outcome} after {iterations}")
+        return self.tried[value].outcome != "converged"
+
+
+def _trial_of(p: Parameters, grid: Grid) -> Trial:
+    """As `solve` fares. The errors of its numbers do not bear on the edge."""
+    if p.scheme == "paper":
+        solution = solve_paper(p, grid)
+        return Trial(
+            str(solution.picard_outcome), len(solution.residuals), texts_of(solution.warnings)
+        )
+    try:
+        _, (*_, finest), limit = refine(p, budget_of(p), by_bank=False)
+    except BlowUp:
+        return Trial("blown_up", 1, [])
+    warnings = grid_warnings(finest) + ([remedy(p, limit)] if limit else [])
+    return Trial(finest.picard_outcome or "slow", len(finest.residuals), warnings)
 
 
 def picard_edge(
@@ -63,7 +87,7 @@ def picard_edge(
     else:
         found, steps, scale = _anywhere(question, trials), 0, typical_change(p, name)
     found = narrow(trials.is_unsafe, found, (question.rtol or USUAL_RTOL) * scale)
-    converged, failed = (trials.solutions[end] for end in found)
+    converged, failed = (trials.tried[end] for end in found)
     return PicardEdge(
         name=name,
         value=found.middle,
@@ -71,11 +95,11 @@ def picard_edge(
         unsafe_side=found.unsafe_side,
         target=None,
         grid_error=math.nan,
-        solves=len(trials.solutions),
-        warnings=tuple(texts_of(converged.warnings)),
+        solves=len(trials.tried),
+        warnings=tuple(converged.warnings),
         cause="picard",
-        picard_iterations=len(converged.residuals),
-        picard_outcome=str(failed.picard_outcome),
+        picard_iterations=converged.iterations,
+        picard_outcome=failed.outcome,
         steps_past_onset=steps,
     )
 
@@ -125,13 +149,13 @@ def _anywhere(question: Question, trials: PicardTrials) -> Bracket:
         directions = candidates(name, start, typical_change(p, name), unsafe)
     if found := walk(trials.is_unsafe, start, directions):
         return found
-    tried, outcome = [start, *trials.solutions], "fails" if unsafe else "converges"
+    tried, outcome = [start, *trials.tried], "fails" if unsafe else "converges"
     message = f"no edge for {name} from {min(tried):g} to {max(tried):g}: Picard always {outcome}"
     raise NoOnsetError(message, is_unsafe=unsafe)
 
 
 def _onset_of_the_model(question: Question, p: Parameters) -> Onset | None:
-    model = {name: getattr(p, name) for name in p.model_fields_set & set(MODEL_NUMBERS)}
+    model = {name: value for name, value in p.given.items() if name not in SETTINGS}
     plain = Question(parameter=question.parameter, bracket=question.bracket)
     try:
         return BranchSearch(plain, plain.start(model), warm=True, progress=None).run()

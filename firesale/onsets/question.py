@@ -64,8 +64,10 @@ class Question(Strict):
         ends = [{self.parameter: end} for end in self.bracket or ()] or [self._guess(parameters)]
         points = [read_parameters({**parameters, **end}) for end in ends]
         p = points[0]
-        if p.scheme == "paper" and self.target is not None:
-            raise ValueError("scheme=paper finds where Picard iteration fails, and takes no target")
+        if p.is_picard and self.target is not None:
+            raise ValueError(
+                "with Picard iteration, a search finds where it fails, and takes no target"
+            )
         check_variable(p, self.parameter)
         if p.resolved()[self.parameter] is None:
             raise ValueError(f"{self.parameter}: give a value to start from, or a bracket")

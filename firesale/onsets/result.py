@@ -33,7 +33,8 @@ class Onset:
         The middle of `bracket`. With a target, it is the end that meets the
         target.
     bracket : tuple of float
-        Two values between which the outcome changes.
+        Two values between which the outcome changes. The unsafe one is NaN if
+        the branch was lost.
     unsafe_side : str
         Whether cascades, or failures beyond the target, lie "above" or
         "below" `value`.

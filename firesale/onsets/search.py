@@ -30,6 +30,13 @@ MOST_GROWTH = 10  # of the grid, while looking for a bracket
 OF_THE_ERROR = 1 / 6
 
 
+class Undecided(Exception):
+    """At this value, the grid could not tell safe from unsafe."""
+
+    def __init__(self, value: float) -> None:
+        self.value = value
+
+
 class Tolerances:
     """How closely a question asks for the onset, near any value."""
 
@@ -96,7 +103,7 @@ class Search:
             self.trials.move_to(level)
             try:
                 found = self._locate()
-            except BlowUp:  # as in `refine`
+            except (BlowUp, Undecided):  # as in `refine`
                 if level >= 1:
                     raise
                 self.brackets = []

@@ -64,7 +64,7 @@ class Product(NamedTuple):
 
     @property
     def is_picard(self) -> bool:
-        return bool(self.p and self.p.scheme == "paper")
+        return bool(self.p and self.p.is_picard)
 
 
 class Plan:
@@ -180,7 +180,7 @@ class Plan:
     def frontiers_beside(self, product: Product) -> list[Product]:
         """Those at which cascades begin that may fit its figure, which draws those that do.
 
-        Only a map of the paper's scheme waits for Picard's edge, which is drawn beside the onset.
+        Only a map of Picard iteration waits for its edges, which are drawn beside the onset.
         """
         asked = product.job.arguments
         if product.kind == CUBE:
@@ -255,7 +255,7 @@ class Plan:
     def _in_order_of_solving(self) -> Iterator[list[Task]]:
         """Tasks that may share a batch. Each map comes with its frontiers.
 
-        The paper's scheme is slow, and its edges are slowest, so they come last.
+        Picard iteration is slow, and its edges are slowest, so they come last.
         """
         products = [each for each in self.products if len(each.job.runs) == 1]
         for sweep in self._of_kind(CUBE):

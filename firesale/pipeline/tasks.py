@@ -62,7 +62,7 @@ def make_task(label: str, parameters: dict[str, Any], question: Question | None 
         cost = cost_of(p, is_search=question is not None)
     except ValueError as error:
         raise ValueError(f"{label}: {error}") from None
-    layout = p.scheme, p.snapshots, bool(p.correlation)
+    layout = p.is_picard, p.scheme, p.snapshots, bool(p.correlation)
     if question is None:
         return Task(run_id(p), label, parameters, None, cost, layout)
     asked = {name: getattr(question, name) for name in Question.model_fields}
@@ -95,8 +95,8 @@ def make_batches(groups: Iterable[list[Task]], size: int | None) -> Iterator[lis
             if task.id not in taken:
                 by_layout.setdefault(task.layout, []).append(task)
                 taken.add(task.id)
-        for (scheme, *_), tasks in by_layout.items():
-            if tasks[0].question and scheme == "paper":
+        for (is_picard, *_), tasks in by_layout.items():
+            if tasks[0].question and is_picard:
                 length = size or EDGES_PER_BATCH
                 yield from (tasks[first : first + length] for first in range(0, len(tasks), length))
             else:

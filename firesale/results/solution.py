@@ -46,7 +46,7 @@ class Solution:
     nu: np.ndarray
     is_equilibrium: bool = False
     tolerance: float | None = None  # if the scheme sets it
-    picard_outcome: str | None = None  # of the paper's scheme: converged, slow, cycling, blown_up
+    picard_outcome: str | None = None  # converged, slow, cycling, blown_up
     by_bank: dict[str, np.ndarray] = field(default_factory=dict)
     # If they were asked for: the banks' accounts on up to three grids, with the finest last.
     ledgers: list[Ledger] = field(default_factory=list)

@@ -85,7 +85,6 @@ LABELS = {
     # Along a branch
     "step": ("number of an equilibrium along the branch", "1"),
     "spike": ("largest share of banks liquidated within one window", "1"),
-    "learning_gain": ("share of an error in expectations that comes back, at most", "1"),
     "is_stable": ("whether banks that learn gradually come back to the equilibrium", "1"),
     # By price path
     "path": ("name of the price path", "1"),

@@ -110,7 +110,7 @@ def _solution_of(
         m=m,
         nu=nu,
         is_equilibrium=finest.is_as_expected and is_known,
-        picard_outcome=finest.picard_outcome,
+        picard_outcome=(finest.picard_outcome or "slow") if p.is_picard else None,
         tolerance=game.crash_tolerance(response) if foreseen else game.tolerance_for(response),
         by_bank=_by_bank(game, outcomes, noise, bool(errors), detail >= Detail.SALES),
         ledgers=_ledgers(game, outcomes) if detail >= Detail.ACCOUNTS else [],

@@ -14,8 +14,8 @@ from firesale.results.inputs import input_warnings, limits_of_table
 from firesale.results.solution import Solution
 from firesale.results.status import RunWarning, with_warnings_issued
 from firesale.schemes.planning import plan_grid
-from firesale.solver.parameter_help import naming_parameters
 from firesale.solver.paper import solve_paper
+from firesale.solver.parameter_help import naming_parameters
 from firesale.solver.refined import Detail, solve_by_bank, solve_refined
 from firesale.solver.speculation import speculation_warnings
 from firesale.tables.inputs import read_parameters

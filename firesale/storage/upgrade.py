@@ -29,6 +29,8 @@ def upgrade(result: xr.Dataset) -> xr.Dataset:
         attributes["solver_warnings"] = _solver_warnings(result.attrs["warnings"])
     if kind == "run":  # nothing says which of these the solver chose
         attributes["given_settings"] = " ".join(CHOSEN_SETTINGS)
+    if result.attrs.get("scheme") == "paper":
+        attributes["fixed_point"] = "picard"
     added = _implied_variables(result, version, kind)
     upgraded = result.assign({name: added[name] for name in added if name not in result})
     upgraded.attrs = attributes | result.attrs | {"format_version": FORMAT_VERSION}

@@ -15,6 +15,7 @@ REFINEMENT_GROWTH = 30  # of the memory, in three more levels; a retry covers th
 SECONDS_PER_RUN, SOLVES_PER_SEARCH = 0.007, 13
 SECONDS_PER_KIND = 0.015  # for the results by bank, where unlike banks are grouped
 FORESIGHT_FACTOR = 8  # on average: a foreseen crash takes 5 solves, and a search in vain 100
+PICARD_FACTOR = 50  # on our scheme, on average: from 2 solves far from its edge to 150 past it
 BYTES_PER_SNAPSHOT_NODE = 13  # three fields in single precision, and a few grids are refined
 BYTES_PER_STEP, BYTES_PER_BANK, BYTES_PER_RUN = 80, 100, 10_000
 BYTES_PER_RATE, BYTES_PER_PATH_STEP, BYTES_PER_DRAW = 4, 16, 32
@@ -39,6 +40,7 @@ def cost_of(p: Parameters, is_search: bool = False) -> Cost:
     per_point = SECONDS_PER_NOISY_POINT if p.correlation else SECONDS_PER_POINT[p.scheme]
     seconds = SECONDS_PER_RUN + grid.points * per_point
     seconds *= FORESIGHT_FACTOR if p.foresight else 1
+    seconds *= PICARD_FACTOR if p.is_picard and p.scheme == "monotone" else 1
     growth = REFINEMENT_GROWTH if p.refines and p.scheme == "monotone" else 1
     memory = min(growth * grid.kept_points, p.max_grid_points) * BYTES_PER_POINT[p.scheme]
     if p.correlation:

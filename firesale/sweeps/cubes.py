@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from firesale.model.declarations import TABLES, default_of
+from firesale.model.declarations import TABLES, default_of, uses_picard
 from firesale.model.series import SERIES
 from firesale.results.contents import Contents, attributes_of
 from firesale.results.status import SOLVED
@@ -86,7 +86,7 @@ def build_cube(design: Design, runs: Iterable[Contents], shared: Mapping[str, An
         settings = {name: value for name, value in attributes.items() if name not in _NOT_SETTINGS}
         t, unmeasured = arrays["t"], np.full(arrays["t"].size, np.nan)
         rows.append(_row_of(arrays, attributes))
-        residuals.append(arrays["residual"].tolist() if settings.get("scheme") == "paper" else [])
+        residuals.append(arrays["residual"].tolist() if uses_picard(settings) else [])
         series.append((t, [arrays.get(name, unmeasured) for name in SERIES]))
         # The tables themselves are kept once.
         results = [name for each in breakdowns_in(settings) for name in each.numbers + each.series]
@@ -180,7 +180,7 @@ def build_frontier(
     event = "cascades begin or end" if target is None else f"{failures} pass {target:g}"
     if probability:
         event = f"the probability of a cascade passes {probability:g}"
-    if shared.get("scheme") == "paper":
+    if uses_picard(shared):
         event = "the paper's Picard iteration stops converging"
     names = {
         "onset": f"value of {parameter} at which {event}",

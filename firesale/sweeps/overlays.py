@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from firesale.model.declarations import MODEL_NUMBERS, SETTINGS, TABLES
+from firesale.model.declarations import MODEL_NUMBERS, SETTINGS, TABLES, uses_picard
 from firesale.model.parameters import Parameters
 from firesale.sweeps.design import points_of
 
 
 class Edges(NamedTuple):
     onset: xr.Dataset | None  # of the model
-    picard: xr.Dataset | None  # of the paper's iteration
+    picard: xr.Dataset | None  # of the paper's iteration, with the same settings
+    other_scheme: xr.Dataset | None = None  # of that iteration on the other scheme, with any
 
 
 def shared_parameters(result: xr.Dataset) -> dict[str, Any]:
@@ -31,7 +32,7 @@ class Overlays:
     """The slices of frontiers that lie in the plane, or on the line, of the `free` parameters.
 
     All other numbers of the model must agree: a line from other parameters would mislead. Unlike
-    the onset, Picard's edge also depends on the settings of the paper's scheme.
+    the onset, Picard's edge also depends on the scheme and its settings.
     """
 
     def __init__(self, frontiers: Iterable[xr.Dataset], free: Iterable[str]) -> None:
@@ -47,10 +48,13 @@ class Overlays:
                 settings = _settings(shared | place) if is_picard_edge(frontier) else None
                 key = _model(shared | place | probe), settings
                 self._slices.setdefault(key, (frontier, place))
+                if settings:
+                    self._slices.setdefault((key[0], scheme_of(shared)), (frontier, place))
 
     def at(self, fixed: Mapping[str, Any]) -> Edges:
         model = _model({**fixed, **self._probe}) if self._slices else None
-        found = (self._slices.get((model, settings)) for settings in (None, _settings(fixed)))
+        other = "monotone" if scheme_of(fixed) == "paper" else "paper"
+        found = (self._slices.get((model, key)) for key in (None, _settings(fixed), other))
         return Edges(*(each and each[0].sel(each[1]) for each in found))
 
 
@@ -62,11 +66,16 @@ def _model(values: Mapping[str, Any]) -> tuple[Any, ...]:
 
 
 def is_picard_edge(frontier: xr.Dataset) -> bool:
-    return shared_parameters(frontier).get("scheme") == "paper"
+    return uses_picard(shared_parameters(frontier))
+
+
+def scheme_of(given: Mapping[str, Any]) -> str:
+    return given.get("scheme", "monotone")
 
 
 def _settings(values: Mapping[str, Any]) -> tuple[Any, ...]:
-    return tuple(values.get(name) for name in SETTINGS if name != "snapshots")
+    given = {**values, "scheme": scheme_of(values), "fixed_point": uses_picard(values)}
+    return tuple(given.get(name) for name in SETTINGS if name != "snapshots")
 
 
 def curve_of(frontier: xr.Dataset, along: np.ndarray) -> np.ndarray:

@@ -83,7 +83,7 @@ def excess_under(banks: Population, policy: Policy, impact: np.ndarray, parts: n
 
 
 def excess_as_it_went(banks: Population, policy: Policy, response: Response) -> np.ndarray:
-    """Snapshots of u − x in the first group, if banks keep to their policy at a response's prices."""
+    """Snapshots of the first group's u − x, under its policy and at a response's prices."""
     model, times = banks.lattices[0].coefficients, banks.times
     schedules: list[Schedule] = []
     end_slopes: defaultdict[int, float] = defaultdict(float)

@@ -97,8 +97,10 @@ def follow_policy(
     at_start = dict.fromkeys(tree.children[ROOT], (*banks.first_entry, banks.mass))
     for n, (t, _, slots, outside_move, _) in enumerate(banks.times.segments):
         weight, stop = tree.segments[n].probability, np.inf if tree.children[n] else stopping_loss
-        on_segment = times[kept[n]], snapshots[kept[n]], weight, *(given[n] if given else ())
+        on_segment = times[kept[n]], snapshots[kept[n]], weight
         course = Course(t, outside_move, policy.rates[n], slots, window, stop, *on_segment)
+        if given:
+            course = course._replace(given_t=given[n][0], given_impact=given[n][1])
         record = np.empty(round(t.size / SHORTEST), RECORD)
         assets = np.empty((len(AssetRecord._fields), banks.mix.shape[1], record.size))
         record[0], assets[..., 0], now[:] = at_start.pop(n)
