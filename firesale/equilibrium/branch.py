@@ -70,7 +70,9 @@ class _Walk:
     def start_like(self, coarser: Branch) -> bool:
         """At its limit, or at the top of its fold. Each point tells how far the next has moved."""
         highest, shift = coarser.highest, 0.0
-        is_enough = highest.stop in ("limit", "origin") or self._is_rough(highest)
+        is_enough = self._is_rough(highest) or (
+            coarser.ending != "collapse" and highest.stop != "jump"
+        )
         for old in [highest] if is_enough else _top_three(coarser.points):
             guess = old.guess._replace(value=old.value + shift)
             if old.stop == "origin":
@@ -102,11 +104,17 @@ class _Walk:
                 break
         else:
             return Branch(self.points, "lost", _highest(self.points).value)
-        highest = _highest(self.points)
         if self.points[-1].stop == "goal":
             return Branch(self.points, "goal", self.line.goal)
-        ending = highest.limit if _is_last(highest) else "collapse"
-        return Branch(self.points, ending, self._top()[1])
+        return Branch(self.points, self._cause(), self._top()[1])
+
+    def _cause(self) -> str:
+        """A spike that grows by half while the value stands still is a collapse, fold or not."""
+        highest = _highest(self.points)
+        level = highest.value - self.line.precision(highest.value)
+        is_upright = any(x.value > level and x.probe.danger < -DOUBLING / 2 for x in self.points)
+        is_abrupt = not _is_last(highest) or (is_upright and highest.limit == "threshold")
+        return "collapse" if is_abrupt else highest.limit
 
     def _is_rough(self, point: Point) -> bool:
         return self.line.precision(point.value) > ROUGH * self.line.scale

@@ -104,12 +104,15 @@ def calm_or_end(
 ) -> Outcome | Branch:
     """The calm equilibrium, or else its branch, which has ended short of full strength or is lost.
 
-    It is tried directly first, unless a `coarser` grid's branch has ended.
+    It is tried directly first, unless a `coarser` grid's branch has ended. An outcome is
+    `not_converged` if that has used up `max_iterations`.
     """
     if not (coarser and coarser.has_ended):
         direct = iterate_to_calm(game, start, game.tolerance, struck)
         if direct.is_equilibrium:
             return direct
+        if len(direct.residuals) == game.p.max_iterations:  # the user allows no more
+            return direct._replace(response=game.again(direct.response))
     branch = follow(StrengthLine(game, struck), coarser)
     if branch.ending != "goal":
         return branch

@@ -75,7 +75,9 @@ def _with_fewest_cascades(game: Game, response: Response) -> Response:
     losses, best = np.array([each.loss for each in response.later_windows]), response
     for least in np.unique(losses[response.cascades(game.p)])[1:]:
         calm = calm_or_end(game, struck=Struck(losses >= least, best.expected))
-        if not (isinstance(calm, Outcome) and calm.response.cascades(game.p).any()):
+        if not (isinstance(calm, Outcome) and calm.is_equilibrium):
+            break
+        if not calm.response.cascades(game.p).any():
             break
         best = calm.response
     return response if best is response else game.again(best)

@@ -79,7 +79,7 @@ class BranchSearch(Search):
         for value in reversed(trials.undecided):
             game = trials.game_at(value)
             found = calm_or_end(game.believed)
-            if isinstance(found, Branch) and not found.has_ended:
+            if not (found.has_ended if isinstance(found, Branch) else found.is_equilibrium):
                 raise Undecided(value)
             if isinstance(found, Outcome) and trials.is_safe(game.realised(found)):
                 trials.count_as_safe(value, found.equilibrium)

@@ -28,6 +28,7 @@ MOST_GROWTH = 10  # of the grid, while looking for a bracket
 # On each grid the onset is located to this share of the error allowed, so that the differences
 # between grids are due to the grids.
 OF_THE_ERROR = 1 / 6
+FINEST_PRECISION = 1e-5  # relative. The rounding of the policy leaves a tenth of that
 
 
 class Undecided(Exception):
@@ -60,7 +61,8 @@ class Tolerances:
     def precision(self, value: float) -> float:
         """On one grid. With a target, full solves narrow the bracket afterwards."""
         width = OF_THE_ERROR * self.allowed_error(value)
-        return width if self.has_target else min(width, self.bracket_width(value))
+        width = width if self.has_target else min(width, self.bracket_width(value))
+        return max(width, FINEST_PRECISION * self.size(value))
 
     def size(self, value: float) -> float:
         return max(abs(value), self.scale / 1000)  # an onset at 0 has no relative width

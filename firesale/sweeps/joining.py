@@ -66,6 +66,7 @@ def join(runs: Iterable[xr.Dataset], *axes: str) -> xr.Dataset:
     axes = axes or _usual_axes(varied, asked)
     others = _beside(axes, varied, asked)
     if unlike := [name for name in others if name not in SETTINGS or name in SWITCHES]:
+        unlike = [name for name in unlike if name != "fixed_point" or "scheme" not in unlike]
         raise ValueError(
             f"the runs differ in {' and '.join(unlike)}, which the cube would hide: name that "
             "among the axes, or join only runs that agree in it"

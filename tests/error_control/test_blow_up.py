@@ -21,7 +21,8 @@ CHEAP = {
 def test_coarse_grids_that_blow_up_are_no_evidence_of_a_cascade():
     run = solved_roughly(**CHEAP)
     assert run.status == "equilibrium" and "grid" not in run.attrs["warnings"]
-    assert final(run) == pytest.approx(0.0174, abs=float(run.grid_error))
+    # 14% start in breach. 400,000 simulated banks lost 0.1549 ± 0.0006, and finer grids this.
+    assert final(run) == pytest.approx(0.15424, abs=float(run.grid_error))
 
 
 def test_a_run_that_blows_up_holds_no_numbers_and_its_remedy_works():

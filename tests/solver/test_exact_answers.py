@@ -4,9 +4,13 @@ from scipy.stats import norm
 from support import CRITICAL, final, first_passage, solved, solved_roughly
 
 import firesale
+from firesale.error_control.bounds import CASCADE_SIZE
 from firesale.solver.closed_form import errors_of
 
 FROZEN = {"alpha": 0, "kappa": 1e9}
+# The distance to the boundary is 0.5 + W − αL, where L is the share liquidated.
+NO_TRADING = {"max_trading_rate": 0, "mu_ex": 0, "sigma_q": 0, "sigma_s": 0.8, "sigma_a": 0.6}
+NO_TRADING |= {"beta": 1, "c": 1, "mean_q": 1, "var_q": 0, "var_x": 0, "mean_x": 2.5}
 UNREGULATED = [
     {"regulated": False, "mu_ex": 1.6, "alpha": alpha, "gamma": gamma}
     for alpha in (0, 1)
@@ -15,11 +19,12 @@ UNREGULATED = [
 
 
 def over_gaussian(function, mean, variance):
-    """Mean of the function of a Gaussian distance that is cut at 0."""
+    """Mean of the function of a Gaussian distance, which is 1 for those that start in breach."""
     width = 0.01
     distance = np.arange(width / 2, mean + 8 * np.sqrt(variance), width)
     weights = norm.pdf(distance, mean, np.sqrt(variance))
-    return weights @ function(distance) / weights.sum()
+    in_breach = norm.cdf(0, mean, np.sqrt(variance))
+    return in_breach + (1 - in_breach) * weights @ function(distance) / weights.sum()
 
 
 @pytest.mark.parametrize("parameters", [*UNREGULATED, UNREGULATED[-1] | {"kappa": 2, "gamma": 0.5}])
@@ -54,7 +59,26 @@ def test_first_passage_from_a_distribution_that_the_boundary_cuts():
         run = firesale.solve(**FROZEN, sigma_q=0, var_q=0, mean_x=24, cascade_share=0.5)
     exact = over_gaussian(lambda distance: first_passage(distance, -8, 100.01, 1), 4, 15)
     assert 1 - final(run) == pytest.approx(1 - exact, rel=0.005)
-    assert float(run.cut_share) == pytest.approx(norm.cdf(-4 / np.sqrt(15)))
+    assert float(run.direct_share) == pytest.approx(norm.cdf(-4 / np.sqrt(15)))
+    assert run.cut_share == 0
+
+
+@pytest.mark.parametrize("accuracy", [0.01, 0.001])
+@pytest.mark.parametrize(
+    ("alpha", "status", "exact"), [(0.5, "equilibrium", 0.78060), (1, "cascade", 0.99157)]
+)
+def test_contagion_without_trading(alpha, status, exact, accuracy):
+    """From a Volterra equation and a lattice, both written apart from this solver."""
+    run = solved(**NO_TRADING, alpha=alpha, accuracy=accuracy)
+    assert run.status == status
+    assert abs(final(run) - exact) <= run.grid_error <= accuracy * exact
+
+
+def test_the_cascades_of_banks_that_do_not_trade():
+    """On the lattice, prices jump at t = 0.0985 for α = 1, and 34.8% fail in a window for 0.95."""
+    jump = solved(**NO_TRADING, alpha=1, accuracy=0.001)
+    assert jump.cascade_time < 0.0985 < jump.cascade_time + 0.01
+    assert solved(**NO_TRADING, alpha=0.95).cascade_size == pytest.approx(0.348, abs=CASCADE_SIZE)
 
 
 def test_first_passage_driven_by_inventory_noise():

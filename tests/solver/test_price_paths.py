@@ -210,7 +210,7 @@ def test_the_onset_is_that_of_the_first_path_to_cascade():
 
 
 def test_a_blow_up_keeps_the_variables_and_gives_no_number():
-    run = solved_roughly(kappa=0.05, alpha=3, resolution=0.6, price_paths=crash_tree())
+    run = solved_roughly(kappa=0.02, alpha=1, resolution=0.6, price_paths=crash_tree())
     assert run.status == "diverged" and run.path_liquidated.isnull().all()
     assert np.isnan(run.cascade_probability) and np.isnan(run.exploitability)
     assert firesale.plot(run).axes

@@ -13,6 +13,7 @@ from support import (
     solved_roughly,
 )
 
+from firesale.model.opening import opening_of
 from firesale.schemes.monotone.lattice import BASE, D, Q, build_lattices, lattice_at
 
 CASES = REFERENCES["equilibria"] | REFERENCES["cascades"]
@@ -50,7 +51,9 @@ def test_the_scheme_itself_keeps_the_mass_and_nearly_its_sign(name):
     outcome = finest_outcome(**CASES[name]["parameters"])
     masses = outcome.response.snapshots
     liquidated = outcome.response.records[0]["liquidated"]
-    np.testing.assert_allclose(masses.sum(axis=(1, 2)), 1, atol=1e-13, rtol=0)
+    np.testing.assert_allclose(
+        masses.sum(axis=(1, 2)) + opening_of(outcome.p).share, 1, atol=1e-13, rtol=0
+    )
     # A tenth of the default accuracy. The first snapshot has the negative weights of the cubics.
     assert np.minimum(masses[1:], 0).sum(axis=(1, 2)).min() > -1e-3
     assert np.diff(liquidated).min() > -1e-12

@@ -110,7 +110,7 @@ def test_any_model_conserves_mass_and_stays_finite(seed):
     assert run.status in ("equilibrium", "cascade")
     assert all(np.isfinite(run[name]).all() for name in (*SERIES, "u", "nu"))
     final_mass = finest_outcome(**values).response.snapshots[-1]
-    assert final_mass.sum() == pytest.approx(1, abs=1e-12)
+    assert final_mass.sum() + run.opening_share.item() == pytest.approx(1, abs=1e-12)
 
 
 def test_snapshots_do_not_change_the_series():

@@ -7,6 +7,7 @@ from scipy.stats import norm
 from support import EBA, EBA_CASES, STRESS, active_mass, final, solved, solved_roughly, stressed
 
 import firesale
+from firesale.model.parameters import NEEDED_WITH_TABLE
 
 PAPER = {
     "alpha": 1, "kappa": 20, "mu_ex": -1.6, "beta": 3, "c": 5,
@@ -132,14 +133,43 @@ def test_tiny_banks_far_out_are_neither_dropped_nor_costly():
     assert float(calm.failure_probability.sel(bank="far")) == pytest.approx(alone, abs=0.01)
 
 
-def test_a_gaussian_is_cut_after_the_capital_and_before_the_shock():
+def test_a_gaussian_gets_its_capital_and_then_meets_the_shock():
     np.testing.assert_array_equal(solved(extra_capital=10).liquidated, solved(mean_x=70).liquidated)
     run = solved_roughly(mean_x=30, shock=1.5, alpha=0, cascade_share=0.5)
-    cut, hit = norm.cdf(-10 / np.sqrt(15 + 0.9)), norm.cdf(-2.5 / np.sqrt(15 + 4.5**2 * 0.1))
-    assert float(run.direct_share) == pytest.approx((hit - cut) / (1 - cut), rel=1e-6)
+    hit = norm.cdf(-2.5 / np.sqrt(15 + 4.5**2 * 0.1))
+    assert float(run.direct_share) == pytest.approx(hit, rel=1e-6)
     np.testing.assert_allclose(active_mass(run) + run.liquidated.sel(t=run.snapshot), 1, atol=1e-10)
     same = solved(var_q=0, shock=2, alpha=0.5), solved(var_q=0, mean_x=50, alpha=0.5)
     assert final(same[0]) == pytest.approx(final(same[1]), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "system", [{"mean_x": 45, "var_x": 400}, {"c": 45, "var_x": 225, "alpha": 0.3}]
+)
+def test_a_gaussians_banks_in_breach_fail_as_those_of_a_table_do(system):
+    run = solved_roughly(**system, var_q=0, snapshots=0)
+    equity = norm.ppf((np.arange(2000) + 0.5) / 2000, run.attrs["mean_x"], system["var_x"] ** 0.5)
+    table = pd.DataFrame({"equity": equity, "holdings": 5.0, "other_assets": 1.0})
+    rules = {name: run.attrs[name] for name in NEEDED_WITH_TABLE}
+    as_table = solved_roughly(bank_table=table, **rules, snapshots=0)
+    assert run.cut_share == 0 and run.direct_share > 0.1
+    for name in ("direct_share", "opening_share"):
+        assert run[name] == pytest.approx(as_table[name].item(), abs=0.001)
+    assert final(run) == pytest.approx(final(as_table), rel=0.01)
+
+
+def test_more_unequal_banks_do_not_fail_less():
+    runs = [solved_roughly(mean_x=45, var_x=spread) for spread in (225, 400, 900)]
+    assert list(map(final, runs)) == pytest.approx([0.463, 0.487, 0.502], abs=0.005)
+    banks = firesale.simulate(runs[1], 200_000, deviators=0, steps=200)
+    assert final(banks) == pytest.approx(final(runs[1]), abs=0.005)
+
+
+def test_the_papers_scheme_keeps_a_small_cut_and_refuses_one_that_matters():
+    run = solved_roughly(scheme="paper", mean_x=35, alpha=0, resolution=0.4, snapshots=0)
+    assert run.cut_share == pytest.approx(norm.cdf(-15 / np.sqrt(15.9))) and run.opening_share == 0
+    with pytest.raises(ValueError, match=r"cuts off the banks that start in breach, here 10\.59%"):
+        firesale.solve(scheme="paper", mean_x=45, var_x=400)
 
 
 def test_a_gaussians_knock_on_is_that_of_simulated_banks():
