@@ -22,6 +22,7 @@ HARD = 5  # iterations, after which the next step is no longer than the last
 # The branch is lost after so many steps have failed, or after fewer near the end that a coarser
 # grid found, since it starts with short ones there.
 FAILURES, FAILURES_NEAR_AN_END = 7, 3
+UPRIGHT = 3  # times the precision, which is half of the error that an onset may have
 SAME_SPIKE = 0.15  # of the horizon: one step moves a spike by less
 MOST_POINTS = 200  # of a branch. A diagram has about 40
 # A parabola finds the top of a fold to a tenth of its fall on either side, in units of the
@@ -111,7 +112,7 @@ class _Walk:
     def _cause(self) -> str:
         """A spike that grows by half while the value stands still is a collapse, fold or not."""
         highest = _highest(self.points)
-        level = highest.value - self.line.precision(highest.value)
+        level = highest.value - UPRIGHT * self.line.precision(highest.value)
         is_upright = any(x.value > level and x.probe.danger < -DOUBLING / 2 for x in self.points)
         is_abrupt = not _is_last(highest) or (is_upright and highest.limit == "threshold")
         return "collapse" if is_abrupt else highest.limit

@@ -66,9 +66,12 @@ def matching_edges(frontiers, free, fixed):
 
 def test_a_frontier_is_drawn_only_on_maps_of_its_own_model():
     free, edge = list(PLANE), frontier({"scheme": "paper"})
-    onset, picard = matching_edges([edge, frontier({})], free, {"scheme": "paper", "kappa": 20})
+    onset, picard, _ = matching_edges([edge, frontier({})], free, {"scheme": "paper", "kappa": 20})
     assert "paper" not in onset.attrs["parameters"] and "paper" in picard.attrs["parameters"]
-    assert matching_edges([edge], free, {"scheme": "paper", "resolution": 0.5}) == (None, None)
+    assert matching_edges([edge], free, {"scheme": "paper", "resolution": 0.5}) == (None,) * 3
+    ours = frontier({"fixed_point": "picard", "resolution": 1})
+    _, own, other = matching_edges([edge, ours], free, {"fixed_point": "picard", "resolution": 1})
+    assert own.identical(ours) and other.identical(edge)
     assert matching_edges([frontier({"kappa": 4})], free, {}).onset is None
     assert matching_edges([frontier({})], free, {"alpha_liq": 0.2}).onset is None
     assert matching_edges([frontier({})], ["alpha"], {"mean_x": 50}).onset.onset == 1.6
@@ -121,11 +124,14 @@ def test_the_band_between_picards_edge_and_the_onset_is_shaded():
     edge, onset = frontier({"scheme": "paper"}, (1.05, 1.65)), frontier({})
     swept = cube(PLANE, "paper")
     swept["status"] = xr.where(swept.alpha < 0.06 * swept.mean_x - 1.35, "equilibrium", "diverged")
-    for figure in (firesale.plot(swept, edge, onset), firesale.plot(edge, onset)):
+    ours = frontier({"fixed_point": "picard", "resolution": 1}, (1.08, 1.5))
+    for figure in (firesale.plot(swept, edge, ours, onset), firesale.plot(edge, ours, onset)):
         assert legend(figure) >= {
-            "Picard does not converge",
-            "Picard fails, yet an equilibrium exists",
-            "Picard converges past the onset",
+            "it does not converge",
+            "it fails short of the onset",
+            "it converges past the onset",
+            "edge on the paper's scheme",
+            "edge on our scheme (resolution = 1)",
             "cascade onset",
         }
 
@@ -140,9 +146,9 @@ def test_a_picard_map_is_a_field_with_the_residuals_of_each_kind_beside_it(proje
     figure = firesale.plot("cube.nc")
     plane, residuals = figure.axes[:2]
     assert "5" in {text.get_text() for text in plane.texts}
-    assert legend(figure) >= {"blown up", "only slow", "unknown: converges or fails"}
+    assert legend(figure) >= {"blown up", "out of iterations", "unknown: converges or fails"}
     kinds = [text.get_text().split(":")[0] for text in residuals.get_legend().texts]
-    assert kinds == ["converged", "only slow", "blown up", "tolerance"]
+    assert kinds == ["converged", "out of iterations", "blown up", "tolerance"]
     converged, slow = (line.get_ydata() for line in residuals.lines[:2])
     assert converged[-1] <= 1e-5 < slow[-1] and slow.size == 12
 

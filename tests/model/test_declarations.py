@@ -49,6 +49,7 @@ CHANGES = {
     "adverse_probability": (0.6, {"price_paths": crash_tree()}),
     "foresight": (True, CASCADE | {"max_trading_rate": 0.3}),
     "scheme": ("paper", {}),
+    "fixed_point": ("picard", {}),
     "refresh_drift": (True, {}),
     "accuracy": (0.0005, {}),
     "resolution": (0.7, {}),
@@ -91,6 +92,10 @@ def has_effect_on_the_papers_scheme(name, before, after):
         with pytest.raises(ValueError, match=name):
             firesale.solve(**paper, max_grid_points=1000)
         return True
+    if name == "fixed_point":  # of which it has only one
+        with pytest.raises(ValueError, match="scheme=paper has only picard"):
+            firesale.solve(**paper, fixed_point="continuation")
+        return firesale.solve(**paper | after).identical(firesale.solve(**paper | before))
     changed = firesale.solve(**paper | after)
     return differ(changed, firesale.solve(**(before if name == "scheme" else paper | before)))
 

@@ -4,12 +4,14 @@ import dataclasses
 import functools
 import json
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
 from support import crash_tree, final, solved_roughly
 
 import firesale
+from firesale.pipeline.work import run_job
 from firesale.text import describe_result
 
 found = functools.cache(firesale.onset)
@@ -61,6 +63,16 @@ def test_it_is_stored_shown_and_drawn(tmp_path):
         drawn = lines[label].get_xydata()[1:-1]
         own = path.isel(step=path.is_stable.values == is_stable)
         np.testing.assert_allclose(drawn.T, [own.alpha, own.final_liquidated])
+
+
+def test_a_project_stores_and_draws_it(plan):
+    planned = plan("branches: {ample: {parameter: alpha, parameters: {mean_x: 55}}}")
+    for rule, name in (("follow_branch", "ample"), ("draw_figure", "branch_ample")):
+        run_job(planned.jobs[rule, name])
+    assert firesale.load("results/branches/ample.nc").equals(found("alpha", mean_x=55).branch)
+    assert Path("results/figures/branch_ample.png").stat().st_size > 10_000
+    with pytest.raises(ValueError, match=r"branches\.b: there is no branch with Picard"):
+        plan("branches: {b: {parameter: alpha, parameters: {fixed_point: picard}}}")
 
 
 def test_an_onset_stays_plain_data():

@@ -1,3 +1,5 @@
+import math
+
 import pytest
 from support import EBA, REFERENCES, STRESS, final, solved, solved_roughly, stressed
 
@@ -62,7 +64,7 @@ def test_fast_traders_have_an_onset_to_two_per_mille_and_no_band_without_a_verdi
 
 def test_a_search_that_runs_out_of_work_says_so():
     with pytest.warns(firesale.AccuracyWarning, match="an unknown amount; .*max_work"):
-        found = firesale.onset("alpha", mean_x=50, max_work=10**7)
+        found = firesale.onset("alpha", mean_x=50, max_work=3 * 10**6)
     assert found.value == pytest.approx(1.63, rel=0.03)
 
 
@@ -79,9 +81,10 @@ def test_a_bracket_is_found_in_any_money_unit(name):
         "c": 5,
     }
     del money[name]
-    scaled = {key: 1000 * value for key, value in money.items()}
-    expected = 1000 * firesale.onset(name, **money).value
-    assert firesale.onset(name, **scaled, var_x=15e6).value == pytest.approx(expected)
+    # A power of 2 changes no rounding.
+    scaled = {key: 1024 * value for key, value in money.items()}
+    expected = 1024 * firesale.onset(name, **money).value
+    assert firesale.onset(name, **scaled, var_x=15 * 1024**2).value == pytest.approx(expected)
 
 
 def test_least_capital_for_a_target():
@@ -162,6 +165,39 @@ def test_an_onset_says_whether_it_moves_with_the_share_that_makes_a_cascade(mean
     assert usual.cause == cause
     moves = lax.value - usual.value > usual.grid_error + lax.grid_error
     assert moves == (cause == "threshold")
+
+
+def test_the_onset_of_a_collapse_hangs_on_the_horizon():
+    onsets = [firesale.onset("alpha", horizon=horizon).value for horizon in (1, 1.25, 2)]
+    assert onsets == pytest.approx([4.37, 2.59, 1.88], abs=0.01)
+    assert solved(alpha=2.5, mean_x=55).status == "equilibrium"
+    assert solved(alpha=2.5, mean_x=55, horizon=1.1).cascade_time == pytest.approx(1.025, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "system"),
+    [
+        ("c", {"alpha": 3}),
+        ("var_x", {"alpha": 3}),
+        ("alpha", {"mean_x": 55, "max_trading_rate": 0}),
+        ("alpha", {"mean_x": 75}),
+        ("sigma_s", {"alpha": 1.25, "mean_x": 45}),  # less noise makes the spike sharper
+    ],
+)
+def test_solve_agrees_on_both_sides_of_the_bound(name, system):
+    found = firesale.onset(name, **system)
+    way = (1 if found.unsafe_side == "above" else -1) * 2 * found.grid_error
+    runs = [solved_roughly(**system, **{name: found.value + side * way}) for side in (-1, 1)]
+    assert [run.status.item() for run in runs] == ["equilibrium", "cascade"]
+
+
+@pytest.mark.slow
+def test_a_branch_that_is_lost_gives_only_the_side_on_which_the_onset_lies():
+    """Newton's method on the whole Jacobian finds calm equilibria up to 1.809 at least."""
+    with pytest.warns(firesale.AccuracyWarning, match="lies above its value, by an unknown amount"):
+        found = firesale.onset("alpha", mean_x=50, kappa=2)
+    assert 1.74 < found.value < 1.82 and found.cause == "unknown"
+    assert math.isnan(found.grid_error) and math.isnan(found.bracket[1])
 
 
 def test_a_target_is_the_cause_only_if_it_comes_before_the_cascade():

@@ -257,7 +257,7 @@ def test_the_papers_figures_and_the_first_map_come_first_and_picards_edges_last(
     sources = [job.arguments["tasks"][0].label.split()[0] for job in plan.of_rule("solve_batch")]
     sources = [name for name in dict.fromkeys(sources) if "." in name and "scenarios" not in name]
     assert sources[:2] == ["sweeps.contagion", "frontiers.alpha"]
-    assert sources[-2:] == ["frontiers.picard", "frontiers.picard_liquidation"]
+    assert all(name.startswith("frontiers.picard") for name in sources[-4:])
     priorities = [
         float(re.search(rf"wildcards: .*name={name}\n(?:.+\n)*? +priority: (.*)", output)[1])
         for name in ("figure_1", *names_of(plan, "solve_batch"))

@@ -17,6 +17,29 @@ def collected(run):
     return final(run, "equity") + np.trapezoid(kept * left, t)
 
 
+@pytest.mark.parametrize(
+    "model",
+    [
+        *({"mean_x": 45, "alpha_liq": impact} for impact in (1.3, 1.35, 2, 3)),
+        {"alpha": 2, "mean_x": 45, "mean_q": -5, "mu_ex": 1.6, "shock": -1},
+        {"mean_x": 55, "price_paths": crash_tree(), "anticipated": False},
+        {"alpha": 2, "mean_x": 52, "price_paths": crash_tree()},
+        CRITICAL | {"max_iterations": 1},
+    ],
+)
+def test_it_is_the_mean_of_u_at_the_start(model):
+    run = solved_roughly(**model)
+    start = run.isel(snapshot=0)
+    mean = (start.u * start.m).integrate(["q", "x"])
+    assert mean.item() == pytest.approx(run.value.item(), abs=0.001 * run.equity[0].item())
+
+
+def test_no_bank_gains_as_the_price_impact_passes_the_onset():
+    runs = [solved_roughly(mean_x=45, alpha_liq=impact) for impact in (1.2, 1.3, 1.35, 2, 3)]
+    values = [run.u[0].interp(q=5, x=[35, 45, 55]) for run in runs]
+    assert (np.diff(values, axis=0) < 0).all() and values[-1][1] < 0.2
+
+
 def test_it_falls_as_the_system_collapses():
     """200,000 simulated banks got 8.1, 6.0 and 0.69."""
     values = [solved_roughly(alpha=alpha, mean_x=45).value.item() for alpha in (1.3, 1.35, 2)]

@@ -39,7 +39,8 @@ def test_both_passes_take_the_last_iterations_prices():
 def test_its_steps_resolve_a_spike_so_that_it_can_converge_to_a_cascade():
     run = solved_roughly(alpha=1.33, mean_x=45, **PICARD, resolution=1, max_iterations=400)
     assert run.picard_outcome == "converged" and run.status == "cascade" and run.is_equilibrium
-    assert run.cascade_size == pytest.approx(0.12, abs=0.02)
+    lax = solved_roughly(alpha=1.33, mean_x=45, cascade_share=0.5, resolution=1)
+    assert lax.status == "equilibrium" and final(run) == pytest.approx(final(lax), rel=0.002)
 
 
 def test_a_sweep_keeps_how_each_point_ended_and_is_drawn_as_a_picard_map():
