@@ -26,8 +26,10 @@ import json, sys, time, firesale
 for line in sys.stdin:
     function, parameters = json.loads(line)
     start = time.perf_counter()
-    getattr(firesale, function)(**parameters)
-    print(time.perf_counter() - start, flush=True)
+    result = getattr(firesale, function)(**parameters)
+    seconds = time.perf_counter() - start
+    found = [result.value, result.grid_error] if function == "onset" else [result.status.item()]
+    print(json.dumps([seconds, *found]), flush=True)
 """
 
 
@@ -90,7 +92,7 @@ def _ratios(earlier: Path) -> dict[str, float]:
     with solver_in(earlier) as before, solver_in(ROOT) as now:
         for name, (function, calls) in _cases().items():
             turns = [
-                [seconds_of(solver, function, call) for solver in (now, before)]
+                [answer_of(solver, function, call)[0] for solver in (now, before)]
                 for call in [calls[0], *calls]
             ]
             ours, theirs = np.sum(turns[1:], axis=0)
@@ -104,6 +106,7 @@ def solver_in(source: Path) -> subprocess.Popen[str]:
     return subprocess.Popen(command, cwd=source, stdin=pipe, stdout=pipe, text=True)
 
 
-def seconds_of(solver: subprocess.Popen[str], function: str, parameters: dict[str, Any]) -> float:
+def answer_of(solver: subprocess.Popen[str], function: str, parameters: dict[str, Any]) -> list:
+    """The seconds, and then a run's status, or an onset with its bound."""
     print(json.dumps([function, parameters]), file=solver.stdin, flush=True)
-    return float(solver.stdout.readline())
+    return json.loads(solver.stdout.readline())

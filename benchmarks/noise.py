@@ -6,7 +6,7 @@ from functools import partial
 from statistics import median
 
 import firesale
-from benchmarks.baseline import BASELINE, PAIRS, earlier_checkout, example, seconds_of, solver_in
+from benchmarks.baseline import BASELINE, PAIRS, answer_of, earlier_checkout, example, solver_in
 from benchmarks.timing import ROOT, Row, python, race
 
 CASES = json.loads((ROOT / "tests/references_noise.json").read_text("utf-8"))["cases"]
@@ -20,8 +20,8 @@ def measure() -> Iterator[Row]:
     with earlier_checkout() as earlier, solver_in(earlier) as before, solver_in(ROOT) as now:
 
         def cost(model: dict[str, object]) -> float:
-            unit = median(seconds_of(before, "solve", {}) for _ in range(30))
-            return seconds_of(now, "solve", model) / unit
+            unit = median(answer_of(before, "solve", {})[0] for _ in range(30))
+            return answer_of(now, "solve", model)[0] / unit
 
         for name, model in cases.items():
             cost(model | {"samples": 32, "resolution": 0.5})  # which may compile

@@ -1,4 +1,4 @@
-"""How far the edge of Picard iteration moves with the settings of the paper's scheme."""
+"""How far the edge of Picard iteration moves with its settings, on both schemes."""
 
 import warnings
 from collections.abc import Iterator
@@ -7,14 +7,18 @@ from concurrent.futures import ProcessPoolExecutor
 import firesale
 from benchmarks.timing import CORES, Row, use_cores
 
-CAPITALS = (40, 50, 60)
+SYSTEMS = ({"mean_x": 40}, {"mean_x": 50}, {"mean_x": 60}, {"mu_ex": -5.6})
+SCHEMES = {
+    "the paper's scheme": {"scheme": "paper"},
+    "ours": {"fixed_point": "picard", "resolution": 1},
+}
 SETTINGS = (
+    {},
     {"resolution": 0.7},
     {"resolution": 1.4},
-    {"tolerance": 1e-3},
-    {"tolerance": 1e-7},
     {"max_iterations": 50},
     {"max_iterations": 400},
+    {"tolerance": 1e-3},
 )
 RTOL = 0.0025
 
@@ -22,18 +26,16 @@ RTOL = 0.0025
 def edge_of(parameters: dict[str, float]) -> float:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", firesale.AccuracyWarning)
-        return firesale.onset("alpha", rtol=RTOL, scheme="paper", **parameters).value
+        return firesale.onset("alpha", rtol=RTOL, **parameters).value
 
 
 def measure() -> Iterator[Row]:
     use_cores(len(CORES))
     with ProcessPoolExecutor(len(CORES)) as workers:
-        for capital in CAPITALS:
-            place = {"mean_x": capital}
-            usual, *others = workers.map(edge_of, [place | each for each in ({}, *SETTINGS)])
-            onset = firesale.onset("alpha", rtol=RTOL, **place).value
-            yield Row(f"onset at E[X₀] = {capital}", onset, "")
-            yield Row("the edge lies above it by", 100 * (usual / onset - 1), "%")
-            for setting, edge in zip(SETTINGS, others, strict=True):
-                ((name, value),) = setting.items()
-                yield Row(f"`{name}={value:g}` moves it by", 100 * (edge / usual - 1), "%")
+        for system in SYSTEMS:
+            onset = firesale.onset("alpha", rtol=RTOL, **system).value
+            yield Row(f"onset with {system}", onset, "")
+            for name, scheme in SCHEMES.items():
+                edges = workers.map(edge_of, [system | scheme | each for each in SETTINGS])
+                for setting, edge in zip(SETTINGS, edges, strict=True):
+                    yield Row(f"edge on {name} with {setting}", 100 * (edge / onset - 1), "% above")

@@ -57,6 +57,7 @@ _MAKERS: dict[str, Callable[[], xr.Dataset]] = {
     "rule_based": lambda: firesale.rule_based(**ONE_ASSET),
     "cube": lambda: firesale.sweep([{"label": "calm", "alpha": 0}], scheme="paper", progress=False),
     "frontier": _frontier,
+    "branch": lambda: firesale.onset("alpha", mean_x=55).branch,
     "simulation": _simulation,
     "closed_form": firesale.closed_form,
 }

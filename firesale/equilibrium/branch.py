@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firesale.equilibrium.branch_point import DOUBLING, JUMP, Guess, Point, point_at
+from firesale.equilibrium.branch_point import DOUBLING, JUMP, NEAR, Guess, Point, point_at
 from firesale.equilibrium.line import Line
 from firesale.equilibrium.outcome import Impact
 from firesale.schemes.grid import BlowUp
@@ -24,7 +24,7 @@ HARD = 5  # iterations, after which the next step is no longer than the last
 FAILURES, FAILURES_NEAR_AN_END = 7, 3
 UPRIGHT = 3  # times the precision, which is half of the error that an onset may have
 SAME_SPIKE = 0.15  # of the horizon: one step moves a spike by less
-MOST_POINTS = 200  # of a branch. A diagram has about 40
+MOST_STEPS = 200  # along a branch. A diagram takes about 40
 # A parabola finds the top of a fold to a tenth of its fall on either side, in units of the
 # precision. Points closer than this along the arc would only show their own errors.
 DEEPEST_FALL, CLOSEST = 6, 0.03
@@ -71,10 +71,9 @@ class _Walk:
     def start_like(self, coarser: Branch) -> bool:
         """At its limit, or at the top of its fold. Each point tells how far the next has moved."""
         highest, shift = coarser.highest, 0.0
-        is_enough = self._is_rough(highest) or (
-            coarser.ending != "collapse" and highest.stop != "jump"
-        )
-        for old in [highest] if is_enough else _top_three(coarser.points):
+        is_flat = coarser.ending == "collapse" or highest.stop == "jump"
+        needs_three = is_flat and not self._is_rough(highest)
+        for old in _top_three(coarser.points) if needs_three else [highest]:
             guess = old.guess._replace(value=old.value + shift)
             if old.stop == "origin":
                 guess = guess._replace(size=-math.inf)
@@ -90,24 +89,23 @@ class _Walk:
     def to_the_end(self, is_whole: bool) -> Branch:
         """A whole branch goes on past a fold, since it may turn again and rise higher."""
         most_failures = FAILURES if is_whole else FAILURES_NEAR_AN_END
-        while len(self.points) < MOST_POINTS and self.failures <= most_failures:
-            count, last, highest = len(self.points), self.points[-1], _highest(self.points)
-            if last.stop == "goal":
-                return Branch(self.points, "goal", self.line.goal)
-            if not (is_whole or count > 1) and self._is_rough(last):
+        for _ in range(MOST_STEPS):
+            count, last = len(self.points), self.points[-1]
+            if last.stop == "goal" or self.failures > most_failures:
                 break
-            if not _is_last(last) and (is_whole or last is highest):
+            if not is_whole and count == 1 and self._is_rough(last):
+                return Branch(self.points, self._cause(), last.value)
+            if not _is_last(last) and (is_whole or last is _highest(self.points)):
                 is_whole &= self._step_on() or not self._has_folded()
                 continue
-            size, _ = self._top()
-            # A try that brings no new point has met the end of the branch.
+            size, top = self._top()
+            # A try that brings no new point has met the end of the branch again.
             if size is None or (self._step_to(size) and len(self.points) <= count):
-                break
-        else:
-            return Branch(self.points, "lost", _highest(self.points).value)
-        if self.points[-1].stop == "goal":
-            return Branch(self.points, "goal", self.line.goal)
-        return Branch(self.points, self._cause(), self._top()[1])
+                if self.points[-1].stop == "goal":
+                    break
+                return Branch(self.points, self._cause(), top)
+        ending = "goal" if self.points[-1].stop == "goal" else "lost"
+        return Branch(self.points, ending, _highest(self.points).value)
 
     def _cause(self) -> str:
         """A spike that grows by half while the value stands still is a collapse, fold or not."""
@@ -172,6 +170,9 @@ class _Walk:
     def _top(self) -> tuple[float | None, float]:
         """A size that must yet be tried, if there is one, and the highest value by a parabola."""
         highest, three = _highest(self.points), _top_three(self.points)
+        if highest.probe.danger > NEAR * DOUBLING and highest is not three[0]:  # past its limit
+            dangers, values = np.array([(x.probe.danger, x.value) for x in three[-2:]]).T
+            return None, float(np.interp(0, dangers, values))
         if highest is three[0]:
             is_first = highest.stop in ("origin", "limit")
             return None if is_first else highest.size - highest.guess.step, highest.value
@@ -231,6 +232,8 @@ def _with(points: list[Point], found: Point) -> list[Point]:
     """Nothing lies beyond a last point, unless it is higher, and then takes its place."""
     earlier = [each for each in points if each.size < found.size]
     later = [each for each in points if each.size > found.size]
+    # Along some parameters, fewer banks fail as the danger grows.
+    later = [x for x in later if x.value > found.value or x.probe.danger > found.probe.danger]
     if not _is_last(found):
         return [*earlier, found, *later]
     if higher := [each for each in later if each.value > found.value and found.stop != "goal"]:

@@ -66,7 +66,7 @@ class _Secant(NamedTuple):
 
 
 class _Fit(NamedTuple):
-    probe: Probe  # the last
+    probe: Probe  # the nearest
     fitted: Probe  # the same, moved along the secant to where it would miss nothing
     stop: Stop
     secant: _Secant | None
@@ -97,14 +97,11 @@ def point_at(line: Line, guess: Guess) -> Point | None:
         return None
     probe, fitted, stop, secant = last.result
     line.note(probe)
-    slope, impact = (
-        secant.value if secant else guess.slope,
-        Impact.planned(game.times, fitted.impact),
-    )
-    step = guess.step
-    if not stop:  # a ceiling may have cut it short
-        step = min(max(step + fitted.size - guess.size, step / 8), step)
-    found = Guess(fitted.size, step, fitted.value, slope, impact)
+    # If a ceiling has cut the step short, the danger doubles sooner than was thought.
+    shortfall = 0.0 if stop else min(max(guess.size - fitted.size, 0), 7 / 8 * guess.step)
+    slope = secant.value if secant else guess.slope
+    impact = Impact.planned(game.times, fitted.impact)
+    found = Guess(fitted.size, guess.step - shortfall, fitted.value, slope, impact)
     if guess.ceiling > 0 and probe.danger >= 0 and not stop:
         stop = "limit"
     return Point(found, stop, probe, residuals, fitted.limit)
@@ -121,9 +118,8 @@ def _fit(line: Line, game: Game, expected: np.ndarray, guess: Guess, last: _Fit 
         beyond = (probe.danger - guess.ceiling) * guess.step / DOUBLING
         return max(probe.size - guess.size, beyond) if probe.danger < math.inf else math.inf
 
-    value, probe, secant = (
-        (last.fitted.value, last.probe, last.secant) if last else (guess.value, None, None)
-    )
+    value = last.fitted.value if last else guess.value
+    probe, secant = (last.probe, last.secant) if last else (None, None)
     low = high = best = None
     stride, widths = 0.0, [math.inf] * 2
     while True:
