@@ -48,20 +48,23 @@ _BANDS: dict[int, dict[str, Any]] = {
     1: {"color": ORANGE, "label": "it fails short of the onset"},
     -1: {"color": SKY, "label": "it converges past the onset"},
 }
+_BRACKET = ("bracket_low", "bracket_high")
 _NODES = 300  # of a smooth curve
 
 
 def smooth_edge(edges: Edges) -> xr.Dataset | None:
+    return None if edges.picard is None else _smoothly(edges.picard, edges.onset)
+
+
+def _smoothly(edge: xr.Dataset, onset: xr.Dataset | None) -> xr.Dataset:
     """The edge hugs the onset, so between its points it keeps its ratio to that."""
-    if (edge := edges.picard) is None:
-        return None
     name = edge.onset.dims[0]
     nodes = edge[name].values
     along = np.linspace(nodes[0], nodes[-1], _NODES)
     curve = curve_of(edge, along)
-    if edges.onset is not None and ((model := curve_of(edges.onset, nodes)) > 0).all():
+    if onset is not None and ((model := curve_of(onset, nodes)) > 0).all():
         ratio = curve_of(edge.assign(onset=edge.onset / model), along)
-        curve = ratio * curve_of(edges.onset, along)
+        curve = ratio * curve_of(onset, along)
     side = np.full(_NODES, "below" if "below" in edge.unsafe_side else "above")
     variables = {"onset": (name, curve), "unsafe_side": (name, side)}
     return xr.Dataset(variables, {name: along}, edge.attrs)
@@ -69,7 +72,7 @@ def smooth_edge(edges: Edges) -> xr.Dataset | None:
 
 def bracket_ends(edge: xr.Dataset) -> np.ndarray:
     """The values at which its searches saw the iteration converge, and those where it failed."""
-    ends = np.array([edge.bracket_low, edge.bracket_high])
+    ends = np.array([edge.get(name, edge.onset) for name in _BRACKET])
     return np.where(edge.unsafe_side == "below", ends[::-1], ends)
 
 
@@ -84,7 +87,8 @@ def fill_past_edge(axes: Axes, edges: Edges) -> None:
 def draw_band(axes: Axes, edges: Edges, upright: bool) -> None:
     """Whichever curves are known, and the band between the onset and the figure's own edge."""
     edge = smooth_edge(edges)
-    if (other := smooth_edge(Edges(edges.onset, edges.other_scheme))) is not None:
+    if edges.other_scheme is not None:
+        other = _smoothly(edges.other_scheme, edges.onset)
         curve = other[other.onset.dims[0]], other.onset
         axes.plot(*(curve if upright else curve[::-1]), zorder=3.1, **edge_style(other))
     if (first := edges.onset if edge is None else edge) is None:
@@ -100,11 +104,15 @@ def draw_band(axes: Axes, edges: Edges, upright: bool) -> None:
         draw(onset, ONSET | {"lw": 1, "path_effects": []})
     if edge is not None:
         draw(edge.onset.values, edge_style(edge))
-    if edges.onset is not None and edge is not None:
-        fill = axes.fill_between if upright else axes.fill_betweenx
-        for sign, style in _BANDS.items():
-            if (where := sign * _side(edge) * (onset - edge.onset.values) > 0).any():
-                fill(along, edge.onset, onset, where, interpolate=True, lw=0, zorder=2.5, **style)
+    if edges.onset is None or edges.picard is None or edge is None:
+        return
+    # Within its brackets, the edge may lie on either side of the onset.
+    fill = axes.fill_between if upright else axes.fill_betweenx
+    for sign, end in zip((-1, 1), bracket_ends(edges.picard), strict=True):
+        at_end = edges.picard.assign(onset=(edges.picard.onset.dims, end))
+        seen = _smoothly(at_end, edges.onset).onset.values
+        if (where := sign * _side(edge) * (onset - seen) > 0).any():
+            fill(along, seen, onset, where, interpolate=True, lw=0, zorder=2.5, **_BANDS[sign])
 
 
 def _side(edge: xr.Dataset) -> int:
@@ -203,13 +211,8 @@ def _beside_the_onset(
     """The band is a few percent wide, so a second panel shows it against the onset."""
     figure, ((whole, near),) = panels(1, 2, (3.7, 3.3))
     whole.set_ylim(0, 1.15 * float(edge.onset.max()))
-    model = curve_of(onset, edge[along].values)
-    gap = edge.onset / model - 1
-    gaps = [
-        each.assign(onset=each.onset / curve_of(onset, each[along].values) - 1)
-        for each in (edge, other)
-        if each is not None
-    ]
+    gaps = [_against(onset, each, along) for each in (edge, other) if each is not None]
+    gap = gaps[0].onset
     reach = 1.4 * max(*(float(np.abs(each.onset).max()) for each in gaps), 0.02)
     near.set(ylabel="distance from the onset", ylim=(-reach, reach) if np.isfinite(reach) else None)
     magnified = Edges(edge.assign(onset=0 * gap), *gaps)
@@ -217,11 +220,17 @@ def _beside_the_onset(
         fill_past_edge(axes, edges)
         draw_band(axes, edges, upright=True)
         axes.margins(x=0.01)
-    widths = np.abs((edge.bracket_high - edge.bracket_low) / 2 / model)
+    safe, failed = bracket_ends(gaps[0])
+    widths = np.abs(failed - safe) / 2
     near.errorbar(
         edge[along], gap, widths, fmt="k.", lw=0.8, capsize=2, zorder=3, label="its brackets"
     )
-    failed = bracket_ends(edge)[1] / model - 1
     mark_failures(near, edge, edge[along].values, failed, picard=True)
     near.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     return figure
+
+
+def _against(onset: xr.Dataset, edge: xr.Dataset, along: str) -> xr.Dataset:
+    """With its values as relative distances from the onset."""
+    model = curve_of(onset, edge[along].values)
+    return edge.assign({x: edge[x] / model - 1 for x in ("onset", *_BRACKET) if x in edge})
