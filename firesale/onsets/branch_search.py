@@ -15,6 +15,7 @@ from firesale.model.declarations import ALPHA_PARTS
 from firesale.onsets.brackets import Bracket
 from firesale.onsets.diagram import traced
 from firesale.onsets.parameter_line import ParameterLine
+from firesale.onsets.question import limits_of
 from firesale.onsets.result import NoOnsetError, Onset
 from firesale.onsets.search import Search, Undecided
 
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 # A branch that is lost within this share of a coarser grid's end still says where the onset lies.
 NEAR_AN_END = 0.1
+ROOM = 0.05  # of the value
 FINEST_DIAGRAM = 1.5  # level. A finer grid takes minutes, and would look the same
 
 
@@ -56,6 +58,9 @@ class BranchSearch(Search):
         value = self.line.way * branch.end
         if not branch.has_ended:
             raise Undecided(value)
+        lowest, highest = limits_of(self.question, self.start)
+        if not lowest <= value <= highest:
+            return None
         self.ended, self.cause = branch, branch.ending
         self.warnings = grid_warnings(branch.highest.probe.outcome)
         half = self.line.way * self.tolerances.precision(value) / 2
@@ -65,13 +70,19 @@ class BranchSearch(Search):
         trials, tolerances = self.trials, self.tolerances
         while ends := self._first_bracket() or self._bracket_after_all():
             way, scale = 1 if ends.unsafe > ends.safe else -1, max(map(tolerances.size, ends))
-            origin, goal, start = way * ends.safe, way * ends.unsafe, trials.equilibria[ends.safe]
+            safe = self._farther_back(ends.safe, way)
+            origin, goal, start = way * safe, way * ends.unsafe, trials.equilibria[safe]
             self.line = ParameterLine(trials, way, origin, goal, scale, tolerances.precision, start)
             self.ended = None
             if (branch := self._followed(None)).ending != "goal":
                 return branch
             trials.count_as_safe(ends.unsafe, branch.highest.guess.impact)
         return None
+
+    def _farther_back(self, safe: float, way: int) -> float:
+        """A safe value may lie just short of the onset, and a fold needs room to turn back in."""
+        farther = safe - way * ROOM * abs(safe)
+        return farther if self.trials.is_unsafe(farther) is False else safe
 
     def _bracket_after_all(self) -> Bracket | None:
         """A trial that fails proves nothing. So if all did, each has its own branch followed."""

@@ -2,12 +2,16 @@
 
 import functools
 import math
+from collections.abc import Iterator
+
+import numpy as np
 
 from firesale.equilibrium.budget import OutOfWork, budget_of
 from firesale.error_control.bounds import error_bound
 from firesale.error_control.diagnostics import blow_up_warning, remedy
 from firesale.error_control.refinement import GridTooLarge, levels, refine
 from firesale.model.declarations import DECLARED
+from firesale.model.opening import opening_of
 from firesale.model.parameters import Parameters
 from firesale.onsets.brackets import Bracket, narrow, strides, walk
 from firesale.onsets.question import (
@@ -25,6 +29,8 @@ from firesale.schemes.grid import BlowUp
 from firesale.schemes.planning import plan_grid
 
 MOST_GROWTH = 10  # of the grid, while looking for a bracket
+# A step that puts this share of banks in breach is cut into up to so many parts.
+DIRECT_PER_STEP, CLOSER = 0.2, 16
 # On each grid the onset is located to this share of the error allowed, so that the differences
 # between grids are due to the grids.
 OF_THE_ERROR = 1 / 6
@@ -126,7 +132,26 @@ class Search:
         else:
             unsafe = self.trials.is_unsafe(self.start)
             directions = candidates(self.name, self.start, self.tolerances.scale, unsafe)
-        return walk(self.trials.is_unsafe, self.start, directions)
+        return walk(self.trials.is_unsafe, self.start, map(self._closely, directions))
+
+    def _closely(self, values: list[float]) -> Iterator[float]:
+        """With more values wherever many more banks fail directly.
+
+        A value at which most of them do is calm again, and a long step would miss the cascades.
+        """
+        last = self.start
+        for value in values:
+            if self._direct_share(value) - self._direct_share(last) > DIRECT_PER_STEP:
+                for each in np.linspace(last, value, CLOSER + 1)[1:-1].tolist():
+                    if self._direct_share(each) - self._direct_share(last) > DIRECT_PER_STEP / 2:
+                        yield (last := each)
+            yield (last := value)
+
+    def _direct_share(self, value: float) -> float:
+        try:
+            return opening_of(self.trials.parameters_at(value)).direct
+        except ValueError:  # such as a Gaussian that lies wholly in breach
+            return 1.0
 
     def _error(self) -> float:
         from_grids = error_bound([bracket.middle for bracket in self.brackets])

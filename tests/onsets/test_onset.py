@@ -200,6 +200,15 @@ def test_a_branch_that_is_lost_gives_only_the_side_on_which_the_onset_lies():
     assert math.isnan(found.grid_error) and math.isnan(found.bracket[1])
 
 
+@pytest.mark.parametrize("asked", [{"c": 30}, {"bracket": (30, 60)}])
+def test_a_search_does_not_step_over_the_cascades_to_where_most_banks_fail_directly(asked):
+    system = {"alpha": 0.5, "var_x": 4}
+    assert solved_roughly(**system, c=48).status == "equilibrium"
+    found = firesale.onset("c", **system, **asked)
+    statuses = [solved_roughly(**system, c=end).status.item() for end in found.bracket]
+    assert found.value < 45 and statuses == ["equilibrium", "cascade"]
+
+
 def test_a_target_is_the_cause_only_if_it_comes_before_the_cascade():
     causes = [firesale.onset("alpha", mean_x=55, target=share).cause for share in (0.05, 0.9)]
     assert causes == ["target", "collapse"]
