@@ -1,12 +1,11 @@
 """Follow the calm equilibria along a line of games, and find where they end.
 
 The value cannot lead the way, since the branch may turn back in it. The size of the failures grows
-all along the branch, so that leads. The end is the highest value that the branch reaches before it
-becomes unsafe: a fold, or else the point at which it meets a limit.
+all along the branch, so that leads. It ends at a fold, or else where it meets a limit.
 """
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -22,6 +21,7 @@ HARD = 5  # iterations, after which the next step is no longer than the last
 # The branch is lost after so many steps have failed, or after fewer near the end that a coarser
 # grid found, since it starts with short ones there.
 FAILURES, FAILURES_NEAR_AN_END = 7, 3
+FLAT = 0.05  # a slope at which a long step may have passed over a fold, and is taken back
 UPRIGHT = 3  # times the precision, which is half of the error that an onset may have
 SAME_SPIKE = 0.15  # of the horizon: one step moves a spike by less
 MOST_STEPS = 200  # along a branch. A diagram takes about 40
@@ -46,13 +46,25 @@ class Branch(NamedTuple):
 
 
 def follow(line: Line, coarser: Branch | None = None, longest_step: float = math.inf) -> Branch:
-    """From the origin, or else only around the end that a `coarser` grid found."""
+    """From the origin, or else only around the end that a `coarser` grid found.
+
+    With several groups, one market may fold while the system stands, so it goes on past folds.
+    """
     walk = _Walk(line, longest_step)
     if coarser and coarser.has_ended and walk.start_like(coarser):
-        return walk.to_the_end(is_whole=False)
-    if walk.start_at_origin():
-        return walk.to_the_end(is_whole=True)
-    return Branch([], "lost", line.origin)
+        return walk.to_the_end("near")
+    if not walk.start_at_origin():
+        return Branch([], "lost", line.origin)
+    return walk.to_the_end("limit" if walk.points[0].probe.layout.grid.groups > 1 else "fold")
+
+
+def past_the_fold(line: Line, branch: Branch, longest_step: float = math.inf) -> Branch:
+    """It may turn again, and lead to calm equilibria with more failures at higher values."""
+    if not branch.has_ended or _is_last(branch.points[-1]):
+        return branch
+    walk = _Walk(line, longest_step)
+    walk.points = branch.points
+    return walk.to_the_end("limit")
 
 
 class _Walk:
@@ -86,17 +98,20 @@ class _Walk:
             shift = self.points[-1].value - old.value
         return True
 
-    def to_the_end(self, is_whole: bool) -> Branch:
-        """A whole branch goes on past a fold, since it may turn again and rise higher."""
-        most_failures = FAILURES if is_whole else FAILURES_NEAR_AN_END
+    def to_the_end(self, reach: Literal["near", "fold", "limit"]) -> Branch:
+        """It steps on only while it rises, or until it has clearly folded, or as far as it can."""
+        most_failures = FAILURES_NEAR_AN_END if reach == "near" else FAILURES
         for _ in range(MOST_STEPS):
             count, last = len(self.points), self.points[-1]
             if last.stop == "goal" or self.failures > most_failures:
                 break
-            if not is_whole and count == 1 and self._is_rough(last):
+            if reach == "near" and count == 1 and self._is_rough(last):
                 return Branch(self.points, self._cause(), last.value)
-            if not _is_last(last) and (is_whole or last is _highest(self.points)):
-                is_whole &= self._step_on() or not self._has_folded()
+            goes_on = reach == "limit" or (reach == "fold" and not self._has_folded())
+            if not _is_last(last) and (goes_on or last is _highest(self.points)):
+                is_falling = count > 1 and last.value < self.points[-2].value
+                if not self._step_on() and is_falling and self._has_folded():
+                    reach = "fold"
                 continue
             size, top = self._top()
             # A try that brings no new point has met the end of the branch again.
@@ -132,7 +147,19 @@ class _Walk:
         step = min(step, last.guess.step * (2 if len(last.residuals) < HARD else 1))
         step *= self.shortening
         ceiling = danger + growth if danger + growth < -DOUBLING / 2 else 0.0
-        return self._add(self._guess(last.size + step, step, ceiling))
+        floor = last.size - last.value / self.line.scale
+        before = self.points
+        if not self._add(self._guess(last.size + step, step, ceiling)._replace(floor=floor)):
+            return False
+        found = self.points[-1]
+        length, rise = found.size - last.size, (found.value - last.value) / self.line.scale
+        if (
+            length > DOUBLING
+            and abs(rise) < FLAT * length
+            and not (found.stop or self._is_rough(last))
+        ):
+            self.points, self.shortening = before, DOUBLING / 2 / length
+        return True
 
     def _step_to(self, size: float) -> bool:
         nearest = min(self.points, key=lambda point: abs(point.size - size))
@@ -152,7 +179,9 @@ class _Walk:
             impact = _impact_between(near, others[0], share)
         # Where a spike hangs on exactly when it is expected, a ceiling throws the iteration off.
         ceiling = math.inf if self.failures else ceiling
-        return Guess(size, step, near.value + change, near.guess.slope, impact, ceiling)
+        return Guess(
+            size, step, near.value + change, near.guess.slope, impact, ceiling, near.guess.floor
+        )
 
     def _add(self, guess: Guess) -> bool:
         try:
@@ -232,8 +261,6 @@ def _with(points: list[Point], found: Point) -> list[Point]:
     """Nothing lies beyond a last point, unless it is higher, and then takes its place."""
     earlier = [each for each in points if each.size < found.size]
     later = [each for each in points if each.size > found.size]
-    # Along some parameters, fewer banks fail as the danger grows.
-    later = [x for x in later if x.value > found.value or x.probe.danger > found.probe.danger]
     if not _is_last(found):
         return [*earlier, found, *later]
     if higher := [each for each in later if each.value > found.value and found.stop != "goal"]:

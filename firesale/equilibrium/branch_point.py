@@ -34,6 +34,9 @@ class Guess(NamedTuple):
     slope: float  # of the value over the size, while the expectations stay as they are
     impact: Impact
     ceiling: float = 0.0  # on the danger, which may keep the point from its size
+    # The size at a value of 0, if no more banks fail than have so far. Where fewer do, as when
+    # they buy, the value alone thus leads.
+    floor: float = -math.inf
 
 
 class Point(NamedTuple):
@@ -101,7 +104,9 @@ def point_at(line: Line, guess: Guess) -> Point | None:
     shortfall = 0.0 if stop else min(max(guess.size - fitted.size, 0), 7 / 8 * guess.step)
     slope = secant.value if secant else guess.slope
     impact = Impact.planned(game.times, fitted.impact)
-    found = Guess(fitted.size, guess.step - shortfall, fitted.value, slope, impact)
+    found = Guess(
+        fitted.size, guess.step - shortfall, fitted.value, slope, impact, 0.0, guess.floor
+    )
     if guess.ceiling > 0 and probe.danger >= 0 and not stop:
         stop = "limit"
     return Point(found, stop, probe, residuals, fitted.limit)
@@ -125,6 +130,7 @@ def _fit(line: Line, game: Game, expected: np.ndarray, guess: Guess, last: _Fit 
     while True:
         value = min(max(value, line.origin), line.goal)
         probe = line.probe(game, expected, value, probe)
+        probe = probe._replace(size=max(probe.size, guess.floor + value / line.scale))
         miss, is_secant = miss_of(probe), False
         if value == (line.goal if miss < 0 else line.origin):
             is_goal = miss < 0 and probe.danger < 0

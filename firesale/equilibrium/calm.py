@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firesale.equilibrium.branch import Branch, follow
+from firesale.equilibrium.branch import Branch, follow, past_the_fold
 from firesale.equilibrium.game import Game
 from firesale.equilibrium.iteration import Evaluation, find_fixed_point
 from firesale.equilibrium.line import COLLAPSE, Line, Probe, danger_of_spike
@@ -107,14 +107,17 @@ def calm_or_end(
     It is tried directly first, unless a `coarser` grid's branch has ended. An outcome is
     `not_converged` if that has used up `max_iterations`.
     """
-    if not (coarser and coarser.has_ended):
+    if not (has_ended := coarser and coarser.has_ended):
         direct = iterate_to_calm(game, start, game.tolerance, struck)
         if direct.is_equilibrium:
             return direct
         if len(direct.residuals) == game.p.max_iterations:  # the user allows no more
             return direct._replace(response=game.again(direct.response))
-    branch = follow(StrengthLine(game, struck), coarser)
-    if branch.ending != "goal":
-        return branch
-    guess, _, probe, residuals, _ = branch.points[-1]
+    line = StrengthLine(game, struck)
+    branch = follow(line, coarser)
+    # A coarser grid that ended has looked past its fold already.
+    onwards = branch if has_ended else past_the_fold(line, branch)
+    if onwards.ending != "goal":
+        return onwards if onwards.has_ended else branch
+    guess, _, probe, residuals, _ = onwards.points[-1]
     return Outcome(game.layout, "equilibrium", probe.response, residuals, guess.impact)

@@ -22,7 +22,7 @@ class Probe(NamedTuple):
 
     value: float
     # It grows along a branch, also past a fold: the logarithm of the share liquidated, plus the
-    # value in its scale, which leads where that share stands still.
+    # value in its scale.
     size: float
     # The logarithm of how far it has gone towards a limit. From 0 on it is unsafe, and it is
     # infinite for a collapse.

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from firesale.equilibrium.branch import Branch, follow
+from firesale.equilibrium.branch import Branch, follow, past_the_fold
 from firesale.equilibrium.budget import Budget
 from firesale.equilibrium.calm import calm_or_end
 from firesale.equilibrium.outcome import Outcome
@@ -31,6 +31,7 @@ FINEST_DIAGRAM = 1.5  # level. A finer grid takes minutes, and would look the sa
 class BranchSearch(Search):
     line: ParameterLine | None = None
     ended: Branch | None = None  # the last branch on that line whose end was found
+    resumes = False  # whether it comes back past that end
 
     def run(self) -> Onset:
         try:
@@ -45,7 +46,8 @@ class BranchSearch(Search):
         level = min(self.trials.level, FINEST_DIAGRAM)
         trials = replace(self.trials, level=level, budget=Budget(math.inf), progress=None)
         is_impact = self.name in ("alpha", *ALPHA_PARTS) and not self.question.bracket
-        origin = min(self.line.origin, self.line.way * (0.0 if is_impact else self.start))
+        origin = self.line.way * (0.0 if is_impact else self.start)
+        origin = origin if origin <= self.line.origin + ROOM * abs(origin) else self.line.origin
         start = self.line.start if origin == self.line.origin else None
         return partial(traced, replace(self.line, trials=trials, origin=origin, start=start))
 
@@ -63,6 +65,11 @@ class BranchSearch(Search):
             return None
         self.ended, self.cause = branch, branch.ending
         self.warnings = grid_warnings(branch.highest.probe.outcome)
+        if self.resumes and self.cause == "collapse":
+            self.warnings.append(
+                "just past the onset there is another calm equilibrium, in which many more banks "
+                "fail, and cascades begin only where that ends"
+            )
         half = self.line.way * self.tolerances.precision(value) / 2
         return Bracket(value - half, value + half)
 
@@ -75,9 +82,15 @@ class BranchSearch(Search):
             self.line = ParameterLine(trials, way, origin, goal, scale, tolerances.precision, start)
             self.ended = None
             if (branch := self._followed(None)).ending != "goal":
+                self.resumes = self._turns_again(branch)
                 return branch
             trials.count_as_safe(ends.unsafe, branch.highest.guess.impact)
         return None
+
+    def _turns_again(self, branch: Branch) -> bool:
+        assert self.line
+        beyond = branch.end + self.tolerances.allowed_error(self.line.way * branch.end)
+        return past_the_fold(replace(self.line, goal=beyond), branch).ending == "goal"
 
     def _farther_back(self, safe: float, way: int) -> float:
         """A safe value may lie just short of the onset, and a fold needs room to turn back in."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from firesale.equilibrium.branch import follow
+from firesale.equilibrium.branch import follow, past_the_fold
 from firesale.equilibrium.line import Line, Probe
 from firesale.model.declarations import TABLES
 from firesale.onsets.parameter_line import ParameterLine
@@ -26,7 +26,8 @@ NUDGE = 1e-4  # of the price's scale: far above the policy's rounding, and below
 def traced(line: ParameterLine, onset: Onset) -> "xr.Dataset":
     trials, usual = line.trials, line.wanted
     line = dataclasses.replace(line, wanted=lambda value: usual(value) / FINER)
-    probes = [point.probe for point in follow(line, longest_step=LONGEST_STEP).points]
+    branch = past_the_fold(line, follow(line, None, LONGEST_STEP), LONGEST_STEP)
+    probes = [point.probe for point in branch.points]
     columns = {
         onset.name: [line.way * probe.value + 0.0 for probe in probes],
         "final_liquidated": [probe.response.liquidated for probe in probes],

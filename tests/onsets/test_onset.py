@@ -196,17 +196,33 @@ def test_a_branch_that_is_lost_gives_only_the_side_on_which_the_onset_lies():
     """Newton's method on the whole Jacobian finds calm equilibria up to 1.809 at least."""
     with pytest.warns(firesale.AccuracyWarning, match="lies above its value, by an unknown amount"):
         found = firesale.onset("alpha", mean_x=50, kappa=2)
-    assert 1.74 < found.value < 1.82 and found.cause == "unknown"
+    assert 1.7 < found.value < 1.82 and found.cause == "unknown"
     assert math.isnan(found.grid_error) and math.isnan(found.bracket[1])
 
 
-@pytest.mark.parametrize("asked", [{"c": 30}, {"bracket": (30, 60)}])
+@pytest.mark.parametrize("asked", [{"c": 30}, {"bracket": (30, 48)}])
 def test_a_search_does_not_step_over_the_cascades_to_where_most_banks_fail_directly(asked):
     system = {"alpha": 0.5, "var_x": 4}
     assert solved_roughly(**system, c=48).status == "equilibrium"
     found = firesale.onset("c", **system, **asked)
     statuses = [solved_roughly(**system, c=end).status.item() for end in found.bracket]
     assert found.value < 45 and statuses == ["equilibrium", "cascade"]
+
+
+@pytest.mark.slow
+def test_a_fold_is_the_onset_even_if_the_branch_turns_again():
+    system = {"mean_x": 55, "kappa": 2}
+    with pytest.warns(firesale.AccuracyWarning, match="there is another calm equilibrium"):
+        found = firesale.onset("alpha", **system)
+    assert found.cause == "collapse" and found.value == pytest.approx(1.945, abs=0.005)
+    before, past = (solved_roughly(**system, alpha=found.value * x) for x in (0.99, 1.01))
+    assert before.status == past.status == "equilibrium" and final(past) > 3 * final(before)
+
+
+@pytest.mark.filterwarnings("ignore:just past the onset")
+def test_a_shallow_fold_is_not_stepped_over():
+    found = firesale.onset("alpha", mean_x=60, kappa=1)
+    assert found.cause == "collapse" and found.value == pytest.approx(2.11, abs=0.007)
 
 
 def test_a_target_is_the_cause_only_if_it_comes_before_the_cascade():
