@@ -34,8 +34,8 @@ def onset(
 ) -> Onset:
     """Find the value of one parameter at which cascades begin.
 
-    This value is the onset. Beyond it, the equilibrium without a cascade
-    ceases to exist. The search follows that equilibrium to its end. With
+    This value is the onset. The search follows the equilibrium without a
+    cascade from the safe side, and the onset is where that ends. With
     `fixed_point="picard"` or `scheme="paper"`, it instead finds where the
     paper's Picard iteration stops converging.
 
