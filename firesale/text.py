@@ -150,14 +150,14 @@ def run_rows(run: xr.Dataset) -> Rows | None:
     share = f"{run.liquidated[-1]:.4g}"
     if a.get("correlation"):
         share = f"a mean of {share} ± {run.sampling_error:.2g}"
+    cut = f"{run.cut_share:.2g} lay outside the acceptance region"
     overstated = " (failed banks count as 0, so the fall overstates the loss)" * a["regulated"]
     rows += [
         ("liquidated", f"{share} of all banks by t = {a['horizon']:g}{error}"),
         ("intensity", f"peaks at {run.intensity[peak]:.4g}, at t = {run.t[peak]:.3g}"),
         ("inventory", f"{run.inventory[0]:.5g} -> {run.inventory[-1]:.5g}"),
         ("equity", f"{run.equity[0]:.5g} -> {run.equity[-1]:.5g}{overstated}"),
-        *[("cut from m0", f"{run.cut_share:.2g} lay outside the acceptance region")]
-        * bool(run.cut_share),
+        *([("cut from m0", cut)] if run.cut_share else []),
         (
             "grid",
             f"{a['scheme']}, {a['n_t']} x {a['n_q']} x {a['n_x']} steps{groups}, "

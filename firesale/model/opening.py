@@ -19,9 +19,7 @@ from firesale.model.parameters import (
 )
 from firesale.model.tables import BankTable, weighted
 
-MOST_ROUNDS = (
-    20_000  # a Gaussian's knock-on comes in ever smaller parts, and is then carried on in time
-)
+MOST_ROUNDS = 20_000  # for a Gaussian, whose knock-on comes in ever smaller parts
 
 
 class Opening(NamedTuple):
@@ -49,7 +47,7 @@ def opening_of(p: Parameters) -> Opening:
     terms, impact = p.asset_terms, 0.0 if p.unwind_time else p.liquidation_impact
     after_fall = _rounds_of_table(p, p.bank_table) if p.bank_table else _rounds_of_gaussian(p)
     opening = first = after_fall(terms.shock, None)
-    for _ in range(MOST_ROUNDS):
+    for _ in range(MOST_ROUNDS + first.failed.size):
         fall = terms.shock + impact * terms.illiquidity * opening.seized
         if (abs(fall - opening.fall) <= 1e-12 * abs(fall)).all():
             break
