@@ -19,10 +19,11 @@ def iterate_plainly(
     step: Callable[[Result | None], tuple[Result, np.ndarray, float]],
     tolerance: float,
     most_iterations: int,
-) -> tuple[Result | None, str, list[float], BlowUp | None]:
+) -> tuple[Result | None, str, list[float], str]:
     """`step` takes the last result, and gives the next with its price impact and its error.
 
-    Return the last result that did not blow up, the `picard_outcome`, all errors and any blow-up.
+    Return the last result that did not blow up, the `picard_outcome`, all errors, and the cause of
+    any blow-up. The exception itself would keep its pass's arrays alive.
     """
     errors: list[float] = []
     result, cycles = None, CycleDetector()
@@ -30,13 +31,13 @@ def iterate_plainly(
         try:
             result, impact, error = step(result)
         except BlowUp as blow_up:
-            return result, "blown_up", [*errors, np.inf], blow_up
+            return result, "blown_up", [*errors, np.inf], str(blow_up)
         errors.append(error)
         if error <= tolerance:
-            return result, "converged", errors, None
+            return result, "converged", errors, ""
         if cycles.is_cycling(impact, error):
-            return result, "cycling", errors, None
-    return result, "slow", errors, None
+            return result, "cycling", errors, ""
+    return result, "slow", errors, ""
 
 
 def picard_iteration(game: Game) -> Outcome:
@@ -58,8 +59,7 @@ def picard_iteration(game: Game) -> Outcome:
 
     last, ending, residuals, blow_up = iterate_plainly(step, game.tolerance, game.p.max_iterations)
     if last is None:
-        assert blow_up
-        raise blow_up
+        raise BlowUp(blow_up, game.grid)
     if ending == "converged":
         equilibrium = Impact.caused_by(last)
         return Outcome(

@@ -1,10 +1,13 @@
 """The paper's iteration on our scheme."""
 
+import gc
+
 import numpy as np
 import pytest
 from support import CRITICAL, EBA, STRESS, crash_tree, final, solved_roughly
 
 import firesale
+from firesale.schemes.paper.iterate import Iterate
 
 PICARD = {"fixed_point": "picard"}
 
@@ -64,3 +67,15 @@ def test_its_edge_lies_between_two_runs_and_moves_out_with_more_iterations():
 def test_games_with_an_iteration_of_their_own_refuse_it(other):
     with pytest.raises(ValueError, match=f"picard does not go with {next(iter(other))}"):
         firesale.solve(**PICARD, **other, max_trading_rate=0.3)
+
+
+def test_a_blow_up_frees_its_arrays_without_the_collector_of_cycles():
+    """A job of the pipeline seldom runs it, and solves many such points."""
+    gc.collect()
+    gc.disable()
+    try:
+        run = solved_roughly(scheme="paper", resolution=0.4, alpha=5, mean_x=40, snapshots=0)
+        alive = [each for each in gc.get_objects() if type(each) is Iterate]
+    finally:
+        gc.enable()
+    assert run.picard_outcome == "blown_up" and not alive
