@@ -55,7 +55,7 @@ LABELS = {
     "x": ("equity of a bank", "money"),
     "iteration": ("number of the fixed-point iteration", "1"),
     "u": (
-        "value function: what a bank gets under its policy, at the prices that come about",
+        "value function of a bank",
         "money",
     ),
     "m": ("density of active banks", "1 / (assets money)"),
