@@ -36,8 +36,8 @@ def traced(line: ParameterLine, onset: Onset) -> "xr.Dataset":
     }
     variables = labelled(("step",), columns) | coordinates({"step": np.arange(len(probes))})
     p = trials.base
-    values = vars(p) | {name: table.digest for name in TABLES if (table := getattr(p, name))}
-    given = {name: values[name] for name in p.model_fields_set - {onset.name, "bank_columns"}}
+    values = p.given | {name: table.digest for name in TABLES if (table := getattr(p, name))}
+    given = {name: values[name] for name in values.keys() - {onset.name, "bank_columns"}}
     variables[onset.name][2].update(label_of_parameter(onset.name, given))
     notes = {"parameter": onset.name, "onset": onset.value, "grid_error": onset.grid_error}
     notes |= {"cause": onset.cause, "unsafe_side": onset.unsafe_side, "target": onset.target}
