@@ -101,11 +101,12 @@ def calm_or_end(
     start: Impact | None = None,
     coarser: Branch | None = None,
     struck: Struck | None = None,
+    known: Branch | None = None,
 ) -> Outcome | Branch:
     """The calm equilibrium, or else its branch, which has ended short of full strength or is lost.
 
     It is tried directly first, unless a `coarser` grid's branch has ended. An outcome is
-    `not_converged` if that has used up `max_iterations`.
+    `not_converged` if that has used up `max_iterations`. A branch that is `known` is not followed.
     """
     if not (has_ended := coarser and coarser.has_ended):
         direct = iterate_to_calm(game, start, game.tolerance, struck)
@@ -113,6 +114,8 @@ def calm_or_end(
             return direct
         if len(direct.residuals) == game.p.max_iterations:  # the user allows no more
             return direct._replace(response=game.again(direct.response))
+    if known:
+        return known
     line = StrengthLine(game, struck)
     branch = follow(line, coarser)
     # A coarser grid that ended has looked past its fold already.

@@ -38,6 +38,9 @@ LOWEST_RESOLUTION = 0.5
 # a single bank, which may lie at any small distance from the boundary.
 FINEST_FOR_STATUS = 3.0
 FAR_PAST_ONSET = 0.05  # of the strength: twice what the coarsest level usually misses the onset by
+# Between two runs whose branches end before this one, all are far past the onset too, however
+# roughly each would find its own end. They take this branch in its place.
+FAR_END = Branch([], "collapse", 0.92)
 
 
 class GridTooLarge(Exception):
@@ -73,7 +76,10 @@ def too_tight(outcome: Outcome) -> Widenings:
 def is_held_back(outcome: Outcome) -> bool:
     """By the solver's cap on ν, as opposed to the model's limit."""
     is_model_limit = outcome.layout.scales.speed_limit == outcome.p.max_trading_rate
-    return not is_model_limit and outcome.response.capped_by_path.max() > MOST_CAPPED_SHARE
+    ever = max(record["capped"].max() for record in outcome.response.records)  # quick to find
+    if is_model_limit or ever <= MOST_CAPPED_SHARE:
+        return False
+    return outcome.response.capped_by_path.max() > MOST_CAPPED_SHARE
 
 
 def levels(p: Parameters) -> Iterator[float]:
@@ -83,24 +89,31 @@ def levels(p: Parameters) -> Iterator[float]:
 
 
 def refine(
-    p: Parameters, budget: Budget, by_bank: bool = True, with_sales: bool = False
+    p: Parameters,
+    budget: Budget,
+    by_bank: bool = True,
+    with_sales: bool = False,
+    is_far_past: bool = False,
 ) -> tuple[Game, list[Outcome], str | None]:
     """The finest game, the outcome at each level, and the limit that ended refinement, if one did.
 
     Without `by_bank`, the risks of single banks are neither found nor refined for.
     `with_sales` says that their sales will be wanted too, which can then share some of the work.
+    `is_far_past` says that its branch need not be followed, since runs on both sides of it have.
     Raises BlowUp from level 1 on. A coarser level that blows up is only passed over.
     """
     outcomes: list[Outcome] = []
     widenings: Widenings = ()
     branch, blow_up, limit = None, None, None
+    known = FAR_END if is_far_past else None
     for level in levels(p):
         start = _extrapolated(outcomes)
         try:
             while True:
                 layout = affordable_layout(p, level, widenings)
                 game = game_of(layout, budget, with_fields=level >= 1)
-                outcome, branch = _classify(game.believed, outcomes, start, branch)
+                outcome, branch = _classify(game.believed, outcomes, start, branch, known)
+                known = known if branch else None  # it was calm after all
                 outcome = _with_true_status(game.realised(outcome))
                 if not (tight := too_tight(outcome)):
                     break
@@ -135,7 +148,11 @@ def refine(
 
 
 def _classify(
-    game: Game, coarser: list[Outcome], start: Impact | None, branch: Branch | None
+    game: Game,
+    coarser: list[Outcome],
+    start: Impact | None,
+    branch: Branch | None,
+    known: Branch | None,
 ) -> tuple[Outcome, Branch | None]:
     """The calm equilibrium if there is one, and what happens past the onset if its branch ends.
 
@@ -148,7 +165,7 @@ def _classify(
     if _agree_on_a_cascade(coarser):
         critical_strength = coarser[-1].critical_strength
     else:
-        found = calm_or_end(game, start, branch)
+        found = calm_or_end(game, start, branch, known=known)
         if isinstance(found, Outcome):
             return found, None
         # A branch that is lost says nothing, unless it bears out the end of a coarser one.
@@ -175,6 +192,13 @@ def _agree_on_a_cascade(outcomes: list[Outcome]) -> bool:
     if _are_far_past(*(outcome.critical_strength for outcome in outcomes[-2:])):
         return True
     return len(outcomes) > 2 and outcomes[-1].is_past_onset and status_is_sure(outcomes)
+
+
+def lies_far_past_onset(outcomes: list[Outcome]) -> bool:
+    """So far that other runs may rely on it. Under `max_work`, their saving would show."""
+    ends = [outcome.critical_strength for outcome in outcomes[:2]]
+    is_far = _agree_on_a_cascade(outcomes[:2]) and max(ends) <= FAR_END.end
+    return is_far and not outcomes[0].p.max_work
 
 
 def _are_far_past(earlier: float, last: float) -> bool:

@@ -489,8 +489,8 @@ def check_support(values: Values, solver: str) -> None:
     """Refuse a parameter that this solver would otherwise pass over."""
     names = [
         name
-        for name, declared in DECLARED.items()
-        if solver not in declared.solvers and getattr(values, name) != default_of(name)
+        for name in sorted(values.model_fields_set, key=NAMES.index)
+        if solver not in DECLARED[name].solvers and getattr(values, name) != default_of(name)
     ]
     if names:
         raise ValueError("\n".join(f"{name} {SOLVERS[solver][1]}" for name in names))

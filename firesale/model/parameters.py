@@ -46,9 +46,9 @@ def share_above(levels: np.ndarray, mean: float, variance: float) -> np.ndarray:
     if variance == 0:
         return (mean > levels).astype(float)
     scores = (levels - mean) / math.sqrt(2 * variance)
-    if (scores < -6).all():  # where erfc is 2 to the last digit
-        return np.ones(scores.size)
-    return np.array(list(map(math.erfc, scores.tolist()))) / 2
+    shares, is_near = np.ones(scores.size), scores >= -6  # below it, erfc is 2 to the last digit
+    shares[is_near] = np.array(list(map(math.erfc, scores[is_near].tolist()))) / 2
+    return shares
 
 
 def gaussian_columns(mean: float, variance: float) -> tuple[np.ndarray, np.ndarray]:

@@ -58,6 +58,7 @@ class Solution:
     warnings: list[RunWarning] = field(default_factory=list)
     # Of the default scheme: whether its status and its totals are sure, whatever single banks are.
     is_vouched: bool = False
+    is_far_past_onset: bool = False
     # For a table's spillovers: the levels that are like the finest, by their resolution.
     levels: dict[float, Level] = field(default_factory=dict)
 

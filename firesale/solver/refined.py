@@ -20,7 +20,7 @@ from firesale.error_control.bounds import (
     path_errors,
 )
 from firesale.error_control.diagnostics import blow_up_warning, refinement_warnings
-from firesale.error_control.refinement import refine
+from firesale.error_control.refinement import lies_far_past_onset, refine
 from firesale.model.parameters import Parameters
 from firesale.model.series import History, mean_history
 from firesale.results.accounts import Ledger
@@ -43,17 +43,19 @@ class Detail(enum.IntEnum):
     ACCOUNTS = 3
 
 
-def solve_refined(p: Parameters, budget: Budget, detail: Detail = Detail.NONE) -> Solution:
+def solve_refined(
+    p: Parameters, budget: Budget, detail: Detail = Detail.NONE, is_far_past: bool = False
+) -> Solution:
     try:
-        found = refine(p, budget, detail >= Detail.RISKS, detail >= Detail.SALES)
+        found = refine(p, budget, detail >= Detail.RISKS, detail >= Detail.SALES, is_far_past)
         return _solution_of(*found, detail)
     except BlowUp as blow_up:
         return _diverged(p, blow_up.grid).warned([RunWarning(blow_up_warning(p, blow_up))])
 
 
-def solve_by_bank(p: Parameters, budget: Budget, detail: Detail) -> Solution:
+def solve_by_bank(p: Parameters, budget: Budget, detail: Detail, is_far_past: bool) -> Solution:
     """A table's solution, and a second one for each bank's risk without any price impact."""
-    solution = alone = solve_refined(p, budget, detail)
+    solution = alone = solve_refined(p, budget, detail, is_far_past)
     if (p.active_impact or p.liquidation_impact) and solution.status != "diverged":
         budget.limit += budget.limit / 10  # one iteration at each level, even if all is spent
         free = p.without_impact()
@@ -121,6 +123,7 @@ def _solution_of(
         diagnostics=_diagnostics(game, finest, bounds),
         warnings=warnings,
         is_vouched="liquidated" in bounds and all(each.topic is Topic.BANKS for each in warnings),
+        is_far_past_onset=lies_far_past_onset(outcomes),
         levels={
             each.resolution: Level(each.response.liquidated, each.failure_probability)
             for each in outcomes

@@ -91,16 +91,18 @@ def solve_quietly(p: Parameters) -> "xr.Dataset":
     return run_of(p, solution_of(p))
 
 
-def solution_of(p: Parameters, detail: Detail = Detail.SALES) -> Solution:
-    """The less `detail` a table's banks get, the quicker it is."""
+def solution_of(
+    p: Parameters, detail: Detail = Detail.SALES, is_far_past: bool = False
+) -> Solution:
+    """The less `detail` a table's banks get, the quicker it is. `is_far_past` is `refine`'s."""
     grid = plan_grid(p)
     with budget_of(p) as budget:
         if p.scheme == "paper":
             solution = solve_paper(p, grid)
         elif p.bank_table and detail:
-            solution = solve_by_bank(p, budget, detail)
+            solution = solve_by_bank(p, budget, detail, is_far_past)
         else:
-            solution = solve_refined(p, budget)
+            solution = solve_refined(p, budget, is_far_past=is_far_past)
     texts = _about_status(p, solution) + _worthless_assets(p, solution)
     of_input = [*input_warnings(p), *limits_of_table(p), *speculation_warnings(p, solution)]
     return solution.warned([*map(RunWarning, texts), *of_input])

@@ -51,6 +51,7 @@ class Layout(NamedTuple):
     least_dq: float  # of all patches. The steps in time are stable for it
 
 
+@lru_cache(maxsize=4)  # a solve plans level 1 before it starts on the coarser ones
 def layout_of(p: Parameters, level: float, widenings: Widenings) -> Layout:
     """What the user set, and the rest from the model, with `level` times as many of all steps."""
     scales, domains, usual = _domains(p, group_count(p, level * (p.resolution or 1)), widenings)
