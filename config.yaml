@@ -14,7 +14,8 @@ scenarios:
   critical_capital: {alpha: 1.25, mean_x: 55}
   critical_resolution: {alpha_active: 1.0, alpha_liq: 0.25, mean_x: 45}
 
-# results/sweeps/<name>.nc and .csv. An axis is a list of values and ranges, or one range.
+# results/sweeps/<name>.nc and .csv, each with the onset along its first axis.
+# An axis is a list of values and ranges, or one range.
 sweeps:
   contagion:
     axes:  # closer where the picture changes fast: at thin capital, and short of its onset
@@ -26,74 +27,32 @@ sweeps:
         - {start: 35, stop: 62.5, step: 1.25}
         - {start: 65, stop: 70, step: 2.5}
     parameters: {snapshots: 3}  # fields take 0.025 MB a snapshot; 0 keeps none
+  # The impact of liquidations apart from that of trading.
   resolution:
     axes:
-      alpha_liq: {start: 0, stop: 3, step: 0.25}
-      mean_x: {start: 35, stop: 55, step: 2.5}
-      alpha_active: [0, 1, 4]
+      alpha_liq: [{start: 0, stop: 3, step: 0.25}, 4, 5]
+      mean_x: {start: 35, stop: 60, step: 2.5}
+      alpha_active: [0, 1, 2.5, 4]
     parameters: {snapshots: 3}
   # Past the onset, the crash that banks see coming.
   foresight:
     axes:
       alpha: [0, {start: 0.5, stop: 1.75, step: 0.25}, {start: 2, stop: 5, step: 0.5}]
-      mean_x:
-        - {start: 35, stop: 52.5, step: 2.5}
-        - {start: 55, stop: 60, step: 1.25}
-        - 62.5
-        - 65
-        - 70
+      mean_x: [{start: 35, stop: 52.5, step: 2.5}, {start: 55, stop: 60, step: 1.25}, 62.5, 65, 70]
     parameters: {foresight: true, max_trading_rate: 0.3, snapshots: 0}
-  # The iterations that the paper's own algorithm needs. A point takes up to 4 s.
-  # The value 4.47 meets the thin strip in which it is only too slow.
+  # Where the paper's Picard iteration fails: on its own scheme, and over all three axes on ours.
+  # Their onset is the edge of convergence, which takes seconds on each line.
   picard:
     axes:
-      alpha: [0, {start: 0.5, stop: 1.5, step: 0.25}, 2, 2.5, 3.25, 4, 4.47, 5]
-      mean_x: [35, 40, 45, 48, 51, 54, 57, 60]
+      alpha: [0, 0.5, 1, 1.5, 2.25, 3.25, 4.47, 5]  # at 4.47 it is only too slow
+      mean_x: [35, 42, 48, 54, 60]
     parameters: {scheme: paper, snapshots: 2}
   picard_liquidation:
     axes:
-      alpha_liq: [0, {start: 0.5, stop: 2, step: 0.25}, 2.5, 3]
-      mean_x: [35, 40, 45, 47.5, 50, 52.5, 55]
-    parameters: {scheme: paper, snapshots: 2}
-
-# results/frontiers/<name>.nc and .csv, also drawn on the maps that they fit.
-frontiers:
-  alpha:
-    parameter: alpha
-    along:
-      mean_x: [{start: 35, stop: 62.5, step: 1.25}, 65, 70]
-  alpha_liq:
-    parameter: alpha_liq
-    along:
-      mean_x: {start: 35, stop: 55, step: 2.5}
-      alpha_active: [0, 1, 4]
-  alpha_limited:
-    parameter: alpha
-    along:
-      mean_x: [{start: 35, stop: 65, step: 2.5}, 70]
-    parameters: {max_trading_rate: 0.3}
-  # With Picard iteration, a frontier traces where that stops converging: first on the paper's
-  # scheme, and then on ours. Each point takes about 5 s.
-  picard:
-    parameter: alpha
-    along:
-      mean_x: [35, 40, 45, 47.5, 48.75, 50, 52.5, 56.25, 60]
-    parameters: {scheme: paper}
-  picard_liquidation:
-    parameter: alpha_liq
-    along:
-      mean_x: {start: 35, stop: 55, step: 2.5}
-    parameters: {scheme: paper}
-  picard_on_ours:
-    parameter: alpha
-    along:
-      mean_x: [35, 40, 45, 47.5, 48.75, 50, 52.5, 56.25, 60]
-    parameters: {fixed_point: picard, resolution: 1}
-  picard_liquidation_on_ours:
-    parameter: alpha_liq
-    along:
-      mean_x: [35, 40, 45, 47.5, 50, 55]
-    parameters: {fixed_point: picard, resolution: 1}
+      alpha_liq: [0, 0.4, 0.8, 1.2, 3]
+      mean_x: [37.5, 47.5, 55]
+      alpha_active: [0, 4]
+    parameters: {fixed_point: picard, resolution: 1, snapshots: 2}
 
 # results/branches/<name>.nc: the calm equilibria up to the onset, drawn as a bifurcation diagram.
 branches:

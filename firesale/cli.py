@@ -145,6 +145,9 @@ def build_parser() -> argparse.ArgumentParser:
     plot = added["plot"].add_argument
     plot("file", type=Path, help="any result in NetCDF")
     plot("frontiers", nargs="*", type=Path, help="frontiers to draw with it, where they fit")
+    plot("--variable", metavar="NAME", help="draw only this one")
+    plot("--size", nargs=2, type=float, metavar=("WIDTH", "HEIGHT"), help="in inches")
+    plot("--title", metavar="TEXT", help="in place of the usual one")
     plot("-o", "--output", type=Path, help="PNG, PDF or SVG (default: its name as PNG, here)")
     added["init"].add_argument(
         "folder",

@@ -211,7 +211,8 @@ def plot(options: argparse.Namespace) -> None:
     from firesale.figures.style import save_figure
 
     with warnings.catch_warnings(record=True) as caught:
-        save_figure(lambda: draw(options.file, *options.frontiers), options.output)
+        chosen = {name: getattr(options, name) for name in ("variable", "size", "title")}
+        save_figure(lambda: draw(options.file, *options.frontiers, **chosen), options.output)
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         print(f"warning: {message}", file=sys.stderr)
     print(options.output)

@@ -204,13 +204,20 @@ CUBE = Kind(
         Drawing(
             "map",
             "the share of banks liquidated where the system is calm, and the time of the crash "
-            "where it cascades. A hatched strip is unknown, since no frontier places the onset "
-            "within it. Under a common noise, it is the probability of a cascade, and any share "
-            "is a mean. For Picard iteration, it is the iterations needed, where and how they "
-            "fail, the onset, the edge on each scheme, and the residuals at a point of each kind.",
+            "where it cascades. The onset is solid for a collapse and dashed for a threshold. A "
+            "hatched part may be either calm or cascade. Under a common noise, it is the "
+            "probability of a cascade, and any share is a mean. For Picard iteration, it is the "
+            "iterations needed, where and how they fail, the onset, the edge, and the residuals at "
+            "a point of each kind.",
         ),
     ),
     table_prefix="sweep",
+)
+ONSET_OF_A_CUBE = Drawing(
+    "onset",
+    "the value of its first axis at which cascades begin, or Picard iteration fails, over its "
+    "other axes.",
+    "figures.plot:onset_of_a_cube",
 )
 FRONTIER = Kind(
     "frontier",
@@ -319,7 +326,7 @@ CONVERGENCE = Kind("convergence", telling=("inventory_error",))
 KINDS = {kind.name: kind for kind in list(vars().values()) if isinstance(kind, Kind)}
 # These have variables that would pass for those of another kind.
 _FIRST_GUESSES = (SENSITIVITY, RULE_BASED)
-_LAST_GUESSES = (CUBE, RUN)
+_LAST_GUESSES = (CUBE, FRONTIER, RUN)
 
 
 def resolve(reference: str) -> Any:

@@ -276,12 +276,24 @@ def cube_rows(cube: xr.Dataset) -> Rows | None:
         means = "means of " * has_common_noise(cube)
         span = f"{means}{shares.min():.4g} to {shares.max():.4g}"
         rows.append(("liquidated", span + _largest_error(cube, "sampling_error")))
+    if "onset" in cube and "parameter" in cube.onset.attrs:
+        rows.append(("onset", _onsets_of(cube)))
     if "cascade_probability" in cube and (chances := cube.cascade_probability).notnull().any():
         span = f"probability {chances.min():.3g} to {chances.max():.3g}"
         rows.append(("cascade", span + _largest_error(cube, "cascade_probability_error")))
     if "warnings" in cube:
         rows.append(("warnings", f"at {counted(int((cube.warnings != '').sum()), 'point')}"))
     return rows
+
+
+def _onsets_of(cube: xr.Dataset) -> str:
+    onset, name = cube.onset, cube.onset.attrs["parameter"]
+    if not (found := int(onset.count())):
+        return f"none of {name} was found in its range"
+    values = " to ".join(dict.fromkeys(f"{end:.4g}" for end in (onset.min(), onset.max())))
+    doubts = int(np.sum(cube.get("onset_warnings", xr.DataArray("")) != ""))
+    lines = f", on {found:,} of {onset.size:,} lines" * (onset.size > 1)
+    return f"{name} = {values}{lines}" + f", with warnings at {doubts:,}" * bool(doubts)
 
 
 def _largest_error(cube: xr.Dataset, name: str) -> str:

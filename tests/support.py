@@ -22,7 +22,7 @@ from firesale.error_control.refinement import refine
 from firesale.model.parameters import parse_parameters
 from firesale.pipeline.work import run_job
 from firesale.results.contents import Contents
-from firesale.results.variables import labelled
+from firesale.results.variables import OF_AN_ONSET, labelled
 
 ROOT = Path(__file__).parent.parent
 REFERENCES = json.loads((ROOT / "tests" / "references.json").read_text())
@@ -59,6 +59,18 @@ def three_banks():
     """With one asset. A shock of 8% puts A in breach, and its sales take B with it."""
     rows = [["A", 48, 1000, 200], ["B", 88, 2000, 220], ["C", 47, 1200, 50]]
     return pd.DataFrame(rows, columns=["bank", "equity", "other_assets", "holdings"])
+
+
+def eight_banks():
+    """A shock of 10% starts a cascade at `alpha=0.6`, and one of 50% fells all of them directly."""
+    return pd.DataFrame(
+        {
+            "bank": list("ABCDEFGH"),
+            "equity": [612, 388, 905, 297, 731, 455, 520, 349],
+            "total_assets": [10450, 8120, 14370, 6630, 12890, 9310, 11240, 7480],
+            "holdings": [1710, 1490, 1220, 1310, 2480, 870, 2050, 640],
+        }
+    )
 
 
 def four_banks():
@@ -216,6 +228,16 @@ def gather_frontier(plan, name="f"):
 
 def names_of(plan, rule):
     return [job.name for job in plan.of_rule(rule)]
+
+
+def missing_runs(plan):
+    """Their labels."""
+    runs = (task for task in plan.missing_tasks() if task.folder == "runs")
+    return [task.label(n) for task in runs for n in range(len(task.ids))]
+
+
+def without_onset(cube):
+    return cube.drop_vars(OF_AN_ONSET, errors="ignore")
 
 
 def design_of(plan, name="s"):

@@ -31,6 +31,7 @@ sweeps:
       alpha: [1, 2, 3.5, 5, 8]
       shock: {start: 0, stop: 0.25, step: 0.05}
     parameters: {snapshots: 0, accuracy: 0.1}
+    onset: false   # the frontier below is rougher and quicker, and is drawn on the map
 
 frontiers:
   thinnest_markets:

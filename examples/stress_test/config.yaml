@@ -30,6 +30,7 @@ sweeps:
       alpha: {start: 0, stop: 2.25, step: 0.25}
       shock: {start: 0, stop: 0.16, step: 0.01}
     parameters: {snapshots: 0}
+    onset: false   # the frontier bearable_shock finds it along the other axis
   # How much do banks sell for fear of a crash that never comes?
   fear:
     axes:

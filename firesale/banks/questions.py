@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from firesale.costs import SECONDS_PER_KIND, Cost, SystemQuestion
 from firesale.model.declarations import ALPHA_PARTS, parts_left_to_alpha, tidy
 from firesale.model.parameters import LEAST_SHARE, Parameters
 from firesale.model.tables import BankTable
@@ -19,7 +20,6 @@ from firesale.onsets.question import (
     check_variable,
 )
 from firesale.schemes.planning import plan_grid
-from firesale.sweeps.costs import SECONDS_PER_KIND, Cost, SystemQuestion
 from firesale.sweeps.design import Design
 
 USUAL_BANKS = 100  # each takes a solve, and few beyond the largest hundred move a price

@@ -9,6 +9,7 @@ import xarray as xr
 
 from firesale.banks.measures import answers_of, limit_of
 from firesale.banks.questions import SensitivityQuestion
+from firesale.costs import cost_of
 from firesale.model.parameters import Parameters, parse_parameters
 from firesale.model.validation import validate
 from firesale.onsets.onset import search_record
@@ -20,11 +21,12 @@ from firesale.sweeps.cubes import build_cube, build_frontier
 from firesale.sweeps.design import Design, recorded
 from firesale.sweeps.in_memory import (
     in_parallel,
-    plan_points,
     progress_bar,
+    seconds_for,
     solve_points,
     worker_count,
 )
+from firesale.sweeps.survey import at_point
 from firesale.tables.inputs import with_tables_read
 
 LEVELS = ("low", "base", "high")
@@ -74,7 +76,7 @@ def _gathered(
     """As a cube, or as a frontier."""
     design = question.design(p)
     if not (search := question.onset):
-        return build_cube(design, found, {})
+        return build_cube(design, enumerate(found), {}).load()
     shared = recorded({name: getattr(p, name) for name in p.model_fields_set}, design)
     sought = search.parameter, search.target, search.probability
     return build_frontier(design, found, shared, *sought)
@@ -255,7 +257,8 @@ def sensitivity_quietly(
     if search := question.search(p):
         points: Iterable[Contents] = _search_points(design, shared, search, workers, progress)
     else:
-        points = solve_points(plan_points(design, shared), workers, progress)
+        workers = worker_count(workers, seconds_for(design, shared))
+        points = (run for _, run in solve_points(design, shared, workers, progress))
     return sensitivity_from(points, p, question)
 
 
@@ -266,7 +269,8 @@ def _search_points(
     workers: int | None,
     progress: bool | None,
 ) -> list[Contents]:
-    work = SOLVES_PER_FINE_SEARCH * plan_points(design, shared, search.start).work
+    starts = [at_point(point, lambda at: search.start(shared | at)) for point in design.points()]
+    work = SOLVES_PER_FINE_SEARCH * sum(cost_of(p).seconds for p in starts)
     systems = [shared | point for point in design.points()]
     searching = in_parallel(partial(search_record, search), systems, worker_count(workers, work))
     with progress_bar(progress, "searches", len(systems), searching) as bar:

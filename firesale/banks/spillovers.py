@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from firesale.banks.questions import SpilloverQuestion, table_of
+from firesale.costs import cost_of
 from firesale.error_control.bounds import UNSEEN, error_bound
 from firesale.model.opening import opening_of, requirements
 from firesale.model.parameters import Parameters
@@ -23,7 +24,6 @@ from firesale.results.status import (
     with_warnings_issued,
 )
 from firesale.results.variables import coordinates, labelled
-from firesale.schemes.planning import plan_grid
 from firesale.solver.refined import Detail
 from firesale.solver.solve import solution_of
 from firesale.sweeps.in_memory import in_parallel, progress_bar, worker_count
@@ -176,7 +176,7 @@ def spillovers_quietly(
     question.check(p)
     lean, rows = p.replace(snapshots=0), question.rows(table_of(p))
     tried = rows[~opening_of(p).failed[rows]].tolist()  # the others fail at time 0 anyway
-    workers = worker_count(workers, len(tried) * plan_grid(lean).points)
+    workers = worker_count(workers, len(tried) * cost_of(lean).seconds)
     base = solution_of(lean)
     if not base.is_solved:
         raise ValueError(f"the system as it is could not be solved: {base.warnings[0].text}")

@@ -31,6 +31,7 @@ function drawPoint() {
 function choosePoint(point) {
   Object.assign(view, { point, isChosen: true });
   drawPoint();
+  element("map").focus({ preventScroll: true }); // so that the arrow keys go on from here
   element("point").scrollIntoView({ block: isRunBelowMap() ? "start" : "nearest" });
 }
 
@@ -62,7 +63,9 @@ function slider(n) {
 
 function showParameters() {
   const given = sweep.parameters.filter((each) => each.is_given).map(({ name, value }) => `${name} = ${value}`);
-  element("given").textContent = `All points: ${[...given, "defaults as in the table below"].join(", ")}`;
+  const [shown, all] = [sweep.status.length, sweep.all_points].map((count) => count.toLocaleString("en"));
+  const thinning = shown === all ? "" : `\nThis page shows ${shown} of the sweep's ${all} points, evenly spread.`;
+  element("given").textContent = `All points: ${[...given, "defaults as in the table below"].join(", ")}${thinning}`;
   element("parameters").replaceChildren();
   for (const { name, value, label, is_given } of sweep.parameters) {
     const row = element("parameters").insertRow();
@@ -73,7 +76,7 @@ function showParameters() {
 // The first key chooses the point at hand. A list of points is gone through in its order.
 function onKey(event) {
   const move = { ArrowLeft: [0, -1], ArrowRight: [0, 1], ArrowDown: [1, -1], ArrowUp: [1, 1], Enter: [0, 0] }[event.key];
-  if (!move || event.altKey || event.target !== element("map")) return;
+  if (!move || event.altKey) return;
   event.preventDefault();
   const [n, step] = [shownAxes()[move[0]] ?? view.across, view.isChosen ? move[1] : 0];
   const place = Math.min(Math.max(placesOf(view.point)[n] + step, 0), sweep.axes[n].values.length - 1);
@@ -89,9 +92,9 @@ function onChange(id, change) {
 }
 
 onChange("sweep", (n) => startView(SWEEPS[n]));
-onChange("quantity", (quantity) => Object.assign(view, { quantity }));
-onChange("across", (across) => Object.assign(view, { across, zoom: null }));
-onChange("up", (up) => Object.assign(view, { up, zoom: null }));
+onChange("quantity", (quantity) => Object.assign(view, { quantity, zoom: view.zoom?.slice(0, 2 * shownAxes().length) }));
+onChange("across", (across) => chooseAxes(across, view.up));
+onChange("up", (up) => chooseAxes(view.across, up));
 element("map").addEventListener("keydown", onKey);
 addEventListener("hashchange", () => drawPage(readAddress()));
 drawPage(readAddress());

@@ -3,9 +3,12 @@
 
 const LINES = {
   onset: { label: "cascade onset", line_color: "#E8000B" },
-  picard: { label: "Picard stops converging", line_color: "#000000", line_dash: [6, 4] },
+  collapse: { label: "onset: collapse", line_color: "#E8000B" },
+  threshold: { label: "onset: threshold", line_color: "#E8000B", line_dash: "dashed" },
+  picard: { label: "Picard stops converging", line_color: "#000000", line_dash: "dashed" },
 };
 const GREY = "#dddddd";
+const REACH = 14; // pixels from a marker, within which a click chooses it
 const views = new Map(); // by the element that shows them, as promises
 
 function newPlot(options) {
@@ -16,7 +19,7 @@ function newPlot(options) {
 
 // In place of what the element showed before, once that has been drawn.
 function show(plot, target) {
-  const earlier = views.get(target) ?? Promise.resolve();
+  const earlier = views.get(target)?.catch(() => target.replaceChildren()) ?? Promise.resolve();
   views.set(target, earlier.then((view) => (view?.remove(), Bokeh.Plotting.show(plot, target))));
 }
 
@@ -24,7 +27,7 @@ function show(plot, target) {
 function scaleOf(axis) {
   const { values, log } = axis;
   const distinct = [...new Set(values)].sort((a, b) => a - b || 0);
-  const names = distinct.every(Number.isFinite) ? null : distinct.map((value) => `${value ?? "none"}`);
+  const names = axis.names ?? (distinct.every(Number.isFinite) ? null : distinct.map((value) => `${value ?? "none"}`));
   const centres = names ? values.map((value) => distinct.indexOf(value)) : values;
   const [to, from] = log && !names ? [Math.log, Math.exp] : [Number, Number];
   const sorted = (names ?? distinct).map((value, n) => (names ? n : to(value)));
@@ -36,12 +39,17 @@ function scaleOf(axis) {
   return { title: explained(axis), names, type: to === Number ? "linear" : "log", centres, low: face(0), high: face(1) };
 }
 
+const shortened = (name) => (name.length > 28 ? `${name.slice(0, 18)}…${name.slice(-9)}` : name);
+
 function labelAxis(axis, { title, names }) {
   axis.axis_label = title;
   axis.axis_label_text_font_style = "normal";
   if (!names) return;
   axis.ticker = new Bokeh.FixedTicker({ ticks: names.map((_, n) => n) });
-  axis.major_label_overrides = new Map(names.entries());
+  // As plain text, since Bokeh would read a name between dollar signs as mathematics.
+  const texts = names.map((name) => new Bokeh.PlainText({ text: shortened(name) }));
+  axis.major_label_overrides = new Map(texts.entries());
+  if (names.join("").length > 40) axis.major_label_orientation = 0.7;
 }
 
 // To fit the map's width, since Bokeh would cut a long title off.
@@ -64,7 +72,7 @@ class SweepMap {
       x_axis_type: x.type,
       y_axis_type: y?.type ?? "linear",
       ...(view.zoom && { x_range: view.zoom.slice(0, 2) }),
-      ...(view.zoom && y && { y_range: view.zoom.slice(2) }),
+      ...(view.zoom?.length === 4 && { y_range: view.zoom.slice(2) }),
       tools: "pan,box_zoom,wheel_zoom,reset,save",
       active_scroll: null,
       active_drag: matchMedia("(pointer: coarse)").matches ? null : "auto", // a finger scrolls the page
@@ -77,19 +85,40 @@ class SweepMap {
     const markers = (this.markers = this.addMarkers(cells, y && fill));
     this.lines = Object.keys(LINES).map((kind) => this.addLine(kind));
     this.addLayer("scatter", "chosen", { size: 15, fill_color: null, line_color: "red", line_width: 2 });
+    const isNamed = sweep.axes.at(-1).names && !this.axes.includes(sweep.axes.length - 1);
+    if (isNamed) this.addLayer("text", null, { text: { field: "name" }, text_font_size: "11px", x_offset: 7, y_offset: -5 });
     if (y) plot.add_layout(new Bokeh.ColorBar({ color_mapper: fill.transform, width: 14 }), "right");
     this.addLegend([...markers, ...this.lines.map(({ item }) => item)]);
     this.setRanges(cells, onZoom);
 
     const renderers = cells ? [grid] : markers.map((item) => item.renderers[0]);
     const tooltips = (source, { index }) => this.tooltip(source.data.point[index]);
-    const execute = (_, { source }) => {
-      if (source.inspected.indices.length) onClick(source.data.point[source.inspected.indices[0]]);
-    };
-    plot.add_tools(
-      new Bokeh.HoverTool({ renderers, tooltips, visible: false }),
-      new Bokeh.TapTool({ renderers, behavior: "inspect", callback: { execute }, visible: false }),
-    );
+    plot.add_tools(new Bokeh.HoverTool({ renderers, tooltips, visible: false }));
+    plot.on_event("tap", ({ x, y }) => {
+      const points = cells ? this.cellAt(grid.data_source.data, x, y) : this.markersNear(renderers, x, y);
+      // Of points that lie on each other, each click takes the next.
+      if (points.length) onClick(points[(view.isChosen ? points.indexOf(view.point) + 1 : 0) % points.length]);
+    });
+  }
+
+  cellAt({ point, left, right, bottom, top }, x, y) {
+    return point.filter((_, n) => left[n] <= x && x < right[n] && bottom[n] <= y && y < top[n]);
+  }
+
+  // The nearest within reach, with any that lie on it.
+  markersNear(renderers, x, y) {
+    const { x_range, y_range, inner_width, inner_height } = this.plot;
+    function pixels(from, to, { start, end }, scale, length) {
+      const even = scale?.type === "log" ? Math.log : Number;
+      return (length * (even(to) - even(from))) / (even(end) - even(start));
+    }
+    const apart = (data, n) =>
+      Math.hypot(pixels(x, data.x[n], x_range, this.scales[0], inner_width), pixels(y, data.y[n], y_range, this.scales[1], inner_height));
+    const near = renderers
+      .flatMap(({ data_source: { data } }) => data.point.map((point, n) => ({ point, distance: apart(data, n) })))
+      .filter(({ distance }) => distance <= REACH);
+    const least = Math.min(...near.map(({ distance }) => distance));
+    return near.filter(({ distance }) => distance < least + 0.5).map(({ point }) => point);
   }
 
   // The colours span the whole sweep, so that they mean the same wherever the sliders stand.
@@ -106,8 +135,7 @@ class SweepMap {
     const look = { renderers: [...this.layers.keys()], range_padding: cells ? 0 : 0.1 };
     const ranges = [this.plot.x_range, this.plot.y_range];
     for (const range of ranges) if (range instanceof Bokeh.DataRange1d) range.setv(look);
-    const zoomed = ranges.slice(0, this.axes.length);
-    this.plot.on_event("rangesupdate", () => onZoom(zoomed.flatMap(({ start, end }) => [start, end])));
+    this.plot.on_event("rangesupdate", () => onZoom(ranges.flatMap(({ start, end }) => [start, end])));
     // Bokeh would go back only as far as the zoom with which the plot began.
     this.plot.on_event("reset", () => setTimeout(() => (onZoom(null), drawPage())));
   }
@@ -141,7 +169,7 @@ class SweepMap {
     const source = new Bokeh.ColumnDataSource({ data: { x: [], y: [] } });
     const [x, y] = [{ field: "x" }, { field: "y" }];
     const draw = (look) => (this.axes.length === 2 ? this.plot.line({ x, y, source, ...look }) : this.plot.vspan(x, { source, ...look }));
-    if (kind === "onset") draw({ line_color: "white", line_width: 5 }); // the edge lies on this halo too
+    if (kind !== "picard") draw({ line_color: "white", line_width: 5 }); // the edge lies on this halo too
     const renderers = [draw({ ...style, line_width: 2.5 })];
     return { kind, source, item: new Bokeh.LegendItem({ label: { value: label }, renderers }) };
   }
@@ -157,6 +185,7 @@ class SweepMap {
     const along = (n, part) => places.map((place) => this.scales[n][part][place[this.axes[n]]]);
     const value = points.map((point) => this.values[point]);
     const data = { point: points, value, x: along(0, "centres") };
+    if (sweep.axes.at(-1).names) data.name = points.map((point) => shortened(sweep.axes.at(-1).names[point]));
     // On a line, an unsolved point lies at the foot, so that it can still be chosen.
     if (this.axes.length === 1) return { ...data, y: points.map((point, n) => (sweep.solved[point] ? value[n] : this.least)) };
     const faces = { left: along(0, "low"), right: along(0, "high"), bottom: along(1, "low"), top: along(1, "high") };
@@ -173,9 +202,10 @@ class SweepMap {
       renderer.data_source.data = this.columns(points.filter(isOwn));
     }
     for (const item of this.markers) item.visible = item.renderers[0].data_source.data.point.length > 0;
-    const isPlaced = this.scales.every(({ names }) => !names) && (sweep.grid || this.axes.length === held.length);
+    const isWhole = this.axes.length === parameterAxes().length && !this.axes.some((n) => sweep.axes[n].isPlace);
+    const isPlaced = this.scales.every(({ names }) => !names) && (sweep.grid || isWhole);
     for (const { kind, source, item } of this.lines) {
-      const curve = isPlaced && sweep.lines[held]?.[kind];
+      const curve = isPlaced && sweep.lines[held.slice(0, parameterAxes().length)]?.[kind];
       const [x, y] = this.axes.map((n) => (curve ? curve[sweep.axes[n].name].map((value) => value ?? NaN) : []));
       source.data = { x, y: y ?? x };
       item.visible = x.some((value, n) => Number.isFinite(value + (y?.[n] ?? 0)));
@@ -185,8 +215,9 @@ class SweepMap {
 
   key(points) {
     const hasGaps = points.some((point) => Number.isNaN(this.values[point]));
-    if (this.axes.length === 1) return hasGaps ? "Unsolved points lie at the foot, and those without this quantity are left out." : "";
-    const cells = sweep.grid ? "A cell has the colour of its one point. " : "";
+    const overlaps = sweep.grid ? "" : "Where points lie on each other, click again for the next. ";
+    if (this.axes.length === 1) return overlaps + (hasGaps ? "Unsolved points lie at the foot, and those without this quantity are left out." : "");
+    const cells = sweep.grid ? "A cell has the colour of its one point. " : overlaps;
     return cells + (hasGaps ? "Grey points are not solved, or have no such quantity." : "");
   }
 

@@ -4,7 +4,7 @@ import base64
 import itertools
 import json
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,18 +13,27 @@ import xarray as xr
 from bokeh.resources import Resources
 
 from firesale.model.declarations import DECLARED, MODEL_NUMBERS, NAMES, TABLES, uses_picard
-from firesale.results.breakdowns import is_ranked_by_size
+from firesale.results.breakdowns import is_ranked_by_size, ranked
 from firesale.results.noise import has_common_noise, in_words
 from firesale.results.status import EXPECTED, ON_AVERAGE, SOLVED, SURPRISE, UNFORESEEN, outcomes_of
 from firesale.results.variables import BESIDE_A_MEAN, MEANS, label_of, label_of_mean
-from firesale.sweeps.overlays import Overlays, curve_of, shared_parameters
+from firesale.sweeps.overlays import (
+    Overlays,
+    causes_along,
+    curve_of,
+    frontiers_among,
+    is_picard_edge,
+    shared_parameters,
+)
 from firesale.text import with_bound
 
 STEPS = 4  # of a curve, between two points of its frontier
 
 SERIES = ("liquidated", "intensity", "price_impact", "mu_active", "inventory", "equity")
 # For the series of one sweep. With more points they keep fewer times, so that the page opens fast.
-MOST_SERIES_VALUES, FEWEST_TIMES = 1_500_000, 11
+MOST_SERIES_VALUES, FEWEST_STEPS = 1_500_000, 10
+MOST_POINTS = 20_000  # of one sweep, which then take 8 MB and open within a second
+CAUSES = ("collapse", "threshold")
 RISKIEST_BANKS = 10
 SCRIPTS = ("sweep", "view", "map", "run", "controls")
 # The marker and the colour of each outcome.
@@ -42,6 +51,25 @@ _NOT_FINITE = {math.inf: "infinite", -math.inf: "minus infinite"}
 _LEVELS = 2**16 - 1  # a series is kept as this many levels between its ends; the top one is NaN
 
 
+def thinned(cube: xr.Dataset) -> xr.Dataset:
+    """With every so many values of its longest axes, and as many times as the page can hold."""
+    sizes = {str(axis): size for axis, size in cube.status.sizes.items()}
+    strides = dict.fromkeys(sizes, 1)
+
+    def kept(axis: str) -> int:
+        return math.ceil(sizes[axis] / strides[axis])
+
+    while (points := math.prod(map(kept, sizes))) > MOST_POINTS:
+        strides[max(sizes, key=kept)] += 1
+    clock = "t" if "t" in cube.dims else "t_fraction"
+    most = max(MOST_SERIES_VALUES // (points * len(SERIES)) - 1, FEWEST_STEPS)
+    steps = cube.sizes[clock] - 1
+    times = np.linspace(0, steps, min(steps, most) + 1).round().astype(int)
+    unused = [name for name in cube.data_vars if clock in cube[name].dims and name not in SERIES]
+    part = cube.drop_vars(unused).thin(strides).load().isel({clock: times})
+    return part.assign_attrs(all_points=cube.status.size)
+
+
 def lines_of(
     cube: xr.Dataset, axes: Sequence[str], frontiers: Sequence[xr.Dataset]
 ) -> dict[str, dict[str, dict[str, np.ndarray]]]:
@@ -53,34 +81,42 @@ def lines_of(
     lines, shared = {}, shared_parameters(cube)
     for free in (*itertools.combinations(axes, 1), *itertools.combinations(axes, 2)):
         held = [name for name in axes if name not in free]
-        if held and "point" in cube.dims:
+        overlays, values = Overlays(frontiers, free, cube), {x: cube[x].values for x in held}
+        if not overlays or (held and "point" in cube.dims):
             continue
-        overlays, values = Overlays(frontiers, free), {name: cube[name].values for name in held}
         for places in itertools.product(*(range(len(values[name])) for name in held)):
             at = dict(zip(held, places, strict=True))
             edges = overlays.at(shared | {name: values[name][n].item() for name, n in at.items()})
-            own = {"onset": edges.onset, "picard": edges.picard}
-            kinds = {kind: edge for kind, edge in own.items() if edge is not None}
-            if kinds:
-                view = ",".join(str(at.get(name, "*")) for name in axes)
-                lines[view] = {kind: _curve(edge) for kind, edge in kinds.items()}
+            if curves := _curves(edges.onset, "onset") | _curves(edges.picard, "picard"):
+                lines[",".join(str(at.get(name, "*")) for name in axes)] = curves
     return lines
 
 
-def _curve(frontier: xr.Dataset) -> dict[str, Any]:
+def _curves(frontier: xr.Dataset | None, kind: str) -> dict[str, dict[str, Any]]:
+    """One for each of its causes, which is a kind of its own."""
+    if frontier is None or not np.isfinite(frontier.onset.values).any():
+        return {}
     searched = frontier.attrs["parameter"]
     if not frontier.onset.dims:
-        return {searched: frontier.onset.values}
+        cause = frontier.cause.item()
+        return {cause if cause in CAUSES else kind: {searched: frontier.onset.values}}
     (name,) = frontier.onset.dims
     nodes = frontier[name].values
     along = np.interp(np.arange((nodes.size - 1) * STEPS + 1) / STEPS, range(nodes.size), nodes)
-    return {name: along, searched: curve_of(frontier, along)}
+    curve, causes = curve_of(frontier, along), causes_along(frontier, along)
+    kinds = np.where(np.isin(causes, CAUSES), causes, kind)
+    following = np.append(kinds[1:], "")  # so that two lines meet
+    return {
+        own: {name: along, searched: np.where((kinds == own) | (following == own), curve, np.nan)}
+        for own in np.unique(kinds).tolist()
+    }
 
 
 def explorer_page(
-    cubes: Iterable[tuple[Path, xr.Dataset]], frontiers: Sequence[xr.Dataset] = ()
+    cubes: Sequence[tuple[Path, xr.Dataset]], frontiers: Sequence[xr.Dataset] = ()
 ) -> bytes:
-    """From each cube, with the file that it came from, and the frontiers that may fit them."""
+    """From each `thinned` cube, with its file, and the frontiers that may fit them."""
+    frontiers = frontiers_among([*frontiers, *(cube for _, cube in cubes)])
     sweeps = [_sweep(file, cube, frontiers) for file, cube in cubes]
     data = json.dumps({"sweeps": sweeps, "marks": MARKS}, allow_nan=False, default=_listed)
     data = data.replace("<", r"\u003c")  # nothing in a name can then close the element
@@ -103,7 +139,7 @@ def _sweep(file: Path, cube: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> dic
         if variable.dims == dimensions and variable.dtype.kind in "fi" and variable.notnull().any()
     ]  # fmt: skip
     first = "cascade_probability" if has_common_noise(cube) else "final_liquidated"
-    first = "iterations" if uses_picard(cube.attrs) else first
+    first = "iterations" if (picard := uses_picard(cube.attrs)) else first
     numbers.sort(key=lambda name: name != first)
     return {
         "name": file.stem,
@@ -119,10 +155,13 @@ def _sweep(file: Path, cube: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> dic
             }
             for name in names
         ],
+        "all_points": cube.attrs.get("all_points", cube.status.size),
+        "places": cube.point.values if "point" in dimensions else None,
+        "is_sample": cube.attrs.get("design") == "sample",
         "labels": cube.label.values.tolist() if "label" in cube.coords else None,
         "status": outcomes_of(cube).ravel().tolist(),
         "solved": np.isin(cube.status.values, SOLVED).ravel().astype(int).tolist(),
-        "lines": lines_of(cube, names, frontiers),
+        "lines": lines_of(cube, names, [x for x in frontiers if picard or not is_picard_edge(x)]),
         "warnings": _coded(cube.warnings.values),
         "noise": _noise_notes(cube) if has_common_noise(cube) else None,
         "quantities": [_labelled(cube, name) | {"values": cube[name].values} for name in numbers],
@@ -173,21 +212,27 @@ def _coded(texts: np.ndarray) -> dict[str, Any]:
 
 def _riskiest(cube: xr.Dataset) -> dict[str, Any]:
     risks = cube.failure_probability.values.reshape(-1, cube.sizes["bank"])
-    weights = cube.bank_size.values if is_ranked_by_size(cube) else 1.0
-    order = np.argsort(-risks * weights, axis=1, kind="stable")[:, :RISKIEST_BANKS]
+    order = ranked(cube, RISKIEST_BANKS).reshape(len(risks), -1)
     bounds = cube.failure_probability_error.values.reshape(risks.shape)
     shown = np.stack([np.take_along_axis(each, order, axis=1) for each in (risks, bounds)], axis=-1)
     texts = [[with_bound(*bank) for bank in banks] for banks in shown.tolist()]
-    return {"names": cube.bank.values.tolist(), "order": order.tolist(), "risks": texts}
+    by_size = is_ranked_by_size(cube)
+    last = shown[:, -1:, 0]
+    ties = ((risks == last).sum(axis=1) - (shown[..., 0] == last).sum(axis=1)) * (not by_size)
+    return {
+        "caption": "Most size at risk" if by_size else "Most likely to fail",
+        "names": cube.bank.values.tolist(),
+        "order": order.tolist(),
+        "risks": texts,
+        "ties": ties,  # of the last that is shown
+    }
 
 
 def _series(cube: xr.Dataset) -> dict[str, Any]:
     clock, points = "t" if "t" in cube.dims else "t_fraction", cube.status.size
-    count = min(max(MOST_SERIES_VALUES // (points * len(SERIES)), FEWEST_TIMES), cube.sizes[clock])
-    kept = np.linspace(0, cube.sizes[clock] - 1, count).round().astype(int)
     series = []
     for name in SERIES:
-        values = cube[name].values.reshape(points, -1)[:, kept]
+        values = cube[name].values.reshape(points, -1)
         finite = np.isfinite(values)
         values = np.where(finite, values, 0.0)
         low, span = values.min(axis=1), np.ptp(values, axis=1)
@@ -199,6 +244,6 @@ def _series(cube: xr.Dataset) -> dict[str, Any]:
             | {key: base64.b64encode(array.tobytes()).decode() for key, array in arrays.items()}
         )
     return {
-        "clock": _labelled(cube, clock) | {"values": cube[clock].values[kept]},
+        "clock": _labelled(cube, clock) | {"values": cube[clock].values},
         "series": series,
     }

@@ -10,10 +10,12 @@ function clearRun() {
 }
 
 function showRun(point) {
-  const where = sweep.grid ? sweep.axes.map((axis, n) => `${axis.name}=${asPython(valueAt(point, n))}`) : [`point=${point}`];
+  const where = sweep.grid ? sweep.axes.map((axis, n) => `${axis.name}=${asPython(valueAt(point, n))}`) : [`point=${sweep.places[point]}`];
   element("point").textContent = `${describe(point)}: ${sweep.status[point]}`;
   element("warnings").textContent = warningsAt(point);
-  element("value").textContent = valueText(sweep.quantities[view.quantity], point);
+  const opening = openingAt(point);
+  const atOnce = opening ? `\n${(100 * opening).toFixed(1)}% of banks are lost at the opening, at t = 0.` : "";
+  element("value").textContent = valueText(sweep.quantities[view.quantity], point) + atOnce;
   element("code").textContent = `import firesale\nrun = firesale.open_run(${cubeFile()}, ${where.join(", ")})`;
   if (location.protocol !== "file:") element("code").append("  # in the project's folder");
   element("series").style.visibility = "visible";
@@ -21,7 +23,8 @@ function showRun(point) {
   seriesPlots.forEach(({ plot, source, caption }, n) => {
     caption.textContent = explained(sweep.series[n]);
     plot.xaxis.axis_label = sweep.clock.label;
-    source.data = { x: sweep.clock.values, y: seriesAt(sweep.series[n], point) };
+    const before = opening && sweep.series[n].name === "liquidated" ? [0] : []; // so that it jumps
+    source.data = { x: [...before, ...sweep.clock.values], y: [...before, ...seriesAt(sweep.series[n], point)] };
   });
   showBanks(point);
 }
@@ -52,10 +55,12 @@ function showBanks(point) {
   const table = element("banks");
   table.replaceChildren();
   if (!sweep.banks) return;
-  table.createCaption().textContent = "Most likely to fail";
+  table.createCaption().textContent = sweep.banks.caption;
   sweep.banks.order[point].forEach((bank, n) => {
     const row = table.insertRow();
     row.insertCell().textContent = sweep.banks.names[bank];
     row.insertCell().textContent = sweep.banks.risks[point][n];
   });
+  const ties = sweep.banks.ties[point];
+  if (ties) table.insertRow().insertCell().textContent = `and ${ties} more as likely, but no larger`;
 }

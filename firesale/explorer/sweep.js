@@ -4,7 +4,16 @@
 const element = (id) => document.getElementById(id);
 const { sweeps: SWEEPS, marks: MARKS } = JSON.parse(element("data").textContent);
 const LEVELS = 65535; // as in page.py
+const MOST_NAMES = 40; // of points, that are written on a map
 let sweep;
+
+// A list has one more axis, which sets its points side by side under their names.
+for (const each of SWEEPS.filter(({ grid }) => !grid)) {
+  const values = each.places;
+  const names = each.labels && values.length <= MOST_NAMES ? values.map((place, n) => each.labels[n] || `${place}`) : null;
+  each.axes.push({ name: "point", label: "place in the list", values, names, isPlace: true });
+}
+const parameterAxes = () => sweep.axes.filter(({ isPlace }) => !isPlace);
 
 // The place of a point along each axis. A list of points has the same along all.
 function placesOf(point) {
@@ -29,8 +38,14 @@ const valueText = ({ name, values }, point) =>
   [`${name} = ${values[point] ?? "not defined here"}`, sweep.noise?.[point]].filter(Boolean).join("\n");
 const warningsAt = (point) => sweep.warnings.texts[sweep.warnings.codes[point]].replaceAll(" | ", "\n");
 
+// The series start after it, so they do not show it.
+function openingAt(point) {
+  const share = sweep.quantities.find(({ name }) => name === "opening_share")?.values[point];
+  return share >= 0.0005 ? share : 0;
+}
+
 function describe(point) {
-  const values = sweep.axes.map((axis, n) => `${axis.name} = ${valueAt(point, n)}`).join(", ");
+  const values = parameterAxes().map((axis, n) => `${axis.name} = ${valueAt(point, n)}`).join(", ");
   return sweep.labels?.[point] ? `${sweep.labels[point]} (${values})` : values;
 }
 

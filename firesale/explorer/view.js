@@ -7,18 +7,26 @@ const view = {
   up: 0, // an axis, or one past the last for the quantity
   point: 0, // the sliders stand at its places
   isChosen: false, // whether its run is shown
-  zoom: null, // the ends of both ranges, or for a line of the one across
+  zoom: null, // the ends of both ranges, or only of the one across after a line's quantity has changed
 };
 
-const shownAxes = () =>
-  view.up === view.across || view.up === sweep.axes.length ? [view.across] : [view.across, view.up];
+const shownAxes = () => (view.up === sweep.axes.length ? [view.across] : [view.across, view.up]);
 const heldAxes = () => sweep.axes.map((_, n) => n).filter((n) => sweep.grid && !shownAxes().includes(n));
 
 function startView(chosen) {
   sweep = chosen;
-  const varied = sweep.axes.map((_, n) => n).filter((n) => new Set(sweep.axes[n].values).size > 1);
+  // The points of a list may lie on each other along any parameters, so they start side by side.
+  const isList = !sweep.grid && !sweep.is_sample;
+  const varied = isList ? [sweep.axes.length - 1] : [...parameterAxes().keys()].filter((n) => new Set(sweep.axes[n].values).size > 1);
   const [across, up] = varied.length > 1 ? [varied[1], varied[0]] : [varied[0] ?? 0, sweep.axes.length];
   Object.assign(view, { quantity: 0, across, up, point: 0, isChosen: false, zoom: null });
+}
+
+// An axis that the other menu has changes places with this one's, and a line stays a line.
+function chooseAxes(across, up) {
+  if (across === up && across !== view.across) up = view.across;
+  else if (across === up) [across, up] = view.up < sweep.axes.length ? [view.up, up] : [across, view.up];
+  Object.assign(view, { across, up, zoom: null });
 }
 
 // By names and values, so that an address still holds after a sweep has been extended.
@@ -50,10 +58,11 @@ function readAddress() {
   view.quantity = place("quantity", names(sweep.quantities), view.quantity);
   view.across = place("across", names(sweep.axes), view.across);
   view.up = place("up", [...names(sweep.axes), "quantity"], view.up);
+  if (view.up === view.across) view.up = sweep.axes.length;
   if (!sweep.grid) view.point = place("run", [...sweep.status.keys()], 0);
   else sweep.axes.forEach(({ name, values }, n) => (view.point = pointWith(view.point, n, place(name, values, 0))));
   view.isChosen = words.has("run") && !unknown.length;
   const ends = words.get("zoom")?.split("_").map(Number);
-  view.zoom = ends?.length === 2 * shownAxes().length && ends.every(Number.isFinite) ? ends : null;
+  view.zoom = [2, 4].includes(ends?.length) && ends.every(Number.isFinite) ? ends : null;
   return unknown;
 }

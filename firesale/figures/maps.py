@@ -13,13 +13,17 @@ from matplotlib.patches import PathPatch
 from scipy.special import ndtr, ndtri
 
 from firesale.figures.marks import (
+    HALO,
     ONSET,
     UNKNOWN_ONSET,
     mark_failures,
+    mark_felled,
     mark_points,
     mark_warnings,
+    may_hide_cascades,
     scale_of,
 )
+from firesale.figures.onsets import draw_onset
 from firesale.figures.style import BLUE, FAILURES, VERMILLION, percent
 from firesale.figures.surfaces import Plane, outline_of, part_of, shade, sides_of
 from firesale.results.status import EXPECTED, SOLVED, SURPRISE, outcomes_of
@@ -38,6 +42,7 @@ CHANCE = "probability of a cascade"
 CONTOURS = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9)
 COLOURS = ScalarMappable(Normalize(0, 1), part_of("Purples", 0.02, 0.85))
 LEAST_CHANCE = 1e-3  # about what one sampled path stands for
+MOST_WRITTEN = 25  # points. So coarse a map is mostly interpolation, so each gets its number
 PLAIN_ONSET: dict[str, Any] = ONSET | {"label": "cascade onset without common noise"}
 
 
@@ -48,32 +53,34 @@ def draw_map(
     foresight = bool(part.attrs.get("foresight"))
     calm, crash = status == "equilibrium", status == "cascade"
     unfound = (status == "not_converged") & foresight
-    sides = sides_of(plane, free, crash | unfound, calm, frontier)
+    upwards, sideways = (may_hide_cascades(part, axis) for axis in free)
+    hides = upwards[:, 1:] | upwards[:, :-1] | sideways[1:] | sideways[:-1]
+    sides = sides_of(plane, free, crash | unfound, calm, frontier, hides)
     beyond = sides.beyond
     hidden = plane.region(unfound) if unfound.any() else np.full(beyond.shape, -1.0)
 
     if calm.any():
         shares = np.log10(np.maximum(part.final_liquidated.values, LEAST_SHARE / 10))
         labels = {np.log10(share): f"{100 * share:g}%" for share in SHARES}
-        field = plane.surface(np.where(calm, shares, np.nan))
-        shade(axes, plane, field, CALM, labels, -beyond)
+        shares = np.where(calm, shares, np.nan)
+        visible = np.where(sides.is_unknown, -1.0, -beyond)
+        shade(axes, plane, shares, plane.surface(shares), CALM, labels, visible)
     if crash.any():
         horizon = part.attrs.get("horizon") or part["horizon"]
         times = (part.cascade_time / horizon).transpose(*free).values
         labels = {time: f"{time:g} $T$" for time in TIMES}
-        field = plane.surface(np.where(crash, times, np.nan))
-        shade(axes, plane, field, CRASH, labels, np.where(hidden > 0, -1.0, sides.unsafe), beyond)
+        times, visible = np.where(crash, times, np.nan), np.where(hidden > 0, -1.0, sides.unsafe)
+        shade(axes, plane, times, plane.surface(times), CRASH, labels, visible, beyond)
     if unfound.any():
         outline = outline_of(axes, plane, hidden)
         patch = axes.add_patch(PathPatch(outline, label="no equilibrium found", **_UNFOUND))
         patch.set(clip_path=(outline_of(axes, plane, beyond), axes.transData), zorder=2.2)
-    sides.cover_unknown(axes, UNKNOWN_ONSET)
-    if sides.traced.count() and sides.traced.min() < 0 < sides.traced.max():
-        line = axes.contour(plane.x, plane.y, sides.traced, [0], colors=ONSET["color"], zorder=3)
-        line.set(linewidth=ONSET["lw"], path_effects=ONSET["path_effects"])
-        axes.plot([], [], **ONSET)
+    sides.cover_unknown(axes, plane, UNKNOWN_ONSET)
+    if frontier is not None:
+        draw_onset(axes, plane, free, frontier, sides.is_traced)
     across, up = np.meshgrid(part[free[1]].values, part[free[0]].values)
     mark_points(axes, across, up)
+    mark_felled(axes, part, across, up)
     mark_failures(
         axes, part.assign(status=part.status.where(~unfound, "")), across, up, picard=False
     )
@@ -110,16 +117,30 @@ def draw_chance_map(
         # Normal scores are nearly linear in the parameters, so they interpolate well.
         scores = ndtri(part.cascade_probability.where(solved).clip(LEAST_CHANCE, 1 - LEAST_CHANCE))
         field, labels = ndtr(plane.surface(scores.values)), {c: percent(c) for c in CONTOURS}
-        shade(axes, plane, field, COLOURS, labels, np.ones(field.shape))
+        shade(axes, plane, ndtr(scores.values), field, COLOURS, labels, np.ones(field.shape))
     if frontier is not None and frontier.attrs["parameter"] == free[0]:
         axes.plot(plane.x, curve_of(frontier, plane.x), **PLAIN_ONSET)
     elif frontier is not None:
         axes.plot(curve_of(frontier, plane.y), plane.y, **PLAIN_ONSET)
     across, up = np.meshgrid(part[free[1]].values, part[free[0]].values)
     mark_points(axes, across, up)
+    if across.size <= MOST_WRITTEN:
+        _write_chances(axes, part.cascade_probability.where(solved).values, across, up)
     mark_failures(axes, part, across, up, picard=False)
     mark_warnings(axes, part, across, up)
     axes.set(xlim=plane.x[[0, -1]], ylim=plane.y[[0, -1]])
+
+
+def _write_chances(axes: Axes, chances: np.ndarray, x: np.ndarray, y: np.ndarray) -> None:
+    """Beside each point, on the side away from the frame."""
+    for j, i in np.argwhere(np.isfinite(chances)).tolist():
+        is_top, is_right = j == len(x) - 1, i == x.shape[1] - 1
+        look: dict[str, Any] = {"fontsize": 8, "path_effects": HALO, "zorder": 4}
+        look |= {"ha": "right" if is_right else "left", "va": "top" if is_top else "bottom"}
+        offset = -3 if is_right else 3, -3 if is_top else 3
+        axes.annotate(
+            f"{chances[j, i]:.1%}", (x[j, i], y[j, i]), offset, textcoords="offset points", **look
+        )
 
 
 def add_chance_bar(figure: Figure, axes: list[Axes], cube: xr.Dataset) -> None:

@@ -8,12 +8,13 @@ from matplotlib import patheffects
 from matplotlib.axes import Axes
 
 from firesale.figures.style import BLUE, PURPLE, VERMILLION, describe
-from firesale.model.declarations import SETTINGS, SWITCHES
+from firesale.model.declarations import SETTINGS, SWITCHES, default_of
 from firesale.results.status import EXPECTED, SOLVED, SURPRISE, has_solver_warning
-from firesale.sweeps.overlays import scheme_of, shared_parameters
+from firesale.sweeps.overlays import frontier_of, scheme_of, shared_parameters
 
 ITERATIONS = "Picard iterations"
-FEW_POINTS = 64  # are shown, since most of so coarse a map is interpolation
+MOST_DOTS = 1500  # more would veil the map
+MOST_BANKS = 0.5  # a calm point is marked if this share fails directly
 HALO = [patheffects.withStroke(linewidth=3.4, foreground="white")]
 ONSET: dict[str, Any] = {
     "color": VERMILLION,
@@ -21,6 +22,8 @@ ONSET: dict[str, Any] = {
     "label": "cascade onset",
     "path_effects": HALO,
 }
+# At a collapse the calm equilibrium ends. At a threshold, its spike merely counts as a cascade.
+CAUSES = {"collapse": "-", "threshold": (0, (2.2, 1.1))}
 _UNKNOWN = {"facecolor": "white", "edgecolor": "0.6", "hatch": "xxxx", "lw": 0, "zorder": 2.3}
 UNKNOWN_ONSET: dict[str, Any] = _UNKNOWN | {"label": "unknown: calm or cascade"}
 SCHEMES = {"paper": "the paper's scheme", "monotone": "our scheme"}
@@ -38,6 +41,10 @@ CASCADES = {SURPRISE: (VERMILLION, "D"), EXPECTED: (PURPLE, "s"), "cascade": (VE
 _UNSOLVED = {"not_converged": ("not converged", "s"), "diverged": ("diverged", "X")}
 
 
+def onset_style(cause: str) -> dict[str, Any]:
+    return ONSET | ({"ls": CAUSES[cause], "label": f"onset: {cause}"} if cause in CAUSES else {})
+
+
 def edge_style(edge: xr.Dataset) -> dict[str, Any]:
     """An edge moves with the settings, so its label has any that were changed."""
     given = shared_parameters(edge)
@@ -51,9 +58,12 @@ def edge_style(edge: xr.Dataset) -> dict[str, Any]:
     return look | {"lw": 1.1, "label": label}
 
 
-def solved_values(part: xr.Dataset, picard: bool) -> np.ndarray:
-    values = part.iterations if picard else part.final_liquidated
-    return values.where(part.status.isin(SOLVED)).values
+def usual_variable(picard: bool) -> str:
+    return "iterations" if picard else "final_liquidated"
+
+
+def solved_values(part: xr.Dataset, variable: str) -> np.ndarray:
+    return part[variable].where(part.status.isin(SOLVED)).transpose(*part.status.dims).values
 
 
 def mark_cascades(
@@ -65,9 +75,47 @@ def mark_cascades(
 
 
 def mark_points(axes: Axes, x: np.ndarray, y: np.ndarray) -> None:
-    if x.size <= FEW_POINTS:
-        dots: dict[str, Any] = {"ms": 2.5, "mew": 0, "clip_on": False, "label": "solved points"}
-        axes.plot(x.ravel(), y.ravel(), "ko", zorder=3.5, **dots)
+    """Of a grid. If they are many, ticks along the frame stand for them."""
+    look: dict[str, Any] = {"color": "k", "ls": "", "zorder": 3.5, "label": "solved points"}
+    if x.size <= MOST_DOTS:
+        size = np.clip(20 / x.size**0.5, 1.1, 2.5)
+        axes.plot(x.ravel(), y.ravel(), marker="o", ms=size, mew=0, clip_on=False, **look)
+        return
+    look |= {"ms": 7, "mew": 0.5, "label": f"solved on a grid of {x.shape[0]} × {x.shape[1]}"}
+    axes.plot(x[0], y[0], marker="|", **look)
+    del look["label"]
+    axes.plot(x[:, 0], y[:, 0], marker="_", **look)
+
+
+def mark_felled(axes: Axes, part: xr.Dataset, x: np.ndarray, y: np.ndarray) -> None:
+    """They are calm only because too few banks are left for a cascade."""
+    if (where := (direct_shares(part) > MOST_BANKS) & (part.status.values == "equilibrium")).any():
+        look: dict[str, Any] = {"mec": "white", "mew": 0.5, "clip_on": False, "zorder": 4}
+        axes.plot(x[where], y[where], "kv", label="most banks fail directly at $t$ = 0", **look)
+
+
+def direct_shares(part: xr.Dataset) -> np.ndarray:
+    return part.direct_share.values if "direct_share" in part else np.zeros(part.status.shape)
+
+
+def may_hide_cascades(part: xr.Dataset, axis: str) -> np.ndarray:
+    """For each step along an axis, whether it may do so even if both its ends are calm.
+
+    It may if many more banks fail directly. Along its first axis, the cube's search has looked.
+    """
+    n = part.status.get_axis_num(axis)
+    rises = np.abs(np.diff(direct_shares(part), axis=n))
+    hides = rises > part.attrs.get("cascade_share", default_of("cascade_share"))
+    if frontier_of(part) is None or part.onset.parameter != axis:
+        return hides
+
+    def at_points(values: xr.DataArray) -> np.ndarray:
+        return values.broadcast_like(part.status).transpose(*part.status.dims).values
+
+    way = xr.where(part.onset_unsafe_side == "below", -1, 1)
+    is_past = at_points(way * (part[axis] - part.onset) > part.onset_error.fillna(0))
+    is_open = at_points(part.onset_throughout != "safe")
+    return np.diff(is_past, axis=n) | (hides & np.delete(is_open, 0, axis=n))
 
 
 def mark_failures(axes: Axes, part: xr.Dataset, x: np.ndarray, y: np.ndarray, picard: bool) -> None:

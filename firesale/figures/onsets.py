@@ -10,14 +10,17 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+from scipy.ndimage import binary_dilation
 
 from firesale.figures.marks import (
+    CAUSES,
     ONSET,
     SCHEMES,
     edge_style,
     has_solver_warning,
     mark_failures,
+    onset_style,
     scale_of,
 )
 from firesale.figures.style import (
@@ -27,15 +30,18 @@ from firesale.figures.style import (
     VERMILLION,
     axis_label,
     describe,
-    legend_below,
+    finish,
     panels,
     percent,
+    symbol,
     titled,
 )
+from firesale.figures.surfaces import Plane
 from firesale.sweeps.design import points_of
 from firesale.sweeps.overlays import (
     Edges,
     Overlays,
+    causes_along,
     curve_of,
     is_picard_edge,
     scheme_of,
@@ -49,23 +55,51 @@ _BANDS: dict[int, dict[str, Any]] = {
     -1: {"color": SKY, "label": "it converges past the onset"},
 }
 _BRACKET = ("bracket_low", "bracket_high")
+MOST_LINES = 3  # of a frontier over two axes
 _NODES = 300  # of a smooth curve
+
+
+def draw_onset(
+    axes: Axes,
+    plane: Plane,
+    free: Sequence[str],
+    frontier: xr.Dataset,
+    where: np.ndarray | bool = True,
+) -> None:
+    """On a map, in the style of its cause, and only `where` the fine mesh is true."""
+    is_upright = frontier.attrs["parameter"] == free[0]
+    along, searched = (plane.x, plane.y) if is_upright else (plane.y, plane.x)
+    curve, causes = curve_of(frontier, along), causes_along(frontier, along)
+    points = np.column_stack([along, curve] if is_upright else [curve, along])
+    is_inside = (searched[0] <= curve) & (curve <= searched[-1])
+    holds = np.broadcast_to(where, (plane.y.size, plane.x.size))[
+        plane.nearest(np.nan_to_num(points))
+    ]
+    for cause in np.unique(causes[is_inside & holds]).tolist():
+        # One node further, so that it reaches the frame and meets the line of another cause.
+        is_drawn = binary_dilation(is_inside & holds & (causes == cause))
+        style = edge_style(frontier) if is_picard_edge(frontier) else onset_style(cause)
+        axes.plot(*np.where(is_drawn, points.T, np.nan), zorder=3, **style)
 
 
 def smooth_edge(edges: Edges) -> xr.Dataset | None:
     return None if edges.picard is None else _smoothly(edges.picard, edges.onset)
 
 
+def _finely(nodes: np.ndarray) -> np.ndarray:
+    return np.union1d(nodes, np.linspace(nodes[0], nodes[-1], _NODES))
+
+
 def _smoothly(edge: xr.Dataset, onset: xr.Dataset | None) -> xr.Dataset:
     """The edge hugs the onset, so between its points it keeps its ratio to that."""
     name = edge.onset.dims[0]
     nodes = edge[name].values
-    along = np.linspace(nodes[0], nodes[-1], _NODES)
+    along = _finely(nodes)
     curve = curve_of(edge, along)
     if onset is not None and ((model := curve_of(onset, nodes)) > 0).all():
         ratio = curve_of(edge.assign(onset=edge.onset / model), along)
         curve = ratio * curve_of(onset, along)
-    side = np.full(_NODES, "below" if "below" in edge.unsafe_side else "above")
+    side = np.full(along.size, "below" if "below" in edge.unsafe_side else "above")
     variables = {"onset": (name, curve), "unsafe_side": (name, side)}
     return xr.Dataset(variables, {name: along}, edge.attrs)
 
@@ -93,8 +127,7 @@ def draw_band(axes: Axes, edges: Edges, upright: bool) -> None:
         axes.plot(*(curve if upright else curve[::-1]), zorder=3.1, **edge_style(other))
     if (first := edges.onset if edge is None else edge) is None:
         return
-    nodes = first[first.onset.dims[0]].values
-    along = np.linspace(nodes[0], nodes[-1], _NODES)
+    along = _finely(first[first.onset.dims[0]].values)
 
     def draw(curve: np.ndarray, style: dict[str, Any]) -> None:
         axes.plot(*((along, curve) if upright else (curve, along)), zorder=3, **style)
@@ -119,7 +152,9 @@ def _side(edge: xr.Dataset) -> int:
     return -1 if "below" in edge.unsafe_side else 1
 
 
-def frontier_figure(frontier: xr.Dataset, others: Sequence[xr.Dataset] = ()) -> Figure:
+def frontier_figure(
+    frontier: xr.Dataset, others: Sequence[xr.Dataset] = (), into: Axes | None = None
+) -> Figure:
     """The edge of Picard iteration is set beside the model's onset, if that is among `others`."""
     if not frontier.onset.dims:
         raise ValueError("the frontier has only one point, so there is no line to draw")
@@ -129,17 +164,24 @@ def frontier_figure(frontier: xr.Dataset, others: Sequence[xr.Dataset] = ()) -> 
     }
     picard, given = is_picard_edge(frontier), set_in(frontier)
     onset, _, other = Overlays(others, [searched, along]).at(shared)
-    if picard and frontier.onset.ndim == 1 and onset is not None and frontier.onset.count() > 1:
+    is_a_band = picard and frontier.onset.ndim == 1 and frontier.onset.count() > 1
+    upwards = searched
+    if is_a_band and onset is not None and into is None:
         figure = _beside_the_onset(frontier, onset, other, along)
+        drawn = figure.axes
     else:
-        figure, ((axes,),) = panels(1, 1, (5.8, 3.6))
-        _draw_lines(axes, frontier, along)
-    for axes in figure.axes:
+        figure, (drawn,) = panels(1, 1, (5.8, 3.6), into)
+        if _is_a_surface(frontier):
+            upwards = str(frontier.onset.dims[1])
+            _draw_surface(drawn[0], frontier, axis_label(searched, given))
+        else:
+            _draw_lines(drawn[0], frontier, along)
+    for axes in drawn:
         axes.set(xlabel=axis_label(along, given), xscale=scale_of(frontier[along]))
         axes.grid(color="0.5", alpha=0.15)
-    first = figure.axes[0]
-    first.set_ylabel(axis_label(searched, given))
-    for name, axis in ((along, first.xaxis), (searched, first.yaxis)):
+    first = drawn[0]
+    first.set_ylabel(axis_label(upwards, given))
+    for name, axis in ((along, first.xaxis), (upwards, first.yaxis)):
         if "bank_table" in shared and name in ("shock", "extra_capital"):
             axis.set_major_formatter(percent)
     missing = Counter(_without_onset(frontier)[frontier.onset.isnull().values].tolist())
@@ -153,9 +195,42 @@ def frontier_figure(frontier: xr.Dataset, others: Sequence[xr.Dataset] = ()) -> 
         danger = f"The probability of a cascade exceeds {100 * chance:g}%"
     danger = f"On {SCHEMES[scheme_of(shared)]}, Picard iteration fails" if picard else danger
     sides = " or ".join(sorted(set(frontier.unsafe_side.values.ravel().tolist()) - {""}))
-    figure.suptitle(titled(f"{danger} {sides} the line" if sides else "No onset in range", shared))
-    legend_below(figure)
-    return figure
+    edge = "the line" if upwards == searched else f"this {symbol(searched)}"
+    return finish(
+        figure, titled(f"{danger} {sides} {edge}" if sides else "No onset in range", shared), into
+    )
+
+
+def _is_a_surface(frontier: xr.Dataset) -> bool:
+    """Over two axes, with more lines than a legend could tell apart."""
+    is_plane = frontier.onset.ndim == 2 and min(frontier.onset.shape) > MOST_LINES
+    return is_plane and np.unique(frontier.onset.fillna(frontier.onset.min())).size > 1
+
+
+def _draw_surface(axes: Axes, frontier: xr.Dataset, label: str) -> None:
+    """As contours. They run straight between its points, and end where those have no onset."""
+    across, up = (frontier[name] for name in frontier.onset.dims)
+    onset, (x, y) = frontier.onset.values, np.meshgrid(across, up, indexing="ij")
+    levels = MaxNLocator(12).tick_values(np.nanmin(onset), np.nanmax(onset))
+    shades = axes.contourf(x, y, onset, levels, cmap="YlGnBu", alpha=0.8)
+    lines = axes.contour(x, y, onset, levels, colors="0.2", linewidths=0.5)
+    axes.clabel(lines, fontsize=8, fmt="%g")
+    axes.figure.colorbar(shades, ax=axes, label=label, pad=0.03, aspect=28)
+    causes = frontier.get("cause", frontier.unsafe_side).values
+    kinds = np.where(np.isnan(onset), _without_onset(frontier), "onset")
+    kinds = np.where(np.isin(causes, list(CAUSES)), np.char.add("onset: ", causes), kinds)
+    markers = {
+        "onset: threshold": ("o", "white"),
+        "onset: collapse": ("o", "k"),
+        "onset": ("o", "k"),
+    }
+    others = zip(itertools.cycle("^vx"), itertools.repeat("none"))
+    look: dict[str, Any] = {"ls": "", "mec": "k", "mew": 0.6, "clip_on": False, "zorder": 3}
+    for kind in np.unique(kinds).tolist():
+        marker, face = markers.get(kind) or next(others)
+        size, where = np.clip(45 / onset.size**0.5, 1, 4.5), kinds == kind
+        axes.plot(x[where], y[where], marker=marker, mfc=face, ms=size, label=kind, **look)
+    axes.set_yscale(scale_of(up))
 
 
 def _without_onset(frontier: xr.Dataset) -> np.ndarray:
@@ -167,6 +242,8 @@ def _without_onset(frontier: xr.Dataset) -> np.ndarray:
         unsafe, safe = "never meets the target", "always meets the target"
     elif "probability" in frontier.attrs:
         unsafe, safe = "always more likely", "always less likely"
+    if "of_cube" in frontier.attrs:
+        unsafe, safe = f"{unsafe} within the sweep", f"{safe} within the sweep"
     known = frontier.get("throughout", frontier.unsafe_side).values
     return np.select([known == "unsafe", known == "safe"], [unsafe, safe], "none found")
 
@@ -193,6 +270,10 @@ def _draw_lines(axes: Axes, frontier: xr.Dataset, along: str) -> None:
     for place, colour, marker in zip(places, colours, itertools.cycle("osDPh"), strict=False):
         line = frontier.sel(place)
         axes.plot(line[along], line.onset, marker=marker, ms=4, color=colour, label=describe(place))
+        if (is_threshold := line.get("cause", line.unsafe_side) == "threshold").any():
+            rings: dict[str, Any] = {"marker": marker, "ms": 4, "mfc": "white", "ls": ""}
+            axes.plot(line[along][is_threshold], line.onset[is_threshold], color=colour, **rings)
+            axes.plot([], [], color="0.3", label="a threshold, and no collapse", **rings)
         if "sampling_error" in line:
             bars: dict[str, Any] = STANDARD_ERRORS | {"color": colour}
             axes.errorbar(line[along], line.onset, 2 * line.sampling_error, **bars)

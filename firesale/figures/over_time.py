@@ -77,10 +77,13 @@ def time_series(title: str, regulated: xr.Dataset, unregulated: xr.Dataset | Non
 
 
 def one_of_a_pair(title: str, runs: Mapping[str, xr.Dataset]) -> Figure:
-    """Its scales hold the runs of both figures, so that the two can be compared at a glance."""
+    """Its scales hold the runs of both figures, so that the two can be compared at a glance.
+
+    Equity keeps its own, since the two start with other amounts.
+    """
     figure = time_series(title, runs["regulated"], runs["unregulated"])
     for axes, name in zip(figure.axes, SERIES_LABELS, strict=True):
-        for run in runs.values():
+        for run in runs.values() if name != "equity" else ():
             axes.update_datalim(np.c_[run.t, run[name]])
         axes.autoscale(axis="y")
     return figure

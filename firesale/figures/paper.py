@@ -239,13 +239,19 @@ def simulation(runs: Mapping[str, xr.Dataset], simulations: Mapping[str, xr.Data
     return figure
 
 
+def _without_spike(figure: Figure) -> Figure:
+    note = "At the stated parameters, scenario 2 lacks the spike that the paper describes."
+    figure.suptitle(f"{figure.get_suptitle()}\n{note}")
+    return figure
+
+
 DRAWINGS: dict[str, Callable[..., Figure]] = {
     "figure_1": lambda runs: sections("Scenario 1 at $q$ = 7", runs, "q", 7, (22, 70)),
     "figure_2": lambda runs: sections("Scenario 1 at $x$ = 32", runs, "x", 32, (0, 9.5)),
     "figure_3": lambda runs: densities("Scenario 2", runs),
-    "figure_4": lambda runs: one_of_a_pair("Scenario 2, a recession", runs),
-    "figure_5": lambda runs: one_of_a_pair("Scenario 3, more capital", runs),
-    "figure_6": lambda runs: intensities("Scenario 4, better resolution", runs),
+    "figure_4": lambda runs: _without_spike(one_of_a_pair("Scenario 2, a recession", runs)),
+    "figure_5": lambda runs: _without_spike(one_of_a_pair("Scenario 3, more capital", runs)),
+    "figure_6": lambda runs: _without_spike(intensities("Scenario 4, better resolution", runs)),
     "critical_crisis": lambda runs: one_of_a_pair("The critical scenario", runs),
     "critical_capital": lambda runs: one_of_a_pair("The critical scenario, more capital", runs),
     "critical_resolution": lambda runs: intensities(

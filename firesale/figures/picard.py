@@ -34,16 +34,17 @@ _COLOURS = {"converged": GREEN, "slow": BLUE, "cycling": PURPLE, "blown_up": VER
 
 def draw_picard_map(axes: Axes, part: xr.Dataset, free: Sequence[str], edges: Edges) -> None:
     plane = Plane(part[free[0]], part[free[1]])
-    converged = np.isfinite(solved_values(part, picard=True))
+    converged = np.isfinite(solved_values(part, "iterations"))
     sides = sides_of(plane, free, ~converged, converged, smooth_edge(edges))
     beyond = sides.beyond
     if converged.any():
         labels = {np.log10(count): str(count) for count in COUNTS[1:-1]}
         field = _log_iterations(plane, part, free, edges.picard)
-        shade(axes, plane, field, COLOURS, labels, -beyond)
+        counts = np.log10(_unrounded_iterations(part))
+        shade(axes, plane, counts, field, COLOURS, labels, -beyond)
     if sides.unsafe.max() > 0:
         axes.add_patch(PathPatch(outline_of(axes, plane, beyond), zorder=2.2, **NO_CONVERGENCE))
-    sides.cover_unknown(axes, UNKNOWN_EDGE)
+    sides.cover_unknown(axes, plane, UNKNOWN_EDGE)
 
     across, up = np.meshgrid(part[free[1]].values, part[free[0]].values)
     if converged.any():
@@ -72,7 +73,7 @@ def _log_iterations(
 
 def _unrounded_iterations(part: xr.Dataset) -> np.ndarray:
     """Up to where the residual crosses the tolerance. Whole counts would make contours wobble."""
-    iterations = solved_values(part, picard=True)
+    iterations = solved_values(part, "iterations")
     if "picard_residuals" not in part or "tolerance" not in part.attrs:
         return iterations
     for place in map(tuple, np.argwhere(iterations > 1)):

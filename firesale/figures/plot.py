@@ -1,23 +1,36 @@
 """From a result to the figure that suits it."""
 
+import contextlib
 from collections.abc import Sequence
 
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from firesale.figures.onsets import frontier_figure
 from firesale.figures.over_time import fan_figure, time_series
 from firesale.figures.paths import tree_figure
 from firesale.figures.stress_test import assets_figure, losses, ranking
-from firesale.figures.style import SERIES_LABELS, house_style
+from firesale.figures.style import SERIES_LABELS, house_style, legend_below
 from firesale.kinds import CUBE, FRONTIER, kind_of, kinds_to_show, resolve
 from firesale.results.noise import is_whole_noise
 from firesale.storage.netcdf import Stored, as_result
+from firesale.sweeps.overlays import frontier_of, frontiers_among
 
+LARGEST_INCHES = 100  # a larger size was meant in other units, and would fill the memory
+_NOT_DRAWN = (
+    "result is no run, cube, frontier, branch or simulation, or has lost variables that are drawn"
+)
 _CUBE = {"status", "final_liquidated", "cascade_time", "iterations", "warnings"}
 
 
-def plot(result: Stored, *frontiers: Stored) -> Figure:
+def plot(
+    result: Stored,
+    *frontiers: Stored,
+    variable: str | None = None,
+    size: tuple[float, float] | None = None,
+    title: str | None = None,
+    ax: Axes | None = None,
+) -> Figure:
     """Draw the figure that suits a result.
 
     Parameters
@@ -27,8 +40,19 @@ def plot(result: Stored, *frontiers: Stored) -> Figure:
         accounts with several price paths, the worst is drawn, unless you
         select another.
     *frontiers : xarray.Dataset, str or path
-        Frontiers to draw with it. Each is drawn on a map, or beside the edge
-        of Picard iteration, if their other parameters agree.
+        Frontiers, or cubes with an onset, to draw with it. Each is drawn on a
+        map, or beside the edge of Picard iteration, if their other parameters
+        agree.
+    variable : str, optional
+        Draw only this: a series of a run, or any number that a cube has for
+        each point. With "onset", draw a cube's onset over its other axes.
+    size : tuple of float, optional
+        The width and the height, in inches.
+    title : str, optional
+        It takes the place of ours. Give "" for none.
+    ax : matplotlib.axes.Axes, optional
+        Draw into these axes, in your own style. They take what has one panel:
+        a line or a map of a cube, a frontier, or one `variable`.
 
     Returns
     -------
@@ -38,10 +62,10 @@ def plot(result: Stored, *frontiers: Stored) -> Figure:
 
     Notes
     -----
-    A map is interpolated between the points of its cube, so quote numbers
-    from the cube and not from the contours. The onset is drawn only where a
-    frontier gives it. Elsewhere, the strip between calm points and cascades
-    is hatched as unknown.
+    A cube's first axis runs upwards and its second across, so `transpose` and
+    `sel` choose the view. A map is interpolated between its points, so quote
+    numbers from the cube. It has contours only where those points support
+    them, and is hatched where it could be calm or cascade.
 
     `figure.savefig("map.pdf")` embeds TrueType fonts, as the pipeline does,
     but `PdfPages` follows your own `rcParams`.
@@ -51,41 +75,110 @@ def plot(result: Stored, *frontiers: Stored) -> Figure:
     >>> import firesale
     >>> figure = firesale.plot(firesale.solve(alpha=1.25, mean_x=45))
     >>> figure.savefig("run.pdf")
+
+    >>> cube = firesale.sweep({"alpha": [0, 1, 2], "mean_x": [45, 50]})
+    >>> figure = firesale.plot(cube, variable="value", size=(3.5, 3), title="")
     """
     import matplotlib.pyplot as plt  # only here: it may start a window system
 
-    figure = plt.figure(draw(result, *frontiers))
+    if ax is not None and size is not None:
+        raise ValueError("size: with ax, set the size of your own figure")
+    figure = draw(result, *frontiers, variable=variable, size=size, title=title, into=ax)
+    if ax is None:
+        plt.figure(figure)
     plt.draw_if_interactive()  # which tells a notebook that it has a figure to show
     return figure
 
 
-def draw(result: Stored, *frontiers: Stored) -> Figure:
+def draw(
+    result: Stored,
+    *frontiers: Stored,
+    variable: str | None = None,
+    size: Sequence[float] | None = None,
+    title: str | None = None,
+    into: Axes | None = None,
+) -> Figure:
     """Like `plot`, but pyplot does not know of the figure."""
     first, *others = map(as_result, (result, *frontiers))
-    others = [other for other in others if kind_of(other) == "frontier"]
     if kind_of(first) == "calibration":
         raise ValueError("a calibration is three numbers, and has no figure; use firesale show")
-    with house_style():
-        for kind in kinds_to_show(first):
-            beside = [others] if kind in (CUBE, FRONTIER) else []
-            if kind.draw and (figure := resolve(kind.draw)(first, *beside)):
-                return figure
-    raise ValueError(
-        "result is no run, cube, frontier, branch or simulation, or has lost variables that are "
-        "drawn"
-    )
+    if size is not None and not (len(size) == 2 and 0 < min(size) <= max(size) <= LARGEST_INCHES):
+        raise ValueError(f"size: should be a width and a height of up to {LARGEST_INCHES} inches")
+    with house_style() if into is None else contextlib.nullcontext():
+        figure = (
+            _chosen(first, others, variable, into) if variable or into else _usual(first, others)
+        )
+        if title is not None and into is not None:
+            into.set_title(title)
+        elif title is not None:
+            figure.suptitle(title)
+        if size is not None:
+            figure.set_size_inches(size[0], size[1])
+            if figure.legends:  # whose columns may no longer fit
+                figure.legends[0].remove()
+                legend_below(figure)
+    return figure
 
 
-def cube_figure(cube: xr.Dataset, frontiers: Sequence[xr.Dataset]) -> Figure | None:
+def _usual(result: xr.Dataset, others: Sequence[xr.Dataset]) -> Figure:
+    for kind in kinds_to_show(result):
+        beside = [others] if kind in (CUBE, FRONTIER) else []
+        if kind.draw and (figure := resolve(kind.draw)(result, *beside)):
+            return figure
+    raise ValueError(_NOT_DRAWN)
+
+
+def _chosen(
+    result: xr.Dataset, others: Sequence[xr.Dataset], variable: str | None, into: Axes | None
+) -> Figure:
+    """One variable of it, or its usual figure in a user's axes."""
+    from firesale.figures.variable import series_figure
+
+    is_cube = kind_of(result) == "cube" and ("status" not in result or bool(result.status.dims))
+    if kind_of(result) == "frontier":
+        if variable not in (None, "onset"):
+            raise ValueError("variable: of a frontier, only the onset is drawn")
+        figure = onset_figure(result, others, into)
+    elif variable == "onset":
+        figure = onset_of_a_cube(result, others, into)
+    elif is_cube:
+        figure = cube_figure(result, others, variable, into)
+    elif variable:
+        figure = series_figure(result, variable, into)
+    else:
+        raise ValueError("ax: this takes several panels; choose one variable, such as liquidated")
+    if figure is None:
+        raise ValueError(_NOT_DRAWN)
+    return figure
+
+
+def cube_figure(
+    cube: xr.Dataset,
+    others: Sequence[xr.Dataset],
+    variable: str | None = None,
+    into: Axes | None = None,
+) -> Figure | None:
     from firesale.figures.sweeps import sweep_figure  # others need not wait for SciPy
 
     is_whole = set(cube.data_vars) >= _CUBE and cube.status.dims
-    return sweep_figure(cube, frontiers) if is_whole else None
+    return sweep_figure(cube, frontiers_among(others), variable, into) if is_whole else None
 
 
-def onset_figure(frontier: xr.Dataset, others: Sequence[xr.Dataset]) -> Figure | None:
+def onset_figure(
+    frontier: xr.Dataset, others: Sequence[xr.Dataset], into: Axes | None = None
+) -> Figure | None:
+    from firesale.figures.onsets import frontier_figure
+
     is_whole = "onset" in frontier and "parameter" in frontier.attrs
-    return frontier_figure(frontier, others) if is_whole else None
+    return frontier_figure(frontier, frontiers_among(others), into) if is_whole else None
+
+
+def onset_of_a_cube(
+    cube: xr.Dataset, others: Sequence[xr.Dataset], into: Axes | None = None
+) -> Figure | None:
+    if (frontier := frontier_of(cube)) is None:
+        raise ValueError("variable: the result has no onset, or has been masked along its axis")
+    return onset_figure(frontier.squeeze() if frontier.onset.size > 1 else frontier, others, into)
 
 
 def simulation_figure(simulation: xr.Dataset) -> Figure | None:

@@ -17,6 +17,7 @@ from firesale.figures.marks import (
     mark_warnings,
     scale_of,
     solved_values,
+    usual_variable,
 )
 from firesale.figures.style import (
     BLUE,
@@ -30,8 +31,9 @@ from firesale.figures.style import (
     describe,
     literal,
     panels,
+    variable_label,
 )
-from firesale.model.declarations import NAMES
+from firesale.model.declarations import NAMES, uses_picard
 from firesale.results.noise import has_common_noise
 from firesale.results.status import ON_AVERAGE, UNFORESEEN, outcomes_of
 from firesale.sweeps.overlays import set_in
@@ -41,7 +43,7 @@ _KINDS = {"equilibrium": (BLUE, "o"), UNFORESEEN: (SKY, "o"), ON_AVERAGE: (GREEN
 _CHANCE_MARK = {"fmt": "D", "ms": 4, "mfc": "white", "color": VERMILLION, "label": CHANCE}
 
 
-def points_figure(cube: xr.Dataset, picard: bool) -> Figure:
+def points_figure(cube: xr.Dataset, variable: str | None, into: Axes | None) -> Figure:
     given = [
         str(name) for name in cube.coords if name in NAMES and cube[name].dims == cube.status.dims
     ]
@@ -50,18 +52,25 @@ def points_figure(cube: xr.Dataset, picard: bool) -> Figure:
     ]
     varied = [name for name in numeric if np.unique(cube[name]).size > 1]
     few = cube.status.size <= MOST_BARS and cube.attrs.get("design") != "sample"
-    return _bars(cube, given, picard) if few or not varied else _clouds(cube, varied, picard)
+    if few or not varied:
+        return _bars(cube, given, variable, into)
+    return _clouds(cube, varied, variable, into)
 
 
-def _bars(cube: xr.Dataset, names: list[str], picard: bool) -> Figure:
+def _bars(cube: xr.Dataset, names: list[str], variable: str | None, into: Axes | None) -> Figure:
+    picard = uses_picard(cube.attrs)
     shown = cube.isel({cube.status.dims[0]: slice(3 * MOST_BARS)})
-    values, rows = solved_values(shown, picard), np.arange(shown.status.size)
+    values, rows = (
+        solved_values(shown, variable or usual_variable(picard)),
+        np.arange(shown.status.size),
+    )
     outcomes = outcomes_of(shown)
-    figure, ((axes,),) = panels(1, 1, (6.2, 1.2 + 0.24 * rows.size))
+    figure, ((axes,),) = panels(1, 1, (6.2, 1.2 + 0.24 * rows.size), into)
     for status, (colour, _) in _KINDS.items():
         if (chosen := outcomes == status).any():
             axes.barh(rows[chosen], values[chosen], color=colour, label=status)
-    _mark_chances(axes, shown, rows, upwards=False)
+    if not variable:
+        _mark_chances(axes, shown, rows, upwards=False)
     mark_failures(axes, shown, 0 * rows, rows, picard)
     mark_warnings(axes, shown, values, rows)
     labels = shown.label.values if "label" in shown.coords else [""] * rows.size
@@ -70,16 +79,18 @@ def _bars(cube: xr.Dataset, names: list[str], picard: bool) -> Figure:
         literal(label) or _in_a_line(point) for label, point in zip(labels, points, strict=True)
     ]
     axes.set_yticks(rows, texts, fontsize=8)
-    axes.set(xlabel=_measure(cube, picard), ylim=(rows.size - 0.4, -0.6))
-    if not picard:
+    axes.set(xlabel=_measure(cube, variable), ylim=(rows.size - 0.4, -0.6))
+    if not (picard or variable):
         axes.xaxis.set_major_formatter(PercentFormatter(1))
     return figure
 
 
-def _measure(cube: xr.Dataset, picard: bool) -> str:
+def _measure(cube: xr.Dataset, variable: str | None) -> str:
+    if variable:
+        return variable_label(cube[variable])
     if has_common_noise(cube):
         return f"mean share liquidated by $T$,\nand {CHANCE}"
-    return ITERATIONS if picard else FAILURES
+    return ITERATIONS if uses_picard(cube.attrs) else FAILURES
 
 
 def _mark_chances(axes: Axes, cube: xr.Dataset, places: np.ndarray, upwards: bool) -> None:
@@ -102,15 +113,16 @@ def _in_a_line(point: dict[str, np.generic]) -> str:
     return ", ".join(filter(None, [describe(numbers).replace("\n", " "), *others]))
 
 
-def _clouds(cube: xr.Dataset, names: list[str], picard: bool) -> Figure:
+def _clouds(cube: xr.Dataset, names: list[str], variable: str | None, into: Axes | None) -> Figure:
     """With two parameters, the last panel shows where the points lie."""
-    values, outcomes, given = solved_values(cube, picard), outcomes_of(cube), set_in(cube)
+    picard, outcomes, given = uses_picard(cube.attrs), outcomes_of(cube), set_in(cube)
+    values = solved_values(cube, variable or usual_variable(picard))
     views: list[tuple[str, str | None]] = [(name, None) for name in names]
     if len(names) == 2:
         views.append((names[1], names[0]))
     columns = min(len(views), PANELS_PER_ROW)
     size = (3.1, 3.0) if columns > 1 else (5.8, 3.6)
-    figure, grid = panels(math.ceil(len(views) / columns), columns, size)
+    figure, grid = panels(math.ceil(len(views) / columns), columns, size, into)
     marker_size = np.clip(60 / math.sqrt(values.size), 1.2, 4.5)
     for axes, (across, up) in zip(grid.flat, views, strict=False):
         x, y = cube[across].values, cube[up].values if up else np.nan_to_num(values)
@@ -126,9 +138,10 @@ def _clouds(cube: xr.Dataset, names: list[str], picard: bool) -> Figure:
         if up:
             axes.set(ylabel=axis_label(up, given), yscale=scale_of(cube[up]))
         else:
+            axes.set_ylabel(_measure(cube, variable))
+        if not (up or variable):
             _mark_chances(axes, cube, x, upwards=True)
-            axes.set_ylabel(_measure(cube, picard))
-        if not up and not picard:
+        if not (up or variable or picard):
             axes.yaxis.set_major_formatter(PercentFormatter(1))
     for axes in grid.flat[len(views) :]:
         axes.remove()

@@ -4,14 +4,16 @@ import contextlib
 import io
 import os
 import re
+import textwrap
 import unicodedata
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib import font_manager, rcParams
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_pdf import PdfPages
@@ -79,6 +81,10 @@ def axis_label(name: object, others: Mapping[str, Any]) -> str:
     if declared and declared.symbol.startswith("$"):
         return f"{declared.short_name or declared.long_name} {symbol(name)}"
     return symbol(name)
+
+
+def variable_label(variable: Any) -> str:
+    return textwrap.fill(variable.attrs.get("long_name", variable.name), 44).replace("$", r"\$")
 
 
 def percent(share: float, _position: object = None) -> str:
@@ -153,20 +159,47 @@ class HouseFigure(Figure):
 
 
 def panels(
-    rows: int, columns: int, size: tuple[float, float] = (3.3, 2.6), **sharing: Any
+    rows: int,
+    columns: int,
+    size: tuple[float, float] = (3.3, 2.6),
+    into: Axes | None = None,
+    **sharing: Any,
 ) -> tuple[Figure, Any]:
-    """A figure that needs no display, and its axes as a 2-D array."""
-    figure = HouseFigure((size[0] * columns + 0.4, size[1] * rows + 0.7), layout="constrained")
-    return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
+    """A figure that needs no display, and its axes as a 2-D array. One may go `into` a user's."""
+    if into is None:
+        figure = HouseFigure((size[0] * columns + 0.4, size[1] * rows + 0.7), layout="constrained")
+        return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
+    if rows * columns > 1:
+        raise ValueError("ax: this takes several panels; select one part of the result for each ax")
+    return cast(Figure, into.get_figure(root=True)), np.array([[into]])
+
+
+def finish(figure: Figure, title: str, into: Axes | None = None) -> Figure:
+    """With its title and its legend. In a user's figure, both keep to the axes."""
+    if into is None:
+        figure.suptitle(title)
+        legend_below(figure)
+        return figure
+    into.set_title("\n".join(filter(None, [title, into.get_title()])))
+    if entries := _legend_entries([into]):
+        look: dict[str, Any] = {"fontsize": "small", "frameon": False, "ncols": 2}
+        into.legend(
+            entries.values(), entries, loc="upper center", bbox_to_anchor=(0.5, -0.2), **look
+        )
+    return figure
+
+
+def _legend_entries(all_axes: Iterable[Axes]) -> dict[str, Any]:
+    return {
+        label: handle
+        for axes in all_axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
 
 
 def legend_below(figure: Figure, columns: int = 4) -> None:
     """One entry for each distinct label in any panel, in as many of `columns` as fit."""
-    entries = {
-        label: handle
-        for axes in figure.axes
-        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
+    entries = _legend_entries(figure.axes)
     for count in range(min(columns, len(entries)), 0, -1):
         legend = figure.legend(
             entries.values(), entries.keys(), loc="outside lower center", ncols=count

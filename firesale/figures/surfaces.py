@@ -1,7 +1,8 @@
 """What a map shows between its points: values, their shading, and the side of the onset.
 
 A cell lies between four neighbouring points. If a frontier covers it and agrees with all four, the
-frontier decides. Otherwise it is on the side of its corners, and unknown if they differ.
+frontier decides. Otherwise it is on the side of its corners, and unknown if they differ, or if
+cascades may hide between them.
 """
 
 from collections.abc import Sequence
@@ -29,6 +30,7 @@ _NO_POINTS = np.empty((0, 3))
 
 LABEL_CLEARANCE = 0.03  # of the panel, on each side
 _SHADES = 64
+MOST_IN_A_CELL = 4  # contours. If more pass between its corners, those do not say where
 
 SLACK = 0.01  # of an onset, which is known no better: a point so near may lie on either side
 
@@ -47,6 +49,18 @@ class Plane:
         self.y, self.x = (
             np.exp(axis) if log else axis for axis, log in zip(self.fine, logs, strict=True)
         )
+
+    @property
+    def faces(self) -> list[np.ndarray]:
+        """Halfway between the points, and on the frame."""
+        faces = [np.r_[axis[0], (axis[1:] + axis[:-1]) / 2, axis[-1]] for axis in self.nodes]
+        return [np.exp(axis) if log else axis for axis, log in zip(faces, self.logs, strict=True)]
+
+    @property
+    def cells(self) -> tuple[np.ndarray, ...]:
+        """The index that spreads an array over the cells to the fine mesh."""
+        up, across = self.points
+        return np.ix_(up[1:-1].searchsorted(self.y), across[1:-1].searchsorted(self.x))
 
     def nearest(self, points: np.ndarray) -> tuple[np.ndarray, ...]:
         """Indices into a field, for rows of (x, y)."""
@@ -113,13 +127,17 @@ def outline_of(axes: Axes, plane: Plane, field: np.ndarray) -> Path:
 def shade(
     axes: Axes,
     plane: Plane,
+    values: np.ndarray,
     field: np.ndarray,
     colours: ScalarMappable,
     labels: dict[float, str],
     visible: np.ndarray,
     edge: np.ndarray | None = None,
 ) -> None:
-    """Colours and labelled contours where `visible` is above 0. The colours end at `edge`."""
+    """Colours and labelled contours where `visible` is above 0. The colours end at `edge`.
+
+    The `field` runs through the `values` of the points, and has contours where those support them.
+    """
     low, high = colours.get_clim()
     shown = np.clip(field, low + 1e-9, high - 1e-9)
     levels = np.linspace(low, high, _SHADES + 1)
@@ -127,6 +145,7 @@ def shade(
     shades.set(edgecolor="face", linewidth=0.3)  # or a PDF would show seams between the shades
     if edge is not None:
         shades.set_clip_path(outline_of(axes, plane, edge), axes.transData)
+    visible = np.where(_supported(plane, values, field, list(labels)), visible, -1.0)
     masked = np.ma.masked_where(visible <= 0, field)
     if masked.count() and (
         drawn := [level for level in labels if masked.min() < level < masked.max()]
@@ -138,6 +157,18 @@ def shade(
             halo = patheffects.withStroke(linewidth=2, foreground="white", alpha=0.85)
             for text in axes.clabel(lines, fmt=labels, fontsize=8, inline_spacing=3, manual=places):
                 text.set_path_effects([halo])
+
+
+def _supported(
+    plane: Plane, values: np.ndarray, field: np.ndarray, levels: list[float]
+) -> np.ndarray:
+    """Where the field lies between values at the corners of its cell, and few contours do."""
+    corners = _corners(values)
+    low, high = np.fmin.reduce(corners), np.fmax.reduce(corners)
+    passing = np.sum([(low < level) & (level < high) for level in levels], axis=0)
+    is_within = (low[plane.cells] <= field) & (field <= high[plane.cells])
+    is_whole = np.isfinite(corners.sum(axis=0))
+    return (passing <= MOST_IN_A_CELL)[plane.cells] & (is_whole[plane.cells] | is_within)
 
 
 def _label_places(plane: Plane, lines: ContourSet, visible: np.ndarray) -> list[np.ndarray]:
@@ -160,16 +191,18 @@ class Sides(NamedTuple):
 
     beyond: np.ndarray  # above 0 wherever it is not known to be safe
     is_unknown: np.ndarray
-    traced: np.ma.MaskedArray  # the distance past the frontier, where that decides
+    is_traced: np.ndarray  # where the frontier holds
     unknown_cells: list[Path]
 
     @property
     def unsafe(self) -> np.ndarray:
         return np.where(self.is_unknown, -1.0, self.beyond)
 
-    def cover_unknown(self, axes: Axes, style: dict[str, Any]) -> None:
+    def cover_unknown(self, axes: Axes, plane: Plane, style: dict[str, Any]) -> None:
         if self.unknown_cells:
-            axes.add_patch(PathPatch(Path.make_compound_path(*self.unknown_cells), **style))
+            patch = axes.add_patch(PathPatch(Path.make_compound_path(*self.unknown_cells), **style))
+            if (self.is_unknown & self.is_traced).any():  # whose safe side is known
+                patch.set_clip_path(outline_of(axes, plane, self.beyond), axes.transData)
 
 
 def sides_of(
@@ -178,23 +211,30 @@ def sides_of(
     unsafe: np.ndarray,
     safe: np.ndarray,
     frontier: xr.Dataset | None,
+    hides: Any = False,
 ) -> Sides:
-    """`unsafe` and `safe` are of the points. One that is not solved is neither."""
+    """`unsafe` and `safe` are of the points. One that is not solved is neither.
+
+    A cell that `hides` may have unsafe places between safe corners.
+    """
     up, across = plane.points
     gap, slack = _past(frontier, free, up, across)
     agrees = np.isfinite(gap) & ~(unsafe & (gap < -slack)) & ~(safe & (gap > slack))
     gap, _ = _past(frontier, free, plane.y, plane.x)
-    cells = np.ix_(_cell_of(plane.y, up), _cell_of(plane.x, across))
-    is_traced = _at_all_corners(agrees)
-    np.logical_and.at(is_traced, cells, np.isfinite(gap))
-    by_corners = _at_all_corners(unsafe).astype(float) - _at_all_corners(safe)
-    is_unknown = ~is_traced & (by_corners == 0)
+    cells, hides = plane.cells, hides & _corners(safe).all(axis=0)
+    is_covered = np.ones((up.size - 1, across.size - 1), bool)
+    np.logical_and.at(is_covered, cells, np.isfinite(gap))
+    is_traced = is_covered & (_corners(agrees).all(axis=0) | hides)
+    by_corners = _corners(unsafe).all(axis=0).astype(float) - (_corners(safe).all(axis=0) & ~hides)
+    beyond = np.where(is_traced[cells], gap, by_corners[cells] + 1e-9)
+    reaches_beyond = np.zeros_like(is_covered)
+    np.logical_or.at(reaches_beyond, cells, beyond > 0)
+    is_unknown = (~is_traced & (by_corners == 0)) | (hides & reaches_beyond)
     outlines = [
         Path(np.c_[across[i + np.array([0, 1, 1, 0, 0])], up[j + np.array([0, 0, 1, 1, 0])]])
         for j, i in np.argwhere(is_unknown)
     ]
-    beyond = np.where(is_traced[cells], gap, by_corners[cells] + 1e-9)
-    return Sides(beyond, is_unknown[cells], np.ma.masked_where(~is_traced[cells], gap), outlines)
+    return Sides(beyond, is_unknown[cells], is_traced[cells], outlines)
 
 
 def _past(
@@ -211,9 +251,6 @@ def _past(
     return (searched - onset) * (1 if sides == {"above"} else -1), SLACK * np.abs(onset)
 
 
-def _cell_of(places: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-    return np.searchsorted(nodes[1:-1], places)
-
-
-def _at_all_corners(points: np.ndarray) -> np.ndarray:
-    return points[:-1, :-1] & points[1:, :-1] & points[:-1, 1:] & points[1:, 1:]
+def _corners(points: np.ndarray) -> np.ndarray:
+    """The four of each cell, along a first axis."""
+    return np.array([points[:-1, :-1], points[1:, :-1], points[:-1, 1:], points[1:, 1:]])

@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING, Any
 
+from firesale.costs import Cost, SystemQuestion
 from firesale.model.parameters import Parameters
 from firesale.onsets.question import Ends, ModelNumber, Question
-from firesale.sweeps.costs import Cost, SystemQuestion
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -134,17 +134,27 @@ def find_onset(
 
 
 def search_record(question: Question, parameters: Mapping[str, Any], **options: Any) -> Contents:
-    """One point of a frontier: what its `Onset` says, or else why it has none."""
+    """One point of a frontier."""
+    asked = question.start(parameters).resolved() | {question.parameter: None}
+    asked |= question.model_dump(include={"parameter", "target", "probability", "rtol"})
+    return record_of(find_record(question, parameters, **options), asked)
+
+
+def find_record(
+    question: Question, parameters: Mapping[str, Any], **options: Any
+) -> dict[str, Any]:
+    """What its `Onset` says, or else why it has none."""
     try:
-        found = dataclasses.asdict(find_onset(question, parameters, **options))
+        return dataclasses.asdict(find_onset(question, parameters, **options))
     except NoOnsetError as error:
-        found = {"throughout": error.throughout, "warnings": [str(error)]}
+        return {"throughout": error.throughout, "warnings": str(error).split(" | ")}
+
+
+def record_of(found: Mapping[str, Any], asked: dict[str, Any]) -> Contents:
     low, high = found.get("bracket", (math.nan, math.nan))
     row = {"onset": found.get("value", math.nan), "bracket_low": low, "bracket_high": high}
     row |= {name: found.get(name, math.nan) for name in ("grid_error", "sampling_error")}
     row |= {name: found.get(name, "") for name in ("unsafe_side", "cause", "throughout")}
     row |= {"solver": search_version(), "warnings": " | ".join(found["warnings"])}
     row |= {name: found[name] for name in _OF_AN_EDGE if name in found}
-    asked = question.start(parameters).resolved() | {question.parameter: None}
-    asked |= question.model_dump(include={"parameter", "target", "probability", "rtol"})
     return Contents(labelled((), row), attributes_of("search", asked))

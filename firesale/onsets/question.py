@@ -15,6 +15,7 @@ from firesale.schemes.scales import scales_of
 from firesale.tables.inputs import read_parameters
 
 FACTORS = (1.5, 3, 6, 12, 24, 48, 96, 192)
+STEPS_IN_A_BRACKET = 16  # if the risk need not move one way. They cost as much as two solves
 USUAL_RTOL, TARGET_RTOL = 0.01, 0.001
 FINEST_RTOL = 0.002  # a narrower bracket refines the grid no further; a smaller `accuracy` does
 FEWEST_PATHS = 3  # on either side of a probability. With fewer, it cannot be told from 0 or 1
@@ -131,6 +132,12 @@ def typical_change(p: Parameters, name: str) -> float:
 def limits_of(question: Question, start: float) -> tuple[float, float]:
     may_be_negative = DECLARED[question.parameter].search == "signed" or start < 0
     return question.bracket or (-math.inf if may_be_negative else 0.0, math.inf)
+
+
+def may_turn(name: str, step: tuple[float, float], bracket: tuple[float, float]) -> bool:
+    """Whether the step is long enough for cascades to come and go within it."""
+    is_long = abs(step[1] - step[0]) > 1.001 * (bracket[1] - bracket[0]) / STEPS_IN_A_BRACKET
+    return is_long and not DECLARED[name].risk
 
 
 def candidates(name: str, start: float, scale: float, unsafe: bool | None) -> list[list[float]]:

@@ -1,10 +1,9 @@
 """Locate an onset on ever finer grids, until it is accurate enough."""
 
 import functools
+import itertools
 import math
 from collections.abc import Iterator
-
-import numpy as np
 
 from firesale.equilibrium.budget import OutOfWork, budget_of
 from firesale.error_control.bounds import error_bound
@@ -21,6 +20,7 @@ from firesale.onsets.question import (
     Question,
     candidates,
     limits_of,
+    may_turn,
     typical_change,
 )
 from firesale.onsets.result import NoOnsetError, Onset
@@ -29,8 +29,7 @@ from firesale.schemes.grid import BlowUp
 from firesale.schemes.planning import plan_grid
 
 MOST_GROWTH = 10  # of the grid, while looking for a bracket
-# A step that puts this share of banks in breach is cut into up to so many parts.
-DIRECT_PER_STEP, CLOSER = 0.2, 16
+HALVINGS = 7  # of a step that puts many banks in breach, to about the precision of an onset
 # On each grid the onset is located to this share of the error allowed, so that the differences
 # between grids are due to the grids.
 OF_THE_ERROR = 1 / 6
@@ -87,6 +86,9 @@ class Search:
         self.brackets: list[Bracket] = []
         self.warnings: list[str] = []
         self.cause = "unknown"
+        self._direct_share = functools.cache(self._direct_share_at)
+        if question.bracket and self._fells_many(question.bracket[1], self.start):
+            self.start = question.bracket[1]
 
     def run(self) -> Onset:
         try:
@@ -128,7 +130,7 @@ class Search:
     def _first_bracket(self) -> Bracket | None:
         """The first change of the outcome on the way out from the start."""
         if self.question.bracket:
-            directions = [[self.question.bracket[1]]]
+            directions = [[end for end in self.question.bracket if end != self.start]]
         else:
             unsafe = self.trials.is_unsafe(self.start)
             directions = candidates(self.name, self.start, self.tolerances.scale, unsafe)
@@ -138,16 +140,25 @@ class Search:
         """With more values wherever many more banks fail directly.
 
         A value at which most of them do is calm again, and a long step would miss the cascades.
+        So it would if the risk rises and falls again, which the coarsest grid looks out for.
         """
-        last = self.start
-        for value in values:
-            if self._direct_share(value) - self._direct_share(last) > DIRECT_PER_STEP:
-                for each in np.linspace(last, value, CLOSER + 1)[1:-1].tolist():
-                    if self._direct_share(each) - self._direct_share(last) > DIRECT_PER_STEP / 2:
-                        yield (last := each)
-            yield (last := value)
+        for last, value in itertools.pairwise([self.start, *values]):
+            yield from self._up_to(last, value, HALVINGS)
 
-    def _direct_share(self, value: float) -> float:
+    def _up_to(self, last: float, value: float, halvings: int) -> Iterator[float]:
+        bracket = self.question.bracket
+        looks_out = self.brackets or self.trials.level == next(levels(self.p))
+        is_long = looks_out and bracket and may_turn(self.name, (last, value), bracket)
+        if halvings and (is_long or self._fells_many(last, value)):
+            yield from self._up_to(last, middle := (last + value) / 2, halvings - 1)
+            yield from self._up_to(middle, value, halvings - 1)
+        else:
+            yield value
+
+    def _fells_many(self, last: float, value: float) -> bool:
+        return self._direct_share(value) - self._direct_share(last) > self.p.cascade_share
+
+    def _direct_share_at(self, value: float) -> float:
         try:
             return opening_of(self.trials.parameters_at(value)).direct
         except ValueError:  # such as a Gaussian that lies wholly in breach

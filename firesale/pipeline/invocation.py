@@ -18,7 +18,6 @@ from typing import Any
 from firesale.pipeline import TEMPLATE
 from firesale.pipeline.config import Config
 from firesale.pipeline.config_files import build_config, read_layers
-from firesale.pipeline.job import SOLVE
 from firesale.pipeline.notice import notice
 from firesale.pipeline.plan import Plan
 from firesale.storage.files import clear_partials, sole_writer, write_bytes
@@ -50,7 +49,7 @@ def open_plan(workflow: Any, handed: Mapping[str, Any]) -> Plan:
             if file != Path(plan.results, job.outputs[0]):
                 raise OSError(f"{file} lies outside {plan.results}: move all or none")
             job.write_spec()
-        content = pickle.dumps(plan)
+        content = pickle.dumps(plan.for_jobs())
         write_bytes(frozen := PLANS / hashlib.sha256(content).hexdigest()[:20], content)
     except ValueError as error:
         sys.exit(f"firesale: the config is not valid.\n{error}")
@@ -65,7 +64,7 @@ def open_plan(workflow: Any, handed: Mapping[str, Any]) -> Plan:
 
 def targets_of(workflow: Any, plan: Plan) -> list[str]:
     """The first file of each named result. A workflow that uses a module may leave rules out."""
-    jobs = [job for job in plan.jobs.values() if job.rule != SOLVE]
+    jobs = [job for job in plan.jobs.values() if not job.is_batch]
     is_used = workflow.modifier.avail_rulename
     return [f"{plan.results_dir}/{job.outputs[0]}" for job in jobs if is_used(job.rule)]
 

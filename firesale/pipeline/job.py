@@ -16,9 +16,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from firesale.costs import Cost
 from firesale.storage.files import write_bytes
 from firesale.storage.layout import fingerprint
-from firesale.sweeps.costs import Cost
 from firesale.version import SHOWING, code_digest
 
 SPECS = Path(".snakemake", "firesale", "specs")
@@ -46,14 +46,16 @@ class Job:
     caption: str = ""
     # The plan fills in the rest.
     folder: str = ""
-    batch_of: dict[str, str] = field(default_factory=dict)  # each of the `runs`
+    run_files: list[str] = field(default_factory=list)  # the batch of each of the `runs`
+    batches: list[str] = field(default_factory=list)  # the same, each once
     code: str = ""
     digest: str = ""  # of all on which its outputs depend
     is_current: bool = False
 
     @property
-    def batches(self) -> list[str]:
-        return sorted(set(self.batch_of.values()))
+    def is_batch(self) -> bool:
+        """Its file then says by its name what it holds, so it needs no receipt."""
+        return self.rule == SOLVE
 
     @property
     def spec(self) -> Path:

@@ -8,7 +8,7 @@ from pathlib import Path
 from firesale.kinds import KINDS
 from firesale.model.validation import counted, first_few
 from firesale.pipeline.plan import Plan
-from firesale.pipeline.tasks import Task
+from firesale.pipeline.tasks import Task, total_cost
 from firesale.storage.layout import RUNS, hashed_files
 from firesale.version import solver_version
 
@@ -28,9 +28,10 @@ def notice(plan: Plan) -> str:
     return "\n".join(f"firesale: {line}" for line in lines)
 
 
-def _count(tasks: Collection[Task]) -> str:
-    searches = sum(task.question is not None for task in tasks)
-    runs = counted(len(tasks) - searches, "run")
+def _count(count: int, tasks: Collection[Task]) -> str:
+    """Of so many runs and searches. A task has at most one search."""
+    searches = sum(task.folder != RUNS for task in tasks)
+    runs = counted(count - searches, "run")
     return f"{runs} and {counted(searches, 'onset search', 'onset searches')}"
 
 
@@ -48,11 +49,12 @@ def _work(plan: Plan) -> list[str]:
 
 
 def _runs(plan: Plan) -> str:
-    text = f"{_count(plan.tasks.values())} in all. "
+    text = f"{_count(len(plan.tasks), set(plan.tasks.values()))} in all. "
     if not (missing := plan.missing_tasks()):
         return text + "All are stored."
-    needed = COMPRESSED_SHARE * sum(task.cost.result_bytes for task in missing)
-    text += f"To solve: {_count(missing)}, about {math.ceil(needed / 1e6)} MB of disk."
+    needed = COMPRESSED_SHARE * total_cost(missing).result_bytes
+    count = _count(sum(len(task.ids) for task in missing), missing)
+    text += f"To solve: {count}, about {math.ceil(needed / 1e6)} MB of disk."
     folder = Path(plan.results).absolute()
     free = shutil.disk_usage(next(path for path in (folder, *folder.parents) if path.exists())).free
     if needed > free:

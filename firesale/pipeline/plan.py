@@ -1,16 +1,20 @@
 """What a config asks for, as jobs: one for each result, and batches for the runs not yet stored."""
 
-from collections.abc import Iterable, Iterator
+import copy
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from firesale.banks.questions import AccountsQuestion
+from firesale.costs import Cost, SystemQuestion
 from firesale.kinds import (
     ACCOUNTS,
     CALIBRATION,
     CUBE,
     FRONTIER,
     KINDS,
+    ONSET_OF_A_CUBE,
     RUN,
     SIMULATION,
     Kind,
@@ -20,14 +24,22 @@ from firesale.model.validation import unknown_name, validate
 from firesale.pipeline import paper
 from firesale.pipeline.config import Config, Frontier, warnings_about
 from firesale.pipeline.job import SOLVE, Job
-from firesale.pipeline.tasks import Task, make_batches, make_task, stored_batches
+from firesale.pipeline.tasks import (
+    BATCH_BYTES,
+    Task,
+    claim,
+    grid_tasks,
+    make_batches,
+    make_task,
+    stored_batches,
+    total_cost,
+)
 from firesale.results.inputs import input_warnings, tables_read
 from firesale.results.status import texts_of
 from firesale.simulation.settings import SimulationSettings
 from firesale.storage.files import refuse_replacing
 from firesale.storage.layout import batch_file, fingerprint
-from firesale.sweeps.costs import Cost, SystemQuestion
-from firesale.sweeps.design import describe_point, recorded
+from firesale.sweeps.design import recorded
 from firesale.sweeps.schema import Sweep, check_design, grid_design
 from firesale.tables.histories import read_history
 from firesale.tables.inputs import with_tables_read
@@ -35,8 +47,8 @@ from firesale.tables.inputs import with_tables_read
 # Batches have priorities from 2 down to 1. Maps are drawn at once, and the rest fills gaps.
 AT_ONCE, LONG = 3, 2
 LONG_SECONDS = 10  # an answer that takes longer starts among the first
-# To gather a cube: as measured for a point, and the copies of its summary that are held at once.
-SECONDS_PER_GATHERED_BYTE, GATHERED_COPIES = 5e-8, 3
+# To gather a cube, as measured. It holds one batch, and each point's single numbers and texts.
+SECONDS_PER_GATHERED_BYTE, GATHERED_BYTES_PER_POINT = 5e-8, 5000
 PAPER_CATEGORY = "The paper and checks"
 TABLE_CAPTIONS = {
     "cube": "a row for each point, with its status, its main numbers, its warnings and its run.",
@@ -53,6 +65,7 @@ class Product(NamedTuple):
     p: Parameters | None  # of its system, or of its first point
     job: Job
     is_by_bank: bool
+    tasks: list[Task]
 
     @property
     def kind(self) -> Kind:
@@ -66,6 +79,15 @@ class Product(NamedTuple):
     def is_picard(self) -> bool:
         return bool(self.p and self.p.is_picard)
 
+    @property
+    def searched(self) -> str | None:
+        """The parameter of its onset, if it has one at which cascades begin or Picard fails."""
+        asked = self.job.arguments
+        if self.kind is CUBE:
+            return asked["design"].columns[0][0] if asked["with_onset"] else None
+        is_onset = self.kind is FRONTIER and not (asked["target"] or asked["probability"])
+        return asked["parameter"] if is_onset else None
+
 
 class Plan:
     """Raises a ValueError that names the key, if any is wrong."""
@@ -73,7 +95,7 @@ class Plan:
     def __init__(self, config: Config, results: str | None = None) -> None:
         self.results_dir = config.results_dir  # as rules spell it
         self.results = str(results or config.results_dir)  # on disk, with a module's prefix
-        self.tasks: dict[str, Task] = {}
+        self.tasks: dict[str, Task] = {}  # by the id of each run or search
         self.jobs: dict[tuple[str, str], Job] = {}  # by rule and name, each after those it needs
         self.products: list[Product] = []
         self.warnings = [*warnings_about(config)]
@@ -95,20 +117,32 @@ class Plan:
         jobs = (job for job in self.of_rule(SOLVE) if not job.is_current)
         return [task for job in jobs for task in job.arguments["tasks"]]
 
+    def for_jobs(self) -> "Plan":
+        """Without its points, which the specs have. A submitted job needs no more."""
+        light = copy.copy(self)
+        light.tasks, light.products = {}, []
+        light.jobs = {
+            key: replace(job, arguments={}, runs=[], run_files=[]) for key, job in self.jobs.items()
+        }
+        return light
+
     def protect_inputs(self, inputs: Iterable[str] = (), outputs: Iterable[str] = ()) -> None:
         """Refuse to write over any. A project may add the files of its own rules."""
         own = [Path(self.results, file) for job in self.jobs.values() for file in job.outputs]
         own += [*Path(self.results).glob("logs/*/*.log"), *Path(self.results).glob("receipts/*/*")]
         refuse_replacing([*self._inputs, *map(Path, inputs)], [*own, *map(Path, outputs)])
 
-    def _add(self, job: Job, tasks: Iterable[Task] = ()) -> Job:
-        job.runs = [self.tasks.setdefault(task.id, task).id for task in tasks]
+    def _add(self, job: Job, tasks: Sequence[Task] = ()) -> Job:
+        """It reads these tasks in their order, unless its `runs` give another."""
+        for task in tasks:
+            self.tasks.update(dict.fromkeys(task.ids, task))
+        job.runs = job.runs or [name for task in tasks for name in task.ids]
         self.jobs[job.rule, job.name] = job
         return job
 
     def _add_products(self, config: Config) -> None:
         for name, parameters in config.scenarios.items():
-            system = make_task(f"scenarios.{name}", config.parameters | parameters)
+            system = make_task(f"scenarios.{name}", config.parameters | parameters, {})
             self._add_answer(RUN, name, system, _Scenario())
             if (p := system.start()).bank_table and not p.correlation:
                 self._add_answer(ACCOUNTS, name, system, AccountsQuestion())
@@ -124,16 +158,20 @@ class Plan:
             self._add_points(FRONTIER, name, config, frontier)
         for name, asked in config.calibrations.items():
             self._add_calibration(name, asked.history, asked.bank_columns)
-        config.check_size(
-            {each.file[:-3].replace("/", "."): len(each.job.runs) for each in self.products}
-        )
+        sizes = {
+            f"{each.kind.section}.{each.name}": sum(len(x.ids) for x in each.tasks if not x.reads)
+            for each in self.products
+        }
+        config.check_size(sizes)
 
     def _add_product(
         self, kind: Kind, job: Job, tasks: list[Task], p: Parameters | None, is_by_bank: bool
     ) -> None:
         job.outputs = [f"{kind.section}/{job.name}.{suffix}" for suffix in kind.suffixes]
         job.category = kind.category
-        self.products.append(Product(kind.name, job.name, p, self._add(job, tasks), is_by_bank))
+        self.products.append(
+            Product(kind.name, job.name, p, self._add(job, tasks), is_by_bank, tasks)
+        )
         if p and (p.bank_table or p.price_paths):
             self.tables_read += [_paragraph(name, lines) for name, lines in tables_read(p).items()]
             self.warnings += texts_of(input_warnings(p))
@@ -144,10 +182,11 @@ class Plan:
         self._add_product(kind, job, tasks, p, question.is_by_bank(p))
 
     def _add_points(self, kind: Kind, name: str, config: Config, asked: Sweep | Frontier) -> None:
-        tasks, arguments = _points(config, f"{kind.section}.{name}", asked)
-        size, p = sum(task.cost.summary_bytes for task in tasks), tasks[0].start()
-        cost = Cost(SECONDS_PER_GATHERED_BYTE * size, GATHERED_COPIES * size)
-        job = Job(kind.rule, name, [], kind.rule, arguments, cost=cost, priority=AT_ONCE)
+        tasks, ids, arguments = _points(config, f"{kind.section}.{name}", asked)
+        size, p = total_cost(tasks).summary_bytes, tasks[0].start()
+        memory = min(size, BATCH_BYTES) + GATHERED_BYTES_PER_POINT * len(ids)
+        cost = Cost(SECONDS_PER_GATHERED_BYTE * size, memory)
+        job = Job(kind.rule, name, [], kind.rule, arguments, runs=ids, cost=cost, priority=AT_ONCE)
         job.caption = f"{kind.title} ``{name}``: {TABLE_CAPTIONS[kind.name]}"
         self._add_product(kind, job, tasks, p, bool(kind.table_prefix and p.bank_table))
 
@@ -163,8 +202,13 @@ class Plan:
 
     def _show(self, product: Product) -> None:
         """Add its figures, and its table of banks."""
-        kind, (_, name, p, made, is_by_bank) = product.kind, product
-        for drawing in (each for each in kind.drawings if p and each.applies(p)):
+        kind, (_, name, p, made, is_by_bank, _) = product.kind, product
+        drawings = [each for each in kind.drawings if p and each.applies(p)]
+        # A map shows an onset over one axis well enough, but Picard's edge lies too near it.
+        if kind is CUBE and product.searched:
+            axes = sum(size > 1 for size in made.arguments["design"].shape[1:])
+            drawings += [ONSET_OF_A_CUBE] if axes > 1 or (axes and product.is_picard) else []
+        for drawing in drawings:
             job = _figure(f"{drawing.prefix}_{name}", "draw_result", kind.category)
             job.caption = f"{kind.title} ``{name}``: {drawing.caption}"
             job.results = [product.file, *(each.file for each in self.frontiers_beside(product))]
@@ -178,21 +222,19 @@ class Plan:
             self._add(Job(rule, table, [f"banks/{table}.csv"], rule, results=[product.file]))
 
     def frontiers_beside(self, product: Product) -> list[Product]:
-        """Those at which cascades begin that may fit its figure, which draws those that do.
+        """The other onsets that may fit its figure, which draws those that do.
 
-        Only a map of Picard iteration waits for its edges, which are drawn beside the onset.
+        Only a figure of Picard iteration waits for edges, and for the onsets of other sweeps.
         """
-        asked = product.job.arguments
         if product.kind == CUBE:
-            free = list(asked["design"].values)
+            free = list(product.job.arguments["design"].values)
         else:
-            free = [asked["parameter"]] if product.kind == FRONTIER and product.is_picard else []
+            free = [product.searched] if product.searched and product.is_picard else []
         return [
             each
-            for each in sorted(self._of_kind(FRONTIER), key=lambda each: each.name)
-            if each.job.arguments["parameter"] in free
-            and not (each.job.arguments["target"] or each.job.arguments["probability"])
-            and (product.is_picard or not each.is_picard)
+            for each in sorted(self.products, key=lambda each: each.name)
+            if each.searched in free
+            and (product.is_picard or not (each.is_picard or each.kind is CUBE))
             and each is not product
         ]
 
@@ -202,7 +244,7 @@ class Plan:
     def _add_overviews(self) -> None:
         if sweeps := self._of_kind(CUBE):
             frontiers = {each.file for sweep in sweeps for each in self.frontiers_beside(sweep)}
-            files = [*(sweep.file for sweep in sweeps), *sorted(frontiers)]
+            files = list(dict.fromkeys([*(sweep.file for sweep in sweeps), *sorted(frontiers)]))
             rule = "write_explorer"
             self._add(
                 Job(rule, "explorer", ["explorer.html"], rule, {"sweeps": len(sweeps)}, files)
@@ -262,42 +304,44 @@ class Plan:
             products += [sweep, *self.frontiers_beside(sweep)]
         products += self.products
         products.sort(key=lambda each: each.is_picard * (2 if each.kind == FRONTIER else 1))
-        return ([self.tasks[name] for name in each.job.runs] for each in products)
+        return (each.tasks for each in products)
 
     def _add_batches(self, groups: list[list[Task]], size: int | None) -> None:
         """Find each task's batch among those that are stored, or else in a new one."""
         batch_of: dict[str, str] = {}
-        stored = dict(stored_batches(Path(self.results)))
-        self.damaged = [file for file, ids in stored.items() if not ids]
-        for file, ids in stored.items():
-            batch_of = dict.fromkeys(self.tasks.keys() & ids, file) | batch_of
-        missing = [[task for task in group if task.id not in batch_of] for group in groups]
-        # A stored batch has its job too, if the config still says how to solve all of it.
-        batches = [*make_batches(missing, size)]
-        batches += [
-            [self.tasks[name] for name in stored[file]]
-            for file in sorted(set(batch_of.values()))
-            if self.tasks.keys() >= set(stored[file])
-        ]
+        stored, kept = set(), []
+        self.damaged = []
+        for file, ids in stored_batches(Path(self.results)):
+            stored |= {file} if ids else set()
+            self.damaged += [] if ids else [file]
+            fresh = [name for name in ids if name in self.tasks and name not in batch_of]
+            batch_of.update(dict.fromkeys(fresh, file))
+            # A stored batch has its job too, if the config still says how to solve all of it.
+            if fresh and all(name in self.tasks for name in ids):
+                kept.append([*claim(dict.fromkeys(map(self.tasks.__getitem__, ids)), set(ids))])
+        missing = self.tasks.keys() - batch_of.keys()
+        batches = [each for group in groups for each in make_batches(claim(group, missing), size)]
         others, self.jobs = self.jobs, {}
-        for place, tasks in enumerate(batches):
-            job = self._add(_solving(tasks, LONG - place / len(batches)))
-            job.is_current = bool(stored.get(job.outputs[0]))
-            batch_of = dict.fromkeys((task.id for task in tasks), job.outputs[0]) | batch_of
+        for place, tasks in enumerate(batches + kept):
+            job = self._add(_solving(tasks, LONG - place / len(batches + kept)))
+            job.is_current = job.outputs[0] in stored
+            if not job.is_current:
+                batch_of.update((name, job.outputs[0]) for task in tasks for name in task.ids)
         self.jobs |= others
-        self._settle(batch_of, {file for file, ids in stored.items() if ids})
+        self._settle(batch_of, stored)
 
     def _settle(self, batch_of: dict[str, str], stored: set[str]) -> None:
         """Give each job its digest, which covers those of the jobs before it."""
         digests: dict[str, str] = {}
         for job in self.jobs.values():
             job.folder, job.code = self.results, job.code_now()
-            job.batch_of = {name: batch_of[name] for name in job.runs}
-            if job.rule == SOLVE:
+            job.run_files = [batch_of[name] for name in job.runs]
+            job.batches = sorted(set(job.run_files))
+            if job.is_batch:
                 job.digest = job.name
                 continue
             read = [job.runs, [digests[file] for file in job.results]]
-            named = [job.folder, job.batch_of] if job.rule == CUBE.rule else []  # in `run_file`
+            named = [job.folder, job.run_files] if job.rule == CUBE.rule else []  # in `run_file`
             job.digest = fingerprint([job.outputs, job.work, job.arguments, job.code, read, named])
             digests |= dict.fromkeys(job.outputs, job.digest)
             job.is_current = stored >= set(job.batches) and job.has_receipt()
@@ -316,7 +360,7 @@ def _system_of(config: Config, where: str, asked: Any) -> Task:
     if asked.scenario is not None and asked.scenario not in config.scenarios:
         raise ValueError(f"{where}.scenario: {unknown_name(asked.scenario, config.scenarios)}")
     scenario = config.scenarios[asked.scenario] if asked.scenario else {}
-    task = make_task(where, config.parameters | scenario | asked.parameters)
+    task = make_task(where, config.parameters | scenario | asked.parameters, {})
     try:
         asked.check(task.start())
     except ValueError as error:
@@ -328,17 +372,13 @@ def _answering(
     kind: Kind, rule: str, name: str, system: Task, question: SystemQuestion
 ) -> tuple[Job, list[Task]]:
     """The job, and the runs or searches that it reads."""
-    p, label = system.start(), system.label
+    p = system.start()
     tasks = [
-        make_task(
-            f"{label} at {describe_point(point)}" if point else label,
-            system.parameters | point,
-            question.search(p),
-        )
+        make_task(system.where, system.shared, point, question.search(p))
         for point in question.points(p)
     ]
     options = {key: value for key, value in question if key not in ("scenario", "parameters")}
-    arguments = {"kind": kind.name, "system": system.parameters, "options": options}
+    arguments = {"kind": kind.name, "system": system.shared, "options": options}
     cost = question.cost(p, system.cost)
     priority = LONG if cost.seconds > LONG_SECONDS and kind.threads == 1 else 0
     return Job(rule, name, [], "answer", arguments, cost=cost, priority=priority), tasks
@@ -346,8 +386,8 @@ def _answering(
 
 def _points(
     config: Config, where: str, asked: Sweep | Frontier
-) -> tuple[list[Task], dict[str, Any]]:
-    """Of a sweep or a frontier, running through the last axis fastest, and how to gather them."""
+) -> tuple[list[Task], list[str], dict[str, Any]]:
+    """The tasks of a sweep or a frontier, their ids in order, and how to gather them."""
     question = asked if isinstance(asked, Frontier) else None
     searched = question.parameter if question else None
     try:
@@ -360,25 +400,24 @@ def _points(
         shared = with_tables_read(config.parameters | asked.parameters)
     except ValueError as error:
         raise ValueError(f"{where}: {error}") from None
-    tasks = [
-        make_task(f"{where} at {describe_point(point)}", shared | point, question)
-        for point in design.points()
-    ]
     arguments: dict[str, Any] = {"design": design, "shared": recorded(shared, design)}
-    if question:
-        arguments |= question.model_dump(include={"parameter", "target", "probability"})
-    return tasks, arguments
+    if isinstance(asked, Frontier):
+        arguments |= asked.model_dump(include={"parameter", "target", "probability"})
+    else:
+        arguments["with_onset"] = asked.finds_onset(shared)
+        if asked.axes:
+            return *grid_tasks(where, shared, design, arguments["with_onset"]), arguments
+    tasks = [make_task(where, shared, point, question) for point in design.points()]
+    return tasks, [task.ids[0] for task in tasks], arguments
 
 
 def _solving(tasks: list[Task], priority: float) -> Job:
-    file = batch_file(tasks[0].folder, (task.id for task in tasks))
-    costs = [task.cost for task in tasks]
+    file = batch_file(tasks[0].folder, (name for task in tasks for name in task.ids))
+    total, reads = total_cost(tasks), [name for task in tasks for name in task.reads]
     # All results are held until the end, and are then compressed into a copy.
-    memory = max(cost.memory_bytes for cost in costs) + 2 * sum(c.result_bytes for c in costs)
-    cost = Cost(sum(cost.seconds for cost in costs), memory)
-    return Job(
-        SOLVE, Path(file).stem, [file], SOLVE, {"tasks": tasks}, cost=cost, priority=priority
-    )
+    cost = Cost(total.seconds, total.memory_bytes + 2 * total.result_bytes)
+    name, arguments = Path(file).stem, {"tasks": tasks}
+    return Job(SOLVE, name, [file], SOLVE, arguments, runs=reads, cost=cost, priority=priority)
 
 
 def _figure(name: str, work: str, category: str, caption: str = "", **arguments: Any) -> Job:
@@ -387,4 +426,4 @@ def _figure(name: str, work: str, category: str, caption: str = "", **arguments:
 
 
 def _fixed(name: str, cases: paper.Cases) -> list[Task]:
-    return [make_task(f"{name} ({role})", values) for role, values in cases.items()]
+    return [make_task(f"{name} ({role})", values, {}) for role, values in cases.items()]

@@ -16,20 +16,21 @@ from typing import TYPE_CHECKING, Any
 from firesale.kinds import KINDS, resolve
 from firesale.model.parameters import Parameters, parse_parameters
 from firesale.onsets.question import parse_question
-from firesale.pipeline.job import SOLVE, Job, read_spec
+from firesale.pipeline.job import Job, read_spec
 from firesale.pipeline.process import become_short_lived
 from firesale.pipeline.tasks import Task
 from firesale.results.contents import Contents
 from firesale.results.status import outcome_of
 from firesale.results.variables import labelled
 from firesale.storage.files import write_bytes
-from firesale.storage.layout import batch_file
+from firesale.storage.layout import SEARCHES, batch_file
 from firesale.sweeps.design import Design
 
 if TYPE_CHECKING:
     import xarray as xr
 
 CHUNK_CACHE_BYTES = 2**22  # for each field. Chunks are written whole, so more only takes memory
+_OF_A_LINE = ("status", "direct_share")  # what the search for its onset reads of each run
 
 
 def run_job(job: Job, threads: int = 1) -> None:
@@ -37,7 +38,7 @@ def run_job(job: Job, threads: int = 1) -> None:
         raise ValueError("firesale has changed since the pipeline started: start it again")
     options = {"workers": threads} if job.work == "answer" else {}
     globals()[job.work](job, **job.arguments, **options)
-    if job.rule != SOLVE:  # whose file says by its name what it holds
+    if not job.is_batch:
         job.write_receipt()
     # Snakemake fails a job whose input is dated in the future, as it may be after unzipping.
     for path in (job.spec, *job.paths([*job.results, *job.batches])):
@@ -47,66 +48,109 @@ def run_job(job: Job, threads: int = 1) -> None:
 
 def solve_batch(job: Job, tasks: list[Task]) -> None:
     """A point that fails does not stop the others, but raises an error at the end."""
-    import dask
-    import netCDF4
-
     from firesale.storage.batches import write_batch
+    from firesale.sweeps.lines import solve_line
 
+    ids = [name for task in tasks for name in task.ids]
     found: dict[str, Contents] = {}
-    failures, last = [], None
-    for number, task in enumerate(tasks, 1):
-        note = functools.partial(print, f"[{number}/{len(tasks)}] {task.label}:", flush=True)
+    failures: list[str] = []
+    search = _Searching(job)
+
+    def solve(task: Task, n: int, is_far_past: bool) -> bool:
+        number = len(found) + len(failures) + 1
+        note = functools.partial(print, f"[{number}/{len(ids)}] {task.label(n)}:", flush=True)
         try:
-            found[task.id] = last = _search(task, note, last) if task.question else _run(task, note)
+            if task.folder == SEARCHES:
+                found[task.ids[n]] = search(task, note)
+                return False
+            found[task.ids[n]], is_far_past = _run(task.parameters(n), is_far_past, note)
         except OSError:  # of the log, or of the kernels
             raise
         except Exception as error:
             traceback.print_exc(file=sys.stdout)
-            failures.append(f"{task.label} failed with {type(error).__name__}: {error}")
+            failures.append(f"{task.label(n)} failed with {type(error).__name__}: {error}")
+            return False
+        return is_far_past
+
+    for task in tasks:
+        solve_line(len(task.ids), functools.partial(solve, task))
     # After a failure this is not the job's output, which Snakemake deletes, but another batch.
-    if found:
-        netCDF4.set_chunk_cache(CHUNK_CACHE_BYTES)
-        with dask.config.set(scheduler="synchronous"):
-            write_batch(found, Path(job.folder, batch_file(tasks[0].folder, found)))
+    if in_order := {name: found[name] for name in ids if name in found}:
+        with _writing_in_chunks():
+            write_batch(in_order, Path(job.folder, batch_file(tasks[0].folder, found)))
     if failures:
         raise RuntimeError("\n".join([*failures, "The other points of the batch are stored."]))
 
 
-def _run(task: Task, note: Any) -> Contents:
+def _writing_in_chunks() -> contextlib.AbstractContextManager[Any]:
+    import dask
+    import netCDF4
+
+    netCDF4.set_chunk_cache(CHUNK_CACHE_BYTES)
+    return dask.config.set(scheduler="synchronous")
+
+
+def _run(parameters: dict[str, Any], is_far_past: bool, note: Any) -> tuple[Contents, bool]:
+    """The run, and whether it lies far past the onset."""
     from firesale.solver.solve import solution_of
     from firesale.storage.batches import rounded
 
-    p = parse_parameters(task.parameters)
-    run = rounded(Contents.of(p, solution_of(p)))
-    arrays = run.arrays()
-    status = outcome_of(str(arrays["status"]), arrays["is_equilibrium"], "sampling_error" in arrays)
-    note(f"{status}, with warnings" if run.attributes["warnings"] else status)
-    return run
+    p = parse_parameters(parameters)
+    solution = solution_of(p, is_far_past=is_far_past)
+    run = rounded(Contents.of(p, solution))
+    status = outcome_of(solution.status, solution.is_equilibrium, solution.noise is not None)
+    note(f"{status}, with warnings" if solution.warnings else status)
+    return run, solution.is_far_past_onset
 
 
-def _search(task: Task, note: Any, neighbour: Contents | None) -> Contents:
-    """One for Picard's edge starts where its neighbour ended."""
-    from firesale.onsets.onset import search_record
+class _Searching:
+    """A search for Picard's edge starts where the last one ended."""
 
-    first_step = int(neighbour.arrays().get("steps_past_onset", 0)) if neighbour else 0
-    question = parse_question(task.question or {})
-    found = search_record(question, task.parameters, progress=note, first_step=first_step)
-    note(f"onset at {found.arrays()['onset']:.4g}", found.arrays()["warnings"])
-    return found
+    def __init__(self, job: Job) -> None:
+        from firesale.storage.batches import read_numbers
+
+        wanted, numbers = set(job.runs), read_numbers(job.paths(job.batches), _OF_A_LINE)
+        self.runs = {name: own for name, *own in numbers if name in wanted}
+        self.first_step = 0
+
+    def __call__(self, task: Task, note: Any) -> Contents:
+        from firesale.onsets.along_a_sweep import Solved, onset_along
+        from firesale.onsets.onset import search_record
+
+        options = {"progress": note, "first_step": self.first_step}
+        if task.question:
+            found = search_record(parse_question(task.question), task.parameters(), **options)
+        else:
+            line = [
+                Solved(x, *self.runs[name]) for x, name in zip(task.values, task.reads, strict=True)
+            ]
+            found = onset_along(str(task.axis), line, task.parameters(), **options)
+        record = found.arrays()
+        self.first_step = int(record.get("steps_past_onset", 0))
+        note(f"onset at {record['onset']:.4g}", record["warnings"])
+        return found
 
 
-def gather_sweep(job: Job, design: Design, shared: dict[str, Any]) -> None:
+def gather_sweep(job: Job, design: Design, shared: dict[str, Any], with_onset: bool) -> None:
     import numpy as np
 
-    from firesale.sweeps.cubes import build_cube
+    from firesale.storage.batches import read_runs
+    from firesale.sweeps import cubes
     from firesale.sweeps.fields import with_common_grid
 
-    cube = build_cube(design, _runs(job), shared)
-    files = [Path(job.folder, job.batch_of[name]).as_posix() for name in job.runs]
-    places = {"run_file": files, "run_id": job.runs}
-    by_point = {name: np.reshape(texts, cube.status.shape) for name, texts in places.items()}
-    cube.update(labelled(tuple(map(str, cube.status.dims)), by_point))
-    _save_with_table(job, with_common_grid(cube))
+    points = slice(design.size)  # its searches come after its runs
+    cube = cubes.build_cube(design, read_runs(_run_files(job)[points], job.runs[points]), shared)
+    if with_onset:
+        cube = cubes.with_onset(cube, _runs(job, first=design.size))
+    names = {file: Path(job.folder, file).as_posix() for file in job.batches}
+    places = {
+        "run_file": [names[file] for file in job.run_files[points]],
+        "run_id": job.runs[points],
+    }
+    by_point = {name: np.reshape(texts, design.shape) for name, texts in places.items()}
+    cube.update(labelled(tuple(design.sizes), by_point))
+    with _writing_in_chunks():
+        _save_with_table(job, with_common_grid(cube))
 
 
 def gather_frontier(job: Job, design: Design, **sought: Any) -> None:
@@ -123,7 +167,7 @@ def answer(
 
     record = KINDS[kind]
     question = resolve(record.question)(**options) if record.question else None
-    runs = list(_runs(job, whole=len(job.runs) == 1))
+    runs = _runs(job, whole=len(job.runs) == 1)
     result = resolve(record.compute)(parse_parameters(system), question, runs, workers)
     _save(job, result)
     print(describe_result(result))
@@ -149,8 +193,14 @@ def compare_closed_form(job: Job) -> None:
 
 def draw_result(job: Job, function: str, with_frontiers: bool = False) -> None:
     from firesale.figures.style import save_figure
+    from firesale.storage.netcdf import load_part
 
-    result, *frontiers = _results(job)
+    def without_series(result: "xr.Dataset") -> "xr.Dataset":
+        """A map has no use for them, and they may not fit the memory."""
+        is_drawn = not with_frontiers or ("path" in result.dims and result.status.ndim == 1)
+        return result if is_drawn else result.drop_dims(["t", "t_fraction"], errors="ignore")
+
+    result, *frontiers = (load_part(file, without_series) for file in job.paths(job.results))
     beside = [frontiers] if with_frontiers else []
     save_figure(lambda: resolve(function)(result, *beside), *job.paths(job.outputs))
 
@@ -173,12 +223,12 @@ def tabulate_banks(job: Job) -> None:
 
 def write_explorer(job: Job, sweeps: int) -> None:
     """Its results are so many `sweeps`, and then frontiers."""
-    from firesale.explorer.page import explorer_page
-    from firesale.storage.netcdf import load
+    from firesale.explorer.page import explorer_page, thinned
+    from firesale.storage.netcdf import load, load_part
 
     files = job.paths(job.results)
-    cubes, frontiers = ((file, load(file)) for file in files[:sweeps]), map(load, files[sweeps:])
-    write_bytes(job.paths(job.outputs)[0], explorer_page(cubes, list(frontiers)))
+    cubes = [(file, load_part(file, thinned)) for file in files[:sweeps]]
+    write_bytes(job.paths(job.outputs)[0], explorer_page(cubes, list(map(load, files[sweeps:]))))
 
 
 def write_workbook(job: Job, read: list[str]) -> None:
@@ -188,10 +238,17 @@ def write_workbook(job: Job, read: list[str]) -> None:
     save_workbook(list(zip(names, _results(job), strict=True)), job.paths(job.outputs)[0], read)
 
 
-def _runs(job: Job, whole: bool = False) -> Iterator[Contents]:
+def _run_files(job: Job) -> list[Path]:
+    paths = dict(zip(job.batches, job.paths(job.batches), strict=True))
+    return [paths[file] for file in job.run_files]
+
+
+def _runs(job: Job, whole: bool = False, first: int = 0) -> list[Contents]:
+    """In their order."""
     from firesale.storage.batches import read_runs
 
-    return read_runs([(Path(job.folder, job.batch_of[name]), name) for name in job.runs], whole)
+    found = dict(read_runs(_run_files(job)[first:], job.runs[first:], whole))
+    return [found[place] for place in range(len(found))]
 
 
 def _results(job: Job) -> Iterator["xr.Dataset"]:

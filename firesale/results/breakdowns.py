@@ -19,7 +19,7 @@ def size_at_risk(run: xr.Dataset) -> np.ndarray:
 def ranked(run: xr.Dataset, most: int) -> np.ndarray:
     """The first rows by risk, or among many banks by size at risk. Of equals, the larger leads."""
     risk = size_at_risk(run) if is_ranked_by_size(run) else run.failure_probability.values
-    return np.lexsort((-run.bank_size.values, -risk))[:most]
+    return np.lexsort((np.broadcast_to(-run.bank_size.values, risk.shape), -risk))[..., :most]
 
 
 SHOCK, PATH, TREND, BANKS = "the shock", "the path", "the trend", "banks"

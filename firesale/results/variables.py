@@ -29,6 +29,10 @@ CALIBRATED = ("sigma_a", "sigma_q", "income")
 # What the rule-based model's result holds of the game, at the horizon.
 OF_THE_GAME = ("status", "is_equilibrium", "liquidated", "price_impact", *BY_BANK)
 OF_A_NOISY_GAME = (*OF_THE_GAME, *BESIDE_A_MEAN)
+# What a cube keeps of the search along its first axis, with the names in a frontier.
+OF_AN_ONSET = {"onset": "onset", "onset_error": "grid_error"} | {
+    f"onset_{name}": name for name in ("cause", "unsafe_side", "throughout", "warnings")
+}
 
 
 class Breakdown(NamedTuple):
@@ -241,6 +245,11 @@ LABELS = {
     "run_file": ("the file with the point's run, relative to the project folder", "1"),
     "run_id": ("id of the point's run within that file", "1"),
     "regridding_error": ("share of all banks that the common grid misplaces or leaves out", "1"),
+    "onset_error": ("bound on the error of the onset", "1"),
+    "onset_cause": ("what ends the safe side: collapse, threshold, picard or unknown", "1"),
+    "onset_unsafe_side": ("where the unsafe side lies: above or below; empty if no onset", "1"),
+    "onset_throughout": ("without an onset, whether the whole axis is safe or unsafe", "1"),
+    "onset_warnings": ("what the search could not vouch for; empty if nothing", "1"),
     # Frontiers
     "picard_iterations": ("Picard iterations needed at the safe end of the bracket", "1"),
     "unsafe_side": (
@@ -320,6 +329,7 @@ STATUSES = {
     "unsafe_side",
     "throughout",
     "cause",
+    *("onset_cause", "onset_unsafe_side", "onset_throughout"),
     *(name for name in LABELS if "status" in name),
 }
 _ANY_STATUS = np.array("not_converged").dtype

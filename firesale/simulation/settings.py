@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
+from firesale.costs import Cost, SystemQuestion
 from firesale.model.declarations import check_support
 from firesale.model.parameters import Parameters
 from firesale.model.validation import Count, PositiveCount, Real, Strict, validate
-from firesale.sweeps.costs import Cost, SystemQuestion
 
 USUAL_BANKS = 100_000
 TABLE_REPETITIONS = 1000  # one repetition of a few banks says little

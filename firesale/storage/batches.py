@@ -166,9 +166,14 @@ class StoredRuns:
     def attributes(self, n: int) -> dict[str, Any]:
         if not self.is_batch:
             return self._shared
-        absent = self.column("absent")[n].split()
-        own = {name: self.column(name).item(n) for name in self._by_run if name not in absent}
+        own = {name: column.item(n) for name, column in self._own_attributes}
+        for name in self.column("absent")[n].split():
+            own.pop(name, None)
         return self._plain_shared | own | {"kind": "run", "run_id": self.ids.item(n)}
+
+    @functools.cached_property
+    def _own_attributes(self) -> list[tuple[str, np.ndarray]]:
+        return [(name, self.column(name)) for name in self._by_run]
 
     @functools.cached_property
     def _plain_shared(self) -> dict[str, Any]:
@@ -237,17 +242,33 @@ class StoredRuns:
         return {"run", "absent", *self._by_run, *(x for x in self._stored if x.endswith("_count"))}
 
 
-def read_runs(wanted: Iterable[tuple[Path, str]], whole: bool) -> Iterator[Contents]:
-    """Each by its batch and its id. Unless they are to be `whole`, their fields are left out."""
+def read_runs(
+    files: Sequence[Path], ids: Sequence[str], whole: bool = False
+) -> Iterator[tuple[int, Contents]]:
+    """Each from its file, with its place among the ids. Unless they are `whole`, without fields.
 
-    @functools.cache
-    def batch(path: Path) -> tuple[StoredRuns, dict[str, int]]:
+    They come batch by batch, so that only one is in memory.
+    """
+    for path, places in _places_by_file(files).items():
         runs = StoredRuns(path, with_series=not whole)
-        return runs, {name: n for n, name in enumerate(runs.ids.tolist())}
+        numbers = {name: n for n, name in enumerate(runs.ids.tolist())}
+        read = runs.whole if whole else runs.summary
+        yield from ((place, read(numbers[ids[place]])) for place in places)
 
-    for path, name in wanted:
-        runs, numbers = batch(path)
-        yield runs.whole(numbers[name]) if whole else runs.summary(numbers[name])
+
+def read_numbers(files: Iterable[Path], names: Sequence[str]) -> Iterator[tuple[Any, ...]]:
+    """The id of each run in these batches, and then these of its single numbers."""
+    for path in files:
+        with open_locked(path, check_all=False) as file:
+            columns = [values_of(file[name]).tolist() for name in ("run", *names)]
+        yield from zip(*columns, strict=True)
+
+
+def _places_by_file(files: Sequence[Path]) -> dict[Path, list[int]]:
+    places: dict[Path, list[int]] = {}
+    for place, path in enumerate(files):
+        places.setdefault(path, []).append(place)
+    return places
 
 
 @functools.cache

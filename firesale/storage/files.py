@@ -76,7 +76,7 @@ class StorageError(OSError):
     """A result could not be written."""
 
 
-def write_bytes(target: str | os.PathLike[str], *content: bytes) -> None:
+def write_bytes(target: str | os.PathLike[str], content: bytes | Iterable[bytes]) -> None:
     """The earlier content of the file survives any failure."""
     path = Path(target)
     writer = f"{_HOST}-{os.getpid()}-{secrets.token_hex(4)}"
@@ -85,7 +85,7 @@ def write_bytes(target: str | os.PathLike[str], *content: bytes) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with partial.open("xb") as file:
-                file.writelines(content)
+                file.writelines([content] if isinstance(content, bytes) else content)
                 file.flush()
                 # Network file systems report a full disk only now.
                 os.fsync(file.fileno())

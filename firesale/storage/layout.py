@@ -1,9 +1,11 @@
 """Where runs are stored within the results folder, and how they get their names."""
 
+import functools
 import hashlib
+import itertools
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,9 +26,28 @@ def fingerprint(content: Any) -> str:
 
 def run_id(p: Parameters) -> str:
     """The same for all spellings of the same run, and different for any other."""
-    values = p.resolved()
-    del values["alpha"]  # its two parts stand for it
-    return fingerprint([values, solver_version(), FORMAT_VERSION])
+    return grid_ids(p, [])[0]
+
+
+def grid_ids(first: Parameters, axes: Sequence[Sequence[Parameters]]) -> list[str]:
+    """Of all points of a grid, from its first point and those that differ from it on one axis.
+
+    An id is a sum of hashes, one for each parameter, so no other point need be parsed.
+    """
+    start = _sum_of_hashes(first)
+    changes = [[_sum_of_hashes(p) - start for p in axis] for axis in axes]
+    return [f"{sum(terms) % 16**20:020x}" for terms in itertools.product([start], *changes)]
+
+
+def _sum_of_hashes(p: Parameters) -> int:
+    # Its two parts stand for alpha. A tolerance that is not given follows from all the rest.
+    values = p.resolved() | {"alpha": None, "tolerance": p.tolerance}
+    return sum(itertools.starmap(_hash_of, values.items()))
+
+
+@functools.lru_cache(maxsize=1024, typed=True)
+def _hash_of(name: str, value: Any) -> int:
+    return int(fingerprint([name, value, solver_version(), FORMAT_VERSION]), 16)
 
 
 def version_of(folder: str) -> str:

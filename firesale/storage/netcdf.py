@@ -5,7 +5,7 @@ import json
 import os
 import tempfile
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from firesale.results.variables import wide_enough
 from firesale.storage.files import check_suffix, clear_abandoned, write_bytes, writing
-from firesale.storage.raw_netcdf import open_raw, seal_of
+from firesale.storage.raw_netcdf import open_raw, sealed
 from firesale.storage.upgrade import check_uncompressed, upgrade
 from firesale.storage.whereabouts import note_runs_folder, remember
 from firesale.version import FORMAT_VERSION
@@ -65,7 +65,8 @@ def save(dataset: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> No
 def write(dataset: xr.Dataset, target: Path, chunks: Mapping[str, tuple[int, ...]] = {}) -> None:
     """Through local scratch space, since HDF5 locks the file that it writes."""
     plain = _storable(dataset)
-    for name, shape in chunks.items():
+    lazy = {name: each.data.chunksize for name, each in plain.variables.items() if each.chunks}
+    for name, shape in (lazy | dict(chunks)).items():
         plain[name].encoding["chunksizes"] = shape
     with writing(target), tempfile.TemporaryDirectory(prefix="firesale-") as scratch:
         draft = Path(scratch, "draft.nc")
@@ -74,7 +75,8 @@ def write(dataset: xr.Dataset, target: Path, chunks: Mapping[str, tuple[int, ...
                 plain.to_netcdf(draft, engine="netcdf4")
         except RuntimeError as error:  # HDF5 gives no cause
             raise OSError(0, f"{error}; is {Path(scratch).parent} full? Set TMPDIR") from error
-        write_bytes(target, content := draft.read_bytes(), seal_of(content))
+        with draft.open("rb") as file:
+            write_bytes(target, sealed(file, draft.stat().st_size))
 
 
 @contextlib.contextmanager
@@ -130,7 +132,9 @@ def with_whole_text(dataset: xr.Dataset) -> xr.Dataset:
             values = variable.values
             if masked_text:
                 values = np.where(variable.isnull().values, "", values)
-            text = wide_enough(name, np.array(values.tolist(), str).reshape(values.shape))
+            if kind != "U":
+                values = np.array(values.tolist(), str).reshape(values.shape)
+            text = wide_enough(name, values)
             dataset[name] = xr.Variable(variable.dims, text, variable.attrs)
     return dataset
 
@@ -165,8 +169,13 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
     >>> print(firesale.load("run.nc").attrs["alpha"])
     2.0
     """
+    return load_part(path, lambda whole: whole)
+
+
+def load_part(path: str | os.PathLike[str], cut: Callable[[xr.Dataset], xr.Dataset]) -> xr.Dataset:
+    """Only what is left after the `cut` is read."""
     with _ONE_AT_A_TIME, open_locked(Path(path)) as file:
-        dataset = xr.open_dataset(xr.backends.NetCDF4DataStore(file, lock=False)).load()
+        dataset = cut(xr.open_dataset(xr.backends.NetCDF4DataStore(file, lock=False))).load()
         dataset.set_close(None)
     dataset = upgrade(with_whole_text(dataset.drop_encoding()))
     dataset.encoding["source"] = str(Path(path).absolute())

@@ -4,13 +4,14 @@ Planning needs no more, and so need not wait for xarray. Only one thread at a ti
 library, so all that users call from Python goes through `netcdf.py`.
 """
 
+import collections
 import contextlib
 import mmap
 import os
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import netCDF4
 import numpy as np
@@ -21,11 +22,22 @@ from firesale.version import FORMAT_VERSION
 # makes it hang. So a file ends in this mark and a checksum of all before it. HDF5 passes over such
 # bytes, and drops them when a user changes the file.
 SEAL, CHECKSUM_BYTES = b"firesale crc32:", 4
+PIECE_BYTES = 2**20
 _TELLING = ("run_file", "final_liquidated", "liquidated", "mu_bar", "onset")
 
 
-def seal_of(content: bytes | memoryview) -> bytes:
-    return SEAL + zlib.crc32(content).to_bytes(CHECKSUM_BYTES)
+def sealed(file: BinaryIO, size: int) -> Iterator[bytes]:
+    """So many of its bytes in pieces, since a cube may not fit the memory, and then their seal."""
+    checksum = 0
+    for start in range(0, size, PIECE_BYTES):
+        yield (piece := file.read(min(PIECE_BYTES, size - start)))
+        checksum = zlib.crc32(piece, checksum)
+    yield SEAL + checksum.to_bytes(CHECKSUM_BYTES)
+
+
+def _seal_of(path: Path, size: int) -> bytes:
+    with path.open("rb") as file:
+        return collections.deque(sealed(file, size), maxlen=1)[0]
 
 
 @contextlib.contextmanager
@@ -43,7 +55,7 @@ def open_raw(path: Path, check_all: bool = True) -> Iterator[netCDF4.Dataset]:
     if (end := content.find(SEAL, -len(SEAL) - CHECKSUM_BYTES)) < 0:
         with content:
             memory: Any = content[:]  # it may not open, and NetCDF would then never let go of a map
-    elif check_all and content[end:] != seal_of(memoryview(content)[:end]):
+    elif check_all and content[end:] != _seal_of(path, end):
         content.close()
         raise ValueError(f"{damaged}: delete it, and make it again")
     else:

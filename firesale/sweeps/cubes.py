@@ -1,8 +1,9 @@
 """Many runs, or many onset searches, as one labelled dataset."""
 
 import json
-from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+import sys
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,42 +15,65 @@ from firesale.results.contents import Contents, attributes_of
 from firesale.results.status import SOLVED
 from firesale.results.variables import (
     BREAKDOWNS,
+    OF_AN_ONSET,
     Breakdown,
     coordinates,
+    label_of,
     label_of_parameter,
     labelled,
     labelled_as_means,
 )
 from firesale.sweeps.design import Design
+from firesale.sweeps.spool import Spool
 
 _NOT_SETTINGS = ("run_id", "kind", "warnings", "solver_warnings")
 
 
+class Columns:
+    """The single numbers and texts of all points. One that lacks an entry has NaN, or no text."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._columns: dict[str, np.ndarray] = {}
+
+    def put(self, place: int, row: Mapping[str, Any]) -> None:
+        for name, value in row.items():
+            if (column := self._columns.get(name)) is None:
+                blank, kind = "" if isinstance(value, str) else np.nan, type(value)
+                column = np.full(self._size, blank, float if issubclass(kind, float) else object)
+                self._columns[name] = column
+            column[place] = sys.intern(value) if type(value) is str else value
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {name: np.array(column.tolist()) for name, column in self._columns.items()}
+
+
 def stack_points(
-    kind: str, design: Design, rows: Sequence[Mapping[str, Any]], shared: Mapping[str, Any]
+    kind: str, design: Design, rows: Iterable[Mapping[str, Any]], shared: Mapping[str, Any]
 ) -> xr.Dataset:
     """One variable for each entry of the rows, which are in the order of the design's points."""
-    sizes = design.sizes
-    names = dict.fromkeys(name for row in rows for name in row)
-    columns = {name: _column(rows, name).reshape(tuple(sizes.values())) for name in names}
+    columns = Columns(design.size)
+    for place, row in enumerate(rows):
+        columns.put(place, row)
+    return _over_design(kind, design, columns.arrays(), shared)
+
+
+def _over_design(
+    kind: str, design: Design, columns: Mapping[str, np.ndarray], shared: Mapping[str, Any]
+) -> xr.Dataset:
     if design.kind == "grid":
         axes = coordinates(design.values)
     else:
         labels = {"label": np.array(design.labels)} if design.labels else {}
-        axes = coordinates({"point": np.arange(len(rows))})
+        axes = coordinates({"point": np.arange(design.size)})
         axes |= labelled(("point",), design.values | labels)
     for name in design.log:
         axes[name][2]["scale"] = "log"
     notes = {"parameters": json.dumps(shared, sort_keys=True), "design": design.kind}
     for name in design.values:
         axes[name][2].update(label_of_parameter(name, {**shared, **design.values}))
-    return xr.Dataset(labelled(tuple(sizes), columns), axes, attributes_of(kind, notes))
-
-
-def _column(rows: Sequence[Mapping[str, Any]], name: str) -> np.ndarray:
-    """A row that lacks the entry gets NaN, or empty text."""
-    is_text = isinstance(next(row[name] for row in rows if name in row), str)
-    return np.array([row.get(name, "" if is_text else np.nan) for row in rows])
+    shaped = {name: column.reshape(design.shape) for name, column in columns.items()}
+    return xr.Dataset(labelled(tuple(design.sizes), shaped), axes, attributes_of(kind, notes))
 
 
 def breakdowns_in(settings: Mapping[Any, Any]) -> list[Breakdown]:
@@ -73,52 +97,75 @@ def _row_of(arrays: Mapping[str, np.ndarray], attributes: Mapping[str, Any]) -> 
     }
 
 
-def build_cube(design: Design, runs: Iterable[Contents], shared: Mapping[str, Any]) -> xr.Dataset:
-    """All but the fields of the runs, which are in the order of the design's points.
+def build_cube(
+    design: Design, runs: Iterable[tuple[int, Contents]], shared: Mapping[str, Any]
+) -> xr.Dataset:
+    """All but the fields of the runs, which come with their places in the design, in any order.
 
-    They are taken one at a time, since the attributes of all would fill the memory.
+    They are taken one at a time. What lies along further axes is lazy, if there is much of it.
     """
-    rows, series, residuals, parts = [], [], [], []
-    used: dict[str, list[Any]] = {name: [] for name, column in design.columns if None in column}
+    columns, spools = Columns(design.size), defaultdict[str, Spool](lambda: Spool(design.shape))
+    clocks, distinct = np.empty(design.size, object), dict[bytes, np.ndarray]()
+    used = {name: list(column) for name, column in design.columns if None in column}
     common: dict[str, Any] | None = None
-    for run in runs:
+    for place, run in runs:
         arrays, attributes = run.arrays(), run.attributes
         settings = {name: value for name, value in attributes.items() if name not in _NOT_SETTINGS}
-        t, unmeasured = arrays["t"], np.full(arrays["t"].size, np.nan)
-        rows.append(_row_of(arrays, attributes))
-        residuals.append(arrays["residual"].tolist() if uses_picard(settings) else [])
-        series.append((t, [arrays.get(name, unmeasured) for name in SERIES]))
+        columns.put(place, _row_of(arrays, attributes))
+        clocks[place] = t = distinct.setdefault(arrays["t"].tobytes(), arrays["t"].copy())
         # The tables themselves are kept once.
         results = [name for each in breakdowns_in(settings) for name in each.numbers + each.series]
-        parts.append((t, {name: arrays[name] for name in results}))
+        for name in (*SERIES, *results):
+            spools[name].put(place, arrays[name] if name in arrays else np.full(t.size, np.nan))
+        if uses_picard(settings):
+            spools["picard_residuals"].put(place, arrays["residual"])
         for name, column in used.items():  # a point that leaves a parameter unset has its default
-            given = design.values[name][len(column)]
-            column.append(_as_used(name, settings, shared) if given is None else given)
+            column[place] = (
+                _as_used(name, settings, shared) if column[place] is None else column[place]
+            )
         common = settings if common is None else _shared(common, settings)
-    if any("sampling_error" in row for row in rows):
-        rows = [_as_certain(row) | row for row in rows]
     as_used = design._replace(columns=list((design.values | used).items()))
-    cube = stack_points("cube", as_used, rows, shared)
+    cube = _over_design("cube", as_used, _with_certainties(columns.arrays()), shared)
     cube.attrs = (common or {}) | cube.attrs
-    if longest := max(map(len, residuals)):
-        padded = [each + [np.nan] * (longest - len(each)) for each in residuals]
-        cube = cube.assign_coords(coordinates({"iteration": np.arange(1, longest + 1)}))
-        _add_along(cube, ["iteration"], ["picard_residuals"], np.array([padded]))
-    t, block = on_one_clock(series)
-    if "horizon" in cube.attrs:
-        clock = "t"
-    else:  # the horizons differ
-        clock, t = "t_fraction", np.arange(t.size) / (t.size - 1)
-    _add_along(cube, [clock], SERIES, block)
-    for axis, given, numbers, over_time in breakdowns_in(cube.attrs):
-        cube = cube.assign_coords(coordinates({axis: np.array(arrays[axis].tolist())}))
-        cube.update(labelled((axis,), {name: arrays[name] for name in given if name in arrays}))
-        _add_along(cube, [axis], numbers, [[run[name] for _, run in parts] for name in numbers])
-        for name in over_time:
-            _, block = on_one_clock([(times, run[name]) for times, run in parts])
-            _add_along(cube, [axis, clock], [name], [block.swapaxes(0, 1)])
-    cube = cube.assign_coords(coordinates({clock: t}))
+    cube = _with_spooled(cube, spools, clocks, arrays)
     return labelled_as_means(cube) if "sampling_error" in cube else cube
+
+
+def _with_spooled(
+    cube: xr.Dataset,
+    spools: Mapping[str, Spool],
+    clocks: np.ndarray,
+    tables: Mapping[str, np.ndarray],
+) -> xr.Dataset:
+    """`clocks` has the times of each run, and `tables` the arrays of any one."""
+    t, points, variables = usual_clock(clocks), tuple(map(str, cube.status.dims)), {}
+    # Where the horizons differ, times are shares of them.
+    axes: dict[str, Any] = (
+        {"t": t} if "horizon" in cube.attrs else {"t_fraction": np.arange(t.size) / (t.size - 1)}
+    )
+    (clock,) = axes
+
+    def add(names: Iterable[str], along: list[str], fit: Callable[..., np.ndarray]) -> None:
+        shape = tuple(axes[axis].size for axis in along)
+        for name in names:
+            variables[name] = (*points, *along), spools[name].stacked(shape, fit), label_of(name)
+
+    def in_time(place: int, values: np.ndarray) -> np.ndarray:
+        return on_clock(t, clocks[place], values)
+
+    def padded(_: int, values: np.ndarray) -> np.ndarray:
+        return np.pad(values, (0, axes["iteration"].size - values.size), constant_values=np.nan)
+
+    if "picard_residuals" in spools:
+        axes["iteration"] = np.arange(1, int(cube.iterations.max()) + 1)
+        add(["picard_residuals"], ["iteration"], padded)
+    add(SERIES, [clock], in_time)
+    for axis, given, numbers, over_time in breakdowns_in(cube.attrs):
+        axes[axis] = np.array(tables[axis].tolist())
+        variables |= labelled((axis,), {name: tables[name] for name in given if name in tables})
+        add(numbers, [axis], lambda _, values: values)
+        add(over_time, [axis, clock], in_time)
+    return cube.assign(variables | coordinates(axes))
 
 
 def _as_used(name: str, settings: Mapping[str, Any], shared: Mapping[str, Any]) -> Any:
@@ -128,12 +175,14 @@ def _as_used(name: str, settings: Mapping[str, Any], shared: Mapping[str, Any]) 
     return settings.get(name, np.nan)
 
 
-def _as_certain(row: Mapping[str, Any]) -> dict[str, float]:
-    """For a point without common noise, among points that have it."""
-    if "sampling_error" in row or row["status"] not in SOLVED:
-        return {}
-    certain = {"cascade_probability": float(row["status"] == "cascade")}
-    return certain | {"cascade_probability_error": 0.0, "sampling_error": 0.0}
+def _with_certainties(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """For the points without common noise, among points that have it."""
+    if "sampling_error" in columns:
+        is_certain = np.isnan(columns["sampling_error"]) & np.isin(columns["status"], SOLVED)
+        is_open = is_certain & np.isnan(columns["cascade_probability"])  # unless paths give it
+        columns["cascade_probability"][is_open] = columns["status"][is_open] == "cascade"
+        columns["sampling_error"][is_certain] = columns["cascade_probability_error"][is_certain] = 0
+    return columns
 
 
 def _shared(one: Mapping[str, Any], other: Mapping[str, Any]) -> dict[str, Any]:
@@ -145,25 +194,40 @@ def _shared(one: Mapping[str, Any], other: Mapping[str, Any]) -> dict[str, Any]:
     return shared
 
 
-def _add_along(cube: xr.Dataset, axes: list[str], names: Collection[str], values: Any) -> None:
-    """`values` are indexed [name, point, *axes]."""
-    dimensions = (*map(str, cube.status.dims), *axes)
-    for name, by_point in zip(names, map(np.asarray, values), strict=True):
-        shaped = by_point.reshape(*cube.status.shape, *by_point.shape[1:])
-        cube.update(labelled(dimensions, {name: shaped}))
+def usual_clock(clocks: Collection[np.ndarray]) -> np.ndarray:
+    """Times of which most runs have as many."""
+    size = Counter(t.size for t in clocks).most_common(1)[0][0]
+    return next(t for t in clocks if t.size == size)
 
 
-def on_one_clock(series: Sequence[tuple[np.ndarray, Any]]) -> tuple[np.ndarray, np.ndarray]:
-    """The times of most runs, and each run's rows at those shares of its horizon: [row, run, t]."""
-    size = Counter(t.size for t, _ in series).most_common(1)[0][0]
-    clock = next(t for t, _ in series if t.size == size)
-    block = np.empty((len(series[0][1]), len(series), size))
-    for n, (t, rows) in enumerate(series):
-        if t.size == size:
-            block[:, n] = rows
-        else:
-            block[:, n] = [np.interp(clock / clock[-1], t / t[-1], row) for row in rows]
-    return clock, block
+def on_clock(clock: np.ndarray, t: np.ndarray, series: np.ndarray) -> np.ndarray:
+    """From their own times to the same shares of the horizon as the clock has."""
+    if t.size == clock.size:
+        return series
+    return np.apply_along_axis(lambda row: np.interp(clock / clock[-1], t / t[-1], row), -1, series)
+
+
+def with_onset(cube: xr.Dataset, found: Iterable[Contents]) -> xr.Dataset:
+    """`found` has the record of the search on each line along its first axis."""
+    (searched, *others), columns = map(str, cube.status.dims), Columns(cube.status[0].size)
+    for place, search in enumerate(found):
+        columns.put(place, {name: value.item() for name, value in search.arrays().items()})
+    record = columns.arrays()
+    if uses_picard(cube.attrs):  # an edge belongs to its grid
+        record["grid_error"] = (record["bracket_high"] - record["bracket_low"]) / 2
+    arrays = {name: record[own].reshape(cube.status.shape[1:]) for name, own in OF_AN_ONSET.items()}
+    variables = labelled(tuple(others), arrays)
+    units = {"units": cube[searched].attrs["units"]}
+    variables["onset_error"][2].update(units)
+    long_name = f"value of {searched} at which {_event(cube.attrs)}"
+    variables["onset"][2].update(units, long_name=long_name, parameter=searched)
+    return cube.assign(variables)
+
+
+def _event(settings: Mapping[Any, Any]) -> str:
+    if uses_picard(settings):
+        return "the paper's Picard iteration stops converging"
+    return "cascades begin or end"
 
 
 def build_frontier(
@@ -177,11 +241,9 @@ def build_frontier(
     """`found` has the record of the search at each point of the design."""
     is_noisy = shared.get("correlation") or "correlation" in (parameter, *design.values)
     failures = "mean failures" if is_noisy else "failures"
-    event = "cascades begin or end" if target is None else f"{failures} pass {target:g}"
+    event = _event(shared) if target is None else f"{failures} pass {target:g}"
     if probability:
         event = f"the probability of a cascade passes {probability:g}"
-    if uses_picard(shared):
-        event = "the paper's Picard iteration stops converging"
     names = {
         "onset": f"value of {parameter} at which {event}",
         "bracket_low": "lower end of the bracket",

@@ -25,7 +25,7 @@ from firesale.results.variables import (
 from firesale.schemes.grid import EDGES, snapshot_steps
 from firesale.storage.lookup import Cube, Place, as_cube, runs_behind
 from firesale.storage.netcdf import with_whole_text
-from firesale.sweeps.cubes import on_one_clock
+from firesale.sweeps.cubes import on_clock, usual_clock
 from firesale.sweeps.regridding import (
     KEPT_AS,
     Nodes,
@@ -39,6 +39,7 @@ from firesale.sweeps.regridding import (
     mass_of,
     redistributed,
 )
+from firesale.sweeps.spool import chunk_shape
 
 CHUNK_BYTES = 2**25  # enough runs to be worth opening their batches for, in little memory
 NOTICEABLE_MASS = 1e-3  # of all banks, as at the outer edge of a run's own grid
@@ -125,7 +126,7 @@ def open_fields(
     by_point = np.fromiter(places, object, len(places)).reshape(names.shape)
 
     shape = {"snapshot": times.size, "q": nodes[0].size, "x": nodes[1].size}
-    runs_per_chunk = _chunk_shape(names.shape, CHUNK_BYTES // (8 * math.prod(shape.values())))
+    runs_per_chunk = chunk_shape(names.shape, CHUNK_BYTES // (8 * math.prod(shape.values())))
 
     def lazy(name: str, shape: Mapping[str, int]) -> xr.Variable:
         field = _Regridded(by_point, name, times, nodes, tuple(shape.values()))
@@ -181,13 +182,6 @@ def _grid_of(settings: Mapping[Place, Settings]) -> dict[str, np.ndarray]:
     return grid_attributes([settings[place] for place in places], nodes_of)
 
 
-def _chunk_shape(points: tuple[int, ...], runs: int) -> tuple[int, ...]:
-    """Of about so many runs, along the last axis first, as they lie in their batches."""
-    return tuple(
-        min(max(runs // math.prod(points[axis + 1 :]), 1), size) for axis, size in enumerate(points)
-    )
-
-
 def _read(places: np.ndarray, names: Sequence[str]) -> Iterator[tuple[Any, list[np.ndarray]]]:
     """These variables of each run, with its index. Each file is opened once."""
     by_file: dict[Any, list[Any]] = {}
@@ -204,13 +198,13 @@ def _contagion(cube: xr.Dataset, places: np.ndarray) -> dict[str, Any]:
     if "mu_bar" in cube:
         clocks = [name for name in ("t", "t_fraction") if name in cube.mu_bar.dims]
         return {name: cube[name].variable for name in ("mu_bar", *clocks)}
-    runs = {index: (t, [rates]) for index, (t, rates) in _read(places, ("t", "mu_bar"))}
-    t, (rows,) = on_one_clock(list(runs.values()))
+    runs = dict(_read(places, ("t", "mu_bar")))
+    t = usual_clock([own for own, _ in runs.values()])
     is_one_horizon = all(own[-1] == t[-1] for own, _ in runs.values())
     clock = {"t": t} if is_one_horizon else {"t_fraction": t / t[-1]}
     values = np.full((*places.shape, t.size), np.nan)
-    for index, row in zip(runs, rows, strict=True):
-        values[index] = row
+    for index, (own, rates) in runs.items():
+        values[index] = on_clock(t, own, rates)
     dimensions = (*map(str, cube.run_file.dims), *clock)
     return labelled(dimensions, {"mu_bar": values}) | coordinates(clock)
 

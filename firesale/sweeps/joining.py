@@ -80,7 +80,7 @@ def join(runs: Iterable[xr.Dataset], *axes: str) -> xr.Dataset:
     for axis, *_ in breakdowns_in(shared):
         if len({tuple(summary.arrays()[axis]) for summary in summaries}) > 1:
             raise ValueError(f"the runs differ along {axis}: select and sort them alike")
-    cube = build_cube(grid_of(values), (summaries[n] for n in order), shared)
+    cube = build_cube(grid_of(values), enumerate(summaries[n] for n in order), shared).load()
     for name in others:
         used = [summaries[n].attributes.get(name, np.nan) for n in order]
         cube.update(labelled(axes, {name: np.reshape(used, cube.status.shape)}))

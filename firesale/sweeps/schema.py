@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from firesale.model.declarations import NAMES, SWITCHES, TABLES, typed
+from firesale.model.declarations import MODEL_NUMBERS, NAMES, SWITCHES, TABLES, typed
 from firesale.model.parameters import IDLE_ALPHA
 from firesale.model.validation import (
     Count,
@@ -283,6 +283,7 @@ class Sweep(Strict):
     points: Annotated[Rows | None, BeforeValidator(rows_of)] = None
     sample: Sample | None = None
     parameters: Layer = {}
+    onset: bool = True
 
     @model_validator(mode="after")
     def _has_one_design(self) -> Self:
@@ -303,6 +304,12 @@ class Sweep(Strict):
     def design(self) -> Design:
         given = self.points or self.sample
         return given.design() if given else grid_design(self.axes or {})
+
+    def finds_onset(self, shared: dict[str, Any]) -> bool:
+        """Along its first axis. Under a common noise, any point may cascade, so there is none."""
+        if not (self.onset and self.axes and next(iter(self.axes)) in MODEL_NUMBERS):
+            return False
+        return not any(self.axes.get("correlation", [shared.get("correlation")]))
 
 
 def check_design(

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import itertools
 import json
 import os
 import time
@@ -18,17 +19,30 @@ from support import EBA, STRESS, gather, gather_frontier, names_of
 
 import firesale
 from benchmarks.browser import BROWSER, DRIVER, new_browser, until_drawn
-from firesale.explorer.page import explorer_page
+from firesale.explorer import page as page_module
+from firesale.explorer.page import explorer_page, thinned
 from firesale.pipeline.config_files import load_config
 from firesale.pipeline.plan import Plan
+from firesale.results.breakdowns import ranked
 
 HOSTILE = "</script><img src=x onerror=alert(1)>"
+SYSTEM = {name: STRESS[name] for name in STRESS.keys() - {"shock"}} | {"bank_table": "banks.csv"}
 CONFIG = f"""
 parameters: {{snapshots: 0}}
 sweeps:
   grid: {{axes: {{alpha: [0.5, 1, 2], mean_x: [45, 50], kappa: [10, 20]}}}}
   rows:
-    points: [{{alpha: 0.3, label: "<b>first"}}, {{alpha: 0.6, max_trading_rate: 0.1}}]
+    points:
+      - {{alpha: 0.3, label: "<b>first"}}
+      - {{alpha: 0.6, max_trading_rate: 0.1, label: "$$x$$"}}
+      - {{alpha: 0.6, max_trading_rate: 0.1, kappa: 10, label: twin}}
+  spread: {{sample: {{count: 4, ranges: {{alpha: [0, 1], c: [4, 5]}}}}}}
+  noisy:
+    axes: {{alpha: [1, 2], mean_x: [50]}}
+    parameters: {{correlation: 0.5, max_trading_rate: 0.3, samples: 32, resolution: 0.45}}
+  shocks:
+    axes: {{shock: [0.02, 0.16]}}
+    parameters: {json.dumps(SYSTEM)}
   costs: {{axes: {{kappa: {{start: 10, stop: 1000, num: 3, log: true}}, alpha: [1, 0]}}}}
   stress:
     axes: {{unwind_time: [0, 1]}}
@@ -38,10 +52,6 @@ sweeps:
     parameters: {{scheme: paper, resolution: 0.4}}
 frontiers:
   onset: {{parameter: alpha, along: {{mean_x: [45, 50]}}}}
-  edge:
-    parameter: alpha
-    along: {{mean_x: [45, 50]}}
-    parameters: {{scheme: paper, resolution: 0.4}}
 """
 RED, GREY, BLUE = "#E8000B", "#dddddd", "#0072B2"
 DARKEST, BRIGHTEST = "#440154", "#FDE724"  # of the colour scale
@@ -62,6 +72,22 @@ return within(document.querySelector(arguments[1])).filter((each) => each.matche
 """
 FRAME = "return views.get(element('map')).then(({frame}) => %s)"
 
+# Gives the names on both axes once the map is drawn.
+DRAW = """
+location.hash = arguments[0];
+return new Promise((done) => addEventListener("hashchange", done, { once: true }))
+  .then(() => Promise.all(views.values()))
+  .then(() => [map.plot.xaxes[0].axis_label, map.plot.yaxes[0].axis_label])
+  .then((labels) => labels.map((label) => (label.includes(":") ? label.split(":")[0] : "")));
+"""
+IS_ONE_LINE_EACH = """
+return [...document.querySelectorAll("#parameters td:first-child")].every((cell) => {
+  const range = document.createRange();
+  range.selectNodeContents(cell);
+  return range.getClientRects().length === 1;
+});
+"""
+
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
@@ -72,7 +98,7 @@ def site(tmp_path_factory):
         Path("config.yaml").write_text(CONFIG)
         plan = Plan(load_config([Path("config.yaml")]))
         cubes = [
-            (Path(f"results/sweeps/{name}.nc"), gather(plan, name))
+            (Path(f"results/sweeps/{name}.nc"), thinned(gather(plan, name)))
             for name in names_of(plan, "gather_sweep")
         ]
         frontiers = {
@@ -82,7 +108,7 @@ def site(tmp_path_factory):
         file.write_bytes(explorer_page(cubes, list(frontiers.values())))
     with new_browser() as browser:
         browser.execute_cdp_cmd("Page.addScriptToEvaluateOnNewDocument", {"source": NOTE_TEXT})
-        yield browser, file, frontiers
+        yield browser, file
 
 
 @pytest.fixture
@@ -94,13 +120,19 @@ def page(site):
 
 
 class Page:
-    def __init__(self, browser, file, frontiers):
-        self.browser, self.file, self.frontiers = browser, file, frontiers
+    def __init__(self, browser, file):
+        self.browser, self.file = browser, file
 
     def open(self, address=""):
         self.browser.get("about:blank")
         self.browser.get(f"{self.file.as_uri()}#{address}")
-        self.map = self.browser.find_element("id", "map")
+
+    @property
+    def map(self):
+        return self.browser.find_element("id", "map")
+
+    def cube(self, name):
+        return firesale.load(self.file.parent / f"sweeps/{name}.nc")
 
     def until(self, condition):
         until_drawn(self.browser)
@@ -199,16 +231,23 @@ def test_the_address_holds_the_view(page):
 
 
 def test_the_onset_and_picards_edge_are_drawn_where_they_hold(page):
-    onset, edge = (float(each.onset.mean()) for each in page.frontiers.values())
+    onset, edge = page.cube("grid").onset.sel(kappa=20), page.cube("picard").onset
+    onset, edge, first = float(onset.mean()), float(edge.mean()), float(onset[0])
     page.open("kappa=20")
-    assert page.shows(RED, 47.5, onset) and not page.shows(RED, 47.5, onset + 0.1)
+    assert page.shows(RED, 47.5, onset, reach=6) and not page.shows(RED, 47.5, onset + 0.1)
+    assert "onset: collapse" in page.text("*", "#map") and "onset: threshold" in page.text(
+        "*", "#map"
+    )
+    lower = float(page.cube("grid").onset.sel(kappa=10).mean())
     page.browser.find_element("css selector", "#sliders input").send_keys(Keys.LEFT)
-    page.until(lambda: not page.shows(RED, 47.5, onset))
+    drawn = "return map.lines.find((x) => x.kind === 'collapse').source.data.y[2]"
+    page.until(lambda: page.browser.execute_script(drawn) == pytest.approx(lower, abs=1e-4))
+    assert abs(lower - onset) > 1e-3
 
     page.open("kappa=20&mean_x=45&across=alpha&up=quantity")
-    assert page.shows(RED, page.frontiers["onset"].onset[0].item(), 0.5)
+    assert page.shows(RED, first, 0.5, reach=7)
     page.open("sweep=picard")
-    assert page.shows("black", 47.5, edge, reach=7) and page.shows(RED, 47.5, onset)
+    assert page.shows("black", 47.5, edge, reach=7) and page.shows(RED, 47.5, onset, reach=7)
     assert "Picard stops converging" in page.text("*", "#map")
 
 
@@ -238,11 +277,16 @@ def test_a_zoomed_line_shows_the_next_quantity_and_can_be_reset(page):
     page.point_at(1.5, 0.5).click_and_hold().move_by_offset(30, 10).move_by_offset(30, 10).perform()
     ActionChains(page.browser).release().perform()
     page.until(lambda: "zoom" in page.browser.current_url)
-    moved = ends()
+    moved, upwards = ends(), page.browser.execute_script(FRAME % "frame.y_range.start")
+    page.browser.refresh()
+    assert ends() == pytest.approx(moved, rel=1e-5)
+    assert page.browser.execute_script(FRAME % "frame.y_range.start") == pytest.approx(
+        upwards, rel=1e-5
+    )
     page.choose("quantity", "value:")
-    value = firesale.load(page.file.parent / "sweeps/grid.nc").value[1, 0, 0].item()
+    value = page.cube("grid").value[1, 0, 0].item()
     page.until(lambda: page.shows(BLUE, 1, value))
-    assert ends() == pytest.approx(moved) != whole
+    assert ends() == pytest.approx(moved, rel=1e-5) != whole
     page.browser.execute_script("return views.get(element('map')).then((plot) => plot.reset())")
     page.until(lambda: ends() == pytest.approx(whole))
 
@@ -254,16 +298,77 @@ def test_keys_choose_points_on_a_grid_and_in_a_list(page):
     assert page.text("#point").startswith("alpha = 1, mean_x = 50,")
     page.until(lambda: page.shows("red", 50, 1, reach=9))
 
-    page.choose("sweep", "rows")
+    page.open("sweep=rows&across=max_trading_rate&up=alpha")
     page.point_at(0, 0.3).click().perform()  # the limits are set out evenly, none first
     assert page.text("#point").startswith("<b>first") and page.shows(DARKEST, 0, 0.3)
-    page.map.send_keys(Keys.RIGHT)
+    ActionChains(page.browser).send_keys(Keys.RIGHT).perform()  # the click has given it the focus
     assert page.text("#code").endswith("point=1)")
+
+
+def test_every_pair_of_axes_of_every_sweep_is_drawn(page):
+    """The fixture fails on any error of the page."""
+    page.open()
+    for name, axes in page.browser.execute_script("return SWEEPS.map((x) => [x.name, x.axes])"):
+        names = [axis["name"] for axis in axes]
+        for across, up in itertools.product(names, [*names, "quantity"]):
+            address = (
+                f"sweep={name}&across={across}&up={up}&run={'0' if 'point' in names else 'shown'}"
+            )
+            assert page.browser.execute_script(DRAW, address) == [
+                across,
+                "" if up in (across, "quantity") else up,
+            ]
+
+
+def test_an_axis_that_is_chosen_twice_changes_places_with_the_other(page):
+    page.open("across=mean_x&up=alpha")
+    page.choose("up", "mean_x")
+    page.until(lambda: "across=alpha&up=mean_x" in page.browser.current_url)
+    page.choose("up", "the quantity")
+    page.choose("up", "alpha")
+    page.until(lambda: "across=alpha&up=quantity" in page.browser.current_url)
+
+
+def test_a_list_shows_its_labels_and_each_of_two_points_in_one_place_can_be_opened(page):
+    page.open("sweep=rows")
+    page.until(lambda: all(x in page.text("canvas", "#map") for x in ("<b>first", "$$x$$", "twin")))
+    page.point_at(2, page.cube("rows").final_liquidated[2].item()).click().perform()
+    assert page.text("#point").startswith("twin")
+    page.open("sweep=rows&across=max_trading_rate&up=alpha")
+    page.until(lambda: "twin" in page.text("canvas", "#map"))
+    for point in (1, 2, 1):
+        page.point_at(1, 0.6).pause(0.3).click().perform()
+        page.until(lambda point=point: page.text("#code").endswith(f"point={point})"))
+
+
+def test_a_sweep_under_a_common_noise_opens_on_the_probability_and_shows_means_as_such(page):
+    page.open("sweep=noisy&alpha=2&run=shown")
+    chance = page.cube("noisy").cascade_probability[1].item()
+    assert "quantity=cascade_probability" in page.browser.current_url
+    assert f"probability of a cascade {chance:.1%}" in page.text("#value")
+    assert "mean over a common noise" in page.text("#point")
+    assert page.text("figcaption").count("as a mean over the common noise") == 6
+
+
+def test_a_cascade_at_the_opening_is_told_and_its_banks_are_those_of_show(page):
+    page.open("sweep=shocks&shock=0.16&run=shown")
+    run = page.cube("shocks").sel(shock=0.16)
+    assert f"{run.opening_share:.1%} of banks are lost at the opening" in page.text("#value")
+    assert page.browser.execute_script("return seriesPlots[0].source.data.y[0]") == 0
+    *names, ties = page.browser.execute_script(FIND, "td:first-child", "#banks")
+    assert names == run.bank.values[ranked(run, 10)].tolist()
+    assert ties.startswith(f"and {(run.failure_probability == 1).sum().item() - 10} more")
+
+
+def test_a_sweep_too_large_for_the_page_is_thinned_evenly(page, monkeypatch):
+    monkeypatch.setattr(page_module, "MOST_POINTS", 8)
+    part = thinned(page.cube("grid"))
+    assert part.alpha.values.tolist() == [0.5, 2] and part.attrs["all_points"] == 12
 
 
 def test_a_table_of_banks_lists_its_riskiest_as_text(page):
     page.open("sweep=stress")
-    share = firesale.load(page.file.parent / "sweeps/stress.nc").final_liquidated[0].item()
+    share = page.cube("stress").final_liquidated[0].item()
     assert page.shows(BLUE, 0, share)
     page.point_at(0, share).click().perform()
     assert "% ± 0." in page.text("#banks") and HOSTILE in page.text("#banks")
@@ -286,6 +391,7 @@ def test_on_a_phone_the_map_scrolls_and_a_tap_brings_the_run_into_view(page):
     try:
         page.open()
         assert script("return document.documentElement.scrollWidth <= 390")
+        assert script(IS_ONE_LINE_EACH)
         left, top = np.add(page.pixel_of(45, 2), list(page.map.location.values())).tolist()
         touch((left, top))
         page.until(lambda: "alpha = 2, mean_x = 45" in page.text("#point"))

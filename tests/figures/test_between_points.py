@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from support import gather_frontier, search_at, solve_plan
+from support import STRESS, eight_banks, gather_frontier, search_at, solve_plan
 
 import firesale
 from firesale.sweeps.cubes import build_frontier
@@ -28,7 +28,9 @@ def painter(figure, axes):
 
 @pytest.mark.parametrize("model", [{"alpha_liq": 1.6}, {}, {"kappa": 5, "unwind_time": 0.005}])
 def test_without_a_frontier_the_onset_lies_in_the_strip_that_is_shown_as_unknown(model):
-    cube = firesale.sweep({"alpha": np.linspace(0, 2.5, 6), "mean_x": CAPITAL}, workers=1, **model)
+    cube = firesale.sweep(
+        {"alpha": np.linspace(0, 2.5, 6), "mean_x": CAPITAL}, workers=1, onset=False, **model
+    )
     figure = firesale.plot(cube)
     seen = painter(figure, figure.axes[0])
     for alpha in (1.3, 1.8, 2.3):
@@ -45,7 +47,7 @@ def frontier(onsets):
 
 
 def test_a_frontier_decides_only_where_it_is_known_and_agrees_with_the_points():
-    cube = firesale.sweep({"alpha": [0, 1, 2, 3], "mean_x": CAPITAL}, workers=1)
+    cube = firesale.sweep({"alpha": [0, 1, 2, 3], "mean_x": CAPITAL}, workers=1, onset=False)
     whole, cut, wrong = (
         painter(figure := firesale.plot(cube, frontier(onsets)), figure.axes[0])
         for onsets in ([1.11, 1.32, 1.63, 2.56], [1.11, 1.32, 1.63, None], [2.5, 2.6, 2.7, 2.8])
@@ -55,8 +57,49 @@ def test_a_frontier_decides_only_where_it_is_known_and_agrees_with_the_points():
     assert [wrong(43, 0.5), wrong(43, 1.4), wrong(43, 2.2)] == ["calm", "unknown", "cascade"]
 
 
+def labels(axes):
+    return set(axes.get_legend_handles_labels()[1])
+
+
+def test_a_sweeps_own_onset_leaves_no_strip_and_tells_a_collapse_from_a_threshold():
+    capital = [40, 45, 50, 52.5, 55, 57.5]
+    figure = firesale.plot(firesale.sweep({"alpha": [0, 1, 2, 3], "mean_x": capital}, workers=1))
+    axes = figure.axes[0]
+    assert labels(axes) == {"onset: collapse", "onset: threshold", "solved points"}
+    seen = painter(figure, axes)
+    for x in (42.5, 51, 54, 55.7):  # it leaves the map between the last two lines
+        onset = firesale.onset("alpha", mean_x=x).value
+        assert [seen(x, onset + side) for side in (-0.12, 0.12)] == ["calm", "cascade"]
+    lines = {line.get_label(): line for line in axes.lines}
+    dashed, solid = lines["onset: threshold"], lines["onset: collapse"]
+    assert (dashed.get_ls(), solid.get_ls()) == ("--", "-")
+    assert np.nanmax(dashed.get_xdata()) < 48 and np.nanmin(solid.get_xdata()) > 47
+
+
+@pytest.mark.parametrize("order", [("shock", "alpha"), ("alpha", "shock")])
+@pytest.mark.parametrize("onset", [True, False])
+def test_cascades_between_two_calm_points_are_not_painted_calm(order, onset):
+    values = {"shock": [0.02, 0.5], "alpha": [0.6, 0.7]}
+    system = {name: STRESS[name] for name in STRESS.keys() - set(order)}
+    axes = {name: values[name] for name in order}
+    cube = firesale.sweep(axes, bank_table=eight_banks(), workers=1, onset=onset, **system)
+    figure, way = firesale.plot(cube), 1 if order[0] == "shock" else -1
+    seen = painter(figure, figure.axes[0])
+    assert (cube.status == "equilibrium").all() and seen(*(0.65, 0.1)[::way]) == "unknown"
+    is_placed = onset and order[0] == "shock"
+    assert seen(*(0.65, 0.035)[::way]) == ("calm" if is_placed else "unknown")
+
+    (line,) = firesale.plot(cube.sel(alpha=0.6)).axes
+    (strip,) = line.patches
+    assert strip.get_x() == (cube.onset[0] if is_placed else 0.02) < 0.1
+    assert np.isnan(line.lines[0].get_ydata()[1])  # nothing joins the two
+    assert "most banks fail directly at $t$ = 0" in labels(line) & labels(figure.axes[0])
+
+
 def test_a_line_shows_the_strip_too():
-    figure = firesale.plot(firesale.sweep({"alpha": [0, 1, 2, 3]}, mean_x=45, workers=1))
+    figure = firesale.plot(
+        firesale.sweep({"alpha": [0, 1, 2, 3]}, mean_x=45, workers=1, onset=False)
+    )
     (strip,) = figure.axes[0].patches
     assert (strip.get_x(), strip.get_width()) == (1, 1) and "unknown" in strip.get_label()
 

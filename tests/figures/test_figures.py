@@ -83,11 +83,7 @@ def test_a_map_ends_at_the_frontier_and_labels_its_contours():
         firesale.plot(cube(PLANE)),
     )
     axes = with_line.axes[0]
-    edge = (
-        [drawn for drawn in axes.collections if isinstance(drawn, ContourSet)][-1]
-        .get_paths()[0]
-        .vertices
-    )
+    (edge,) = (line.get_xydata() for line in axes.lines if line.get_label() == "cascade onset")
     np.testing.assert_allclose(edge[:, 1], 1.1 + 0.03 * (edge[:, 0] - 40), atol=1e-9)
     assert {"3%", "0.6 $T$"} <= {text.get_text() for text in axes.texts}
     places = np.array([text.get_position() for text in axes.texts])
@@ -101,6 +97,32 @@ def test_labels_of_close_contours_keep_apart():
     steep["cascade_time"] = (steep.mean_x > 45) * 0.45 + 0.05 + 0 * steep.alpha
     places = np.array([text.get_position() for text in firesale.plot(steep).axes[0].texts])
     assert len(places) == 3 and pdist(places / [10, 1]).min() > 0.06
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_each_contour_runs_between_points_on_both_sides_of_it(seed):
+    swept = cube({"alpha": [0, 0.4, 1.1, 2], "mean_x": [40, 44, 47, 55]})
+    shares = swept.final_liquidated
+    shares[:] = 10 ** np.random.default_rng(seed).uniform(-3.5, 0, shares.shape)
+    calm = np.log10(shares.where(swept.status == "equilibrium"))
+    figure = firesale.plot(swept.assign(cascade_time=0 * shares), frontier({}, (1.45, 1.9)))
+    (lines,) = (x for x in figure.axes[0].collections if isinstance(x, ContourSet) and not x.filled)
+    assert any(len(path) for path in lines.get_paths())
+    for level, path in zip(lines.levels, lines.get_paths(), strict=True):
+        for x, y in path.vertices[1:-1:7]:
+            near = {  # the cell, or both if it lies on a side
+                name: slice(
+                    max(np.searchsorted(calm[name], at - gap) - 1, 0),
+                    np.searchsorted(calm[name], at + gap) + 1,
+                )
+                for name, at, gap in (("mean_x", x, 0.06), ("alpha", y, 0.008))
+            }
+            assert calm.isel(near).min() <= level <= calm.isel(near).max()
+
+
+def test_a_map_too_dense_for_dots_says_where_it_was_solved():
+    dense = cube({"alpha": np.linspace(1, 2, 40).tolist(), "mean_x": list(range(40, 90))})
+    assert "solved on a grid of 40 × 50" in legend(firesale.plot(dense))
 
 
 def test_a_smooth_surface_keeps_its_points_and_runs_on_past_a_gap():
@@ -146,7 +168,7 @@ def test_a_picard_map_is_a_field_with_the_residuals_of_each_kind_beside_it(proje
     figure = firesale.plot("cube.nc")
     plane, residuals = figure.axes[:2]
     assert "5" in {text.get_text() for text in plane.texts}
-    assert legend(figure) >= {"blown up", "out of iterations", "unknown: converges or fails"}
+    assert legend(figure) >= {"blown up", "out of iterations", "it does not converge"}
     kinds = [text.get_text().split(":")[0] for text in residuals.get_legend().texts]
     assert kinds == ["converged", "out of iterations", "blown up", "tolerance"]
     converged, slow = (line.get_ydata() for line in residuals.lines[:2])

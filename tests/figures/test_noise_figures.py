@@ -50,6 +50,10 @@ def test_the_map_has_the_contours_of_the_probability_and_the_onset_without_noise
     onset = line_of(axes, "cascade onset without common noise").get_ydata()
     assert onset[[0, -1]] == pytest.approx(frontier.onset.values)
 
+    cube["cascade_probability"][:] = [[0.009, 0.008, 0.002], [0.8, 0.7, 0.04]]
+    axes = firesale.plot(cube).axes[0]
+    assert "5%" not in [text.get_text() for text in axes.texts]  # which could lie anywhere
+
 
 def test_a_sweep_of_the_correlation_starts_from_the_plain_game():
     shared = {name: value for name, value in ROUGH.items() if name != "correlation"}
@@ -64,6 +68,8 @@ def test_a_sweep_of_the_correlation_starts_from_the_plain_game():
 def test_a_panel_without_common_noise_has_no_contours_of_a_probability():
     shared = {name: ROUGH[name] for name in ROUGH.keys() - {"mean_x", "correlation"}}
     axes = {"alpha": [1, 2], "mean_x": [45, 55], "correlation": [0, 0.5]}
-    plain, noisy, *bars = firesale.plot(firesale.sweep(axes, **shared, workers=1)).axes
+    cube = firesale.sweep(axes, **shared, workers=1)
+    plain, noisy, *bars = firesale.plot(cube).axes
     assert "unknown: calm or cascade" in plain.get_legend_handles_labels()[1]
-    assert "50%" in [text.get_text() for text in noisy.texts] and len(bars) == 3
+    written = {f"{chance:.1%}" for chance in cube.cascade_probability[..., 1].values.flat}
+    assert written <= {text.get_text() for text in noisy.texts} and len(bars) == 3

@@ -98,8 +98,15 @@ def test_each_panel_shows_its_series(name, failures):
 )
 def test_figures_that_are_to_be_compared_share_their_scales_and_carry_no_number(pair):
     one, other = map(drawn, pair)
-    assert [axes.get_ylim() for axes in one.axes] == [axes.get_ylim() for axes in other.axes]
+    assert [x.get_ylim() for x in one.axes[:-1]] == [x.get_ylim() for x in other.axes[:-1]]
+    for equity in (one.axes[-1], other.axes[-1]):  # which starts at other levels
+        assert np.ptp(equity.lines[0].get_ydata()) > 0.8 * np.ptp(equity.get_ylim())
     assert "figure" not in (one.get_suptitle() + other.get_suptitle()).lower()
+
+
+@pytest.mark.parametrize("name", ["figure_4", "figure_5", "figure_6"])
+def test_the_figures_of_the_crisis_say_that_its_spike_is_absent(name):
+    assert "lacks the spike" in drawn(name).get_suptitle()
 
 
 @pytest.mark.parametrize(

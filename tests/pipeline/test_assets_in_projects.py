@@ -7,7 +7,16 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support import MARKETS, RULES, four_banks, gather, snakemake, solved_roughly, with_assets
+from support import (
+    MARKETS,
+    RULES,
+    four_banks,
+    gather,
+    snakemake,
+    solved_roughly,
+    with_assets,
+    without_onset,
+)
 
 import firesale
 from firesale.cli import main
@@ -31,9 +40,10 @@ def test_a_cube_holds_each_asset_however_it_is_made(plan):
     cube = gather(plan(SWEEP))
     runs = [firesale.open_run(cube, alpha=alpha) for alpha in (0.5, 1)]
     np.testing.assert_array_equal(cube.asset_price_impact[1], with_assets().asset_price_impact)
-    for other in (firesale.sweep({"alpha": [0.5, 1]}, workers=1, **SYSTEM), firesale.join(runs)):
-        xr.testing.assert_equal(other, cube.drop_vars(["run_file", "run_id"]))
-        assert other.alpha.units == "1"
+    in_memory = firesale.sweep({"alpha": [0.5, 1]}, workers=1, **SYSTEM)
+    xr.testing.assert_equal(in_memory, cube.drop_vars(["run_file", "run_id"]))
+    xr.testing.assert_equal(firesale.join(runs), without_onset(in_memory))
+    assert cube.alpha.units == in_memory.alpha.units == firesale.join(runs).alpha.units == "1"
     assert all({"long_name", "units"} <= set(each.attrs) for each in runs[0].variables.values())
     assert len(pd.read_csv("results/sweeps/s.csv")) == 2 and "sigma_s" not in cube.attrs
     with pytest.raises(ValueError, match="no longer holds all its assets"):

@@ -1,11 +1,17 @@
+import json
+import pickle
+
 import pytest
 import yaml
 from support import EBA, ROOT, design_of, names_of, stress_config
 
+from firesale.model.parameters import parse_parameters
 from firesale.pipeline import paper
 from firesale.pipeline.config_files import load_config
 from firesale.pipeline.notice import notice
 from firesale.pipeline.plan import Plan
+from firesale.storage.layout import run_id
+from firesale.sweeps import survey
 
 CLEAN = """\
 # é
@@ -56,7 +62,9 @@ def test_variants_give_the_clean_files_plan(plan, variant):
     clean, found = plan(CLEAN), plan(SAME[variant])
     assert list(found.tasks) == list(clean.tasks) and names_of(found, "copy_scenario") == ["no"]
     assert design_of(found).columns == [("alpha", [0.1, 0.2, 0.3])]
-    assert found.jobs == clean.jobs
+    assert [(job.outputs, job.digest, job.cost) for job in found.jobs.values()] == [
+        (job.outputs, job.digest, job.cost) for job in clean.jobs.values()
+    ]
 
 
 @pytest.mark.parametrize(
@@ -103,8 +111,8 @@ def test_faults_get_a_short_message(plan, old, new, message):
 
 def test_overrides_merge_into_nested_keys(plan):
     found = plan(CLEAN, "parameters={kappa: 1e1}", "sweeps={s: {axes: {alpha: [2]}}}", "scenarios=")
-    (task,) = found.tasks.values()
-    assert task.parameters == {"tolerance": 1e-6, "n_t": 100, "kappa": 10, "alpha": 2}
+    (task,) = (task for task in found.tasks.values() if task.folder == "runs")
+    assert task.parameters() == {"tolerance": 1e-6, "n_t": 100, "kappa": 10, "alpha": 2}
     with pytest.raises(ValueError, match=r"--config parameters.*decimal comma"):
         plan(CLEAN, "parameters={kappa: 1,5}")
 
@@ -122,8 +130,8 @@ def test_a_run_shared_by_sweeps_has_one_writer(plan):
     found = plan(
         "sweeps: {a: {axes: {alpha: [1, 2]}}, b: {axes: {mean_x: [50, 60]}}}\nbatch_size: 1"
     )
-    assert len(found.of_rule("solve_batch")) == len(found.tasks) == 3
-    assert "3 runs" in notice(found) and "1 MB" in notice(found)
+    assert len(found.of_rule("solve_batch")) == len(found.tasks) == 5
+    assert "3 runs and 2 onset searches" in notice(found) and "1 MB" in notice(found)
 
 
 def test_resources_grow_with_the_grid_and_the_batch_and_leave_room_to_compile(plan):
@@ -135,7 +143,7 @@ def test_resources_grow_with_the_grid_and_the_batch_and_leave_room_to_compile(pl
     small, fine = batch("alpha: 1"), batch("resolution: 6")
     long = batch("alpha: {start: 0, stop: 1, num: 1000}")
     assert fine.memory_mb(1) > small.memory_mb(1) + 400 and small.memory_mb(1) >= 1000
-    assert long.minutes(1) > small.minutes(1) + 5 and long.memory_mb(1) > small.memory_mb(1) + 1000
+    assert long.minutes(1) > small.minutes(1) + 3 and long.memory_mb(1) > small.memory_mb(1) + 1000
 
 
 def test_a_simulation_asks_for_what_it_was_measured_to_take(plan):
@@ -156,9 +164,42 @@ def test_spillovers_ask_for_memory_by_their_threads(plan):
 def test_ten_thousand_points_make_few_batches_that_fit_in_memory(plan):
     axes = "{alpha: {start: 0, stop: 5, num: 100}, mean_x: {start: 35, stop: 70, num: 100}}"
     batches = plan(f"sweeps: {{s: {{axes: {axes}}}}}").of_rule("solve_batch")
-    sizes = [len(job.arguments["tasks"]) for job in batches]
+    runs = [job.arguments["tasks"] for job in batches if job.outputs[0].startswith("runs")]
+    sizes = [sum(len(task.ids) for task in tasks) for tasks in runs]
     assert sum(sizes) == 10_000 and max(sizes) - min(sizes) <= 1 and len(batches) < 90
     assert max(job.memory_mb(1) for job in batches) < 2000
+
+
+@pytest.mark.parametrize(
+    ("shared", "axes"),
+    [
+        ({}, {"alpha": [0, 1, 2], "alpha_liq": [1, 2], "kappa": [5, 20]}),
+        ({"alpha_active": 1}, {"n_t": [8, 50], "alpha": [1, 2], "tolerance": [1e-3, 1e-4]}),
+        ({"max_trading_rate": 1}, {"snapshots": [0, 2], "correlation": [0, 0.5], "c": [4, 5]}),
+    ],
+)
+def test_a_grid_names_its_runs_as_single_points_do_and_batches_only_like_ones(plan, shared, axes):
+    found = plan(json.dumps({"parameters": shared, "sweeps": {"s": {"axes": axes}}}))
+    models = [parse_parameters(shared | point) for point in design_of(found).points()]
+    by_id = {run_id(p): p for p in models}
+    assert found.jobs["gather_sweep", "s"].runs[: len(models)] == list(by_id)
+    for job in (job for job in found.of_rule("solve_batch") if job.outputs[0].startswith("runs")):
+        own = [by_id[name] for task in job.arguments["tasks"] for name in task.ids]
+        assert len({(p.snapshots, bool(p.correlation)) for p in own}) == 1
+
+
+def test_a_large_grid_is_planned_from_few_of_its_points_and_refused_at_a_corner(plan, monkeypatch):
+    parsed = []
+    monkeypatch.setattr(
+        survey, "parse_parameters", lambda x: parsed.append(x) or parse_parameters(x)
+    )
+    axes = {name: {"start": 1, "stop": 5, "num": 35} for name in ("alpha", "alpha_liq", "c")}
+    found = plan(json.dumps({"sweeps": {"s": {"axes": axes}}}))
+    assert len(found.tasks) == 35**3 + 35**2 and len(parsed) < 700
+    assert len(pickle.dumps(found.for_jobs())) < 10**5  # which each job on a cluster loads
+    axes |= {"c": axes["c"] | {"stop": 80}, "alpha_liq": [1], "beta": axes["c"]}
+    with pytest.raises(ValueError, match=r"sweeps\.s at .*c=\d\d.*, beta=.*outside the acceptance"):
+        plan(json.dumps({"sweeps": {"s": {"axes": axes}}}))
 
 
 def test_the_runs_of_sensitivities_count_towards_max_runs(plan):

@@ -20,6 +20,7 @@ from support import (
     four_banks,
     gather,
     gather_frontier,
+    missing_runs,
     solve_plan,
     stress_config,
     zero,
@@ -29,6 +30,7 @@ import firesale
 from firesale.cli import main
 from firesale.pipeline.notice import notice
 from firesale.solver import solve
+from firesale.sweeps import spool
 from firesale.version import solver_version
 
 SWEEP = "parameters: {snapshots: 2}\nsweeps: {s: {axes: {alpha: [0.3, 1, 2], mean_x: [45, 60]}}}\n"
@@ -119,6 +121,22 @@ def test_results_do_not_depend_on_the_size_of_batches(plan):
     )
 
 
+@pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
+def test_a_cube_that_is_gathered_through_the_disk_is_the_same(plan, monkeypatch):
+    shared = {"price_paths": crash_tree(), "fixed_point": "picard", "resolution": 0.5}
+    axes = {"n_t": [20, 30], "alpha": [0, 0.5, 1]}
+    found = plan(
+        json.dumps({"parameters": shared, "sweeps": {"s": {"axes": axes}}, "batch_size": 2})
+    )
+    expected = gather(found)
+    monkeypatch.setattr(spool, "IN_MEMORY_BYTES", 1)
+    monkeypatch.setattr(spool, "CHUNK_BYTES", 400)
+    xr.testing.assert_identical(gather(found), expected)
+    assert xr.load_dataset(CUBE).mu_bar.encoding["chunksizes"] == (1, 2, 21)
+    in_memory = firesale.sweep(axes, workers=1, **shared)
+    assert not in_memory.chunks and in_memory.path_liquidated.equals(expected.path_liquidated)
+
+
 @pytest.mark.slow
 def test_searches_for_picards_edge_start_from_their_neighbours_and_find_the_same(plan):
     def frontier(config):
@@ -144,7 +162,7 @@ def test_a_cube_of_stored_files_equals_that_of_fresh_ones(plan, monkeypatch):
 
 
 def test_only_truncated_or_swapped_batches_are_solved_again(plan):
-    config = SWEEP + "batch_size: 1\nfrontiers: {f: {parameter: alpha, along: {mean_x: [45]}}}"
+    config = SWEEP.replace("45, 60", "45") + "batch_size: 1"
     solve_plan(plan(config))
     first, second, third = sorted(Path("results/runs").iterdir())[:3]
     (search,) = Path("results/searches").iterdir()
@@ -220,22 +238,20 @@ def test_results_can_be_merged_and_moved(plan):
         gather(plan(SWEEP.replace("0.3, 1, 2", alphas) + f"results_dir: {folder}"))
         shutil.copytree(folder, "both", dirs_exist_ok=True, copy_function=shutil.copyfile)
     merged = plan(SWEEP + "results_dir: both")
-    assert not merged.missing_tasks()
+    assert not missing_runs(merged)
     assert xr.load_dataset(gather(merged).run_file[0, 0].item()).sizes["run"] == 4
     Path("both").rename("moved")
     assert "moved" in firesale.open_run("moved/sweeps/s.nc", alpha=2, mean_x=60).encoding["source"]
 
 
 def test_an_exception_names_its_point_and_keeps_the_neighbours(plan, monkeypatch):
-    def failing(p, solve=solve.solution_of):
-        return 1 / 0 if (p.alpha, p.mean_x) == (1, 45) else solve(p)
+    def failing(p, solve=solve.solution_of, **options):
+        return 1 / 0 if (p.alpha, p.mean_x) == (1, 45) else solve(p, **options)
 
     monkeypatch.setattr(solve, "solution_of", failing)
     with pytest.raises(RuntimeError, match=r"sweeps\.s at alpha=1, mean_x=45 failed with ZeroDiv"):
         solve_plan(plan(SWEEP))
-    assert [task.label for task in plan(SWEEP).missing_tasks()] == [
-        "sweeps.s at alpha=1, mean_x=45"
-    ]
+    assert missing_runs(plan(SWEEP)) == ["sweeps.s at alpha=1, mean_x=45"]
 
 
 def test_unsolved_runs_and_different_clocks_fit_in_a_cube(plan):
@@ -258,7 +274,7 @@ def test_pruning_lists_first_and_deletes_only_on_request(plan, capsys):
     assert main(["prune"]) == 0
     assert capsys.readouterr().out.count("results/runs/") == 2 and stored_files() == 4
     assert main(["prune", "config.yaml", "other.yaml", "--delete"]) == 0
-    assert stored_files() == 3 and not plan(SWEEP.replace("0.3, 1, 2", "1, 2")).missing_tasks()
+    assert stored_files() == 3 and not missing_runs(plan(SWEEP.replace("0.3, 1, 2", "1, 2")))
 
 
 def test_pruning_keeps_the_runs_of_layered_configs_and_of_all_stored_results(plan):
@@ -297,7 +313,7 @@ def test_a_stress_test_follows_the_content_of_its_table(plan):
     table.to_csv("other.tsv", index=False, sep="\t", encoding="utf-16")
     assert not plan(stress_config("other.tsv")).missing_tasks()
     table.assign(equity=table.equity + 1).to_csv("moved.csv", index=False)
-    assert len(plan(stress_config("moved.csv")).missing_tasks()) == 2
+    assert len(missing_runs(plan(stress_config("moved.csv")))) == 2
 
 
 def test_editing_a_row_or_extending_a_sample_solves_only_what_is_new(plan):

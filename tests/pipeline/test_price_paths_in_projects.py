@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support import crash_tree, final, gather, search_at, snakemake, solved
+from support import crash_tree, final, gather, search_at, snakemake, solved, without_onset
 
 import firesale
 from firesale.cli import main
@@ -33,8 +33,8 @@ def test_a_cube_holds_each_path_however_it_is_made(plan):
     np.testing.assert_allclose(cube.path_liquidated[1], direct.path_liquidated, atol=1e-12)
     np.testing.assert_array_equal(cube.path_probability, [[1, 0], [0.5, 0.5]])
     in_memory = firesale.sweep({"adverse_probability": [0, 0.5]}, price_paths="paths.csv")
-    for other in (in_memory, firesale.join(runs)):
-        xr.testing.assert_equal(other, cube.drop_vars(["run_file", "run_id"]))
+    xr.testing.assert_equal(in_memory, cube.drop_vars(["run_file", "run_id"]))
+    xr.testing.assert_equal(firesale.join(runs), without_onset(in_memory))
     assert all({"long_name", "units"} <= set(each.attrs) for each in runs[0].variables.values())
     assert pd.read_csv("results/sweeps/s.csv").cascade_probability.tolist() == [0, 0]
 
@@ -56,7 +56,7 @@ def test_the_file_is_found_beside_its_config_and_an_edit_makes_new_runs(project)
     assert "2 price paths that first part at t = 0.5" in notice(before)
     pd.DataFrame(crash_tree(fall=-2)).to_csv("study/paths.csv", index=False)
     after = Plan(load_config([Path("study/config.yaml")]))
-    assert len(before.tasks) == 3 and not before.tasks.keys() & after.tasks.keys()
+    assert len(before.tasks) == 4 and not before.tasks.keys() & after.tasks.keys()
 
 
 def test_the_points_of_a_sweep_share_their_paths():

@@ -251,17 +251,17 @@ def test_batches_ask_for_their_own_size_unless_slurm_gets_them_as_an_array(proje
     assert len(asked) == 2 and len(set(asked)) == 2 - in_arrays and max(map(int, asked)) > 1400
 
 
-def test_the_papers_figures_and_the_first_map_come_first_and_picards_edges_last(project):
+def test_the_papers_figures_and_the_first_map_come_first_and_picard_iteration_last(project):
     output = snakemake(project, "-n")
     plan = Plan(load_config([ROOT / "config.yaml"]))
-    sources = [job.arguments["tasks"][0].label.split()[0] for job in plan.of_rule("solve_batch")]
-    sources = [name for name in dict.fromkeys(sources) if "." in name and "scenarios" not in name]
-    assert sources[:2] == ["sweeps.contagion", "frontiers.alpha"]
-    assert all(name.startswith("frontiers.picard") for name in sources[-4:])
+    sources = [job.arguments["tasks"][0].where for job in plan.of_rule("solve_batch")]
+    sources = [name for name in dict.fromkeys(sources) if name.startswith("sweeps")]
+    assert sources[0] == "sweeps.contagion"
+    assert all(name.startswith("sweeps.picard") for name in sources[-2:])
     priorities = [
         float(re.search(rf"wildcards: .*name={name}\n(?:.+\n)*? +priority: (.*)", output)[1])
         for name in ("figure_1", *names_of(plan, "solve_batch"))
     ]
     assert priorities == sorted(set(priorities), reverse=True)
-    drawn = plan.jobs["draw_figure", "map_contagion"].results
-    assert drawn[1:] == ["frontiers/alpha.nc", "frontiers/alpha_limited.nc"]
+    assert plan.jobs["draw_figure", "map_contagion"].results == ["sweeps/contagion.nc"]
+    assert "sweeps/contagion.nc" in plan.jobs["draw_figure", "onset_picard"].results

@@ -220,7 +220,10 @@ def test_a_cube_may_be_cut_masked_stacked_or_moved(cube, monkeypatch):
     for handled, expected in (
         (cube.where(calm), m.where(calm)),
         (cube.run_file.stack(stack), m.stack(stack).transpose("point", ...)),
-        (xr.concat([cube.isel(alpha=[2]), cube.isel(alpha=[0])], "alpha"), m.isel(alpha=[2, 0])),
+        (
+            xr.concat([cube.isel(alpha=[2]), cube.isel(alpha=[0])], "alpha", "all"),
+            m.isel(alpha=[2, 0]),
+        ),
     ):
         xr.testing.assert_equal(firesale.open_fields(handled, **grid).m, expected)
     Path("results").rename("moved")

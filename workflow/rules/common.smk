@@ -47,6 +47,8 @@ def inputs_of(rule, plan=PLAN):
         job = plan.jobs[rule, wildcards.name]
         spec = local(job.spec.as_posix())
         files = [f"{plan.results_dir}/{file}" for file in (*job.results, *job.batches)]
+        if job.is_current and job.is_batch:
+            files = [ancient(file) for file in files]
         return {"spec": ancient(spec) if job.is_current else spec, "results": files}
 
     return unpack(inputs)

@@ -8,14 +8,14 @@ from firesale.schemes.grid import memory_points, stored_snapshots, tree_policy_s
 from firesale.schemes.planning import plan_grid
 
 # Typical costs for a point of the planned grid, over all iterations and all levels.
-SECONDS_PER_POINT = {"monotone": 4e-8, "paper": 5e-8}
+SECONDS_PER_POINT = {"monotone": 2e-8, "paper": 5e-8}
 SECONDS_PER_NOISY_POINT = 2.5e-8
 BYTES_PER_POINT = {"monotone": 6, "paper": 14}
 REFINEMENT_GROWTH = 30  # of the memory, in three more levels; a retry covers the rare fourth
-SECONDS_PER_RUN, SOLVES_PER_SEARCH = 0.007, 13
+SECONDS_PER_RUN, SOLVES_PER_SEARCH = 0.005, 13
 SECONDS_PER_KIND = 0.015  # for the results by bank, where unlike banks are grouped
 FORESIGHT_FACTOR = 8  # on average: a foreseen crash takes 5 solves, and a search in vain 100
-PICARD_FACTOR = 50  # on our scheme, on average: from 2 solves far from its edge to 150 past it
+PICARD_FACTOR = 25  # on our scheme, on average: from 2 solves far from its edge to 150 past it
 BYTES_PER_SNAPSHOT_NODE = 13  # three fields in single precision, and a few grids are refined
 BYTES_PER_STEP, BYTES_PER_BANK, BYTES_PER_RUN = 80, 100, 10_000
 BYTES_PER_RATE, BYTES_PER_PATH_STEP, BYTES_PER_DRAW = 4, 16, 32
@@ -34,8 +34,11 @@ class Cost(NamedTuple):
     def repeated(self, solves: float) -> "Cost":
         return self._replace(seconds=solves * self.seconds)
 
+    def of_a_search(self) -> "Cost":
+        return Cost(self.seconds * SOLVES_PER_SEARCH, 2 * self.memory_bytes, BYTES_PER_RUN)
 
-def cost_of(p: Parameters, is_search: bool = False) -> Cost:
+
+def cost_of(p: Parameters) -> Cost:
     grid = plan_grid(p)
     per_point = SECONDS_PER_NOISY_POINT if p.correlation else SECONDS_PER_POINT[p.scheme]
     seconds = SECONDS_PER_RUN + grid.points * per_point
@@ -45,8 +48,6 @@ def cost_of(p: Parameters, is_search: bool = False) -> Cost:
     memory = min(growth * grid.kept_points, p.max_grid_points) * BYTES_PER_POINT[p.scheme]
     if p.correlation:
         memory += memory_points(p, grid) * BYTES_PER_POINT[p.scheme]
-    if is_search:
-        return Cost(seconds * SOLVES_PER_SEARCH, 2 * memory, BYTES_PER_RUN)
     if p.bank_table and grid.groups < len(p.bank_table.rows_by_kind):
         seconds += SECONDS_PER_KIND * len(p.bank_table.rows_by_kind)
     summary = BYTES_PER_RUN + grid.n_t * BYTES_PER_STEP
