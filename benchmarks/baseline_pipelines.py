@@ -2,7 +2,7 @@
 
 import functools
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,14 +26,12 @@ def measure() -> Iterator[Row]:
     use_cores(2)
     with earlier_checkout() as earlier:
         for source in (earlier, ROOT):  # so that neither compiles while it is timed
-            _pipeline(source, "sweeps: {large: {axes: {alpha: [1, 3], mean_x: [45]}}}", MEAN)
+            pipeline(source, "sweeps: {large: {axes: {alpha: [1, 3], mean_x: [45]}}}", MEAN)
         for name, config in (("10,000 points", SWEEP), ("the default pipeline", None)):
-            pairs = [
-                [_pipeline(source, config) for source in (earlier, ROOT)] for _ in range(PAIRS)
-            ]
+            pairs = [[pipeline(source, config) for source in (earlier, ROOT)] for _ in range(PAIRS)]
             yield ratio_row(name, [now.cost.seconds / before.cost.seconds for before, now in pairs])
             yield from _sizes(*pairs[0])
-        before, now = (_pipeline(source, WITH_FIELDS, MEAN) for source in (earlier, ROOT))
+        before, now = (pipeline(source, WITH_FIELDS, MEAN) for source in (earlier, ROOT))
         yield ratio_row("10,000 points with fields", [now.cost.seconds / before.cost.seconds])
         yield from _sizes(before, now)
         assert before.then and now.then
@@ -48,12 +46,14 @@ def _sizes(before: Run, now: Run) -> Iterator[Row]:
     yield Row("their size", now.megabytes, f"MB, against {before.megabytes:.0f}")
 
 
-def _pipeline(source: Path, config: str | None, then: str = "") -> Run:
+def pipeline(source: Path, config: str | None, then: str = "", options: Sequence[str] = ()) -> Run:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         config = config or (source / "config.yaml").read_text("utf-8")
         (folder / "config.yaml").write_text(config, "utf-8")
         run = functools.partial(python, folder=folder, PYTHONPATH=str(source))
-        cost = run("-m", "snakemake", "--cores", "2", "--snakefile", str(source / "Snakefile"))
+        cost = run(
+            "-m", "snakemake", "--cores", "2", "--snakefile", str(source / "Snakefile"), *options
+        )
         sizes = [path.stat().st_size for path in folder.glob("results/**/*") if path.is_file()]
         return Run(cost, len(sizes), sum(sizes) / 1e6, run("-c", then) if then else None)

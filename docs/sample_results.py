@@ -11,6 +11,7 @@ import firesale
 from firesale.model.tables import REPLACING
 from firesale.onsets.onset import search_record
 from firesale.onsets.question import Question
+from firesale.results.variables import OF_AN_ONSET
 from firesale.sweeps.cubes import build_frontier
 from firesale.sweeps.design import grid_of
 
@@ -56,6 +57,7 @@ _MAKERS: dict[str, Callable[[], xr.Dataset]] = {
     "sensitivity": lambda: firesale.sensitivity("kappa", **ONE_ASSET, workers=1, progress=False),
     "rule_based": lambda: firesale.rule_based(**ONE_ASSET),
     "cube": lambda: firesale.sweep([{"label": "calm", "alpha": 0}], scheme="paper", progress=False),
+    "onset": lambda: firesale.sweep({"alpha": [0], "mean_x": [60]})[list(OF_AN_ONSET)],
     "frontier": _frontier,
     "branch": lambda: firesale.onset("alpha", mean_x=55).branch,
     "simulation": _simulation,
