@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from firesale.model.parameters import Parameters, parse_parameters
 from firesale.onsets.onset import find_record, record_of
 from firesale.onsets.question import Question, may_turn
+from firesale.onsets.trials import Progress
 from firesale.results.contents import Contents
 from firesale.results.inputs import input_warnings
 from firesale.results.status import SOLVED, texts_of
@@ -21,13 +22,13 @@ class Solved(NamedTuple):
 
 
 def onset_along(
-    name: str, line: Sequence[Solved], system: Mapping[str, Any], **options: Any
+    name: str, line: Sequence[Solved], system: Mapping[str, Any], progress: Progress = None
 ) -> Contents:
     """The record of the search. The values rise, and `system` has the other parameters."""
     p = parse_parameters({**system, name: line[0].value})
     safe = SOLVED if p.is_picard else ("equilibrium",)
     if bracket := _bracket(name, line, safe, p):
-        found = find_record(Question(parameter=name, bracket=bracket), system, **options)
+        found = find_record(Question(parameter=name, bracket=bracket), system, progress=progress)
         of_input = texts_of(input_warnings(p))  # which the runs have already
         found["warnings"] = [text for text in found["warnings"] if text not in of_input]
         if found.get("throughout") == "safe" and all(each.status in safe for each in line):

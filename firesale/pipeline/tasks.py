@@ -175,11 +175,11 @@ def make_batches(tasks: Iterable[Task], size: int | None) -> Iterator[list[Task]
     by_layout: dict[Any, list[Task]] = {}
     for task in tasks:
         by_layout.setdefault((task.folder, task.layout), []).append(task)
-    for (folder, (is_picard, *_)), alike in by_layout.items():
+    for (_, (is_picard, *_)), alike in by_layout.items():
         points = sum(len(task.ids) for task in alike)
         count = math.ceil(points / size) if size else min(_count(total_cost(alike)), points)
-        # A search for Picard's edge starts from that of its neighbour.
-        in_order = alike if folder == SEARCHES and is_picard else _dealt(alike, count)
+        # On a frontier, a search for Picard's edge starts from that of its neighbour.
+        in_order = alike if alike[0].question and is_picard else _dealt(alike, count)
         yield from _cut(in_order, points, count)
 
 

@@ -48,13 +48,22 @@ def run_job(job: Job, threads: int = 1) -> None:
 
 def solve_batch(job: Job, tasks: list[Task]) -> None:
     """A point that fails does not stop the others, but raises an error at the end."""
-    from firesale.storage.batches import write_batch
+    from firesale.storage.batches import read_numbers, write_batch
     from firesale.sweeps.lines import solve_line
 
     ids = [name for task in tasks for name in task.ids]
     found: dict[str, Contents] = {}
     failures: list[str] = []
-    search = _Searching(job)
+    wanted, stored = set(job.runs), read_numbers(job.paths(job.batches), _OF_A_LINE)
+    solved = {name: numbers for name, *numbers in stored if name in wanted}
+
+    def search(task: Task, note: Any) -> Contents:
+        if task.reads:
+            record = _onset_of_line(task, solved, note)
+        else:
+            record = _frontier_point(task, next(reversed(found.values()), None), note)
+        note(f"onset at {record.arrays()['onset']:.4g}", record.arrays()["warnings"])
+        return record
 
     def solve(task: Task, n: int, is_far_past: bool) -> bool:
         number = len(found) + len(failures) + 1
@@ -103,32 +112,20 @@ def _run(parameters: dict[str, Any], is_far_past: bool, note: Any) -> tuple[Cont
     return run, solution.is_far_past_onset
 
 
-class _Searching:
-    """A search for Picard's edge starts where the last one ended."""
+def _frontier_point(task: Task, neighbour: Contents | None, note: Any) -> Contents:
+    """A search for Picard's edge starts where its neighbour ended."""
+    from firesale.onsets.onset import search_record
 
-    def __init__(self, job: Job) -> None:
-        from firesale.storage.batches import read_numbers
+    first_step = int(neighbour.arrays().get("steps_past_onset", 0)) if neighbour else 0
+    question = parse_question(task.question or {})
+    return search_record(question, task.parameters(), progress=note, first_step=first_step)
 
-        wanted, numbers = set(job.runs), read_numbers(job.paths(job.batches), _OF_A_LINE)
-        self.runs = {name: own for name, *own in numbers if name in wanted}
-        self.first_step = 0
 
-    def __call__(self, task: Task, note: Any) -> Contents:
-        from firesale.onsets.along_a_sweep import Solved, onset_along
-        from firesale.onsets.onset import search_record
+def _onset_of_line(task: Task, solved: dict[str, list[Any]], note: Any) -> Contents:
+    from firesale.onsets.along_a_sweep import Solved, onset_along
 
-        options = {"progress": note, "first_step": self.first_step}
-        if task.question:
-            found = search_record(parse_question(task.question), task.parameters(), **options)
-        else:
-            line = [
-                Solved(x, *self.runs[name]) for x, name in zip(task.values, task.reads, strict=True)
-            ]
-            found = onset_along(str(task.axis), line, task.parameters(), **options)
-        record = found.arrays()
-        self.first_step = int(record.get("steps_past_onset", 0))
-        note(f"onset at {record['onset']:.4g}", record["warnings"])
-        return found
+    line = [Solved(x, *solved[name]) for x, name in zip(task.values, task.reads, strict=True)]
+    return onset_along(str(task.axis), line, task.parameters(), note)
 
 
 def gather_sweep(job: Job, design: Design, shared: dict[str, Any], with_onset: bool) -> None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import os
 import tempfile
 import threading
@@ -25,6 +26,7 @@ Stored = xr.Dataset | str | os.PathLike[str]
 
 # Higher levels take twice as long, and save a twentieth. With these, HDF5 refuses a damaged array.
 COMPRESSION = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
+LARGEST_CHUNK = 2**20  # values. Up to this, a lazy array is stored in the chunks in which it comes
 _KEPT_ENCODING = ("dtype", "scale_factor", "add_offset", "_FillValue", "units", "calendar")
 # xarray holds its own lock while it writes values, but not all the while that it defines variables.
 _ONE_AT_A_TIME = threading.RLock()
@@ -66,6 +68,7 @@ def write(dataset: xr.Dataset, target: Path, chunks: Mapping[str, tuple[int, ...
     """Through local scratch space, since HDF5 locks the file that it writes."""
     plain = _storable(dataset)
     lazy = {name: each.data.chunksize for name, each in plain.variables.items() if each.chunks}
+    lazy = {name: shape for name, shape in lazy.items() if 0 < math.prod(shape) <= LARGEST_CHUNK}
     for name, shape in (lazy | dict(chunks)).items():
         plain[name].encoding["chunksizes"] = shape
     with writing(target), tempfile.TemporaryDirectory(prefix="firesale-") as scratch:
