@@ -15,14 +15,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from firesale.pipeline import TEMPLATE
+from firesale.pipeline import TEMPLATE, fork_server
 from firesale.pipeline.config import Config
 from firesale.pipeline.config_files import build_config, read_layers
+from firesale.pipeline.launcher import ADDRESS
 from firesale.pipeline.notice import notice
 from firesale.pipeline.plan import Plan
 from firesale.storage.files import clear_partials, sole_writer, write_bytes
 
 PLANS = Path(".snakemake", "firesale", "plans")
+WORTH_A_SERVER = 4  # jobs. It takes as long to start as two of them, and spares each a second
 
 _held = contextlib.ExitStack()  # until the process ends
 
@@ -38,6 +40,7 @@ def plan_variable(workflow: Any) -> str:
 
 def open_plan(workflow: Any, handed: Mapping[str, Any]) -> Plan:
     """In the main process, this also writes the spec of each job."""
+    os.environ.pop(ADDRESS, None)  # a submitted job inherits it, but runs elsewhere
     if not workflow.is_main_process:
         return pickle.loads(Path(os.environ[plan_variable(workflow)]).read_bytes())
     try:
@@ -76,6 +79,15 @@ def lock_results(plan: Plan) -> None:
     except OSError as error:
         sys.exit(f"firesale: {error}")
     clear_partials(Path(plan.results))
+
+
+def share_loading(workflow: Any, plan: Plan) -> None:
+    """Among the jobs that run on this machine, if there are enough and they take this Python."""
+    is_submitting = workflow.executor_settings is not None
+    jobs = [job for job in plan.jobs.values() if not job.is_current]
+    is_possible = python_of(workflow) == sys.executable and sys.platform == "linux"
+    if len(jobs) >= WORTH_A_SERVER and is_possible:
+        fork_server.start(will_solve=any(job.is_batch for job in jobs) and not is_submitting)
 
 
 def environment_of(workflow: Any) -> str:

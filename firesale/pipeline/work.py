@@ -1,4 +1,4 @@
-"""What each job does. Every rule runs `python -m firesale.pipeline.work SPEC THREADS`.
+"""What each job does, once `launcher.py` has started it.
 
 The log is the standard output. Each function imports only what it needs, to start quickly.
 """
@@ -280,7 +280,3 @@ def main(spec: str, threads: str) -> None:
         with contextlib.suppress(OSError), sys.stdout:  # on a full disk, the log fails too
             traceback.print_exc(file=sys.stdout)
         sys.exit(f"firesale: {error}")
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])

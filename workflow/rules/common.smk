@@ -15,7 +15,7 @@ TARGETS = invocation.targets_of(workflow, PLAN)
 ENVIRONMENT = invocation.environment_of(workflow)
 
 # Every job reads from its spec what to do: see firesale/pipeline/job.py and work.py.
-WORK = "{params.python:q} -P -m firesale.pipeline.work {input.spec:q} {threads} > {log:q}"
+WORK = "{params.python:q} -P -m firesale.pipeline.launcher {input.spec:q} {threads} > {log:q}"
 
 
 envvars:
@@ -24,6 +24,11 @@ envvars:
 
 onstart:
     lock_results()
+    share_loading()
+
+
+def share_loading(plan=PLAN):
+    invocation.share_loading(workflow, plan)
 
 
 def lock_results(plan=PLAN):
