@@ -30,7 +30,7 @@ sweeps:
   # The impact of liquidations apart from that of trading.
   resolution:
     axes:
-      alpha_liq: [{start: 0, stop: 3, step: 0.25}, 4, 5]
+      alpha_liq: [{start: 0, stop: 3, step: 0.25}, 4, 5.5]
       mean_x: {start: 35, stop: 60, step: 2.5}
       alpha_active: [0, 1, 2.5, 4]
     parameters: {snapshots: 3}

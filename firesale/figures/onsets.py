@@ -15,6 +15,7 @@ from scipy.ndimage import binary_dilation
 
 from firesale.figures.marks import (
     CAUSES,
+    HALO,
     ONSET,
     SCHEMES,
     edge_style,
@@ -214,7 +215,8 @@ def _draw_surface(axes: Axes, frontier: xr.Dataset, label: str) -> None:
     levels = MaxNLocator(12).tick_values(np.nanmin(onset), np.nanmax(onset))
     shades = axes.contourf(x, y, onset, levels, cmap="YlGnBu", alpha=0.8)
     lines = axes.contour(x, y, onset, levels, colors="0.2", linewidths=0.5)
-    axes.clabel(lines, fontsize=8, fmt="%g")
+    for text in axes.clabel(lines, fontsize=8, fmt="%g", zorder=4):
+        text.set_path_effects(HALO)
     axes.figure.colorbar(shades, ax=axes, label=label, pad=0.03, aspect=28)
     causes = frontier.get("cause", frontier.unsafe_side).values
     kinds = np.where(np.isnan(onset), _without_onset(frontier), "onset")

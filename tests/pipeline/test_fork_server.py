@@ -70,9 +70,5 @@ def test_it_ends_with_its_launcher_or_its_pipeline_and_says_if_it_was_killed(pip
             _, message = launcher.communicate()
         assert launcher.returncode and has_ended(job)
         assert ("was killed" in message) == (victim != "launcher")
-    assert (
-        has_ended(server)
-        and not Path(address).parent.exists()
-       
+    assert has_ended(server) and not Path(address).parent.exists()
     assert not Path("results/runs").exists()
-    )
