@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 CHUNK_CACHE_BYTES = 2**22  # for each field. Chunks are written whole, so more only takes memory
+_WHEREABOUTS = ("run_file", "run_id", "solver")  # of the runs of a cube
 _OF_A_LINE = ("status", "direct_share")  # what the search for its onset reads of each run
 
 
@@ -193,9 +194,10 @@ def draw_result(job: Job, function: str, with_frontiers: bool = False) -> None:
     from firesale.storage.netcdf import load_part
 
     def without_series(result: "xr.Dataset") -> "xr.Dataset":
-        """A map has no use for them, and they may not fit the memory."""
+        """A map has no use for them or for its runs, and they may not fit the memory."""
         is_drawn = not with_frontiers or ("path" in result.dims and result.status.ndim == 1)
-        return result if is_drawn else result.drop_dims(["t", "t_fraction"], errors="ignore")
+        points = result.drop_dims(["t", "t_fraction"], errors="ignore")
+        return result if is_drawn else points.drop_vars(_WHEREABOUTS, errors="ignore")
 
     result, *frontiers = (load_part(file, without_series) for file in job.paths(job.results))
     beside = [frontiers] if with_frontiers else []
