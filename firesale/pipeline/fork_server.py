@@ -106,11 +106,11 @@ def _run(outputs: list[int], request: bytes) -> None:
 
     for own, lent in enumerate(outputs, 1):
         os.dup2(lent, own)
-    arguments, folder, environment = json.loads(request)
+    spec, folder, environment = json.loads(request)
     os.chdir(folder)
     os.environ.update(environment)
     tempfile.tempdir = None  # Snakemake may give each job another
-    main(*arguments)
+    main(spec, threads="1")
 
 
 if __name__ == "__main__":

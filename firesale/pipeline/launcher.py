@@ -14,17 +14,17 @@ from pathlib import Path
 ADDRESS = "FIRESALE_FORK_SERVER"  # the environment variable that names its socket
 
 
-def launch(arguments: list[str]) -> int:
-    """Return the exit status."""
-    if ADDRESS not in os.environ:
+def launch(spec: str, threads: str) -> int:
+    """Return the exit status. A forked process would wait for its idle workers before it ends."""
+    if ADDRESS not in os.environ or int(threads) > 1:
         from firesale.pipeline.work import main
 
-        main(*arguments)
+        main(spec, threads)
         return 0
     with socket.socket(socket.AF_UNIX) as server:
         server.connect(os.environ[ADDRESS])
         socket.send_fds(server, [b"\0"], [sys.stdout.fileno(), sys.stderr.fileno()])
-        server.sendall(json.dumps([arguments, str(Path.cwd()), dict(os.environ)]).encode() + b"\n")
+        server.sendall(json.dumps([spec, str(Path.cwd()), dict(os.environ)]).encode() + b"\n")
         if not (answer := server.recv(16)):
             raise ConnectionResetError
     status = int(answer)
@@ -35,7 +35,7 @@ def launch(arguments: list[str]) -> int:
 
 if __name__ == "__main__":
     try:
-        sys.exit(launch(sys.argv[1:]))
+        sys.exit(launch(*sys.argv[1:]))
     except ConnectionError:
         sys.exit("firesale: the process that starts the jobs was killed: run the pipeline again")
     except KeyboardInterrupt:

@@ -31,9 +31,9 @@ def pipeline():
         yield process, process.stdout.readline().decode().strip()
 
 
-def launched(job, address):
+def launched(job, address, threads="1"):
     job.write_spec()
-    command = [sys.executable, "-m", "firesale.pipeline.launcher", job.spec, "1"]
+    command = [sys.executable, "-m", "firesale.pipeline.launcher", job.spec, threads]
     pipes = dict.fromkeys(("stdout", "stderr"), subprocess.PIPE)
     return subprocess.Popen(command, env=os.environ | {ADDRESS: address}, text=True, **pipes)
 
@@ -57,6 +57,12 @@ def test_it_has_its_launchers_folder_log_and_status(pipeline, plan):
             log, message = launcher.communicate()
         assert (launcher.returncode, message) == (0, "") and "equilibrium" in log
     assert firesale.load("results/scenarios/a.nc").liquidated.equals(firesale.solve().liquidated)
+
+
+def test_a_job_with_several_threads_does_without_the_server(plan):
+    (batch,) = plan("scenarios: {a: {snapshots: 0}}").of_rule("solve_batch")
+    with launched(batch, "no such socket", threads="2") as launcher:
+        assert "equilibrium" in launcher.communicate()[0] and launcher.returncode == 0
 
 
 def test_it_ends_with_its_launcher_or_its_pipeline_and_says_if_it_was_killed(pipeline, plan):
