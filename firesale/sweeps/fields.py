@@ -126,7 +126,7 @@ def open_fields(
     by_point = np.fromiter(places, object, len(places)).reshape(names.shape)
 
     shape = {"snapshot": times.size, "q": nodes[0].size, "x": nodes[1].size}
-    runs_per_chunk = chunk_shape(names.shape, CHUNK_BYTES // (8 * math.prod(shape.values())))
+    runs_per_chunk = _along_batches(by_point, CHUNK_BYTES // (8 * math.prod(shape.values())))
 
     def lazy(name: str, shape: Mapping[str, int]) -> xr.Variable:
         field = _Regridded(by_point, name, times, nodes, tuple(shape.values()))
@@ -180,6 +180,15 @@ def _grid_of(settings: Mapping[Place, Settings]) -> dict[str, np.ndarray]:
         return places[n].file.read([places[n].number], [axis])[0][0]
 
     return grid_attributes([settings[place] for place in places], nodes_of)
+
+
+def _along_batches(places: np.ndarray, runs: int) -> tuple[int, ...]:
+    """A chunk of about so many runs, first along the axes on which the batch changes least."""
+    files = np.vectorize(lambda place: id(place and place.file), [int])(places)
+    changes = [np.count_nonzero(np.diff(files, axis=axis)) for axis in range(files.ndim)]
+    order = np.argsort(np.negative(changes), kind="stable")
+    sizes = chunk_shape(tuple(files.shape[axis] for axis in order), runs)
+    return tuple(sizes[n] for n in order.argsort())
 
 
 def _read(places: np.ndarray, names: Sequence[str]) -> Iterator[tuple[Any, list[np.ndarray]]]:

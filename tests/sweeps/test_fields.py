@@ -287,3 +287,12 @@ def test_it_says_why_there_are_no_fields(cube):
     cube.run_file[0, 0] = "results/runs/gone.nc"
     with pytest.raises(FileNotFoundError, match=r"gone\.nc is missing"):
         firesale.open_fields(cube)
+
+
+def test_a_chunk_lies_along_the_lines_in_which_its_runs_were_batched(plan, monkeypatch):
+    axes = "{alpha: [0, 0.1, 0.2, 0.3], kappa: [20, 21, 22]}"
+    cube = gather(plan(f"sweeps: {{s: {{axes: {axes}}}}}\nbatch_size: 4"))
+    one_run = firesale.open_fields(cube).m[0, 0].size
+    monkeypatch.setattr("firesale.sweeps.fields.CHUNK_BYTES", 4 * 8 * one_run)
+    assert firesale.open_fields(cube).m.data.chunksize[:2] == (4, 1)
+    assert len(set(cube.run_file[:, 0].values)) == 1
