@@ -15,7 +15,7 @@ from firesale.sweeps.overlays import frontier_of, scheme_of, shared_parameters
 ITERATIONS = "Picard iterations"
 MOST_DOTS = 1500  # more would veil the map
 MOST_BANKS = 0.5  # a calm point is marked if this share fails directly
-HALO = [patheffects.withStroke(linewidth=3.4, foreground="white")]
+HALO: list[Any] = [patheffects.withStroke(linewidth=3.4, foreground="white")]
 ONSET: dict[str, Any] = {
     "color": VERMILLION,
     "lw": 1.8,

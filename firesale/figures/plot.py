@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from firesale.figures.over_time import fan_figure, time_series
 from firesale.figures.paths import tree_figure
 from firesale.figures.stress_test import assets_figure, losses, ranking
-from firesale.figures.style import SERIES_LABELS, house_style, legend_below
+from firesale.figures.style import SERIES_LABELS, house_style, resize
 from firesale.kinds import CUBE, FRONTIER, kind_of, kinds_to_show, resolve
 from firesale.results.noise import is_whole_noise
 from firesale.storage.netcdf import Stored, as_result
@@ -47,7 +47,8 @@ def plot(
         Draw only this: a series of a run, or any number that a cube has for
         each point. With "onset", draw a cube's onset over its other axes.
     size : tuple of float, optional
-        The width and the height, in inches.
+        The width and the height, in inches. Text shrinks with them, but to no
+        less than 70%.
     title : str, optional
         It takes the place of ours. Give "" for none.
     ax : matplotlib.axes.Axes, optional
@@ -113,10 +114,7 @@ def draw(
         elif title is not None:
             figure.suptitle(title)
         if size is not None:
-            figure.set_size_inches(size[0], size[1])
-            if figure.legends:  # whose columns may no longer fit
-                figure.legends[0].remove()
-                legend_below(figure)
+            resize(figure, *size)
     return figure
 
 

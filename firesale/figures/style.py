@@ -18,6 +18,7 @@ from matplotlib import font_manager, rcParams
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from firesale.model.declarations import DECLARED
 from firesale.results.noise import has_common_noise, noise_note
@@ -41,6 +42,7 @@ SERIES_LABELS = {
     "inventory": r"mean inventory $\langle m_t, q\rangle$",
     "equity": r"mean equity $\langle m_t, x\rangle$",
 }
+SMALLEST_TEXT = 0.7  # of its usual size: 7 points, below which journals refuse it
 VALUES_ON_A_LINE, LETTERS_ON_A_LINE = 6, 72
 FAILURES = "share of banks liquidated by $T$"
 STANDARD_ERRORS: dict[str, Any] = {"fmt": "none", "color": "k", "lw": 0.8, "capsize": 2}
@@ -84,7 +86,7 @@ def axis_label(name: object, others: Mapping[str, Any]) -> str:
 
 
 def variable_label(variable: Any) -> str:
-    return textwrap.fill(variable.attrs.get("long_name", variable.name), 44).replace("$", r"\$")
+    return textwrap.fill(variable.attrs.get("long_name", variable.name), 36).replace("$", r"\$")
 
 
 def percent(share: float, _position: object = None) -> str:
@@ -187,6 +189,18 @@ def finish(figure: Figure, title: str, into: Axes | None = None) -> Figure:
             entries.values(), entries, loc="upper center", bbox_to_anchor=(0.5, -0.2), **look
         )
     return figure
+
+
+def resize(figure: Figure, width: float, height: float) -> None:
+    """Call it within `house_style`, whose size of text it changes."""
+    scale = np.clip((np.array([width, height]) / figure.get_size_inches()).min(), SMALLEST_TEXT, 1)
+    figure.set_size_inches(width, height)
+    for text in set(figure.findobj(Text)):
+        text.set_fontsize(scale * text.get_fontproperties().get_size_in_points())
+    rcParams["font.size"] *= scale
+    if figure.legends:  # whose columns may no longer fit
+        figure.legends[0].remove()
+        legend_below(figure)
 
 
 def _legend_entries(all_axes: Iterable[Axes]) -> dict[str, Any]:

@@ -29,6 +29,7 @@ def test_a_chosen_variable_is_drawn_as_cells_in_the_order_of_the_axes(cube):
     assert "equity" in axes.get_ylabel() and bar.get_ylabel().startswith("mean payoff")
     assert figure.get_size_inches().tolist() == [3.5, 3] and figure.get_suptitle() == "Mine"
     assert figure.legends[0].get_window_extent().width <= figure.bbox.width
+    assert axes.yaxis.label.get_fontsize() == axes.get_xticklabels()[-1].get_fontsize() == 7
     (line,) = (each for each in axes.lines if each.get_label() == "onset: threshold")
     onset, capital = line.get_xydata()[0]
     assert (onset, capital) == pytest.approx((plane.onset[0].item(), 40))
