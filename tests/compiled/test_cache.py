@@ -39,6 +39,7 @@ def start(tmp_path):
     return started
 
 
+@pytest.mark.slow
 def test_jobs_that_start_together_compile_once_and_leave_the_install_alone(start, tmp_path):
     outputs = [job.communicate()[0] for job in [start() for _ in range(6)]]
     assert all("result 2" in output for output in outputs)

@@ -209,6 +209,7 @@ def test_the_run_follows_the_slider_and_the_slider_outlasts_other_axes(page):
     assert "kappa = 20" in page.text("#sliders span")
 
 
+@pytest.mark.slow
 def test_the_address_holds_the_view(page):
     def seen():
         menus = [Select(each) for each in page.browser.find_elements("tag name", "select")]
@@ -305,6 +306,7 @@ def test_keys_choose_points_on_a_grid_and_in_a_list(page):
     assert page.text("#code").endswith("point=1)")
 
 
+@pytest.mark.slow
 def test_every_pair_of_axes_of_every_sweep_is_drawn(page):
     """The fixture fails on any error of the page."""
     page.open()
@@ -329,6 +331,7 @@ def test_an_axis_that_is_chosen_twice_changes_places_with_the_other(page):
     page.until(lambda: "across=alpha&up=quantity" in page.browser.current_url)
 
 
+@pytest.mark.slow
 def test_a_list_shows_its_labels_and_each_of_two_points_in_one_place_can_be_opened(page):
     page.open("sweep=rows")
     page.until(lambda: all(x in page.text("canvas", "#map") for x in ("<b>first", "$$x$$", "twin")))

@@ -65,6 +65,7 @@ def test_it_is_stored_shown_and_drawn(tmp_path):
         np.testing.assert_allclose(drawn.T, [own.alpha, own.final_liquidated])
 
 
+@pytest.mark.slow
 def test_a_project_stores_and_draws_it(plan):
     planned = plan("branches: {ample: {parameter: alpha, parameters: {mean_x: 55}}}")
     for rule, name in (("follow_branch", "ample"), ("draw_figure", "branch_ample")):

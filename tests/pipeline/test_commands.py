@@ -57,11 +57,11 @@ def test_forcing_solves_again_however_it_is_spelt(project):
 def test_looking_shows_all_results_and_changes_none(project):
     before = dates()
     with sole_writer(Path("results")):
-        assert snakemake(project, "--summ").count("\tok\tno update") == 9
+        assert snakemake(project, "--summ").count("\tok\tno update") == 10
     assert "results/" not in snakemake(project, "--lu")
     Path("config.yaml").write_text(CONFIG.format(48))
     assert "all (Everything" in snakemake(project, "--lt")
-    assert snakemake(project, "--summ").count("update pending") == 9
+    assert snakemake(project, "--summ").count("update pending") == 10
     assert dates() == before
 
 

@@ -65,6 +65,7 @@ def test_a_job_with_several_threads_does_without_the_server(plan):
         assert "equilibrium" in launcher.communicate()[0] and launcher.returncode == 0
 
 
+@pytest.mark.slow
 def test_it_ends_with_its_launcher_or_its_pipeline_and_says_if_it_was_killed(pipeline, plan):
     (process, address), (batch,) = pipeline, plan(LONG).of_rule("solve_batch")
     (server,) = psutil.Process(process.pid).children()

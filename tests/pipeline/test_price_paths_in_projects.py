@@ -95,6 +95,7 @@ def test_the_command_line_takes_a_file_or_the_rows(capsys):
     assert f"liquidated   {final(solved()):.4g} " in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_scenario_gets_its_figure(project):
     Path("config.yaml").write_text(CONFIG + "scenarios: {feared: {}}")
     snakemake(project, "results/figures/paths_feared.png")

@@ -48,7 +48,7 @@ def test_a_project_through_its_life(project):
         return snakemake(project, *arguments, "--configfile", "my config.yaml")
 
     output = run()
-    assert "To solve: 4 runs and 2 onset searches" in output and "steps (100%) done" in output
+    assert "To solve: 4 runs and 4 onset searches" in output and "steps (100%) done" in output
     figures = {
         f"{stem}.{kind}"
         for stem in ("map_s", "summary_base", "frontier_f")
@@ -110,6 +110,7 @@ def test_no_text_of_a_user_reaches_the_scripts_of_the_report(project):
     assert all(text(name) in read for name in ("asset", "header", "unused", "path"))
 
 
+@pytest.mark.slow
 def test_a_stress_test_gives_its_tables_and_figures(project):
     names = {"AT01": "=1+1", "AT02": "Crédit, S.A.", "BE03": "BE04"}
     pd.read_csv(EBA).replace({"bank": names}).to_csv("banks.csv", index=False)
@@ -251,6 +252,7 @@ def test_batches_ask_for_their_own_size_unless_slurm_gets_them_as_an_array(proje
     assert len(asked) == 2 and len(set(asked)) == 2 - in_arrays and max(map(int, asked)) > 1400
 
 
+@pytest.mark.slow
 def test_the_papers_figures_and_the_first_map_come_first_and_picard_iteration_last(project):
     output = snakemake(project, "-n")
     plan = Plan(load_config([ROOT / "config.yaml"]))

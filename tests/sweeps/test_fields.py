@@ -157,6 +157,7 @@ for copy in (xr.load_dataset("fields.nc"), xr.open_zarr("fields.zarr")):
 """
 
 
+@pytest.mark.slow
 def test_lazy_fields_can_be_written_by_many_threads(cube):
     """In a process of its own, since two threads in HDF5 crash it."""
     environment = os.environ | {"DASK_NUM_WORKERS": "8"}
