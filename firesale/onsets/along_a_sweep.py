@@ -33,6 +33,8 @@ def onset_along(
         found["warnings"] = [text for text in found["warnings"] if text not in of_input]
         if found.get("throughout") == "safe" and all(each.status in safe for each in line):
             found["warnings"] = []  # it bears the points out
+        else:
+            found["throughout"] = ""  # whatever it says, the points differ
     elif line[0].status in safe:
         found = {"throughout": "safe", "warnings": []}
     else:

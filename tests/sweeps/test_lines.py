@@ -7,6 +7,7 @@ from support import SERIES, STRESS, crash_tree, eight_banks, gather, solved_roug
 
 import firesale
 from firesale.equilibrium import calm
+from firesale.onsets.along_a_sweep import Solved, onset_along
 from firesale.sweeps.lines import solve_line
 from firesale.text import describe_result
 
@@ -72,6 +73,12 @@ def test_the_pipeline_stores_the_same_onset_unless_it_is_to_leave_it_out(plan, c
     assert not any(name.startswith("onset") for name in without)
     assert {task.folder for task in plan(config % "").missing_tasks()} == {"searches"}
     xr.testing.assert_equal(gather(plan(config % "")).drop_vars(["run_file", "run_id"]), cube)
+
+
+def test_a_line_is_not_called_safe_if_one_of_its_points_cascades():
+    line = [Solved(0.0, "equilibrium", 0.0), Solved(1.0, "cascade", 0.0)]  # which is not so
+    record = onset_along("alpha", line, {}).arrays()
+    assert record["throughout"] == "" and "no run cascades" in record["warnings"].item()
 
 
 def test_the_onset_of_capital_has_its_cascades_below():
