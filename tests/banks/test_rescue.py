@@ -71,6 +71,7 @@ def splits(banks, parts):
     return [np.array(share) / parts for share in shares if sum(share) == parts]
 
 
+@pytest.mark.slow
 def test_brute_force_on_three_banks_finds_nothing_cheaper():
     rescue = small_rescue(target=0.25)
     assert_is_a_rescue(rescue, SMALL, 0.25)

@@ -33,6 +33,7 @@ def dates():
     return {path: path.stat().st_mtime_ns for path in Path("results").rglob("[!.]*.*")}
 
 
+@pytest.mark.slow
 def test_any_result_is_a_target_whether_current_or_not(project):
     assert "Nothing to be done" in snakemake(project, CUBE, MAP)
     picture = Path(MAP).read_bytes()
@@ -123,6 +124,7 @@ def test_a_stale_result_stays_stale_through_a_dry_run_a_touch_and_a_copy(project
     assert xr.load_dataset(CUBE).attrs["mean_x"] == 48
 
 
+@pytest.mark.slow
 def test_a_batch_is_an_ordinary_output(project):
     (batch,) = run_stamps()
     content = batch.read_bytes()
