@@ -35,9 +35,8 @@ def sealed(file: BinaryIO, size: int) -> Iterator[bytes]:
     yield SEAL + checksum.to_bytes(CHECKSUM_BYTES)
 
 
-def _seal_of(path: Path, size: int) -> bytes:
-    with path.open("rb") as file:
-        return collections.deque(sealed(file, size), maxlen=1)[0]
+def _seal_of(file: BinaryIO, size: int) -> bytes:
+    return collections.deque(sealed(file, size), maxlen=1)[0]
 
 
 @contextlib.contextmanager
@@ -52,10 +51,12 @@ def open_raw(path: Path, check_all: bool = True) -> Iterator[netCDF4.Dataset]:
             content = mmap.mmap(source.fileno(), 0, access=mmap.ACCESS_READ)
         except ValueError as error:  # it is empty
             raise ValueError(damaged) from error
-    if (end := content.find(SEAL, -len(SEAL) - CHECKSUM_BYTES)) < 0:
+        end = content.find(SEAL, -len(SEAL) - CHECKSUM_BYTES)
+        is_broken = check_all and end >= 0 and content[end:] != _seal_of(source, end)
+    if end < 0:
         with content:
             memory: Any = content[:]  # it may not open, and NetCDF would then never let go of a map
-    elif check_all and content[end:] != _seal_of(path, end):
+    elif is_broken:
         content.close()
         raise ValueError(f"{damaged}: delete it, and make it again")
     else:

@@ -39,8 +39,8 @@ class Columns:
     def put(self, place: int, row: Mapping[str, Any]) -> None:
         for name, value in row.items():
             if (column := self._columns.get(name)) is None:
-                blank, kind = "" if isinstance(value, str) else np.nan, type(value)
-                column = np.full(self._size, blank, float if issubclass(kind, float) else object)
+                blank = "" if isinstance(value, str) else np.nan
+                column = np.full(self._size, blank, float if isinstance(value, float) else object)
                 self._columns[name] = column
             column[place] = sys.intern(value) if type(value) is str else value
 
@@ -120,9 +120,8 @@ def build_cube(
         if uses_picard(settings):
             spools["picard_residuals"].put(place, arrays["residual"])
         for name, column in used.items():  # a point that leaves a parameter unset has its default
-            column[place] = (
-                _as_used(name, settings, shared) if column[place] is None else column[place]
-            )
+            if column[place] is None:
+                column[place] = _as_used(name, settings, shared)
         common = settings if common is None else _shared(common, settings)
     as_used = design._replace(columns=list((design.values | used).items()))
     cube = _over_design("cube", as_used, _with_certainties(columns.arrays()), shared)
