@@ -194,7 +194,7 @@ def _add_search_options(parser: argparse.ArgumentParser) -> None:
 def _add_calibration_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("history", help="a table with a row for each bank and date")
-    add("values", nargs="*", metavar="bank_columns=HEADERS", help="its own headers for ours")
+    add("values", nargs="*", metavar="NAME=VALUE", help="bank_columns or as_given")
     add("-o", "--output", type=Path, help="store the result in this NetCDF file")
     add("--workbook", dest="banks", type=_workbook, metavar="FILE", help="or in this .xlsx file")
 

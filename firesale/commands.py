@@ -107,12 +107,13 @@ def calibrate(options: argparse.Namespace) -> None:
         'bank_columns={bank: cert, holdings: construction_loans}'
     """
     from firesale.banks.calibration import calibrate_quietly
+    from firesale.banks.yearly_changes import read_changes
     from firesale.model.validation import validate
     from firesale.pipeline.config import Calibration
-    from firesale.tables.histories import read_history
 
     asked = validate(Calibration, options.values)
-    _print_and_store(calibrate_quietly(read_history(asked.history, asked.bank_columns)), options)
+    changes = read_changes(asked.history, asked.bank_columns, asked.as_given)
+    _print_and_store(calibrate_quietly(changes), options)
 
 
 def sensitivity(options: argparse.Namespace) -> None:

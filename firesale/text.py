@@ -8,10 +8,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from firesale.headlines import (
+    assumptions_of,
+    cascade_in_words,
+    failures_of,
+    is_of_a_table,
+    scenario_of,
+)
 from firesale.kinds import kind_of, kinds_to_show, resolve
 from firesale.model.declarations import MODEL_NUMBERS, TABLES
 from firesale.model.parameters import Parameters
 from firesale.model.validation import counted
+from firesale.results.accounts import selected
 from firesale.results.breakdowns import is_ranked_by_size, moves_by_cause, ranked, size_at_risk
 from firesale.results.noise import has_common_noise, is_whole_noise
 from firesale.results.status import SURPRISE, follows_a_surprise, outcomes_of
@@ -22,6 +30,7 @@ Rows = list[tuple[str, str]]  # a heading and a text
 
 NOTICEABLE = 5e-5  # a smaller share of banks would be shown as 0.00%
 _RISKS = ("failure_probability", "failure_probability_alone")
+_LAST = ("parameters", "warning")  # of the rows for a table of banks
 _GIVEN = ("given_t", "given_price")
 _SIMULATED = {"final_liquidated", "cascade_probability", "cascade_probability_error"}
 
@@ -51,9 +60,19 @@ def describe_result(result: xr.Dataset) -> str:
     if isinstance(rows, str):
         return rows
     read = [result.attrs.get(f"{name}_read", "") for name in TABLES]
-    place = next((n for n, (name, _) in enumerate(rows) if name == "parameters"), 1)
-    rows[place:place] = [("read", line) for text in read for line in text.splitlines()]
+    context = [("read", line) for text in read for line in text.splitlines()]
+    if is_of_a_table(result) and rows[0][0] != "sweep":
+        rows = _headline_rows(result) + sorted(rows, key=lambda row: row[0] in _LAST)
+        context += [("assumed", line) for line in assumptions_of(result)]
+    place = next((n for n, (name, _) in enumerate(rows) if name in _LAST), len(rows))
+    rows[place:place] = context
     return "\n".join(f"{name:<13}{printable(text)}" for name, text in rows)
+
+
+def _headline_rows(result: xr.Dataset) -> Rows:
+    shown = selected(result) if "final_equity" in result else result
+    rows = [("scenario", scenario_of(shown)), ("failures", failures_of(shown))]
+    return [row for row in rows if row[1]]
 
 
 def printable(text: str) -> str:
@@ -121,8 +140,9 @@ def run_rows(run: xr.Dataset) -> Rows | None:
         changed.append("regulated=false")
     if not a.get("anticipated", True):
         changed.append("anticipated=false")
+    outcome = cascade_in_words(run) if is_of_a_table(run) else outcomes_of(run).item()
     rows = [
-        ("status", f"{outcomes_of(run).item()} after {counted(run.residual.size, 'iteration')}"),
+        ("status", f"{outcome} after {counted(run.residual.size, 'iteration')}"),
         ("parameters", ", ".join(changed) or "the defaults (the paper's scenario 2)"),
     ]
     warnings = warning_rows(run)

@@ -19,7 +19,7 @@ SOLVING = ("model", "compiled", "schemes", "equilibrium", "error_control", "resu
 COMPILED = ("model", "compiled", "schemes", "simulation")
 # The parts that only show results. No stored number depends on them.
 SHOWING = (
-    *("cli.py", "commands.py", "text.py", "figures", "explorer"),
+    *("cli.py", "commands.py", "text.py", "headlines.py", "figures", "explorer"),
     *("banks/text.py", "banks/figures", "banks/workbook"),
 )
 PACKAGE = Path(__file__).parent

@@ -7,19 +7,20 @@ import numpy as np
 import xarray as xr
 
 from firesale.banks.questions import AccountsQuestion
-from firesale.equilibrium.budget import budget_of
 from firesale.equilibrium.by_bank import with_mean
 from firesale.error_control.bounds import BANK_ORDER, error_bound
-from firesale.model.parameters import Parameters
+from firesale.model.dynamics import net_income
+from firesale.model.opening import requirements
+from firesale.model.parameters import Parameters, coefficients_by_bank
 from firesale.model.tables import BankTable, weighted
 from firesale.model.validation import counted, first_few
-from firesale.results.accounts import AMOUNTS, LOSSES, RATIOS, Ledger, imbalance
+from firesale.results.accounts import AMOUNTS, LOSSES, RATIOS, STATIC, Ledger, imbalance
 from firesale.results.contents import Contents, attributes_of, dataset_of, notes_of, run_of
 from firesale.results.solution import Solution
 from firesale.results.status import RunWarning, Topic, outcome_of, with_warnings_issued
 from firesale.results.variables import FINAL_EQUITY_OF_A_BANK, labelled
-from firesale.solver.refined import Detail, solve_refined
-from firesale.solver.solve import solution_of
+from firesale.solver.refined import Detail
+from firesale.solver.solve import baseline_of, solution_of, totals_of_baseline
 from firesale.tables.inputs import read_parameters
 
 MOST_IMBALANCE = 1e-3  # of a bank's equity
@@ -53,9 +54,11 @@ def accounts(**system: Any) -> xr.Dataset:
         Over `bank`, the four losses are `shock_loss`, `scenario_loss`,
         `fire_sale_loss` and `trading_cost`. `capital_ratio` is over `bank`
         and `t`. `baseline_failure_probability` is the risk without the shock
-        and the price paths. Names that start with `system_` are for all banks
-        together. With `price_paths` these are means over the paths, and names
-        that start with `path_` are for each.
+        and the price paths. `static_loss` is what the scenario costs on the
+        initial holdings, whether the bank fails or not, and `shortfall` is the
+        capital that it would then lack. Names that start with `system_` are
+        for all banks together. With `price_paths` these are means over the
+        paths, and names that start with `path_` are for each.
 
     Warns
     -----
@@ -110,6 +113,7 @@ def run_and_accounts(p: Parameters) -> tuple[xr.Dataset, xr.Dataset]:
     ]
     attributes = attributes_of("accounts", run.attrs | notes_of(p, warnings))
     books = dataset_of(_books(p, table, solution) | _of_baseline(baseline), attributes)
+    run = run.assign(totals_of_baseline(baseline)) if p.has_baseline else run
     return run, books.assign(kept).assign_coords({axis: run[axis] for axis in books.dims})
 
 
@@ -120,11 +124,9 @@ def _is_kept(name: object, dimensions: tuple[Any, ...]) -> bool:
 
 
 def _baseline(p: Parameters, solution: Solution) -> Solution:
-    if not (p.shock or p.price_paths):
+    if not p.has_baseline:
         return solution
-    calm = p.without_paths().replace(shock=0, snapshots=0)
-    with budget_of(calm) as budget:
-        baseline = solve_refined(calm, budget, Detail.RISKS)
+    baseline = baseline_of(p, Detail.RISKS)
     if baseline.status == "equilibrium":
         return baseline
     if baseline.is_solved:
@@ -136,21 +138,16 @@ def _baseline(p: Parameters, solution: Solution) -> Solution:
 
 def _of_baseline(baseline: Solution) -> dict[str, Any]:
     risks = ("failure_probability", "failure_probability_error")
-    totals = {
-        "baseline_liquidated": baseline.history.liquidated[-1],
-        "baseline_status": baseline.status,
-        "baseline_is_equilibrium": baseline.is_equilibrium,
-    }
     by_bank = {f"baseline_{name}": baseline.by_bank[name] for name in risks}
-    return labelled(("bank",), by_bank) | labelled((), totals)
+    return labelled(("bank",), by_bank) | totals_of_baseline(baseline)
 
 
 def _books(p: Parameters, table: BankTable, solution: Solution) -> dict[str, Any]:
     """The means over the paths, and each path's own, by bank and for the system."""
     chances, ledger = p.tree.probabilities, _finest_ledger(p, table, solution)
-    total_assets = table.size + table.holdings
-    by_path: dict[str, Any] = {name: (("bank",), ledger[name]) for name in AMOUNTS}
-    by_path |= {f"system_{name}": ((), ledger[name].sum(axis=1)) for name in AMOUNTS}
+    ledger, total_assets = ledger | _static_ledger(p, table), table.size + table.holdings
+    by_path: dict[str, Any] = {name: (("bank",), ledger[name]) for name in (*AMOUNTS, *STATIC)}
+    by_path |= {f"system_{name}": ((), each.sum(axis=1)) for name, (_, each) in by_path.items()}
     for name in RATIOS:
         ratios = ledger[name] if p.regulated or name == "capital_ratio" else np.nan * ledger[name]
         by_path[name] = ("bank", "t"), ratios
@@ -169,6 +166,20 @@ def _books(p: Parameters, table: BankTable, solution: Solution) -> dict[str, Any
         for name, (dimensions, values) in by_path.items():
             variables |= labelled(("path", *dimensions), {f"path_{name}": values})
     return variables
+
+
+def _static_ledger(p: Parameters, table: BankTable) -> Ledger:
+    """As if banks kept their holdings and none were closed, without noise or price impact."""
+    spare = table.equity + (p.extra_capital - requirements(p, table)) * table.size
+    income = net_income(coefficients_by_bank(p, table)) * table.size
+    losses, shortfalls = [], []
+    for path in range(p.tree.probabilities.size):
+        t = p.bends(path)  # at one of which equity is least, unless it is before the shock
+        loss = weighted(table.by_asset, p.asset_terms.shock[:, None] - p.outside_move(t, path))
+        deepest = np.maximum((loss - np.outer(income, t)).max(axis=1), 0)
+        losses.append(loss[:, -1])
+        shortfalls.append(np.maximum(deepest - spare, 0) * p.regulated)
+    return {"static_loss": np.array(losses), "shortfall": np.array(shortfalls)}
 
 
 def _finest_ledger(p: Parameters, table: BankTable, solution: Solution) -> Ledger:

@@ -1,5 +1,6 @@
 """What is asked of a table, or of a sensitivity. It is checked without loading the solver."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Self
 
@@ -176,8 +177,8 @@ class SensitivityQuestion(SystemQuestion):
             if name == searched:
                 raise ValueError(f"{name} is searched for, so it cannot be varied too")
             check_variable(p, name)
-            if not (ends or given[name]):
-                state = "not set" if given[name] is None else "0"
+            if not ends and given[name] in (None, 0, math.inf):
+                state = "not set" if given[name] is None else f"{given[name]:g}"
                 raise ValueError(f"{name} is {state}, so it has no half or double: give its range")
             low, high = sorted(map(tidy, ends or (given[name] / FACTOR, given[name] * FACTOR)))
             ranges[name] = low, high

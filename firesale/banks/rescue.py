@@ -16,6 +16,7 @@ from firesale.results.inputs import input_warnings
 from firesale.results.status import SOLVED, RunWarning, of_the_solver, with_warnings_issued
 from firesale.results.variables import coordinates, labelled
 from firesale.schemes.scales import scales_of
+from firesale.solver.solve import baseline_of, totals_of_baseline
 from firesale.sweeps.in_memory import progress_bar
 from firesale.tables.inputs import read_parameters
 
@@ -295,6 +296,7 @@ def recapitalise_quietly(
 
     asked = {"rescue_target": question.target, "rescue_budget": question.budget}
     run = _rescued_run(rescuer.before, rescue, curve)
+    run = run.assign(totals_of_baseline(baseline_of(p))) if p.has_baseline else run
     # Of the table before the rescue, for the user to hold against the spreadsheet.
     return run.assign_attrs(
         attributes_of("rescue", asked) | notes_of(p, _warnings(rescuer, rescue))

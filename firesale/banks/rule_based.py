@@ -12,10 +12,17 @@ from firesale.model.dynamics import requirement
 from firesale.model.market import market_of, pressure
 from firesale.model.opening import in_breach
 from firesale.model.parameters import Parameters, coefficients_by_bank
-from firesale.model.tables import BankTable, is_in_money, weighted
+from firesale.model.tables import BankTable, weighted
 from firesale.model.validation import validate
 from firesale.results.accounts import AMOUNTS
-from firesale.results.contents import Contents, attributes_of, columns_of, dataset_of, notes_of
+from firesale.results.contents import (
+    Contents,
+    attributes_of,
+    columns_of,
+    dataset_of,
+    notes_of,
+    run_of,
+)
 from firesale.results.inputs import input_warnings
 from firesale.results.status import RunWarning, Topic, texts_of, with_warnings_issued
 from firesale.results.variables import (
@@ -27,7 +34,7 @@ from firesale.results.variables import (
     label_of,
     labelled,
 )
-from firesale.solver.solve import solve_quietly
+from firesale.solver.solve import solution_of
 from firesale.tables.inputs import read_parameters
 
 # If the trigger is the target, banks sell ever less but never stop. Of a price of 1:
@@ -71,8 +78,7 @@ class Aftermath(NamedTuple):
 
 def deepest_fall(p: Parameters, path: int) -> np.ndarray:
     """Of each price by the horizon, along this path with the trend. It is 0 for a mere rise."""
-    bends = p.price_paths.dates[path] if p.price_paths else np.zeros(1)
-    return -p.outside_move(np.append(bends[bends < p.horizon], p.horizon), path).min(axis=1)
+    return -p.outside_move(p.bends(path), path).min(axis=1)
 
 
 def play_rounds(p: Parameters, table: BankTable, rule: SellingRule, path: int = 0) -> Aftermath:
@@ -181,7 +187,8 @@ def compute(p: Parameters, question: SellingRule, runs: list[Contents], workers:
 def rule_based_quietly(p: Parameters, rule: SellingRule, compare: bool = True) -> xr.Dataset:
     """Like `rule_based`, but warnings are only recorded."""
     rule.check(p)
-    game = solve_quietly(p.replace(snapshots=0)) if compare else None
+    lean = p.replace(snapshots=0)
+    game = run_of(lean, solution_of(lean)) if compare else None
     return beside_game(p, rule, game)
 
 
@@ -189,7 +196,7 @@ def beside_game(p: Parameters, rule: SellingRule, game: xr.Dataset | None) -> xr
     """The rule's result, with that of any run of the same system."""
     table, chances = banks_to_rule(p), p.tree.probabilities
     ends = [play_rounds(p, table, rule, path) for path in range(chances.size)]
-    baseline = play_rounds(p.without_paths().replace(shock=0), table, rule)
+    baseline = play_rounds(p.baseline(), table, rule)
     failed = np.any([end.failed for end in ends], axis=0, where=chances[:, None] > 0)
     variables = labelled(("bank",), {"failed": failed} | columns_of(table))
     variables |= _described("baseline_failure_probability", ("bank",), 1.0 * baseline.failed)
@@ -280,7 +287,7 @@ def _doubts(p: Parameters, table: BankTable, ends: list[Aftermath]) -> Iterator[
             "no price at all"
         )
     falls = [p.asset_terms.shock + deepest_fall(p, n) - end.impact for n, end in enumerate(ends)]
-    if is_in_money(table.size) and (fall := np.max(falls)) > 1:
+    if table.is_in_money and (fall := np.max(falls)) > 1:
         yield (
             f"under the rule a price falls by {fall:.0%}, to below 0, so losses are overstated; is "
             "alpha too large?"

@@ -10,7 +10,7 @@ import xarray as xr
 from firesale.banks.measures import answers_of, limit_of
 from firesale.banks.questions import SensitivityQuestion
 from firesale.costs import cost_of
-from firesale.model.parameters import Parameters, parse_parameters
+from firesale.model.parameters import Parameters
 from firesale.model.validation import validate
 from firesale.onsets.onset import search_record
 from firesale.onsets.question import Question
@@ -27,7 +27,7 @@ from firesale.sweeps.in_memory import (
     worker_count,
 )
 from firesale.sweeps.survey import at_point
-from firesale.tables.inputs import with_tables_read
+from firesale.tables.inputs import read_parameters, with_tables_read
 
 LEVELS = ("low", "base", "high")
 STANDARD_ERRORS = 2  # of sampling a common noise, which count towards an error
@@ -252,7 +252,8 @@ def sensitivity_quietly(
 ) -> xr.Dataset:
     """Like `sensitivity`, but warnings are only recorded."""
     shared = with_tables_read(system)
-    question.check(p := parse_parameters(shared))
+    question.check(p := read_parameters(shared))
+    shared["as_given"] = True  # the ends of the ranges are no slips
     design = question.design(p)
     if search := question.search(p):
         points: Iterable[Contents] = _search_points(design, shared, search, workers, progress)

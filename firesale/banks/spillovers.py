@@ -25,7 +25,7 @@ from firesale.results.status import (
 )
 from firesale.results.variables import coordinates, labelled
 from firesale.solver.refined import Detail
-from firesale.solver.solve import solution_of
+from firesale.solver.solve import baseline_of, solution_of, totals_of_baseline
 from firesale.sweeps.in_memory import in_parallel, progress_bar, worker_count
 from firesale.tables.inputs import read_parameters
 
@@ -232,6 +232,7 @@ def _dataset(
     return dataset_of(
         labelled(("bank",), by_bank | {"bank_row": rows})
         | labelled((), totals)
+        | (totals_of_baseline(baseline_of(p)) if p.has_baseline else {})
         | coordinates({"bank": np.array(table.names)[rows]}),
         attributes_of(
             "spillovers",

@@ -10,18 +10,22 @@ from firesale.banks.measures import (
     measured_by,
     subject_of,
 )
+from firesale.headlines import NO_NOISE, cascade_in_words
 from firesale.model.validation import counted, first_few
 from firesale.results.accounts import (
     AMOUNTS,
     GAINS,
     LOSSES,
     RATIOS,
+    STATIC,
     in_money,
     largest_losses,
     on_path,
+    selected,
     system_ratio,
     total_loss,
     worst_case,
+    worst_first,
 )
 from firesale.results.breakdowns import ranked
 from firesale.results.noise import noise_note
@@ -39,21 +43,20 @@ def amount(value: float) -> str:
 
 
 def account_rows(given: xr.Dataset) -> Rows:
-    books = on_path(given) if "path" in given.coords and "path" not in given.dims else given
-    rows = [("accounts", f"of {counted(books.sizes['bank'], 'bank')}: {outcomes_of(books).item()}")]
+    books = selected(given)
+    rows = [("accounts", f"of {counted(books.sizes['bank'], 'bank')}: {cascade_in_words(books)}")]
     warnings = warning_rows(books)
     if books.final_equity.isnull().any():
         return rows + warnings
     paths = books.sizes.get("path", 1)
     rows += [("means", f"over {paths} price paths")] if paths > 1 else []
     rows += equity_rows(books) + [("system", line) for line in _about_system(books)]
-    losses = total_loss(books, "path_").sum("bank").values if paths > 1 else np.empty(0)
-    for n in np.argsort(-losses, kind="stable")[:5]:
-        path = on_path(books, n)
-        about = f"{path.path.item()} (probability {path.probability:.3g})"
-        rows.append(
-            ("on path", f"{about}: loses {in_money(losses[n], books)}; {_about_system(path)[0]}")
-        )
+    rows += [("static", line) for line in static_lines(books)]
+    for path in (on_path(books, n) for n in (worst_first(books)[:5] if paths > 1 else ())):
+        fails = np.average(path.failure_probability, weights=path.bank_size)
+        outcome = f"{fails:.1%} fails, and losses are {in_money(total_loss(path).sum(), books)}"
+        about = f"{path.path.item()} (probability {path.probability:.3g}): {outcome}"
+        rows.append(("on path", "; ".join([about, *static_lines(path)])))
     worst = worst_case(given)
     where = f", on path {worst.path.item()}" if paths > 1 else ""
     for bank in (worst.isel(bank=n) for n in largest_losses(worst, 5)):
@@ -80,21 +83,24 @@ def equity_rows(books: xr.Dataset) -> Rows:
 def _about_system(books: xr.Dataset) -> list[str]:
     start = books.bank_equity.sum() / (books.bank_size + books.bank_holdings).sum()
     end = system_ratio(books, "capital_ratio")[-1]
-    fails, baseline = (
-        np.average(books[f"{prefix}failure_probability"], weights=books.bank_size)
-        for prefix in ("", "baseline_")
-    )
     sold, held = (in_money(books[name].sum(), books) for name in ("assets_sold", "bank_holdings"))
     return [
-        f"capital ratio {start:.2%} -> {end:.2%}, and {fails:.1%} of the size fails",
-        f"in the baseline, {baseline:.1%} of the size fails",
+        f"capital ratio {start:.2%} -> {end:.2%}",
         f"banks sell {sold} of holdings of {held}",
     ]
 
 
+def static_lines(books: xr.Dataset) -> list[str]:
+    """Accounts from before these amounts were kept have none."""
+    if not set(STATIC) <= set(books):
+        return []
+    loss, shortfall = (in_money(books[name].sum(), books) for name in STATIC)
+    return [f"on the initial holdings the loss is {loss}, and the shortfall {shortfall}"]
+
+
 def rescue_rows(rescue: xr.Dataset) -> Rows | None:
     of_run = run_rows(rescue)
-    return of_run and _of_the_rescue(rescue) + of_run
+    return of_run and [*_of_the_rescue(rescue), ("caveat", NO_NOISE), *of_run]
 
 
 def _of_the_rescue(rescue: xr.Dataset) -> Rows:
@@ -143,7 +149,7 @@ def spillover_rows(result: xr.Dataset) -> Rows:
 def calibration_text(calibration: xr.Dataset) -> str:
     """All of it will do as a config."""
     notes = [f"read {line}" for line in calibration.attrs["history_read"].splitlines()]
-    notes.append("Time is in years, and both volatilities are upper bounds.")
+    notes.append("Time is in years. The volatilities include moves of the price, and trades.")
     notes += [f"warning: {line}" for line in calibration.attrs["warnings"].splitlines()]
     return "\n".join([*(f"# {printable(line)}" for line in notes), as_config(calibration)])
 

@@ -1,7 +1,6 @@
 """The banking system over time."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from firesale.figures.style import (
     SERIES_LABELS,
     VERMILLION,
     describe,
+    lead_with_headline,
     legend_below,
     noise_line,
     over_paths,
@@ -22,8 +22,16 @@ from firesale.figures.style import (
     percent,
     titled,
 )
+from firesale.headlines import cascade_in_words, is_of_a_table
 from firesale.kinds import kind_of
-from firesale.results.status import SOLVED, SURPRISE, UNFORESEEN, follows_a_surprise, outcomes_of
+from firesale.results.status import (
+    EXPECTED,
+    SOLVED,
+    SURPRISE,
+    UNFORESEEN,
+    follows_a_surprise,
+    outcomes_of,
+)
 
 # Between two quantiles, with the opacity of each.
 BANDS = ((0.05, 0.99, 0.1), (0.05, 0.9, 0.16), (0.25, 0.75, 0.28))
@@ -47,13 +55,20 @@ def status_note(run: xr.Dataset) -> str:
     return note + ("\nthe solver warns about this run: see firesale show" if warned else "")
 
 
+def entitle(figure: Figure, subject: str, run: xr.Dataset, notes: str = "") -> None:
+    """Of a run or its accounts. For a table, it says so too if there is no cascade."""
+    if is_of_a_table(run) and outcomes_of(run).item() in ("equilibrium", EXPECTED):
+        notes = f"\n{cascade_in_words(run)}{notes}"
+    lead_with_headline(figure, subject, run, status_note(run) + notes)
+
+
 def policy_note(simulation: xr.Dataset) -> str:
     return f"\nbanks trade as in a {SURPRISE}" if follows_a_surprise(simulation) else ""
 
 
 def scenario_over_time(run: xr.Dataset) -> Figure:
-    """Under the name of its file."""
-    return time_series(f"The banking system over time: {Path(run.encoding['source']).stem}", run)
+    name = "" if is_of_a_table(run) else f": {run.attrs['scenario']}"  # a headline has it
+    return time_series(f"The banking system over time{name}", run)
 
 
 def time_series(title: str, regulated: xr.Dataset, unregulated: xr.Dataset | None = None) -> Figure:
@@ -69,9 +84,11 @@ def time_series(title: str, regulated: xr.Dataset, unregulated: xr.Dataset | Non
             axes.set_ylabel("failed banks count as 0,\nso the fall overstates the loss", fontsize=8)
     for axes in grid[-1]:
         axes.set_xlabel("time $t$")
-    simulated = kind_of(regulated) == "simulation"
-    title = titled(title + over_paths(regulated), regulated.attrs) + noise_line(regulated)
-    figure.suptitle(title + (policy_note(regulated) if simulated else status_note(regulated)))
+    title, notes = title + over_paths(regulated), noise_line(regulated)
+    if kind_of(regulated) == "simulation":
+        lead_with_headline(figure, title, regulated, notes + policy_note(regulated))
+    else:
+        entitle(figure, title, regulated, notes)
     legend_below(figure)
     return figure
 
@@ -130,7 +147,7 @@ def fan_figure(run: xr.Dataset) -> Figure:
         _draw_distribution(final, run)
     fan.set(xlabel="time $t$", ylabel="share of banks liquidated", xlim=(0, float(run.t[-1])))
     fan.yaxis.set_major_formatter(percent)
-    figure.suptitle(titled("Failures under a common noise", run.attrs) + status_note(run))
+    entitle(figure, "Failures under a common noise", run)
     legend_below(figure, columns=3)
     return figure
 

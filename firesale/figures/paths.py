@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from firesale.figures.marks import mark_failures, mark_warnings
-from firesale.figures.over_time import status_note
+from firesale.figures.over_time import entitle
 from firesale.figures.style import (
     BLUE,
     FAILURES,
@@ -34,7 +34,7 @@ def tree_figure(run: xr.Dataset) -> Figure:
     figure, ((prices, losses),) = panels(1, 2, (4.4, 3.9), width_ratios=(3, 2))
     _draw_prices(prices, run)
     _draw_losses(losses, run)
-    figure.suptitle(titled("Prices and failures on each path", run.attrs) + status_note(run))
+    entitle(figure, "Prices and failures on each path", run)
     legend_below(figure)
     return figure
 

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from firesale.figures.over_time import policy_note, status_note
+from firesale.figures.over_time import entitle, policy_note
 from firesale.figures.style import (
     BLUE,
     FAILURES,
@@ -15,13 +15,13 @@ from firesale.figures.style import (
     ORANGE,
     SKY,
     VERMILLION,
+    lead_with_headline,
     legend_below,
     name_rows,
     noise_line,
     over_paths,
     panels,
     percent,
-    titled,
 )
 from firesale.model.validation import counted
 from firesale.results.breakdowns import (
@@ -74,7 +74,7 @@ def ranking(run: xr.Dataset) -> Figure:
         if count > order.size
         else "Banks by their risk"
     )
-    figure.suptitle(titled(title + over_paths(run), run.attrs) + noise_line(run) + status_note(run))
+    entitle(figure, title + over_paths(run), run, noise_line(run))
     legend_below(figure)
     return figure
 
@@ -137,13 +137,13 @@ def losses(simulation: xr.Dataset) -> Figure:
         axes.yaxis.set_major_formatter(percent)
     size = simulation.sizes.get("bank") or simulation.attrs["banks"]
     systems = f"{counted(count, 'simulated system')} of {counted(size, 'bank')}"
-    title = titled(f"Share liquidated in {systems}", simulation.attrs) + policy_note(simulation)
+    notes = policy_note(simulation)
     common = simulation.attrs.get("correlation", 0)
     if common != simulation.attrs.get("continuum_correlation", 0):
-        title += (
+        notes += (
             f"\n{common:.0%} of price variance is common, for which the policy is not optimised"
         )
-    figure.suptitle(title)
+    lead_with_headline(figure, f"Share liquidated in {systems}", simulation, notes)
     legend_below(figure)
     return figure
 
@@ -166,8 +166,7 @@ def assets_figure(run: xr.Dataset) -> Figure:
         each.locator_params(axis="x", nbins=5)
         each.grid(axis="x", color="0.92")
         each.set_axisbelow(True)
-    title = titled("Fire sales across markets" + over_paths(run), run.attrs)
-    figure.suptitle(title + noise_line(run) + status_note(run))
+    entitle(figure, "Fire sales across markets" + over_paths(run), run, noise_line(run))
     legend_below(figure)
     return figure
 

@@ -20,6 +20,7 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from firesale.headlines import failures_of, is_of_a_table, scenario_of
 from firesale.model.declarations import DECLARED
 from firesale.results.noise import has_common_noise, noise_note
 from firesale.results.variables import acting_as
@@ -44,6 +45,8 @@ SERIES_LABELS = {
 }
 SMALLEST_TEXT = 0.7  # of its usual size: 7 points, below which journals refuse it
 VALUES_ON_A_LINE, LETTERS_ON_A_LINE = 6, 72
+LONGEST_SCENARIO = 2 * LETTERS_ON_A_LINE
+INCHES_PER_LINE = 0.17  # of a title
 FAILURES = "share of banks liquidated by $T$"
 STANDARD_ERRORS: dict[str, Any] = {"fmt": "none", "color": "k", "lw": 0.8, "capsize": 2}
 STANDARD_ERRORS["label"] = "two standard errors"
@@ -135,6 +138,20 @@ def titled(title: str, attributes: Mapping[str, Any]) -> str:
         if changed.count("=") <= 2 and len(title) < 50
         else f"{title}\n{changed}"
     )
+
+
+def lead_with_headline(figure: Figure, subject: str, result: Any, notes: str = "") -> None:
+    """Set the title. Each of the `notes` starts with a line break.
+
+    For a table, the scenario and its failures come first, the notes next, and the symbols last.
+    """
+    if not is_of_a_table(result):
+        figure.suptitle(titled(subject, result.attrs) + notes)
+        return
+    scenario, failures = literal(scenario_of(result), LONGEST_SCENARIO), failures_of(result)
+    lines = [textwrap.fill(text, LETTERS_ON_A_LINE) for text in (scenario, failures) if text]
+    figure.suptitle("\n".join(lines) + f"{notes}\n{titled(subject, result.attrs)}")
+    figure.set_figheight(figure.get_figheight() + INCHES_PER_LINE * (len(lines) + 1))
 
 
 class HouseFigure(Figure):

@@ -14,6 +14,7 @@ from pydantic import BeforeValidator, Field
 
 from firesale.model.validation import (
     Count,
+    Limit,
     NonNegative,
     Positive,
     PositiveCount,
@@ -39,6 +40,8 @@ BOTH_SCHEMES = ("monotone", "paper", "simulate")
 FEWEST_SAMPLES, MOST_SAMPLES = 32, 65_536
 # Beyond it, banks that start alike stay so close together that no affordable grid resolves them.
 HIGHEST_CORRELATION = 0.95
+# The default with a table in money. A bank can then shed two fifths of its holdings in a year.
+USUAL_SALE_RATE = 0.5
 
 
 @dataclass(frozen=True)
@@ -257,14 +260,15 @@ class Values(Strict):
         solvers=OUR_SOLVERS,
         note="With 0, banks do not trade, which is a static balance sheet.",
     )
-    max_sale_rate: NonNegative | None = declare(
+    max_sale_rate: Limit | None = declare(
         None,
         "limit on sales, as a multiple of holdings",
         "1 / time",
         "limit on sales",
         solvers=OUR_SOLVERS,
-        note="Any value ends short selling. With 0.5, a bank sells at a rate of at most half of "
-        "what it holds.",
+        note="With 0.5, a bank sells at a rate of at most half of what it holds. Any finite value "
+        "ends short selling, and infinity (`.inf` in YAML) allows it.",
+        unset=f"{USUAL_SALE_RATE} with a table in money, or else no limit",
     )
     shock: Real = declare(
         0.0,
@@ -347,7 +351,16 @@ class Values(Strict):
         "whether banks know the price paths beforehand",
         solvers=OUR_SOLVERS,
         note="If not, they play the equilibrium of the same system without `price_paths`, and a "
-        "path then happens to them. The run is then no equilibrium.",
+        "path then happens to them. The run is then no equilibrium. With a table in money, the "
+        "default is false for a single path, and you must give it for several.",
+        is_number=False,
+    )
+    as_given: bool = declare(
+        False,
+        "whether input that looks like a slip is meant",
+        solvers=EVERY_SOLVER,
+        note="Otherwise such input is refused, as is a `sigma_s` of 5 with a table in money. The "
+        "summary of a run lists what was taken as given.",
         is_number=False,
     )
     foresight: bool = declare(

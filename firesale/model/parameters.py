@@ -11,6 +11,7 @@ from pydantic import ConfigDict, model_validator
 from firesale.model.declarations import Values, check_support, uses_picard
 from firesale.model.dynamics import Coefficients, coefficients_of, requirement
 from firesale.model.tables import (
+    ABOUT_LEVELS,
     NO_MOVE,
     REPLACING,
     Assets,
@@ -38,6 +39,8 @@ NOISY_ALLOWANCE, NOISY_TOLERANCE_PARTS = 5, 10
 GAUSSIAN = ("mean_q", "mean_x", "var_q", "var_x")
 NEEDED_WITH_TABLE = ("alpha", "kappa", "mu_ex", "beta", "c", "sigma_q", "sigma_s", "sigma_a")
 ASSETS_NEED_A_TABLE = "assets needs a bank_table, with a column for each asset"
+NO_PATHS = {"price_paths": None, "adverse_probability": None, "anticipated": True}
+NO_SCENARIO = NO_PATHS | {"shock": 0.0}
 IDLE_ALPHA = "varying alpha does nothing when alpha_active and alpha_liq are both set"
 
 
@@ -190,10 +193,16 @@ class Parameters(Values):
             return np.array([trend] * len(loadings))
         return trend + weighted(loadings, self.price_paths.at(path, t))
 
+    def bends(self, path: int) -> np.ndarray:
+        """The times from 0 to the horizon between which the outside move is straight."""
+        dates = (self.price_paths or NO_MOVE).dates[path]
+        return np.append(dates[dates < self.horizon], self.horizon)
+
     def resolved(self) -> dict[str, Any]:
         """All values, with the stand-ins filled in. The grid is left as it was asked for."""
         active, liquidation, table = self.active_impact, self.liquidation_impact, self.bank_table
         return vars(self) | {
+            "as_given": None,  # which changes no result
             "alpha": active if active == liquidation else self.alpha,
             "alpha_active": active,
             "alpha_liq": liquidation,
@@ -220,7 +229,15 @@ class Parameters(Values):
         )
 
     def without_paths(self) -> "Parameters":
-        return self.replace(price_paths=None, adverse_probability=None, anticipated=True)
+        return self.replace(**NO_PATHS)
+
+    @property
+    def has_baseline(self) -> bool:
+        """Whether it is a table in a scenario, whose failures are read beside those without it."""
+        return bool(self.bank_table and (self.shock or self.price_paths))
+
+    def baseline(self) -> "Parameters":
+        return self.replace(**NO_SCENARIO)
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
@@ -291,8 +308,9 @@ class Parameters(Values):
             )
         if self.is_unforeseen:
             raise ValueError(
-                "correlation does not go with anticipated=false: give the fall as a shock, which "
-                "banks do not foresee either"
+                "correlation does not go with anticipated=false, the default for a table in money: "
+                "give the fall as a shock, which banks do not foresee either, or set "
+                "anticipated=true"
             )
         if self.price_paths and len(self.price_paths.names) > 1:
             raise ValueError(
@@ -325,17 +343,11 @@ class Parameters(Values):
             )
         if idle := [name for name in GAUSSIAN if name in given]:
             raise ValueError(f"bank_table takes the place of {', '.join(idle)}: leave that out")
-        if table.reading.refusal and self._is_in_shares():
-            raise ValueError(f"bank_table: {table.reading.refusal}")
         if self.shock > 1:
             raise ValueError(
                 f"shock={self.shock:g} is more than the price, which is 1 with bank_table: "
                 "write 8% as 0.08"
             )
-
-    def _is_in_shares(self) -> bool:
-        """A requirement of less than all assets shows that tables are meant in money."""
-        return bool(max(self.asset_terms.beta.max(), self.typical("c")) < 1)
 
     def _check_with_assets(self, assets: Assets) -> None:
         if not self.bank_table:
@@ -344,8 +356,6 @@ class Parameters(Values):
             raise ValueError(
                 "assets take the place of sigma_s, since each has its volatility: leave that out"
             )
-        if assets.reading.refusal and self._is_in_shares():
-            raise ValueError(f"assets: {assets.reading.refusal}")
         if (shocks := self.asset_terms.shock).max() > 1:
             n = int(shocks.argmax())
             raise ValueError(
@@ -354,12 +364,6 @@ class Parameters(Values):
             )
 
     def _check_with_paths(self, paths: PricePaths) -> None:
-        # Nobody means every path to begin with a rise by half of a table's price, or else by more
-        # than both ten standard deviations and a bank's equity for each asset.
-        noise = self.sigma_s * math.sqrt(self.horizon)
-        absurd = 0.5 if self.bank_table else max(10 * noise, abs(self.mean_x / (self.mean_q or 1)))
-        if paths.reading.refusal and all(moves[:, 1].min() > absurd for moves in paths.prices):
-            raise ValueError(f"price_paths: {paths.reading.refusal}")
         check_durations(paths, self.horizon)
         if not self.bank_table:
             return
@@ -371,7 +375,8 @@ class Parameters(Values):
                 which = f" {self.assets.names[asset]!r}" if self.assets else ""
                 raise ValueError(
                     f"price_paths: path {name!r} moves{which} by {move:g} at t = {dates[knot]:g}, "
-                    "which is more than the price of 1 with bank_table: write -8% as -0.08"
+                    "which is more than the price of 1 with bank_table: write -8% as -0.08, and if "
+                    f"these are price levels, {ABOUT_LEVELS}"
                 )
 
 

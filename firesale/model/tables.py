@@ -24,8 +24,6 @@ KIND_DIGITS = 9
 # Terms by bank. A column of one of the first four replaces that parameter.
 REPLACING = ("c", "beta", "sigma_a", "kappa")
 TERMS = (*REPLACING, "net_income")
-# Of |net income| over size. Banks earn about 0.005 in a year, and 2e-5 in a day.
-USUAL_INCOME = (1e-4, 0.1)
 
 MARKET = ("volatility", "depth", "shock_weight", "beta")
 # Cont and Schaanning's (2017) calibration: a scale factor, and the days that a sale takes.
@@ -38,13 +36,12 @@ class Reading(NamedTuple):
 
     origin: str = ""  # the sheet, its rows, and the columns that were read and left out
     warnings: tuple[str, ...] = ()
-    # Why the table cannot be meant, if the other parameters bear that out.
-    refusal: str | None = None
+    slips: tuple[str, ...] = ()  # for which it is refused, unless it is to be taken as given
     currency: str = ""  # if the table states one
     headers: Mapping[str, str] = {}  # the table's own, for the columns that the user has named
 
-    def warned(self, more: Iterable[str]) -> "Reading":
-        return self._replace(warnings=(*self.warnings, *more))
+    def with_slips(self, more: Iterable[str]) -> "Reading":
+        return self._replace(slips=(*self.slips, *more))
 
 
 class Content:
@@ -144,6 +141,10 @@ class BankTable(Content):
         return BankTable(self.names, equity, *others)
 
     @cached_property
+    def is_in_money(self) -> bool:
+        return are_balance_sheets(self.equity, self.holdings, self.size)
+
+    @cached_property
     def coefficients(self) -> dict[str, np.ndarray]:
         """The terms under their names in the model, where income is per unit of size."""
         own = dict(self.terms)
@@ -190,9 +191,9 @@ def mean_of(values: np.ndarray, weights: np.ndarray) -> float:
     return float(values[0] + ((values - values[0]) * weights).sum() / weights.sum())
 
 
-def is_in_money(size: np.ndarray) -> bool:
-    """Or else all sizes are 1, and the table is in the model's units, where anything goes."""
-    return bool((size != 1).any())
+def are_balance_sheets(equity: np.ndarray, holdings: np.ndarray, size: np.ndarray) -> bool:
+    """Or else they are in the model's units: all sizes are 1, or equity exceeds total assets."""
+    return bool((size != 1).any() and np.median(equity / (holdings + size)) <= 1)
 
 
 def part_of_each_row(parts: Sequence[np.ndarray]) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import contextlib
 import difflib
+import math
 import re
 from collections.abc import Iterable, Sequence
 from typing import Annotated, Any, TypeVar
@@ -40,9 +41,19 @@ def _tame(value: float) -> float:
     return value + 0.0  # −0.0 and 0.0 are the same run
 
 
+def _tame_or_infinite(value: float) -> float:
+    return value if value == math.inf else _tame(value)
+
+
 Real = Annotated[float, BeforeValidator(_plain_number), AfterValidator(_tame)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(_plain_number), AfterValidator(_tame)]
 NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_plain_number), AfterValidator(_tame)]
+Limit = Annotated[
+    float,
+    Field(ge=0, allow_inf_nan=True),
+    BeforeValidator(_plain_number),
+    AfterValidator(_tame_or_infinite),
+]
 Share = Annotated[float, Field(gt=0, le=1), BeforeValidator(_plain_number)]
 Count = Annotated[int, Field(ge=0, le=10**15), BeforeValidator(_plain_number)]
 PositiveCount = Annotated[int, Field(ge=1, le=10**15), BeforeValidator(_plain_number)]

@@ -8,11 +8,12 @@ from pydantic import AfterValidator, Field
 
 from firesale.model.declarations import DECLARED, MODEL_NUMBERS, NAMES
 from firesale.model.dynamics import coefficients_of, requirement
-from firesale.model.parameters import GAUSSIAN, IDLE_ALPHA, Parameters
+from firesale.model.parameters import GAUSSIAN, IDLE_ALPHA, Parameters, parse_parameters
+from firesale.model.slips import slips_in
 from firesale.model.validation import Real, Strict, unknown_name, validate
 from firesale.schemes.planning import plan_grid
 from firesale.schemes.scales import scales_of
-from firesale.tables.inputs import read_parameters
+from firesale.tables.inputs import refuse_doubtful, with_tables_read
 
 FACTORS = (1.5, 3, 6, 12, 24, 48, 96, 192)
 STEPS_IN_A_BRACKET = 16  # if the risk need not move one way. They cost as much as two solves
@@ -63,14 +64,17 @@ class Question(Strict):
     def start(self, parameters: Mapping[str, Any]) -> Parameters:
         """Where the search begins. Refuses one that cannot have an answer."""
         ends = [{self.parameter: end} for end in self.bracket or ()] or [self._guess(parameters)]
-        points = [read_parameters({**parameters, **end}) for end in ends]
+        shared = with_tables_read(parameters)
+        points = [parse_parameters(shared | end) for end in ends]
+        # A bracket may reach so far at one end that it looks like a slip.
+        refuse_doubtful(min(points, key=lambda point: len(slips_in(point))))
         p = points[0]
         if p.is_picard and self.target is not None:
             raise ValueError(
                 "with Picard iteration, a search finds where it fails, and takes no target"
             )
         check_variable(p, self.parameter)
-        if p.resolved()[self.parameter] is None:
+        if p.resolved()[self.parameter] in (None, math.inf):
             raise ValueError(f"{self.parameter}: give a value to start from, or a bracket")
         if not p.regulated:
             raise ValueError("regulated=false has no onset: without the constraint no bank fails")
@@ -109,7 +113,7 @@ class Question(Strict):
             raise ValueError("bank_table takes the place of mean_x: search for extra_capital")
         if parameters.get("assets") is not None:  # alpha is then 1 for the markets as given
             return {}
-        free = read_parameters({**parameters, "alpha": 0, "regulated": False})
+        free = parse_parameters(with_tables_read(parameters) | {"alpha": 0, "regulated": False})
         scales = scales_of(free)
         if self.parameter == "alpha":
             return {"alpha": 2 * scales.price / scales.position}

@@ -67,6 +67,7 @@ class OfOneSystem(Strict):
 class Calibration(Strict):
     history: Any
     bank_columns: Headers = None
+    as_given: bool = False
 
 
 class _Config(Strict):

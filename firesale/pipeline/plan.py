@@ -19,10 +19,10 @@ from firesale.kinds import (
     SIMULATION,
     Kind,
 )
-from firesale.model.parameters import Parameters
+from firesale.model.parameters import NO_SCENARIO, Parameters
 from firesale.model.validation import unknown_name, validate
 from firesale.pipeline import paper
-from firesale.pipeline.config import Config, Frontier, warnings_about
+from firesale.pipeline.config import Calibration, Config, Frontier, warnings_about
 from firesale.pipeline.job import SOLVE, Job
 from firesale.pipeline.tasks import (
     BATCH_BYTES,
@@ -41,7 +41,6 @@ from firesale.storage.files import refuse_replacing
 from firesale.storage.layout import batch_file, fingerprint
 from firesale.sweeps.design import recorded
 from firesale.sweeps.schema import Sweep, check_design, grid_design
-from firesale.tables.histories import read_history
 from firesale.tables.inputs import with_tables_read
 
 # Batches have priorities from 2 down to 1. Maps are drawn at once, and the rest fills gaps.
@@ -157,7 +156,7 @@ class Plan:
         for name, frontier in config.frontiers.items():
             self._add_points(FRONTIER, name, config, frontier)
         for name, asked in config.calibrations.items():
-            self._add_calibration(name, asked.history, asked.bank_columns)
+            self._add_calibration(name, asked)
         sizes = {
             f"{each.kind.section}.{each.name}": sum(len(x.ids) for x in each.tasks if not x.reads)
             for each in self.products
@@ -190,14 +189,16 @@ class Plan:
         job.caption = f"{kind.title} ``{name}``: {TABLE_CAPTIONS[kind.name]}"
         self._add_product(kind, job, tasks, p, bool(kind.table_prefix and p.bank_table))
 
-    def _add_calibration(self, name: str, history: Any, columns: Any) -> None:
+    def _add_calibration(self, name: str, asked: Calibration) -> None:
+        from firesale.banks.yearly_changes import read_changes  # others need not wait for pandas
+
         try:
-            panel = read_history(history, columns)
+            changes = read_changes(asked.history, asked.bank_columns, asked.as_given)
         except ValueError as error:
             raise ValueError(f"calibrations.{name}.{error}") from None
-        self.tables_read.append(_paragraph("history", panel.lines_read()))
-        self.warnings += [f"history: {text}" for text in panel.reading.warnings]
-        job = Job(CALIBRATION.rule, name, [], "calibrate", {"history": panel})
+        self.tables_read.append(_paragraph("history", changes.lines_read()))
+        self.warnings += [f"history: {text}" for text in changes.reading.warnings]
+        job = Job(CALIBRATION.rule, name, [], "calibrate", {"history": changes})
         self._add_product(CALIBRATION, job, [], None, is_by_bank=False)
 
     def _show(self, product: Product) -> None:
@@ -299,7 +300,7 @@ class Plan:
 
         Picard iteration is slow, and its edges are slowest, so they come last.
         """
-        products = [each for each in self.products if len(each.job.runs) == 1]
+        products = [each for each in self.products if each.kind is RUN or len(each.job.runs) == 1]
         for sweep in self._of_kind(CUBE):
             products += [sweep, *self.frontiers_beside(sweep)]
         products += self.products
@@ -349,7 +350,7 @@ class Plan:
 
 class _Scenario(SystemQuestion):
     def points(self, p: Parameters) -> list[dict[str, Any]]:
-        return [{}]
+        return [{}, NO_SCENARIO] if p.has_baseline else [{}]
 
 
 def _paragraph(table: str, lines: list[str]) -> str:
@@ -373,12 +374,15 @@ def _answering(
 ) -> tuple[Job, list[Task]]:
     """The job, and the runs or searches that it reads."""
     p = system.start()
+    checked = system.shared | {"as_given": True}  # and the points are ours, so they are no slips
     tasks = [
-        make_task(system.where, system.shared, point, question.search(p))
-        for point in question.points(p)
+        make_task(system.where, checked, point, question.search(p)) for point in question.points(p)
     ]
     options = {key: value for key, value in question if key not in ("scenario", "parameters")}
-    arguments = {"kind": kind.name, "system": system.shared, "options": options}
+    arguments: dict[str, Any] = {"kind": kind.name, "system": system.shared, "options": options}
+    # With parameters of its own, a question is no longer of the scenario that it starts from.
+    named = None if getattr(question, "parameters", None) else getattr(question, "scenario", None)
+    arguments["scenario"] = name if kind in (RUN, ACCOUNTS) else named
     cost = question.cost(p, system.cost)
     priority = LONG if cost.seconds > LONG_SECONDS and kind.threads == 1 else 0
     return Job(rule, name, [], "answer", arguments, cost=cost, priority=priority), tasks

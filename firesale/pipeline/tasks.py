@@ -28,7 +28,7 @@ from firesale.storage.raw_netcdf import open_raw, values_of
 from firesale.sweeps.design import Design, describe_point
 from firesale.sweeps.lines import sharing_axis, sharing_lines
 from firesale.sweeps.survey import along_axes, costs_of
-from firesale.tables.inputs import with_tables_read
+from firesale.tables.inputs import read_parameters, with_tables_read
 from firesale.version import search_version
 
 # A job takes two seconds to start, which should be a small part of it.
@@ -95,7 +95,7 @@ def make_task(
     """Check the parameters and their grid, naming the point in any error."""
     try:
         shared = with_tables_read(shared)
-        p = question.start(shared | point) if question else parse_parameters(shared | point)
+        p = question.start(shared | point) if question else read_parameters(shared | point)
         cost = cost_of(p).of_a_search() if question else cost_of(p)
     except ValueError as error:
         raise ValueError(f"{_label(where, point)}: {error}") from None

@@ -13,13 +13,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from firesale.kinds import KINDS, resolve
+from firesale.kinds import KINDS, RUN, resolve
 from firesale.model.parameters import Parameters, parse_parameters
 from firesale.onsets.question import parse_question
 from firesale.pipeline.job import Job, read_spec
 from firesale.pipeline.process import become_short_lived
 from firesale.pipeline.tasks import Task
-from firesale.results.contents import Contents
+from firesale.results.contents import Contents, baseline_variables
 from firesale.results.status import outcome_of
 from firesale.results.variables import labelled
 from firesale.storage.files import write_bytes
@@ -158,21 +158,32 @@ def gather_frontier(job: Job, design: Design, **sought: Any) -> None:
 
 
 def answer(
-    job: Job, kind: str, system: dict[str, Any], options: dict[str, Any], workers: int
+    job: Job,
+    kind: str,
+    system: dict[str, Any],
+    options: dict[str, Any],
+    scenario: str | None,
+    workers: int,
 ) -> None:
     """A question about one system."""
     from firesale.text import describe_result
 
     record = KINDS[kind]
     question = resolve(record.question)(**options) if record.question else None
-    runs = _runs(job, whole=len(job.runs) == 1)
+    runs = _runs(job, whole=record is RUN or len(job.runs) == 1)
     result = resolve(record.compute)(parse_parameters(system), question, runs, workers)
+    result.attrs |= {"scenario": scenario} if scenario else {}
     _save(job, result)
     print(describe_result(result))
 
 
 def copy_run(p: Parameters, question: None, runs: list[Contents], workers: int) -> "xr.Dataset":
-    return runs[0].dataset()
+    """A second run is its baseline."""
+    run = runs[0].dataset()
+    for numbers in (each.arrays() for each in runs[1:]):
+        totals = numbers["liquidated"][-1], numbers["status"], numbers["is_equilibrium"]
+        run.update(baseline_variables(*totals))
+    return run
 
 
 def calibrate(job: Job, history: Any) -> None:

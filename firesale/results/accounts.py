@@ -21,6 +21,8 @@ LOSSES = {
 }
 REMAINS = ("equity_at_failure", "final_equity")
 AMOUNTS = (*GAINS, *LOSSES, *REMAINS)
+# Unlike the losses, these do not stop when a bank fails.
+STATIC = ("static_loss", "shortfall")
 RATIOS = ("capital_ratio", "required_ratio")
 SIGNIFICANT_DIGITS = 3  # of the median bank's equity, which sets the decimals of all amounts
 # Means over the paths that have no counterpart on each.
@@ -53,13 +55,22 @@ def on_path(books: "xr.Dataset", path: int | None = None) -> "xr.Dataset":
     return one.drop_vars(_ONLY_MEANS, errors="ignore").assign(own)
 
 
+def selected(books: "xr.Dataset") -> "xr.Dataset":
+    """With its own numbers, if one path has been selected."""
+    return on_path(books) if "path" in books.coords and "path" not in books.dims else books
+
+
 def worst_case(books: "xr.Dataset") -> "xr.Dataset":
-    """The path with the largest loss, since a mean would hide it, or else the accounts as given."""
-    if "path" not in books.coords or books.sizes.get("path") == 1:
-        return books
-    if "path" not in books.dims:
-        return on_path(books)
-    return on_path(books, int(total_loss(books, "path_").sum("bank").values.argmax()))
+    """The worst path, since a mean would hide it, or else the accounts as given."""
+    if books.sizes.get("path", 1) == 1:
+        return selected(books)
+    return on_path(books, int(worst_first(books)[0]))
+
+
+def worst_first(books: "xr.Dataset") -> np.ndarray:
+    """The paths by the equity that they leave, since losses stop when banks fail."""
+    left = books.path_final_equity.sum("bank").values
+    return np.lexsort((-total_loss(books, "path_").sum("bank").values, left))
 
 
 def largest_losses(books: "xr.Dataset", most: int) -> np.ndarray:

@@ -142,6 +142,11 @@ def notes_of(p: Parameters, warnings: list[RunWarning]) -> dict[str, Any]:
     return {"solver_version": SOLVER_VERSION} | warning_attributes(warnings) | read
 
 
+def baseline_variables(liquidated: Any, status: Any, is_equilibrium: Any) -> dict[str, Any]:
+    found = {"liquidated": liquidated, "status": status, "is_equilibrium": is_equilibrium}
+    return labelled((), {f"baseline_{name}": value for name, value in found.items()})
+
+
 def columns_of(table: BankTable) -> dict[str, np.ndarray]:
     columns = {name: getattr(table, name) for name in ("equity", "holdings", "size")} | table.terms
     columns |= {"id": np.array(table.ids)} if table.ids else {}

@@ -8,7 +8,7 @@ import numpy as np
 from firesale.model.declarations import DECLARED, parts_left_to_alpha
 from firesale.model.series import SERIES
 from firesale.model.tables import MARKET, TERMS
-from firesale.results.accounts import AMOUNTS, RATIOS
+from firesale.results.accounts import AMOUNTS, RATIOS, STATIC
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -178,6 +178,12 @@ LABELS = {
     "fire_sale_loss": ("expected loss from price impact, the opening's included", CURRENCY),
     "trading_cost": ("expected cost of trading", CURRENCY),
     "equity_at_failure": ("expected equity at failure, a survivor counting as 0", CURRENCY),
+    "static_loss": ("cost of shock, trend and path on the initial holdings, fail or not", CURRENCY),
+    "shortfall": (
+        "capital that would keep it at its requirement throughout, with those holdings and its "
+        "income, and without noise or price impact",
+        CURRENCY,
+    ),
     "capital_ratio": ("mean of equity over size plus holdings, kept from failure on", "1"),
     "required_ratio": ("mean of the requirement over size plus holdings, likewise kept", "1"),
     "accounts_error": ("bound on the discretisation error of its income and each loss", CURRENCY),
@@ -273,7 +279,7 @@ FINAL_EQUITY_OF_A_BANK = {"long_name": _FINAL_EQUITY[0], "units": _FINAL_EQUITY[
 
 def _of_accounts() -> dict[str, tuple[str, str]]:
     """For the whole system, and then both kinds for each path."""
-    own = {name: LABELS[name] for name in (*AMOUNTS, *RATIOS)}
+    own = {name: LABELS[name] for name in (*AMOUNTS, *STATIC, *RATIOS)}
     own["final_equity"] = _FINAL_EQUITY
     system = {}
     for name, (text, units) in own.items():

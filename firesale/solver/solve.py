@@ -7,9 +7,8 @@ import numpy as np
 from firesale.equilibrium.budget import budget_of
 from firesale.model.parameters import Parameters
 from firesale.model.series import asset_price_impact
-from firesale.model.tables import is_in_money
 from firesale.model.validation import counted
-from firesale.results.contents import run_of
+from firesale.results.contents import baseline_variables, run_of
 from firesale.results.inputs import input_warnings, limits_of_table
 from firesale.results.solution import Solution
 from firesale.results.status import RunWarning, with_warnings_issued
@@ -17,7 +16,6 @@ from firesale.schemes.planning import plan_grid
 from firesale.solver.paper import solve_paper
 from firesale.solver.parameter_help import naming_parameters
 from firesale.solver.refined import Detail, solve_by_bank, solve_refined
-from firesale.solver.speculation import speculation_warnings
 from firesale.tables.inputs import read_parameters
 
 if TYPE_CHECKING:
@@ -45,8 +43,9 @@ def solve(**parameters: Any) -> "xr.Dataset":
         The run. It holds series over the time `t`, such as `liquidated`,
         and the value `u`, density `m` and trading rate `nu` over
         `snapshot`, `q` and `x`. With a `bank_table`, it also holds each
-        bank's `failure_probability`. Every variable has a `long_name` and
-        `units`, and the attributes hold the parameters.
+        bank's `failure_probability`, and `baseline_liquidated` is the share
+        that fails without any shock or price path. Every variable has a
+        `long_name` and `units`, and the attributes hold the parameters.
 
         With `correlation`, these are means over the common noise. The run
         then also holds `cascade_probability`, `liquidated_quantile` and the
@@ -62,7 +61,8 @@ def solve(**parameters: Any) -> "xr.Dataset":
     Raises
     ------
     ValueError
-        If a parameter is unknown or invalid, or a table cannot be read.
+        If a parameter is unknown or invalid, a table cannot be read, or the
+        input looks like a slip and `as_given` is not set.
 
     Warns
     -----
@@ -88,7 +88,20 @@ def solve(**parameters: Any) -> "xr.Dataset":
 
 def solve_quietly(p: Parameters) -> "xr.Dataset":
     """Like `solve`, but warnings are only recorded."""
-    return run_of(p, solution_of(p))
+    run = run_of(p, solution_of(p))
+    return run.assign(totals_of_baseline(baseline_of(p))) if p.has_baseline else run
+
+
+def baseline_of(p: Parameters, detail: Detail = Detail.NONE) -> Solution:
+    """The same system without its shock and its price paths."""
+    calm = p.baseline().replace(snapshots=0)
+    with budget_of(calm) as budget:
+        return solve_refined(calm, budget, detail)
+
+
+def totals_of_baseline(baseline: Solution) -> dict[str, Any]:
+    liquidated = baseline.history.liquidated[-1]
+    return baseline_variables(liquidated, baseline.status, baseline.is_equilibrium)
 
 
 def solution_of(
@@ -104,7 +117,7 @@ def solution_of(
         else:
             solution = solve_refined(p, budget, is_far_past=is_far_past)
     texts = _about_status(p, solution) + _worthless_assets(p, solution)
-    of_input = [*input_warnings(p), *limits_of_table(p), *speculation_warnings(p, solution)]
+    of_input = [*input_warnings(p), *limits_of_table(p)]
     return solution.warned([*map(RunWarning, texts), *of_input])
 
 
@@ -123,7 +136,7 @@ def _about_status(p: Parameters, solution: Solution) -> list[str]:
 
 def _worthless_assets(p: Parameters, solution: Solution) -> list[str]:
     """A warning if a price passes 0, as it can in a thin market, since the impact is linear."""
-    if not (p.assets and p.bank_table and is_in_money(p.bank_table.size)):
+    if not (p.assets and p.bank_table and p.bank_table.is_in_money):
         return []
     moves = [
         p.outside_move(solution.grid.t, path) + asset_price_impact(p, history)

@@ -21,14 +21,12 @@ from firesale.model.validation import (
     validate,
 )
 from firesale.sweeps.design import Design
-from firesale.tables.reader import TableKind, read_table
+from firesale.tables.reader import read_table, titles_of
 from firesale.tables.sheet import Sheet, Wanted, is_word, key_of, text_of
 from firesale.tables.sources import read_sheet
-from firesale.tables.totals import mentions_a_total, names_a_total, sums_the_others
+from firesale.tables.totals import names_a_total, sums_the_others
 
 LABEL_COLUMNS = ("label", "name")
-# Some parameters are words, so any other column may be one under a wrong name.
-POINTS = TableKind("are no parameters, and are left out", of_groups=None, doubts_all_text=True)
 
 Layer = Annotated[dict[str, Any], BeforeValidator(typed)]
 
@@ -82,7 +80,12 @@ def _read_rows(sheet: Sheet) -> Rows:
     columns = _columns(sheet)
     numeric = {name: n for name, n in columns.items() if name not in (*SWITCHES, *LABEL_COLUMNS)}
     meanings = {index: name for name, index in columns.items()}
-    numbers, _, reading = read_table(sheet, meanings, list(numeric.values()), POINTS)
+    numbers, others, reading = read_table(sheet, meanings, list(numeric.values()))
+    # A cube shows each point's values, so a misread point does not pass for another.
+    warnings = [*reading.warnings, *reading.slips]
+    if others:  # any of which may be a parameter under a wrong name
+        cause = "are no parameters, and are left out"
+        warnings.append(f"{sheet.name}: the columns [{titles_of(others)}] {cause}")
     cells = {name: sheet.column(index) for name, index in columns.items()}
     cells |= {name: numbers[index].tolist() for name, index in numeric.items()}
     for name in columns.keys() & set(SWITCHES):
@@ -90,12 +93,12 @@ def _read_rows(sheet: Sheet) -> Rows:
     if numeric:
         labels = next((cells[name] for name in LABEL_COLUMNS if name in cells), None)
         values = np.array(list(numbers.values()))
-        reading = reading.warned(_totals(sheet, values, labels or [None] * len(sheet.rows)))
+        warnings += _totals(sheet, values, labels or [None] * len(sheet.rows))
     return _checked_rows(
         [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)],
         [f"{sheet.name}, row {number}" for number, _ in sheet.rows],
         origin=f"{reading.origin}; {counted(len(sheet.rows), 'point')}",
-        warnings=list(reading.warnings),
+        warnings=warnings,
     )
 
 
@@ -114,7 +117,7 @@ def _totals(sheet: Sheet, values: np.ndarray, labels: Sequence[Any]) -> Iterator
     """Any point may be meant, so only a sum that is also named as one is refused."""
     for row, (is_sum, cell) in enumerate(zip(sums_the_others(values), labels, strict=True)):
         label, cause = text_of(cell), "it is the sum of the other rows; remove a total row"
-        if is_sum and (names_a_total(label) or mentions_a_total(label)):
+        if is_sum and names_a_total(label):
             raise sheet.fault(row, None, cause)
         if is_sum and len(values) > 1 and len(labels) > 2:
             yield sheet.message(row, None, cause)

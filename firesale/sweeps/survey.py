@@ -7,8 +7,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from firesale.costs import Cost, cost_of
-from firesale.model.parameters import Parameters, parse_parameters
+from firesale.model.parameters import Parameters
 from firesale.sweeps.design import Design, describe_point, grid_of
+from firesale.tables.inputs import read_parameters
 
 Found = TypeVar("Found")
 
@@ -29,7 +30,7 @@ def along_axes(grid: Design, shared: dict[str, Any]) -> list[list[Parameters]]:
     """At each value of each axis, with the other axes at their first."""
     first = grid.point(0)
     return [
-        [at_point(first | {name: x}, lambda point: parse_parameters(shared | point)) for x in axis]
+        [at_point(first | {name: x}, lambda point: read_parameters(shared | point)) for x in axis]
         for name, axis in grid.columns
     ]
 
@@ -38,7 +39,7 @@ def costs_of(design: Design, shared: dict[str, Any]) -> np.ndarray:
     """A row of `Cost` for each point. In a large grid, it is that of a point nearby."""
 
     def cost(point: dict[str, Any]) -> Cost:
-        return cost_of(parse_parameters(shared | point))
+        return cost_of(read_parameters(shared | point))
 
     if design.kind != "grid":
         return np.array([at_point(point, cost) for point in design.points()])

@@ -7,22 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from firesale.model.tables import TERMS, BankTable, is_in_money
+from firesale.model.tables import TERMS, BankTable, are_balance_sheets
 from firesale.model.validation import unknown_name
 from firesale.tables.plausibility import (
-    check_terms,
-    excess_equity,
-    implausible_numbers,
+    implausible_amounts,
+    implausible_terms,
+    part_year_income,
     refuse_percentages,
 )
-from firesale.tables.reader import MOST_REPEATED, LeftOut, TableKind, about_columns, read_table
+from firesale.tables.reader import LeftOut, read_table, titles_of
 from firesale.tables.sheet import Sheet, Wanted, is_blank, is_word, key_of, like_it, text_of
 from firesale.tables.sources import File, fetch, read_sheet
-from firesale.tables.totals import LABELLED_ROUNDING, ROUNDING, check_totals
+from firesale.tables.totals import LABELLED_ROUNDING, ROUNDING, total_rows
 
 _BANK = "(bank|institution|entity|company|firm|lender)"
 _NAME = re.compile(rf"{_BANK}s?|({_BANK}_?)?names?|name_of_(the_)?{_BANK}")
 _PERIOD = re.compile(r"(^|_)(year|quarter|month|date|period|as_of|repdte)($|_)")
+
+_GIVE_A_MARKET = "list every column of holdings under assets"
 
 AMOUNTS = ("equity", "holdings", "total_assets", "other_assets")
 COLUMNS = ("bank", *AMOUNTS)
@@ -30,9 +32,11 @@ COLUMNS = ("bank", *AMOUNTS)
 IF_NAMED = (*TERMS, "id")
 # The meanings that may share a column, as the two parts of a leverage rule do.
 TWINS = ({"c", "beta"}, {"bank", "id"})
-# Such tables are cut from wider data. `repeats` and `_without_markets` say which extras matter.
-BANKS = TableKind(of_others=None, of_groups=None, if_named=IF_NAMED)
+# Of the distinct names. Among the banks of the United States, one in sixteen is shared.
+MOST_REPEATED = 1 / 3
+MOST_PERIODS = 4  # with more, the repeated names tell by themselves
 MOST_MISFITS = 0.02  # of the rows of a column of holdings: real filings have a few negative ones
+LEAST_UNLISTED = 0.05  # of all holdings. A smaller column changes little, and is seldom an asset
 
 
 def names_column(sheet: Sheet, amounts: Collection[int]) -> int | None:
@@ -49,42 +53,25 @@ def names_column(sheet: Sheet, amounts: Collection[int]) -> int | None:
     return None
 
 
-def repeats(
-    sheet: Sheet, names: Sequence[str], values: np.ndarray, others: Sequence[LeftOut]
+def _repeats(
+    sheet: Sheet, keys: Sequence[str], are_ids: bool, values: np.ndarray, others: Sequence[LeftOut]
 ) -> list[str]:
-    """A warning if banks seem to be there more than once, as in a table of several years."""
+    """Banks that are there more than once, as in a table of several years. `keys` name them."""
     advice = "every row counts as a bank, so keep one row for each"
-    again = _seen_before([name or row for row, name in enumerate(names)])
+    again = _seen_before([key or row for row, key in enumerate(keys)])
+    # A period takes few values, unlike a figure for the year or the date of a bank's founding.
+    most = MOST_PERIODS * bool(again) if any(keys) else len(keys) / 2
     for column in others:
-        if _may_repeat_banks(column, any(names), len(again)):
+        is_period = column.names_scenarios or _PERIOD.search(column.key)
+        if is_period and 1 < len(column.texts) <= most:
             return [column.message(advice)]
-    if len(again) < MOST_REPEATED * len(names):
-        rows = zip(names, *values.tolist(), strict=True)
-        again = [row for row in _seen_before(list(rows)) if names[row]]
-    if again:
-        cause = f"{names[again[0]]!r} is there already{like_it(len(again))}; {advice}"
-        return [sheet.message(again[0], None, cause)]
-    return []
-
-
-def repeated_ids(sheet: Sheet, ids: Sequence[str], column: int | None) -> list[str]:
-    """A warning, since results would then be matched to the wrong bank or to none."""
-    doubtful = [row for row, text in enumerate(ids) if not text] or _seen_before(ids)
-    if not doubtful:
+    if not are_ids and len({keys[row] for row in again}) <= max(MOST_REPEATED * len(set(keys)), 1):
+        rows = zip(keys, *values.tolist(), strict=True)  # namesakes differ in their numbers
+        again = [row for row in _seen_before(list(rows)) if keys[row]]
+    if not again:
         return []
-    first = ids[doubtful[0]]
-    cause = f"the id {first!r} is there already" if first else "the id is missing"
-    return [sheet.message(doubtful[0], column, f"{cause}{like_it(len(doubtful))}")]
-
-
-def _may_repeat_banks(column: LeftOut, has_names: bool, repeated: int) -> bool:
-    """Groups of rows, such as countries, are harmless as long as names tell the banks apart."""
-    if column.names_scenarios:
-        return column.splits_the_rows
-    if _PERIOD.search(column.key) and (repeated or not has_names):
-        # A figure for the year differs from bank to bank, which a period does not.
-        return 1 < len(column.texts) <= max(len(column.cells) / 2, repeated + 1)
-    return not (has_names or column.holds_units or column.holds_numbers) and column.splits_the_rows
+    cause = f"{keys[again[0]]!r} is there already{like_it(len(again))}; {advice}"
+    return [sheet.message(again[0], None, cause)]
 
 
 def _seen_before(items: Sequence[object]) -> list[int]:
@@ -111,12 +98,13 @@ def _read(source: Any, headers: tuple[tuple[str, str], ...], assets: tuple[str, 
     meanings = {index: " and ".join(_meanings_of(index, places)) for index in places.values()}
     meanings |= dict(zip(held, assets, strict=True))
 
+    has_total = "holdings" in places or "holdings" in dict(headers)  # which confirms the assets
     held = held or [places.pop("holdings")]
     # The size comes last, as the check for totals needs.
     columns = [places["equity"], *held, *(places[name] for name in AMOUNTS[1:] if name in places)]
     of_terms = {name: places[name] for name in TERMS if name in places}
     numeric = [*columns, *dict.fromkeys(of_terms.values())]
-    by_column, others, reading = read_table(sheet, meanings, numeric, BANKS)
+    by_column, others, reading = read_table(sheet, meanings, numeric)
     refuse_percentages(sheet, columns)
     values = np.array([by_column[index] for index in columns])
     amounts = {name: by_column[places[name]] for name in AMOUNTS if name in places}
@@ -128,25 +116,30 @@ def _read(source: Any, headers: tuple[tuple[str, str], ...], assets: tuple[str, 
 
     cells = sheet.column(places["bank"]) if "bank" in places else [None] * len(size)
     names = [text_of(cell) for cell in cells]
-    warnings = check_totals(sheet, values, names, places.get("bank"))
-    warnings += repeats(sheet, names, values, others)
     ids = [text_of(cell) for cell in sheet.column(places["id"])] if "id" in places else []
-    warnings += repeated_ids(sheet, ids, places.get("id"))
+    slips = [*total_rows(sheet, values, names, places.get("bank"))]
+    slips += _repeats(sheet, ids or names, bool(ids), values, others)
     if "holdings" in places:
-        warnings += _unlisted_holdings(sheet, places["holdings"], amounts["holdings"], holdings)
-    elif assets:
-        warnings += _without_markets(sheet, others, size if "total_assets" in places else None)
+        stated, cause = (
+            amounts["holdings"],
+            "is not the sum of the bank's assets that have a market",
+        )
+        differs = np.abs(stated - holdings) > LABELLED_ROUNDING * holdings
+        slips += sheet.about_rows(differs, places["holdings"], stated, f"{cause}; {_GIVE_A_MARKET}")
+    elif not has_total:
+        slips += _without_markets(sheet, others, holdings, size)
 
-    refusal, total = None, size + holdings
-    if is_in_money(size):
-        excess = excess_equity(sheet, places["equity"], equity, total)
-        refusal = excess if np.median(equity / total) > 1 else None
-        sums = {"equity": ([places["equity"]], equity), "holdings": (held, holdings)}
-        warnings += [excess] if excess else implausible_numbers(sheet, sums, total)
     terms = {name: by_column[index] for name, index in of_terms.items()}
-    warnings += check_terms(sheet, of_terms, terms, None if refusal else size)
+    _refuse_impossible_terms(sheet, of_terms, terms)
+    if are_balance_sheets(equity, holdings, size):
+        sums = {"equity": ([places["equity"]], equity), "holdings": (held, holdings)}
+        slips += implausible_amounts(sheet, sums, size + holdings)
+        slips += implausible_terms(sheet, of_terms, terms, size)
+    if "net_income" in places:
+        dates = [column for column in others if _PERIOD.search(column.key)]
+        slips += part_year_income(sheet, places["net_income"], dates)
     own_headers = {name: sheet.header[index] for name, index in of_terms.items()}
-    reading = reading.warned(warnings)._replace(refusal=refusal, headers=own_headers)
+    reading = reading.with_slips(slips)._replace(headers=own_headers)
     # Banks without a name go by their place in the table.
     names = [name or str(place) for place, name in enumerate(names, 1)]
     return BankTable(names, equity, by_asset, size, reading, terms, ids)
@@ -247,36 +240,30 @@ def other_assets(
     return size
 
 
-def _unlisted_holdings(
-    sheet: Sheet, column: int, stated: np.ndarray, sums: np.ndarray
+def _refuse_impossible_terms(
+    sheet: Sheet, columns: Mapping[str, int], terms: Mapping[str, np.ndarray]
+) -> None:
+    for name, values in terms.items():
+        if name == "net_income":
+            refuse_percentages(sheet, [columns[name]])
+        elif name == "kappa":
+            sheet.refuse(values <= 0, columns[name], values, "does not lie above 0, as kappa must")
+        else:
+            sheet.refuse(values < 0, columns[name], values, f"lies below 0, which {name} cannot")
+
+
+def _without_markets(
+    sheet: Sheet, others: Sequence[LeftOut], holdings: np.ndarray, size: np.ndarray
 ) -> list[str]:
-    """A warning if a column of all holdings shows that an asset was left out."""
-    rows = np.flatnonzero(np.abs(stated - sums) > LABELLED_ROUNDING * sums).tolist()
-    if not rows:
-        return []
-    cause = (
-        f"{stated[rows[0]]:g} is not the {sums[rows[0]]:g} that the columns of assets sum to"
-        f"{like_it(len(rows))}; only those columns count as holdings"
-    )
-    return [sheet.message(rows[0], column, cause)]
+    """Holdings without a market would be safe from every fall in price."""
 
+    def may_be_held(amounts: np.ndarray) -> bool:
+        """Unlike a profit, a flag, or the numbers by which banks are registered."""
+        misfits = (amounts < 0) | (amounts > (1 + ROUNDING) * size)
+        return (
+            misfits.mean() <= MOST_MISFITS and np.nansum(amounts) > LEAST_UNLISTED * holdings.sum()
+        )
 
-def _without_markets(sheet: Sheet, others: Sequence[LeftOut], rest: np.ndarray | None) -> list[str]:
-    """A warning, since holdings without a market are safe from every fall in price.
-
-    `rest` is what total assets leave for other holdings, if the table gives them.
-    """
-    numeric = [column for column in others if column.holds_numbers and not column.names_a_parameter]
-    if rest is None:
-        effect = "neither as holdings nor as other assets"
-    else:
-        numeric = [column for column in numeric if _may_be_holdings(column.numbers, rest)]
-        effect = "as other assets, whose price cannot fall; give a market to any that is held"
-    cause = f"are not among assets, and count {effect}"
-    return [about_columns(sheet, numeric, cause)] if numeric else []
-
-
-def _may_be_holdings(amounts: np.ndarray, rest: np.ndarray) -> bool:
-    """Unlike a profit, a flag, or the numbers by which banks are registered."""
-    misfits = (amounts < 0) | (amounts > (1 + ROUNDING) * rest)
-    return misfits.mean() <= MOST_MISFITS and np.nansum(amounts) > ROUNDING * rest.sum()
+    held = [column for column in others if column.holds_numbers and may_be_held(column.numbers)]
+    cause = f"no market is given for {titles_of(held)}, so that cannot fall or be sold"
+    return [f"{sheet.name}: {cause}; {_GIVE_A_MARKET}, and delete any other"] if held else []

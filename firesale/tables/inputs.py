@@ -4,8 +4,9 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from firesale.model.declarations import TABLES, Values
+from firesale.model.declarations import TABLES, USUAL_SALE_RATE, Values
 from firesale.model.parameters import ASSETS_NEED_A_TABLE, Parameters, parse_parameters
+from firesale.model.slips import refuse, slips_in
 from firesale.model.tables import Content
 from firesale.model.validation import validate
 from firesale.tables.balance_sheets import read_banks
@@ -15,7 +16,10 @@ from firesale.tables.sheet import are_one_currency
 
 
 def with_tables_read(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Each table in place of its source, and without `bank_columns`."""
+    """Each table in place of its source, with the defaults that it brings.
+
+    `bank_columns` is left out.
+    """
     values = dict(values)
     if (columns := values.pop("bank_columns", None)) is not None:
         if values.get("bank_table") is None:
@@ -28,7 +32,19 @@ def with_tables_read(values: Mapping[str, Any]) -> dict[str, Any]:
     _read(values, "bank_table", partial(read_banks, headers=columns, assets=assets))
     _read(values, "price_paths", partial(read_paths, assets=assets))
     _refuse_other_currencies(values)
-    return values
+    return values | _defaults_for_banks(values)
+
+
+def _defaults_for_banks(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Real banks do not bet on a stress test.
+
+    These are filled in as if the user had given them, so that every result records them.
+    """
+    table, paths, defaults = values.get("bank_table"), values.get("price_paths"), {}
+    if table and table.is_in_money:
+        defaults = {"max_sale_rate": USUAL_SALE_RATE}
+        defaults |= {"anticipated": False} if paths and len(paths.names) == 1 else {}
+    return {name: value for name, value in defaults.items() if values.get(name) is None}
 
 
 def _refuse_other_currencies(values: Mapping[str, Any]) -> None:
@@ -51,4 +67,17 @@ def _read(values: dict[str, Any], name: str, read: Callable[[Any], Content]) -> 
 
 
 def read_parameters(values: Mapping[str, Any]) -> Parameters:
-    return parse_parameters(with_tables_read(values))
+    """For all that a user gives. What we derive from that is only parsed, since it is no slip."""
+    refuse_doubtful(p := parse_parameters(with_tables_read(values)))
+    return p
+
+
+def refuse_doubtful(p: Parameters) -> None:
+    refuse(() if p.as_given else slips_in(p))
+    has_a_choice = p.bank_table and p.bank_table.is_in_money and len(p.tree.routes) > 1
+    if has_a_choice and "anticipated" not in p.model_fields_set:
+        raise ValueError(
+            "with several price_paths, give anticipated. If it is false, each path takes banks by "
+            "surprise, as a supervisor's scenarios do. If it is true, they know the paths and "
+            "their probabilities, and sell ahead for fear of a fall"
+        )

@@ -1,7 +1,8 @@
 """A mapping or a sheet as the markets of several assets."""
 
 import math
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, Self
 
@@ -18,14 +19,15 @@ from firesale.model.validation import (
     unknown_name,
     validate,
 )
-from firesale.tables.reader import TableKind, read_table
+from firesale.tables.reader import read_table, titles_of
 from firesale.tables.sheet import Sheet, Wanted, key_of, text_of
 from firesale.tables.sources import File, fetch, names_a_file, read_mappings, read_sheet
 from firesale.tables.totals import names_a_total
 
-# Yearly volatilities: of bonds about 0.05, and of shares in a crisis 0.5. The first is a slip as
-# likely as not, and the second surely.
-HIGH_VOLATILITY, ABSURD_VOLATILITY = 0.6, 1.0
+# Words in the header of a column that was meant to give a weight or a requirement.
+_OPTIONAL = re.compile(
+    r"(^|_)(shock|stress|fall|haircut|weights?|rw|requirement|capital|alpha|kappa|impact)($|_)"
+)
 
 
 class AssetMarket(Strict):
@@ -58,14 +60,8 @@ class AssetMarket(Strict):
 
 
 COLUMNS = ("asset", *AssetMarket.model_fields)
-MARKETS = TableKind(
-    of_others=f"hold numbers, but are left out; a market has {', '.join(COLUMNS[1:])}",
-    of_groups="so all markets are read alike; if it changes what the numbers mean, convert them",
-    has_defaults=True,
-    advice={"volatility": "give each asset's as a number"}
-    | dict.fromkeys(
-        ("depth", "daily_volume"), "give a depth or a volume, and leave the other empty"
-    ),
+ADVICE = {"volatility": "give each asset's as a number"} | dict.fromkeys(
+    ("depth", "daily_volume"), "give a depth or a volume, and leave the other empty"
 )
 GivenAsset = tuple[str, str, Any]  # where an asset stands, its name and its market
 
@@ -96,7 +92,7 @@ def _assets_in(sheet: Sheet) -> Assets:
     _check_count(len(sheet.rows))
     numeric = {name: index for name, index in places.items() if name != "asset"}
     meanings = {index: name for name, index in places.items()}
-    table = read_table(sheet, meanings, list(numeric.values()), MARKETS)
+    table = read_table(sheet, meanings, list(numeric.values()), ADVICE, has_defaults=True)
     values = np.array(list(table.numbers.values()))
     entries = []
     for (number, _), cell, row in zip(
@@ -104,7 +100,11 @@ def _assets_in(sheet: Sheet) -> Assets:
     ):
         market = {key: x for key, x in zip(numeric, row, strict=True) if not math.isnan(x)}
         entries.append((f"{sheet.name}, row {number} ({text_of(cell)!r})", text_of(cell), market))
-    return _checked(entries, table.reading)
+    meant = [each for each in table.left_out if _OPTIONAL.search(each.key) and each.holds_numbers]
+    slip = (
+        f"{sheet.name}: {titles_of(meant)} would be left out; a market has {', '.join(COLUMNS[1:])}"
+    )
+    return _checked(entries, table.reading.with_slips([slip] if meant else []))
 
 
 def _locate(sheet: Sheet) -> dict[str, int]:
@@ -134,14 +134,14 @@ def _check_count(count: int) -> None:
 
 def _checked(entries: list[GivenAsset], reading: Reading) -> Assets:
     names: dict[str, str] = {}
-    markets = []
+    markets, totals = [], []
     for place, name, given in entries:
         if not key_of(name):
             raise ValueError(f"{place}: the name is missing; give that of its column of holdings")
         if key_of(name) in names:
             raise ValueError(f"{place}: it names the same column as {names[key_of(name)]!r} does")
-        if names_a_total(name) and len(entries) > 2:
-            raise ValueError(f"{place}: it would count the others' holdings twice; remove a total")
+        if names_a_total(name):
+            totals.append(f"{place}: it would count the others' holdings twice; remove a total")
         names[key_of(name)] = name
         try:
             markets.append(
@@ -149,17 +149,5 @@ def _checked(entries: list[GivenAsset], reading: Reading) -> Assets:
             )
         except ValueError as error:
             raise ValueError(f"{place}: {error}") from None
-    places = [place for place, *_ in entries]
-    refusal = next(_percentages(places, markets, ABSURD_VOLATILITY), None)
-    unlikely = () if refusal else tuple(_percentages(places, markets, HIGH_VOLATILITY))
-    reading = reading.warned(unlikely)._replace(refusal=refusal)
+    reading = reading.with_slips(totals if len(entries) > 2 else ())
     return Assets(list(names.values()), np.transpose([each.numbers() for each in markets]), reading)
-
-
-def _percentages(places: list[str], markets: list[AssetMarket], least: float) -> Iterator[str]:
-    for place, market in zip(places, markets, strict=True):
-        if (given := market.volatility) >= least:
-            yield (
-                f"{place}: a volatility of {given:g} is {given:.0%} of the price a year; if it is "
-                f"in percent, write {given:g}% as {given / 100:g}"
-            )

@@ -1,6 +1,7 @@
 """A sheet as paths of the price."""
 
 import re
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from firesale.model.tables import ABOUT_DATES, ABOUT_LEVELS, COMMON, PricePaths
 from firesale.model.tree import MOST_PATHS
 from firesale.model.validation import LARGEST, first_few
-from firesale.tables.reader import LeftOut, TableKind, read_table
+from firesale.tables.reader import LeftOut, read_table
 from firesale.tables.sheet import Sheet, Wanted, canonical, key_of, like_it, text_of
 from firesale.tables.sources import File, fetch, read_mappings, read_sheet
 
@@ -17,16 +18,9 @@ COLUMNS = ("path", "probability", "t", "price")
 # Probabilities that were rounded, such as three of 0.3333, may miss a sum of 1 by this much.
 ROUNDED_SUM = 5e-4
 CLOSEST_DATES = 1e-8  # as a share of the later one; time steps must fit between them
-# Levels stay this near to their peak, or at least start this near to 1 or 100. Moves seldom do.
-LIKE_LEVELS = 2 / 3
 LONG_FORM = (
     "for several paths, give a row for each path and date under the header "
     "path,probability,t,price, as in calm,0.8,1,0 and crash,0.2,1,-0.07"
-)
-PATHS = TableKind(
-    of_others=f"are no assets, and their numbers are left out; {LONG_FORM}",
-    of_groups=f"and only the column 'path' tells paths apart; {LONG_FORM}",
-    advice={"t": ABOUT_DATES},
 )
 _OF_PRICES = re.compile(r"(^|_)(prices?|base|baseline|adverse|severe|stress|crash)($|_|\d)")
 
@@ -55,35 +49,42 @@ def _paths_in(sheet: Sheet, assets: tuple[str, ...]) -> PricePaths:
     moves = [name for name in places if name not in ("path", "probability", "t")]
     sheet.require(places, ["t"], ABOUT_DATES)
     sheet.require(places, moves or [COMMON], f"one path needs only t and price, and {LONG_FORM}")
+    numeric = {name: index for name, index in places.items() if name != "path"}
+    meanings = {index: name for name, index in places.items()}
+    advice = {"t": ABOUT_DATES}
+    numbers, others, reading = read_table(sheet, meanings, list(numeric.values()), advice)
     rows = _rows_by_path(sheet, places)
     if len(rows) > 1:
         sheet.require(places, ["probability"], LONG_FORM)
-    numeric = {name: index for name, index in places.items() if name != "path"}
-    meanings = {index: name for name, index in places.items()}
-    numbers, others, reading = read_table(sheet, meanings, list(numeric.values()), PATHS)
     values = {name: numbers[index] for name, index in numeric.items()}
     columns = _Columns(sheet, places, values, moves)
 
     probabilities = columns.probabilities(rows)
     if "path" not in places:
-        _refuse_further_paths(sheet, others, values["t"])
+        _refuse_stacked_paths(others, values["t"])
     dates, prices = zip(*(columns.knots(name, own) for name, own in rows.items()), strict=True)
-    refusal, unlikely = columns.signs_of_levels()
-    reading = reading.warned(unlikely)._replace(refusal=refusal)
+    reading = reading.with_slips(_further_prices(sheet, others))
     return PricePaths(list(rows), probabilities, dates, prices, reading, moves)
 
 
-def _refuse_further_paths(sheet: Sheet, others: list[LeftOut], t: np.ndarray) -> None:
-    """Where they surely stand beside the one path or below it. Other such columns only warn."""
+def _refuse_stacked_paths(others: list[LeftOut], t: np.ndarray) -> None:
+    """That another column than `path` tells apart."""
     starts_again = (np.diff(t) <= 0).any() and (np.diff(t) >= 0).any()
     for column in others:
-        if column.holds_numbers and _OF_PRICES.search(column.key) and (column.numbers <= 0).any():
-            cause = f"it holds a further price, but only the column 'price' is read; {LONG_FORM}"
-            raise sheet.fault(0, column.index, cause)
-    for column in others:
-        is_name = column.names_scenarios or (starts_again and not column.holds_numbers)
-        if is_name and column.splits_the_rows:
+        has_groups = not column.holds_numbers and len(column.texts) < len(column.cells)
+        if len(column.texts) > 1 and (column.names_scenarios or (starts_again and has_groups)):
             raise ValueError(column.message(f"all rows would be one path; {LONG_FORM}"))
+
+
+def _further_prices(sheet: Sheet, others: list[LeftOut]) -> Iterator[str]:
+    """Of another path, or of an asset under a wrong name."""
+    for column in (each for each in others if each.holds_numbers):
+        low, high = np.nanmin(column.numbers), np.nanmax(column.numbers)
+        if (-1 <= low < 0 and high <= 1) or (_OF_PRICES.search(column.key) and low <= 0):
+            yield (
+                f"{sheet.name}: the column {column.title!r} seems to hold moves of a price, but "
+                f"only 'price' and the names of assets are read; delete it, or {LONG_FORM}"
+            )
 
 
 def _rows_by_path(sheet: Sheet, places: dict[str, int]) -> dict[str, np.ndarray]:
@@ -109,7 +110,7 @@ class _Columns:
         self, sheet: Sheet, places: dict[str, int], values: dict[str, np.ndarray], moves: list[str]
     ) -> None:
         """`moves` names the columns of prices."""
-        self.sheet, self.places, self.values, self.moves = sheet, places, values, moves
+        self.sheet, self.places, self.values = sheet, places, values
         t, self.prices = values["t"], np.array([values[name] for name in moves])
         for name, column in values.items():
             self._refuse(np.flatnonzero(np.abs(column) > LARGEST), name, f"is past {LARGEST:g}")
@@ -158,21 +159,6 @@ class _Columns:
             )
             self._refuse(rows[repeats + 1], "t", cause)
         return np.append(0.0, t[t > 0]), np.insert(self.prices[:, rows[t > 0]], 0, 0.0, axis=1)
-
-    def signs_of_levels(self) -> tuple[str | None, list[str]]:
-        """A refusal, should the prices prove too large for moves, and a warning for the rest."""
-        low, high = self.prices.min(), self.prices.max()
-        if low <= 0:
-            return None, []
-        cause = (
-            f"all prices lie from {low:g} to {high:g}, as price levels would; {ABOUT_LEVELS}. If "
-            "these are moves, add a row with the price 0 at t = 0"
-        )
-        message = self.sheet.message(0, self.places[self.moves[0]], cause)
-        start = self.prices[:, self.values["t"].argmin()].min()
-        is_rebased = any(LIKE_LEVELS * base < start < base / LIKE_LEVELS for base in (1, 100))
-        like_levels = low < high and (LIKE_LEVELS * high < low or is_rebased)
-        return message, [message] if like_levels else []
 
     def _row(self, row: int) -> str:
         return f"row {self.sheet.rows[row][0]}"

@@ -6,7 +6,7 @@ empty cell, and says what it has read.
 
 import math
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from functools import cached_property
 from numbers import Real
@@ -14,7 +14,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from firesale.model.declarations import NAMES, TABLES
 from firesale.model.tables import Reading
 from firesale.model.validation import first_few
 from firesale.tables.sheet import (
@@ -23,6 +22,7 @@ from firesale.tables.sheet import (
     currency_in,
     currency_of,
     is_blank,
+    is_word,
     key_of,
     says_percent,
     text_of,
@@ -35,8 +35,6 @@ _LOOKALIKES = str.maketrans(
 _PLAIN = re.compile(r"\d+(\.(\d\d?|\d{4,}))?", re.ASCII)  # three decimals may be thousands
 _PLACEHOLDERS = {"-", "—", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a"}
 
-# Names do repeat: one in eight among the banks of the United States. Among groups, more cells do.
-MOST_REPEATED = 0.25
 _UNITS = re.compile(r"(\w+_)?(currency|ccy|units?|scale)(_code)?")
 _SCENARIO = re.compile(r"(^|_)(s[cz]enario|path|case)s?($|_)")
 
@@ -77,6 +75,12 @@ def rough_number(cell: Any) -> float:
     return next(filter(math.isfinite, _readings(cell)), math.nan)
 
 
+def _may_be_a_unit(cell: Any) -> bool:
+    text = text_of(cell)
+    has_sign = is_word(text) or currency_in(text) or says_percent(text) or "000" in text
+    return bool(has_sign) and text.casefold() not in _PLACEHOLDERS
+
+
 def _why_unread(cell: Any, is_merged: bool, has_default: bool) -> tuple[str, str]:
     """The cause, and what to do about it."""
     shown = repr(str(cell).strip()[:40])
@@ -92,8 +96,8 @@ def _why_unread(cell: Any, is_merged: bool, has_default: bool) -> tuple[str, str
 
 def read_numbers(
     sheet: Sheet, columns: Sequence[int], has_defaults: bool, advice: Mapping[int, str]
-) -> tuple[np.ndarray, list[str]]:
-    """The values by [column, row], and warnings on how they were read.
+) -> tuple[np.ndarray, str]:
+    """The values by [column, row], and any note on how they were read.
 
     With `has_defaults`, an empty cell is NaN. `advice` is for a column's cells that are no numbers.
     """
@@ -111,6 +115,10 @@ def read_numbers(
     by_point, by_comma = np.isfinite(point) | empty, np.isfinite(comma) | empty
     if (unread := ~by_point & ~by_comma).any():
         row, column, cell = first(unread)
+        is_text = unread[:, 0] | [is_blank(each[0]) for each in cells]
+        if row == 0 and is_text.all() and not unread[:, 1:2].all() and _may_be_a_unit(cell):
+            cause = "it holds units or a second header, and no numbers; delete this row"
+            raise sheet.fault(0, None, f"{cause}, and give all amounts in one unit")
         cause, usual = _why_unread(cell, sheet.is_merged(row, column), has_defaults)
         count = int(unread.any(axis=0).sum())
         others = f" ({count} rows have such cells)" if count > 1 else ""
@@ -123,15 +131,15 @@ def read_numbers(
         raise sheet.fault(row, column, f"{cell!r} has a decimal {style}, unlike other cells")
     ambiguous = (point != comma) & ~empty
     if not (by_point.all() and by_comma.all() and ambiguous.any()):
-        return (point if by_point.all() else comma), []
+        return (point if by_point.all() else comma), ""
 
     row, column, cell = first(ambiguous)
     one, other = (f"{value:g}" for value in _readings(cell))
     # Whoever separates cells by commas writes decimals with a point.
     if sheet.delimiter in (",", "") and "," not in cell:
-        return point, []
+        return point, ""
     if sheet.delimiter == ",":
-        return point, [sheet.message(row, column, f"{cell!r} was read as {one}, not as {other}")]
+        return point, f"; {cell!r} is read as {one}, and not as {other}"
     cause = f"{cell!r} may be {one} or {other}; save the numbers without thousands separators"
     raise sheet.fault(row, column, f"{cause}, and some with other than three decimals")
 
@@ -142,7 +150,6 @@ class LeftOut:
     def __init__(self, sheet: Sheet, index: int) -> None:
         self.sheet, self.index, self.key = sheet, index, key_of(sheet.header[index])
         self.title = sheet.header[index] or f"number {index + 1}"
-        self.names_a_parameter = self.key in NAMES and self.key not in TABLES
         self.names_scenarios = bool(_SCENARIO.search(self.key))
         self.holds_units = bool(_UNITS.fullmatch(self.key))
 
@@ -167,43 +174,12 @@ class LeftOut:
         is_index = self.index == 0 and not self.key
         return not is_index and not np.isnan(self.numbers).all()
 
-    @property
-    def splits_the_rows(self) -> bool:
-        repeats = len(self.texts) <= (1 - MOST_REPEATED) * len(self.cells)
-        return len(self.texts) > 1 and (repeats or self.names_scenarios)
-
-    def follows(self, index: int) -> bool:
-        """Whether it only tells the same rows apart as that column does, like a description."""
-        rows = zip(self.sheet.column(self.index), self.sheet.column(index), strict=True)
-        pairs = {(text_of(own), text_of(other)) for own, other in rows if not is_blank(own)}
-        return len(pairs) == len(self.texts) == len({other for _, other in pairs})
-
     def message(self, cause: str) -> str:
         """At the row where its second text begins, if it has one."""
         first, *later = self.texts
         row = list(map(text_of, self.sheet.column(self.index))).index(later[0] if later else first)
         shown = f"{later[0]!r} follows {first!r}" if later else f"it says {first!r}"
         return self.sheet.message(row, self.index, f"{shown}, but {cause}")
-
-
-def left_out_of(sheet: Sheet, read: Collection[int]) -> list[LeftOut]:
-    """Empty columns say nothing, and do not count."""
-    return [
-        LeftOut(sheet, index)
-        for index in range(len(sheet.header))
-        if index not in read and not all(map(is_blank, sheet.column(index)))
-    ]
-
-
-class TableKind(NamedTuple):
-    # What to say of other columns that hold numbers, and of text that splits the rows into groups.
-    # Nothing, for a table that is cut from wider data, in which both are usual.
-    of_others: str | None
-    of_groups: str | None
-    doubts_all_text: bool = False  # as it does numbers
-    has_defaults: bool = False  # for its empty cells, which are then NaN
-    advice: Mapping[str, str] = {}  # by column, for a cell that is no number
-    if_named: Collection[str] = ()  # the columns that are read only if `bank_columns` names them
 
 
 class Table(NamedTuple):
@@ -213,64 +189,51 @@ class Table(NamedTuple):
 
 
 def read_table(
-    sheet: Sheet, meanings: Mapping[int, str], numeric: Sequence[int], kind: TableKind
+    sheet: Sheet,
+    meanings: Mapping[int, str],
+    numeric: Sequence[int],
+    advice: Mapping[str, str] = {},
+    has_defaults: bool = False,
 ) -> Table:
-    """`meanings` names every column that is read, and `numeric` those that hold numbers."""
-    others = left_out_of(sheet, meanings)
-    warnings = sheet.check(meanings)
+    """`meanings` names every column that is read, and `numeric` those that hold numbers.
+
+    `advice` is by meaning, for a cell that is no number. With `has_defaults`, an empty cell is NaN.
+    """
+    others = [
+        LeftOut(sheet, index)
+        for index in range(len(sheet.header))
+        if index not in meanings and not all(map(is_blank, sheet.column(index)))
+    ]
+    sheet.refuse_uncalculated(meanings)
     currency = _currency(sheet, meanings, numeric, others)
-    advice = {index: kind.advice[name] for index, name in meanings.items() if name in kind.advice}
-    values, ambiguities = read_numbers(sheet, numeric, kind.has_defaults, advice)
-    warnings += [*ambiguities, *_doubts(sheet, others, meanings.keys() - set(numeric), kind)]
-    reading = Reading(_origin(sheet, meanings, others), tuple(warnings), currency=currency)
+    by_column = {index: advice[name] for index, name in meanings.items() if name in advice}
+    values, note = read_numbers(sheet, numeric, has_defaults, by_column)
+    slips = (*sheet.about_hidden_rows(), *_other_units(others))
+    warnings = tuple(sheet.about_guessed_text(meanings))
+    reading = Reading(_origin(sheet, meanings, others) + note, warnings, slips, currency)
     return Table(dict(zip(numeric, values, strict=True)), others, reading)
 
 
 def _origin(sheet: Sheet, meanings: Mapping[int, str], others: Sequence[LeftOut]) -> str:
     read = [
         repr(sheet.header[index])
+        + " (hidden)" * (index in sheet.hidden_columns)
         + ("" if key_of(sheet.header[index]) == key_of(name) else f" as {name}")
         for index, name in meanings.items()
     ]
     rows = f"rows {sheet.rows[0][0]} to {sheet.rows[-1][0]}"
     text = f"{sheet.name}, {rows}, columns {first_few(read, MOST_LISTED)}"
-    unread = first_few([repr(column.title) for column in others], MOST_LISTED)
-    return f"{text}; left out: {unread}" if others else text
+    return f"{text}; left out: {titles_of(others)}" if others else text
 
 
-def _doubts(
-    sheet: Sheet, others: Sequence[LeftOut], names: Collection[int], kind: TableKind
-) -> Iterator[str]:
-    """About left-out columns that could change what the table means. `names` are those of text."""
-    doubted = []
+def titles_of(columns: Sequence[LeftOut]) -> str:
+    return first_few([repr(column.title) for column in columns], MOST_LISTED)
+
+
+def _other_units(others: Sequence[LeftOut]) -> Iterator[str]:
     for column in others:
-        if column.names_a_parameter and (term := _as_term(column.key)) in kind.if_named:
-            yield (
-                f"{sheet.name}: the column {column.title!r} has the name of a parameter, but is "
-                f"left out; to give each bank its own, name it under {term} in bank_columns"
-            )
-        elif column.names_a_parameter:
-            yield (
-                f"{sheet.name}: the column {column.title!r} has the name of a parameter, but is "
-                "left out; this table cannot set it, so give it among the parameters"
-            )
-        elif column.holds_units and (len(column.texts) > 1 or says_percent(column.texts[0])):
-            yield column.message("it is left out, and all numbers are taken as they stand")
-        elif kind.of_others and (kind.doubts_all_text or column.holds_numbers):
-            doubted.append(column)
-        elif kind.of_groups and column.splits_the_rows and not any(map(column.follows, names)):
-            yield column.message(f"it is left out, {kind.of_groups}")
-    if doubted:
-        yield about_columns(sheet, doubted, str(kind.of_others))
-
-
-def _as_term(parameter: str) -> str:
-    return "net_income" if parameter == "income" else parameter
-
-
-def about_columns(sheet: Sheet, columns: Sequence[LeftOut], cause: str) -> str:
-    listed = first_few([repr(column.title) for column in columns], MOST_LISTED)
-    return f"{sheet.name}: the columns [{listed}] {cause}"
+        if column.holds_units and (len(column.texts) > 1 or says_percent(column.texts[0])):
+            yield column.message("no number is converted; give all in one unit, and not in percent")
 
 
 def _currency(

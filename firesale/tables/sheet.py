@@ -5,7 +5,7 @@ import math
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple, Self
 
@@ -52,6 +52,12 @@ class Formatted(float):
         number = super().__new__(cls, value)
         number.unit = unit
         return number
+
+
+class Padded(float):
+    """A number that its workbook shows with leading zeros, as it does an id."""
+
+    shown = ""
 
 
 def says_percent(header: str) -> bool:
@@ -116,6 +122,8 @@ class Sheet(NamedTuple):
         for header in headers:
             alike = by_key[key_of(header)]
             plain = [index for index in alike if not says_percent(self.header[index])]
+            if len(plain) > 1:  # which only the exact spelling can settle
+                plain = [index for index in plain if self.header[index] == header] or plain
             if len(plain) > 1:
                 raise ValueError(f"{self.name} has the column {header!r} twice")
             if plain:
@@ -139,35 +147,34 @@ class Sheet(NamedTuple):
             f"{', '.join(self.header)[:150]!r}; {advice}"
         )
 
-    def check(self, columns: Collection[int]) -> list[str]:
-        """Refuse, or warn, where these columns may not hold what their author sees."""
-        warnings = []
+    def refuse_uncalculated(self, columns: Iterable[int]) -> None:
         for index in columns:
-            cells = self.column(index)
-            if UNCALCULATED in cells:
+            if UNCALCULATED in (cells := self.column(index)):
                 cause = (
                     "its formula was never calculated; open the workbook in a spreadsheet "
                     "program, recalculate all cells, and save it"
                 )
                 raise self.fault(cells.index(UNCALCULATED), index, cause)
-            if index in self.hidden_columns:
-                warnings.append(f"{self.name}: the hidden column {self.header[index]!r} was read")
-            words = [
-                row for row, cell in enumerate(cells) if cell in self.guessed and is_word(cell)
-            ]
-            if words:
+
+    def about_guessed_text(self, columns: Iterable[int]) -> Iterator[str]:
+        for index in columns if self.guessed else ():
+            cells = self.column(index)
+            if rows := [
+                n for n, cell in enumerate(cells) if cell in self.guessed and is_word(cell)
+            ]:
                 cause = (
-                    f"it is not UTF-8, and was read as Windows-1252: {cells[words[0]]!r}"
-                    f"{like_it(len(words))}. If that is wrong, name the encoding, as in "
+                    f"it is not UTF-8, and was read as Windows-1252: {cells[rows[0]]!r}"
+                    f"{like_it(len(rows))}. If that is wrong, name the encoding, as in "
                     "{file: table.csv, encoding: cp1251}"
                 )
-                warnings.append(self.message(words[0], index, cause))
+                yield self.message(rows[0], index, cause)
+
+    def about_hidden_rows(self) -> Iterator[str]:
         if hidden := [str(number) for number, _ in self.rows if number in self.hidden_rows]:
-            warnings.append(
-                f"{self.name}: {len(hidden)} of the {len(self.rows)} rows that were read are "
-                f"hidden or filtered out ({first_few(hidden)}); delete any that should not count"
+            yield (
+                f"{self.name}: {len(hidden)} of its {len(self.rows)} rows are hidden or filtered "
+                f"out ({first_few(hidden)}), but would count; delete them or show them"
             )
-        return warnings
 
     def message(self, row: int, column: int | None, cause: str) -> str:
         """`row` counts within `rows`."""
@@ -220,6 +227,8 @@ def is_word(cell: Any) -> bool:
 
 def text_of(cell: Any) -> str:
     """As a spreadsheet shows it, which stores 7 as 7.0."""
+    if isinstance(cell, Padded):
+        return cell.shown
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     return "" if is_blank(cell) else str(cell).strip()

@@ -24,6 +24,15 @@ ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 MOST_ODD = 0.5  # its own limit of 0.2 is for prose, and refuses some tables for their signs
 
 MOST_BYTES = 100_000_000
+# By the bytes with which a file starts.
+_AS_A_FRAME = "save it as CSV, or read it with pandas and give the DataFrame"
+OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file: save it as xlsx or CSV",
+    b"PAR1\x15": f"a Parquet file: {_AS_A_FRAME}",
+    b"ARROW1\0": f"an Arrow or Feather file: {_AS_A_FRAME}",
+    b"<stata_dta>": f"a Stata file: {_AS_A_FRAME}",
+    b"\x1f\x8b": "compressed: unpack it, or if it is R's own file, save it as CSV",
+}
 # The keys of a config or of a command that may name a file to read.
 TABLE_KEYS = (*TABLES, "points", "history")
 
@@ -198,8 +207,9 @@ def read_sheet(source: Any, wanted: Wanted) -> Sheet:
     if is_frame(source):
         return read_frame(source, wanted)
     path, content, sheet, encoding = fetch(source)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError(f"{path} is an old or encrypted Excel file: save it as xlsx or CSV")
+    for start, cause in OTHER_FORMATS.items():
+        if content.startswith(start):
+            raise ValueError(f"{path} is {cause}")
     if content.startswith(b"PK\3\4"):
         if encoding is not None:
             raise ValueError(f"{path} is a workbook, which states its own encoding: leave that out")

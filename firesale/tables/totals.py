@@ -9,11 +9,12 @@ import numpy as np
 from firesale.tables.sheet import Sheet, is_word, key_of, like_it
 
 ROUNDING = 1e-3  # of figures that were rounded before they were added
-LABELLED_ROUNDING = 0.02  # where the name agrees, the figures may have had two digits only
-FEWEST_SUMMED = 3  # one bank may well be as large as two others
+LABELLED_ROUNDING = 0.02  # where a row has no name, the figures may have had two digits only
 _WORDS = "(grand_|sub_?)?(totals?|totale|totaal|sum|summe|gesamt|insgesamt|average|mean|median)"
-_TOTAL = re.compile(rf"({_WORDS}|all)(_of)?(_all)?(_\d+)?(_banks|_system|_sector)?")
-_PART_OF_A_NAME = re.compile(rf"(^|_)({_WORDS}|avg|aggregate|zwischensumme|of_which|thereof)($|_)")
+_TOTAL = re.compile(
+    rf"(^|_)({_WORDS}|avg|aggregate|zwischensumme|of_which|thereof)($|_)"
+    r"|^all(_\d+)?(_banks|_system|_sector)?$"
+)
 
 
 class Sums(NamedTuple):
@@ -24,15 +25,10 @@ class Sums(NamedTuple):
     parts: np.ndarray | int  # how many rows are summed
     cause: str
     slack: float = 0  # relative, for a way that only one or two rows can meet by chance
-    is_proof: bool = True
 
 
 def names_a_total(name: str) -> bool:
-    return bool(_TOTAL.fullmatch(key_of(name)))
-
-
-def mentions_a_total(name: str) -> bool:
-    return bool(_PART_OF_A_NAME.search(key_of(name)))
+    return bool(_TOTAL.search(key_of(name)))
 
 
 def sums_the_others(values: np.ndarray) -> np.ndarray:
@@ -41,43 +37,33 @@ def sums_the_others(values: np.ndarray) -> np.ndarray:
     return (np.abs(values - others) <= ROUNDING * np.abs(others)).all(axis=0)
 
 
-def check_totals(
+def total_rows(
     sheet: Sheet, values: np.ndarray, names: Sequence[str], column: int | None
-) -> list[str]:
-    """Refuse a row that surely is a total, and warn of one that may be.
-
-    `values` are indexed [column, row], and their last column is positive. `names` are in `column`.
-    """
-    mentioned = np.array([mentions_a_total(name) for name in names])
-    labelled = mentioned | np.array([not name and column is not None for name in names])
+) -> Iterator[str]:
+    """`values` are indexed [column, row], and their last is positive. `names` are in `column`."""
+    unnamed = np.array([not name and column is not None for name in names])
     # Made-up banks that differ only in size add up to each other by design.
     ratios = values / values[-1]
     stands_out = ~np.isclose(ratios, np.roll(ratios, 1, axis=1), rtol=ROUNDING).all(axis=0)
     stands_out &= ~np.isclose(ratios, np.roll(ratios, -1, axis=1), rtol=ROUNDING).all(axis=0)
-    sure = {row: f"is named {name!r}" for row, name in enumerate(names) if names_a_total(name)}
-    likely = {row: f"is named {names[row]!r}" for row in np.flatnonzero(mentioned).tolist()}
+    causes = {row: f"is named {name!r}" for row, name in enumerate(names) if names_a_total(name)}
     last_digit = _last_digit(values)
-    for actual, expected, parts, cause, slack, is_proof in _ways_to_sum(sheet, values):
+    for actual, expected, parts, cause, slack in _ways_to_sum(sheet, values):
         gap, scale = np.abs(actual - expected), np.abs(expected)
         # The more rows a table has, the closer chance comes to one of them.
         close = np.minimum(
             last_digit * (parts + 1) / 2, scale * min(5 * ROUNDING, 0.1 / len(names))
         )
         close = np.maximum(close, slack * scale)
-        by_name = labelled & (gap <= LABELLED_ROUNDING * scale).all(axis=0)
+        by_name = unnamed & (gap <= LABELLED_ROUNDING * scale).all(axis=0)
         found = (parts > 1) & (by_name | (stands_out & (gap <= close).all(axis=0)))
         for row in np.flatnonzero(found).tolist():
-            count = np.broadcast_to(parts, len(names))[row]
-            is_sure = by_name[row] or (is_proof and count >= FEWEST_SUMMED)
-            (sure if is_sure else likely).setdefault(row, cause.format(count))
-    if sure:
-        row = min(sure)
-        raise sheet.fault(row, column, f"it {sure[row]}{like_it(len(sure))}; remove a total row")
-    if likely:
-        row = min(likely)
-        cause = f"it {likely[row]}{like_it(len(likely))}, but counts as a bank; remove a total row"
-        return [sheet.message(row, column, cause)]
-    return []
+            causes.setdefault(row, cause.format(np.broadcast_to(parts, len(names))[row]))
+    if causes:
+        row = min(causes)
+        yield sheet.message(
+            row, column, f"it {causes[row]}{like_it(len(causes))}; remove a total row"
+        )
 
 
 def _last_digit(values: np.ndarray) -> np.ndarray:
@@ -111,7 +97,7 @@ def _ways_to_sum(sheet: Sheet, values: np.ndarray) -> Iterator[Sums]:
     # The middle row of an even series is its mean too.
     at_an_end = np.where((rows == 0) | (rows == count - 1), count - 1, 0)
     mean = others / max(count - 1, 1)
-    yield Sums(values, mean, at_an_end, "is the mean of the other rows", ROUNDING, is_proof=False)
+    yield Sums(values, mean, at_an_end, "is the mean of the other rows", ROUNDING)
     for index in (n for n, cell in enumerate(sheet.rows[0][1]) if is_word(cell)):
         firsts: dict[str, int] = {}
         groups = [firsts.setdefault(str(cell), n) for n, cell in enumerate(sheet.column(index))]

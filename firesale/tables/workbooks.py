@@ -22,6 +22,7 @@ from firesale.tables.sheet import (
     LITERAL_PERCENT,
     UNCALCULATED,
     Formatted,
+    Padded,
     Sheet,
     Wanted,
     below_header,
@@ -49,7 +50,7 @@ class Markup:
     """Cells are keyed by row and column, both from 0."""
 
     faults: dict[tuple[int, int], str] = field(default_factory=dict)  # in place of the value
-    units: dict[tuple[int, int], str] = field(default_factory=dict)
+    units: dict[tuple[int, int], str] = field(default_factory=dict)  # or zeros, which pad a number
     hidden_rows: set[int] = field(default_factory=set)  # by their numbers, from 1
     hidden_columns: set[int] = field(default_factory=set)
     merged: list[tuple[range, range]] = field(default_factory=list)  # as a `Sheet` has them
@@ -117,6 +118,8 @@ def _units_by_style(styles: Element) -> dict[str, str]:
 
 
 def _unit_of_format(code: str) -> str:
+    if re.fullmatch("00+", code):
+        return code
     if named := re.search(r"\[\$([^]-]+)", code):  # as in [$€-407]
         sign = named[1].strip()  # of which one such as NT$ must not pass for the dollar
         return usual_sign(sign) if sign.endswith("$") else currency_in(sign) or usual_sign(sign)
@@ -204,6 +207,8 @@ def _note_ods_cells(markup: Markup, cells: Element, row: int) -> None:
 
 
 def _unit_of_ods_cell(cell: Element, shown: str) -> str:
+    if re.fullmatch(r"0\d+", shown):
+        return "0" * len(shown)
     if "%" in shown:
         return "%" if cell.get(f"{_OFFICE}value-type") == "percentage" else LITERAL_PERCENT
     return usual_sign(cell.get(f"{_OFFICE}currency", "")) or currency_in(shown)
@@ -307,5 +312,10 @@ def _add(markup: Markup, cells: list[list[Any]]) -> None:
         cells[row][column] = text
     for (row, column), unit in markup.units.items():
         with contextlib.suppress(IndexError):
-            if type(cells[row][column]) in (int, float):
-                cells[row][column] = Formatted(cells[row][column], unit)
+            if type(value := cells[row][column]) not in (int, float):
+                continue
+            if unit.startswith("0"):
+                cells[row][column] = padded = Padded(value)
+                padded.shown = f"{value:0{len(unit)}.0f}"
+            else:
+                cells[row][column] = Formatted(value, unit)

@@ -5,7 +5,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from firesale.figures.over_time import status_note
+from firesale.banks.text import static_lines
+from firesale.figures.over_time import entitle
 from firesale.figures.style import (
     BLUE,
     GREEN,
@@ -19,7 +20,6 @@ from firesale.figures.style import (
     name_rows,
     panels,
     percent,
-    titled,
 )
 from firesale.results.accounts import (
     GAINS,
@@ -55,7 +55,7 @@ def accounts_figure(books: xr.Dataset) -> Figure:
     if (paths := books.sizes.get("path", 0)) != 1 and "path" in shown.coords:
         title += f" on the path '{literal(shown.path.item())}'"
         title += f", the worst of {paths}" if paths else ""
-    figure.suptitle(titled(title, books.attrs) + status_note(books))
+    entitle(figure, title, shown, "".join(f"\n{line}" for line in static_lines(shown)))
     legend_below(figure)
     return figure
 

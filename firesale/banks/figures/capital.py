@@ -19,14 +19,15 @@ from firesale.figures.style import (
     ORANGE,
     VERMILLION,
     HouseFigure,
+    lead_with_headline,
     legend_below,
     literal,
     name_rows,
     over_paths,
     panels,
     percent,
-    titled,
 )
+from firesale.headlines import NO_NOISE
 from firesale.model.validation import counted
 from firesale.results.status import SURPRISE, outcomes_of
 
@@ -63,7 +64,9 @@ def rescue_figure(rescue: xr.Dataset) -> Figure:
     title += f"\nFailures go from {losses}{over_paths(rescue)}"
     if outcomes_of(rescue, "status_before").item() == SURPRISE:
         title += f"\nWithout the rescue, there is a {SURPRISE}"
-    figure.suptitle(titled(title, rescue.attrs) + status_note(rescue))
+    after = status_note(rescue).replace("\n", "\nWith it: ", 1)
+    notes = f"\n{title}{after}\n{NO_NOISE.capitalize()}"
+    lead_with_headline(figure, "Who gets how much", rescue, notes)
     return figure
 
 
@@ -140,7 +143,7 @@ def spillover_figure(result: xr.Dataset) -> Figure:
 
     count, total = spillover.size, result.attrs["banks_in_table"]
     which = counted(count, "bank") if count == total else f"{count:,} of {total:,} banks"
-    title = titled(f"Own risk and spillover of {which}; areas grow with holdings", result.attrs)
+    title = f"Own risk and spillover of {which}; areas grow with holdings"
     notes = ["This follows from the model and its parameters, and is no judgement of any bank"]
     if unsolved := int(np.isnan(spillover).sum()):
         notes.append(f"{unsolved} could not be solved, and are not shown")
@@ -150,7 +153,7 @@ def spillover_figure(result: xr.Dataset) -> Figure:
         notes.append(f"With {surprises} of these failures, it has a {SURPRISE}")
     if result.attrs.get("solver_warnings", 0):
         notes.append("There are warnings: see firesale show")
-    figure.suptitle(title)
+    lead_with_headline(figure, title, result)
     axes.set_title("\n".join(notes), fontsize=8.5, color=GREY)
     legend_below(figure)
     return figure

@@ -14,6 +14,7 @@ from firesale.figures.style import (
     ORANGE,
     STANDARD_ERRORS,
     VERMILLION,
+    lead_with_headline,
     legend_below,
     name_rows,
     noise_line,
@@ -21,7 +22,6 @@ from firesale.figures.style import (
     panels,
     percent,
     symbol,
-    titled,
 )
 from firesale.results.noise import has_common_noise
 from firesale.results.status import outcomes_of
@@ -55,9 +55,9 @@ def sensitivity_figure(result: xr.Dataset) -> Figure:
         _draw_ends(axes, shown.cascade_probability, shown.cascade_probability_error)
         axes.set_xlabel("probability of a cascade")
         axes.xaxis.set_major_formatter(percent)
-    title = titled(f"What moves the {subject_of(result)}", result.attrs)
+    title = f"What moves the {subject_of(result)}"
     base = shown.isel(parameter=0).sel(level="base")
-    figure.suptitle(title + _caveats(base, "status", "as it is"))
+    lead_with_headline(figure, title, base, _caveats(base, "status", "as it is"))
     legend_below(figure)
     return figure
 
@@ -116,7 +116,7 @@ def rule_figure(result: xr.Dataset) -> Figure:
     title = "What looking ahead changes"
     if count > rows.size:
         title += f" for the {rows.size} of {count:,} banks that differ most"
-    figure.suptitle(titled(title + over_paths(result), result.attrs) + _about_both(result))
+    lead_with_headline(figure, title + over_paths(result), result, _about_both(result))
     legend_below(figure)
     return figure
 

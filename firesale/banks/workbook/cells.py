@@ -12,7 +12,8 @@ import numpy as np
 import xarray as xr
 import xlsxwriter
 
-from firesale.results.accounts import AMOUNTS, starting_ratio, system_ratio, total_loss
+from firesale.headlines import price_moves_of
+from firesale.results.accounts import AMOUNTS, STATIC, starting_ratio, system_ratio, total_loss
 from firesale.results.status import SOLVED, outcomes_of
 from firesale.results.variables import BESIDE_A_MEAN
 from firesale.storage.files import write_bytes
@@ -154,6 +155,8 @@ _ACCOUNTS = {
     "final_equity": Quantity("Equity at the horizon", "amount"),
     "total_loss": Quantity("All losses, before income", "amount"),
     "accounts_error": Quantity("Bound on the numerical error of each loss", "amount", True),
+    "static_loss": Quantity("Loss on the initial holdings, fail or not", "amount"),
+    "shortfall": Quantity("Shortfall of capital with those holdings", "amount"),
     "starting_ratio": Quantity("Capital ratio before the scenario", "ratio"),
     "capital_ratio": Quantity("Capital ratio at the horizon", "ratio"),
     "required_ratio": Quantity("Required ratio at the horizon", "ratio"),
@@ -162,14 +165,13 @@ _ACCOUNTS = {
     "assets_sold": Quantity("Assets sold", "amount"),
 }
 OF_SYSTEM = {
-    "outcome": Quantity("Outcome"),
-    "probability": Quantity("Probability of the path", "chance"),
-    "banks": Quantity("Number of banks", "number"),
-    **_ACCOUNTS,
     "failure_probability": Quantity("Share of size that fails", "chance"),
-    "grid_error": Quantity("Bound on its numerical error", "ratio", True),
-    "sampling_error": Quantity("Its standard error", "ratio", True),
-    "baseline_failure_probability": Quantity("Share that fails in the baseline", "chance"),
+    "baseline_failure_probability": Quantity("Share that fails with no scenario", "chance"),
+    "outcome": Quantity("Outcome"),
+    "scenario": Quantity("What happens to prices"),
+    "probability": Quantity("Probability of the path", "chance"),
+    "grid_error": Quantity("Bound on the numerical error of the share", "ratio", True),
+    "sampling_error": Quantity("Standard error of the share", "ratio", True),
     "failure_probability_alone": Quantity("Share that fails without fire sales", "chance"),
     "game_failure_probability": Quantity("Share that fails in the game", "chance"),
     "game_sampling_error": Quantity("Standard error of that share", "ratio", True),
@@ -179,6 +181,8 @@ OF_SYSTEM = {
     "price_impact": Quantity("Price move from fire sales", "ratio"),
     "cascade_probability": Quantity("Probability of a cascade", "chance"),
     "cascade_probability_error": Quantity("Standard error of that probability", "chance", True),
+    "banks": Quantity("Number of banks", "number"),
+    **_ACCOUNTS,
     "warnings": Quantity("Number of warnings", "number"),
 }
 OF_BANKS = {
@@ -226,7 +230,15 @@ def of_banks(result: xr.Dataset) -> dict[str, np.ndarray]:
 def of_system(result: xr.Dataset) -> dict[str, Any]:
     """Those of `OF_SYSTEM` that a scenario has in either model, as means or on one path."""
     banks, final = of_banks(result), result.isel(t=-1, missing_dims="ignore")
-    sums = (*AMOUNTS, "bank_equity", "total_loss", "total_assets", "bank_holdings", "assets_sold")
+    sums = (
+        *AMOUNTS,
+        *STATIC,
+        "bank_equity",
+        "total_loss",
+        "total_assets",
+        "bank_holdings",
+        "assets_sold",
+    )
     found: dict[str, Any] = {name: banks[name].sum() for name in sums if name in banks}
     for name in banks.keys() & OF_SYSTEM.keys():
         if "failure_probability" in name:
@@ -241,12 +253,14 @@ def of_system(result: xr.Dataset) -> dict[str, Any]:
             name: system_ratio(final, name).item() for name in ("capital_ratio", "required_ratio")
         }
         found["starting_ratio"] = found["bank_equity"] / found["total_assets"]
+    if "baseline_liquidated" in result:
+        found.setdefault("baseline_failure_probability", result.baseline_liquidated.item())
     if "system_accounts_error" in result:
         found["accounts_error"] = result.system_accounts_error.item()
     if "game_failure_probability" in result:
         found["game_outcome"] = outcomes_of(result, "game_status").item()
     counts = {"banks": result.sizes["bank"], "warnings": len(result.attrs["warnings"].splitlines())}
-    return found | counts | {"outcome": _outcome(result)}
+    return found | counts | {"outcome": _outcome(result), "scenario": price_moves_of(result)}
 
 
 def _outcome(result: xr.Dataset) -> str:

@@ -1,6 +1,7 @@
 """From results to the sheets of the workbook."""
 
 import json
+import math
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -40,16 +41,21 @@ RULE = {
     "target": "multiple up to which it sells",
     "unused": "parameters that count in the game, but not under the rule",
 }
+_OF_READING = ("bank_columns", "as_given")  # which show in what was read
 MEAN, NOISY_MEAN = "mean over paths", "mean over a common noise"
 NOTES = (
     "Amounts are in the currency and the unit of the table of banks. Losses are positive.",
     "Each amount is an expectation, and counts until the bank fails or the horizon comes. "
     "Equity at the start, capital added and income, less the four losses, come to equity at "
     "failure plus equity at the horizon.",
+    "Since losses stop at failure, a worse scenario can show smaller ones. The loss on the initial "
+    "holdings does not stop. The shortfall is the capital that would keep a bank at its "
+    "requirement throughout, with those holdings and its income, and without noise or fire sales.",
     "A capital ratio is equity over total assets, as a mean in which a failed bank keeps its last "
     "ratio. It can thus lie above the requirement although the bank is likely to fail.",
-    "A bank's size is its total assets less its holdings. The baseline is the same system with no "
-    "shock and no price path.",
+    "A bank's size is its total assets less its holdings. The baseline, or no scenario, is the "
+    "same system with no shock and no price path.",
+    "A rescue assumes no common noise, under which failures could be far higher.",
     "With a correlation, the game's results are means over a common noise, and a cascade has a "
     "probability. Their standard errors come from sampling that noise.",
     "Under the rule-based model, the shock and the lowest prices come at once, and banks sell in "
@@ -206,7 +212,7 @@ def _what_was_read(results: Results, read: Sequence[str]) -> Worksheet:
 
 
 def _parameters(results: Results) -> Worksheet:
-    names = [name for name in NAMES if name not in (*SETTINGS, *GAUSSIAN, *TABLES, "bank_columns")]
+    names = [name for name in NAMES if name not in (*SETTINGS, *GAUSSIAN, *TABLES, *_OF_READING)]
     rows: list[list[Cell]] = [
         [name, DECLARED[name].long_name, DECLARED[name].units, *_parameter_in(results, name)]
         for name in (*names, "accuracy")
@@ -237,6 +243,8 @@ def _parameter(name: str, result: xr.Dataset) -> Cell:
         return "each bank's own"
     if (value := given.get(name)) is None:
         return None
+    if value == math.inf:
+        return "no limit"
     return Number(float(value), None) if DECLARED[name].is_number else str(bool(value)).lower()
 
 
