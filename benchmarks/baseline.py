@@ -18,7 +18,7 @@ from benchmarks.models import coin_flips
 from benchmarks.timing import ROOT, Row, python
 from benchmarks.trees import MODEL, SPREAD
 
-BASELINE = os.environ.get("BASELINE", "6cb6fd1")
+BASELINE = os.environ.get("BASELINE", "0b257fe")
 PAIRS = 5  # where a process happens to lie in memory changes its speed by up to a tenth
 COMPILES = 3
 _SOLVER = """
@@ -34,10 +34,8 @@ for line in sys.stdin:
 
 
 def example(name: str, shock: float) -> dict[str, Any]:
-    """Without income and the limit on sales, so that earlier commits can solve it too."""
     folder = ROOT / "examples" / name
     system = yaml.safe_load((folder / "config.yaml").read_text("utf-8"))["parameters"]
-    del system["income"], system["max_sale_rate"]
     files = {key: str(folder / system[key]) for key in ("bank_table", "assets") if key in system}
     return system | files | {"shock": shock}
 

@@ -56,6 +56,9 @@ def stress_test(seed: int, table: BankTable) -> dict[str, object]:
     model = {name: _log_uniform(random, *ends) for name, ends in STRESS_LOG_UNIFORM.items()}
     return model | {
         "bank_table": table,
+        "as_given": True,
+        "max_sale_rate": math.inf,
+        "anticipated": True,
         "beta": random.uniform(0.02, 0.1),
         "c": random.uniform(0.25, 0.6) * float(np.median(table.x)),
         "mu_ex": random.uniform(-0.04, 0.02),

@@ -30,7 +30,7 @@ def random_terms(seed: int, banks: int) -> dict[str, Any]:
     )
     system, random = stress_test(seed, read_banks(table, {})), np.random.default_rng([seed, 1])
     system |= {"bank_table": table, "income": random.uniform(-0.005, 0.005)}
-    system |= {"max_sale_rate": random.uniform(0.2, 2) if seed % 3 else None}
+    system |= {"max_sale_rate": random.uniform(0.2, 2) if seed % 3 else "inf"}
     if seed % 2:
         system |= unforeseen(system.pop("shock")) | {"horizon": 1}
     return with_terms(system, tuple(SPREADS), seed)

@@ -18,7 +18,7 @@ from benchmarks.tables import made_up
 from benchmarks.timing import Row, in_units_of, python, race
 from benchmarks.trees import SOLVE
 
-RULES = example("stress_test", 0.0) | {"income": 0.002, "max_sale_rate": 0.5}
+RULES = example("stress_test", 0.0)
 # Each bank's term is the parameter times a factor from this range. Net income is a share of size.
 SPREADS = {"c": (0.8, 1.2), "beta": (0.6, 1.6), "sigma_a": (0.7, 1.5), "kappa": (0.5, 2)}
 INCOME_SPREAD = 0.003
@@ -34,7 +34,7 @@ EUROPEAN = {
     "an unforeseen fall of 12%": unforeseen(0.12),
     "a shock of 8%": {"shock": 0.08},
     "a foreseen fall of 6% with short sales": unforeseen(0.06)
-    | {"anticipated": True, "max_sale_rate": None},
+    | {"anticipated": True, "max_sale_rate": "inf"},
 }
 AMERICAN = {"a shock of 10%": {"shock": 0.1}, "an unforeseen fall of 15%": unforeseen(0.15)}
 

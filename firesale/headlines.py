@@ -52,7 +52,11 @@ def _shock(result: xr.Dataset) -> Iterator[str]:
 def _move(moves: np.ndarray, of_assets: bool) -> str:
     """The deepest fall among them, or else the highest rise."""
     low, high, most = np.nanmin(moves), np.nanmax(moves), "up to " * of_assets
-    return f"fall of {most}{_percent(-low)}" if low < 0 else f"rise of {most}{_percent(high)}"
+    return (
+        f"fall of {most}{_percent(abs(low))}"
+        if low < 0 or not high
+        else f"rise of {most}{_percent(high)}"
+    )
 
 
 def _paths(result: xr.Dataset) -> Iterator[str]:
@@ -88,7 +92,8 @@ def failures_of(result: xr.Dataset) -> str:
     text = f"{'on average, ' * bool(is_mean)}{share:.1%} of the system fails{where}"
     if baseline is None or not (a.get("shock") or "price_paths" in a):
         return text
-    shown = f"{baseline:.1%}" if _is_solved(result, "baseline_status") else "an unknown share"
+    is_known = _is_solved(result, "baseline_status") and math.isfinite(baseline)
+    shown = f"{baseline:.1%}" if is_known else "an unknown share"
     return f"{text}, and {shown} with no scenario" + " but the trend" * bool(a.get("mu_ex"))
 
 
@@ -98,9 +103,10 @@ def _shares(result: xr.Dataset) -> tuple[Any, Any, str] | None:
         names = ("failure_probability", "baseline_failure_probability")
         share, baseline = (np.average(result[name], weights=result.bank_size) for name in names)
         return share, baseline, " under the rule" * ("rounds" in result)
-    baseline = result.get("baseline_liquidated")
     if "liquidated_before" in result:
-        return result.liquidated_before, baseline, " without the rescue"
+        before = result.get("baseline_liquidated_before")
+        return result.liquidated_before, before, " without the rescue"
+    baseline = result.get("baseline_liquidated")
     if holds(result, ["final_liquidated"]):
         return result.final_liquidated, baseline, ""
     if holds(result, ["liquidated"], "t") and result.t[-1] == result.attrs.get("horizon"):

@@ -23,14 +23,14 @@ scenarios:
     anticipated: false
   shock_8: {shock: 0.08} # a fall of 8% at once
 
-# How large a shock can the system bear?
+# How much of the system fails, at each shock and price impact?
 sweeps:
   stress:
     axes:
       alpha: {start: 0, stop: 2.25, step: 0.25}
       shock: {start: 0, stop: 0.16, step: 0.01}
     parameters: {snapshots: 0}
-    onset: false   # the frontier bearable_shock finds it along the other axis
+    onset: false   # the frontier first_cascade finds it along the other axis
   # How much do banks sell for fear of a crash that never comes?
   fear:
     axes:
@@ -39,13 +39,21 @@ sweeps:
       alpha: 1.2
       shock: 0.02
       snapshots: 0
+      anticipated: true  # banks know both paths, and their probabilities
       price_paths:       # in mid-year the price may fall by 8% within five weeks
         - {path: calm, probability: 0.5, t: 1, price: 0}
         - {path: crash, probability: 0.5, t: 0.5, price: 0}
         - {path: crash, probability: 0.5, t: 0.6, price: -0.08}
 
 frontiers:
+  # How large a shock can the system bear, if no more than 5% of it may fail?
   bearable_shock:
+    parameter: shock
+    target: 0.05
+    along:
+      alpha: [0, 0.75, 1.5, 2.25]
+  # Which shock starts a cascade? Over half of the system may fail short of that.
+  first_cascade:
     parameter: shock
     along:
       alpha: [0.75, 1.1, 1.5, 1.8, 2, 2.25]

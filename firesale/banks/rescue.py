@@ -296,7 +296,11 @@ def recapitalise_quietly(
 
     asked = {"rescue_target": question.target, "rescue_budget": question.budget}
     run = _rescued_run(rescuer.before, rescue, curve)
-    run = run.assign(totals_of_baseline(baseline_of(p))) if p.has_baseline else run
+    if p.has_baseline:
+        before = baseline_of(p)
+        share = before.history.liquidated[-1] if before.is_solved else np.nan
+        run.update(totals_of_baseline(baseline_of(rescue.check.p)))
+        run.update(labelled((), {"baseline_liquidated_before": share}))
     # Of the table before the rescue, for the user to hold against the spreadsheet.
     return run.assign_attrs(
         attributes_of("rescue", asked) | notes_of(p, _warnings(rescuer, rescue))

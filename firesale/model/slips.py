@@ -42,6 +42,8 @@ LEAST_MEDIAN_VOLATILITY, LEAST_VOLATILITY = 0.015, 0.005
 # The most that all banks hold of any asset, over its market's depth. Europe's held 0.1 of that of
 # Italian bonds in 2015, and a wrong unit is off by a factor of 1,000.
 USUAL_HOLDINGS = (2e-4, 2.0)
+# Times the horizon. A path of three years, or one that counts quarters, goes on for so long.
+FAR_PAST_THE_HORIZON = 3
 # Paths barely part if they do so at less than this share of the pace at which they must on average.
 # Rounding a price to two digits makes about half as much.
 BARELY = 0.05
@@ -84,10 +86,10 @@ def _of_banks(p: Parameters, table: BankTable) -> list[str]:
     ]
     if p.assets:
         slips += [f"assets: {text}" for text in _of_markets(p, p.assets, table)]
-    if p.shock and p.asset_terms.shock.max() <= 0:
+    if (falls := p.asset_terms.shock).any() and falls.max() <= 0:
         weights = ", which an asset takes times its shock_weight" * bool(p.assets)
         slips.append(
-            f"shock={p.shock:g} lowers no price; a shock is a fall{weights}, so write a fall of 5% "
+            f"shock={p.shock:g} raises prices; a shock is a fall{weights}, so write a fall of 5% "
             "as shock=0.05, without the minus sign that a path has"
         )
     if not (slips or table.reading.slips) and in_breach(p, table).all():
@@ -163,11 +165,11 @@ def _never_falling(p: Parameters, paths: PricePaths) -> Iterator[str]:
 def _cut_short(p: Parameters, paths: PricePaths) -> Iterator[str]:
     for name, dates, prices in zip(paths.names, paths.dates, paths.prices, strict=True):
         moving = dates[1:][np.diff(prices).any(axis=0)]
-        if moving.size and moving[-1] > p.horizon * (1 + ROUNDING):
+        if moving.size and moving[-1] >= p.horizon * FAR_PAST_THE_HORIZON:
             yield (
                 f"path {name!r} moves until t = {moving[-1]:g}, but the game ends at "
-                f"horizon={p.horizon:g}, which would cut it short; set the horizon, and note that "
-                f"{ABOUT_DATES}"
+                f"horizon={p.horizon:g}, which leaves most of it out; set the horizon, and note "
+                f"that {ABOUT_DATES}"
             )
 
 

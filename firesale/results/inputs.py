@@ -97,6 +97,7 @@ def _describe_paths(p: Parameters, paths: PricePaths) -> list[str]:
     lines = [_describe_tree(tree)]
     for path, name in enumerate(paths.names[:MOST_LINES]):
         parts = [f"probability {paths.probabilities[path]:.4g}", *_moves(paths, path)]
+        parts += ["cut at the horizon"] if paths.dates[path][-1] > p.horizon else []
         lines.append(f"path {name!r}: {'; '.join(parts + _fork(paths, tree, path))}")
     columns = {
         "probability": paths.probabilities,

@@ -162,6 +162,7 @@ LABELS = {
     "uniform_cost": ("cost of doing as well with the same ratio for all", CURRENCY),
     "failure_probability_before": ("probability that the bank fails without the rescue", "1"),
     "liquidated_before": ("share of banks liquidated by the horizon without the rescue", "1"),
+    "baseline_liquidated_before": ("share liquidated without rescue, shock and price paths", "1"),
     "status_before": ("status without the rescue", "1"),
     "is_equilibrium_before": ("whether status_before is that of an equilibrium", "1"),
     "budget": ("capital added to all banks together", CURRENCY),

@@ -88,7 +88,7 @@ def _refuse_repeats(sheet: Sheet, rows: pd.DataFrame) -> None:
 def _codes(amounts: pd.DataFrame, banks: pd.Series) -> pd.DataFrame:
     """Where a 0, all nines or a negative amount that recurs is unlike the bank's others."""
     recurs = amounts.apply(lambda column: column.map(column.value_counts()) > 2)
-    is_odd = (amounts == 0) | np.floor(amounts.abs()).isin(NINES) | ((amounts < 0) & recurs)
+    is_odd = (amounts == 0) | amounts.abs().isin(NINES) | ((amounts < 0) & recurs)
     usual = amounts.mask(is_odd).groupby(banks).transform("median")
     # A bank may well hold nothing throughout.
     usual["holdings"] = usual.holdings.fillna(0)

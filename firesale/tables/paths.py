@@ -9,7 +9,7 @@ import numpy as np
 
 from firesale.model.tables import ABOUT_DATES, ABOUT_LEVELS, COMMON, PricePaths
 from firesale.model.tree import MOST_PATHS
-from firesale.model.validation import LARGEST, first_few
+from firesale.model.validation import LARGEST, first_few, is_misspelt
 from firesale.tables.reader import LeftOut, read_table
 from firesale.tables.sheet import Sheet, Wanted, canonical, key_of, like_it, text_of
 from firesale.tables.sources import File, fetch, read_mappings, read_sheet
@@ -63,7 +63,7 @@ def _paths_in(sheet: Sheet, assets: tuple[str, ...]) -> PricePaths:
     if "path" not in places:
         _refuse_stacked_paths(others, values["t"])
     dates, prices = zip(*(columns.knots(name, own) for name, own in rows.items()), strict=True)
-    reading = reading.with_slips(_further_prices(sheet, others))
+    reading = reading.with_slips(_further_prices(sheet, others, assets))
     return PricePaths(list(rows), probabilities, dates, prices, reading, moves)
 
 
@@ -76,11 +76,12 @@ def _refuse_stacked_paths(others: list[LeftOut], t: np.ndarray) -> None:
             raise ValueError(column.message(f"all rows would be one path; {LONG_FORM}"))
 
 
-def _further_prices(sheet: Sheet, others: list[LeftOut]) -> Iterator[str]:
+def _further_prices(sheet: Sheet, others: list[LeftOut], assets: tuple[str, ...]) -> Iterator[str]:
     """Of another path, or of an asset under a wrong name."""
     for column in (each for each in others if each.holds_numbers):
         low, high = np.nanmin(column.numbers), np.nanmax(column.numbers)
-        if (-1 <= low < 0 and high <= 1) or (_OF_PRICES.search(column.key) and low <= 0):
+        is_named_so = _OF_PRICES.search(column.key) or is_misspelt(column.key, map(key_of, assets))
+        if (-1 <= low < 0 and high <= 1) or (is_named_so and low <= 0):
             yield (
                 f"{sheet.name}: the column {column.title!r} seems to hold moves of a price, but "
                 f"only 'price' and the names of assets are read; delete it, or {LONG_FORM}"

@@ -122,8 +122,9 @@ class Sheet(NamedTuple):
         for header in headers:
             alike = by_key[key_of(header)]
             plain = [index for index in alike if not says_percent(self.header[index])]
-            if len(plain) > 1:  # which only the exact spelling can settle
-                plain = [index for index in plain if self.header[index] == header] or plain
+            # The exact spelling settles it, but our own names have no letter case.
+            spelt = str.casefold if header == key_of(header) else str
+            plain = [index for index in plain if spelt(self.header[index]) == header] or plain
             if len(plain) > 1:
                 raise ValueError(f"{self.name} has the column {header!r} twice")
             if plain:

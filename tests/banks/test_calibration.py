@@ -33,7 +33,7 @@ def misses(found, true=TRUE):
 
 @pytest.mark.parametrize("true", [TRUE, {"sigma_a": 0.0005, "sigma_q": 0.001, "income": -0.01}])
 def test_it_bears_uneven_dates_gaps_and_mergers(true):
-    table = simulated(700, np.array([0, 30, 120, 500, 590, 1400, 1460]), true=true)
+    table = simulated(700, np.array([0, 30, 120, 380, 500, 760, 1100, 1460]), true=true)
     merged = (table.bank < 35) & (table.date > "2001-01-01")
     table.loc[merged, ["equity", "holdings", "other_assets"]] *= 40
     found = firesale.calibrate(table.sample(frac=0.75, random_state=0))
@@ -44,7 +44,7 @@ def test_it_bears_uneven_dates_gaps_and_mergers(true):
 @pytest.mark.parametrize(("banks", "dates", "common"), [(80, 2, 0), (1, 60, 0), (20, 12, 0.004)])
 def test_the_errors_match_the_scatter_of_the_estimates(banks, dates, common):
     true = TRUE | {"sigma_a": np.hypot(TRUE["sigma_a"], common)}
-    tables = (simulated(banks, 91 * np.arange(dates), seed, common=common) for seed in range(10))
+    tables = (simulated(banks, 365 * np.arange(dates), seed, common=common) for seed in range(10))
     scaled = np.array([misses(firesale.calibrate(table), true) for table in tables])
     assert 0.6 < np.sqrt(np.mean(scaled**2)) < 1.5
 
@@ -57,9 +57,81 @@ def test_the_us_history_gives_the_values_of_an_independent_calculation():
     assert yaml.safe_load(found.attrs["config"])["parameters"].items() <= example.items()
 
 
-def test_few_or_unchanged_figures_draw_warnings():
+def test_a_short_history_says_so():
     with pytest.warns(firesale.AccuracyWarning) as caught:
-        found = firesale.calibrate(simulated(5, np.array([0, 365, 730])).assign(holdings=100))
-    *_, few, unchanged = (str(warning.message) for warning in caught)
-    assert "only 10 changes" in few and "100% of the changes in holdings" in unchanged
-    assert found.sigma_q == 0
+        firesale.calibrate(simulated(5, np.array([0, 91, 182])))
+    few, short = (str(warning.message) for warning in caught)
+    assert "only 5 changes" in few and "span 0.5 years" in short
+
+
+AMOUNTS = ["equity", "holdings", "other_assets"]
+YEARLY = simulated(300, 365 * np.arange(6))
+LATE, SCATTERED = YEARLY.date > "2003-06", np.random.default_rng(0).random(len(YEARLY)) < 0.1
+
+
+def estimates(history):
+    return firesale.calibrate(history)[list(TRUE)].to_array().values
+
+
+def test_changes_that_persist_or_follow_the_seasons_give_the_volatility_of_a_year():
+    later = YEARLY.groupby("bank").shift(-1)
+    quarters = [
+        YEARLY.assign(**{x: YEARLY[x] + n / 4 * (later[x] - YEARLY[x]) for x in [*AMOUNTS, "date"]})
+        for n in (1, 2, 3)
+    ]
+    seasonal = [each.assign(equity=each.equity * (1 + n / 10)) for n, each in enumerate(quarters)]
+    for between in (quarters, seasonal):
+        history = pd.concat([YEARLY, *between]).dropna()
+        np.testing.assert_array_equal(estimates(history), estimates(YEARLY))
+
+
+def test_dates_that_lie_years_apart_are_scaled_to_one():
+    with pytest.warns(firesale.AccuracyWarning, match="span 3 years"):
+        assert abs(misses(firesale.calibrate(simulated(300, 1096 * np.arange(4))))).max() < 3
+
+
+def changed(rows, columns, factor=0.0, value=0.0):
+    table = YEARLY.copy()
+    table.loc[rows, columns] = factor * table.loc[rows, columns] + value
+    return table
+
+
+SPOILT = {
+    "a new currency": (changed(LATE, AMOUNTS, 1 / 7.5345), "across 2003-12-31 are left out"),
+    "a like currency": (changed(LATE, AMOUNTS, 1.4229), "across 2003-12-31 are left out"),
+    "a new unit": (changed(LATE, AMOUNTS, 1000), "across 2003-12-31 are left out"),
+    "a new definition": (changed(LATE, ["holdings"], 0.3), "across 2003-12-31 are left out"),
+    **{
+        f"{code} for {column}": (changed(SCATTERED, [column], value=code), f"{code} seems to stand")
+        for column, codes in (("equity", (0, -1, -9999, -8888)), ("holdings", (0, 99999)))
+        for code in codes
+    },
+    "opening balances": (
+        pd.concat(
+            [
+                YEARLY,
+                changed(slice(None), AMOUNTS, 1.0001).assign(
+                    date=YEARLY.date + pd.Timedelta(days=1)
+                ),
+            ]
+        ),
+        "restates it .1800 rows",
+    ),
+}
+
+
+@pytest.mark.parametrize("case", SPOILT)
+def test_what_is_no_change_of_a_bank_is_left_out_and_named(case):
+    history, message = SPOILT[case]
+    with pytest.warns(firesale.AccuracyWarning, match=message) as caught:
+        found = estimates(history)
+    # A new definition changes the size of what is estimated, too.
+    rtol = [0.06, 0.3 if "definition" in case else 0.06, 0.06]
+    assert len(caught) == 1 and (abs(found / estimates(YEARLY) - 1) < rtol).all()
+
+
+def test_fast_growth_and_a_common_loss_are_no_jumps():
+    years = (YEARLY.date - YEARLY.date.min()).dt.days // 365
+    growing = YEARLY.assign(**{name: YEARLY[name] * 1.4**years for name in AMOUNTS})
+    for history in (growing, changed(LATE, ["equity", "holdings"], 0.7)):
+        assert "1,500 changes" in firesale.calibrate(history).attrs["history_read"]

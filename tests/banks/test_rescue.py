@@ -20,6 +20,7 @@ from support import (
 )
 
 import firesale
+from firesale.text import describe_result
 
 pytestmark = pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
 SMALL = STRESS | {"bank_table": three_banks(), "alpha": 0.8, "snapshots": 0}
@@ -216,3 +217,12 @@ def test_a_rescue_that_is_dear_only_for_a_coarse_grid_says_so():
     with pytest.warns(firesale.AccuracyWarning, match="a rescue may meet the target for 2.4"):
         rescue = firesale.recapitalise(target=0.05, **system)
     assert rescue.grid_error <= 0.01 * final(rescue)
+
+
+def test_a_rescue_leads_with_the_failures_without_it_and_says_what_it_assumes():
+    rescue = small_rescue(target=0.05)
+    shares = f"{rescue.liquidated_before:.1%} of the system fails without the rescue, and "
+    for text in (describe_result(rescue), firesale.plot(rescue).get_suptitle()):
+        text = " ".join(text.split())
+        assert f"{shares}{rescue.baseline_liquidated_before:.1%} with no scenario" in text
+        assert "assumes no common noise" in text

@@ -44,7 +44,7 @@ def test_three_banks_by_hand():
     )
     assert [found.liquidated, found.price_impact] == pytest.approx([1 / 3, -first - second])
     assert not found.baseline_failure_probability.any()
-    assert found.attrs["unused"] == "kappa sigma_q sigma_s sigma_a max_trading_rate"
+    assert found.attrs["unused"] == "kappa sigma_q sigma_s sigma_a max_trading_rate max_sale_rate"
 
 
 def test_assets_and_terms_by_bank_by_hand():
@@ -81,8 +81,8 @@ def test_with_a_trigger_of_1_it_is_the_opening(system):
 
 def test_the_lowest_point_before_the_horizon_acts_like_a_shock():
     path = [{"t": 0.5, "price": -0.06}, {"t": 1, "price": 0}, {"t": 2, "price": -0.5}]
-    with pytest.warns(firesale.AccuracyWarning, match="what comes later is left out"):
-        found = ruled(**BY_HAND | {"shock": 0.03, "mu_ex": -0.02}, price_paths=path)
+    found = ruled(**BY_HAND | {"shock": 0.03, "mu_ex": -0.02}, price_paths=path)
+    assert "cut at the horizon" in found.attrs["price_paths_read"]
     np.testing.assert_allclose(found.scenario_loss, 0.07 * TABLE.holdings)
     np.testing.assert_allclose(found.final_equity, ruled(**BY_HAND).final_equity)
     xr.testing.assert_equal(ruled(**BY_HAND | {"mu_ex": 0.05}), ruled(**BY_HAND))
@@ -115,7 +115,7 @@ def test_in_the_end_no_survivor_can_and_must_sell(seed):
 
 def test_the_game_stands_beside_it_and_in_the_figure():
     with pytest.warns(firesale.AccuracyWarning, match="in the game, .*concentrated"):
-        found = firesale.rule_based(bank_table=EBA, **STRESS, max_sale_rate=0.5)
+        found = firesale.rule_based(bank_table=EBA, **STRESS | {"max_sale_rate": 0.5})
     run = stressed(max_sale_rate=0.5)
     np.testing.assert_array_equal(found.game_failure_probability, run.failure_probability)
     assert found.game_liquidated == run.liquidated[-1]

@@ -139,7 +139,7 @@ HAS_EFFECT = {
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [name for name in NAMES if name != "as_given"])
 def test_each_parameter_changes_each_solvers_result_or_is_refused(name, solver):
     declared, (before, after) = DECLARED[name], without_and_with(name, solver)
     if solver in declared.solvers and (name, solver) != ("regulated", "closed_form"):

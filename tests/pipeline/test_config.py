@@ -191,7 +191,7 @@ def test_a_grid_names_its_runs_as_single_points_do_and_batches_only_like_ones(pl
 def test_a_large_grid_is_planned_from_few_of_its_points_and_refused_at_a_corner(plan, monkeypatch):
     parsed = []
     monkeypatch.setattr(
-        survey, "parse_parameters", lambda x: parsed.append(x) or parse_parameters(x)
+        survey, "read_parameters", lambda x: parsed.append(x) or parse_parameters(x)
     )
     axes = {name: {"start": 1, "stop": 5, "num": 35} for name in ("alpha", "alpha_liq", "c")}
     found = plan(json.dumps({"sweeps": {"s": {"axes": axes}}}))

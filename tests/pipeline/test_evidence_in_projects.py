@@ -23,7 +23,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::firesale.AccuracyWarning")
 def tables(project):
     three_banks().to_csv("banks.csv", index=False)
     years = [
-        three_banks().assign(year=2005 + n, equity=lambda t, n=n: t.equity + n**2) for n in range(3)
+        (three_banks().set_index("bank") + n**2).reset_index().assign(year=2005 + n)
+        for n in range(3)
     ]
     pd.concat(years).to_csv("history.csv", index=False)
 
@@ -100,7 +101,7 @@ def test_a_config_is_checked_before_any_job(plan, section, message):
 
 def test_their_runs_are_shared_with_the_scenario(plan):
     sections = "scenarios: {base: {}}\nrule_based:\n  r:\nsensitivities: {s: {vary: [alpha, c]}}"
-    assert "5 runs and 0 onset searches" in notice(plan(CONFIG + sections))
+    assert "6 runs and 0 onset searches" in notice(plan(CONFIG + sections))
 
 
 @pytest.mark.slow

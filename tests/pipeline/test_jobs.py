@@ -76,7 +76,9 @@ def test_unlike_runs_share_a_batch_and_each_comes_back_whole(plan, shared, point
     cube = gather(plan(json.dumps(config)))
     assert len(set(cube.run_file.values)) == 1
     for n, point in enumerate(points):
-        assert_is_stored_form_of(firesale.open_run(cube, point=n), firesale.solve(**shared | point))
+        solved = firesale.solve(**shared | point)
+        alone = solved.drop_vars([name for name in solved if name.startswith("baseline_")])
+        assert_is_stored_form_of(firesale.open_run(cube, point=n), alone)
 
 
 def test_fields_too_large_for_single_precision_are_not_rounded(plan):

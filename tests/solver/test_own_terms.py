@@ -25,12 +25,10 @@ from support import (
 import firesale
 from firesale.equilibrium import by_bank
 from firesale.model import groups
-from firesale.results.inputs import input_warnings
 from firesale.results.status import UNFORESEEN, outcomes_of
 from firesale.sweeps.cubes import build_frontier
 from firesale.sweeps.design import grid_of
 from firesale.sweeps.overlays import Overlays
-from firesale.tables.inputs import read_parameters
 
 pytestmark = pytest.mark.filterwarnings("ignore:bank_table:firesale.AccuracyWarning")
 SHOCKED = OWN_TERMS | {"shock": 0.03}
@@ -130,6 +128,7 @@ def test_a_run_that_has_lost_a_term_is_not_simulated():
 def test_the_bounds_hold_where_unlike_banks_share_a_grid(monkeypatch):
     random, count = np.random.default_rng(1), 30
     table = banks_with_terms().sample(count, replace=True, random_state=1).drop(columns="lei")
+    table["bank"] = range(count)
     for name in ("equity", "ratio", "profit", "risk", "cost"):
         table[name] = table[name] * random.uniform(0.9, 1.1, count)
     columns = {name: header for name, header in TERM_COLUMNS.items() if name != "id"}
@@ -209,21 +208,6 @@ def test_onsets_rescues_and_spillovers_take_terms_and_an_unforeseen_path():
     assert found.spillover.item() == pytest.approx(expected.item(), abs=0.002)
 
 
-def test_speculation_draws_warnings_that_name_what_helps():
-    def warnings(**changes):
-        table = banks_with_terms().assign(equity=lambda banks: 1.5 * banks.equity)
-        run = solved_roughly(**OWN_TERMS | {"bank_table": table, "price_paths": FALL} | changes)
-        return run.attrs["warnings"]
-
-    speculative, neither = warnings(max_sale_rate=None, resolution=1), warnings(anticipated=False)
-    assert "1 bank can be expected to end short" in speculative and "'D'; max_sale" in speculative
-    assert "set anticipated=false" in speculative
-    assert "short" not in neither and "anticipated" not in neither
-    assert "anticipated" not in warnings(
-        shock=0.2, resolution=1
-    )  # after which most sales are forced
-
-
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
@@ -242,11 +226,6 @@ def test_what_does_not_go_together(changes, message):
         firesale.solve(**OWN_TERMS | changes)
 
 
-def test_an_income_in_percent_draws_a_warning():
-    (warning,) = input_warnings(read_parameters(OWN_TERMS | {"income": 0.5}))
-    assert "income=0.5 is 50% of each bank's size" in warning.text
-
-
 def test_a_term_by_bank_is_neither_sought_nor_idle():
     with pytest.raises(ValueError, match="each bank has its own kappa"):
         firesale.onset("kappa", **OWN_TERMS)
@@ -255,5 +234,3 @@ def test_a_term_by_bank_is_neither_sought_nor_idle():
     table = {"bank_table": four_banks().assign(w=0.03), "bank_columns": {"beta": "w"}}
     with pytest.raises(ValueError, match="the column 'w' would do nothing as beta"):
         firesale.solve(**rules | table, assets=markets)
-    with pytest.warns(firesale.AccuracyWarning, match="anticipated has no effect without"):
-        firesale.solve(anticipated=False)

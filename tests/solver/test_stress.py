@@ -67,7 +67,7 @@ def test_currency_order_and_halving_change_nothing():
     dollars = table.assign(**{name: table[name] * 1.17e6 for name in money})
     halved = table.astype(dict.fromkeys(money, float))
     halved.loc[45, money] /= 2
-    for other in (dollars, table[::-1], pd.concat([halved, halved.iloc[[45]]])):
+    for other in (dollars, table[::-1], pd.concat([halved, halved[45:46].assign(bank="2")])):
         np.testing.assert_allclose(stressed(other).liquidated, run.liquidated, rtol=1e-6)
     np.testing.assert_allclose(stressed(dollars).assets_sold, 1.17e6 * run.assets_sold, rtol=1e-6)
     reversed_risks = stressed(table[::-1]).failure_probability

@@ -7,8 +7,6 @@ import pandas as pd
 import pytest
 from support import MARKETS, RULES, four_banks
 
-from firesale.results.inputs import input_warnings
-from firesale.results.status import texts_of
 from firesale.storage.layout import run_id
 from firesale.tables.inputs import read_parameters
 
@@ -56,7 +54,7 @@ def test_the_id_follows_markets_and_holdings():
     swapped = four_banks().rename(columns={"bonds": "loans", "loans": "bonds"})
     runs = [read(), read(table=swapped), read(alpha=2)]
     runs += [
-        read(with_bonds(**MARKETS["bonds"] | {key: 0.04}))
+        read(with_bonds(**MARKETS["bonds"] | {key: 0.04}), as_given=True)
         for key in HEADER.strip().split(",")[1:]
         if key != "daily_volume"
     ]
@@ -120,7 +118,6 @@ def test_bad_input_is_named(changes, message):
     [
         (HEADER + ROWS.replace("3000,", "3000,9"), r"row 3 \('loans'\): both depth"),
         (HEADER + ROWS.replace("2500", ""), r"row 4 \('shares'\): neither depth"),
-        (HEADER + ROWS.replace("0.03", "3"), r"row 3 \('loans'\): a volatility of 3"),
         (HEADER + ROWS.replace("0.03", "low"), "row 3, column 'volatility': 'low' is not"),
         (HEADER + ROWS.replace("loans", ""), "row 3.*the name is missing"),
         (HEADER + ROWS.replace("loans", "bonds"), "row 3.*names the same column"),
@@ -133,25 +130,3 @@ def test_bad_input_is_named(changes, message):
 def test_a_bad_file_is_named_by_its_row(project, text, message):
     with pytest.raises(ValueError, match=f"assets: markets.csv.*{message}"):
         read(file_of(text))
-
-
-def scaled(factor):
-    return {name: market | {"depth": factor * market["depth"]} for name, market in MARKETS.items()}
-
-
-@pytest.mark.parametrize(
-    ("changes", "message"),
-    [
-        ({"assets": scaled(1000)}, "in the same unit as the holdings"),
-        ({"assets": scaled(0.001)}, "in the same unit as the holdings"),
-        ({"assets": with_bonds(volatility=0.05, depth=4)}, "hold 230 of 'bonds'"),
-        ({"assets": with_bonds(volatility=0.9, depth=4e3)}, "write 0.9% as 0.009"),
-        ({"table": four_banks().assign(gold=5, country="AT")}, "['gold'] are not among assets"),
-        ({"table": four_banks().assign(holdings=400)}, "only those columns count as holdings"),
-        ({"price_paths": [{"t": 1, "price": -0.1, "lones": 0}]}, "['lones'] are no assets"),
-    ],
-)
-def test_what_looks_amiss_draws_one_warning(changes, message):
-    (doubt,) = texts_of(input_warnings(read(**changes)))
-    assert message in doubt
-    assert not input_warnings(read())

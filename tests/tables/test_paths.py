@@ -11,9 +11,6 @@ from support import EBA, STRESS, crash_tree
 
 import firesale
 from benchmarks.models import coin_flips
-from firesale.results.inputs import input_warnings
-from firesale.results.status import texts_of
-from firesale.tables.inputs import read_parameters
 from firesale.tables.paths import read_paths
 
 HEADER = "path,probability,t,price\n"
@@ -65,7 +62,7 @@ def test_rounded_probabilities_are_scaled_to_one():
         ("t,price\n1,-1\n0,-0.5", "row 3, column 'price': -0.5 stands at t = 0, where a path must"),
         ("t,price\n0,100\n1,97", "row 2, column 'price': 100 stands at t = 0"),
         ("t,price\n0,100\n1,97", "and not its level"),
-        ("t,price\n0.5,99\n1,97", "row 2, column 'price': all prices lie from 97 to 99, as price"),
+        ("t,price\nyears,%\n1,-0.1", "row 2: it holds units or a second header"),
         ("t,price\n1,", "row 2, column 'price': the value is missing"),
         ("t,price\n1e300,-1", "row 2, column 't': 1e+300 is past"),
         ("t,price\n1,%", "row 2, column 'price': '%' is not a finite number"),
@@ -87,7 +84,7 @@ def test_a_bad_file_is_refused_by_its_row_and_the_cause(project, text, message):
         ({"adverse_probability": 0.5}, "needs price_paths with two paths"),
         ({"price_paths": crash_tree(), "adverse_probability": 5}, "less than or equal to 1"),
         (TABLE | {"price_paths": crash_tree(fall=-8)}, "'crash' moves by -8 at t = 0.6"),
-        (TABLE | {"price_paths": [{"t": 1, "price": 0.92}]}, "row 1.* as price levels would"),
+        (TABLE | {"price_paths": [{"t": 1, "price": 0.92}]}, "if these are price levels"),
         ({"price_paths": coin_flips(10, 1.0)}, "one path more than the limit of 512"),
         (
             {"price_paths": [{"t": n / 3000, "price": math.sin(n)} for n in range(3000)]},
@@ -104,26 +101,3 @@ def test_what_does_not_fit_the_other_parameters_or_the_limits(parameters, messag
 def test_there_is_no_closed_form():
     with pytest.raises(ValueError, match=r"price_paths.* no closed form"):
         firesale.closed_form(price_paths=crash_tree())
-
-
-@pytest.mark.parametrize(
-    ("knots", "doubt"),
-    [
-        ([(0.5, 0.98), (1, 0.92)], "as price levels would"),
-        ([(0, 0), (0.5, 0.98), (1, 0.92)], None),
-        ([(0.5, 3), (1, 1.6)], None),
-        ([(1, -1), (4, -2)], "moves until t = 4, but the game ends at horizon=1"),
-        ([(1, -1), (4, -1)], None),
-    ],
-)
-def test_what_may_be_meant_is_only_doubted(knots, doubt):
-    p = read_parameters({"price_paths": [{"t": t, "price": price} for t, price in knots]})
-    assert [doubt in found for found in texts_of(input_warnings(p))] == ([True] if doubt else [])
-
-
-@pytest.mark.parametrize(("shared", "warns"), [(-0.33, True), (-1 / 3, False), (-0.2, False)])
-def test_paths_that_part_only_by_rounding_are_doubted(shared, warns):
-    knots = [("base", 1, -1), ("adverse", 1 / 3, shared), ("adverse", 1, -3)]
-    rows = [{"path": name, "probability": 0.5, "t": t, "price": price} for name, t, price in knots]
-    doubts = texts_of(input_warnings(read_parameters({"price_paths": rows})))
-    assert ["tell them apart from t = 0;" in doubt for doubt in doubts] == ([True] if warns else [])

@@ -186,3 +186,11 @@ def test_from_the_command_line(project, capsys):
     assert (
         rows.bank.tolist() == ["Crédit Agricole", "NA", "007"] and rows.failure_probability[1] > 0.5
     )
+
+
+def test_the_exact_one_of_two_like_headers_is_read(project):
+    frame = pd.DataFrame({"equity": [6], "holdings": 20, "Total.Assets": 100, "Total.Assets.": 120})
+    for header, size in (("Total.Assets", 80), ("Total.Assets.", 100)):
+        assert read_banks(frame, {"total_assets": header}).size == size
+    with pytest.raises(ValueError, match="'total_assets' twice"):
+        read_banks(frame, None)

@@ -9,11 +9,13 @@ import pandas as pd
 import pytest
 from support import EBA, MARKETS, RULES, SOVEREIGNS, STRESS, crash_tree, four_banks, three_banks
 
+import firesale
 from benchmarks.models import coin_flips
 from firesale.cli import main
+from firesale.model.slips import slips_in
 from firesale.model.tables import MOST_ASSETS
 from firesale.results.inputs import input_warnings, tables_read
-from firesale.results.status import texts_of
+from firesale.storage.layout import run_id
 from firesale.sweeps.schema import rows_of
 from firesale.tables.inputs import read_parameters
 from firesale.tables.paths import read_paths
@@ -52,10 +54,6 @@ def in_euros():
     return four_banks().rename(columns={"equity": "equity (€)"})
 
 
-def warnings_of(values):
-    return texts_of(input_warnings(read_parameters(values)))
-
-
 SPLICED = "{},weight,t,price\ncalm,0.8,1,0\ncrash,0.2,0.5,0\ncrash,0.2,0.75,-0.06\n"
 LONG_FORM = "header path,probability,t,price"
 REFUSED = {
@@ -68,13 +66,13 @@ REFUSED = {
         },
         "the list, row 2, column 'case'",
     ),
-    "wide paths": (
-        lambda: paths("t,price,price_adverse\n0.5,0,-0.04\n1,0.01,-0.07"),
-        f"'price_adverse': it holds a further price.*{LONG_FORM}",
-    ),
     "only wide paths": (lambda: paths("t,baseline,adverse\n1,0,-0.1"), LONG_FORM),
-    "deep levels": (lambda: paths("t,price\n0.25,0.9\n0.5,0.7\n1,0.48"), "as price levels would"),
-    "an index": (lambda: {"price_paths": saved("p.csv", "t,price\n0.5,90\n1,15")}, "price levels"),
+    "an index": (lambda: paths("t,price\n0.5,90\n1,15"), "price levels"),
+    "a row of units": (
+        lambda: markets(BONDS.replace("\nbonds", "\n,EUR m,a year\nbonds")),
+        "row 2: it holds units or a second header",
+    ),
+    "a Parquet file": (lambda: paths("PAR1\x15\x04"), "p.csv is a Parquet file: save it as CSV"),
     "quarters": (lambda: paths("t,price\n2027 Q1,-0.02"), "'2027 Q1'.*time since the start"),
     "dates": (lambda: paths("date,price\n2027-03-31,-0.02"), "no column 't'.*time since the start"),
     "an instant": (lambda: paths("t,price\n0.01,0\n0.0100000002,-0.1"), "too short a time"),
@@ -91,88 +89,118 @@ REFUSED = {
         lambda: markets(with_column(BONDS, "ccy", *["USD"] * 3), bank_table=in_euros()),
         r"assets: it is in \$, but",
     ),
-    "a total of markets": (lambda: markets(BONDS + "Total,9500,0.17"), "row 5.*holdings twice"),
     "too many assets": (
         lambda: markets(BONDS + "".join(f"a{n},1,0.1\n" for n in range(MOST_ASSETS))),
         "5,003 are more than the limit of 5,000",
     ),
 }
-DOUBTED = {
-    "numbers beside a path": (lambda: paths("t,price,gdp\n1,-0.1,-3"), "['gdp'] are no assets"),
-    "numbers without a header": (lambda: paths("t,price,\n1,-0.1,-0.2"), "['number 3']"),
-    "groups within a path": (
-        lambda: paths("t,price,region\n0.2,0,EU\n0.5,-0.1,EU\n1,0,US"),
-        "row 4, column 'region': 'US' follows 'EU'",
-    ),
-    "a parameter beside a path": (lambda: paths("t,price,mu_ex\n1,-0.1,0"), "name of a parameter"),
-    "a unit beside a path": (lambda: paths("t,price,unit\n1,-0.5,%"), "it says '%'"),
-    "levels below a row of 0": (lambda: paths("t,price\n0,0\n1,0.7"), "rises by 70%"),
-    "levels after a crash": (lambda: paths("t,price\n0.5,0.45\n1,0.25"), "rises by 45%"),
+ROUNDED = "nearly agree until t = 0.5, but banks would tell them apart from t = 0;"
+SLIPS = {
+    **{
+        f"{name} in percent": (lambda x={name: value}: banks() | x, f"write {value}% as ")
+        for name, value in {"sigma_s": 5, "sigma_a": 0.3, "sigma_q": 0.5, "income": -0.2}.items()
+    },
+    **{
+        f"{name} in percent": (lambda x={name: value}: banks() | x, f"{name}={value} is ")
+        for name, value in {"beta": 3, "c": 3, "mu_ex": -1.6, "extra_capital": 1}.items()
+    },
+    "a daily sigma_s": (lambda: banks() | {"sigma_s": 0.00315}, "root of 252, which makes 0.05"),
+    "a shock with a minus": (lambda: banks() | {"shock": -0.05}, "raises prices"),
+    "a ratio on weighted assets": (lambda: banks() | {"c": 0.08}, "every bank is in breach"),
+    "a fall without its minus": (lambda: paths("t,price\n0.5,0.04\n1,0.1"), "its minus sign"),
+    "levels": (lambda: paths("t,price\n0.25,0.9\n0.5,0.7\n1,0.48"), "price levels"),
+    "levels below a row of 0": (lambda: paths("t,price\n0,0\n1,0.7"), "rises by 70.0%"),
     "levels in the paper's units": (
-        lambda: {"price_paths": saved("p.csv", "t,price\n0.25,0.9\n1,0.48")},
+        lambda: {"price_paths": saved("p.csv", "t,price\n0.5,90\n1,15")},
         "as price levels would",
     ),
-    "a fall in percent": (lambda: paths("t,price\n1,-0.8"), "write -0.8% as -0.008"),
+    "wide paths": (
+        lambda: paths("t,price,price_adverse\n0.5,0,-4\n1,-0.01,-7"),
+        "'price_adverse' seems to hold moves",
+    ),
+    "moves without a header": (lambda: paths("t,price,\n1,-0.1,-0.2"), "'number 3' seems to"),
+    "a misspelt asset": (
+        lambda: markets(price_paths=[{"t": 1, "price": -0.1, "lones": 0}]),
+        "'lones' seems to",
+    ),
+    "a unit beside a path": (lambda: paths("t,price,unit\n1,-0.5,%"), "it says '%'"),
     "years": (lambda: paths("t,price\n2027,-0.02\n2028,-0.05"), "time since the start"),
+    "no horizon": (lambda: paths("t,price\n1,-0.02\n3,-0.05"), "set the horizon"),
     "sorted paths": (
         lambda: paths(TREE + "adverse,0.2,1,-0.06\nbase,0.8,1,0", adverse_probability=0.05),
         "gives the first path, 'adverse', the probability 0.95",
     ),
+    "three sorted paths": (
+        lambda: paths(
+            TREE + "adverse,.2,1,-.06\nbase,.7,1,0\nsevere,.1,1,-.1", adverse_probability=0.05
+        ),
+        "falls further than 'base'",
+    ),
     "a rounded price": (
         lambda: paths(TREE + "a,0.7,0.5,-0.0133\na,0.7,1,0\nb,0.3,0.5,-0.01333\nb,0.3,0.75,-0.07"),
-        "nearly agree until t = 0.5, but banks tell them apart from t = 0;",
+        ROUNDED,
     ),
-    "a rounded 0": (
-        lambda: paths(TREE + "a,0.7,1,0\nb,0.3,0.5,-1e-6\nb,0.3,0.75,-0.07"),
-        "nearly agree until t = 0.5",
-    ),
+    "a rounded 0": (lambda: paths(TREE + "a,0.7,1,0\nb,0.3,0.5,-1e-6\nb,0.3,0.75,-0.07"), ROUNDED),
     "a rounded date": (
-        lambda: paths(
-            TREE + "a,.5,.33,0\na,.5,.6,-.02\nb,.5,.333,0\nb,.5,.6,-.02\nb,.5,1,-.1",
-        ),
-        "nearly agree until t = 0.6, but banks tell them apart from t = 0.33;",
+        lambda: paths(TREE + "a,.5,.33,0\na,.5,.6,-.02\nb,.5,.333,0\nb,.5,.6,-.02\nb,.5,1,-.1"),
+        "nearly agree until t = 0.6, but banks would tell them apart from t = 0.33;",
     ),
     "a weight by another name": (
         lambda: markets(with_column(BONDS, "shock_factor", 1, 0, 0)),
-        "['shock_factor'] hold numbers, but are left out",
+        "'shock_factor' would be left out",
     ),
     "a requirement by another name": (
         lambda: markets(with_column(BONDS, "capital_requirement", "3%", "", "-")),
-        "['capital_requirement'] hold numbers",
+        "'capital_requirement' would be left out",
     ),
-    "groups of markets": (
-        lambda: markets(with_column(BONDS, "per", "day", "day", "year")),
-        "column 'per': 'year' follows 'day'",
-    ),
-    "a parameter among markets": (
-        lambda: markets(with_column(BONDS, "kappa", 1, 2, 3)),
-        "'kappa' has the name of a parameter",
-    ),
+    "a volatility in percent": (lambda: markets(BONDS.replace("0.03", "3")), "write 3% as 0.03"),
     "daily volatilities": (
         lambda: markets("asset,depth,volatility\nbonds,4e3,.006\nloans,3e3,.007\nshares,3e3,.02"),
-        "'bonds' has a volatility of only 0.60% a year",
+        "for 'bonds', volatility=0.006 is too small for a yearly",
     ),
-    "one daily volatility": (lambda: markets(BONDS.replace("0.03", "0.002")), "'loans' has a vol"),
+    "one daily volatility": (lambda: markets(BONDS.replace("0.03", "0.002")), "for 'loans', vol"),
     "a risk weight": (
         lambda: markets(with_column(BONDS, "beta", 0, 0.03, 1)),
-        "100% of the holdings of 'shares'",
+        "for 'shares', beta=1 is 100% of a bank's holdings",
     ),
     "weights with a fall's sign": (
         lambda: markets(with_column(BONDS, "shock_weight", -1, 0, -2), shock=0.05),
-        "lowers no price",
+        "times its shock_weight",
+    ),
+    "markets in a smaller unit": (
+        lambda: markets(BONDS.replace("00,", "00000,")),
+        "in the unit of",
+    ),
+    "a market in a larger unit": (
+        lambda: markets(BONDS.replace("4000", "4")),
+        "hold 230 of 'bonds'",
+    ),
+    "a total of markets": (
+        lambda: markets(BONDS + "Total,9500,0.17", bank_table=four_banks().assign(total=99)),
+        "row 5 ('Total'): it would count the others' holdings twice",
     ),
     "holdings without a market": (
         lambda: markets(BONDS.rpartition("shares")[0], bank_table=with_totals()),
-        "['shares'] are not among assets, and count as other assets",
+        "no market is given for 'shares'",
     ),
-    **{
-        f"{name} by bank": (lambda name=name: banks(**{name: 0.05}), f"{name!r} has the name of a")
-        for name in ("c", "Beta", "kappa")
-    },
-    "scenarios of banks": (lambda: banks(scenario=["base", "base", "bad"]), "'bad' follows 'base'"),
+    "assets that miss their sum": (
+        lambda: markets(bank_table=four_banks().assign(holdings=400)),
+        "400 is not the sum of the bank's assets that have a market",
+    ),
 }
 SOUND = {
-    "a modest rise": lambda: paths("t,price\n0.5,0.02\n1,0.08"),
+    "a recovery from the shock": lambda: paths("t,price\n0.5,0.02\n1,0.08", shock=0.08),
+    "a rise in the paper's units": lambda: {"price_paths": [{"t": 1, "price": 0.9}]},
+    "a path that the horizon cuts": lambda: paths("t,price\n1,-0.02\n2,-0.05"),
+    "other numbers beside a path": lambda: paths("t,price,gdp\n1,-0.1,-3"),
+    "a baseline beside a boom": lambda: paths(
+        TREE + "base,.8,1,-.01\nboom,.1,1,.05\nbust,.1,1,-.1", adverse_probability=0.05
+    ),
+    "durations of markets": lambda: markets(with_column(BONDS, "duration", 5, 2, 0)),
+    "bills among markets": lambda: markets(BONDS.replace("0.03", "0.006")),
+    "shares in a crash": lambda: markets(BONDS.replace("0.09", "0.8")),
+    "no noise": lambda: banks() | {"sigma_s": 0, "sigma_q": 0},
+    "a column named as a parameter": lambda: banks(beta=1.2),
     "a crash by half": lambda: paths("t,price\n0.25,-0.1\n1,-0.52"),
     "labels of dates": lambda: paths("quarter,t,price\nQ2,0.5,-0.1\nQ1,0.25,0\nQ3,0.75,0"),
     "a count of rows": lambda: paths(pd.DataFrame(crash_tree(fall=-0.1)).to_csv()),
@@ -208,22 +236,69 @@ SOUND = {
 
 
 @pytest.mark.parametrize("case", REFUSED)
-def test_a_sure_slip_is_refused_by_its_cause(project, case):
+def test_what_cannot_be_read_is_refused_by_its_cause(project, case):
     values, message = REFUSED[case]
     with pytest.raises(ValueError, match=message):
+        read_parameters(values() | {"as_given": True})
+
+
+@pytest.mark.parametrize("case", SLIPS)
+def test_a_likely_slip_is_refused_unless_it_is_meant(project, case):
+    values, message = SLIPS[case]
+    with pytest.raises(ValueError, match=f"{re.escape(message)}.*\nIf this is meant, set as_given"):
         read_parameters(values())
-
-
-@pytest.mark.parametrize("case", DOUBTED)
-def test_a_likely_slip_draws_one_warning(project, case):
-    values, message = DOUBTED[case]
-    (warning,) = warnings_of(values())
-    assert message in warning
+    p = read_parameters(values() | {"as_given": True})
+    (slip,) = slips_in(p)
+    assert [*tables_read(p).values()][-1][-1] == f"taken as given: {slip}"
 
 
 @pytest.mark.parametrize("case", SOUND)
-def test_a_sound_table_draws_none(project, case):
-    assert warnings_of(SOUND[case]()) == []
+def test_sound_input_passes_in_silence(project, case):
+    assert not input_warnings(read_parameters(SOUND[case]()))
+
+
+def test_all_slips_are_named_at_once_and_as_given_changes_no_run():
+    with pytest.raises(ValueError, match=r"^sigma_s=5 .*\nshock=-0.05 .*\nIf all this is meant"):
+        read_parameters(banks() | {"sigma_s": 5, "shock": -0.05})
+    assert len({run_id(read_parameters(banks() | {"as_given": x})) for x in (False, True)}) == 1
+
+
+@pytest.mark.parametrize(
+    "section",
+    [
+        "scenarios: {a: {sigma_s: 5}}",
+        "sweeps: {a: {axes: {alpha: [0, 1], sigma_s: [0.05, 5]}}}",
+        "sweeps: {a: {points: [{alpha: 0}, {sigma_s: 5}]}}",
+        "frontiers: {a: {parameter: shock, along: {sigma_s: [0.05, 5]}}}",
+        "frontiers: {a: {parameter: sigma_s, bracket: [5, 20], along: {alpha: [1]}}}",
+        "sensitivities: {a: {parameters: {sigma_s: 5}}}",
+        "rescues: {a: {target: 0.05, parameters: {sigma_s: 5}}}",
+    ],
+)
+def test_every_part_of_a_config_refuses_a_slip(plan, section):
+    three_banks().to_csv("b.csv", index=False)
+    shared = STRESS | {"bank_table": "b.csv"}
+    with pytest.raises(ValueError, match="write 5% as"):
+        plan(f"parameters: {shared}\n{section}")
+    assert plan(f"parameters: {shared | {'as_given': True}}\n{section}").products
+
+
+def test_sweeps_and_searches_from_python_refuse_a_slip():
+    system = banks() | {"sigma_a": 0.3}
+    del system["alpha"]
+    for function, asked in ((firesale.sweep, {"alpha": [0, 1]}), (firesale.onset, "alpha")):
+        with pytest.raises(ValueError, match=r"write 0\.3% as"):
+            function(asked, **system)
+
+
+def test_what_we_derive_from_sound_input_is_no_slip(plan):
+    three_banks().to_csv("b.csv", index=False)
+    found = plan(
+        f"parameters: {STRESS | {'bank_table': 'b.csv', 'sigma_s': 0.02}}\n"
+        "sensitivities: {a: {vary: [sigma_s]}}\n"
+        "frontiers: {a: {parameter: shock, bracket: [-0.1, 0.3], along: {alpha: [1]}}}"
+    )
+    assert min(task.parameters()["sigma_s"] for task in found.missing_tasks()) == 0.01
 
 
 @pytest.mark.parametrize("column", ["shock_weight", "beta", "daily_volume"])

@@ -150,7 +150,7 @@ def test_the_parts_of_a_workbook_may_have_any_name(book, rename):
     table = read(book)
     rewrite(b"workbook.xml", b"workbook2.xml", lambda name: rename(name.replace("k.xml", "k2.xml")))
     found = read_banks("banks.xlsx", None)
-    assert found == table and found.reading == table.reading and table.reading.warnings
+    assert found == table and found.reading == table.reading and table.reading.slips
 
 
 def test_a_formula_counts_only_with_a_calculated_value(project):
@@ -169,13 +169,23 @@ def test_a_formula_counts_only_with_a_calculated_value(project):
     assert holdings(210) == 210
 
 
-def test_hidden_rows_and_columns_draw_a_warning(book):
+def test_hidden_rows_and_columns_are_named(book):
     page = book["2023"]
     page.row_dimensions[2].hidden = page.row_dimensions[5].hidden = True
     page.column_dimensions["A"].hidden = page.column_dimensions["D"].hidden = True
-    column, rows = read(book).reading.warnings
-    assert "hidden column 'holdings'" in column
-    assert "1 of the 3 rows that were read are hidden or filtered out (5)" in rows
+    origin, _, (slip,), *_ = read(book).reading
+    assert "'holdings' (hidden)" in origin
+    assert "1 of its 3 rows are hidden or filtered out (5)" in slip
+
+
+def test_an_id_keeps_the_zeros_that_the_sheet_shows(book):
+    page = book["2023"]
+    for row, number in ((4, 123), (5, 7), (6, 123456)):
+        page.cell(row, 2).value, page.cell(row, 2).number_format = number, "00000"
+        page.cell(row, 3).number_format = "00000"
+    padded = read(book)
+    assert padded.names == ["00123", "00007", "123456"] and padded.equity.sum() == 180.5
+    assert "007" in read_ods((ods_cell(7), ods_cell(7).replace(">7<", ">007<"))).names
 
 
 def test_damage_is_named(book):
@@ -217,7 +227,7 @@ def test_an_ods_workbook_is_read_with_the_same_care(book):
     assert read_ods() == read(book) and not read_ods().reading.warnings
     filtered = '<table:table-row table:visibility="filter">'
     table = read_ods(("<table:table-row>" + ods_cell(7), filtered + ods_cell(7)))
-    assert "hidden or filtered out (5)" in table.reading.warnings[0]
+    assert "hidden or filtered out (5)" in table.reading.slips[0]
     formula = 'table:formula="of:=1/[.F1]"'
     for cell, cause in (
         (f"<table:table-cell {formula}/>", "its formula was never calculated"),
@@ -239,7 +249,7 @@ def test_check_shows_the_sheets_that_a_config_names_beside_it(book, capsys):
     book.save("study/banks.xlsx")
     Path("study/config.yaml").write_text(
         "parameters: {bank_table: {file: banks.xlsx, sheet: 2023}, alpha: 1, kappa: 1, mu_ex: 0,"
-        " beta: 0.03, c: 0.3, sigma_q: 0.005, sigma_s: 0.05, sigma_a: 0.003}\n"
+        " beta: 0.03, c: 0.3, as_given: true, sigma_q: 0.005, sigma_s: 0.05, sigma_a: 0.003}\n"
         "sweeps: {points: {points: {file: banks.xlsx, sheet: Shocks}}}"
     )
     assert main(["check", "study/config.yaml"]) == 0
@@ -247,4 +257,4 @@ def test_check_shows_the_sheets_that_a_config_names_beside_it(book, capsys):
     assert "sheet 'Shocks', rows 2 to 3, columns 'shock'; 2 points" in shown
     assert "sheet '2023', rows 4 to 6, columns 'bank', 'equity', 'holdings', 'total_a" in shown
     assert "3 banks with equity 180.5, holdings 700 and total assets 3,600" in shown
-    assert "every bank is in breach" in shown
+    assert "taken as given: bank_table: every bank is in breach" in shown
