@@ -89,7 +89,7 @@ def failures_of(result: xr.Dataset) -> str:
         return "the share that fails is unknown, since it was not solved"
     (share, baseline, where), a = found, result.attrs
     is_mean = result.sizes.get("path", 0) > 1 or (a.get("correlation") and "rounds" not in result)
-    text = f"{'on average, ' * bool(is_mean)}{share:.1%} of the system fails{where}"
+    text = f"{'on average, ' * bool(is_mean)}{share:.1%} of banks by size fail{where}"
     if baseline is None or not (a.get("shock") or "price_paths" in a):
         return text
     is_known = _is_solved(result, "baseline_status") and math.isfinite(baseline)
@@ -120,6 +120,9 @@ def _is_solved(result: xr.Dataset, status: str) -> bool:
 
 def cascade_in_words(run: xr.Dataset) -> str:
     outcome = str(outcomes_of(run).item())
+    is_calm_path = holds(run, ["path_cascade_time"]) and run.path_cascade_time.isnull()
+    if is_calm_path and run.status.item() == "cascade":
+        return f"no cascade on this path, but on another a {outcome}"
     return "no cascade, in equilibrium" if outcome == "equilibrium" else outcome
 
 
@@ -130,10 +133,10 @@ def assumptions_of(result: xr.Dataset) -> Iterator[str]:
     a = result.attrs
 
     def listed(**phrases: str) -> str:
-        return ", ".join(text.format(_percent(a[x])) for x, text in phrases.items() if x in a)
+        return " and ".join(text.format(_percent(a[x])) for x, text in phrases.items() if x in a)
 
     if "beta" in a and "c" in a and a.get("regulated"):
-        yield "a bank needs equity of " + listed(beta="{} of holdings", c="plus {} of other assets")
+        yield "a bank needs equity of " + listed(beta="{} of holdings", c="{} of other assets")
     if price := listed(mu_ex="a trend of {}", sigma_s="a volatility of {}"):
         yield f"in a unit of time, prices have {price}"
     if profit := listed(income="a profit of {}", sigma_a="a volatility of {}"):

@@ -61,7 +61,7 @@ def describe_result(result: xr.Dataset) -> str:
         return rows
     read = [result.attrs.get(f"{name}_read", "") for name in TABLES]
     context = [("read", line) for text in read for line in text.splitlines()]
-    if is_of_a_table(result) and rows[0][0] != "sweep":
+    if is_of_a_table(result) and rows[0][0] != "sweep":  # as runs that were stacked are
         rows = _headline_rows(result) + sorted(rows, key=lambda row: row[0] in _LAST)
         context += [("assumed", line) for line in assumptions_of(result)]
     place = next((n for n, (name, _) in enumerate(rows) if name in _LAST), len(rows))

@@ -25,7 +25,6 @@ from firesale.figures.style import (
 from firesale.headlines import cascade_in_words, is_of_a_table
 from firesale.kinds import kind_of
 from firesale.results.status import (
-    EXPECTED,
     SOLVED,
     SURPRISE,
     UNFORESEEN,
@@ -51,15 +50,10 @@ def status_note(run: xr.Dataset) -> str:
         return f"\nstatus {status}: not an equilibrium"
     notes = {SURPRISE: f"\na {SURPRISE}", UNFORESEEN: f"\n{UNFORESEEN}"}
     note = notes.get(outcomes_of(run).item(), "")
+    if is_of_a_table(run) and not run.attrs.get("correlation"):
+        note = f"\n{cascade_in_words(run)}"
     warned = run.attrs.get("solver_warnings", 0)
     return note + ("\nthe solver warns about this run: see firesale show" if warned else "")
-
-
-def entitle(figure: Figure, subject: str, run: xr.Dataset, notes: str = "") -> None:
-    """Of a run or its accounts. For a table, it says so too if there is no cascade."""
-    if is_of_a_table(run) and outcomes_of(run).item() in ("equilibrium", EXPECTED):
-        notes = f"\n{cascade_in_words(run)}{notes}"
-    lead_with_headline(figure, subject, run, status_note(run) + notes)
 
 
 def policy_note(simulation: xr.Dataset) -> str:
@@ -84,11 +78,9 @@ def time_series(title: str, regulated: xr.Dataset, unregulated: xr.Dataset | Non
             axes.set_ylabel("failed banks count as 0,\nso the fall overstates the loss", fontsize=8)
     for axes in grid[-1]:
         axes.set_xlabel("time $t$")
-    title, notes = title + over_paths(regulated), noise_line(regulated)
-    if kind_of(regulated) == "simulation":
-        lead_with_headline(figure, title, regulated, notes + policy_note(regulated))
-    else:
-        entitle(figure, title, regulated, notes)
+    outcome = policy_note if kind_of(regulated) == "simulation" else status_note
+    notes = noise_line(regulated) + outcome(regulated)
+    lead_with_headline(figure, title + over_paths(regulated), regulated, notes)
     legend_below(figure)
     return figure
 
@@ -147,7 +139,7 @@ def fan_figure(run: xr.Dataset) -> Figure:
         _draw_distribution(final, run)
     fan.set(xlabel="time $t$", ylabel="share of banks liquidated", xlim=(0, float(run.t[-1])))
     fan.yaxis.set_major_formatter(percent)
-    entitle(figure, "Failures under a common noise", run)
+    lead_with_headline(figure, "Failures under a common noise", run, status_note(run))
     legend_below(figure, columns=3)
     return figure
 

@@ -10,13 +10,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from firesale.figures.marks import mark_failures, mark_warnings
-from firesale.figures.over_time import entitle
+from firesale.figures.over_time import status_note
 from firesale.figures.style import (
     BLUE,
     FAILURES,
     GREY,
     VERMILLION,
     axis_label,
+    lead_with_headline,
     legend_below,
     literal,
     panels,
@@ -34,7 +35,7 @@ def tree_figure(run: xr.Dataset) -> Figure:
     figure, ((prices, losses),) = panels(1, 2, (4.4, 3.9), width_ratios=(3, 2))
     _draw_prices(prices, run)
     _draw_losses(losses, run)
-    entitle(figure, "Prices and failures on each path", run)
+    lead_with_headline(figure, "Prices and failures on each path", run, status_note(run))
     legend_below(figure)
     return figure
 

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from firesale.figures.over_time import entitle, policy_note
+from firesale.figures.over_time import policy_note, status_note
 from firesale.figures.style import (
     BLUE,
     FAILURES,
@@ -74,7 +74,7 @@ def ranking(run: xr.Dataset) -> Figure:
         if count > order.size
         else "Banks by their risk"
     )
-    entitle(figure, title + over_paths(run), run, noise_line(run))
+    lead_with_headline(figure, title + over_paths(run), run, noise_line(run) + status_note(run))
     legend_below(figure)
     return figure
 
@@ -166,7 +166,8 @@ def assets_figure(run: xr.Dataset) -> Figure:
         each.locator_params(axis="x", nbins=5)
         each.grid(axis="x", color="0.92")
         each.set_axisbelow(True)
-    entitle(figure, "Fire sales across markets" + over_paths(run), run, noise_line(run))
+    title = "Fire sales across markets" + over_paths(run)
+    lead_with_headline(figure, title, run, noise_line(run) + status_note(run))
     legend_below(figure)
     return figure
 

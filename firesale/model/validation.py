@@ -41,6 +41,11 @@ def _tame(value: float) -> float:
     return value + 0.0  # −0.0 and 0.0 are the same run
 
 
+def _number_or_infinity(value: Any) -> Any:
+    is_yaml_infinity = isinstance(value, str) and value.casefold().lstrip("+") == ".inf"
+    return math.inf if is_yaml_infinity else _plain_number(value)
+
+
 def _tame_or_infinite(value: float) -> float:
     return value if value == math.inf else _tame(value)
 
@@ -51,7 +56,7 @@ NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_plain_number), Afte
 Limit = Annotated[
     float,
     Field(ge=0, allow_inf_nan=True),
-    BeforeValidator(_plain_number),
+    BeforeValidator(_number_or_infinity),
     AfterValidator(_tame_or_infinite),
 ]
 Share = Annotated[float, Field(gt=0, le=1), BeforeValidator(_plain_number)]

@@ -57,7 +57,11 @@ def on_path(books: "xr.Dataset", path: int | None = None) -> "xr.Dataset":
 
 def selected(books: "xr.Dataset") -> "xr.Dataset":
     """With its own numbers, if one path has been selected."""
-    return on_path(books) if "path" in books.coords and "path" not in books.dims else books
+    if "path" not in books.coords or books.path.size > 1:
+        return books
+    if "path" not in books.dims:
+        return on_path(books)
+    return books if books.path_probability == 1 else on_path(books, 0)
 
 
 def worst_case(books: "xr.Dataset") -> "xr.Dataset":

@@ -323,6 +323,11 @@ def check_design(
     everywhere = [name for name, values in varied.items() if None not in values]
     if both := next((name for name in everywhere if name in fixed), None):
         raise ValueError(f"{both} is an axis, and is also fixed under its parameters")
+    if math.inf in varied.get("max_sale_rate", ()):
+        raise ValueError(
+            "max_sale_rate: no axis of a map reaches infinity; fix that value under the parameters "
+            "of a sweep of its own"
+        )
     if searched in varied:
         raise ValueError(f"{searched} is searched for, so it cannot be an axis too")
     given = {name for name, value in (shared | fixed).items() if value is not None}

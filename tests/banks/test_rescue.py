@@ -221,7 +221,7 @@ def test_a_rescue_that_is_dear_only_for_a_coarse_grid_says_so():
 
 def test_a_rescue_leads_with_the_failures_without_it_and_says_what_it_assumes():
     rescue = small_rescue(target=0.05)
-    shares = f"{rescue.liquidated_before:.1%} of the system fails without the rescue, and "
+    shares = f"{rescue.liquidated_before:.1%} of banks by size fail without the rescue, and "
     for text in (describe_result(rescue), firesale.plot(rescue).get_suptitle()):
         text = " ".join(text.split())
         assert f"{shares}{rescue.baseline_liquidated_before:.1%} with no scenario" in text

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from firesale.banks.text import static_lines
-from firesale.figures.over_time import entitle
+from firesale.figures.over_time import status_note
 from firesale.figures.style import (
     BLUE,
     GREEN,
@@ -15,6 +15,7 @@ from firesale.figures.style import (
     PURPLE,
     SKY,
     VERMILLION,
+    lead_with_headline,
     legend_below,
     literal,
     name_rows,
@@ -55,7 +56,7 @@ def accounts_figure(books: xr.Dataset) -> Figure:
     if (paths := books.sizes.get("path", 0)) != 1 and "path" in shown.coords:
         title += f" on the path '{literal(shown.path.item())}'"
         title += f", the worst of {paths}" if paths else ""
-    entitle(figure, title, shown, "".join(f"\n{line}" for line in static_lines(shown)))
+    lead_with_headline(figure, title, shown, "\n".join([status_note(shown), *static_lines(shown)]))
     legend_below(figure)
     return figure
 

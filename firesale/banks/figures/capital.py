@@ -65,8 +65,7 @@ def rescue_figure(rescue: xr.Dataset) -> Figure:
     if outcomes_of(rescue, "status_before").item() == SURPRISE:
         title += f"\nWithout the rescue, there is a {SURPRISE}"
     after = status_note(rescue).replace("\n", "\nWith it: ", 1)
-    notes = f"\n{title}{after}\n{NO_NOISE.capitalize()}"
-    lead_with_headline(figure, "Who gets how much", rescue, notes)
+    lead_with_headline(figure, NO_NOISE.capitalize(), rescue, f"\n{title}{after}")
     return figure
 
 
