@@ -22,7 +22,6 @@ from firesale.tables.sheet import (
     currency_in,
     currency_of,
     is_blank,
-    is_word,
     key_of,
     says_percent,
     text_of,
@@ -75,12 +74,6 @@ def rough_number(cell: Any) -> float:
     return next(filter(math.isfinite, _readings(cell)), math.nan)
 
 
-def _may_be_a_unit(cell: Any) -> bool:
-    text = text_of(cell)
-    has_sign = is_word(text) or currency_in(text) or says_percent(text) or "000" in text
-    return bool(has_sign) and text.casefold() not in _PLACEHOLDERS
-
-
 def _why_unread(cell: Any, is_merged: bool, has_default: bool) -> tuple[str, str]:
     """The cause, and what to do about it."""
     shown = repr(str(cell).strip()[:40])
@@ -115,10 +108,10 @@ def read_numbers(
     by_point, by_comma = np.isfinite(point) | empty, np.isfinite(comma) | empty
     if (unread := ~by_point & ~by_comma).any():
         row, column, cell = first(unread)
-        is_text = unread[:, 0] | [is_blank(each[0]) for each in cells]
-        if row == 0 and is_text.all() and not unread[:, 1:2].all() and _may_be_a_unit(cell):
-            cause = "it holds units or a second header, and no numbers; delete this row"
-            raise sheet.fault(0, None, f"{cause}, and give all amounts in one unit")
+        has_none = all(math.isnan(rough_number(each[0])) for each in cells)
+        if row == 0 and has_none and len(columns) > 1 and len(sheet.rows) > 1:
+            cause = "it has no numbers; delete it if it is a row of units, and use one unit for all"
+            raise sheet.fault(0, None, cause)
         cause, usual = _why_unread(cell, sheet.is_merged(row, column), has_defaults)
         count = int(unread.any(axis=0).sum())
         others = f" ({count} rows have such cells)" if count > 1 else ""

@@ -62,7 +62,7 @@ def test_rounded_probabilities_are_scaled_to_one():
         ("t,price\n1,-1\n0,-0.5", "row 3, column 'price': -0.5 stands at t = 0, where a path must"),
         ("t,price\n0,100\n1,97", "row 2, column 'price': 100 stands at t = 0"),
         ("t,price\n0,100\n1,97", "and not its level"),
-        ("t,price\nyears,%\n1,-0.1", "row 2: it holds units or a second header"),
+        ("t,price\nyears,%\n1,-0.1", "row 2: it has no numbers; delete it if it is a row of units"),
         ("t,price\n1,", "row 2, column 'price': the value is missing"),
         ("t,price\n1e300,-1", "row 2, column 't': 1e+300 is past"),
         ("t,price\n1,%", "row 2, column 'price': '%' is not a finite number"),

@@ -70,7 +70,7 @@ REFUSED = {
     "an index": (lambda: paths("t,price\n0.5,90\n1,15"), "price levels"),
     "a row of units": (
         lambda: markets(BONDS.replace("\nbonds", "\n,EUR m,a year\nbonds")),
-        "row 2: it holds units or a second header",
+        "row 2: it has no numbers; delete it if it is a row of units",
     ),
     "a Parquet file": (lambda: paths("PAR1\x15\x04"), "p.csv is a Parquet file: save it as CSV"),
     "quarters": (lambda: paths("t,price\n2027 Q1,-0.02"), "'2027 Q1'.*time since the start"),
