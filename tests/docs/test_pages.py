@@ -114,6 +114,15 @@ def test_the_page_on_evidence_and_its_scores(project):
             assert auc == pytest.approx(scores.auc, abs=0.006, nan_ok=True)
             assert brier == pytest.approx(scores.brier, rel=0.01, nan_ok=True)
             assert expected == pytest.approx(scores.expected_failures, abs=1, nan_ok=True)
+    assert not jobs_in(snakemake(".", "-n", snakefile="Snakefile"))
+    text = Path("config.yaml").read_text()
+    Path("config.yaml").write_text(text.replace("calm: {file: *calm", "calm: {file: outcomes.csv"))
+    for failures in (20, 30):  # each in a file with an old date, as a copy may have
+        outcomes = pd.read_csv("us_2018.csv").assign(failed=lambda t, n=failures: t.index < n)
+        outcomes.to_csv("outcomes.csv")
+        os.utime("outcomes.csv", (1e9, 1e9))
+        snakemake(".", "results/backtest/calm.csv", snakefile="Snakefile")
+        assert pd.read_csv("results/backtest/calm.csv").real_failures[0] == failures
     Path("config.yaml").write_text(Path("config.yaml").read_text().replace("0.006622", "0.003"))
     outdated = jobs_in(snakemake(".", "-n", snakefile="Snakefile"))
     assert "score" in outdated and "calibrate_history" not in outdated
