@@ -62,9 +62,7 @@ def _move(moves: np.ndarray, of_assets: bool) -> str:
 def _paths(result: xr.Dataset) -> Iterator[str]:
     if "price_paths" not in result.attrs:
         return
-    known = (
-        "that banks know" if result.attrs.get("anticipated", True) else "that banks do not foresee"
-    )
+    known = "that banks " + ("know" if result.attrs.get("anticipated", True) else "do not foresee")
     if "path" not in result.coords:
         yield f"moves of the price {known}"
     elif result.path.size > 1:
@@ -72,9 +70,7 @@ def _paths(result: xr.Dataset) -> Iterator[str]:
     elif result.path.item() != "only":
         yield f"the path {result.path.item()!r}, one {known}"
     elif "given_price" in result and "assets" not in result.attrs and _is_in_money(result):
-        t, price = (
-            result[name].dropna("date").values.ravel() for name in ("given_t", "given_price")
-        )
+        t, price = result.given_t.values.ravel(), result.given_price.values.ravel()
         times = np.append(t[t < result.attrs["horizon"]], result.attrs["horizon"])
         yield f"a {_move(np.interp(times, t, price), of_assets=False)} {known}"
     else:

@@ -67,9 +67,7 @@ def _changes_in(history: History) -> Changes:
     rows, sheet, reading = history
     warnings = list(reading.warnings)
     if (restated := _restated(rows)).size:
-        cause = (
-            f"it is left out, since a row of a few days later restates it{like_it(restated.size)}"
-        )
+        cause = f"it is left out, since a row days later restates it{like_it(restated.size)}"
         warnings.append(sheet.message(restated.min(), None, cause))
         rows = rows.drop(restated)
     if (jumps := _shared_jumps(rows)).size:

@@ -45,7 +45,7 @@ SERIES_LABELS = {
 }
 SMALLEST_TEXT = 0.7  # of its usual size: 7 points, below which journals refuse it
 VALUES_ON_A_LINE, LETTERS_ON_A_LINE = 6, 72
-LONGEST_SCENARIO = 2 * LETTERS_ON_A_LINE
+LONGEST_HEADLINE = 80  # in letters, on one line
 INCHES_PER_LINE = 0.17  # of a title
 FAILURES = "share of banks liquidated by $T$"
 STANDARD_ERRORS: dict[str, Any] = {"fmt": "none", "color": "k", "lw": 0.8, "capsize": 2}
@@ -148,8 +148,8 @@ def lead_with_headline(figure: Figure, subject: str, result: Any, notes: str = "
     if not is_of_a_table(result):
         figure.suptitle(titled(subject, result.attrs) + notes)
         return
-    scenario, failures = literal(scenario_of(result), LONGEST_SCENARIO), failures_of(result)
-    lines = [textwrap.fill(text, LETTERS_ON_A_LINE) for text in (scenario, failures) if text]
+    scenario, failures = literal(scenario_of(result), 2 * LONGEST_HEADLINE), failures_of(result)
+    lines = [textwrap.fill(text, LONGEST_HEADLINE) for text in (scenario, failures) if text]
     figure.suptitle("\n".join(lines) + f"{notes}\n{titled(subject, result.attrs)}")
     figure.set_figheight(figure.get_figheight() + INCHES_PER_LINE * (len(lines) + 1))
 

@@ -32,7 +32,7 @@ COLUMNS = ("bank", *AMOUNTS)
 IF_NAMED = (*TERMS, "id")
 # The meanings that may share a column, as the two parts of a leverage rule do.
 TWINS = ({"c", "beta"}, {"bank", "id"})
-# Of the distinct names. Among the banks of the United States, one in sixteen is shared.
+# Of the distinct names. Among the banks of the United States, one in 19 is shared.
 MOST_REPEATED = 1 / 3
 MOST_PERIODS = 4  # with more, the repeated names tell by themselves
 MOST_MISFITS = 0.02  # of the rows of a column of holdings: real filings have a few negative ones
@@ -120,10 +120,8 @@ def _read(source: Any, headers: tuple[tuple[str, str], ...], assets: tuple[str, 
     slips = [*total_rows(sheet, values, names, places.get("bank"))]
     slips += _repeats(sheet, ids or names, bool(ids), values, others)
     if "holdings" in places:
-        stated, cause = (
-            amounts["holdings"],
-            "is not the sum of the bank's assets that have a market",
-        )
+        stated = amounts["holdings"]
+        cause = "is not the sum of the bank's assets that have a market"
         differs = np.abs(stated - holdings) > LABELLED_ROUNDING * holdings
         slips += sheet.about_rows(differs, places["holdings"], stated, f"{cause}; {_GIVE_A_MARKET}")
     elif not has_total:

@@ -140,7 +140,7 @@ def _checked(entries: list[GivenAsset], reading: Reading) -> Assets:
             raise ValueError(f"{place}: the name is missing; give that of its column of holdings")
         if key_of(name) in names:
             raise ValueError(f"{place}: it names the same column as {names[key_of(name)]!r} does")
-        if names_a_total(name):
+        if names_a_total(name) and name.isalpha():  # unlike an index such as "US Aggregate"
             totals.append(f"{place}: it would count the others' holdings twice; remove a total")
         names[key_of(name)] = name
         try:

@@ -160,9 +160,8 @@ class Sheet(NamedTuple):
     def about_guessed_text(self, columns: Iterable[int]) -> Iterator[str]:
         for index in columns if self.guessed else ():
             cells = self.column(index)
-            if rows := [
-                n for n, cell in enumerate(cells) if cell in self.guessed and is_word(cell)
-            ]:
+            rows = [n for n, cell in enumerate(cells) if cell in self.guessed and is_word(cell)]
+            if rows:
                 cause = (
                     f"it is not UTF-8, and was read as Windows-1252: {cells[rows[0]]!r}"
                     f"{like_it(len(rows))}. If that is wrong, name the encoding, as in "
