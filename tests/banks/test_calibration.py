@@ -43,8 +43,9 @@ def test_it_bears_uneven_dates_gaps_and_mergers(true):
 
 @pytest.mark.parametrize(("banks", "dates", "common"), [(80, 2, 0), (1, 60, 0), (20, 12, 0.004)])
 def test_the_errors_match_the_scatter_of_the_estimates(banks, dates, common):
-    true = TRUE | {"sigma_a": np.hypot(TRUE["sigma_a"], common)}
-    tables = (simulated(banks, 365 * np.arange(dates), seed, common=common) for seed in range(10))
+    own = TRUE | {"sigma_q": 0.004}  # so that holdings stay above 0 for decades
+    true = own | {"sigma_a": np.hypot(own["sigma_a"], common)}
+    tables = (simulated(banks, 365 * np.arange(dates), seed, own, common) for seed in range(10))
     scaled = np.array([misses(firesale.calibrate(table), true) for table in tables])
     assert 0.6 < np.sqrt(np.mean(scaled**2)) < 1.5
 

@@ -44,7 +44,7 @@ def test_a_calibration_is_printed_as_a_config(capsys, plan):
     assert main(["calibrate", "history.csv", *options]) == 0
     printed, found = shown_alike(capsys, "c.nc")
     assert "# warning: history: it has only 6 changes" in printed
-    pasted = plan(printed + "\nscenarios: {s: {}}").missing_tasks()[0].parameters()
+    pasted = plan(printed + "\nscenarios: {s: {}}").jobs["copy_scenario", "s"].arguments["system"]
     expected = {name: found[name].item() for name in ("sigma_a", "sigma_q", "income")}
     assert pasted == pytest.approx(expected, rel=1e-3) and pasted["income"] > 0
     sheets = pd.read_excel("c.xlsx", None, engine="openpyxl")
