@@ -95,7 +95,7 @@ def test_no_text_of_a_user_reaches_the_scripts_of_the_report(project):
     parameters["assets"] = {text("asset"): MARKETS["bonds"], "loans": MARKETS["loans"]}
     parameters["price_paths"] = [{"path": text("path"), "probability": 1, "t": 1, "price": -0.01}]
     config = {
-        "parameters": parameters | {"resolution": 0.5, "snapshots": 0},
+        "parameters": parameters | {"resolution": 0.5, "snapshots": 0, "as_given": True},
         "scenarios": {"base": {}},
         "sweeps": {"s": {"points": [{"label": text("label"), "alpha": 0}]}},
         "frontiers": {"f": {"parameter": "shock", "bracket": [0, 0.01], "along": {"c": [0, 0.01]}}},
