@@ -71,7 +71,7 @@ LATE, SCATTERED = YEARLY.date > "2003-06", np.random.default_rng(0).random(len(Y
 
 
 def estimates(history):
-    return firesale.calibrate(history)[list(TRUE)].to_array().values
+    return firesale.calibrate(history)[list(TRUE)].to_dataarray().values
 
 
 def test_changes_that_persist_or_follow_the_seasons_give_the_volatility_of_a_year():
