@@ -29,7 +29,7 @@ TWO_ASSETS = RULES | {"bank_table": BANKS, "assets": MARKETS}
 _TERMS = {name: ONE_ASSET[name] for name in REPLACING} | {"net_income": 0, "id": ["a", "b"]}
 OWN_TERMS = {name: value for name, value in ONE_ASSET.items() if name not in _TERMS}
 OWN_TERMS |= {"bank_table": BANKS.assign(**_TERMS), "bank_columns": {x: x for x in _TERMS}}
-HISTORY = pd.concat(BANKS.assign(date=year) for year in (2005, 2006, 2007))
+HISTORY = pd.concat((BANKS.set_index("bank") + n).assign(date=2005 + n) for n in range(3))
 PATH = [{"t": 1, "price": -0.01}]
 
 
@@ -53,7 +53,7 @@ _MAKERS: dict[str, Callable[[], xr.Dataset]] = {
     "assets": lambda: firesale.solve(**TWO_ASSETS, price_paths=[PATH[0] | {"loans": 0}]),
     "rescue": lambda: firesale.recapitalise(**ONE_ASSET, target=0.05, curve=1, progress=False),
     "spillovers": lambda: firesale.spillovers(**ONE_ASSET, workers=1, progress=False),
-    "calibration": lambda: firesale.calibrate(HISTORY, as_given=True),
+    "calibration": lambda: firesale.calibrate(HISTORY),
     "sensitivity": lambda: firesale.sensitivity("kappa", **ONE_ASSET, workers=1, progress=False),
     "rule_based": lambda: firesale.rule_based(**ONE_ASSET),
     "cube": lambda: firesale.sweep([{"label": "calm", "alpha": 0}], scheme="paper", progress=False),

@@ -66,10 +66,16 @@ def read_changes(source: Any, headers: Mapping[str, str] | None, as_given: bool 
 def _changes_in(history: History) -> Changes:
     rows, sheet, reading = history
     warnings = list(reading.warnings)
-    if (restated := _restated(rows)).size:
-        cause = f"it is left out, since a row days later restates it{like_it(restated.size)}"
-        warnings.append(sheet.message(restated.min(), None, cause))
-        rows = rows.drop(restated)
+    for find, cause in (
+        (_restated, "a row days later restates it"),
+        (_carried_forward, "it only repeats the bank's row before it"),
+    ):
+        if (places := find(rows)).size:
+            warnings.append(
+                sheet.message(places.min(), None, f"it is left out, since {cause}")
+                + like_it(places.size)
+            )
+            rows = rows.drop(places)
     if (jumps := _shared_jumps(rows)).size:
         warnings.append(
             f"{sheet.name}: changes across {first_few([str(date.fromordinal(x)) for x in jumps])} "
@@ -96,13 +102,18 @@ def _restated(rows: pd.DataFrame) -> np.ndarray:
     return rows.index[gaps < min(SHORTEST_MONTH, gaps.quantile(0.9) / 4)].to_numpy()
 
 
+def _carried_forward(rows: pd.DataFrame) -> np.ndarray:
+    return rows.index[(rows.groupby("bank")[list(JUMPS)].diff() == 0).all(axis=1)].to_numpy()
+
+
 def _shared_jumps(rows: pd.DataFrame) -> np.ndarray:
     """The days by which they have come about, in their order."""
     amounts = rows[list(JUMPS)]
     steps = np.log(amounts.where(amounts > 0)).assign(day=rows.day).groupby(rows.bank).diff()
     by_day = steps.groupby(rows.day)
-    # One bank's jump is a merger, which a median passes over.
-    steps = by_day.median()[by_day.day.count() >= max(steps.day.count() / 10 / len(by_day), 2)]
+    # On a day that few banks have, a jump may be a merger, which a median passes over.
+    counts = by_day.day.count()
+    steps = by_day.median()[counts >= max(2, counts.mean() / 10)]
     years = steps.pop("day").to_numpy()[:, None] / DAYS_IN_A_YEAR
     # No growth counts as one more step, so that a jump cannot be the usual one of two.
     usual = np.median(np.vstack([steps.fillna(0) / years, np.zeros(len(JUMPS))]), axis=0)

@@ -107,6 +107,10 @@ SPOILT = {
         for column, codes in (("equity", (0, -1, -9999, -8888)), ("holdings", (0, 99999)))
         for code in codes
     },
+    "figures carried forward": (
+        changed(LATE & SCATTERED, AMOUNTS, value=np.nan).sort_values(["bank", "date"]).ffill(),
+        "only repeats the bank's row before it",
+    ),
     "opening balances": (
         pd.concat(
             [
