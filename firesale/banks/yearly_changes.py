@@ -26,8 +26,9 @@ SPAN_ALLOWANCE = 1.25
 # Factors by which the median bank's amounts do not change in a year, beyond their usual growth.
 # Nearly all currencies that the euro replaced differed by more, and holdings can fall by a third.
 JUMPS = {"size": 1.25, "equity": 2.0, "holdings": 2.0}
-# If this share of changes is exactly 0, the volatility is a third lower than that of the others.
-MOST_UNCHANGED = 0.25
+# Shares of changes that are exactly 0. A quarter lowers a volatility by a third, and a tenth can
+# raise that of equity by a fifth, beside its drift. Some banks truly hold nothing.
+MOST_UNCHANGED = {"equity": 0.1, "holdings": 0.25}
 
 
 class Changes(Content):
@@ -91,7 +92,7 @@ def _changes_in(history: History) -> Changes:
         origin += f"; passed over: {counted(alone, 'bank')} without two dates so far apart"
     days = pairs[["day", "day_later"]].to_numpy().T
     amounts = [(pairs[f"{x}_later"] - pairs[x]) / pairs["size"] for x in ("equity", "holdings")]
-    slips = (*reading.slips, *_slips(sheet.name, days, np.array(amounts)))
+    slips = (*reading.slips, *_slips(sheet.name, pairs))
     reading = reading._replace(origin=origin, warnings=tuple(warnings), slips=slips)
     return Changes(pairs.bank.tolist(), days, np.array(amounts), reading)
 
@@ -146,12 +147,21 @@ def whole_years(days: Any) -> Any:
     return (days + SHORTEST_MONTH / 2) // DAYS_IN_A_YEAR
 
 
-def _slips(name: str, days: np.ndarray, changes: np.ndarray) -> Iterator[str]:
-    if (span := np.median(days[1] - days[0])) < SHORTEST_MONTH:
+def _slips(name: str, pairs: pd.DataFrame) -> Iterator[str]:
+    days = pairs.day_later - pairs.day
+    if (span := days.median()) < SHORTEST_MONTH:
         yield f"{name}: its dates lie at most {span:g} days apart; check the order of day and month"
-    for column, share in zip(("equity", "holdings"), np.mean(changes == 0, axis=1), strict=True):
-        if share >= MOST_UNCHANGED:
+    doublings = abs(np.log2(pairs.size_later / pairs["size"])) / np.maximum(
+        days / DAYS_IN_A_YEAR, 1
+    )
+    if (doublings > 1).groupby(pairs.bank).any().mean() > 0.5:
+        yield (
+            f"{name}: most banks double or halve in size within a year, each at a date of its own; "
+            "give all amounts in one currency and one unit"
+        )
+    for column, most in MOST_UNCHANGED.items():
+        if (share := (pairs[f"{column}_later"] == pairs[column]).mean()) >= most:
             yield (
-                f"{name}: {share:.0%} of the changes in {column} are exactly 0, which lowers its "
+                f"{name}: {share:.0%} of the changes in {column} are exactly 0, which distorts its "
                 "volatility; leave out figures that were carried forward, and banks that have none"
             )

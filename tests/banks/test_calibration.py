@@ -140,3 +140,14 @@ def test_fast_growth_and_a_common_loss_are_no_jumps():
     growing = YEARLY.assign(**{name: YEARLY[name] * 1.4**years for name in AMOUNTS})
     for history in (growing, changed(LATE, ["equity", "holdings"], 0.7)):
         assert "1,500 changes" in firesale.calibrate(history).attrs["history_read"]
+
+
+def test_what_cannot_be_left_out_is_refused():
+    own_dates = changed(LATE, AMOUNTS, 1000).assign(
+        date=YEARLY.date + pd.to_timedelta(YEARLY.bank, "D")
+    )
+    with pytest.raises(ValueError, match="one currency and one unit"):
+        firesale.calibrate(own_dates)
+    carried = changed(LATE & (YEARLY.bank < 100), ["equity"], value=np.nan)
+    with pytest.raises(ValueError, match="13% of the changes in equity are exactly 0"):
+        firesale.calibrate(carried.sort_values(["bank", "date"]).ffill())
