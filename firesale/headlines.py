@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from firesale.model.tables import are_balance_sheets
+from firesale.results.accounts import share_failing
 from firesale.results.status import SOLVED, outcomes_of
 from firesale.results.variables import holds
 
@@ -96,9 +97,8 @@ def failures_of(result: xr.Dataset) -> str:
 def _shares(result: xr.Dataset) -> tuple[Any, Any, str] | None:
     """With and without the scenario, and words that qualify both."""
     if "baseline_failure_probability" in result:  # whose banks or path may have been selected
-        names = ("failure_probability", "baseline_failure_probability")
-        share, baseline = (np.average(result[name], weights=result.bank_size) for name in names)
-        return share, baseline, " under the rule" * ("rounds" in result)
+        where = " under the rule" * ("rounds" in result)
+        return share_failing(result), share_failing(result, "baseline_"), where
     if "liquidated_before" in result:
         before = result.get("baseline_liquidated_before")
         return result.liquidated_before, before, " without the rescue"

@@ -26,11 +26,11 @@ def calibrate(
 ) -> xr.Dataset:
     """Estimate `sigma_a`, `sigma_q` and `income` from a history of balance sheets.
 
-    For each bank and each of its dates, take the change in equity and in
-    holdings until about a year later, over its earlier size. `income` is the
-    median change in equity. The volatilities are median absolute deviations,
-    scaled to the standard deviation of a Gaussian. Medians pass over the
-    jumps that mergers cause.
+    For each bank and each year of its history, take the change in equity and
+    in holdings, over its earlier size. `income` is the median change in
+    equity. The volatilities are median absolute deviations, scaled to the
+    standard deviation of a Gaussian. Medians pass over the jumps that mergers
+    cause.
 
     Parameters
     ----------

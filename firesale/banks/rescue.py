@@ -16,7 +16,7 @@ from firesale.results.inputs import input_warnings
 from firesale.results.status import SOLVED, RunWarning, of_the_solver, with_warnings_issued
 from firesale.results.variables import coordinates, labelled
 from firesale.schemes.scales import scales_of
-from firesale.solver.solve import baseline_of, totals_of_baseline
+from firesale.solver.solve import baseline_of, with_baseline
 from firesale.sweeps.in_memory import progress_bar
 from firesale.tables.inputs import read_parameters
 
@@ -295,11 +295,10 @@ def recapitalise_quietly(
             bar.update(budget > 0)
 
     asked = {"rescue_target": question.target, "rescue_budget": question.budget}
-    run = _rescued_run(rescuer.before, rescue, curve)
+    run = with_baseline(_rescued_run(rescuer.before, rescue, curve), rescue.check.p)
     if p.has_baseline:
         before = baseline_of(p)
         share = before.history.liquidated[-1] if before.is_solved else np.nan
-        run.update(totals_of_baseline(baseline_of(rescue.check.p)))
         run.update(labelled((), {"baseline_liquidated_before": share}))
     # Of the table before the rescue, for the user to hold against the spreadsheet.
     return run.assign_attrs(

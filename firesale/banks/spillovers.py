@@ -25,7 +25,7 @@ from firesale.results.status import (
 )
 from firesale.results.variables import coordinates, labelled
 from firesale.solver.refined import Detail
-from firesale.solver.solve import baseline_of, solution_of, totals_of_baseline
+from firesale.solver.solve import solution_of, with_baseline
 from firesale.sweeps.in_memory import in_parallel, progress_bar, worker_count
 from firesale.tables.inputs import read_parameters
 
@@ -185,7 +185,7 @@ def spillovers_quietly(
         failures = dict(zip(tried, bar, strict=True))
     found = [spillover_of(p, row, base, failures.get(row)) for row in rows.tolist()]
     warnings = _warnings(p, question, rows, base, found)
-    return _dataset(p, rows, base, found, warnings)
+    return with_baseline(_dataset(p, rows, base, found, warnings), p)
 
 
 def _warnings(
@@ -232,7 +232,6 @@ def _dataset(
     return dataset_of(
         labelled(("bank",), by_bank | {"bank_row": rows})
         | labelled((), totals)
-        | (totals_of_baseline(baseline_of(p)) if p.has_baseline else {})
         | coordinates({"bank": np.array(table.names)[rows]}),
         attributes_of(
             "spillovers",

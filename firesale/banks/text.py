@@ -22,6 +22,7 @@ from firesale.results.accounts import (
     largest_losses,
     on_path,
     selected,
+    share_failing,
     system_ratio,
     total_loss,
     worst_case,
@@ -53,8 +54,8 @@ def account_rows(given: xr.Dataset) -> Rows:
     rows += equity_rows(books) + [("system", line) for line in _about_system(books)]
     rows += [("static", line) for line in static_lines(books)]
     for path in (on_path(books, n) for n in (worst_first(books)[:5] if paths > 1 else ())):
-        fails = np.average(path.failure_probability, weights=path.bank_size)
-        outcome = f"{fails:.1%} fails, and losses are {in_money(total_loss(path).sum(), books)}"
+        losses = in_money(total_loss(path).sum(), books)
+        outcome = f"{share_failing(path):.1%} fails, and losses are {losses}"
         about = f"{path.path.item()} (probability {path.probability:.3g}): {outcome}"
         rows.append(("on path", "; ".join([about, *static_lines(path)])))
     worst = worst_case(given)
@@ -216,7 +217,7 @@ def system_in_words(result: xr.Dataset, prefix: str = "") -> str:
     """Under the rule, or with the prefix "game_" in the game."""
     if prefix and result.game_status.item() not in SOLVED:
         return "it was not solved"
-    fails = np.average(result[f"{prefix}failure_probability"], weights=result.bank_size)
+    fails = share_failing(result, prefix)
     sold = in_money(result[f"{prefix}assets_sold"].sum(skipna=False), result)
     impact = round(result[f"{prefix}price_impact"].item(), 3) + 0.0
     return f"{fails:.1%} of the size fails, {sold} is sold, and that moves prices by {impact:.1%}"

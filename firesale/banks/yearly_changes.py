@@ -15,8 +15,7 @@ import pandas as pd
 from firesale.model.slips import refuse
 from firesale.model.tables import Content, Reading
 from firesale.model.validation import counted, first_few
-from firesale.tables.histories import History, read_history
-from firesale.tables.sheet import like_it
+from firesale.tables.histories import History, about_left_out, read_history
 
 DAYS_IN_A_YEAR, SHORTEST_MONTH = 365.25, 28
 FEWEST_CHANGES = 3  # fewer have no median that differs from their mean
@@ -26,8 +25,8 @@ SPAN_ALLOWANCE = 1.25
 # Factors by which the median bank's amounts do not change in a year, beyond their usual growth.
 # Nearly all currencies that the euro replaced differed by more, and holdings can fall by a third.
 JUMPS = {"size": 1.25, "equity": 2.0, "holdings": 2.0}
-# Shares of changes that are exactly 0. A quarter lowers a volatility by a third, and a tenth can
-# raise that of equity by a fifth, beside its drift. Some banks truly hold nothing.
+# Shares of changes that are exactly 0. A quarter lowers a volatility by a third, and a fifth can
+# raise that of equity by half, beside its drift. Some banks truly hold nothing.
 MOST_UNCHANGED = {"equity": 0.1, "holdings": 0.25}
 
 
@@ -71,12 +70,9 @@ def _changes_in(history: History) -> Changes:
         (_restated, "a row days later restates it"),
         (_carried_forward, "it only repeats the bank's row before it"),
     ):
-        if (places := find(rows)).size:
-            warnings.append(
-                sheet.message(places.min(), None, f"it is left out, since {cause}")
-                + like_it(places.size)
-            )
-            rows = rows.drop(places)
+        places = find(rows)
+        warnings += about_left_out(sheet, places, cause)
+        rows = rows.drop(places)
     if (jumps := _shared_jumps(rows)).size:
         warnings.append(
             f"{sheet.name}: changes across {first_few([str(date.fromordinal(x)) for x in jumps])} "
@@ -92,8 +88,8 @@ def _changes_in(history: History) -> Changes:
         origin += f"; passed over: {counted(alone, 'bank')} without two dates so far apart"
     days = pairs[["day", "day_later"]].to_numpy().T
     amounts = [(pairs[f"{x}_later"] - pairs[x]) / pairs["size"] for x in ("equity", "holdings")]
-    slips = (*reading.slips, *_slips(sheet.name, pairs))
-    reading = reading._replace(origin=origin, warnings=tuple(warnings), slips=slips)
+    reading = reading.with_slips(_slips(sheet.name, pairs))
+    reading = reading._replace(origin=origin, warnings=tuple(warnings))
     return Changes(pairs.bank.tolist(), days, np.array(amounts), reading)
 
 
@@ -151,9 +147,8 @@ def _slips(name: str, pairs: pd.DataFrame) -> Iterator[str]:
     days = pairs.day_later - pairs.day
     if (span := days.median()) < SHORTEST_MONTH:
         yield f"{name}: its dates lie at most {span:g} days apart; check the order of day and month"
-    doublings = abs(np.log2(pairs.size_later / pairs["size"])) / np.maximum(
-        days / DAYS_IN_A_YEAR, 1
-    )
+    years = np.maximum(days / DAYS_IN_A_YEAR, 1)
+    doublings = abs(np.log2(pairs.size_later / pairs["size"])) / years
     if (doublings > 1).groupby(pairs.bank).any().mean() > 0.5:
         yield (
             f"{name}: most banks double or halve in size within a year, each at a date of its own; "

@@ -24,7 +24,7 @@ from firesale.model.tables import (
 from firesale.model.tree import ROUNDING, Tree
 
 # From these sizes on, a share was typed in percent. Shares in a crisis have a volatility of 0.5.
-# US banks' equity has one of 0.007 of their size, their holdings one of up to 0.05, and they earn
+# US banks' equity has one of 0.007 of their size, their holdings one of 0.016, and they earn
 # 0.007. A risk weight of 400% at a ratio of 8% makes a requirement of 0.32.
 TOO_LARGE = {
     "sigma_s": (1.0, "the price"),

@@ -88,6 +88,11 @@ def system_ratio(books: "xr.Dataset", name: str) -> "xr.DataArray":
     return (books[name] * assets).sum("bank", skipna=False) / assets.sum()
 
 
+def share_failing(books: "xr.Dataset", prefix: str = "") -> float:
+    """Of the size of the banks at hand."""
+    return float(np.average(books[f"{prefix}failure_probability"], weights=books.bank_size))
+
+
 def starting_ratio(books: "xr.Dataset") -> "xr.DataArray":
     """As in the table, before any capital is added and before the shock."""
     return books.bank_equity / (books.bank_size + books.bank_holdings)

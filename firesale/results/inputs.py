@@ -51,12 +51,13 @@ def _describe_banks(table: BankTable) -> Iterator[str]:
         return
     yield f"of total assets, equity is {equity / assets:.1%} and holdings {holdings / assets:.1%}"
     # One row in another unit shows at an end.
-    for what, values in (("total assets", total), ("equity over assets", table.equity / total)):
-        shown = _amount if values is total else "{:.1%}".format
-        ends = [
-            f"{shown(values[n])} ({table.names[n]!r})" for n in (values.argmin(), values.argmax())
-        ]
-        yield f"{what} by bank: from {ends[0]} to {ends[1]}"
+    for what, values, shown in (
+        ("total assets", total, _amount),
+        ("equity over assets", table.equity / total, "{:.1%}".format),
+    ):
+        ends = values.argmin(), values.argmax()
+        low, high = (f"{shown(values[n])} ({table.names[n]!r})" for n in ends)
+        yield f"{what} by bank: from {low} to {high}"
 
 
 def _describe_terms(table: BankTable) -> list[str]:

@@ -88,8 +88,12 @@ def solve(**parameters: Any) -> "xr.Dataset":
 
 def solve_quietly(p: Parameters) -> "xr.Dataset":
     """Like `solve`, but warnings are only recorded."""
-    run = run_of(p, solution_of(p))
-    return run.assign(totals_of_baseline(baseline_of(p))) if p.has_baseline else run
+    return with_baseline(run_of(p, solution_of(p)), p)
+
+
+def with_baseline(result: "xr.Dataset", p: Parameters) -> "xr.Dataset":
+    """With the totals of its baseline, if it is of a table in a scenario."""
+    return result.assign(totals_of_baseline(baseline_of(p))) if p.has_baseline else result
 
 
 def baseline_of(p: Parameters, detail: Detail = Detail.NONE) -> Solution:

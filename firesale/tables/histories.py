@@ -56,7 +56,10 @@ def read_history(source: Any, headers: Mapping[str, str]) -> History:
     equity, holdings = amounts["equity"], amounts["holdings"]
     size = other_assets(sheet, columns, amounts, holdings)
     is_usable = np.isfinite(equity) & (holdings >= 0) & (size > 0)
-    warnings += _gaps(sheet, ~is_usable & ~is_code.any(axis=1).to_numpy())
+    # Gaps are usual in a history, as for a bank that has been bought.
+    gaps = np.flatnonzero(~is_usable & ~is_code.any(axis=1).to_numpy())
+    cause = "an amount is missing, or its holdings lie below 0 or make up all its assets"
+    warnings += about_left_out(sheet, gaps, cause)
     rows = rows.assign(equity=equity, holdings=holdings, size=size)[is_usable]
 
     reading = reading.with_slips(_slips(sheet, rows, columns))
@@ -100,13 +103,11 @@ def _codes(amounts: pd.DataFrame, banks: pd.Series) -> pd.DataFrame:
     return is_code
 
 
-def _gaps(sheet: Sheet, where: np.ndarray) -> list[str]:
-    """Such rows are usual in a history, as for a bank that has been bought."""
-    cause = (
-        "it is left out, since an amount is missing, or its holdings lie below 0 or make up all "
-        f"its assets{like_it(int(where.sum()))}"
-    )
-    return [sheet.message(int(where.argmax()), None, cause)] if where.any() else []
+def about_left_out(sheet: Sheet, rows: np.ndarray, cause: str) -> list[str]:
+    """A warning that names the first of these places, if there are any."""
+    if not rows.size:
+        return []
+    return [sheet.message(rows.min(), None, f"it is left out, since {cause}{like_it(rows.size)}")]
 
 
 def _slips(sheet: Sheet, rows: pd.DataFrame, columns: Mapping[str, int]) -> Iterator[str]:

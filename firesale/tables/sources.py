@@ -24,8 +24,8 @@ ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 MOST_ODD = 0.5  # its own limit of 0.2 is for prose, and refuses some tables for their signs
 
 MOST_BYTES = 100_000_000
-# By the bytes with which a file starts.
 _AS_A_FRAME = "save it as CSV, or read it with pandas and give the DataFrame"
+# By the bytes with which a file starts.
 OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file: save it as xlsx or CSV",
     b"PAR1\x15": f"a Parquet file: {_AS_A_FRAME}",
